@@ -1,0 +1,57 @@
+"""The errors and warnings that lavpy raises on purpose, and helpers for wording them."""
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Iterable
+
+
+class LavpyError(Exception):
+    """Base class of every error that lavpy raises on purpose."""
+
+
+class ModelError(LavpyError, ValueError):
+    """The model text or parameter table is wrong."""
+
+
+class DataError(LavpyError, ValueError):
+    """The data cannot be analysed as they are."""
+
+
+class OptionError(LavpyError, ValueError):
+    """An option is unknown, has a wrong value or clashes with another."""
+
+
+class NotSupportedError(LavpyError, NotImplementedError):
+    """The request is valid in lavaan, but lavpy cannot carry it out yet."""
+
+
+class LavpyWarning(UserWarning):
+    """A result exists, but needs a second look."""
+
+
+def warn(message: str) -> None:
+    """Issue a `LavpyWarning` that points at the caller's line rather than at ours."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "lavpy":
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, LavpyWarning, stacklevel=level)
+
+
+def did_you_mean(word: str, candidates: Iterable[str]) -> str:
+    """A question naming the candidate nearest to `word`, or "" if none is near."""
+    spellings = {candidate.casefold(): candidate for candidate in candidates}
+    nearest = difflib.get_close_matches(word.casefold(), spellings, n=1)
+    return f"Did you mean {spellings[nearest[0]]!r}?" if nearest else ""
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Quote and join names, cutting a long list short."""
+    quoted = [f"'{name}'" for name in names]
+    rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest
+
+
+def sentences(*parts: str) -> str:
+    """Join the parts of a message, skipping empty ones."""
+    return " ".join(part for part in parts if part)

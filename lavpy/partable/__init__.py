@@ -1,0 +1,1 @@
+"""Statements and options → the parameter table."""

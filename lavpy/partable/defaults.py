@@ -1,0 +1,99 @@
+"""The parameters that a model has without saying so, and what is fixed unless it says otherwise."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations, combinations_with_replacement
+
+from lavpy.partable.roles import Roles
+from lavpy.partable.table import Row, cell
+
+
+@dataclass(frozen=True)
+class Defaults:
+    """The options that shape the parameter table, under lavaan's names."""
+
+    meanstructure: bool = False
+    int_ov_free: bool = False
+    int_lv_free: bool = False
+    fixed_x: bool = False
+    std_lv: bool = False
+    orthogonal: bool = False
+    orthogonal_x: bool = False
+    orthogonal_y: bool = False
+    auto_fix_first: bool = False
+    auto_fix_single: bool = False
+    auto_var: bool = False
+    auto_cov_lv_x: bool = False
+    auto_cov_x: bool = False
+    auto_cov_y: bool = False
+
+
+def complete(written: Sequence[Row], roles: Roles, defaults: Defaults) -> list[Row]:
+    """The written rows of one group, then the implied ones, each free or fixed as it is by default."""
+    taken = {cell(row.lhs, row.op, row.rhs) for row in written}
+    implied = (
+        *_variances(written, roles, defaults),
+        *_covariances(roles, defaults),
+        *_means(roles, defaults),
+    )
+    rows = [*written, *(row for row in implied if cell(row.lhs, row.op, row.rhs) not in taken)]
+    return _set_latent_scales(rows, roles, defaults)
+
+
+def _row(lhs: str, op: str, rhs: str, free: bool) -> Row:
+    return Row(lhs, op, rhs) if free else Row(lhs, op, rhs, free=0, ustart=0.0)
+
+
+def _variances(written: Sequence[Row], roles: Roles, defaults: Defaults) -> Iterator[Row]:
+    errorless = _sole_indicators(written) if defaults.auto_fix_single else set()
+    for name in (*roles.observed, *roles.latent):
+        if name not in roles.covariates:
+            yield _row(name, "~~", name, defaults.auto_var and name not in errorless)
+
+
+def _sole_indicators(written: Sequence[Row]) -> set[str]:
+    """Variables that are the only indicator of one factor, and indicate no other."""
+    loadings = [row for row in written if row.op == "=~"]
+    per_factor, per_indicator = Counter(row.lhs for row in loadings), Counter(row.rhs for row in loadings)
+    alone = (row for row in loadings if per_factor[row.lhs] == per_indicator[row.rhs] == 1)
+    return {row.rhs for row in alone if not row.is_phantom}
+
+
+def _covariances(roles: Roles, defaults: Defaults) -> Iterator[Row]:
+    if defaults.auto_cov_lv_x or defaults.auto_cov_x:
+        for lhs, rhs in combinations(roles.exogenous_latent, 2):
+            yield _row(lhs, "~~", rhs, not (defaults.orthogonal or defaults.orthogonal_x))
+    if defaults.auto_cov_x:
+        for lhs in roles.exogenous_latent:
+            yield from (_row(lhs, "~~", rhs, not defaults.orthogonal_x) for rhs in roles.covariates)
+    if defaults.auto_cov_y:
+        for lhs, rhs in combinations(roles.outcomes, 2):
+            both_latent = rhs in roles.latent  # latent outcomes come first
+            yield _row(lhs, "~~", rhs, not (both_latent and (defaults.orthogonal or defaults.orthogonal_y)))
+    for lhs, rhs in combinations_with_replacement(roles.covariates, 2):
+        yield Row(lhs, "~~", rhs, free=int(not defaults.fixed_x), exo=defaults.fixed_x)
+
+
+def _means(roles: Roles, defaults: Defaults) -> Iterator[Row]:
+    if not defaults.meanstructure:
+        return
+    for name in roles.observed:
+        if defaults.fixed_x and name in roles.covariates:
+            yield Row(name, "~1", "", free=0, exo=True)
+        else:
+            yield _row(name, "~1", "", defaults.int_ov_free)
+    yield from (_row(name, "~1", "", defaults.int_lv_free) for name in roles.latent)
+
+
+def _set_latent_scales(rows: list[Row], roles: Roles, defaults: Defaults) -> list[Row]:
+    unscaled = set(roles.latent)
+    for position, row in enumerate(rows):
+        if row.lhs not in unscaled:
+            continue
+        if defaults.std_lv and row.is_variance:
+            rows[position] = row.fixed_at(1.0)
+        elif not defaults.std_lv and defaults.auto_fix_first and row.op == "=~":
+            rows[position] = row._replace(free=0, ustart=1.0, marker=True)
+            unscaled.remove(row.lhs)
+    return rows

@@ -1,0 +1,37 @@
+"""Checking a model's names against the columns of the data."""
+
+from collections.abc import Collection
+
+from lavpy.errors import did_you_mean, listing, warn
+from lavpy.partable.table import ParameterTable
+from lavpy.syntax.source import mistake, pointing
+
+
+def check_names(table: ParameterTable, columns: Collection[str], source: str) -> None:
+    """Raise an error for an observed variable that is not in `source`, and warn of names with two meanings."""
+    latent = {name: None for roles in table.roles for name in roles.latent}
+    for name in dict.fromkeys(name for roles in table.roles for name in roles.observed):
+        absent = [] if name in columns else [part for part in name.split(":") if part not in columns]
+        if absent:
+            advice = did_you_mean(absent[0], [*latent, *columns]) or f"The columns are {listing(columns, 20)}."
+            problem = f"'{absent[0]}' is neither a column of {source} nor a latent variable."
+            raise mistake(table.span_of(name), problem, advice)
+    for name in latent:
+        if name in columns:
+            problem = f"'{name}' is a latent variable here, so the column of that name is not used."
+            warn(pointing(table.span_of(name), problem, "Rename the latent variable to make that plain."))
+    warn_of_variables_as_labels(table, columns)
+
+
+def warn_of_variables_as_labels(table: ParameterTable, columns: Collection[str] = ()) -> None:
+    """`y ~ x1*x2` labels the coefficient of x2; R's lm() would read it as a product."""
+    for row in table.rows:
+        roles = table.roles[row.group - 1]
+        if row.label and row.op in ("~", "=~") and (row.label in columns or row.label in roles.observed):
+            warn(
+                pointing(
+                    row.rhs_span,
+                    f"'{row.label}' is a variable, but before '*' it only labels the coefficient of '{row.rhs}'.",
+                    f"For their product write {row.label}:{row.rhs}; for a label, choose another name.",
+                )
+            )

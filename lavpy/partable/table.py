@@ -1,0 +1,85 @@
+"""The parameter table: one row for each parameter of the model, written or added by default."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from lavpy.partable.roles import Roles
+from lavpy.syntax.source import Span
+from lavpy.syntax.statements import Relation
+
+
+class Row(NamedTuple):
+    """A parameter. The fields up to `upper` are lavaan's columns."""
+
+    lhs: str
+    op: str
+    rhs: str
+    group: int = 1
+    user: bool = False
+    free: int = 1  # 0 if fixed, else the parameter's number; rows that share a label share a number
+    ustart: float = math.nan  # the fixed value, or the user's start value
+    exo: bool = False  # fixed at the sample value of an exogenous covariate
+    label: str = ""
+    lower: float = -math.inf
+    upper: float = math.inf
+    marker: bool = False  # a loading fixed by default to set the factor's scale
+    lhs_span: Span | None = None
+    rhs_span: Span | None = None
+
+    @property
+    def is_variance(self) -> bool:
+        return self.op == "~~" and self.lhs == self.rhs
+
+    @property
+    def is_phantom(self) -> bool:
+        """Whether the row only declares a latent variable that has no indicators."""
+        return self.op == "=~" and self.lhs == self.rhs
+
+    @property
+    def name(self) -> str:
+        """lavaan's name for an unlabelled parameter, such as "f=~x2"."""
+        return f"{self.lhs}{self.op}{self.rhs}" + (f".g{self.group}" if self.group > 1 else "")
+
+    def fixed_at(self, value: float) -> "Row":
+        return self._replace(free=0, ustart=value)
+
+    def __str__(self) -> str:
+        text = f"{self.lhs} ~ 1" if self.op == "~1" else f"{self.lhs} {self.op} {self.rhs}"
+        return text + (f" (group {self.group})" if self.group > 1 else "")
+
+
+def cell(lhs: str, op: str, rhs: str) -> tuple[str, str, str]:
+    """A key that is the same for every way of writing one parameter."""
+    if op == "=~":
+        return rhs, "~", lhs
+    return (rhs, op, lhs) if op == "~~" and rhs < lhs else (lhs, op, rhs)
+
+
+@dataclass(frozen=True)
+class ParameterTable:
+    rows: tuple[Row, ...]
+    roles: tuple[Roles, ...]  # for each group
+    definitions: tuple[Relation, ...] = ()
+    constraints: tuple[Relation, ...] = ()
+
+    @property
+    def n_free(self) -> int:
+        return max(row.free for row in self.rows)
+
+    @property
+    def has_means(self) -> bool:
+        return any(row.op == "~1" for row in self.rows)
+
+    def free_rows(self) -> list[Row]:
+        """The first row of each free parameter, in the order of their numbers."""
+        first = {row.free: row for row in reversed(self.rows)}
+        return [first[number] for number in range(1, self.n_free + 1)]
+
+    def span_of(self, variable: str) -> Span | None:
+        """Where the model text first names a variable."""
+        mentions: Iterable[tuple[str, Span | None]] = (
+            mention for row in self.rows for mention in ((row.lhs, row.lhs_span), (row.rhs, row.rhs_span))
+        )
+        return next((span for name, span in mentions if name == variable and span), None)

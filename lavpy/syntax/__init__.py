@@ -1,0 +1,1 @@
+"""Model text → statements that remember where they were written."""
