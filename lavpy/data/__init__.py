@@ -1,0 +1,1 @@
+"""A data frame or a covariance matrix → the sample."""

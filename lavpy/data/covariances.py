@@ -1,0 +1,86 @@
+"""A sample from a covariance matrix, and perhaps means."""
+
+from collections.abc import Mapping
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from lavpy.arrays import Floats
+from lavpy.data.sample import Sample, complete_group
+from lavpy.errors import DataError, listing
+
+
+def as_labelled_matrix(sample_cov: object) -> pd.DataFrame:
+    if not isinstance(sample_cov, pd.DataFrame):
+        raise DataError(
+            "sample_cov must be a DataFrame that names its variables, "
+            "such as pandas.DataFrame(matrix, index=names, columns=names)."
+        )
+    rows, columns = sample_cov.index, sample_cov.columns
+    if len(rows) != len(columns):
+        raise DataError(f"sample_cov has {len(rows)} rows and {len(columns)} columns, but must be square.")
+    if not columns.is_unique:
+        raise DataError(f"sample_cov names {listing(columns[columns.duplicated()])} more than once.")
+    if rows.equals(pd.RangeIndex(len(rows))):
+        return sample_cov.set_axis(columns, axis="index")
+    if set(rows) != set(columns):
+        raise DataError(
+            f"The rows and columns of sample_cov differ in {listing(rows.symmetric_difference(columns, sort=False))}."
+        )
+    return sample_cov
+
+
+def sample_from_moments(
+    matrix: pd.DataFrame,
+    sample_mean: object,
+    sample_nobs: object,
+    names: tuple[str, ...],
+    *,
+    rescale: bool,
+    wishart: bool,
+) -> Sample:
+    """`rescale` says that the matrix has divisor n - 1 and is to get divisor n."""
+    if not isinstance(sample_nobs, Real) or not float(sample_nobs).is_integer() or float(sample_nobs) < 2:
+        raise DataError(f"sample_cov needs sample_nobs, the number of cases (2 or more), not {sample_nobs!r}.")
+    if absent := [name for name in names if name not in matrix.columns]:
+        raise DataError(f"The product {listing(absent)} cannot be computed from sample_cov. Give the cases as data.")
+    n = int(float(sample_nobs))
+    cov = _finite(matrix.loc[list(names), list(names)], "sample_cov")
+    if impossible := [name for name, variance in zip(names, np.diagonal(cov), strict=True) if variance <= 0]:
+        raise DataError(f"The variance of {listing(impossible)} in sample_cov is not positive.")
+    deviations = np.sqrt(np.diagonal(cov))
+    asymmetry = np.abs(cov - cov.T) / np.outer(deviations, deviations)
+    if asymmetry.max() > 1e-8:
+        i, j = np.unravel_index(asymmetry.argmax(), cov.shape)
+        raise DataError(
+            f"sample_cov is not symmetric: it gives {cov[i, j]:g} and {cov[j, i]:g} for '{names[i]}' with '{names[j]}'."
+        )
+    cov = (cov + cov.T) / 2 * ((n - 1) / n if rescale else 1)
+    mean = np.zeros(len(names)) if sample_mean is None else _means(sample_mean, matrix, names)
+    return Sample((complete_group(names, mean, cov, n, wishart=wishart, n_total=n, cases=None),))
+
+
+def _means(sample_mean: object, matrix: pd.DataFrame, names: tuple[str, ...]) -> Floats:
+    if isinstance(sample_mean, pd.Series | Mapping):
+        means = pd.Series(sample_mean)
+    elif isinstance(sample_mean, list | tuple | np.ndarray) and np.shape(np.array(sample_mean, dtype=object)) == (
+        len(matrix),
+    ):
+        means = pd.Series(sample_mean, index=matrix.columns)
+    else:
+        raise DataError(f"sample_mean must be a labelled Series, or {len(matrix)} numbers in the order of sample_cov.")
+    if unclear := [name for name in names if (means.index == name).sum() != 1]:
+        raise DataError(f"sample_mean must have one entry for {listing(unclear)}.")
+    return _finite(means[list(names)].to_frame("mean"), "sample_mean")[:, 0]
+
+
+def _finite(frame: pd.DataFrame, argument: str) -> Floats:
+    try:
+        values = frame.to_numpy(dtype=float, na_value=np.nan)
+    except (TypeError, ValueError):
+        raise DataError(f"{argument} holds entries that are not numbers.") from None
+    if not np.isfinite(values).all():
+        row, column = np.argwhere(~np.isfinite(values))[0]
+        raise DataError(f"{argument} has no finite number for '{frame.index[row]}', '{frame.columns[column]}'.")
+    return values

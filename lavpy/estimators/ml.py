@@ -1,0 +1,76 @@
+"""Maximum likelihood."""
+
+import numpy as np
+
+from lavpy.arrays import Floats
+from lavpy.errors import listing
+from lavpy.estimators.estimate import Estimate, Problem
+from lavpy.estimators.starts import feasible_start, scattered_starts
+from lavpy.model.signs import orient_factors
+from lavpy.numerics.box import Box
+from lavpy.numerics.linalg import invert
+from lavpy.numerics.newton import Optimum, maximize
+
+_RESTARTS = 8
+
+
+def maximum_likelihood(problem: Problem) -> Estimate:
+    """Newton's method from the model's start values and, if that finds no maximum, from others."""
+    model = problem.model
+    if not len(model.start):
+        return Estimate(feasible_start(problem), 0, "Newton")
+    first = _climb(problem, model.start[None])
+    if not np.isfinite(first.value[0]):
+        first = _climb(problem, feasible_start(problem)[None])
+    if _is_maximum(problem, first, 0):
+        return Estimate(orient_factors(model, first.theta[0]), int(first.iterations[0]), "Newton")
+    # Each member of a batch holds a Hessian, so large models get fewer.
+    count = _RESTARTS if len(model.start) <= 200 else 2
+    others = _climb(problem, np.array(list(scattered_starts(problem, count))))
+    for member in np.argsort(-others.value):
+        if _is_maximum(problem, others, member):
+            iterations = int(first.iterations[0] + others.iterations[member])
+            caveats = (_only_local(problem, first.theta[0]),) if first.value[0] > others.value[member] + 1e-3 else ()
+            return Estimate(orient_factors(model, others.theta[member]), iterations, "Newton", caveats=caveats)
+    return Estimate(first.theta[0], int(first.iterations[0]), "Newton", _no_convergence(problem, first.theta[0]))
+
+
+def _climb(problem: Problem, starts: Floats) -> Optimum:
+    model = problem.model
+    box = Box(*(np.broadcast_to(limit, starts.shape) for limit in problem.box))
+    return maximize(problem.likelihood, starts, box, model.units, model.is_intercept)
+
+
+def _is_maximum(problem: Problem, optimum: Optimum, member: int) -> bool:
+    """A flat top counts, since the fault is then the model's identification; a saddle point does not."""
+    if optimum.definite[member] or not optimum.converged[member]:
+        return bool(optimum.definite[member])
+    theta, model = optimum.theta[member], problem.model
+    point = problem.likelihood.at(theta)
+    inside = np.ix_(*[(theta > model.lower) & (theta < model.upper)] * 2)
+    slack = np.diag(1e-5 * point.expected_information[0].diagonal() + 1e-8 / model.units**2)
+    return bool(np.isfinite(invert((point.observed_information[0] + slack)[inside])[1]))
+
+
+def _drifting(problem: Problem, theta: Floats) -> str:
+    """The parameters that ran furthest from their start values."""
+    model = problem.model
+    drift = np.abs(theta - model.start) / model.units * ~model.is_intercept
+    return listing(problem.names(drift >= drift.max() / 3))
+
+
+def _only_local(problem: Problem, higher: Floats) -> str:
+    return (
+        "These estimates are only a local maximum: the likelihood rises higher, without reaching a top, "
+        f"towards extreme values of {_drifting(problem, higher)}. Consider a simpler model."
+    )
+
+
+def _no_convergence(problem: Problem, theta: Floats) -> str:
+    bounded = np.isfinite(problem.model.upper).any()
+    return (
+        "The optimizer found no maximum of the likelihood, so the values shown are not estimates. "
+        f"Furthest from their start values: {_drifting(problem, theta)}. "
+        "Check that the model is identified and that each factor's first indicator is a strong one"
+        + (", or simplify the model." if bounded else "; in a small sample, try bounds='standard'.")
+    )

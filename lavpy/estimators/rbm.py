@@ -1,0 +1,92 @@
+"""Reduced-bias M-estimation (Jamil, Rosseel, Kemp and Kosmidis 2026, Structural Equation Modeling 33, 376-392)."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.linalg import eigh
+
+from lavpy.arrays import Floats
+from lavpy.errors import listing, sentences
+from lavpy.estimators.estimate import Estimate, Problem
+from lavpy.estimators.starts import scattered_starts
+from lavpy.model.signs import orient_factors
+from lavpy.numerics.definite import find_definite
+from lavpy.numerics.penalty import bias_penalty
+from lavpy.numerics.quasi_newton import Probe, ascend
+
+_RESTARTS = 12
+
+
+def explicit_rbm(problem: Problem, ml: Estimate) -> Estimate:
+    """One step from the ML estimate: θ + j⁻¹ ∇P. It is not clipped to the bounds."""
+    if not ml.converged:
+        return replace(
+            ml, failure=f"eRBM corrects the ML estimate, but there is none. {ml.failure} iRBM may still work."
+        )
+    penalty = bias_penalty(problem.likelihood.at(ml.theta))
+    if penalty is None:
+        return replace(
+            ml,
+            failure="eRBM is undefined here, and the values shown are the uncorrected ML estimates: at these the "
+            f"Hessian is singular or indefinite, mainly in {listing(_flattest(problem, ml.theta))}. "
+            "Try estimator='iRBM', which does not need the ML estimate.",
+        )
+    return replace(ml, theta=ml.theta + penalty.inverse_information @ penalty.gradient)
+
+
+def implicit_rbm(problem: Problem, ml: Estimate) -> Estimate:
+    """The maximum of ℓ + P inside the bounds, from the first start that leads to one."""
+    if not len(ml.theta):
+        return ml
+    model, iterations, best = problem.model, ml.iterations, None
+    for start in _starts(problem, ml):
+        ascent = ascend(partial(_penalized, problem), start, problem.box, model.units)
+        if ascent is None:
+            continue
+        iterations += ascent.iterations
+        if ascent.converged:
+            return Estimate(orient_factors(model, ascent.theta), iterations, "BFGS")
+        best = ascent if best is None or ascent.value > best.value else best
+    theta = ml.theta if best is None else best.theta
+    failure = sentences(
+        "iRBM found no maximum of the penalized likelihood, so the values shown are not estimates.",
+        "The penalty needs a positive definite Hessian, and no start with one was found." if best is None else "",
+        f"The data say least about {listing(_flattest(problem, theta))}.",
+        "Check that the model is identified, and simplify it or try bounds='standard'.",
+    )
+    return Estimate(theta, iterations, "BFGS", failure)
+
+
+def _penalized(problem: Problem, theta: Floats) -> Probe | None:
+    point = problem.likelihood.at(theta)
+    penalty = bias_penalty(point) if np.isfinite(point.log_likelihood[0]) else None
+    if penalty is None:
+        return None
+    return Probe(
+        point.log_likelihood[0] + penalty.value,
+        point.score[0] + penalty.gradient,
+        point.observed_information[0],
+    )
+
+
+def _starts(problem: Problem, ml: Estimate) -> Iterator[Floats]:
+    """P exists only where the Hessian is positive definite, so other points are first moved there."""
+    model = problem.model
+    if ml.converged:
+        yield ml.theta
+    origins = [ml.theta, model.start] if ml.converged else [model.start]
+    for group in (origins, scattered_starts(problem, _RESTARTS if len(model.start) <= 200 else 1)):
+        for origin in group:
+            if (start := find_definite(problem.likelihood, origin, problem.box, model.units)) is not None:
+                yield start
+
+
+def _flattest(problem: Problem, theta: Floats) -> list[str]:
+    """The parameters along which the log-likelihood curves downwards least."""
+    point = problem.likelihood.at(theta)
+    scale = np.sqrt(point.expected_information[0].diagonal()) + 1e-8 / problem.model.units
+    scaled = np.nan_to_num(point.observed_information[0] / scale / scale[:, None])
+    direction = np.abs(eigh(scaled, subset_by_index=(0, 0))[1][:, 0])
+    return problem.names(direction >= direction.max() / 2)

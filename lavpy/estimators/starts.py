@@ -1,0 +1,58 @@
+"""Further start values, for when the first ones lead nowhere. None depends on the variables' units."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lavpy.arrays import Floats
+from lavpy.errors import ModelError, listing
+from lavpy.estimators.estimate import Problem
+from lavpy.model.start import fit_intercepts
+
+
+def feasible_start(problem: Problem) -> Floats:
+    """Start values whose implied covariance matrix is positive definite, or an error that says why there are none."""
+    model = problem.model
+    is_path = ~(model.is_variance | model.is_covariance | model.is_intercept)
+    for paths in (model.start, np.where(is_path, 0.5 * model.units, model.start)):
+        for inflation in 4.0 ** np.arange(12):
+            theta = np.where(model.is_variance, inflation * np.maximum(model.start, model.units / 4), paths)
+            theta = _tidy(problem, np.where(model.is_covariance, 0.0, theta))
+            if np.isfinite(problem.likelihood.at(theta).log_likelihood[0]):
+                return theta
+    raise ModelError(_why_infeasible(problem))
+
+
+def scattered_starts(problem: Problem, count: int) -> Iterator[Floats]:
+    """Variations of the model's start values, the same on every call. Some flip the sign of a variable's paths."""
+    model, random = problem.model, np.random.default_rng(0)
+    causes = np.unique([row.lhs if row.op == "=~" else row.rhs for row in model.free_rows], return_inverse=True)[1]
+    for attempt in range(count):
+        noise = random.standard_normal(len(model.start))
+        signs = np.where(random.random(len(causes)) < 0.4 * (attempt % 2), -1.0, 1.0)[causes]
+        theta = signs * model.start * np.exp(0.3 * noise) + 0.2 * model.units * random.standard_normal(len(noise))
+        theta = np.where(model.is_variance, np.maximum(model.start, model.units / 4) * np.exp(0.4 * noise), theta)
+        yield _tidy(problem, np.where(model.is_covariance, 0.3 * model.start, theta))
+
+
+def _tidy(problem: Problem, theta: Floats) -> Floats:
+    model = problem.model
+    theta = np.clip(theta, model.lower, model.upper)
+    if model.is_intercept.any():
+        theta = fit_intercepts(theta, model.is_intercept, model.templates, problem.sample.groups)
+    return np.clip(theta, model.lower, model.upper)
+
+
+def _why_infeasible(problem: Problem) -> str:
+    model = problem.model
+    opening = "The model implies no valid covariance matrix for the observed variables"
+    if any(np.isnan(template.implied(model.start[None]).total_effects).any() for template in model.templates):
+        return f"{opening}: the fixed paths of a feedback loop have no equilibrium. Free or change one of them."
+    observed = {name for roles in model.table.roles for name in roles.observed}
+    fixed = [row for row in model.table.rows if row.op == "~~" and not row.free and not row.exo]
+    if without := [row.lhs for row in fixed if row.is_variance and row.lhs in observed and row.ustart <= 0]:
+        return (
+            f"{opening}: {listing(without)} have no residual variance. "
+            f"Add it, as in '{without[0]} ~~ {without[0]}', or pass auto_var=True."
+        )
+    return f"{opening}. Check the bounds, and the fixed values of {listing(fixed) or 'the paths'}."

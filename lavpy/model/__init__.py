@@ -1,0 +1,1 @@
+"""Parameter table and sample → matrix templates, bounds and start values."""

@@ -1,0 +1,109 @@
+"""The compiled model: everything an estimator needs to know about the parameters, as arrays."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lavpy.arrays import Flags, Floats
+from lavpy.data.sample import Sample
+from lavpy.errors import ModelError
+from lavpy.model.bounds import automatic_bounds
+from lavpy.model.start import fit_intercepts, start_values
+from lavpy.model.template import Template, build_template
+from lavpy.partable.support import not_supported
+from lavpy.partable.table import ParameterTable, Row
+
+
+@dataclass(frozen=True)
+class Model:
+    """The arrays have one entry for each free parameter."""
+
+    table: ParameterTable
+    templates: tuple[Template, ...]  # for each group
+    lower: Floats
+    upper: Floats
+    start: Floats
+    units: Floats  # what counts as a large value, judging by the variables' spread
+    is_intercept: Flags  # the parameter fills only intercepts, so the means are linear in it
+    is_variance: Flags
+    is_covariance: Flags
+
+    @cached_property
+    def free_rows(self) -> list[Row]:
+        return self.table.free_rows()
+
+    def row_values(self, theta: Floats) -> Floats:
+        """The value of every row of the table, (batch, rows), for parameter vectors (batch, parameters)."""
+        values = np.zeros((len(theta), len(self.table.rows)))
+        for template in self.templates:
+            values[:, template.rows] = template.row_values(template.fill(theta))
+        return values
+
+
+def compile_model(table: ParameterTable, sample: Sample, *, bounds: str = "none", std_lv: bool = False) -> Model:
+    if table.constraints:
+        raise not_supported("Constraints with '==', '<' and '>'", table.constraints[0].span)
+    has_means = table.has_means
+    templates = tuple(
+        build_template(_rows_of_group(table, number), roles, has_means, group.mean, group.cov)
+        for number, (roles, group) in enumerate(zip(table.roles, sample.groups, strict=True), start=1)
+    )
+    lower, upper = _bounds(table, sample, bounds, std_lv)
+    start, units = _start_and_units(table, templates, sample)
+    is_intercept, is_variance, is_covariance = _kinds(table)
+    start = np.clip(start, lower, upper)
+    unset = is_intercept & np.isnan([row.ustart for row in table.free_rows()])
+    if unset.any():
+        start = np.clip(fit_intercepts(start, unset, templates, sample.groups), lower, upper)
+    return Model(table, templates, lower, upper, start, units, is_intercept, is_variance, is_covariance)
+
+
+def _rows_of_group(table: ParameterTable, number: int) -> list[tuple[int, Row]]:
+    return [(position, row) for position, row in enumerate(table.rows) if row.group == number]
+
+
+def _kinds(table: ParameterTable) -> Flags:
+    """Whether each parameter fills only intercepts, only variances, only covariances."""
+    kinds = np.ones((table.n_free + 1, 3), dtype=bool)
+    of_rows = [(row.op == "~1", row.is_variance, row.op == "~~" and not row.is_variance) for row in table.rows]
+    np.logical_and.at(kinds, [row.free for row in table.rows], of_rows)
+    return kinds[1:].T
+
+
+def _start_and_units(table: ParameterTable, templates: tuple[Template, ...], sample: Sample) -> tuple[Floats, Floats]:
+    """Each parameter's mean over the rows that share it."""
+    parameters, starts, units = [], [], []
+    for template, group in zip(templates, sample.groups, strict=True):
+        values, deviation = start_values(template, table.rows, group.cov)
+        target, source = deviation[template.target], deviation[template.source]
+        parameters.append(template.parameter[template.slots])
+        starts.append(values[template.slots])
+        units.append(np.where(template.is_path, target / source, target * source)[template.slots])
+    parameter = np.concatenate(parameters)
+    counts = np.bincount(parameter)
+    start, unit = (np.bincount(parameter, np.concatenate(parts)) / counts for parts in (starts, units))
+    chosen = np.array([row.ustart for row in table.free_rows()])
+    return np.where(np.isnan(chosen), start, chosen), unit
+
+
+def _bounds(table: ParameterTable, sample: Sample, kind: str, std_lv: bool) -> tuple[Floats, Floats]:
+    """A bound in the model text replaces the automatic one; rows that share a label get the intersection."""
+    lower, upper = [-math.inf] * table.n_free, [math.inf] * table.n_free
+    for number, (roles, group) in enumerate(zip(table.roles, sample.groups, strict=True), start=1):
+        rows = [row for row in table.rows if row.group == number]
+        variances = dict(zip(group.names, np.diagonal(group.cov).tolist(), strict=True))
+        for row, (least, most) in zip(rows, automatic_bounds(rows, roles, variances, kind, std_lv), strict=True):
+            if not row.free:
+                continue
+            i = row.free - 1
+            lower[i] = max(lower[i], least if row.lower == -math.inf else row.lower)
+            upper[i] = min(upper[i], most if row.upper == math.inf else row.upper)
+            if lower[i] > upper[i]:
+                raise ModelError(
+                    f"With bounds='{kind}', '{row}' must be at least {lower[i]:g} and at most {upper[i]:g}. "
+                    "Rescale variables whose variance is tiny, set lower() and upper() yourself, "
+                    "or use bounds='pos.var'."
+                )
+    return np.array(lower), np.array(upper)

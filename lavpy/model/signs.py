@@ -1,0 +1,35 @@
+"""The direction of a factor that has no marker.
+
+Reversing such a factor fits equally well, so an optimizer may return either version. Like lavaan's start
+values, we choose the one in which its first loading has the sign that it started with.
+"""
+
+import numpy as np
+
+from lavpy.arrays import Floats
+from lavpy.model.compiled import Model
+
+
+def orient_factors(model: Model, theta: Floats) -> Floats:
+    """`theta` (..., parameters) with reversed factors turned round, where the model leaves that open."""
+    first_loadings = {row.lhs: row for row in reversed(model.table.rows) if row.op == "=~"}
+    # Lower-order factors come first, since turning one round changes its loading on a higher one.
+    for loading in sorted(first_loadings.values(), key=lambda row: row.rhs in first_loadings):
+        if not loading.free:
+            continue
+        is_reversed = theta[..., loading.free - 1] * model.start[loading.free - 1] < 0
+        if is_reversed.any() and (signs := _reversal(model, loading.lhs)) is not None:
+            theta = np.where(is_reversed[..., None], signs * theta, theta)
+    return theta
+
+
+def _reversal(model: Model, factor: str) -> Floats | None:
+    """The sign change of each parameter that reverses the factor, or None if that would alter the model."""
+    signs = np.zeros(len(model.start))
+    for row in model.table.rows:
+        sign = -1 if (row.lhs == factor) != (row.rhs == factor) else 1
+        if row.free and signs[row.free - 1] != -sign:
+            signs[row.free - 1] = sign
+        elif row.free or (sign < 0 and row.ustart != 0):
+            return None
+    return signs if np.array_equal(model.lower[signs < 0], -model.upper[signs < 0]) else None

@@ -1,0 +1,134 @@
+"""A group's model in RAM form: paths A and residual covariances S over all its nodes.
+
+The nodes are the observed variables, then the latent ones, then, with a mean structure, a constant whose
+paths are the intercepts. With T = (I − A)⁻¹ the nodes have covariance T S Tᵀ and mean T[:, constant].
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from lavpy.arrays import Flags, Floats, Indices
+from lavpy.partable.roles import Roles
+from lavpy.partable.table import Row
+
+_LONGEST_SERIES = 5  # beyond paths of this length, inverting I − A is quicker than summing powers of A
+
+
+class Implied(NamedTuple):
+    """The matrices of a batch of parameter vectors, each (batch, nodes, nodes)."""
+
+    paths: Floats
+    residual_cov: Floats
+    total_effects: Floats
+    cov: Floats
+
+
+@dataclass(frozen=True)
+class Template:
+    """Which cell each row of the parameter table fills. Row `r` is the cell `[target[r], source[r]]`."""
+
+    nodes: tuple[str, ...]
+    n_observed: int
+    has_means: bool
+    rows: Indices  # positions in the table
+    is_path: Flags  # the cell is in A, not in S
+    target: Indices
+    source: Indices
+    parameter: Indices  # position in the parameter vector, or -1 if fixed
+    fixed: Floats  # (batch, 2, nodes, nodes): A and S with zeros in the free cells
+    longest_path: int | None  # None with a feedback loop
+
+    @property
+    def n_variables(self) -> int:
+        return len(self.nodes) - self.has_means
+
+    @cached_property
+    def slots(self) -> Indices:
+        """The rows that are free."""
+        return np.flatnonzero(self.parameter >= 0)
+
+    @cached_property
+    def _free_cells(self) -> tuple[Indices, Indices]:
+        size, slots = len(self.nodes), self.slots
+        in_s, target, source = ~self.is_path[slots], self.target[slots], self.source[slots]
+        cells = np.concatenate([(in_s * size + target) * size + source, ((size + source) * size + target)[in_s]])
+        return cells, np.concatenate([self.parameter[slots], self.parameter[slots][in_s]])
+
+    def take(self, members: Indices) -> "Template":
+        return self if len(self.fixed) == 1 else replace(self, fixed=self.fixed[members])
+
+    def fill(self, theta: Floats) -> Floats:
+        """A and S, (batch, 2, nodes, nodes), for parameter vectors (batch, parameters)."""
+        cells, parameters = self._free_cells
+        matrices = np.empty((len(theta), *self.fixed.shape[1:]))
+        matrices[:] = self.fixed
+        matrices.reshape(len(theta), -1)[:, cells] = theta[:, parameters]
+        return matrices
+
+    def row_values(self, matrices: Floats) -> Floats:
+        """The value of each row, (batch, rows), in filled matrices."""
+        return matrices[:, (~self.is_path).astype(np.intp), self.target, self.source]
+
+    def implied(self, theta: Floats) -> Implied:
+        matrices = self.fill(theta)
+        paths, residual_cov = matrices[:, 0], matrices[:, 1]
+        total = self._total_effects(paths)
+        return Implied(paths, residual_cov, total, total @ residual_cov @ np.ascontiguousarray(total.mT))
+
+    def _total_effects(self, paths: Floats) -> Floats:
+        identity = np.eye(len(self.nodes))
+        if self.longest_path is not None and self.longest_path <= _LONGEST_SERIES:
+            total = paths + identity
+            for _ in range(self.longest_path - 1):
+                total = paths @ total
+                total += identity
+            return total
+        system = identity - paths
+        singular = ~np.isfinite(np.linalg.slogdet(system).logabsdet)
+        system[singular] = identity
+        return np.where(singular[:, None, None], np.nan, np.linalg.inv(system))
+
+
+def build_template(
+    rows: Sequence[tuple[int, Row]], roles: Roles, has_means: bool, mean: Floats, cov: Floats
+) -> Template:
+    """The template of one group's rows, with exogenous moments fixed at the sample's `mean` and `cov`."""
+    nodes = (*roles.observed, *roles.latent, *([""] if has_means else []))
+    index = {name: position for position, name in enumerate(nodes)}
+    rows = [(position, row) for position, row in rows if not row.is_phantom]
+    ends = [(index[r.rhs], index[r.lhs]) if r.op == "=~" else (index[r.lhs], index[r.rhs]) for _, r in rows]
+    fixed = np.zeros((1, 2, len(nodes), len(nodes)))
+    linked = np.zeros((len(nodes), len(nodes)), dtype=bool)
+    for (_, row), (i, j) in zip(rows, ends, strict=True):
+        if row.op != "~~":
+            linked[i, j] = row.free or row.exo or row.ustart != 0
+            if not row.free:
+                fixed[0, 0, i, j] = mean[i] if row.exo else row.ustart
+        elif not row.free:
+            fixed[0, 1, i, j] = fixed[0, 1, j, i] = cov[i, j] if row.exo else row.ustart
+    target, source = np.array(ends, dtype=np.intp).T
+    return Template(
+        nodes=nodes,
+        n_observed=len(roles.observed),
+        has_means=has_means,
+        rows=np.array([position for position, _ in rows], dtype=np.intp),
+        is_path=np.array([row.op != "~~" for _, row in rows]),
+        target=target,
+        source=source,
+        parameter=np.array([row.free - 1 for _, row in rows], dtype=np.intp),
+        fixed=fixed,
+        longest_path=_longest_path(linked),
+    )
+
+
+def _longest_path(linked: Flags) -> int | None:
+    reached = np.ones(len(linked), dtype=bool)
+    for length in range(len(linked)):
+        reached = linked @ reached
+        if not reached.any():
+            return length
+    return None

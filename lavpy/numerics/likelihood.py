@@ -1,0 +1,184 @@
+"""The normal log-likelihood with its score and information, for a batch of parameter vectors.
+
+This is the one likelihood engine. Groups are its blocks, missing-data patterns an axis within a block, and
+resamples its batch. The letters are those of docs/derivatives.md.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lavpy.arrays import Floats, Indices
+from lavpy.data.sample import Cases, Moments, Sample
+from lavpy.model.compiled import Model
+from lavpy.model.template import Template
+from lavpy.numerics.linalg import invert
+from lavpy.numerics.slots import Slots
+
+
+@dataclass(frozen=True)
+class Block:
+    template: Template
+    slots: Slots
+    moments: Moments
+    cases: Cases | None
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    blocks: tuple[Block, ...]
+
+    @classmethod
+    def of(cls, model: Model, sample: Sample) -> "Likelihood":
+        pairs = zip(model.templates, sample.groups, strict=True)
+        return cls(tuple(Block(t, Slots(t, len(model.start)), group.moments, group.cases) for t, group in pairs))
+
+    @property
+    def batch_size(self) -> int:
+        return len(self.blocks[0].moments.counts)
+
+    def take(self, members: Indices) -> "Likelihood":
+        """The likelihood of some members of the batch. One sample serves any number of members."""
+        if self.batch_size == 1:
+            return self
+        return Likelihood(
+            tuple(replace(b, template=b.template.take(members), moments=b.moments.take(members)) for b in self.blocks)
+        )
+
+    def at(self, theta: Floats) -> "Evaluation":
+        """Evaluate at `theta`: (batch, parameters), or one vector for a batch of one."""
+        theta = theta[None] if theta.ndim == 1 else theta
+        return Evaluation([BlockEvaluation(block, theta) for block in self.blocks])
+
+
+class BlockEvaluation:
+    """One group at given parameters. Matrices are (batch, patterns, size, size), vectors have a last axis of 1."""
+
+    def __init__(self, block: Block, theta: Floats) -> None:
+        self.block, self.slots = block, block.slots
+        template, moments, p = block.template, block.moments, block.template.n_observed
+        self.implied = template.implied(theta)
+        self.counts = moments.counts[..., None, None]
+        cov = self.implied.cov[:, None, :p, :p]
+        if moments.observed is None:
+            self.precision, log_determinant = invert(cov)
+        else:
+            seen = moments.observed[:, :, None] & moments.observed[:, None, :]
+            self.precision, log_determinant = invert(np.where(seen, cov, np.eye(p)))
+            self.precision *= seen
+        self.mean_gap: Floats | None = None
+        self.spread = moments.covs  # about the implied mean
+        if template.has_means:
+            self.mean_gap = (moments.means - self.implied.total_effects[:, None, :p, -1])[..., None]
+            self.spread = moments.covs + self.mean_gap * self.mean_gap.mT
+        distance = np.einsum("...ij,...ij->...", self.precision, self.spread)
+        n_observed = p if moments.observed is None else moments.observed.sum(axis=1)
+        deviance = log_determinant + distance + n_observed * math.log(2 * math.pi)
+        self.log_likelihood: Floats = -0.5 * (moments.counts * deviance).sum(axis=1)
+
+    @cached_property
+    def _n(self) -> Floats:
+        """N: the observed variables' rows of R."""
+        p, implied = self.block.template.n_observed, self.implied
+        return np.concatenate([implied.total_effects[:, :p], implied.cov[:, :p, self.slots.sources]], axis=2)[:, None]
+
+    @cached_property
+    def r(self) -> Floats:
+        sources, n_nodes = self.slots.sources, len(self.block.template.nodes)
+        r = np.zeros((len(self.implied.cov), 1, self.slots.size, self.slots.size))
+        effects = self.implied.total_effects[:, sources]
+        r[:, 0, n_nodes:, :n_nodes], r[:, 0, :n_nodes, n_nodes:] = effects, effects.mT
+        r[:, 0, n_nodes:, n_nodes:] = self.implied.cov[:, sources[:, None], sources]
+        return r
+
+    @cached_property
+    def q(self) -> Floats:
+        """Q = Σ⁻¹ N, which takes a case's deviation from the mean to its x."""
+        return self.precision @ self._n
+
+    @cached_property
+    def _q_transposed(self) -> Floats:
+        return np.ascontiguousarray(self.q.mT)
+
+    @cached_property
+    def g(self) -> Floats:
+        return self._q_transposed @ self._n
+
+    @cached_property
+    def h(self) -> Floats:
+        return self.r - self.g
+
+    @cached_property
+    def m(self) -> Floats:
+        """The nodes' implied means, in the second half of the rows."""
+        m = np.zeros((len(self.implied.cov), 1, self.slots.size, 1))
+        if self.mean_gap is not None:
+            m[:, 0, len(self.block.template.nodes) :, 0] = self.implied.total_effects[:, self.slots.sources, -1]
+        return m
+
+    @cached_property
+    def mean_x(self) -> Floats:
+        return self.m if self.mean_gap is None else self.m + self._q_transposed @ self.mean_gap
+
+    @cached_property
+    def misfit(self) -> Floats:
+        """n (Y − G − m mᵀ), which is zero where the model reproduces the sample moments."""
+        misfit = self._q_transposed @ (self.spread @ self.q)
+        misfit -= self.g
+        if self.mean_gap is not None:
+            cross = (self._q_transposed @ self.mean_gap) * self.m.mT
+            misfit += cross
+            misfit += cross.mT
+        misfit *= self.counts
+        return misfit
+
+    @property
+    def y(self) -> Floats:
+        """Y: the mean of x xᵀ over a pattern's cases."""
+        return self.misfit / self.counts + self.g + self.m * self.m.mT
+
+    def score(self) -> Floats:
+        return self.slots.to_parameters(self.misfit[..., self.slots.u, self.slots.v].sum(axis=1))
+
+    def expected_information(self) -> Floats:
+        weighted = self.g * (self.counts / 2)
+        if self.mean_gap is not None:
+            weighted += self.m * self.counts * self.m.mT
+        return self.slots.phi(self.g, weighted)
+
+    def information_deficit(self) -> Floats:
+        return self.slots.phi(self.h, self.misfit)
+
+    def mean_nonlinearity(self, vcov: Floats) -> float:
+        """The squared length, in standard errors, of the bias ½ Σₐᵦ Vₐᵦ ∂²μ that unbiased estimates give the means."""
+        push = self.slots.psi(vcov, self.r[0, 0]) @ self.m[0, 0]
+        return float((self.counts[0] * (push.T @ self.g[0] @ push)).sum())
+
+
+@dataclass
+class Evaluation:
+    """The sum over the groups. Where Σ is not positive definite, a member's results are NaN."""
+
+    blocks: list[BlockEvaluation]
+
+    @cached_property
+    def log_likelihood(self) -> Floats:
+        return _total([block.log_likelihood for block in self.blocks])
+
+    @cached_property
+    def score(self) -> Floats:
+        return _total([block.score() for block in self.blocks])
+
+    @cached_property
+    def expected_information(self) -> Floats:
+        return _total([block.expected_information() for block in self.blocks])
+
+    @cached_property
+    def observed_information(self) -> Floats:
+        return self.expected_information - _total([block.information_deficit() for block in self.blocks])
+
+
+def _total(parts: list[Floats]) -> Floats:
+    return sum(parts[1:], start=parts[0])

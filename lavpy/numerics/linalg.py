@@ -1,0 +1,84 @@
+"""Positive definite systems in batches. A matrix that is not positive definite gives NaN, not an error.
+
+NumPy's batched routines raise for the whole batch when one member fails. So a few matrices go through
+LAPACK one by one, and many small ones are eliminated together with the batch as the contiguous axis.
+"""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from lavpy.arrays import Floats
+
+# A pivot this small beside its diagonal entry is rounding error, so the matrix counts as singular.
+_LEAST_PIVOT = 1e-14
+
+
+def _eliminate_together(matrices: Floats) -> bool:
+    return len(matrices) >= 24 and matrices.shape[-1] <= 24
+
+
+def invert(matrices: Floats) -> tuple[Floats, Floats]:
+    """Inverses and log determinants of matrices (..., p, p)."""
+    stack = matrices.reshape(-1, *matrices.shape[-2:]) if matrices.size else matrices
+    if not stack.size:
+        return matrices.copy(), np.zeros(matrices.shape[:-2])
+    inverses, pivots = _sweep(stack) if _eliminate_together(stack) else _invert_each(stack)
+    sound = (pivots > _LEAST_PIVOT * np.abs(stack.diagonal(0, 1, 2))).all(axis=1)
+    if not sound.all():
+        inverses[~sound] = pivots[~sound] = np.nan
+    return inverses.reshape(matrices.shape), np.log(pivots).sum(axis=1).reshape(matrices.shape[:-2])
+
+
+def solve(matrices: Floats, vectors: Floats) -> Floats:
+    """Solutions of systems with matrices (batch, m, m) and right-hand sides (batch, m)."""
+    solutions, pivots = (_eliminate if _eliminate_together(matrices) else _solve_each)(matrices, vectors)
+    solutions[~(pivots > _LEAST_PIVOT * np.abs(matrices.diagonal(0, 1, 2))).all(axis=1)] = np.nan
+    return solutions
+
+
+def _invert_each(stack: Floats) -> tuple[Floats, Floats]:
+    inverses, pivots = np.empty_like(stack), np.zeros(stack.shape[:2])
+    for i, matrix in enumerate(stack):
+        factor, failed = lapack.dpotrf(matrix, lower=True)
+        if not failed:
+            root = lapack.dtrtri(factor, lower=True)[0]
+            inverses[i], pivots[i] = root.T @ root, factor.diagonal() ** 2
+    return inverses, pivots
+
+
+def _solve_each(matrices: Floats, vectors: Floats) -> tuple[Floats, Floats]:
+    solutions, pivots = np.empty_like(vectors), np.zeros(vectors.shape)
+    for i in range(len(matrices)):
+        factor, solution, failed = lapack.dposv(matrices[i], vectors[i])
+        if not failed:
+            solutions[i], pivots[i] = solution, factor.diagonal() ** 2
+    return solutions, pivots
+
+
+@np.errstate(all="ignore")
+def _sweep(stack: Floats) -> tuple[Floats, Floats]:
+    """Sweeping a symmetric matrix on every pivot leaves minus its inverse."""
+    work = stack.transpose(1, 2, 0).copy()
+    pivots = np.empty(work.shape[1:])
+    for k in range(len(work)):
+        pivots[k] = work[k, k]
+        row = work[k] / pivots[k]
+        work -= work[k][:, None] * row
+        work[k] = work[:, k] = row
+        work[k, k] = -1 / pivots[k]
+    return np.negative(work.transpose(2, 0, 1), order="C"), pivots.T
+
+
+@np.errstate(all="ignore")
+def _eliminate(matrices: Floats, vectors: Floats) -> tuple[Floats, Floats]:
+    """LDLᵀ elimination on the upper triangle, with the right-hand side as a last column."""
+    size = vectors.shape[1]
+    work, scaled = np.empty((2, size, size + 1, len(vectors)))
+    work[:, :size], work[:, size] = matrices.transpose(1, 2, 0), vectors.T
+    for k in range(size):
+        work[k, k:] -= np.einsum("ib,ijb->jb", scaled[:k, k], work[:k, k:])
+        np.divide(work[k, k:], work[k, k], out=scaled[k, k:])
+    solutions = scaled[:, size]
+    for k in range(size - 1, 0, -1):
+        solutions[:k] -= scaled[:k, k] * solutions[k]
+    return solutions.T.copy(), work[:, :size].diagonal()

@@ -1,0 +1,55 @@
+"""The bias-reducing penalty P = −½ tr(j⁻¹ e) of Kosmidis and Lunardon (2024), and its exact gradient.
+
+j is the observed and e the first-order information. With wᵢ = j⁻¹ sᵢ and K = Σᵢ wᵢ wᵢᵀ held constant,
+∂P = ½ ∂tr(K j) − Σᵢ wᵢᵀ ∂sᵢ. Both parts are traces against one matrix, so no third derivatives are stored.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lavpy.arrays import Floats
+from lavpy.numerics.casewise import chunks
+from lavpy.numerics.likelihood import BlockEvaluation, Evaluation
+from lavpy.numerics.linalg import invert
+
+
+class Penalty(NamedTuple):
+    value: float
+    gradient: Floats
+    inverse_information: Floats  # j⁻¹
+
+
+def bias_penalty(evaluation: Evaluation) -> Penalty | None:
+    """The penalty at one parameter vector, or None where j is not positive definite and P is undefined."""
+    inverse, log_determinant = invert(evaluation.observed_information[0])
+    if not np.isfinite(log_determinant):
+        return None
+    value, sandwich, gradient = 0.0, np.zeros_like(inverse), np.zeros(len(inverse))
+    for block in evaluation.blocks:
+        slots, h = block.slots, block.h[0]
+        weight_sums, v = np.zeros((len(h), len(slots.u))), np.zeros_like(h)
+        for chunk in chunks(block):
+            influence = chunk.scores @ inverse
+            value -= 0.5 * float(np.vdot(influence, chunk.scores))
+            sandwich += influence.T @ influence
+            weights = slots.to_slots(influence)
+            weight_sums[chunk.pattern] += weights.sum(axis=0)
+            v[chunk.pattern] += slots.apply(weights, chunk.x).T @ chunk.x
+        r, d = block.r[0, 0], slots.combine(weight_sums)
+        gamma = r @ d.sum(axis=0) @ r / 2 - (h @ (d @ h / 2 + v)).sum(axis=0)
+        gradient += slots.trace_gradient(gamma)
+    return Penalty(value, gradient + information_gradient(evaluation, sandwich) / 2, inverse)
+
+
+def information_gradient(evaluation: Evaluation, weights: Floats) -> Floats:
+    """The gradient of tr(K j) for a constant symmetric matrix K of `weights`."""
+    return np.sum([_block_information_gradient(block, weights) for block in evaluation.blocks], axis=0)
+
+
+def _block_information_gradient(block: BlockEvaluation, weights: Floats) -> Floats:
+    slots, r, h, y, counts = block.slots, block.r[0], block.h[0], block.y[0], block.counts[0]
+    psi = slots.psi(weights, np.concatenate([r, h, y]))
+    psi_r, psi_h, psi_y = psi[0], psi[1 : 1 + len(h)], psi[1 + len(h) :]
+    by_pattern = counts * h @ ((psi_h + psi_y) @ h + 2 * psi_h @ y)
+    return slots.trace_gradient(counts.sum() * r[0] @ psi_r @ r[0] - by_pattern.sum(axis=0))
