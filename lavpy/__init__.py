@@ -1,0 +1,24 @@
+"""Structural equation modelling with lavaan's syntax and numbers, and less bias in small samples."""
+
+from lavpy import datasets
+from lavpy.api import cfa, growth, lavaan, lavaanify, sem
+from lavpy.errors import DataError, LavpyError, LavpyWarning, ModelError, NotSupportedError, OptionError
+from lavpy.fit import Fit
+from lavpy.version import __version__
+
+__all__ = [
+    "DataError",
+    "Fit",
+    "LavpyError",
+    "LavpyWarning",
+    "ModelError",
+    "NotSupportedError",
+    "OptionError",
+    "__version__",
+    "cfa",
+    "datasets",
+    "growth",
+    "lavaan",
+    "lavaanify",
+    "sem",
+]

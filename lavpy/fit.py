@@ -1,0 +1,233 @@
+"""`Fit`: a fitted model, with its results as pandas objects."""
+
+import copy
+import warnings
+from collections.abc import Sequence
+from functools import cached_property
+from numbers import Real
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from lavpy.data.cases import as_frame
+from lavpy.errors import DataError, LavpyError, LavpyWarning, OptionError, warn
+from lavpy.estimators.estimate import Estimate
+from lavpy.estimators.registry import estimate
+from lavpy.inference.diagnostics import diagnose
+from lavpy.inference.fit_measures import fit_measures
+from lavpy.inference.quantities import Scaling, r_squared
+from lavpy.inference.residuals import MeanAndCov, implied_moments, residuals
+from lavpy.inference.solution import Solution
+from lavpy.model.lisrel import lisrel_matrices
+from lavpy.numerics.casewise import casewise_scores
+from lavpy.options import choice, flag, resolve_options
+from lavpy.partable.frames import relation_rows, to_frame
+from lavpy.pipeline import Request, prepare
+from lavpy.report.layout import Summary
+from lavpy.report.summary import overview, summarize
+
+_PICKLE_FORMAT = 1
+_COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
+
+
+def fit_model(function: str, model: Any, data: object, options: dict[str, Any]) -> "Fit":
+    """Fit a model with the defaults of `function`, and warn of whatever is wrong with the result."""
+    frame = None if data is None else as_frame(data).copy(deep=not _COPY_ON_WRITE)
+    resolve_options(function, options)
+    fit = Fit(Request(function, copy.deepcopy(model), frame, copy.deepcopy(options)))
+    for message in fit.warnings:
+        warn(message)
+    return fit
+
+
+class Fit:
+    """A fitted model, as `sem`, `cfa`, `growth` and `lavaan` return it. It never changes, and can be pickled."""
+
+    def __init__(self, request: Request, known: Estimate | None = None) -> None:
+        options = resolve_options(request.function, request.options)
+        problem = prepare(request.model, request.data, options)
+        self._request = request
+        self._solution = Solution(problem, known or estimate(problem, options.estimator), options.method())
+        self._findings = diagnose(self._solution)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the estimator's value was found. If not, the numbers in the tables are not estimates."""
+        return self._solution.estimate.converged
+
+    @property
+    def admissible(self) -> bool:
+        """Whether the fit converged, is identified, and lies inside the parameter space and off its bounds."""
+        return not any(finding.inadmissible for finding in self._findings)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What is wrong or doubtful about the solution. The summary shows these too."""
+        return tuple(finding.message for finding in self._findings)
+
+    @property
+    def iterations(self) -> int:
+        return self._solution.estimate.iterations
+
+    def summary(
+        self,
+        *,
+        fit_measures: bool = False,
+        standardized: bool = False,
+        rsquare: bool = False,
+        ci: bool = False,
+    ) -> Summary:
+        """The results in lavaan's layout. Print the returned object."""
+        return summarize(
+            self._solution,
+            self._findings,
+            measures=flag("fit_measures", fit_measures),
+            standardized=flag("standardized", standardized),
+            rsquare=flag("rsquare", rsquare),
+            ci=flag("ci", ci),
+        )
+
+    def parameter_table(self) -> pd.DataFrame:
+        """Every parameter with its status, bounds, start value, estimate and standard error.
+
+        The table can be edited and passed to `sem` in place of the model text.
+        """
+        model, inferences = self._solution.model, self._solution.inferences()
+        frame = to_frame(model.table)
+        free = frame["free"].to_numpy()
+
+        def padded(values: Any) -> Any:
+            return np.append(values, np.full(len(frame) - len(values), np.nan))
+
+        return frame.assign(
+            lower=np.append(-np.inf, model.lower)[free],
+            upper=np.append(np.inf, model.upper)[free],
+            start=padded(model.row_values(model.start[None])[0]),
+            est=padded(inferences.est),
+            se=padded(inferences.se),
+        )
+
+    def parameter_estimates(self, *, standardized: bool = False, level: float = 0.95) -> pd.DataFrame:
+        """Estimates with standard errors, z tests and confidence intervals at `level`.
+
+        `standardized` adds `std_lv` (latent variables scaled to variance 1) and `std_all` (all variables).
+        """
+        columns = self._keys("label") | self._solution.inferences("raw", _level(level))._asdict()
+        if flag("standardized", standardized):
+            columns |= {
+                "std_lv": self._solution.values("std.lv"),
+                "std_all": self._solution.values("std.all"),
+            }
+        return pd.DataFrame(columns)
+
+    def standardized_solution(self, *, type: str = "std.all", level: float = 0.95) -> pd.DataFrame:
+        """Standardized estimates with standard errors by the delta method.
+
+        `type` is "std.all", "std.lv" or "std.nox" (all variables but the fixed covariates).
+        """
+        scaling = cast(Scaling, choice("type", type, ("std.all", "std.lv", "std.nox")))
+        columns = self._solution.inferences(scaling, _level(level))._asdict()
+        return pd.DataFrame(self._keys() | {"est_std": columns.pop("est")} | columns)
+
+    def fit_measures(self, names: str | Sequence[str] | None = None) -> "pd.Series[float]":
+        """The test statistic and fit indices under lavaan's names: all of them, or those in `names`."""
+        if names is None:
+            return pd.Series(self._measures)
+        wanted = names if isinstance(names, list | tuple) else [names]
+        chosen = [choice("A fit measure", str(name).replace(".", "_"), self._measures) for name in wanted]
+        return pd.Series({name: self._measures[name] for name in chosen}, dtype=float)
+
+    def coef(self) -> "pd.Series[float]":
+        """The free parameters, named by label or as in "f=~x2". Rows that share a label appear once."""
+        return pd.Series(self._solution.theta, index=self._parameter_names, copy=True)
+
+    def vcov(self) -> pd.DataFrame:
+        """The covariance matrix of `coef()`."""
+        return pd.DataFrame(self._solution.vcov, self._parameter_names, self._parameter_names, copy=True)
+
+    def fitted(self) -> dict[str, Any]:
+        """The implied covariance matrix under "cov" and, with a mean structure, the implied means under "mean"."""
+        return self._labelled(implied_moments(self._solution, 0), 0)
+
+    def residuals(self, type: str = "raw") -> dict[str, Any]:
+        """Sample minus implied moments, laid out like `fitted()`.
+
+        `type` is "raw", "cor.bollen" (or "cor": each as correlations) or "cor.bentler" (both divided by the
+        sample's standard deviations).
+        """
+        kind = choice("type", type, ("raw", "cor.bollen", "cor.bentler"), {"cor": "cor.bollen"})
+        return self._labelled(residuals(self._solution, 0, kind), 0)
+
+    def rsquare(self) -> "pd.Series[float]":
+        """The explained share of each endogenous variable's variance."""
+        return pd.Series(r_squared(self._solution.model, 0, self._solution.theta), dtype=float)
+
+    def scores(self) -> pd.DataFrame:
+        """The gradient of each used case's log-likelihood at the estimates, under the data's index."""
+        data, groups = self._request.data, self._solution.problem.sample.groups
+        if data is None:
+            raise DataError("Casewise scores need the individual cases, but this model was fitted to sample_cov.")
+        positions = np.concatenate([group.cases.positions for group in groups if group.cases])
+        order = np.argsort(positions)
+        return pd.DataFrame(
+            casewise_scores(self._solution.point)[order], data.index[positions[order]], self._parameter_names
+        )
+
+    def matrices(self) -> dict[str, pd.DataFrame]:
+        """The estimates in lavaan's matrices: lambda, theta, psi and, where the model has them, beta, nu and alpha."""
+        model = self._solution.model
+        roles = model.table.roles[0]
+        matrices = lisrel_matrices(model.templates[0], roles.predicted | roles.predictors, self._solution.theta)
+        return {name: pd.DataFrame(*matrix) for name, matrix in matrices.items()}
+
+    def update(self, model: str | pd.DataFrame | None = None, data: object = None, **options: Any) -> "Fit":
+        """Fit again with another model, other data or other options, keeping everything else."""
+        request = self._request
+        return fit_model(
+            request.function,
+            request.model if model is None else model,
+            request.data if data is None else data,
+            request.options | options,
+        )
+
+    @cached_property
+    def _measures(self) -> dict[str, float]:
+        return fit_measures(self._solution)
+
+    @property
+    def _parameter_names(self) -> list[str]:
+        return [row.label or row.name for row in self._solution.model.free_rows]
+
+    def _keys(self, *more: str) -> dict[str, Any]:
+        table = self._solution.model.table
+        rows = [*table.rows, *relation_rows(table.definitions)]
+        return {column: [getattr(row, column) for row in rows] for column in ("lhs", "op", "rhs", "group", *more)}
+
+    def _labelled(self, moments: MeanAndCov, group: int) -> dict[str, Any]:
+        names = list(self._solution.problem.sample.groups[group].names)
+        means = {} if moments.mean is None else {"mean": pd.Series(moments.mean, names, copy=True)}
+        return {"cov": pd.DataFrame(moments.cov, names, names, copy=True), **means}
+
+    def __repr__(self) -> str:
+        return str(Summary(list(overview(self._solution, self._findings))))
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Only the call and the estimate are stored, as plain data, so that later versions can read them.
+        return {
+            "format": _PICKLE_FORMAT,
+            "request": vars(self._request),
+            "estimate": vars(self._solution.estimate),
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["format"] > _PICKLE_FORMAT:
+            raise LavpyError("This fit was saved by a newer lavpy. Upgrade lavpy to open it.")
+        with warnings.catch_warnings(action="ignore", category=LavpyWarning):
+            Fit.__init__(self, Request(**state["request"]), Estimate(**state["estimate"]))
+
+
+def _level(level: object) -> float:
+    if not isinstance(level, Real) or not 0 < float(level) < 1:
+        raise OptionError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+    return float(level)

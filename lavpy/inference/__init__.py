@@ -1,0 +1,1 @@
+"""From an estimate to standard errors, tests, fit measures and standardized values."""

@@ -1,0 +1,194 @@
+"""What is wrong or doubtful about a solution, in words that name the parameters and a next step."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from lavpy.errors import listing, sentences
+from lavpy.inference.chi_square import degrees_of_freedom
+from lavpy.inference.solution import Solution
+from lavpy.numerics.linalg import invert
+
+_WEAK_LOADING = 0.2
+
+
+class Finding(NamedTuple):
+    message: str
+    inadmissible: bool = True
+
+
+@np.errstate(all="ignore")
+def diagnose(solution: Solution) -> tuple[Finding, ...]:
+    if not solution.estimate.converged:
+        causes = (_identification, _weak_markers, _displaced_means)
+        return (Finding(solution.estimate.failure), *(finding for check in causes for finding in check(solution)))
+    checks = (
+        _identification,
+        _variances,
+        _bounds,
+        _standard_errors,
+        _weak_markers,
+        _displaced_means,
+        _definitions,
+    )
+    caveats = (Finding(caveat, inadmissible=False) for caveat in solution.estimate.caveats)
+    return (*(finding for check in checks for finding in check(solution)), *caveats)
+
+
+def _identification(solution: Solution) -> Iterator[Finding]:
+    excess = -degrees_of_freedom(solution.model.table)
+    if not solution.unidentified.any() and excess <= 0:
+        return
+    names = solution.problem.names(solution.unidentified)
+    yield Finding(
+        sentences(
+            "The model is not identified, so its estimates are arbitrary and have no standard errors.",
+            f"It has {excess} more free parameter{'s' * (excess > 1)} than the data have moments."
+            if excess > 0
+            else "",
+            f"The data cannot determine {listing(names, 12)}." if names else "",
+            "Fix or equate some of these. Every factor needs a scale (a fixed loading or variance), "
+            "and three indicators unless it is related to other variables.",
+            "If a variable's mean is huge beside its spread, centre it."
+            if (solution.unidentified & solution.model.is_intercept).any()
+            else "",
+        )
+    )
+
+
+def _remedy(solution: Solution, for_ml: str) -> str:
+    """What to do about estimates outside the parameter space."""
+    estimator = solution.method.estimator
+    if estimator in ("ML", "iRBM"):
+        return for_ml
+    return (
+        f"The {estimator} correction is not held inside the parameter space: "
+        "try estimator='iRBM' with bounds='standard'."
+    )
+
+
+def _variances(solution: Solution) -> Iterator[Finding]:
+    model, theta = solution.model, solution.theta
+    negative = [
+        row for row in model.table.rows if row.is_variance and (theta[row.free - 1] if row.free else row.ustart) < 0
+    ]
+    if negative:
+        remedy = _remedy(solution, "Check the model for misspecification; in a small sample, try bounds='standard'.")
+        yield Finding(f"A variance is negative (a Heywood case): {listing(negative)}. {remedy}")
+    elif impossible := list(_impossible_covariances(solution)):
+        remedy = _remedy(solution, "Factors this alike may be one factor; otherwise drop or bound the covariance.")
+        yield Finding(f"The covariance matrix is not positive definite: {'; '.join(impossible)}. {remedy}")
+    if not solution.has_likelihood:
+        yield Finding(
+            "The implied covariance matrix of the observed variables is not positive definite, "
+            f"so there are no standard errors or fit measures. {_remedy(solution, '')}"
+        )
+
+
+def _impossible_covariances(solution: Solution) -> Iterator[str]:
+    for template, block in zip(solution.model.templates, solution.point.blocks, strict=True):
+        cov = block.implied.residual_cov[0]
+        related = np.flatnonzero((cov != 0).sum(axis=1) > (cov.diagonal() != 0))
+        if not len(related):
+            continue
+        scale = np.sqrt(
+            np.maximum(cov.diagonal()[related], 1e-20 * np.abs(block.implied.cov[0].diagonal()[related]) + 1e-200)
+        )
+        correlations = cov[related[:, None], related] / scale / scale[:, None]
+        if not lapack.dpotrf(correlations + 1e-8 * np.eye(len(related)))[1]:
+            continue
+        names = [template.nodes[node] for node in related]
+        i, j = np.unravel_index(np.abs(np.triu(correlations, 1)).argmax(), correlations.shape)
+        if abs(correlations[i, j]) > 1e6:
+            yield f"'{names[i]}' and '{names[j]}' covary although one of them has no variance"
+        elif abs(correlations[i, j]) > 1:
+            yield f"the correlation in '{names[i]} ~~ {names[j]}' is {correlations[i, j]:.3f}"
+        else:
+            weights = np.abs(np.linalg.eigh(correlations)[1][:, 0])
+            involved = (name for name, weight in zip(names, weights, strict=True) if weight > 0.1)
+            yield f"the correlations among {listing(involved)} cannot hold together"
+
+
+def _bounds(solution: Solution) -> Iterator[Finding]:
+    model, theta = solution.model, solution.theta
+    if solution.on_bound.any():
+        yield Finding(
+            sentences(
+                f"An estimate lies on its bound: {listing(solution.problem.names(solution.on_bound))}.",
+                "Standard errors treat it as fixed there." if solution.method.estimator == "ML" else "",
+                "Tests and intervals are only approximate. Check the model, or compare with bounds='wide'.",
+            )
+        )
+    outside = (theta < model.lower) | (theta > model.upper)
+    if outside.any():
+        yield Finding(
+            f"An estimate lies outside its bounds: {listing(solution.problem.names(outside))}. {_remedy(solution, '')}"
+        )
+
+
+def _standard_errors(solution: Solution) -> Iterator[Finding]:
+    method = solution.method
+    if method.se == "none" or solution.unidentified.any() or not solution.has_likelihood or not len(solution.theta):
+        return
+    missing = ~(solution.vcov.diagonal() >= 0)
+    uses_hessian = method.information == "observed" and method.estimator not in ("ML", "iRBM")
+    if missing.any():
+        remedy = _remedy(solution, "Try information='expected'.")
+        yield Finding(
+            f"The {method.information} information matrix is singular or indefinite, so there is no standard error "
+            f"for {listing(solution.problem.names(missing))}. {remedy}"
+        )
+    elif uses_hessian and np.isnan(invert(solution.point.observed_information[0])[1]):
+        yield Finding(
+            f"The Hessian is not positive definite at the {method.estimator} estimate, so the standard errors "
+            "are unreliable. Try estimator='iRBM'.",
+            inadmissible=False,
+        )
+
+
+def _weak_markers(solution: Solution) -> Iterator[Finding]:
+    rows = solution.model.table.rows
+    for template, block in zip(solution.model.templates, solution.point.blocks, strict=True):
+        deviation = np.sqrt(np.abs(block.implied.cov[0].diagonal()))
+        strengths = np.abs(block.implied.paths[0]) * deviation / deviation[:, None]
+        for position, i, j in zip(template.rows, template.target, template.source, strict=True):
+            marker = rows[position]
+            if not marker.marker or not strengths[i, j] < _WEAK_LOADING:
+                continue
+            others = [row.rhs for row in rows if row.op == "=~" and row.lhs == marker.lhs and row.free]
+            strength = {name: strengths[template.nodes.index(name), j] for name in others if name in template.nodes}
+            best = max(strength, key=strength.__getitem__, default="")
+            if best and strength[best] > 2 * _WEAK_LOADING:
+                yield Finding(
+                    f"'{marker.rhs}' sets the scale of '{marker.lhs}', but is a weak indicator of it (standardized "
+                    f"loading {strengths[i, j]:.2f}), which makes the estimates unstable. "
+                    f"List '{best}' first, or pass std_lv=True.",
+                    inadmissible=False,
+                )
+
+
+def _displaced_means(solution: Solution) -> Iterator[Finding]:
+    """Correcting intercepts, loadings and slopes separately displaces means that are products of them."""
+    if not (solution.method.is_rbm and solution.has_likelihood and solution.model.is_intercept.any()):
+        return
+    vcov = invert(solution.point.expected_information[0])[0]
+    if sum(block.mean_nonlinearity(vcov) for block in solution.point.blocks) > 0.5**2:
+        yield Finding(
+            f"A predictor's mean is far from zero, which distorts {solution.method.estimator} in this model: the "
+            "intercepts then depend on products of estimates. Centre the predictors, or drop the mean structure.",
+            inadmissible=False,
+        )
+
+
+def _definitions(solution: Solution) -> Iterator[Finding]:
+    definitions = solution.model.table.definitions
+    if definitions:
+        values = solution.values()[-len(definitions) :]
+        if undefined := [d.lhs for d, value in zip(definitions, values, strict=True) if not np.isfinite(value)]:
+            yield Finding(
+                f"The definition of {listing(undefined)} has no finite value at the estimates. "
+                "Look for a division by zero, or the root or logarithm of a negative number.",
+                inadmissible=False,
+            )

@@ -1,0 +1,105 @@
+"""The value of every row and defined parameter, raw or standardized, and its exact gradient."""
+
+from typing import Literal
+
+import numpy as np
+
+from lavpy.arrays import Flags, Floats, Indices
+from lavpy.model.compiled import Model
+from lavpy.model.template import Implied, Template
+from lavpy.partable.relations import label_values
+from lavpy.syntax.functions import Dual
+
+# Which variables are scaled to variance 1: none, the latent ones, all but exogenous covariates, or all.
+Scaling = Literal["raw", "std.lv", "std.nox", "std.all"]
+
+
+@np.errstate(all="ignore")
+def values(model: Model, theta: Floats, scaling: Scaling = "raw") -> Floats:
+    """The rows' values and then the defined parameters', (batch, quantities), at `theta` (batch, parameters)."""
+    rows = model.row_values(theta)
+    if scaling != "raw":
+        for group, template in enumerate(model.templates):
+            scales = _squared_scales(model, group, template.implied(theta), scaling)
+            powers, first, second = _scaling_terms(template)
+            rows[:, template.rows] *= scales[:, first] ** -0.5 * scales[:, second] ** powers
+    if not model.table.definitions:
+        return rows
+    defined = label_values(model.table, lambda position: Dual(rows[:, position]))
+    columns = [np.broadcast_to(defined[str(d.lhs)].value, len(rows)) for d in model.table.definitions]
+    return np.column_stack([rows, *columns])
+
+
+@np.errstate(all="ignore")
+def jacobian(model: Model, theta: Floats, scaling: Scaling = "raw") -> Floats:
+    """The gradient of each of `values`, (quantities, parameters), at one vector `theta`."""
+    free = np.array([row.free for row in model.table.rows])
+    gradients = (free[:, None] == np.arange(1, len(theta) + 1)).astype(float)
+    rows = values(model, theta[None], scaling)[0]
+    if scaling != "raw":
+        for group, template in enumerate(model.templates):
+            implied = template.implied(theta[None])
+            scales = _squared_scales(model, group, implied, scaling)[0]
+            slopes = _log_scale_gradients(model, group, implied, scaling)
+            powers, first, second = _scaling_terms(template)
+            gradients[template.rows] *= (scales[first] ** -0.5 * scales[second] ** powers)[:, None]
+            gradients[template.rows] += rows[template.rows, None] * (
+                powers[:, None] * slopes[second] - slopes[first] / 2
+            )
+    defined = label_values(model.table, lambda position: Dual(rows[position], gradients[position]))
+    duals = [defined[str(definition.lhs)] for definition in model.table.definitions]
+    return np.vstack([gradients, *(np.zeros(len(theta)) if d.gradient is None else d.gradient for d in duals)])
+
+
+def _scaling_terms(template: Template) -> tuple[Floats, Indices, Indices]:
+    """A row is multiplied by scale[first] ** -½ * scale[second] ** power.
+
+    Paths and variances use the variables' total variances. A covariance becomes the correlation of the
+    residuals, so it uses the residual variances, which are the second half of the scales.
+    """
+    offset = len(template.nodes) * (~template.is_path & (template.target != template.source))
+    return np.where(template.is_path, 0.5, -0.5), template.target + offset, template.source + offset
+
+
+def _is_scaled(model: Model, group: int, scaling: Scaling) -> Flags:
+    template = model.templates[group]
+    scaled = np.arange(len(template.nodes)) < template.n_variables
+    if scaling == "std.lv":
+        scaled[: template.n_observed] = False
+    elif scaling == "std.nox":
+        scaled[[template.nodes.index(row.lhs) for row in model.table.rows if row.exo and row.group == group + 1]] = (
+            False
+        )
+    return np.tile(scaled, 2)
+
+
+def _variances(implied: Implied) -> Floats:
+    return np.concatenate([implied.cov.diagonal(0, 1, 2), implied.residual_cov.diagonal(0, 1, 2)], axis=1)
+
+
+def _squared_scales(model: Model, group: int, implied: Implied, scaling: Scaling) -> Floats:
+    scales, n_nodes = _variances(implied), implied.cov.shape[1]
+    scales[:, n_nodes:] = np.abs(scales[:, n_nodes:])  # as lavaan does, so that a Heywood case has correlations
+    return np.where(_is_scaled(model, group, scaling), scales, 1.0)
+
+
+def _log_scale_gradients(model: Model, group: int, implied: Implied, scaling: Scaling) -> Floats:
+    template = model.templates[group]
+    slots, total, cov = template.slots, implied.total_effects[0], implied.cov[0]
+    target, source, is_path = template.target[slots], template.source[slots], template.is_path[slots]
+    is_variance = ~is_path & (target == source)
+    of_totals = total[:, target] * np.where(is_path, cov[:, source], total[:, source]) * np.where(is_variance, 1, 2)
+    of_residuals = (np.arange(len(cov))[:, None] == target) & is_variance
+    gradients = np.zeros((len(model.start), 2 * len(cov)))
+    np.add.at(gradients, template.parameter[slots], np.vstack([of_totals, of_residuals]).T)
+    return np.where(_is_scaled(model, group, scaling), gradients / _variances(implied), 0.0).T
+
+
+@np.errstate(all="ignore")
+def r_squared(model: Model, group: int, theta: Floats) -> dict[str, float]:
+    """The explained share of each endogenous variable's variance; NaN where a variance is negative."""
+    template, roles = model.templates[group], model.table.roles[group]
+    total, residual = _variances(template.implied(theta[None])).reshape(2, -1)
+    shares = np.where((residual >= 0) & (total > 0), 1 - residual / total, np.nan)
+    variances = (row.lhs for row in model.table.rows if row.is_variance and row.group == group + 1)
+    return {name: float(shares[template.nodes.index(name)]) for name in variances if roles.is_endogenous(name)}

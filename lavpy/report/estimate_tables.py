@@ -1,0 +1,81 @@
+"""The summary's tables of estimates."""
+
+import math
+from collections.abc import Iterator
+
+from lavpy.inference.quantities import r_squared
+from lavpy.inference.solution import Solution
+from lavpy.partable.table import Row
+from lavpy.report.layout import Entry, Table
+
+_TITLES = ("Latent Variables", "Regressions", "Covariances", "Intercepts", "Variances")
+
+
+def estimate_tables(solution: Solution, *, standardized: bool, rsquare: bool, ci: bool) -> Iterator[Table]:
+    table = solution.model.table
+    columns = _columns(solution, standardized, ci)
+    cells = [list(row) for row in zip(*columns.values(), strict=True)]
+    for group in range(len(table.roles)):
+        entries: dict[str, list[Entry]] = {title: [] for title in _TITLES}
+        for row, row_cells in zip(table.rows, cells, strict=False):
+            if row.group == group + 1 and _is_shown(row):
+                entries[_title(row)].append(_entry(solution, row, row_cells))
+        yield from (Table(title, list(columns), found) for title, found in entries.items() if found)
+        if rsquare and (shares := r_squared(solution.model, group, solution.theta)):
+            yield Table("R-Square", ["Estimate"], [Entry(name, [share]) for name, share in shares.items()])
+    if table.definitions:
+        defined = zip(table.definitions, cells[len(table.rows) :], strict=True)
+        yield Table("Defined Parameters", list(columns), [Entry(str(d.lhs), values) for d, values in defined])
+
+
+def _columns(solution: Solution, standardized: bool, ci: bool) -> dict[str, list[float | None]]:
+    inferences = solution.inferences()
+    columns = {"Estimate": inferences.est.tolist()}
+    if solution.method.se != "none":
+        for name, values in (
+            ("Std.Err", inferences.se),
+            ("z-value", inferences.z),
+            ("P(>|z|)", inferences.pvalue),
+        ):
+            shown = (
+                None if se == 0 or (math.isnan(se) and name != "Std.Err") else value
+                for value, se in zip(values.tolist(), inferences.se, strict=True)
+            )
+            columns[name] = list(shown)
+        if ci:
+            columns |= {"ci.lower": inferences.ci_lower.tolist(), "ci.upper": inferences.ci_upper.tolist()}
+    if standardized:
+        columns |= {
+            "Std.lv": solution.values("std.lv").tolist(),
+            "Std.all": solution.values("std.all").tolist(),
+        }
+    return columns
+
+
+def _is_shown(row: Row) -> bool:
+    """Like lavaan, leave out the covariates' sample moments and intercepts that are zero by default."""
+    zero_by_default = row.op == "~1" and not row.user and not row.free
+    return not (row.exo or zero_by_default)
+
+
+def _title(row: Row) -> str:
+    return "Variances" if row.is_variance else _TITLES[("=~", "~", "~~", "~1").index(row.op)]
+
+
+def _entry(solution: Solution, row: Row, cells: list[float | None]) -> Entry:
+    is_endogenous = solution.model.table.roles[row.group - 1].is_endogenous
+    label = row.label
+    if row.free and solution.on_bound[row.free - 1]:
+        side = "lb" if solution.theta[row.free - 1] == solution.model.lower[row.free - 1] else "ub"
+        label = f"{label}, {side}" if label else side
+    if row.is_variance or row.op == "~1":
+        return Entry(row.lhs, cells, label=label, residual=is_endogenous(row.lhs))
+    dotted = row.op == "~~"
+    return Entry(
+        row.rhs,
+        cells,
+        f"{row.lhs} {row.op}",
+        label,
+        dotted and is_endogenous(row.rhs),
+        dotted and is_endogenous(row.lhs),
+    )
