@@ -2,8 +2,10 @@
 
 from lavpy import datasets
 from lavpy.api import cfa, growth, lavaan, lavaanify, sem
+from lavpy.comparison import compare
 from lavpy.errors import DataError, LavpyError, LavpyWarning, ModelError, NotSupportedError, OptionError
 from lavpy.fit import Fit
+from lavpy.studies import simulate_data, study
 from lavpy.version import __version__
 
 __all__ = [
@@ -16,9 +18,12 @@ __all__ = [
     "OptionError",
     "__version__",
     "cfa",
+    "compare",
     "datasets",
     "growth",
     "lavaan",
     "lavaanify",
     "sem",
+    "simulate_data",
+    "study",
 ]

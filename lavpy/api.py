@@ -113,6 +113,6 @@ def lavaanify(model: str | pd.DataFrame, *, auto: bool = False, **options: Unpac
     """
     check_option_names("lavaanify", options, ["auto", *_TABLE_DEFAULTS])
     settings = resolve_options("sem" if flag("auto", auto) else "lavaan", {"fixed_x": False, **options})
-    table = read_model(model, settings)
+    table = read_model(model, settings, for_estimation=False)
     warn_of_variables_as_labels(table)
     return to_frame(table)

@@ -2,18 +2,19 @@
 
 import copy
 import warnings
-from collections.abc import Sequence
-from functools import cached_property
-from numbers import Real
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
+from lavpy import storage
 from lavpy.data.cases import as_frame
-from lavpy.errors import DataError, LavpyError, LavpyWarning, OptionError, warn
+from lavpy.errors import DataError, LavpyWarning, OptionError, warn
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.registry import estimate
+from lavpy.inference import bootstrap
 from lavpy.inference.diagnostics import diagnose
 from lavpy.inference.fit_measures import fit_measures
 from lavpy.inference.quantities import Scaling, r_squared
@@ -21,13 +22,12 @@ from lavpy.inference.residuals import MeanAndCov, implied_moments, residuals
 from lavpy.inference.solution import Solution
 from lavpy.model.lisrel import lisrel_matrices
 from lavpy.numerics.casewise import casewise_scores
-from lavpy.options import choice, flag, resolve_options
+from lavpy.options import choice, flag, probability, resolve_options
 from lavpy.partable.frames import relation_rows, to_frame
-from lavpy.pipeline import Request, prepare
+from lavpy.pipeline import Request, fresh_seed, prepare
 from lavpy.report.layout import Summary
 from lavpy.report.summary import overview, summarize
 
-_PICKLE_FORMAT = 1
 _COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 
 
@@ -35,7 +35,7 @@ def fit_model(function: str, model: Any, data: object, options: dict[str, Any]) 
     """Fit a model with the defaults of `function`, and warn of whatever is wrong with the result."""
     frame = None if data is None else as_frame(data).copy(deep=not _COPY_ON_WRITE)
     resolve_options(function, options)
-    fit = Fit(Request(function, copy.deepcopy(model), frame, copy.deepcopy(options)))
+    fit = Fit(Request(function, copy.deepcopy(model), frame, copy.deepcopy(options), fresh_seed()))
     for message in fit.warnings:
         warn(message)
     return fit
@@ -47,8 +47,9 @@ class Fit:
     def __init__(self, request: Request, known: Estimate | None = None) -> None:
         options = resolve_options(request.function, request.options)
         problem = prepare(request.model, request.data, options)
+        method = replace(options.method(), seed=request.seed if options.seed is None else options.seed)
         self._request = request
-        self._solution = Solution(problem, known or estimate(problem, options.estimator), options.method())
+        self._solution = Solution(problem, known or estimate(problem, method), method)
         self._findings = diagnose(self._solution)
 
     @property
@@ -108,12 +109,21 @@ class Fit:
             se=padded(inferences.se),
         )
 
-    def parameter_estimates(self, *, standardized: bool = False, level: float = 0.95) -> pd.DataFrame:
+    def parameter_estimates(
+        self, *, standardized: bool = False, level: float = 0.95, boot_ci_type: str | None = None
+    ) -> pd.DataFrame:
         """Estimates with standard errors, z tests and confidence intervals at `level`.
 
         `standardized` adds `std_lv` (latent variables scaled to variance 1) and `std_all` (all variables).
+        With bootstrap standard errors, `boot_ci_type` is "perc" (the default), "norm" (the default of the
+        bootstrap estimator), "basic", "stud", "bca" or "bca.simple".
         """
-        columns = self._keys("label") | self._solution.inferences("raw", _level(level))._asdict()
+        columns = (
+            self._keys("label")
+            | bootstrap.inferences(
+                self._solution, "raw", probability("level", level), _interval(boot_ci_type)
+            )._asdict()
+        )
         if flag("standardized", standardized):
             columns |= {
                 "std_lv": self._solution.values("std.lv"),
@@ -121,22 +131,26 @@ class Fit:
             }
         return pd.DataFrame(columns)
 
-    def standardized_solution(self, *, type: str = "std.all", level: float = 0.95) -> pd.DataFrame:
-        """Standardized estimates with standard errors by the delta method.
+    def standardized_solution(
+        self, *, type: str = "std.all", level: float = 0.95, boot_ci_type: str | None = None
+    ) -> pd.DataFrame:
+        """Standardized estimates with their own standard errors and intervals.
 
         `type` is "std.all", "std.lv" or "std.nox" (all variables but the fixed covariates).
         """
         scaling = cast(Scaling, choice("type", type, ("std.all", "std.lv", "std.nox")))
-        columns = self._solution.inferences(scaling, _level(level))._asdict()
+        columns = bootstrap.inferences(
+            self._solution, scaling, probability("level", level), _interval(boot_ci_type)
+        )._asdict()
         return pd.DataFrame(self._keys() | {"est_std": columns.pop("est")} | columns)
 
-    def fit_measures(self, names: str | Sequence[str] | None = None) -> "pd.Series[float]":
+    def fit_measures(self, names: str | Iterable[str] | None = None) -> "pd.Series[float]":
         """The test statistic and fit indices under lavaan's names: all of them, or those in `names`."""
-        if names is None:
-            return pd.Series(self._measures)
-        wanted = names if isinstance(names, list | tuple) else [names]
-        chosen = [choice("A fit measure", str(name).replace(".", "_"), self._measures) for name in wanted]
-        return pd.Series({name: self._measures[name] for name in chosen}, dtype=float)
+        if names is None or (isinstance(names, str) and names == "all"):
+            return pd.Series(fit_measures(self._solution))
+        wanted = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+        chosen = [choice("A fit measure", str(name).replace(".", "_"), fit_measures(self._solution)) for name in wanted]
+        return pd.Series({name: fit_measures(self._solution)[name] for name in chosen}, dtype=float)
 
     def coef(self) -> "pd.Series[float]":
         """The free parameters, named by label or as in "f=~x2". Rows that share a label appear once."""
@@ -145,6 +159,13 @@ class Fit:
     def vcov(self) -> pd.DataFrame:
         """The covariance matrix of `coef()`."""
         return pd.DataFrame(self._solution.vcov, self._parameter_names, self._parameter_names, copy=True)
+
+    def refits(self) -> pd.DataFrame:
+        """The free parameters in each bootstrap or jackknife resample. A failed refit is a row of NaN."""
+        refits = self._solution.estimate.refits
+        if refits is None:
+            raise OptionError("This fit has no refits. They come with the bootstrap or jackknife as estimator or se.")
+        return pd.DataFrame(refits.thetas, columns=self._parameter_names, copy=True)
 
     def fitted(self) -> dict[str, Any]:
         """The implied covariance matrix under "cov" and, with a mean structure, the implied means under "mean"."""
@@ -191,10 +212,6 @@ class Fit:
             request.options | options,
         )
 
-    @cached_property
-    def _measures(self) -> dict[str, float]:
-        return fit_measures(self._solution)
-
     @property
     def _parameter_names(self) -> list[str]:
         return [row.label or row.name for row in self._solution.model.free_rows]
@@ -213,21 +230,18 @@ class Fit:
         return str(Summary(list(overview(self._solution, self._findings))))
 
     def __getstate__(self) -> dict[str, Any]:
-        # Only the call and the estimate are stored, as plain data, so that later versions can read them.
-        return {
-            "format": _PICKLE_FORMAT,
-            "request": vars(self._request),
-            "estimate": vars(self._solution.estimate),
-        }
+        return storage.to_state(self._request, self._solution.estimate)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["format"] > _PICKLE_FORMAT:
-            raise LavpyError("This fit was saved by a newer lavpy. Upgrade lavpy to open it.")
         with warnings.catch_warnings(action="ignore", category=LavpyWarning):
-            Fit.__init__(self, Request(**state["request"]), Estimate(**state["estimate"]))
+            Fit.__init__(self, *storage.from_state(state))
 
 
-def _level(level: object) -> float:
-    if not isinstance(level, Real) or not 0 < float(level) < 1:
-        raise OptionError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
-    return float(level)
+def _interval(kind: object) -> str | None:
+    aliases = {"normal": "norm", "percentile": "perc", "studentized": "stud"}
+    return None if kind is None else choice("boot_ci_type", kind, bootstrap.INTERVALS, aliases)
+
+
+def solution_of(fit: Fit) -> Solution:
+    """The inside of a fit, for the package's functions that take fits."""
+    return fit._solution

@@ -1,5 +1,6 @@
 """The stages joined: model and data → parameter table → sample → compiled model → estimate."""
 
+import secrets
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,11 +28,16 @@ class Request:
     model: str | pd.DataFrame
     data: pd.DataFrame | None
     options: dict[str, Any]
+    seed: int  # used if the options give none, so that results computed later see the same resamples
 
 
-def read_model(model: object, options: Options) -> ParameterTable:
+def fresh_seed() -> int:
+    return secrets.randbits(63)
+
+
+def read_model(model: object, options: Options, *, for_estimation: bool = True) -> ParameterTable:
     if isinstance(model, str):
-        table = build_table(parse(model), options.table_defaults())
+        table = build_table(parse(model), options.table_defaults(), for_estimation=for_estimation)
     elif isinstance(model, pd.DataFrame):
         table = from_frame(model, options.table_defaults())
     else:

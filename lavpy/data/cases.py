@@ -7,7 +7,7 @@ import pandas as pd
 
 from lavpy.arrays import Floats
 from lavpy.data.columns import numeric_column
-from lavpy.data.sample import Cases, Sample, complete_group, mean_and_cov
+from lavpy.data.sample import Sample, group_of_cases
 from lavpy.errors import DataError, listing
 from lavpy.partable.roles import Roles
 
@@ -40,15 +40,11 @@ def sample_from_frame(frame: pd.DataFrame, roles: Roles, *, standardize: Collect
         values = values[positions]
     if constant := [name for name, varies in zip(names, np.ptp(values, axis=0), strict=True) if not varies]:
         raise DataError(f"{listing(constant)} has the same value in all {len(values)} cases used. Leave it out.")
-    with np.errstate(over="ignore", invalid="ignore"):  # reported as an extreme variance below
-        if standardize:
-            scaled = [name in standardize for name in names]
-            values = np.where(scaled, (values - values.mean(axis=0)) / values.std(axis=0, ddof=1), values)
-        mean, cov = mean_and_cov(values)
-    n = len(values)
-    cases = Cases(values, (slice(0, n),), positions)
-    cov = cov * (n / (n - 1)) if wishart else cov
-    return Sample((complete_group(names, mean, cov, n, wishart=wishart, n_total=len(frame), cases=cases),), codings)
+    if standardize:
+        with np.errstate(over="ignore", invalid="ignore"):  # reported as an extreme variance below
+            standardized = (values - values.mean(axis=0)) / values.std(axis=0, ddof=1)
+        values = np.where([name in standardize for name in names], standardized, values)
+    return Sample((group_of_cases(names, values, positions, len(frame), wishart),), codings)
 
 
 def read_variables(

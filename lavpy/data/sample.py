@@ -1,6 +1,8 @@
 """The sample as the later stages see it: arrays, and the counts that a summary reports."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import accumulate, pairwise
 
 import numpy as np
 from scipy.linalg import lapack
@@ -45,6 +47,7 @@ class Group:
     cov: Floats
     moments: Moments
     cases: Cases | None = None
+    lost_degrees: int = 0  # 1 under the Wishart likelihood, whose moments count n - 1 cases
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,10 @@ class Sample:
         return self.groups[0].cases is not None
 
 
+def consecutive_slices(lengths: Sequence[int]) -> tuple[slice, ...]:
+    return tuple(slice(start, stop) for start, stop in pairwise(accumulate(lengths, initial=0)))
+
+
 def mean_and_cov(values: Floats) -> tuple[Floats, Floats]:
     """The mean, and the covariance matrix with divisor n."""
     mean = values.mean(axis=0)
@@ -69,6 +76,14 @@ def mean_and_cov(values: Floats) -> tuple[Floats, Floats]:
         centred = values[first : first + _CHUNK] - mean
         cov += centred.T @ centred
     return mean, cov / len(values)
+
+
+def group_of_cases(names: tuple[str, ...], values: Floats, positions: Indices, n_total: int, wishart: bool) -> Group:
+    with np.errstate(over="ignore", invalid="ignore"):  # reported as an extreme variance below
+        mean, cov = mean_and_cov(values)
+    n = len(values)
+    cases = Cases(values, (slice(0, n),), positions)
+    return complete_group(names, mean, cov * (n / (n - wishart)), n, wishart=wishart, n_total=n_total, cases=cases)
 
 
 def complete_group(
@@ -84,7 +99,7 @@ def complete_group(
     """A group without missing values. `cov` has divisor n, or n - 1 for the Wishart likelihood."""
     _check_positive_definite(names, cov, n, from_cases=cases is not None)
     moments = Moments(np.full((1, 1), n - 1.0 if wishart else float(n)), mean[None, None], cov[None, None])
-    return Group(names, n, n_total, mean, cov, moments, cases)
+    return Group(names, n, n_total, mean, cov, moments, cases, int(wishart))
 
 
 def _check_positive_definite(names: tuple[str, ...], cov: Floats, n: int, from_cases: bool) -> None:

@@ -6,33 +6,44 @@ from lavpy.arrays import Floats
 from lavpy.errors import listing
 from lavpy.estimators.estimate import Estimate, Problem
 from lavpy.estimators.starts import feasible_start, scattered_starts
+from lavpy.model.compiled import Model
+from lavpy.model.markers import weak_markers
 from lavpy.model.signs import orient_factors
 from lavpy.numerics.box import Box
 from lavpy.numerics.linalg import invert
 from lavpy.numerics.newton import Optimum, maximize
 
-_RESTARTS = 8
+_RESTARTS = 16
 
 
+@np.errstate(all="ignore")
 def maximum_likelihood(problem: Problem) -> Estimate:
-    """Newton's method from the model's start values and, if that finds no maximum, from others."""
+    """Newton's method from the model's start values and, if that finds no maximum or a suspect one, from others."""
     model = problem.model
     if not len(model.start):
         return Estimate(feasible_start(problem), 0, "Newton")
     first = _climb(problem, model.start[None])
     if not np.isfinite(first.value[0]):
         first = _climb(problem, feasible_start(problem)[None])
-    if _is_maximum(problem, first, 0):
-        return Estimate(orient_factors(model, first.theta[0]), int(first.iterations[0]), "Newton")
+    theta, iterations = first.theta[0], int(first.iterations[0])
+    found = _is_maximum(problem, first, 0)
+    if found and not _is_suspect(model, theta):
+        return Estimate(orient_factors(model, theta), iterations, "Newton")
     # Each member of a batch holds a Hessian, so large models get fewer.
-    count = _RESTARTS if len(model.start) <= 200 else 2
-    others = _climb(problem, np.array(list(scattered_starts(problem, count))))
-    for member in np.argsort(-others.value):
-        if _is_maximum(problem, others, member):
-            iterations = int(first.iterations[0] + others.iterations[member])
-            caveats = (_only_local(problem, first.theta[0]),) if first.value[0] > others.value[member] + 1e-3 else ()
-            return Estimate(orient_factors(model, others.theta[member]), iterations, "Newton", caveats=caveats)
-    return Estimate(first.theta[0], int(first.iterations[0]), "Newton", _no_convergence(problem, first.theta[0]))
+    others = _climb(problem, np.array(list(scattered_starts(problem, _RESTARTS if len(theta) <= 100 else 3))))
+    best = next((member for member in np.argsort(-others.value) if _is_maximum(problem, others, member)), None)
+    if best is None or (found and others.value[best] < first.value[0] + 1e-3):
+        return Estimate(
+            orient_factors(model, theta), iterations, "Newton", "" if found else _no_convergence(problem, theta)
+        )
+    caveats = (_only_local(problem, theta),) if first.value[0] > others.value[best] + 1e-3 else ()
+    iterations += int(others.iterations[best])
+    return Estimate(orient_factors(model, others.theta[best]), iterations, "Newton", caveats=caveats)
+
+
+def _is_suspect(model: Model, theta: Floats) -> bool:
+    """A negative variance or a weak marker often means that the likelihood has several maxima."""
+    return bool((theta[model.is_variance] < 0).any()) or any(weak_markers(model, theta))
 
 
 def _climb(problem: Problem, starts: Floats) -> Optimum:

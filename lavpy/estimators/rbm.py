@@ -1,6 +1,6 @@
 """Reduced-bias M-estimation (Jamil, Rosseel, Kemp and Kosmidis 2026, Structural Equation Modeling 33, 376-392)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -9,7 +9,8 @@ from scipy.linalg import eigh
 
 from lavpy.arrays import Floats
 from lavpy.errors import listing, sentences
-from lavpy.estimators.estimate import Estimate, Problem
+from lavpy.estimators.estimate import Estimate, Problem, without_ml
+from lavpy.estimators.penalties import Cost, PenaltyChoice, plug_in
 from lavpy.estimators.starts import scattered_starts
 from lavpy.model.signs import orient_factors
 from lavpy.numerics.definite import find_definite
@@ -22,9 +23,7 @@ _RESTARTS = 12
 def explicit_rbm(problem: Problem, ml: Estimate) -> Estimate:
     """One step from the ML estimate: θ + j⁻¹ ∇P. It is not clipped to the bounds."""
     if not ml.converged:
-        return replace(
-            ml, failure=f"eRBM corrects the ML estimate, but there is none. {ml.failure} iRBM may still work."
-        )
+        return without_ml(ml, "eRBM")
     penalty = bias_penalty(problem.likelihood.at(ml.theta))
     if penalty is None:
         return replace(
@@ -36,13 +35,16 @@ def explicit_rbm(problem: Problem, ml: Estimate) -> Estimate:
     return replace(ml, theta=ml.theta + penalty.inverse_information @ penalty.gradient)
 
 
-def implicit_rbm(problem: Problem, ml: Estimate) -> Estimate:
-    """The maximum of ℓ + P inside the bounds, from the first start that leads to one."""
+def implicit_rbm(problem: Problem, ml: Estimate, penalty: PenaltyChoice | None = None) -> Estimate:
+    """The maximum of ℓ + P − penalty/n inside the bounds, from the first start that leads to one."""
     if not len(ml.theta):
         return ml
     model, iterations, best = problem.model, ml.iterations, None
+    objective = partial(_penalized, problem, None if penalty is None else plug_in(penalty, model))
+    # A plug-in penalty may be infinite on a bound.
+    margin = 0.0 if penalty is None else 1e-3 * np.minimum(model.units, model.upper - model.lower)
     for start in _starts(problem, ml):
-        ascent = ascend(partial(_penalized, problem), start, problem.box, model.units)
+        ascent = ascend(objective, np.clip(start, model.lower + margin, model.upper - margin), problem.box, model.units)
         if ascent is None:
             continue
         iterations += ascent.iterations
@@ -53,21 +55,28 @@ def implicit_rbm(problem: Problem, ml: Estimate) -> Estimate:
     failure = sentences(
         "iRBM found no maximum of the penalized likelihood, so the values shown are not estimates.",
         "The penalty needs a positive definite Hessian, and no start with one was found." if best is None else "",
+        "The plug-in penalty must be finite there too." if best is None and penalty is not None else "",
         f"The data say least about {listing(_flattest(problem, theta))}.",
         "Check that the model is identified, and simplify it or try bounds='standard'.",
     )
     return Estimate(theta, iterations, "BFGS", failure)
 
 
-def _penalized(problem: Problem, theta: Floats) -> Probe | None:
+def _penalized(problem: Problem, plugged: Callable[[Floats], Cost] | None, theta: Floats) -> Probe | None:
     point = problem.likelihood.at(theta)
     penalty = bias_penalty(point) if np.isfinite(point.log_likelihood[0]) else None
     if penalty is None:
         return None
+    value, gradient = point.log_likelihood[0] + penalty.value, point.score[0] + penalty.gradient
+    if plugged is None:
+        return Probe(value, gradient, point.observed_information[0])
+    cost, n = plugged(theta), problem.sample.n
+    if not np.isfinite(cost.value):
+        return None
     return Probe(
-        point.log_likelihood[0] + penalty.value,
-        point.score[0] + penalty.gradient,
-        point.observed_information[0],
+        value - cost.value / n,
+        gradient - cost.gradient / n,
+        point.observed_information[0] + np.diag(cost.curvature / n),
     )
 
 

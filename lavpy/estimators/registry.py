@@ -1,13 +1,39 @@
-"""The estimators by name."""
+"""The estimators by name. Each starts from the ML estimate."""
+
+from dataclasses import replace
+from functools import partial
 
 from lavpy.estimators.estimate import Estimate, Problem
+from lavpy.estimators.method import Method
 from lavpy.estimators.ml import maximum_likelihood
+from lavpy.estimators.ozenne import ozenne
 from lavpy.estimators.rbm import explicit_rbm, implicit_rbm
+from lavpy.estimators.refits import Correction, refit
+from lavpy.estimators.reml import reml
+from lavpy.estimators.resampling import resampling_correction
 
-_CORRECTIONS = {"eRBM": explicit_rbm, "iRBM": implicit_rbm}
-ESTIMATORS = ("ML", *_CORRECTIONS)
+ESTIMATORS = ("ML", "eRBM", "iRBM", "bootstrap", "jackknife", "Ozenne", "REML")
 
 
-def estimate(problem: Problem, estimator: str) -> Estimate:
-    ml = maximum_likelihood(problem)
-    return ml if estimator == "ML" else _CORRECTIONS[estimator](problem, ml)
+def correction_of(method: Method) -> Correction | None:
+    """What turns the ML estimate of one sample into the estimate to be resampled, if anything."""
+    corrections: dict[str, Correction] = {
+        "eRBM": explicit_rbm,
+        "iRBM": partial(implicit_rbm, penalty=method.penalty),
+        "Ozenne": ozenne,
+        "REML": reml,
+    }
+    return corrections.get(method.estimator)
+
+
+def estimate(problem: Problem, method: Method, ml: Estimate | None = None) -> Estimate:
+    """The estimate, with refits if its standard errors come from resampling. `ml` saves fitting ML again."""
+    ml = ml or maximum_likelihood(problem)
+    if method.is_resampling:
+        return resampling_correction(problem, ml, method.plan(method.estimator))
+    correction = correction_of(method)
+    result = ml if correction is None else correction(problem, ml)
+    if method.se in ("bootstrap", "jackknife") and result.converged:
+        start = ml.theta if ml.converged else result.theta
+        return replace(result, refits=refit(problem, start, method.plan(method.se), result.theta, correction))
+    return result

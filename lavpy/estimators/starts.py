@@ -10,14 +10,15 @@ from lavpy.estimators.estimate import Problem
 from lavpy.model.start import fit_intercepts
 
 
+@np.errstate(all="ignore")
 def feasible_start(problem: Problem) -> Floats:
     """Start values whose implied covariance matrix is positive definite, or an error that says why there are none."""
     model = problem.model
-    is_path = ~(model.is_variance | model.is_covariance | model.is_intercept)
+    is_path = ~(model.is_dispersion | model.is_intercept)
     for paths in (model.start, np.where(is_path, 0.5 * model.units, model.start)):
         for inflation in 4.0 ** np.arange(12):
             theta = np.where(model.is_variance, inflation * np.maximum(model.start, model.units / 4), paths)
-            theta = _tidy(problem, np.where(model.is_covariance, 0.0, theta))
+            theta = _tidy(problem, np.where(model.is_dispersion & ~model.is_variance, 0.0, theta))
             if np.isfinite(problem.likelihood.at(theta).log_likelihood[0]):
                 return theta
     raise ModelError(_why_infeasible(problem))
@@ -28,11 +29,11 @@ def scattered_starts(problem: Problem, count: int) -> Iterator[Floats]:
     model, random = problem.model, np.random.default_rng(0)
     causes = np.unique([row.lhs if row.op == "=~" else row.rhs for row in model.free_rows], return_inverse=True)[1]
     for attempt in range(count):
-        noise = random.standard_normal(len(model.start))
+        noise = (0.3 + 0.2 * (attempt % 5)) * random.standard_normal(len(model.start))
         signs = np.where(random.random(len(causes)) < 0.4 * (attempt % 2), -1.0, 1.0)[causes]
-        theta = signs * model.start * np.exp(0.3 * noise) + 0.2 * model.units * random.standard_normal(len(noise))
-        theta = np.where(model.is_variance, np.maximum(model.start, model.units / 4) * np.exp(0.4 * noise), theta)
-        yield _tidy(problem, np.where(model.is_covariance, 0.3 * model.start, theta))
+        theta = signs * model.start * np.exp(noise) + 0.2 * model.units * random.standard_normal(len(noise))
+        theta = np.where(model.is_variance, np.maximum(model.start, model.units / 4) * np.exp(noise), theta)
+        yield _tidy(problem, np.where(model.is_dispersion & ~model.is_variance, 0.2 * model.start, theta))
 
 
 def _tidy(problem: Problem, theta: Floats) -> Floats:
@@ -55,4 +56,4 @@ def _why_infeasible(problem: Problem) -> str:
             f"{opening}: {listing(without)} have no residual variance. "
             f"Add it, as in '{without[0]} ~~ {without[0]}', or pass auto_var=True."
         )
-    return f"{opening}. Check the bounds, and the fixed values of {listing(fixed) or 'the paths'}."
+    return f"{opening}. Check the start values, the bounds, and the fixed values of {listing(fixed) or 'the paths'}."

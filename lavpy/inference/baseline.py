@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import combinations_with_replacement
 
 from lavpy.estimators.estimate import Problem
+from lavpy.estimators.method import Method
 from lavpy.estimators.registry import estimate
 from lavpy.inference.solution import Solution
 from lavpy.model.compiled import compile_model
@@ -12,10 +13,11 @@ from lavpy.partable.table import ParameterTable, Row
 
 
 def fit_baseline(solution: Solution) -> Solution:
-    """As in lavaan, the baseline is fitted by the model's own estimator."""
+    """As in lavaan, the baseline of an RBM fit is fitted by RBM too."""
     sample = solution.problem.sample
     problem = Problem(compile_model(_baseline_table(solution.model.table), sample), sample)
-    return Solution(problem, estimate(problem, solution.method.estimator), solution.method)
+    method = Method(solution.method.estimator if solution.method.is_rbm else "ML")
+    return Solution(problem, estimate(problem, method), method)
 
 
 def _baseline_table(table: ParameterTable) -> ParameterTable:

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.linalg import lapack
 
 from lavpy.errors import listing, sentences
+from lavpy.inference.bootstrap import bollen_stine
 from lavpy.inference.chi_square import degrees_of_freedom
 from lavpy.inference.solution import Solution
+from lavpy.model.markers import weak_markers
 from lavpy.numerics.linalg import invert
-
-_WEAK_LOADING = 0.2
 
 
 class Finding(NamedTuple):
@@ -32,6 +32,7 @@ def diagnose(solution: Solution) -> tuple[Finding, ...]:
         _weak_markers,
         _displaced_means,
         _definitions,
+        _refits,
     )
     caveats = (Finding(caveat, inadmissible=False) for caveat in solution.estimate.caveats)
     return (*(finding for check in checks for finding in check(solution)), *caveats)
@@ -61,7 +62,7 @@ def _identification(solution: Solution) -> Iterator[Finding]:
 def _remedy(solution: Solution, for_ml: str) -> str:
     """What to do about estimates outside the parameter space."""
     estimator = solution.method.estimator
-    if estimator in ("ML", "iRBM"):
+    if solution.method.respects_bounds:
         return for_ml
     return (
         f"The {estimator} correction is not held inside the parameter space: "
@@ -83,7 +84,7 @@ def _variances(solution: Solution) -> Iterator[Finding]:
     if not solution.has_likelihood:
         yield Finding(
             "The implied covariance matrix of the observed variables is not positive definite, "
-            f"so there are no standard errors or fit measures. {_remedy(solution, '')}"
+            f"so the likelihood and the fit measures are undefined. {_remedy(solution, '')}"
         )
 
 
@@ -114,12 +115,11 @@ def _impossible_covariances(solution: Solution) -> Iterator[str]:
 def _bounds(solution: Solution) -> Iterator[Finding]:
     model, theta = solution.model, solution.theta
     if solution.on_bound.any():
+        automatic = "Check the model, or compare with bounds='wide'."
+        written = "Standard errors treat it as fixed at its bound from lower(), upper() or the parameter table."
         yield Finding(
-            sentences(
-                f"An estimate lies on its bound: {listing(solution.problem.names(solution.on_bound))}.",
-                "Standard errors treat it as fixed there." if solution.method.estimator == "ML" else "",
-                "Tests and intervals are only approximate. Check the model, or compare with bounds='wide'.",
-            )
+            f"An estimate lies on its bound: {listing(solution.problem.names(solution.on_bound))}. "
+            f"Tests and intervals are only approximate. {written if solution.held.any() else automatic}"
         )
     outside = (theta < model.lower) | (theta > model.upper)
     if outside.any():
@@ -130,10 +130,14 @@ def _bounds(solution: Solution) -> Iterator[Finding]:
 
 def _standard_errors(solution: Solution) -> Iterator[Finding]:
     method = solution.method
-    if method.se == "none" or solution.unidentified.any() or not solution.has_likelihood or not len(solution.theta):
+    if not solution.has_standard_errors:
         return
     missing = ~(solution.vcov.diagonal() >= 0)
-    uses_hessian = method.information == "observed" and method.estimator not in ("ML", "iRBM")
+    uses_hessian = (
+        method.information == "observed"
+        and method.se in ("standard", "robust.huber.white")
+        and not method.respects_bounds
+    )
     if missing.any():
         remedy = _remedy(solution, "Try information='expected'.")
         yield Finding(
@@ -149,24 +153,14 @@ def _standard_errors(solution: Solution) -> Iterator[Finding]:
 
 
 def _weak_markers(solution: Solution) -> Iterator[Finding]:
-    rows = solution.model.table.rows
-    for template, block in zip(solution.model.templates, solution.point.blocks, strict=True):
-        deviation = np.sqrt(np.abs(block.implied.cov[0].diagonal()))
-        strengths = np.abs(block.implied.paths[0]) * deviation / deviation[:, None]
-        for position, i, j in zip(template.rows, template.target, template.source, strict=True):
-            marker = rows[position]
-            if not marker.marker or not strengths[i, j] < _WEAK_LOADING:
-                continue
-            others = [row.rhs for row in rows if row.op == "=~" and row.lhs == marker.lhs and row.free]
-            strength = {name: strengths[template.nodes.index(name), j] for name in others if name in template.nodes}
-            best = max(strength, key=strength.__getitem__, default="")
-            if best and strength[best] > 2 * _WEAK_LOADING:
-                yield Finding(
-                    f"'{marker.rhs}' sets the scale of '{marker.lhs}', but is a weak indicator of it (standardized "
-                    f"loading {strengths[i, j]:.2f}), which makes the estimates unstable. "
-                    f"List '{best}' first, or pass std_lv=True.",
-                    inadmissible=False,
-                )
+    # Where the optimizer ran away, its last point says less about the indicators than the start does.
+    theta = solution.theta if solution.estimate.converged else solution.model.start
+    for row, strength, better in weak_markers(solution.model, theta):
+        yield Finding(
+            f"'{row.rhs}' sets the scale of '{row.lhs}', but is a weak indicator of it (standardized loading "
+            f"{strength:.2f}), which makes the estimates unstable. List '{better}' first, or pass std_lv=True.",
+            inadmissible=False,
+        )
 
 
 def _displaced_means(solution: Solution) -> Iterator[Finding]:
@@ -192,3 +186,25 @@ def _definitions(solution: Solution) -> Iterator[Finding]:
                 "Look for a division by zero, or the root or logarithm of a negative number.",
                 inadmissible=False,
             )
+
+
+def _refits(solution: Solution) -> Iterator[Finding]:
+    if solution.method.test == "bollen.stine":
+        _, n_successful, n_requested = bollen_stine(solution)
+        if n_successful < n_requested:
+            failed = f"{n_requested - n_successful} of the {n_requested} Bollen-Stine refits failed"
+            yield Finding(f"{failed}. They are left out of its p-value.", inadmissible=False)
+    refits, table = solution.estimate.refits, solution.model.table
+    if refits is None:
+        return
+    if refits.n_failed:
+        consequence = "They are left out" if refits.is_usable else "That leaves no standard errors"
+        advice = "" if np.isfinite(solution.model.upper).any() else "bounds='standard' prevents most failures."
+        yield Finding(sentences(refits.describe_failures(), f"{consequence}.", advice), not refits.is_usable)
+    if table.definitions and refits.is_usable:
+        gaps = np.isnan(solution.resampled_values("raw")[:, len(table.rows) :]).sum(axis=0)
+        for definition, count in zip(table.definitions, gaps, strict=True):
+            if count:
+                yield Finding(
+                    f"'{definition.lhs}' has no finite value in {count} refits, which are left out for it.", False
+                )

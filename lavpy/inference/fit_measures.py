@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from lavpy.inference.baseline import fit_baseline
+from lavpy.inference.bootstrap import bollen_stine
 from lavpy.inference.chi_square import (
     ChiSquare,
     browne_test,
@@ -13,11 +14,12 @@ from lavpy.inference.chi_square import (
     normal_log_likelihood,
 )
 from lavpy.inference.residuals import implied_moments, root_mean_square
-from lavpy.inference.solution import Solution
+from lavpy.inference.solution import Solution, remembered
 
 Measures = dict[str, float]
 
 
+@remembered
 @np.errstate(all="ignore")
 def fit_measures(solution: Solution) -> Measures:
     """All measures. If the fit failed, those that depend on the estimates are NaN."""
@@ -30,6 +32,7 @@ def fit_measures(solution: Solution) -> Measures:
         "chisq": test.stat,
         "df": test.df,
         "pvalue": test.pvalue,
+        **({"pvalue_bollen_stine": bollen_stine(solution).pvalue} if solution.method.test == "bollen.stine" else {}),
         "baseline_chisq": baseline.stat,
         "baseline_df": baseline.df,
         "baseline_pvalue": baseline.pvalue,
@@ -51,7 +54,10 @@ def fit_measures(solution: Solution) -> Measures:
     }
     sound = solution.estimate.converged and solution.has_likelihood
     always = ("npar", "df", "baseline", "unrestricted", "ntotal")
-    return {name: float(value) if sound or name.startswith(always) else math.nan for name, value in measures.items()}
+    return {
+        name: float(value) if (sound or name.startswith(always)) and np.isfinite(value) else math.nan
+        for name, value in measures.items()
+    }
 
 
 def _incremental(test: ChiSquare, baseline: ChiSquare) -> Measures:

@@ -1,34 +1,22 @@
 """An estimate together with what follows from it. Each result is computed when first asked for."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, wraps
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import special
 
 from lavpy.arrays import Flags, Floats
-from lavpy.estimators.estimate import Estimate, Problem
+from lavpy.estimators.estimate import Estimate, Problem, Refits
+from lavpy.estimators.method import Method
 from lavpy.inference import quantities
 from lavpy.inference.covariance import parameter_covariance, standard_errors
 from lavpy.inference.identification import unidentified_parameters
 from lavpy.inference.quantities import Scaling
 from lavpy.model.compiled import Model
 from lavpy.numerics.likelihood import Evaluation
-
-
-@dataclass(frozen=True)
-class Method:
-    """How a model was estimated and how its uncertainty is to be judged, in the options' spelling."""
-
-    estimator: str = "ML"
-    se: str = "standard"
-    information: str = "expected"
-    wishart: bool = False
-
-    @property
-    def is_rbm(self) -> bool:
-        return self.estimator in ("eRBM", "iRBM")
 
 
 class Inferences(NamedTuple):
@@ -47,6 +35,7 @@ class Solution:
     problem: Problem
     estimate: Estimate
     method: Method
+    memory: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def model(self) -> Model:
@@ -69,28 +58,67 @@ class Solution:
     def on_bound(self) -> Flags:
         return (self.theta == self.model.lower) | (self.theta == self.model.upper)
 
+    @property
+    def held(self) -> Flags:
+        return self.model.held_at(self.theta)
+
     @cached_property
     def unidentified(self) -> Flags:
         if not self.has_likelihood or not len(self.theta):
             return np.zeros(len(self.theta), dtype=bool)
         return unidentified_parameters(self.point.expected_information[0], self.model.units)
 
+    @property
+    def has_standard_errors(self) -> bool:
+        method, estimate = self.method, self.estimate
+        if method.se == "none" or not estimate.converged or self.unidentified.any() or not len(self.theta):
+            return False
+        return self.has_likelihood if self._refits is None else self._refits.is_usable
+
+    @property
+    def _refits(self) -> Refits | None:
+        """The refits, if the standard errors come from them."""
+        return self.estimate.refits if self.method.se in ("bootstrap", "jackknife") else None
+
     @cached_property
     def vcov(self) -> Floats:
         """NaN throughout where there are no standard errors."""
-        size, method = len(self.theta), self.method
-        sound = self.estimate.converged and self.has_likelihood and not self.unidentified.any()
-        if method.se == "none" or not sound or not size:
-            return np.full((size, size), np.nan)
-        # lavaan treats an ML estimate on a bound as fixed there. iRBM keeps the Hessian positive definite, so need not.
-        held = self.on_bound & (method.estimator == "ML")
-        return parameter_covariance(self.point, method.se, method.information, held)
+        method = self.method
+        if not self.has_standard_errors:
+            return np.full((len(self.theta), len(self.theta)), np.nan)
+        if self._refits is not None:
+            deviations = self._refits.deviations(self._refits.successes)
+            return deviations.T @ deviations
+        if self.estimate.vcov is not None and method.se == "standard":
+            return self.estimate.vcov
+        return parameter_covariance(self.point, method.se, method.information, self.held)
 
     def values(self, scaling: Scaling = "raw") -> Floats:
-        return quantities.values(self.model, self.theta[None], scaling)[0]
+        """The rows' estimates and then the defined parameters'."""
+        values, refits = quantities.values(self.model, self.theta[None], scaling)[0], self.estimate.refits
+        defined = slice(len(self.model.table.rows), None)
+        if (
+            refits
+            and self.method.is_resampling
+            and self.estimate.converged
+            and scaling == "raw"
+            and len(values[defined])
+        ):
+            # A function of corrected estimates is biased again, so it gets its own correction.
+            origin = quantities.values(self.model, refits.origin[None])[0]
+            values[defined] = refits.correct(origin, self.resampled_values(scaling))[defined]
+        return values
+
+    def resampled_values(self, scaling: Scaling) -> Floats:
+        """`values` in each successful refit, NaN where they are not finite."""
+        assert self.estimate.refits is not None
+        thetas = self.estimate.refits.successes
+        parts = np.array_split(thetas, len(thetas) * len(self.model.templates[0].nodes) ** 2 // 2**20 + 1)
+        draws = np.concatenate([quantities.values(self.model, part, scaling) for part in parts if len(part)])
+        return np.where(np.isfinite(draws), draws, np.nan)
 
     def inferences(self, scaling: Scaling = "raw", level: float = 0.95) -> Inferences:
-        """Estimates with standard errors by the delta method, and Wald tests and intervals."""
+        """Estimates with standard errors, by the delta method or from refits, and Wald tests and intervals."""
         est, se = self.values(scaling), self._standard_errors(scaling)
         z = np.divide(est, se, out=np.full_like(est, np.nan), where=se > 0)
         margin = special.ndtri((1 + level) / 2) * se
@@ -101,9 +129,27 @@ class Solution:
         table = self.model.table
         if scaling == "raw" and not table.definitions:
             return np.append(0.0, standard_errors(self.vcov.diagonal()))[[row.free for row in table.rows]]
+        if self._refits is not None and self.has_standard_errors:
+            se = np.linalg.norm(self._refits.deviations(self.resampled_values(scaling)), axis=0)
+            return np.where(se <= 1e-13 * np.abs(self.values(scaling)), 0.0, se)
         gradients = quantities.jacobian(self.model, self.theta, scaling)
         # What standardizing makes constant, such as a factor's variance of 1, keeps a gradient of rounding error.
         rounding = 0.0 if scaling == "raw" else 1e-13 * np.abs(self.values(scaling))[:, None]
         constant = (np.abs(gradients) * self.model.units <= rounding).all(axis=1)
         variances = np.einsum("ij,ij->i", gradients @ self.vcov, gradients)
         return np.where(constant, 0.0, standard_errors(variances))
+
+
+Result = TypeVar("Result")
+
+
+def remembered(compute: Callable[[Solution], Result]) -> Callable[[Solution], Result]:
+    """Make a costly function of a solution run once for each solution."""
+
+    @wraps(compute)
+    def recall(solution: Solution) -> Result:
+        if compute not in solution.memory:
+            solution.memory[compute] = compute(solution)
+        return solution.memory[compute]
+
+    return recall

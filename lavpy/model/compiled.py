@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lavpy.arrays import Flags, Floats
+from lavpy.arrays import Flags, Floats, Indices
 from lavpy.data.sample import Sample
 from lavpy.errors import ModelError
 from lavpy.model.bounds import automatic_bounds
@@ -28,11 +28,28 @@ class Model:
     units: Floats  # what counts as a large value, judging by the variables' spread
     is_intercept: Flags  # the parameter fills only intercepts, so the means are linear in it
     is_variance: Flags
-    is_covariance: Flags
+    is_dispersion: Flags  # it fills only variances and covariances
 
     @cached_property
     def free_rows(self) -> list[Row]:
         return self.table.free_rows()
+
+    def held_at(self, theta: Floats) -> Flags:
+        """The estimates that count as fixed, because they lie on a bound that is written in the model.
+
+        Automatic bounds only guard the search, so they leave the uncertainty as it is.
+        """
+        written = np.array([(row.lower, row.upper) for row in self.free_rows]).reshape(-1, 2)
+        return (written == theta[:, None]).any(axis=1)
+
+    def covariate_nodes(self, group: int) -> Indices:
+        """The nodes of a group's covariates that are unrelated to every residual, and so can be conditioned on."""
+        covariates = set(self.table.roles[group].covariates)
+        for row in self.table.rows:
+            crosses = row.op == "~~" and (row.lhs in covariates) != (row.rhs in covariates)
+            if crosses and row.group == group + 1 and (row.free or row.ustart != 0):
+                return np.array([], dtype=np.intp)
+        return np.flatnonzero([name in covariates for name in self.templates[group].nodes])
 
     def row_values(self, theta: Floats) -> Floats:
         """The value of every row of the table, (batch, rows), for parameter vectors (batch, parameters)."""
@@ -42,22 +59,25 @@ class Model:
         return values
 
 
+@np.errstate(all="ignore")  # absurd start or fixed values are reported when the estimator finds no valid start
 def compile_model(table: ParameterTable, sample: Sample, *, bounds: str = "none", std_lv: bool = False) -> Model:
     if table.constraints:
         raise not_supported("Constraints with '==', '<' and '>'", table.constraints[0].span)
     has_means = table.has_means
     templates = tuple(
-        build_template(_rows_of_group(table, number), roles, has_means, group.mean, group.cov)
+        build_template(_rows_of_group(table, number), roles, has_means).with_covariates(
+            group.mean[None], group.cov[None]
+        )
         for number, (roles, group) in enumerate(zip(table.roles, sample.groups, strict=True), start=1)
     )
     lower, upper = _bounds(table, sample, bounds, std_lv)
     start, units = _start_and_units(table, templates, sample)
-    is_intercept, is_variance, is_covariance = _kinds(table)
+    is_intercept, is_variance, is_dispersion = _kinds(table)
     start = np.clip(start, lower, upper)
     unset = is_intercept & np.isnan([row.ustart for row in table.free_rows()])
     if unset.any():
         start = np.clip(fit_intercepts(start, unset, templates, sample.groups), lower, upper)
-    return Model(table, templates, lower, upper, start, units, is_intercept, is_variance, is_covariance)
+    return Model(table, templates, lower, upper, start, units, is_intercept, is_variance, is_dispersion)
 
 
 def _rows_of_group(table: ParameterTable, number: int) -> list[tuple[int, Row]]:
@@ -65,9 +85,9 @@ def _rows_of_group(table: ParameterTable, number: int) -> list[tuple[int, Row]]:
 
 
 def _kinds(table: ParameterTable) -> Flags:
-    """Whether each parameter fills only intercepts, only variances, only covariances."""
+    """Whether each parameter fills only intercepts, only variances, only cells of S."""
     kinds = np.ones((table.n_free + 1, 3), dtype=bool)
-    of_rows = [(row.op == "~1", row.is_variance, row.op == "~~" and not row.is_variance) for row in table.rows]
+    of_rows = [(row.op == "~1", row.is_variance, row.op == "~~") for row in table.rows]
     np.logical_and.at(kinds, [row.free for row in table.rows], of_rows)
     return kinds[1:].T
 

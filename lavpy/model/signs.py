@@ -10,14 +10,15 @@ from lavpy.arrays import Floats
 from lavpy.model.compiled import Model
 
 
-def orient_factors(model: Model, theta: Floats) -> Floats:
-    """`theta` (..., parameters) with reversed factors turned round, where the model leaves that open."""
+def orient_factors(model: Model, theta: Floats, like: Floats | None = None) -> Floats:
+    """`theta` (..., parameters) with factors turned as in `like` or the start values, where the model allows it."""
+    like = model.start if like is None else like
     first_loadings = {row.lhs: row for row in reversed(model.table.rows) if row.op == "=~"}
     # Lower-order factors come first, since turning one round changes its loading on a higher one.
     for loading in sorted(first_loadings.values(), key=lambda row: row.rhs in first_loadings):
         if not loading.free:
             continue
-        is_reversed = theta[..., loading.free - 1] * model.start[loading.free - 1] < 0
+        is_reversed = theta[..., loading.free - 1] * like[loading.free - 1] < 0
         if is_reversed.any() and (signs := _reversal(model, loading.lhs)) is not None:
             theta = np.where(is_reversed[..., None], signs * theta, theta)
     return theta

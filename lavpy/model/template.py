@@ -36,6 +36,7 @@ class Template:
     has_means: bool
     rows: Indices  # positions in the table
     is_path: Flags  # the cell is in A, not in S
+    is_exo: Flags  # the cell is fixed at a covariate's sample moment
     target: Indices
     source: Indices
     parameter: Indices  # position in the parameter vector, or -1 if fixed
@@ -60,6 +61,20 @@ class Template:
 
     def take(self, members: Indices) -> "Template":
         return self if len(self.fixed) == 1 else replace(self, fixed=self.fixed[members])
+
+    def with_covariates(self, means: Floats, covs: Floats) -> "Template":
+        """The template with the covariates' moments fixed at those of a batch of samples."""
+        if not self.is_exo.any():
+            return self
+        fixed, in_a, in_s = (
+            np.repeat(self.fixed, len(covs), axis=0),
+            self.is_exo & self.is_path,
+            self.is_exo & ~self.is_path,
+        )
+        i, j = self.target[in_s], self.source[in_s]
+        fixed[:, 1, i, j] = fixed[:, 1, j, i] = covs[:, i, j]
+        fixed[:, 0, self.target[in_a], -1] = means[:, self.target[in_a]]
+        return replace(self, fixed=fixed)
 
     def fill(self, theta: Floats) -> Floats:
         """A and S, (batch, 2, nodes, nodes), for parameter vectors (batch, parameters)."""
@@ -93,10 +108,8 @@ class Template:
         return np.where(singular[:, None, None], np.nan, np.linalg.inv(system))
 
 
-def build_template(
-    rows: Sequence[tuple[int, Row]], roles: Roles, has_means: bool, mean: Floats, cov: Floats
-) -> Template:
-    """The template of one group's rows, with exogenous moments fixed at the sample's `mean` and `cov`."""
+def build_template(rows: Sequence[tuple[int, Row]], roles: Roles, has_means: bool) -> Template:
+    """The template of one group's rows. The moments of fixed covariates are zero until `with_covariates` sets them."""
     nodes = (*roles.observed, *roles.latent, *([""] if has_means else []))
     index = {name: position for position, name in enumerate(nodes)}
     rows = [(position, row) for position, row in rows if not row.is_phantom]
@@ -106,10 +119,8 @@ def build_template(
     for (_, row), (i, j) in zip(rows, ends, strict=True):
         if row.op != "~~":
             linked[i, j] = row.free or row.exo or row.ustart != 0
-            if not row.free:
-                fixed[0, 0, i, j] = mean[i] if row.exo else row.ustart
-        elif not row.free:
-            fixed[0, 1, i, j] = fixed[0, 1, j, i] = cov[i, j] if row.exo else row.ustart
+        if not row.free and not row.exo:
+            fixed[0][(0, i, j) if row.op != "~~" else (1, [i, j], [j, i])] = row.ustart
     target, source = np.array(ends, dtype=np.intp).T
     return Template(
         nodes=nodes,
@@ -117,6 +128,7 @@ def build_template(
         has_means=has_means,
         rows=np.array([position for position, _ in rows], dtype=np.intp),
         is_path=np.array([row.op != "~~" for _, row in rows]),
+        is_exo=np.array([row.exo for _, row in rows]),
         target=target,
         source=source,
         parameter=np.array([row.free - 1 for _, row in rows], dtype=np.intp),

@@ -5,6 +5,7 @@ resamples its batch. The letters are those of docs/derivatives.md.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -24,6 +25,9 @@ class Block:
     slots: Slots
     moments: Moments
     cases: Cases | None
+
+    def with_moments(self, moments: Moments) -> "Block":
+        return Block(self.template.with_covariates(moments.means[:, 0], moments.covs[:, 0]), self.slots, moments, None)
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,10 @@ class Likelihood:
         return Likelihood(
             tuple(replace(b, template=b.template.take(members), moments=b.moments.take(members)) for b in self.blocks)
         )
+
+    def with_moments(self, moments: Sequence[Moments]) -> "Likelihood":
+        """The same model's likelihood for a batch of other samples."""
+        return Likelihood(tuple(block.with_moments(new) for block, new in zip(self.blocks, moments, strict=True)))
 
     def at(self, theta: Floats) -> "Evaluation":
         """Evaluate at `theta`: (batch, parameters), or one vector for a batch of one."""

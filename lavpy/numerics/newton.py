@@ -80,11 +80,13 @@ def maximize(
     *,
     tolerance: float = 1e-10,
     max_evaluations: int = 200,
+    near: bool = False,
 ) -> Optimum:
     """Maximize from `start` (batch, parameters) until the Newton decrement is below `tolerance`.
 
     The decrement is the squared distance to the maximum in standard errors. `units` are the parameters'
     typical sizes, and `linear` marks those in which the log-likelihood is quadratic (intercepts).
+    `near` says that the start is already close to the maximum.
     """
     size = len(start)
     result = Optimum(
@@ -96,7 +98,7 @@ def maximize(
     )
     search = _Search(
         np.arange(size), start.copy(), result.value.copy(), np.zeros_like(start), np.zeros(size), np.zeros(size),
-        np.full(size, np.inf), result.definite.copy(), result.iterations.copy(), *box,
+        np.full(size, 0.0 if near else np.inf), result.definite.copy(), result.iterations.copy(), *box,
     )  # fmt: skip
     trial = start
     for remaining in range(max_evaluations, 0, -1):

@@ -15,7 +15,7 @@ from lavpy.syntax.source import mistake, pointing
 from lavpy.syntax.statements import NO_MODIFIERS, Formula, ParsedModel, Relation
 
 
-def build_table(model: ParsedModel, defaults: Defaults) -> ParameterTable:
+def build_table(model: ParsedModel, defaults: Defaults, *, for_estimation: bool = True) -> ParameterTable:
     """The model's parameters, with those that `defaults` add."""
     refuse_unsupported(model)
     formulas = _merge_repeats([s for s in model.statements if isinstance(s, Formula)])
@@ -34,7 +34,9 @@ def build_table(model: ParsedModel, defaults: Defaults) -> ParameterTable:
             equal_to |= {position: target} if target else {}
     relations = [statement for statement in model.statements if isinstance(statement, Relation)]
     table = assemble(resolve_equal(rows, equal_to), (roles,), relations)
-    _warn_of_modelled_covariates(table, roles)
+    if for_estimation:
+        _warn_of_modelled_covariates(table, roles)
+        _warn_of_zero_intercepts(table, roles)
     return table
 
 
@@ -118,3 +120,17 @@ def _warn_of_modelled_covariates(table: ParameterTable, roles: Roles) -> None:
                 f"If that is not meant, add '{name} ~~ {' + '.join(unrelated)}' or remove that part of the model."
             )
             return
+
+
+def _warn_of_zero_intercepts(table: ParameterTable, roles: Roles) -> None:
+    """Zero is the usual intercept of a growth model's indicators, but seldom meant for other variables."""
+    zero = [row.lhs for row in table.rows if row.op == "~1" and not (row.user or row.free or row.exo)]
+    has_latent_mean = any(row.op == "~1" and row.lhs in roles.latent and row.lhs not in zero for row in table.rows)
+    if names := [
+        name for name in zero if name in roles.observed and not (has_latent_mean and name in roles.indicators)
+    ]:
+        warn(
+            f"The intercept or mean of {listing(names)} is fixed at zero by default, which distorts the fit unless "
+            f"it is zero. Free it with '{names[0]} ~ 1', or confirm it with '{names[0]} ~ 0*1'."
+            + (" For covariates, fixed_x=True also helps." if set(names) & set(roles.covariates) else "")
+        )

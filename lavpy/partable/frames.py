@@ -38,7 +38,7 @@ def to_frame(table: ParameterTable) -> pd.DataFrame:
 
 
 def from_frame(frame: pd.DataFrame, defaults: Defaults) -> ParameterTable:
-    """Read a table. It is complete as it stands: `defaults` only add a mean structure that it lacks."""
+    """Read a table. `defaults` only add the variances, covariates' moments and means that it lacks."""
     _check_columns(frame)
     rows, relations = [], []
     for index, record in zip(frame.index, frame.to_dict("records"), strict=True):
@@ -65,8 +65,9 @@ def from_frame(frame: pd.DataFrame, defaults: Defaults) -> ParameterTable:
         int_ov_free=defaults.int_ov_free and not has_means,
         int_lv_free=defaults.int_lv_free and not has_means,
         fixed_x=any(row.exo for row in rows),
+        auto_var=defaults.auto_var,
     )
-    added = [row for row in complete(rows, roles, missing)[len(rows) :] if row.op == "~1" or row.exo or not row.free]
+    added = complete(rows, roles, missing)[len(rows) :]
     return assemble([*rows, *added], (roles,), relations)
 
 
@@ -118,6 +119,8 @@ def _row(entries: dict[str, Any]) -> Row:
     )
     if row.group != 1:
         raise not_supported("Models with several groups")
+    if row.exo and not math.isnan(row.ustart):  # a value of its own overrides the sample's
+        row = row._replace(exo=False)
     if math.isinf(row.ustart) or (not row.free and not row.exo and math.isnan(row.ustart)):
         raise ModelError(f"'{row}' needs a finite number in ustart: the value at which it is fixed or starts.")
     if row.is_phantom and row.free:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from lavpy.inference import bootstrap
 from lavpy.inference.quantities import r_squared
 from lavpy.inference.solution import Solution
 from lavpy.partable.table import Row
@@ -29,7 +30,7 @@ def estimate_tables(solution: Solution, *, standardized: bool, rsquare: bool, ci
 
 
 def _columns(solution: Solution, standardized: bool, ci: bool) -> dict[str, list[float | None]]:
-    inferences = solution.inferences()
+    inferences = bootstrap.inferences(solution)
     columns = {"Estimate": inferences.est.tolist()}
     if solution.method.se != "none":
         for name, values in (

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from lavpy.inference.bootstrap import bollen_stine
 from lavpy.inference.chi_square import ChiSquare, browne_test, likelihood_ratio_test
 from lavpy.inference.diagnostics import Finding
 from lavpy.inference.fit_measures import Measures, fit_measures
@@ -71,9 +72,11 @@ def overview(solution: Solution, findings: Sequence[Finding]) -> Iterator[Sectio
     yield Prose(f"lavpy {__version__} {ending} after {estimate.iterations} iteration{'s' * (estimate.iterations != 1)}")
     if findings:
         yield Prose("Warnings", [finding.message for finding in findings])
+    penalty = solution.method.penalty
     n_rows = sum(row.free > 0 for row in table.rows)
     facts = [
         Fact("Estimator", (solution.method.estimator,)),
+        *([Fact("Plug-in penalty", (penalty if isinstance(penalty, str) else "Custom",))] if penalty else []),
         Fact("Optimization method", (estimate.method,)),
         Fact("Number of model parameters", (n_rows,)),
     ]
@@ -98,7 +101,13 @@ def _test_facts(solution: Solution) -> list[Fact]:
         return [*facts, Fact("P-value (Chi-square)", (test.pvalue,))] if test.df else facts
 
     facts = facts_of(likelihood_ratio_test(solution))
-    if solution.method.estimator == "ML":
+    if solution.method.test == "bollen.stine":
+        test = bollen_stine(solution)
+        facts += [Fact(), *facts[:2], Fact("P-value (Bollen-Stine bootstrap)", (test.pvalue,))]
+        facts += [Fact("Number of successful bootstrap draws", (test.n_successful,))] * (
+            test.n_successful < test.n_requested
+        )
+    elif solution.method.estimator == "ML":
         facts += [Fact(), Fact("Browne's residual (NT model-based) test"), *facts_of(browne_test(solution))]
     return facts
 
@@ -115,6 +124,10 @@ def _standard_error_facts(solution: Solution) -> list[Fact]:
     method = solution.method
     if method.se == "none":
         return [Fact("Standard errors", ("None",))]
+    if method.se in ("bootstrap", "jackknife"):
+        return [Fact("Standard errors", (method.se.capitalize(),)), *_refit_facts(solution)]
+    if method.estimator == "REML" and method.se == "standard":
+        return [Fact("Standard errors", ("Standard",)), Fact("Information", ("Observed (restricted)",))]
     sandwich = method.se == "robust.huber.white"
     return [
         Fact("Standard errors", ("Sandwich" if sandwich else "Standard",)),
@@ -122,6 +135,16 @@ def _standard_error_facts(solution: Solution) -> list[Fact]:
         Fact("Observed information based on", ("Hessian",))
         if method.information == "observed"
         else Fact("Information saturated (h1) model", ("Structured",)),
+    ]
+
+
+def _refit_facts(solution: Solution) -> list[Fact]:
+    refits = solution.estimate.refits
+    if refits is None:
+        return []
+    return [
+        Fact(f"Number of requested {refits.plan.kind} draws", (len(refits.thetas),)),
+        Fact(f"Number of successful {refits.plan.kind} draws", (len(refits.successes),)),
     ]
 
 

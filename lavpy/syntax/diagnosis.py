@@ -128,6 +128,10 @@ def _second_operator(place: _Place) -> ModelError | None:
     if operator is None:
         return None
     span = place.span(len(operator[0]))
+    if place.before.count("(") > place.before.count(")"):
+        return mistake(
+            span, f"'{operator[0]}' cannot stand inside parentheses.", "In place of ifelse(), use max() or min()."
+        )
     if place.before.endswith(tuple("+-*/^?~=<>|:")):
         return mistake(span, f"'{operator[0]}' cannot follow '{place.before[-1]}'.", f"The operators are {_OPERATORS}.")
     if not place.code[place.line_start : place.position].strip():

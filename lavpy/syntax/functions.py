@@ -16,6 +16,9 @@ class Dual(NamedTuple):
     gradient: Any = None
 
 
+_ZERO = Dual(0.0)
+
+
 def _chain_rule(value: Any, *parts: tuple[Any, Dual]) -> Dual:
     """`value` as a Dual, given its partial derivative for each argument."""
     terms = [slope * argument.gradient for slope, argument in parts if argument.gradient is not None]
@@ -60,6 +63,12 @@ def _mean(*values: Dual) -> Dual:
     return OPERATORS["/"](reduce(OPERATORS["+"], values), Dual(np.float64(len(values))))
 
 
+def _variance(*values: Dual) -> Dual:
+    deviations = [OPERATORS["-"](value, _mean(*values)) for value in values]
+    squares = reduce(OPERATORS["+"], (OPERATORS["*"](deviation, deviation) for deviation in deviations))
+    return OPERATORS["/"](squares, Dual(np.float64(len(values) - 1)))
+
+
 def _log(x: Dual, base: Dual | None = None) -> Dual:
     natural = _chain_rule(np.log(x.value), (1 / x.value, x))
     return natural if base is None else OPERATORS["/"](natural, _log(base))
@@ -77,6 +86,8 @@ FUNCTIONS: dict[str, Function] = {
     "sign": _unary(np.sign, lambda x: 0),
     "floor": _unary(np.floor, lambda x: 0),
     "ceiling": _unary(np.ceil, lambda x: 0),
+    "round": Function(lambda x, digits=_ZERO: Dual(np.round(x.value * 10.0**digits.value) / 10.0**digits.value), 1, 2),
+    "as.numeric": Function(lambda x: x),
     "sqrt": _unary(np.sqrt, lambda x: 0.5 / np.sqrt(x)),
     "exp": _unary(np.exp, np.exp),
     "expm1": _unary(np.expm1, np.exp),
@@ -107,6 +118,10 @@ FUNCTIONS: dict[str, Function] = {
     "prod": _folded(OPERATORS["*"]),
     "min": _folded(lambda a, b: _choose(a.value <= b.value, a, b)),
     "max": _folded(lambda a, b: _choose(a.value >= b.value, a, b)),
+    "pmin": _folded(lambda a, b: _choose(a.value <= b.value, a, b))._replace(takes_vectors=False),
+    "pmax": _folded(lambda a, b: _choose(a.value >= b.value, a, b))._replace(takes_vectors=False),
+    "var": Function(_variance, takes_vectors=True),
+    "sd": Function(lambda *values: _power(_variance(*values), Dual(0.5)), takes_vectors=True),
     # R's mean(a, b) ignores b, so only mean(c(a, b)) is accepted.
     "mean": Function(_mean, takes_vectors=True),
 }

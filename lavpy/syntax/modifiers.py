@@ -13,6 +13,7 @@ from lavpy.syntax.source import Span, mistake
 from lavpy.syntax.statements import MODIFIER_KINDS, NO_MODIFIERS, Modifiers
 
 _NUMERIC_KINDS = ("fixed", "start", "lower", "upper")
+_MOST_GROUPS = 1000
 _NOUNS = {"fixed": "fixed value", "start": "start value", "lower": "lower bound", "upper": "upper bound"}
 
 
@@ -54,7 +55,7 @@ def merge(old: Modifiers, new: Modifiers, span: Span) -> Modifiers:
 def _read_modifier(factor: Expression) -> Modifiers:
     if isinstance(factor, Call) and factor.function in MODIFIER_KINDS:
         return _read(factor.function, factor.operands, factor.span)
-    if isinstance(factor, Call) and factor.function not in (*FUNCTIONS, "c"):
+    if isinstance(factor, Call) and factor.function not in (*FUNCTIONS, "c", "rep"):
         advice = did_you_mean(factor.function, [*MODIFIER_KINDS, *FUNCTIONS])
         raise mistake(factor.span, f"'{factor.function}' is neither a modifier nor a function.", advice)
     elements = _elements([factor], factor.span)
@@ -76,19 +77,38 @@ def _read(kind: str, arguments: Sequence[Expression], span: Span) -> Modifiers:
 
 
 def _elements(arguments: Sequence[Expression], span: Span) -> list[Expression]:
-    """The arguments, with every c(...) spread out."""
+    """The arguments, with every c(...) and rep(...) spread out."""
     if not arguments:
         raise mistake(span, "This modifier has nothing in its parentheses.")
     elements: list[Expression] = []
     for argument in arguments:
-        if isinstance(argument, Call) and argument.function == "c":
+        function = argument.function if isinstance(argument, Call) else ""
+        if (
+            isinstance(argument, Call)
+            and function in ("c", "(")
+            and (function == "c" or _is_label(argument.operands[0]))
+        ):
             elements += _elements(argument.operands, argument.span)
+        elif isinstance(argument, Call) and function == "rep":
+            elements += _repeated(argument)
         else:
             elements.append(argument)
     return elements
 
 
+def _repeated(call: Call) -> list[Expression]:
+    times = constant(call.operands[1]) if len(call.operands) == 2 else 0
+    if not (1 <= times <= _MOST_GROUPS and float(times).is_integer()):
+        raise mistake(call.span, "rep() needs a value and a number of groups, as in rep(1, 3).")
+    elements = _elements(call.operands[:1], call.span)
+    if len(elements) * times > _MOST_GROUPS:
+        raise mistake(call.span, f"This modifier has more than {_MOST_GROUPS} values.")
+    return elements * int(times)
+
+
 def _is_na(element: Expression) -> bool:
+    if isinstance(element, Call) and element.function == "as.numeric" and len(element.operands) == 1:
+        return _is_na(element.operands[0])
     return isinstance(element, Name) and element.name == "NA"
 
 

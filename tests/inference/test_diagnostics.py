@@ -40,8 +40,8 @@ def test_correlation_above_one(democracy):
     assert not failing(["'a ~~ b' is 1."], "a =~ y1 + y2; b =~ y5 + y6", democracy).admissible
 
 
-def test_estimate_on_a_bound_has_lavaans_standard_errors(hs):
-    fit = failing(["on its bound", "'x1 ~~ x1'"], "f =~ x1 + x3 + x5", hs, bounds="pos.var")
+def test_estimate_on_a_written_bound_has_lavaans_standard_errors(hs):
+    fit = failing(["on its bound", "'x1 ~~ x1'"], "f =~ x1 + x3 + x5; x1 ~~ lower(0)*x1", hs)
     assert not fit.admissible
     assert fit.parameter_table().se.tolist() == pytest.approx([0, 0.050, 0.061, 0, 0.084, 0.124, 0.111], abs=5e-4)
 

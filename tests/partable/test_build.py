@@ -61,9 +61,9 @@ def test_na_frees_a_marker():
     ("model", "words"),
     [("y ~ x1 + x1*x2", "x1:x2"), ("y ~ x1 + x2 + x3; x1 ~~ x2", "'x1'.*uncorrelated with 'x3'")],
 )
-def test_what_lavaan_reads_differently_than_meant_draws_a_warning(model, words):
+def test_what_lavaan_reads_differently_than_meant_draws_a_warning(hs, model, words):
     with pytest.warns(lavpy.LavpyWarning, match=words):
-        lavpy.lavaanify(model)
+        lavpy.sem(model.replace("y", "x9"), hs)
 
 
 @pytest.mark.parametrize(
@@ -80,3 +80,10 @@ def test_what_lavaan_reads_differently_than_meant_draws_a_warning(model, words):
 def test_valid_syntax_that_cannot_be_estimated(model, hs):
     with pytest.raises(lavpy.NotSupportedError, match=r"not supported yet.\n  line"):
         lavpy.sem(model, hs)
+
+
+@pytest.mark.parametrize(("extra", "options"), [("i ~ x4", {"estimator": "eRBM"}), ("x4 ~ i", {})])
+def test_an_intercept_that_is_zero_only_by_default_draws_a_warning(hs, extra, options):
+    with pytest.warns(lavpy.LavpyWarning) as caught:
+        lavpy.growth(f"i =~ 1*x7 + 1*x8 + 1*x9; {extra}", hs, **options)
+    assert "mean of 'x4' is fixed at zero" in str(caught[0].message)

@@ -41,3 +41,12 @@ def test_wrong_edits_are_named(hs, row, column, value, words):
     table.loc[row, column] = value
     with pytest.raises(lavpy.ModelError, match=words):
         lavpy.sem(table, hs)
+
+
+def test_a_covariates_moment_can_be_fixed_and_a_predictor_added(hs):
+    table = lavpy.sem("x1 ~ x2 + x3", hs).parameter_table()
+    table.loc[(table.lhs == "x2") & (table.rhs == "x3"), "ustart"] = 0
+    assert lavpy.sem(table, hs).fit_measures()["chisq"] == pytest.approx(36.9, abs=0.05)
+    table = lavpy.sem("x1 ~ x2", hs, fixed_x=False).parameter_table()
+    table = pd.concat([table, pd.DataFrame([{"lhs": "x1", "op": "~", "rhs": "x5", "free": 9}])])
+    assert lavpy.sem(table, hs).coef()["x1~x5"] == pytest.approx(lavpy.sem("x1 ~ x2 + x5", hs).coef()["x1~x5"])

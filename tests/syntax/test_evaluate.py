@@ -24,6 +24,7 @@ def compute(text, a=0.0):
         ("log(8, 2)", 3),
         ("mean(c(1, 2, 6))", 3),
         ("max(1, c(5, 2)) - min(3, 4)", 2),
+        ("round(sd(c(1, 2, 6)), 2)", 2.65),
         ("qnorm(0.975)", 1.959964),
         ("9^9^9", math.inf),
     ],
@@ -34,7 +35,13 @@ def test_values_are_those_of_r(text, value):
 
 @pytest.mark.parametrize(
     "text",
-    [*(f"{name}(a)" for name in FUNCTIONS if name.isidentifier()), "a^a/(1 - a)", "(-a)^2", "min(a*a, a)"],
+    [
+        *(f"{name}(a)" for name in FUNCTIONS if name.isidentifier() and name not in ("round", "var", "sd")),
+        "a^a/(1 - a)",
+        "(-a)^2",
+        "min(a*a, a)",
+        "sd(c(a, 1, a^2))",
+    ],
 )
 def test_gradients_are_exact(text):
     a = 1.3 if "acosh" in text else 0.3

@@ -25,6 +25,7 @@ from tests.models import quietly
         ("y ~ 0.5?b*x", 'y ~ start(0.5)*label("b")*x'),
         ("y ~ NA*lower(0)*upper(Inf)*'a b'*x", 'y ~ NA*lower(0)*upper(Inf)*label("a b")*x'),
         ("y ~ c(1, NA)*x + c(a, b)*z", 'y ~ c(1, NA)*x; y ~ label(c("a", "b"))*z'),
+        ("y ~ c(rep(1, 2), NA)*x + (a)*z + as.numeric(NA)*w", 'y ~ c(1, 1, NA)*x; y ~ label("a")*z; y ~ NA*w'),
         ("y ~ c(a, 0)*x", 'y ~ c(NA, 0)*label(c("a", NA))*x'),
         ('efa("e")*f + efa("e")*g =~ x', 'f =~ efa("e")*x; g =~ efa("e")*x'),
         ("u | t1 + t2; u ~*~ u; c <~ 1*x", "u | t1; u | t2; u ~*~ u; c <~ 1*x"),

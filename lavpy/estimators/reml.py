@@ -1,0 +1,113 @@
+"""Restricted maximum likelihood (Patterson and Thompson 1971), for models whose means are linear.
+
+The fixed effects β are the intercepts and the paths from covariates. The log-likelihood is quadratic in them, with
+curvature j_ββ = Σᵢ Xᵢᵀ V⁻¹ Xᵢ, and integrating them out adds −½ log|j_ββ|.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from lavpy.arrays import Flags, Floats
+from lavpy.errors import OptionError, listing
+from lavpy.estimators.estimate import Estimate, Problem
+from lavpy.estimators.starts import feasible_start
+from lavpy.model.compiled import Model
+from lavpy.numerics.likelihood import Likelihood
+from lavpy.numerics.linalg import invert
+from lavpy.numerics.penalty import information_gradient
+from lavpy.numerics.quasi_newton import Probe, ascend
+
+
+def reml(problem: Problem, ml: Estimate) -> Estimate:
+    model = problem.model
+    effects = fixed_effects(model)
+    if not len(effects):
+        return ml
+    objective = partial(_restricted, _without_means(problem), effects)
+    ascent = ascend(objective, ml.theta if ml.converged else feasible_start(problem), problem.box, model.units)
+    if ascent is None or not ascent.converged:
+        failure = (
+            "No maximum of the restricted likelihood was found, so the values shown are not estimates. "
+            "Check that the model is identified, or try bounds='pos.var'."
+        )
+        return Estimate(ml.theta if ascent is None else ascent.theta, ml.iterations, "BFGS", failure)
+    vcov = _covariance(objective, ascent.theta, effects, model)
+    return Estimate(ascent.theta, ml.iterations + ascent.iterations, "BFGS", vcov=vcov)
+
+
+def fixed_effects(model: Model) -> Flags:
+    """The parameters of the means, or an error if the means are not linear in parameters of their own."""
+    in_means, elsewhere = np.zeros((2, len(model.start)), dtype=bool)
+    for group, template in enumerate(model.templates):
+        is_regressor = np.arange(len(template.nodes)) >= template.n_variables
+        is_regressor[model.covariate_nodes(group)] = True
+        is_link = template.is_path & ((template.parameter >= 0) | (template.row_values(template.fixed)[0] != 0))
+        has_mean = is_regressor.copy()
+        for _ in template.nodes:
+            has_mean[template.target[is_link & has_mean[template.source]]] = True
+        slots = template.slots
+        is_effect = (template.is_path & is_regressor[template.source])[slots]
+        if len(carriers := template.rows[slots[(template.is_path & has_mean[template.source])[slots] & ~is_effect]]):
+            raise _not_linear(
+                f"{listing(model.table.rows[row] for row in carriers)} would multiply another mean parameter"
+            )
+        in_means[template.parameter[slots[is_effect]]] = True
+        elsewhere[template.parameter[slots[~is_effect]]] = True
+    if shared := [row.label for row, both in zip(model.free_rows, in_means & elsewhere, strict=True) if both]:
+        raise _not_linear(f"the label {listing(shared)} ties a mean parameter to a covariance parameter")
+    return in_means
+
+
+def _not_linear(reason: str) -> OptionError:
+    return OptionError(
+        f"estimator='REML' needs means that are linear in their own parameters, but here {reason}. "
+        "Use estimator='Ozenne', 'eRBM' or 'iRBM' instead."
+    )
+
+
+def _without_means(problem: Problem) -> Likelihood:
+    """Without a mean structure, integrating out the sample means costs each group one case."""
+    if problem.model.table.has_means:
+        return problem.likelihood
+    moments = [group.moments for group in problem.sample.groups]
+    return problem.likelihood.with_moments(
+        [replace(m, counts=m.counts - 1, covs=m.covs * (m.counts / (m.counts - 1))[..., None, None]) for m in moments]
+    )
+
+
+def _restricted(likelihood: Likelihood, effects: Flags, theta: Floats) -> Probe | None:
+    point, block = likelihood.at(theta), np.ix_(effects, effects)
+    weights = np.zeros((len(theta), len(theta)))
+    weights[block], log_determinant = invert(point.observed_information[0][block])
+    value = float(point.log_likelihood[0] - log_determinant / 2)
+    if not np.isfinite(value):
+        return None
+    return Probe(value, point.score[0] - information_gradient(point, weights) / 2, point.expected_information[0])
+
+
+def _covariance(objective: Callable[[Floats], Probe | None], theta: Floats, effects: Flags, model: Model) -> Floats:
+    """The inverse Hessian of the restricted likelihood, by central differences of its exact gradient.
+
+    The fixed effects get j_ββ⁻¹, as in lme4.
+    """
+
+    def gradient(at: Floats) -> Floats:
+        probe = objective(at)
+        return theta + np.nan if probe is None else probe.gradient
+
+    here = objective(theta)
+    assert here is not None
+    steps = 1e-4 / np.sqrt(here.curvature.diagonal())
+    hessian = np.array([gradient(theta - shift) - gradient(theta + shift) for shift in np.diag(steps)]) / (
+        2 * steps[:, None]
+    )
+    hessian = (hessian + hessian.T) / 2
+    moving = ~model.held_at(theta)
+    vcov = np.zeros_like(hessian)
+    vcov[np.ix_(moving, moving)] = invert(hessian[np.ix_(moving, moving)])[0]
+    vcov[effects] = vcov[:, effects] = 0.0
+    vcov[np.ix_(*[effects & moving] * 2)] = invert(hessian[np.ix_(*[effects & moving] * 2)])[0]
+    return vcov

@@ -1,0 +1,136 @@
+"""Bootstrap intervals (Davison and Hinkley 1997, chapter 5) and the Bollen-Stine test."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from lavpy.arrays import Floats
+from lavpy.data.resamples import Plan
+from lavpy.data.sample import Group
+from lavpy.errors import OptionError, warn
+from lavpy.estimators.estimate import Problem, Refits
+from lavpy.estimators.refits import corrected_refits, ml_refits, refit
+from lavpy.estimators.registry import correction_of
+from lavpy.inference import quantities
+from lavpy.inference.chi_square import likelihood_ratio_test
+from lavpy.inference.quantities import Scaling
+from lavpy.inference.residuals import implied_moments
+from lavpy.inference.solution import Inferences, Solution, remembered
+from lavpy.numerics.linalg import invert
+
+INTERVALS = ("norm", "basic", "perc", "stud", "bca", "bca.simple")
+
+
+def inferences(
+    solution: Solution, scaling: Scaling = "raw", level: float = 0.95, kind: str | None = None
+) -> Inferences:
+    """Estimates with their intervals: Wald's, or with bootstrap standard errors those of the given `kind`."""
+    wald, refits = solution.inferences(scaling, level), solution.estimate.refits
+    if solution.method.se != "bootstrap":
+        if kind is not None:
+            raise OptionError(f"boot_ci_type='{kind}' needs a fit with se='bootstrap'.")
+        return wald
+    kind = kind or ("norm" if solution.method.is_resampling else "perc")
+    if refits is None or not solution.has_standard_errors:
+        return wald
+    limits = _limits(solution, refits, scaling, np.array([[1 - level], [1 + level]]) / 2, kind, wald.se)
+    return wald._replace(
+        ci_lower=np.where(wald.se > 0, limits[0], wald.ci_lower),
+        ci_upper=np.where(wald.se > 0, limits[1], wald.ci_upper),
+    )
+
+
+@np.errstate(all="ignore")
+def _limits(solution: Solution, refits: Refits, scaling: Scaling, tails: Floats, kind: str, se: Floats) -> Floats:
+    origin = quantities.values(solution.model, refits.origin[None], scaling)[0]
+    draws = solution.resampled_values(scaling)
+    if kind == "norm":
+        return refits.correct(origin, draws) + special.ndtri(tails) * se
+    if kind == "perc":
+        return _quantiles(draws, tails)
+    if kind == "basic":
+        return 2 * origin - _quantiles(draws, tails[::-1])
+    if kind == "stud":
+        own_se, pivots = _pivots(solution, refits, scaling, origin)
+        return origin - own_se * _quantiles(pivots, tails[::-1])
+    below = ((draws < origin).sum(axis=0) + (draws == origin).sum(axis=0) / 2) / np.isfinite(draws).sum(axis=0)
+    bias = special.ndtri(np.clip(below, 0.5 / len(draws), 1 - 0.5 / len(draws)))
+    acceleration = _acceleration(solution, refits, scaling) if kind == "bca" else 0.0
+    shifted = bias + special.ndtri(tails)
+    return _quantiles(draws, special.ndtr(bias + shifted / (1 - acceleration * shifted)))
+
+
+def _quantiles(draws: Floats, probabilities: Floats) -> Floats:
+    """The (R + 1)p-th smallest of each column's R finite values, for probabilities (2, 1) or (2, columns)."""
+    limits = np.full((2, draws.shape[1]), np.nan)
+    for i, (column, wanted) in enumerate(zip(draws.T, np.broadcast_to(probabilities, limits.shape).T, strict=True)):
+        if np.isfinite(column).any() and np.isfinite(wanted).all():
+            limits[:, i] = np.quantile(column[np.isfinite(column)], wanted, method="weibull")
+    return limits
+
+
+def _pivots(solution: Solution, refits: Refits, scaling: Scaling, origin: Floats) -> tuple[Floats, Floats]:
+    """The sandwich standard errors of the sample, and each resample's t statistics with its own."""
+    method = replace(solution.method, se="robust.huber.white", information="observed")
+    method = replace(method, estimator="ML") if method.is_resampling else method
+    plain = replace(solution.estimate, theta=refits.origin, refits=None)
+    pivots = []
+    for problem, estimate in corrected_refits(solution.problem, refits.origin, refits.plan, correction_of(method)):
+        if estimate.converged:
+            found = Solution(problem, estimate, method).inferences(scaling)
+            pivots.append((found.est - origin) / found.se)
+    return Solution(solution.problem, plain, method).inferences(scaling).se, np.reshape(pivots, (-1, len(origin)))
+
+
+def _acceleration(solution: Solution, refits: Refits, scaling: Scaling) -> Floats:
+    """A sixth of the skewness of the jackknife's influence values."""
+    jackknife = refit(solution.problem, refits.origin, Plan("jackknife"), refits.origin, correction_of(solution.method))
+    if jackknife.n_failed:
+        warn(f"{jackknife.describe_failures()} The BCa intervals' acceleration leaves them out.")
+    values = quantities.values(solution.model, jackknife.successes, scaling)
+    influence = values.sum(axis=0) / len(values) - values
+    return (influence**3).sum(axis=0) / (6 * (influence**2).sum(axis=0) ** 1.5)
+
+
+class BollenStine(NamedTuple):
+    pvalue: float
+    n_successful: int
+    n_requested: int
+
+
+@remembered
+def bollen_stine(solution: Solution) -> BollenStine:
+    """The share of test statistics at least as large as the sample's, among resamples of data that fit exactly."""
+    problem, plan, test = solution.problem, solution.method.plan("bootstrap"), likelihood_ratio_test(solution)
+    if not solution.estimate.converged:
+        return BollenStine(np.nan, 0, plan.count)
+    groups = tuple(_made_to_fit(solution, number) for number in range(len(problem.sample.groups)))
+    statistics = []
+    for batch, likelihood, thetas in ml_refits(
+        Problem(problem.model, replace(problem.sample, groups=groups)), solution.theta, plan
+    ):
+        deviances = [m.counts * (invert(m.covs)[1] + m.covs.shape[-1] * (1 + np.log(2 * np.pi))) for m in batch.moments]
+        statistics.append(-np.sum(deviances, axis=(0, 2)) - 2 * likelihood.at(thetas).log_likelihood)
+    found = np.concatenate(statistics)
+    found = found[np.isfinite(found)]
+    return BollenStine(
+        float(np.mean(found >= test.stat)) if len(found) and test.df > 0 else np.nan, len(found), plan.count
+    )
+
+
+def _made_to_fit(solution: Solution, number: int) -> Group:
+    """The group with its cases transformed to have the implied moments (Bollen and Stine 1992)."""
+    group, (mean, cov) = solution.problem.sample.groups[number], implied_moments(solution, number)
+    assert group.cases is not None
+    mean, scale = group.mean if mean is None else mean, np.sqrt(group.cov.diagonal())
+
+    def power(matrix: Floats, exponent: float) -> Floats:
+        # Symmetric roots of the standardized matrices, so that units and order of the variables do not matter.
+        values, vectors = np.linalg.eigh(matrix / scale / scale[:, None])
+        return vectors * values**exponent @ vectors.T
+
+    values = (group.cases.values - group.mean) / scale @ power(group.cov, -0.5) @ power(cov, 0.5) * scale + mean
+    moments = replace(group.moments, means=mean[None, None], covs=cov[None, None])
+    return replace(group, mean=mean, cov=cov, moments=moments, cases=replace(group.cases, values=values))

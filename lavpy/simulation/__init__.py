@@ -1,0 +1,1 @@
+"""Data generation and Monte Carlo studies."""

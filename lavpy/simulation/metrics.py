@@ -1,0 +1,50 @@
+"""Performance measures of an estimator, each with its Monte Carlo standard error ("_mcse")."""
+
+import numpy as np
+from scipy import special
+
+from lavpy.arrays import Floats
+
+RELATIVE = ("mean_bias", "median_bias", "rmse")
+METRICS = (*RELATIVE, *(f"rel_{name}" for name in RELATIVE), "underestimation", "coverage")
+
+
+def performance(
+    estimates: Floats, standard_errors: Floats, truth: float, trim: float, level: float
+) -> dict[str, float]:
+    """The measures for one parameter. `trim` is cut from each tail for bias and RMSE, but not for the shares."""
+    found = dict.fromkeys(METRICS, (np.nan, np.nan))
+    if len(estimates) > 1 and np.isfinite(truth) and np.isfinite(estimates).all():
+        errors = np.sort(estimates - truth)
+        mean_square, its_error = _trimmed_mean(errors**2, trim)
+        rmse = np.sqrt(mean_square)
+        found |= {"mean_bias": _trimmed_mean(errors, trim), "median_bias": _median(errors)}
+        found["rmse"] = (rmse, its_error / (2 * rmse) if rmse else 0.0)
+        if truth:
+            found |= {f"rel_{name}": (found[name][0] / truth, found[name][1] / abs(truth)) for name in RELATIVE}
+            found["rel_rmse"] = (abs(found["rel_rmse"][0]), found["rel_rmse"][1])
+        found["underestimation"] = share(errors < 0)
+        if np.isfinite(standard_errors).all():
+            found["coverage"] = share(np.abs(estimates - truth) <= special.ndtri((1 + level) / 2) * standard_errors)
+    return {
+        name + suffix: float(v) for name, pair in found.items() for suffix, v in zip(("", "_mcse"), pair, strict=True)
+    }
+
+
+def share(flags: object) -> tuple[float, float]:
+    p = float(np.mean(np.asarray(flags)))
+    return p, float(np.sqrt(p * (1 - p) / np.size(np.asarray(flags))))
+
+
+def _trimmed_mean(ordered: Floats, trim: float) -> tuple[float, float]:
+    """The mean without the ends. Its standard error comes from the winsorized values (Tukey and McLaughlin 1963)."""
+    cut = int(trim * len(ordered))
+    kept = ordered[cut : len(ordered) - cut]
+    return float(kept.mean()), float(np.pad(kept, cut, mode="edge").std(ddof=1) * np.sqrt(len(ordered)) / len(kept))
+
+
+def _median(ordered: Floats) -> tuple[float, float]:
+    """Its standard error is a quarter of the width of the distribution-free interval of two standard errors."""
+    reach = min(1 / np.sqrt(len(ordered)), 0.5)
+    lower, median, upper = np.quantile(ordered, [0.5 - reach, 0.5, 0.5 + reach])
+    return float(median), float(upper - lower) / 4

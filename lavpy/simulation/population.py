@@ -1,0 +1,152 @@
+"""A population model, and cases drawn from it.
+
+Non-normal residuals come from the independent-generator method (Foldnes and Olsson 2016, Multivariate Behavioral
+Research 51, 207-219): they are L·X, where L is the Cholesky factor of their covariance matrix and the independent X
+have the skewness and kurtosis that give each residual its own.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from lavpy.arrays import Floats, Indices
+from lavpy.errors import ModelError, OptionError, did_you_mean, listing, sentences, warn
+from lavpy.model.compiled import Model
+from lavpy.model.template import Implied, Template, build_template
+from lavpy.partable.build import build_table
+from lavpy.partable.defaults import Defaults
+from lavpy.partable.table import Row, cell
+from lavpy.simulation import pearson
+from lavpy.syntax.parser import parse
+
+Shape = float | Mapping[str, float]  # for all variables, or for those named
+
+_UNSPECIFIED_LOADING = 0.7  # lavaan's value
+
+
+@dataclass(frozen=True)
+class Population:
+    template: Template
+    theta: Floats
+    values: dict[tuple[str, str, str], float]  # of every parameter, by its cell
+    generators: tuple[tuple[float, float], ...] = ()  # skewness and kurtosis of each X; none if normal
+
+    @classmethod
+    def from_text(cls, text: str) -> "Population":
+        """As in lavaan, a variance without a value is 1, a loading 0.7, and anything else 0."""
+        table = build_table(parse(text), Defaults(meanstructure=True, auto_var=True), for_estimation=False)
+        if table.constraints:
+            raise ModelError("A population model gives values, so it cannot have constraints with '==', '<' or '>'.")
+        if vague := [row for row in table.rows if row.user and math.isnan(row.ustart)]:
+            warn(
+                f"The population model gives no value for {listing(vague)}. Loadings are taken to be "
+                f"{_UNSPECIFIED_LOADING}, variances 1 and the rest 0. Write values as in 'y ~ 0.3*x'."
+            )
+        rows = [row.fixed_at(_default_value(row) if math.isnan(row.ustart) else row.ustart) for row in table.rows]
+        template = build_template(list(enumerate(rows)), table.roles[0], has_means=True)
+        return cls(template, np.empty(0), {cell(row.lhs, row.op, row.rhs): row.ustart for row in rows})
+
+    @classmethod
+    def from_estimates(cls, model: Model, theta: Floats, group: int = 0) -> "Population":
+        pairs = zip(model.table.rows, model.row_values(theta[None])[0].tolist(), strict=True)
+        values = {cell(row.lhs, row.op, row.rhs): value for row, value in pairs if row.group == group + 1}
+        return cls(model.templates[group], theta, values)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The observed variables, product terms included."""
+        return self.template.nodes[: self.template.n_observed]
+
+    @cached_property
+    def implied(self) -> Implied:
+        implied = self.template.implied(self.theta[None])
+        if np.isnan(implied.total_effects).any():
+            raise ModelError("A feedback loop of the population model has no equilibrium. Change one of its paths.")
+        return implied
+
+    @cached_property
+    def _random_nodes(self) -> Indices:
+        cov = self.implied.residual_cov[0]
+        return np.flatnonzero([cov[node].any() and ":" not in name for node, name in enumerate(self.template.nodes)])
+
+    @cached_property
+    def _root(self) -> Floats:
+        nodes = self._random_nodes
+        root, failed_at = lapack.dpotrf(self.implied.residual_cov[0][np.ix_(nodes, nodes)], lower=True)
+        if failed_at:
+            name = self.template.nodes[nodes[failed_at - 1]]
+            raise ModelError(
+                f"Data cannot be drawn from this model: the (residual) variance of '{name}' is negative, or too small "
+                "for its covariances."
+            )
+        return root
+
+    def shaped(self, skewness: Shape, kurtosis: Shape) -> "Population":
+        """The population whose factors and errors have this skewness and excess kurtosis."""
+        names = [self.template.nodes[node] for node in self._random_nodes]
+        wanted = [
+            _by_variable(option, value, names) for option, value in (("skewness", skewness), ("kurtosis", kurtosis))
+        ]
+        weights = self._root / np.linalg.norm(self._root, axis=1, keepdims=True)
+        needed = [
+            solve_triangular(weights**power, targets, lower=True) for power, targets in zip((3, 4), wanted, strict=True)
+        ]
+        for name, s, k, needed_s, needed_k in zip(names, *wanted, *needed, strict=True):
+            if not pearson.is_attainable(s, k):
+                raise OptionError(
+                    f"No distribution has skewness {s:g} and excess kurtosis {k:g}, as asked for '{name}': "
+                    f"the kurtosis must exceed skewness² − 2 = {s**2 - 2:g}."
+                )
+            if not pearson.is_attainable(needed_s, needed_k):
+                raise OptionError(
+                    f"Skewness {s:g} and excess kurtosis {k:g} are unattainable for '{name}' at its correlations "
+                    "with other variables. Ask for less skewness or more kurtosis."
+                )
+        generators = tuple(zip(needed[0].tolist(), needed[1].tolist(), strict=True))
+        return replace(self, generators=generators if np.any(wanted) else ())
+
+    def draw(self, n: int, random: np.random.Generator) -> Floats:
+        """n cases of the observed variables."""
+        nodes, total = self.template.nodes, self.implied.total_effects[0]
+        if self.generators:
+            independent = np.column_stack([pearson.draw(random, n, *moments) for moments in self.generators])
+        else:
+            independent = random.standard_normal((n, len(self._root)))
+        residuals = np.zeros((n, len(nodes)))
+        residuals[:, self._random_nodes] = independent @ self._root.T
+        residuals[:, self.template.n_variables :] = 1.0
+        products = {node: self._factors_of(name) for node, name in enumerate(self.names) if ":" in name}
+        for _ in products:  # one product may affect the factors of another
+            values = residuals @ total.T
+            for node, factors in products.items():
+                residuals[:, node] += values[:, factors].prod(axis=1) - values[:, node]
+        return residuals @ total[: self.template.n_observed].T
+
+    def _factors_of(self, product: str) -> list[int]:
+        if absent := [name for name in product.split(":") if name not in self.names]:
+            raise ModelError(f"To simulate '{product}', the model must also hold {listing(absent)}, as in 'x ~~ 1*x'.")
+        return [self.names.index(name) for name in product.split(":")]
+
+
+def _default_value(row: Row) -> float:
+    return 1.0 if row.is_variance else _UNSPECIFIED_LOADING if row.op == "=~" else 0.0
+
+
+def _by_variable(option: str, value: object, names: list[str]) -> list[float]:
+    given: Mapping[str, Any] = value if isinstance(value, Mapping) else dict.fromkeys(names, value)
+    for name, number in given.items():
+        if name not in names:
+            raise OptionError(
+                sentences(
+                    f"{option} names '{name}', which has no (residual) variance here.", did_you_mean(str(name), names)
+                )
+            )
+        if not isinstance(number, Real) or not math.isfinite(number):
+            raise OptionError(f"{option} must be a number, or a dict of numbers by variable, not {value!r}.")
+    return [float(given.get(name, 0.0)) for name in names]

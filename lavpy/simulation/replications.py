@@ -1,0 +1,75 @@
+"""Drawing and analysing data sets. A data set depends only on the seed, its cell and its number."""
+
+import time
+import warnings
+import zlib
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from lavpy.arrays import Floats
+from lavpy.errors import DataError, LavpyWarning, ModelError
+from lavpy.estimators.estimate import Estimate, Problem
+from lavpy.estimators.ml import maximum_likelihood
+from lavpy.estimators.registry import estimate
+from lavpy.inference.solution import Solution
+from lavpy.simulation.analysis import Analysis
+from lavpy.simulation.population import Population
+from lavpy.simulation.records import STATUS, Cell, Records, Task
+
+
+def stream(seed: int, cell: Cell, replication: int) -> np.random.Generator:
+    names = (zlib.crc32(name.encode()) for name in (cell.population, cell.distribution))
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(*names, cell.n, replication)))
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def run_task(task: Task, population: Population, analyses: Mapping[str, Analysis], seed: int) -> tuple[Task, Records]:
+    """One BLAS thread keeps workers from competing, and makes the results the same for any number of them."""
+    labels = list(analyses)
+    shares = {label: next(other for other in labels if analyses[label].same_ml_as(analyses[other])) for label in labels}
+    rows: dict[str, list[Floats]] = {label: [] for label in labels}
+    with _blas().limit(limits=1), warnings.catch_warnings(action="ignore", category=LavpyWarning):
+        for replication in range(task.first, task.first + task.size):
+            random = stream(seed, task.cell, replication)
+            values, resampling_seed = population.draw(task.cell.n, random), int(random.integers(2**63))
+            fits = {label: _fit_ml(analyses[label], population, values) for label in set(shares.values())}
+            for label, analysis in analyses.items():
+                rows[label].append(_record(analysis, fits[shares[label]], resampling_seed))
+    return task, {label: np.array(records) for label, records in rows.items()}
+
+
+class _MLFit(NamedTuple):
+    problem: Problem
+    estimate: Estimate
+    seconds: float
+
+
+def _fit_ml(analysis: Analysis, population: Population, values: Floats) -> _MLFit | None:
+    start = time.perf_counter()
+    try:
+        problem = analysis.problem(population, values)
+        return _MLFit(problem, maximum_likelihood(problem), time.perf_counter() - start)
+    except (DataError, ModelError):  # of this data set alone: it counts as not converged
+        return None
+
+
+def _record(analysis: Analysis, ml: _MLFit | None, seed: int) -> Floats:
+    positions = analysis.positions
+    if ml is None:
+        return np.concatenate([np.zeros(len(STATUS)), np.full(2 * len(positions), np.nan)])
+    start, method = time.perf_counter(), replace(analysis.method, seed=seed)
+    solution = Solution(ml.problem, estimate(ml.problem, method, ml.estimate), method)
+    found, refits = solution.inferences(), solution.estimate.refits
+    status = [solution.estimate.converged, solution.has_likelihood, refits.n_failed if refits else 0]
+    return np.concatenate(
+        [status, [ml.seconds + time.perf_counter() - start], found.est[positions], found.se[positions]]
+    )

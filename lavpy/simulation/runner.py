@@ -1,0 +1,45 @@
+"""Running a study's tasks through joblib, with a progress bar and a checkpoint."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from joblib import Parallel, delayed
+from tqdm.auto import tqdm
+
+from lavpy.simulation.analysis import Analysis
+from lavpy.simulation.checkpoint import Checkpoint
+from lavpy.simulation.population import Population
+from lavpy.simulation.records import Cell, Records, Task
+from lavpy.simulation.replications import run_task
+
+_TASK_SIZE = 20  # data sets; part of the checkpoint's format
+
+
+def run_study(
+    cells: Mapping[Cell, Population],
+    analyses: Mapping[str, Analysis],
+    replications: int,
+    seed: int,
+    *,
+    n_jobs: int | None,
+    checkpoint: Checkpoint | None,
+    progress: bool,
+) -> dict[Cell, Records]:
+    # Going round the cells keeps the progress bar's forecast true, although cells differ in cost.
+    firsts = range(0, replications, _TASK_SIZE)
+    tasks = [Task(cell, first, min(_TASK_SIZE, replications - first)) for first in firsts for cell in cells]
+    finished = checkpoint.load() if checkpoint else {}
+    jobs = [delayed(run_task)(task, cells[task.cell], analyses, seed) for task in tasks if task not in finished]
+    done = sum(task.size for task in finished)
+    with tqdm(
+        total=replications * len(cells), initial=done, unit=" data sets", disable=not progress, smoothing=0
+    ) as bar:
+        for task, records in Parallel(n_jobs, return_as="generator_unordered", batch_size=1)(jobs) if jobs else ():
+            if checkpoint:
+                checkpoint.save(task, records)
+            finished[task] = records
+            bar.update(task.size)
+    return {
+        cell: {label: np.concatenate([finished[t][label] for t in tasks if t.cell == cell]) for label in analyses}
+        for cell in cells
+    }
