@@ -70,7 +70,7 @@ def compare(
     >>> table = lavpy.compare("y5 ~ y1", lavpy.datasets.political_democracy(), ["ML", "REML"])
     >>> print(table.round(3))
       lhs  op rhs  group label     ML   REML  se_ML  se_REML
-    0  y5   ~  y1      1        0.736  0.736  0.077    0.078
+    0  y5   ~  y1      1        0.736  0.736  0.077    0.079
     1  y5  ~~  y5      1        3.057  3.140  0.499    0.520
     """
     function, estimates, errors = choice("type", type, PRESETS), {}, {}

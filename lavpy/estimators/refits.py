@@ -17,7 +17,7 @@ from lavpy.numerics.newton import maximize
 Correction = Callable[[Problem, Estimate], Estimate]
 
 _RESTARTS = 3
-_BATCH_ENTRIES = 2**16  # of one Hessian-sized array, which keeps a batch in the processor's cache
+_BATCH_ENTRIES = 2**17  # of one Hessian-sized array, which keeps a batch in the processor's cache
 
 
 def refit(problem: Problem, ml: Floats, plan: Plan, origin: Floats, correction: Correction | None = None) -> Refits:
