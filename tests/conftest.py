@@ -22,3 +22,12 @@ def hs():
 @pytest.fixture
 def democracy():
     return lavpy.datasets.political_democracy()
+
+
+@pytest.fixture
+def figures():
+    from matplotlib import pyplot
+
+    pyplot.switch_backend("agg")
+    yield
+    pyplot.close("all")

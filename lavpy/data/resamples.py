@@ -103,6 +103,9 @@ def _moments(group: Group, sums: Floats) -> Moments:
     counts = sums[..., -1, -1]
     shifts = sums[..., :-1, -1] / np.where(counts > 0, counts, 1.0)[..., None]
     scatter = sums[..., :-1, :-1] - sums[..., :-1, -1:] * shifts[..., None, :]
+    # Subtraction leaves a variable that is constant in a resample with a variance of rounding error.
+    varies = scatter.diagonal(0, -2, -1) > 1e-13 * group.n * group.cov.diagonal()
+    scatter *= varies[..., None] & varies[..., None, :]
     counts = counts - group.lost_degrees
     covs = scatter / np.where(counts > 0, counts, 1.0)[..., None, None]
     return replace(group.moments, counts=counts, means=group.moments.means + shifts, covs=covs)

@@ -22,7 +22,8 @@ def ozenne(problem: Problem, ml: Estimate) -> Estimate:
     if not ml.converged:
         return without_ml(ml, "The Ozenne method")
     model, at_ml = problem.model, problem.likelihood.at(ml.theta)
-    corrected = model.is_dispersion
+    conditioned = [row.lhs in model.table.roles[row.group - 1].covariates for row in model.free_rows]
+    corrected = model.is_dispersion & ~np.array(conditioned, dtype=bool)
     projection = invert(at_ml.expected_information[0][np.ix_(corrected, corrected)])[0]
     regressors = [_regressor_moments(block, model.covariate_nodes(g)) for g, block in enumerate(at_ml.blocks)]
     theta, point = ml.theta, at_ml

@@ -1,0 +1,136 @@
+import pickle
+import signal
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing, suppress
+
+import joblib
+import numpy as np
+import pytest
+from pandas.testing import assert_frame_equal
+from scipy import stats
+
+import lavpy
+from lavpy.simulation import runner
+from lavpy.simulation.metrics import performance
+
+POPULATION, MODEL = "y ~ 0.5*x; y ~~ 2*y", "y ~ b*x; twice := 2*b"
+DESIGN = {
+    "n": [10, 30],
+    "estimators": ["ML", "bootstrap"],
+    "bootstrap": 20,
+    "replications": 50,
+    "seed": 1,
+    "progress": False,
+}
+
+
+@pytest.fixture(scope="module")
+def serial():
+    return lavpy.study(POPULATION, MODEL, **DESIGN)
+
+
+def test_known_bias_and_coverage():
+    estimators = {"ML": {}, "unbiased": {"estimator": "Ozenne", "se": "standard"}}
+    table = lavpy.study(POPULATION, MODEL, n=10, estimators=estimators, replications=600, seed=1, progress=False)
+    rows = table.set_index(["estimator", "parameter"])
+    assert rows.true.tolist() == [0.5, 2, 1] * 2
+    for key, metric, want in [
+        (("ML", "y~~y"), "rel_mean_bias", -0.2),
+        (("unbiased", "y~~y"), "mean_bias", 0),
+        (("ML", "y~~y"), "underestimation", stats.chi2.cdf(10, 8)),
+        (("ML", "twice"), "coverage", 1 - 2 * stats.t.sf(1.96 * 0.8**0.5, 8)),
+    ]:
+        assert abs(rows.loc[key, metric] - want) < 3 * rows.loc[key, f"{metric}_mcse"]
+
+
+@pytest.mark.parametrize("metric", ["mean_bias", "median_bias", "rmse"])
+def test_monte_carlo_errors_match_the_spread_of_repeated_studies(metric):
+    draws = np.random.default_rng(0).gamma(2, size=(400, 500))
+    results = [performance(row, np.ones(500), 1.0, trim=0.025, level=0.95) for row in draws]
+    assert np.mean([r[f"{metric}_mcse"] for r in results]) == pytest.approx(np.std([r[metric] for r in results]), 0.12)
+
+
+def test_summarizing_again_follows_the_replications(serial):
+    table = pickle.loads(pickle.dumps(serial)).summarize(trim=0.1, se_limit=0.9)
+    fits = table.replications().query("n == 10 and estimator == 'ML' and parameter == 'b'")
+    assert 0 < table.acceptable[0] == fits.acceptable.mean() < 1
+    assert table.mean_bias[0] == pytest.approx(stats.trim_mean(fits.est[fits.acceptable], 0.1) - 0.5)
+    assert table.summarize(acceptable_only=False).used[0] == 50
+
+
+def test_true_values_follow_the_models_own_scaling():
+    with pytest.warns(lavpy.LavpyWarning, match="fitted to the population's moments"):
+        table = lavpy.study(
+            "f =~ 0.5*a + 1*b + 1*c", "f =~ a + b + c", n=200, estimators="ML", replications=2, progress=False
+        )
+    assert table.true.tolist() == pytest.approx([2, 2, 1, 1, 1, 0.25])
+
+
+def test_same_result_with_two_workers(serial):
+    assert_frame_equal(lavpy.study(POPULATION, MODEL, n_jobs=2, **DESIGN), serial, check_exact=True)
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
+def test_same_result_on_a_dask_cluster(serial):
+    from dask.distributed import Client
+
+    settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with Client(**settings) as client, joblib.parallel_config(backend="dask"):
+        assert_frame_equal(lavpy.study(POPULATION, MODEL, **DESIGN), serial, check_exact=True)
+        assert all(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+
+def saved_tasks(path):
+    with suppress(sqlite3.Error), closing(sqlite3.connect(f"file:{path}?mode=ro", uri=True)) as connection:
+        return connection.execute("SELECT COUNT(DISTINCT task) FROM records").fetchone()[0]
+    return 0
+
+
+def test_a_killed_study_resumes_without_repeating_finished_work(tmp_path, monkeypatch):
+    path, design = tmp_path / "study.sqlite", DESIGN | {"replications": 120}
+    program = f"import lavpy; lavpy.study({POPULATION!r}, {MODEL!r}, checkpoint={str(path)!r}, **{design!r})"
+    with subprocess.Popen([sys.executable, "-c", program]) as process:
+        while process.poll() is None and saved_tasks(path) < 2:
+            time.sleep(0.01)
+        process.kill()
+    assert process.returncode == -signal.SIGKILL
+    uninterrupted, calls, run_task = lavpy.study(POPULATION, MODEL, **design), [], runner.run_task
+    monkeypatch.setattr(runner, "run_task", lambda *arguments: calls.append(1) or run_task(*arguments))
+    resumed = lavpy.study(POPULATION, MODEL, checkpoint=path, **design | {"seed": None})
+    assert_frame_equal(resumed, uninterrupted, check_exact=True)
+    assert 0 < len(calls) <= 12 - 2
+
+
+@pytest.mark.parametrize(
+    "change", [{"seed": 2}, {"n": 11}, {"bounds": "pos.var"}, {"replications": 3}, {"meanstructure": True}]
+)
+def test_a_checkpoint_of_another_design_is_refused(tmp_path, change):
+    design = DESIGN | {"replications": 2, "checkpoint": tmp_path / "study.sqlite"}
+    lavpy.study(POPULATION, MODEL, **design)
+    with pytest.raises(lavpy.OptionError, match="another study"):
+        lavpy.study(POPULATION, MODEL, **design | change)
+
+
+def test_another_file_is_not_overwritten(tmp_path):
+    (path := tmp_path / "notes.txt").write_text("Some notes that are not a database.")
+    with pytest.raises(lavpy.OptionError, match="cannot be used as a checkpoint"):
+        lavpy.study(POPULATION, MODEL, checkpoint=path, **DESIGN)
+    assert path.read_text() == "Some notes that are not a database."
+
+
+def test_progress_goes_to_standard_error(capsys):
+    lavpy.study(POPULATION, MODEL, n=10, estimators="ML", replications=3)
+    out, err = capsys.readouterr()
+    assert not out
+    assert "3/3" in err
+
+
+@pytest.mark.usefixtures("figures")
+def test_plot_has_a_line_for_each_estimator(serial):
+    (axes,) = serial.plot("coverage", parameters="b").axes
+    wanted = serial.query("parameter == 'b' and estimator == 'ML'").coverage.tolist()
+    assert wanted in [list(line.get_ydata()) for line in axes.lines]
+    assert len(axes.lines) == 3  # with the line at 0.95
