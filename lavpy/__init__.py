@@ -5,6 +5,7 @@ from lavpy.api import cfa, growth, lavaan, lavaanify, sem
 from lavpy.comparison import compare
 from lavpy.errors import DataError, LavpyError, LavpyWarning, ModelError, NotSupportedError, OptionError
 from lavpy.fit import Fit
+from lavpy.nested_models import anova, invariance
 from lavpy.studies import simulate_data, study
 from lavpy.version import __version__
 
@@ -17,10 +18,12 @@ __all__ = [
     "NotSupportedError",
     "OptionError",
     "__version__",
+    "anova",
     "cfa",
     "compare",
     "datasets",
     "growth",
+    "invariance",
     "lavaan",
     "lavaanify",
     "sem",

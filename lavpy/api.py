@@ -7,18 +7,14 @@ from typing import Any, TypeVar, Unpack
 import pandas as pd
 
 from lavpy.fit import Fit, fit_model
-from lavpy.options import (
-    PRESETS,
-    FitOptions,
-    Options,
-    TableOptions,
-    check_option_names,
-    flag,
-    resolve_options,
-)
+from lavpy.options.declared import PRESETS, FitOptions, Options, TableOptions
+from lavpy.options.resolve import check_option_names, resolve_options
+from lavpy.options.values import flag, whole_number
 from lavpy.partable.frames import to_frame
+from lavpy.partable.groups import count_blocks
 from lavpy.partable.names import warn_of_variables_as_labels
 from lavpy.pipeline import read_model
+from lavpy.syntax.parser import parse
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -97,10 +93,13 @@ _TABLE_DEFAULTS = {name: getattr(Options(), name) for name in TableOptions.__ann
 
 
 @_shows_options(_TABLE_DEFAULTS)
-def lavaanify(model: str | pd.DataFrame, *, auto: bool = False, **options: Unpack[TableOptions]) -> pd.DataFrame:
+def lavaanify(
+    model: str | pd.DataFrame, *, auto: bool = False, ngroups: int | None = None, **options: Unpack[TableOptions]
+) -> pd.DataFrame:
     """The parameter table of a model, without data.
 
     As in lavaan, nothing is freed or fixed by default. `auto=True` applies the defaults of `sem`, `fixed_x` aside.
+    `ngroups` is the number of groups, by default that of the model's `group:` blocks or 1.
 
     Examples
     --------
@@ -111,8 +110,11 @@ def lavaanify(model: str | pd.DataFrame, *, auto: bool = False, **options: Unpac
     1   y  ~~   y     2
     2   x  ~~   x     3
     """
-    check_option_names("lavaanify", options, ["auto", *_TABLE_DEFAULTS])
+    check_option_names("lavaanify", options, ["auto", "ngroups", *_TABLE_DEFAULTS])
     settings = resolve_options("sem" if flag("auto", auto) else "lavaan", {"fixed_x": False, **options})
-    table = read_model(model, settings, for_estimation=False)
+    if ngroups is None:
+        ngroups = count_blocks(parse(model)) or 1 if isinstance(model, str) else 1
+    labels = tuple(str(number + 1) for number in range(whole_number("ngroups", ngroups, 1)))
+    table = read_model(model, settings, labels if len(labels) > 1 else ("",))
     warn_of_variables_as_labels(table)
     return to_frame(table)

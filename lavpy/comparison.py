@@ -10,7 +10,9 @@ from scipy import special
 
 from lavpy.errors import LavpyWarning, warn
 from lavpy.fit import fit_model
-from lavpy.options import PRESETS, choice, options_by_estimator, probability
+from lavpy.options.declared import PRESETS
+from lavpy.options.resolve import options_by_estimator
+from lavpy.options.values import choice, probability
 from lavpy.report.plots import plot_intervals
 
 if TYPE_CHECKING:

@@ -2,31 +2,37 @@
 
 import copy
 import warnings
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Callable, Iterable
+from functools import partial
+from numbers import Real
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from lavpy import storage
+from lavpy import storage, tables
 from lavpy.data.cases import as_frame
-from lavpy.errors import DataError, LavpyWarning, OptionError, warn
+from lavpy.errors import DataError, LavpyError, LavpyWarning, ModelError, OptionError, warn
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.registry import estimate
 from lavpy.inference import bootstrap
 from lavpy.inference.diagnostics import diagnose
+from lavpy.inference.factor_scores import reliability
 from lavpy.inference.fit_measures import fit_measures
-from lavpy.inference.quantities import Scaling, r_squared
-from lavpy.inference.residuals import MeanAndCov, implied_moments, residuals
+from lavpy.inference.quantities import Scaling
+from lavpy.inference.residuals import MeanAndCov, implied_moments, r_squared, residuals
 from lavpy.inference.solution import Solution
+from lavpy.inference.wald import monte_carlo_limits, wald_test
 from lavpy.model.lisrel import lisrel_matrices
 from lavpy.numerics.casewise import casewise_scores
-from lavpy.options import choice, flag, probability, resolve_options
-from lavpy.partable.frames import relation_rows, to_frame
+from lavpy.options.resolve import resolve_options
+from lavpy.options.values import choice, flag, probability, text, whole_number
+from lavpy.partable.frames import relation_rows
 from lavpy.pipeline import Request, fresh_seed, prepare
 from lavpy.report.layout import Summary
-from lavpy.report.summary import overview, summarize
+from lavpy.report.overview import overview
+from lavpy.report.summary import summarize
+from lavpy.syntax.parser import parse_constraints
 
 _COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 
@@ -45,9 +51,9 @@ class Fit:
     """A fitted model, as `sem`, `cfa`, `growth` and `lavaan` return it. It never changes, and can be pickled."""
 
     def __init__(self, request: Request, known: Estimate | None = None) -> None:
-        options = resolve_options(request.function, request.options)
-        problem = prepare(request.model, request.data, options)
-        method = replace(options.method(), seed=request.seed if options.seed is None else options.seed)
+        problem, method = prepare(
+            request.model, request.data, resolve_options(request.function, request.options), request.seed
+        )
         self._request = request
         self._solution = Solution(problem, known or estimate(problem, method), method)
         self._findings = diagnose(self._solution)
@@ -94,20 +100,7 @@ class Fit:
 
         The table can be edited and passed to `sem` in place of the model text.
         """
-        model, inferences = self._solution.model, self._solution.inferences()
-        frame = to_frame(model.table)
-        free = frame["free"].to_numpy()
-
-        def padded(values: Any) -> Any:
-            return np.append(values, np.full(len(frame) - len(values), np.nan))
-
-        return frame.assign(
-            lower=np.append(-np.inf, model.lower)[free],
-            upper=np.append(np.inf, model.upper)[free],
-            start=padded(model.row_values(model.start[None])[0]),
-            est=padded(inferences.est),
-            se=padded(inferences.se),
-        )
+        return tables.parameter_table(self._solution)
 
     def parameter_estimates(
         self, *, standardized: bool = False, level: float = 0.95, boot_ci_type: str | None = None
@@ -168,39 +161,119 @@ class Fit:
         return pd.DataFrame(refits.thetas, columns=self._parameter_names, copy=True)
 
     def fitted(self) -> dict[str, Any]:
-        """The implied covariance matrix under "cov" and, with a mean structure, the implied means under "mean"."""
-        return self._labelled(implied_moments(self._solution, 0), 0)
+        """The implied covariance matrix under "cov" and, with a mean structure, the implied means under "mean".
+
+        With several groups, this method and the others that describe one group return a dict by group label.
+        """
+        return self._by_group(lambda group: self._labelled(implied_moments(self._solution, group), group))
 
     def residuals(self, type: str = "raw") -> dict[str, Any]:
         """Sample minus implied moments, laid out like `fitted()`.
 
-        `type` is "raw", "cor.bollen" (or "cor": each as correlations) or "cor.bentler" (both divided by the
-        sample's standard deviations).
+        `type` is "raw", "cor.bollen" (or "cor": each as correlations), "cor.bentler" (both divided by the
+        sample's standard deviations), "normalized" (divided by the sample moments' standard errors) or
+        "standardized" (divided by the residuals' own).
         """
-        kind = choice("type", type, ("raw", "cor.bollen", "cor.bentler"), {"cor": "cor.bollen"})
-        return self._labelled(residuals(self._solution, 0, kind), 0)
+        kind = choice(
+            "type", type, ("raw", "cor.bollen", "cor.bentler", "normalized", "standardized"), {"cor": "cor.bollen"}
+        )
+        return self._by_group(lambda group: self._labelled(residuals(self._solution, group, kind), group))
 
-    def rsquare(self) -> "pd.Series[float]":
-        """The explained share of each endogenous variable's variance."""
-        return pd.Series(r_squared(self._solution.model, 0, self._solution.theta), dtype=float)
+    def rsquare(self) -> Any:
+        """The explained share of each endogenous variable's variance, as a Series."""
+        return self._by_group(lambda group: pd.Series(r_squared(self._solution, group), dtype=float))
+
+    def reliability(self) -> Any:
+        """Composite reliability (`omega`) and average variance extracted (`ave`), a row for each first-order factor."""
+        return self._by_group(
+            lambda group: pd.DataFrame.from_dict(reliability(self._solution, group), "index", columns=["omega", "ave"])
+        )
+
+    def missing_patterns(self) -> Any:
+        """Which variables the used cases show: a row of flags for each pattern, indexed by its number of cases."""
+        return self._by_group(partial(tables.missing_patterns, self._solution))
+
+    def coverage(self) -> Any:
+        """The share of the used cases that show each pair of variables."""
+        return self._by_group(partial(tables.coverage_table, self._solution))
+
+    def modindices(
+        self, *, sort: bool = False, minimum_value: float = 0.0, maximum_number: int | None = None
+    ) -> pd.DataFrame:
+        """Modification indices (`mi`) and expected parameter changes, raw (`epc`) and standardized.
+
+        `sort` puts the largest first; `minimum_value` and `maximum_number` then cut the table.
+        """
+        table = tables.modification_table(self._sound("modification indices"))
+        if not isinstance(minimum_value, Real):
+            raise OptionError(f"minimum_value must be a number, not {minimum_value!r}.")
+        table = table.sort_values("mi", ascending=False, kind="stable") if flag("sort", sort) else table
+        most = None if maximum_number is None else whole_number("maximum_number", maximum_number, 0)
+        return table[table.mi >= minimum_value].iloc[:most]
+
+    def wald_test(self, constraints: str) -> tables.Test:
+        """Test equalities among labelled parameters, such as "a == b; c == 0". The result has stat, df and pvalue."""
+        return tables.as_test(wald_test(self._sound("Wald test"), parse_constraints(text("constraints", constraints))))
+
+    def score_test(self, add: str | None = None) -> tables.Test:
+        """Test releasing the model's equalities or, with `add="x1 ~~ x2; f =~ x3"`, freeing those parameters.
+
+        The result has stat, df and pvalue, and in `each` a table of the single tests. As in lavaan, it is not scaled.
+        """
+        return tables.score_test(self._sound("score test"), None if add is None else text("add", add))
+
+    def monte_carlo(
+        self, *, level: float = 0.95, draws: int = 20_000, seed: int | None = None, standardized: bool = False
+    ) -> pd.DataFrame:
+        """Monte Carlo confidence intervals for the defined parameters, which allow for their skewness."""
+        solution, table = self._sound("intervals"), self._solution.model.table
+        if not table.definitions:
+            raise ModelError("The model defines no parameter. Add one, as in 'indirect := a*b'.")
+        scaling: Scaling = "std.all" if flag("standardized", standardized) else "raw"
+        seed = None if seed is None else whole_number("seed", seed, 0)
+        lower, upper = monte_carlo_limits(
+            solution, scaling, probability("level", level), whole_number("draws", draws, 2), seed
+        )
+        columns = {"est": solution.values(scaling)[len(table.rows) :], "ci_lower": lower, "ci_upper": upper}
+        return pd.DataFrame(columns, [str(definition.lhs) for definition in table.definitions])
+
+    def predict(self, newdata: object = None, method: str = "regression") -> pd.DataFrame:
+        """Factor scores by the "regression" or "Bartlett" method, under the data's index.
+
+        They are for the cases used in the fit, or for all of `newdata`, each from the variables that it shows.
+        """
+        data = self._request.data if newdata is None else as_frame(newdata)
+        if data is None:
+            raise DataError("This model was fitted to sample_cov, so pass the cases to score as newdata.")
+        method = choice("method", method, ("regression", "Bartlett"), {"ebm": "regression", "ml": "Bartlett"})
+        solution = self._sound("factor scores")
+        return tables.predictions(solution, data, self._request.options.get("group"), method, newdata is not None)
 
     def scores(self) -> pd.DataFrame:
         """The gradient of each used case's log-likelihood at the estimates, under the data's index."""
         data, groups = self._request.data, self._solution.problem.sample.groups
         if data is None:
             raise DataError("Casewise scores need the individual cases, but this model was fitted to sample_cov.")
+        if self._solution.problem.discrepancy != "ML":
+            raise OptionError(
+                f"Casewise scores need a likelihood, which estimator='{self._solution.method.estimator}' lacks."
+            )
         positions = np.concatenate([group.cases.positions for group in groups if group.cases])
         order = np.argsort(positions)
         return pd.DataFrame(
-            casewise_scores(self._solution.point)[order], data.index[positions[order]], self._parameter_names
+            casewise_scores(self._solution.likelihood)[order], data.index[positions[order]], self._parameter_names
         )
 
-    def matrices(self) -> dict[str, pd.DataFrame]:
+    def matrices(self) -> dict[str, Any]:
         """The estimates in lavaan's matrices: lambda, theta, psi and, where the model has them, beta, nu and alpha."""
         model = self._solution.model
-        roles = model.table.roles[0]
-        matrices = lisrel_matrices(model.templates[0], roles.predicted | roles.predictors, self._solution.theta)
-        return {name: pd.DataFrame(*matrix) for name, matrix in matrices.items()}
+
+        def of_group(group: int) -> dict[str, pd.DataFrame]:
+            roles = model.table.roles[group]
+            matrices = lisrel_matrices(model.templates[group], roles.predicted | roles.predictors, self._solution.theta)
+            return {name: pd.DataFrame(*matrix) for name, matrix in matrices.items()}
+
+        return self._by_group(of_group)
 
     def update(self, model: str | pd.DataFrame | None = None, data: object = None, **options: Any) -> "Fit":
         """Fit again with another model, other data or other options, keeping everything else."""
@@ -215,6 +288,16 @@ class Fit:
     @property
     def _parameter_names(self) -> list[str]:
         return [row.label or row.name for row in self._solution.model.free_rows]
+
+    def _by_group(self, of_group: Callable[[int], Any]) -> Any:
+        groups = self._solution.problem.sample.groups
+        return of_group(0) if len(groups) == 1 else {group.label: of_group(i) for i, group in enumerate(groups)}
+
+    def _sound(self, result: str) -> Solution:
+        solution = self._solution
+        if not self.converged or not solution.has_likelihood or solution.unidentified.any():
+            raise LavpyError(f"This fit has no {result}. {self.warnings[0]}")
+        return solution
 
     def _keys(self, *more: str) -> dict[str, Any]:
         table = self._solution.model.table

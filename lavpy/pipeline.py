@@ -1,23 +1,29 @@
-"""The stages joined: model and data → parameter table → sample → compiled model → estimate."""
+"""The first stages joined: model and data → parameter table → sample → compiled model."""
 
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
-from lavpy.data.cases import sample_from_frame
-from lavpy.data.covariances import as_labelled_matrix, sample_from_moments
-from lavpy.data.sample import Sample
-from lavpy.errors import DataError, ModelError, OptionError
+from lavpy.data.cases import Reading, sample_from_frame
+from lavpy.data.covariances import by_group, group_from_moments
+from lavpy.data.design import split_groups
+from lavpy.data.sample import Sample, in_group
+from lavpy.errors import DataError, ModelError, OptionError, warn
 from lavpy.estimators.estimate import Problem
+from lavpy.estimators.method import Method
 from lavpy.model.compiled import compile_model
-from lavpy.options import Options
-from lavpy.partable.build import build_table
+from lavpy.options.compatibility import check_compatibility
+from lavpy.options.declared import Options
+from lavpy.options.methods import choose_method, table_defaults
+from lavpy.partable.build import assemble, build_table
+from lavpy.partable.cautions import warn_of_surprising_defaults
 from lavpy.partable.frames import from_frame
+from lavpy.partable.groups import Grouping
 from lavpy.partable.names import check_names
 from lavpy.partable.table import ParameterTable
-from lavpy.syntax.parser import parse
+from lavpy.syntax.parser import parse, parse_constraints
 
 
 @dataclass(frozen=True)
@@ -35,48 +41,73 @@ def fresh_seed() -> int:
     return secrets.randbits(63)
 
 
-def read_model(model: object, options: Options, *, for_estimation: bool = True) -> ParameterTable:
+def read_model(model: object, options: Options, labels: tuple[str, ...] = ("",)) -> ParameterTable:
+    """The parameter table for the groups with these labels."""
+    if (options.group_equal or options.group_label) and labels == ("",):
+        raise OptionError("group_equal and group_label need several groups. Name their column with group=.")
+    if options.group_partial and not options.group_equal:
+        raise OptionError("group_partial exempts parameters from group_equal, which was not given.")
+    defaults = table_defaults(options, len(labels))
     if isinstance(model, str):
-        table = build_table(parse(model), options.table_defaults(), for_estimation=for_estimation)
+        table = build_table(parse(model), defaults, Grouping(labels, options.group_equal, options.group_partial))
     elif isinstance(model, pd.DataFrame):
-        table = from_frame(model, options.table_defaults())
+        table = from_frame(model, defaults)
+        if options.group_equal or options.effect_coding or options.std_lv:
+            warn("A parameter table is used as it stands, so group_equal, effect_coding and std_lv do not change it.")
     else:
         raise ModelError(f"The model must be text in lavaan's syntax or a parameter table, not {type(model).__name__}.")
     if options.meanstructure is False and table.has_means:
         raise OptionError("The model has intercepts ('~ 1'), so meanstructure cannot be False.")
+    if options.constraints:
+        relations = [*table.definitions, *table.constraints, *parse_constraints(options.constraints)]
+        table = assemble(table.rows, table.roles, relations)
     return table
 
 
-def prepare(model: object, data: pd.DataFrame | None, options: Options) -> Problem:
-    table = read_model(model, options)
-    sample = _read_sample(table, data, options)
-    return Problem(compile_model(table, sample, bounds=options.bounds, std_lv=options.std_lv), sample)
-
-
-def _read_sample(table: ParameterTable, data: pd.DataFrame | None, options: Options) -> Sample:
-    wishart = options.likelihood == "wishart"
-    if data is not None and options.sample_cov is not None:
+def prepare(model: object, data: pd.DataFrame | None, options: Options, seed: int = 0) -> tuple[Problem, Method]:
+    if (data is None) == (options.sample_cov is None):
+        if data is None:
+            raise DataError("No data were given. Pass a DataFrame as data, or sample_cov with sample_nobs.")
         raise OptionError("Pass either data or sample_cov, not both.")
-    if data is not None:
-        check_names(table, _column_names(data), "the data")
-        # As in lavaan, fixed covariates keep their units under std_ov.
-        standardize = {row.lhs for row in table.rows if row.is_variance and not row.exo and options.std_ov}
-        return sample_from_frame(data, table.roles[0], standardize=standardize, wishart=wishart)
-    if options.sample_cov is None:
-        raise DataError("No data were given. Pass a DataFrame as data, or sample_cov with sample_nobs.")
+    method = choose_method(options, seed)
+    check_compatibility(options, method)
+    table, sample = _from_moments(model, options, method) if data is None else _from_cases(model, data, options, method)
+    warn_of_surprising_defaults(table)
+    compiled = compile_model(table, sample, bounds=options.bounds, std_lv=options.std_lv)
+    if compiled.constraints is not None:
+        check_compatibility(options, method, compiled.constraints)
+    return Problem(compiled, sample, method.discrepancy), method
+
+
+def _table_for(model: object, options: Options, labels: tuple[str, ...]) -> ParameterTable:
+    table = read_model(model, options, labels)
+    if len(table.roles) != len(labels):
+        raise ModelError(f"The parameter table has {len(table.roles)} groups, but the data have {len(labels)}.")
+    return table
+
+
+def _from_cases(model: object, data: pd.DataFrame, options: Options, method: Method) -> tuple[ParameterTable, Sample]:
+    rows = split_groups(data, options.group, options.group_label)
+    table = _table_for(model, options, tuple(rows))
+    check_names(table, _column_names(data), "the data")
+    reading = Reading(options.missing, options.std_ov, method.wishart, options.cluster, options.sampling_weights)
+    return table, sample_from_frame(data, table, rows, reading)
+
+
+def _from_moments(model: object, options: Options, method: Method) -> tuple[ParameterTable, Sample]:
+    if options.group is not None:
+        raise OptionError("group cannot be combined with sample_cov. Pass a list of matrices, one for each group.")
+    inputs = by_group(options.sample_cov, options.sample_mean, options.sample_nobs, options.group_label)
+    table, groups = _table_for(model, options, tuple(inputs)), []
     if table.has_means and options.sample_mean is None:
         raise DataError("The model has a mean structure, so sample_cov needs sample_mean too.")
-    matrix = as_labelled_matrix(options.sample_cov)
-    check_names(table, _column_names(matrix), "sample_cov")
-    rescale = not wishart if options.sample_cov_rescale is None else options.sample_cov_rescale
-    return sample_from_moments(
-        matrix,
-        options.sample_mean,
-        options.sample_nobs,
-        table.roles[0].observed,
-        rescale=rescale,
-        wishart=wishart,
-    )
+    check_names(table, {name: None for matrix, _, _ in inputs.values() for name in _column_names(matrix)}, "sample_cov")
+    rescale = not method.wishart if options.sample_cov_rescale is None else options.sample_cov_rescale
+    for (label, given), roles in zip(inputs.items(), table.roles, strict=True):
+        with in_group(label):
+            group = group_from_moments(*given, roles.observed, rescale=rescale, wishart=method.wishart)
+        groups.append(replace(group, label=label))
+    return table, Sample(tuple(groups))
 
 
 def _column_names(frame: pd.DataFrame) -> dict[str, None]:

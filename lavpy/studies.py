@@ -9,10 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lavpy.errors import ModelError, OptionError, listing
+from lavpy.errors import ModelError, NotSupportedError, OptionError, listing
 from lavpy.estimators.reml import fixed_effects
 from lavpy.fit import Fit, solution_of
-from lavpy.options import PRESETS, choice, flag, options_by_estimator, resolve_options, whole_number
+from lavpy.model.constraints import compile_constraints
+from lavpy.options.compatibility import check_compatibility
+from lavpy.options.declared import PRESETS
+from lavpy.options.methods import choose_method
+from lavpy.options.resolve import options_by_estimator, resolve_options
+from lavpy.options.values import choice, flag, whole_number
+from lavpy.partable.cautions import warn_of_surprising_defaults
 from lavpy.partable.frames import to_frame
 from lavpy.partable.names import check_names
 from lavpy.pipeline import fresh_seed, read_model
@@ -21,7 +27,18 @@ from lavpy.simulation.population import Population, Shape
 from lavpy.simulation.records import Cell
 from lavpy.study_table import Study, check_rules
 
-_NOT_FOR_STUDIES = ("sample_cov", "sample_mean", "sample_nobs", "std_ov", "test", "seed")
+_NOT_FOR_STUDIES = (
+    "sample_cov",
+    "sample_mean",
+    "sample_nobs",
+    "std_ov",
+    "test",
+    "seed",
+    "missing",
+    "group",
+    "cluster",
+    "sampling_weights",
+)
 
 
 def simulate_data(
@@ -169,6 +186,10 @@ def _population(model: object) -> Population:
         raise ModelError(f"A population must be model text or a fit, not {type(model).__name__}.")
     if not model.converged:
         raise ModelError("This fit did not converge, so it has no estimates to simulate from.")
+    if len(solution_of(model).model.templates) > 1:
+        raise NotSupportedError(
+            "Simulating from a fit with several groups is not supported yet. Fit one group at a time."
+        )
     return Population.from_estimates(solution_of(model).model, solution_of(model).theta)
 
 
@@ -176,7 +197,12 @@ def _analysis(function: str, model: object, options: dict[str, Any]) -> Analysis
     if unusable := [name for name in options if name in _NOT_FOR_STUDIES]:
         raise OptionError(f"A study cannot use the option {listing(unusable)}.")
     settings = resolve_options(function, options)
-    return Analysis(read_model(model, settings), settings.bounds, settings.std_lv, settings.method())
+    table, method = read_model(model, settings), choose_method(settings)
+    if len(table.roles) > 1:
+        raise OptionError("A study cannot use a model with several groups.")
+    check_compatibility(settings, method, compile_constraints(table, np.ones(table.n_free))[0])
+    warn_of_surprising_defaults(table)
+    return Analysis(table, settings.bounds, settings.std_lv, method)
 
 
 def _shapes(distributions: object) -> dict[str, list[Any]]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from lavpy.arrays import Flags, Floats
 from lavpy.errors import OptionError
-from lavpy.options import choice, flag, probability
+from lavpy.options.values import choice, flag, probability
 from lavpy.report.plots import plot_study
 from lavpy.simulation.metrics import METRICS, performance, share
 from lavpy.simulation.records import STATUS

@@ -8,7 +8,7 @@ import pandas as pd
 from hypothesis import strategies as st
 
 import lavpy
-from lavpy.options import resolve_options
+from lavpy.options.resolve import resolve_options
 from lavpy.pipeline import prepare
 
 THREE_FACTORS = "visual =~ x1 + x2 + x3\ntextual =~ x4 + x5 + x6\nspeed =~ x7 + x8 + x9"
@@ -27,7 +27,7 @@ def quietly(function, *arguments, **options):
 
 
 def problem_of(model, data, **options):
-    return quietly(prepare, model, data, resolve_options("sem", options))
+    return quietly(prepare, model, data, resolve_options("sem", options))[0]
 
 
 def two_factor_data(n, seed, error_sd=0.5):

@@ -6,7 +6,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import lavpy
-from lavpy.options import FitOptions, Options
+from lavpy.options.declared import FitOptions, Options
 from tests.models import THREE_FACTORS
 
 

@@ -1,13 +1,14 @@
 """A sample from a covariance matrix, and perhaps means."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lavpy.arrays import Floats
-from lavpy.data.sample import Sample, complete_group
+from lavpy.data.sample import Group, complete_group
 from lavpy.errors import DataError, listing
 
 
@@ -31,7 +32,7 @@ def as_labelled_matrix(sample_cov: object) -> pd.DataFrame:
     return sample_cov
 
 
-def sample_from_moments(
+def group_from_moments(
     matrix: pd.DataFrame,
     sample_mean: object,
     sample_nobs: object,
@@ -39,12 +40,13 @@ def sample_from_moments(
     *,
     rescale: bool,
     wishart: bool,
-) -> Sample:
+) -> Group:
     """`rescale` says that the matrix has divisor n - 1 and is to get divisor n."""
     if not isinstance(sample_nobs, Real) or not float(sample_nobs).is_integer() or float(sample_nobs) < 2:
         raise DataError(f"sample_cov needs sample_nobs, the number of cases (2 or more), not {sample_nobs!r}.")
     if absent := [name for name in names if name not in matrix.columns]:
-        raise DataError(f"The product {listing(absent)} cannot be computed from sample_cov. Give the cases as data.")
+        advice = " A product can only be computed from data." if any(":" in name for name in absent) else ""
+        raise DataError(f"sample_cov has no row for {listing(absent)}.{advice}")
     n = int(float(sample_nobs))
     cov = _finite(matrix.loc[list(names), list(names)], "sample_cov")
     if impossible := [name for name, variance in zip(names, np.diagonal(cov), strict=True) if variance <= 0]:
@@ -58,7 +60,7 @@ def sample_from_moments(
         )
     cov = (cov + cov.T) / 2 * ((n - 1) / n if rescale else 1)
     mean = np.zeros(len(names)) if sample_mean is None else _means(sample_mean, matrix, names)
-    return Sample((complete_group(names, mean, cov, n, wishart=wishart, n_total=n, cases=None),))
+    return complete_group(names, mean, cov, n, wishart=wishart, n_total=n, cases=None)
 
 
 def _means(sample_mean: object, matrix: pd.DataFrame, names: tuple[str, ...]) -> Floats:
@@ -84,3 +86,32 @@ def _finite(frame: pd.DataFrame, argument: str) -> Floats:
         row, column = np.argwhere(~np.isfinite(values))[0]
         raise DataError(f"{argument} has no finite number for '{frame.index[row]}', '{frame.columns[column]}'.")
     return values
+
+
+def by_group(
+    sample_cov: object, sample_mean: object, sample_nobs: object, labels: Sequence[str] | None
+) -> dict[str, tuple[Any, Any, Any]]:
+    """Each group's matrix, means and size, from single ones or from lists or dicts of them."""
+    if (
+        not isinstance(sample_cov, list | tuple | Mapping)
+        or not all(
+            isinstance(matrix, pd.DataFrame)
+            for matrix in (sample_cov.values() if isinstance(sample_cov, Mapping) else sample_cov)
+        )
+        or not sample_cov
+    ):
+        return {"": (as_labelled_matrix(sample_cov), sample_mean, sample_nobs)}
+    keys = list(sample_cov) if isinstance(sample_cov, Mapping) else list(range(len(sample_cov)))
+
+    def spread(argument: str, given: Any) -> list[Any]:
+        if isinstance(given, Mapping) and set(given) == set(keys):
+            return [given[key] for key in keys]
+        if isinstance(given, list | tuple | np.ndarray) and len(given) == len(keys):
+            return list(given)
+        raise DataError(f"sample_cov has {len(keys)} groups, so {argument} needs an entry for each of them.")
+
+    default = keys if isinstance(sample_cov, Mapping) else [f"Group {key + 1}" for key in keys]
+    names = map(str, default if labels is None else spread("group_label", labels))
+    matrices = map(as_labelled_matrix, spread("sample_cov", sample_cov))
+    means = [None] * len(keys) if sample_mean is None else spread("sample_mean", sample_mean)
+    return dict(zip(names, zip(matrices, means, spread("sample_nobs", sample_nobs), strict=True), strict=True))

@@ -44,13 +44,24 @@ def _cases(group: Group) -> Cases:
     return group.cases
 
 
+def units_by_group(sample: Sample) -> tuple[int, ...]:
+    """How many things each group has to resample: clusters, or else cases."""
+    return tuple(_cases(group).n_clusters or group.n for group in sample.groups)
+
+
+def _by_case(group: Group, by_unit: Floats) -> Floats:
+    clusters = _cases(group).clusters
+    return by_unit if clusters is None else by_unit[..., clusters]
+
+
 def _bootstrap(sample: Sample, size: int, count: int, seed: int) -> Iterator[Batch]:
-    """Cases drawn with replacement within each group."""
+    """Cases or whole clusters, drawn with replacement within each group."""
     streams = np.random.default_rng(seed).spawn(len(sample.groups))
     size = max(min(size, _MOST_ENTRIES // sample.n), 1)
     for first in range(0, count, size):
         members = min(size, count - first)
-        weights = [_draw(stream, members, group.n) for stream, group in zip(streams, sample.groups, strict=True)]
+        parts = zip(sample.groups, streams, units_by_group(sample), strict=True)
+        weights = [_by_case(group, _draw(stream, members, n_units)) for group, stream, n_units in parts]
         moments = (_moments(group, _sums(group, w, 0)) for group, w in zip(sample.groups, weights, strict=True))
         yield Batch(tuple(moments), partial(_row_of_each, weights))
 
@@ -65,20 +76,23 @@ def _row_of_each(weights: list[Floats], member: int) -> list[Floats]:
 
 
 def _jackknife(sample: Sample, size: int) -> Iterator[Batch]:
-    """Each case left out in turn, by subtracting it from its group's sums."""
+    """Each case or cluster left out in turn, by subtracting it from its group's sums."""
     totals = [_sums(group, np.ones((1, group.n)), 0) for group in sample.groups]
-    for number, group in enumerate(sample.groups):
-        for first in range(0, group.n, size):
-            members = min(size, group.n - first)
-            sums = [np.broadcast_to(total, (members, *total.shape[1:])) for total in totals]
-            sums[number] = totals[number] - _sums(group, np.eye(members), first)
+    for number, (group, n_units) in enumerate(zip(sample.groups, units_by_group(sample), strict=True)):
+        clusters = _cases(group).clusters
+        length = size if clusters is None else max(min(size, _MOST_ENTRIES // group.n), 1)
+        for first in range(0, n_units, length):
+            units = np.arange(first, min(first + length, n_units))
+            left_out = (np.eye(len(units)), first) if clusters is None else (1.0 * (units[:, None] == clusters), 0)
+            sums = [np.broadcast_to(total, (len(units), *total.shape[1:])) for total in totals]
+            sums[number] = totals[number] - _sums(group, *left_out)
             yield Batch(tuple(map(_moments, sample.groups, sums)), partial(_all_but_one, sample, number, first))
 
 
 def _all_but_one(sample: Sample, number: int, first: int, member: int) -> list[Floats]:
-    weights = [np.ones(group.n) for group in sample.groups]
+    weights = [np.ones(n_units) for n_units in units_by_group(sample)]
     weights[number][first + member] = 0
-    return weights
+    return list(map(_by_case, sample.groups, weights))
 
 
 def _sums(group: Group, weights: Floats, first: int) -> Floats:
@@ -87,6 +101,8 @@ def _sums(group: Group, weights: Floats, first: int) -> Floats:
     `weights` (batch, cases) belong to the cases from `first` on.
     """
     cases, size = _cases(group), len(group.names) + 1
+    if cases.weights is not None:
+        weights = weights * cases.weights[first : first + weights.shape[1]]
     sums = np.zeros((len(weights), len(cases.patterns), size * size))
     length = max(_MOST_ENTRIES // size**2, 1)
     for pattern, rows in enumerate(cases.patterns):
@@ -100,7 +116,7 @@ def _sums(group: Group, weights: Floats, first: int) -> Floats:
 
 
 def _moments(group: Group, sums: Floats) -> Moments:
-    counts = sums[..., -1, -1]
+    counts = np.where(sums[..., -1, -1] > 1e-12, sums[..., -1, -1], 0.0)
     shifts = sums[..., :-1, -1] / np.where(counts > 0, counts, 1.0)[..., None]
     scatter = sums[..., :-1, :-1] - sums[..., :-1, -1:] * shifts[..., None, :]
     # Subtraction leaves a variable that is constant in a resample with a variance of rounding error.
@@ -115,5 +131,9 @@ def _resampled(group: Group, moments: Moments, member: int, weights: Floats) -> 
     cases, rows = _cases(group), np.repeat(np.arange(group.n), weights.astype(np.intp))
     patterns = consecutive_slices([int(weights[members].sum()) for members in cases.patterns])
     own = moments.take(np.array([member]))
-    drawn = Cases(cases.values[rows], patterns, cases.positions[rows])
-    return replace(group, n=len(rows), mean=own.means[0, 0], cov=own.covs[0, 0], moments=own, cases=drawn)
+    drawn = cases.select(rows, patterns)
+    if drawn.clusters is not None:  # a cluster drawn twice counts as two
+        copies = np.arange(len(rows)) - np.searchsorted(rows, rows)
+        drawn = replace(drawn, clusters=np.unique(drawn.clusters + copies * group.n, return_inverse=True)[1])
+    mean, cov = (own.means[0, 0], own.covs[0, 0]) if own.observed is None else (group.mean, group.cov)
+    return replace(group, n=len(rows), mean=mean, cov=cov, moments=own, cases=drawn)

@@ -1,6 +1,7 @@
 """The sample as the later stages see it: arrays, and the counts that a summary reports."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
 
@@ -36,6 +37,22 @@ class Cases:
     values: Floats  # (cases, variables)
     patterns: tuple[slice, ...]  # the rows of each pattern
     positions: Indices  # where each row stands in the user's data
+    clusters: Indices | None = None  # numbered from 0 without gaps
+    weights: Floats | None = None
+
+    @property
+    def n_clusters(self) -> int:
+        return 0 if self.clusters is None else int(self.clusters.max()) + 1
+
+    def select(self, rows: Indices, patterns: tuple[slice, ...]) -> "Cases":
+        clusters, weights = self.clusters, self.weights
+        return Cases(
+            self.values[rows],
+            patterns,
+            self.positions[rows],
+            None if clusters is None else clusters[rows],
+            None if weights is None else weights[rows],
+        )
 
 
 @dataclass(frozen=True)
@@ -48,41 +65,70 @@ class Group:
     moments: Moments
     cases: Cases | None = None
     lost_degrees: int = 0  # 1 under the Wishart likelihood, whose moments count n - 1 cases
+    label: str = ""
+    standardized_by: tuple[Floats, Floats] | None = None  # the means and standard deviations that std_ov took out
+
+    def with_missing_values(self) -> Floats:
+        """The cases' values, with NaN where they are missing."""
+        assert self.cases is not None
+        if self.moments.observed is None:
+            return self.cases.values
+        lengths = [rows.stop - rows.start for rows in self.cases.patterns]
+        return np.where(np.repeat(self.moments.observed, lengths, axis=0), self.cases.values, np.nan)
+
+    @property
+    def count(self) -> float:
+        """What the group counts for: its cases or their weights, less any lost degree of freedom."""
+        return float(self.moments.counts.sum())
 
 
 @dataclass(frozen=True)
 class Sample:
     groups: tuple[Group, ...]
     codings: dict[str, tuple[str, str]] = field(default_factory=dict)  # the levels coded 1 and 2
+    missing: str = "listwise"
+    cluster: str | None = None  # the names of the design's columns
+    sampling_weights: str | None = None
 
     @property
     def n(self) -> int:
         return sum(group.n for group in self.groups)
 
     @property
-    def has_cases(self) -> bool:
-        return self.groups[0].cases is not None
+    def is_fiml(self) -> bool:
+        return self.missing in ("fiml", "fiml.x")
 
 
 def consecutive_slices(lengths: Sequence[int]) -> tuple[slice, ...]:
     return tuple(slice(start, stop) for start, stop in pairwise(accumulate(lengths, initial=0)))
 
 
-def mean_and_cov(values: Floats) -> tuple[Floats, Floats]:
+@contextmanager
+def in_group(label: str) -> Iterator[None]:
+    """Make errors about the data name the group that they occur in."""
+    try:
+        yield
+    except DataError as error:
+        raise (DataError(f"In group '{label}': {error}") if label else error) from None
+
+
+def mean_and_cov(values: Floats, weights: Floats | None = None) -> tuple[Floats, Floats]:
     """The mean, and the covariance matrix with divisor n."""
-    mean = values.mean(axis=0)
+    total = len(values) if weights is None else weights.sum()
+    mean = (values.sum(axis=0) if weights is None else weights @ values) / total
     cov = np.zeros((len(mean), len(mean)))
     for first in range(0, len(values), _CHUNK):
         centred = values[first : first + _CHUNK] - mean
+        if weights is not None:
+            centred *= np.sqrt(weights[first : first + _CHUNK, None])
         cov += centred.T @ centred
-    return mean, cov / len(values)
+    return mean, cov / total
 
 
-def group_of_cases(names: tuple[str, ...], values: Floats, positions: Indices, n_total: int, wishart: bool) -> Group:
+def group_of_cases(names: tuple[str, ...], cases: Cases, n_total: int, wishart: bool) -> Group:
     with np.errstate(over="ignore", invalid="ignore"):  # reported as an extreme variance below
-        mean, cov = mean_and_cov(values)
-    n = len(values)
-    cases = Cases(values, (slice(0, n),), positions)
+        mean, cov = mean_and_cov(cases.values, cases.weights)
+    n = len(cases.values)
     return complete_group(names, mean, cov * (n / (n - wishart)), n, wishart=wishart, n_total=n_total, cases=cases)
 
 
@@ -97,15 +143,16 @@ def complete_group(
     cases: Cases | None,
 ) -> Group:
     """A group without missing values. `cov` has divisor n, or n - 1 for the Wishart likelihood."""
-    _check_positive_definite(names, cov, n, from_cases=cases is not None)
-    moments = Moments(np.full((1, 1), n - 1.0 if wishart else float(n)), mean[None, None], cov[None, None])
+    check_positive_definite(names, cov, n, from_cases=cases is not None)
+    count = n if cases is None or cases.weights is None else cases.weights.sum()
+    moments = Moments(np.full((1, 1), float(count - wishart)), mean[None, None], cov[None, None])
     return Group(names, n, n_total, mean, cov, moments, cases, int(wishart))
 
 
-def _check_positive_definite(names: tuple[str, ...], cov: Floats, n: int, from_cases: bool) -> None:
+def check_positive_definite(names: tuple[str, ...], cov: Floats, n: int, from_cases: bool) -> None:
     if from_cases and n <= len(names):
         raise DataError(
-            f"There are {n} complete cases for {len(names)} observed variables; "
+            f"There are {n} usable cases for {len(names)} observed variables; "
             f"at least {len(names) + 1} are needed. Use fewer variables or more cases."
         )
     variances = np.diagonal(cov)

@@ -1,16 +1,23 @@
 """What every estimator takes and returns."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from lavpy.arrays import Floats
 from lavpy.data.resamples import Plan
 from lavpy.data.sample import Sample
+from lavpy.estimators.least_squares import weights
 from lavpy.model.compiled import Model
 from lavpy.numerics.box import Box
+from lavpy.numerics.constrained import maximize_subject_to
+from lavpy.numerics.least_squares import LeastSquares, Term
 from lavpy.numerics.likelihood import Likelihood
+from lavpy.numerics.moment_vectors import MomentLayout
+from lavpy.numerics.newton import Optimum, Surface, maximize
 
 
 @dataclass(frozen=True)
@@ -19,10 +26,40 @@ class Problem:
 
     model: Model
     sample: Sample
+    discrepancy: str = "ML"  # or one of the least-squares estimators
+    known_weights: tuple[Floats, ...] | None = None  # saves computing them again
 
     @cached_property
     def likelihood(self) -> Likelihood:
         return Likelihood.of(self.model, self.sample)
+
+    @cached_property
+    def layouts(self) -> tuple[MomentLayout, ...]:
+        return tuple(MomentLayout(block.template, block.slots) for block in self.likelihood.blocks)
+
+    @cached_property
+    def weights(self) -> tuple[Floats, ...] | None:
+        """Each group's least-squares weights."""
+        if self.discrepancy == "ML" or self.known_weights:
+            return self.known_weights
+        pairs = zip(self.layouts, self.sample.groups, strict=True)
+        return tuple(group.count * weights(self.discrepancy, layout, group) for layout, group in pairs)
+
+    @cached_property
+    def surface(self) -> Surface:
+        """What the estimator maximizes."""
+        if self.weights is None:
+            return self.likelihood
+        parts = zip(self.layouts, self.sample.groups, self.weights, strict=True)
+        return LeastSquares(tuple(Term(layout.implied, layout.statistics(group), w) for layout, group, w in parts))
+
+    def climb(self, surface: Surface, starts: Floats, **settings: Any) -> Optimum:
+        """Maximize inside the bounds and constraints, from each of `starts` (batch, parameters)."""
+        model = self.model
+        box = Box(*(np.repeat(limit, len(starts), axis=0) for limit in self.box))
+        if model.constraints is None:
+            return maximize(surface, starts, box, model.units, model.is_intercept, **settings)
+        return maximize_subject_to(model.constraints, self.sample.n, surface, starts, box, model.is_intercept)
 
     @property
     def box(self) -> Box:
@@ -40,6 +77,7 @@ class Refits:
     plan: Plan
     thetas: Floats  # (resamples, parameters), NaN where a refit failed
     origin: Floats  # the same estimator's value in the full sample
+    strata: tuple[int, ...]  # the numbers of cases or clusters in the groups
 
     @cached_property
     def successes(self) -> Floats:
@@ -57,18 +95,29 @@ class Refits:
     def describe_failures(self) -> str:
         return f"{self.n_failed} of the {len(self.thetas)} {self.plan.kind} refits failed."
 
-    @np.errstate(all="ignore")
+    def _by_stratum(self, draws: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """The draws with their counts and means: those of each group for the jackknife, all for the bootstrap."""
+        for part in np.split(draws, np.cumsum(self.strata)[:-1]) if self.plan.kind == "jackknife" else [draws]:
+            count = (~np.isnan(part)).sum(axis=0)
+            count = np.where(count > 1, count, np.nan)
+            yield part, count, np.nansum(part, axis=0) / count
+
     def correct(self, origin: Floats, draws: Floats) -> Floats:
         """`origin` less the bias that the draws show."""
-        shift = np.nansum(draws - origin, axis=0) / (~np.isnan(draws)).sum(axis=0)
-        return origin - shift * (len(draws) - 1 if self.plan.kind == "jackknife" else 1)
+        is_jackknife = self.plan.kind == "jackknife"
+        biases = [(mean - origin) * (count - 1 if is_jackknife else 1) for _, count, mean in self._by_stratum(draws)]
+        return origin - np.sum(biases, axis=0)
 
     def deviations(self, draws: Floats) -> Floats:
         """Deviations from the mean, scaled so that their sums of squares and products are (co)variances."""
-        count = (~np.isnan(draws)).sum(axis=0)
-        count = np.where(count > 1, count, np.nan)
-        factor = (count - 1) / count if self.plan.kind == "jackknife" else 1 / (count - 1)
-        return np.where(np.isnan(draws), 0.0, draws - np.nansum(draws, axis=0) / count) * np.sqrt(factor)
+        is_jackknife = self.plan.kind == "jackknife"
+        return np.concatenate(
+            [
+                np.where(np.isnan(part), 0.0, part - mean)
+                * np.sqrt((count - 1) / count if is_jackknife else 1 / (count - 1))
+                for part, count, mean in self._by_stratum(draws)
+            ]
+        )
 
 
 @dataclass(frozen=True)

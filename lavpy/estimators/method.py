@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from lavpy.data.resamples import Plan
+from lavpy.estimators.least_squares import LEAST_SQUARES
 from lavpy.estimators.penalties import PenaltyChoice
 
 
@@ -20,6 +21,15 @@ class Method:
     seed: int = 0
 
     @property
+    def discrepancy(self) -> str:
+        """The function that is optimized first: "ML", or a least-squares one."""
+        return self.estimator if self.estimator in LEAST_SQUARES else "ML"
+
+    @property
+    def is_scaled(self) -> bool:
+        return self.test in ("satorra.bentler", "scaled.shifted", "mean.var.adjusted", "yuan.bentler.mplus")
+
+    @property
     def is_rbm(self) -> bool:
         return self.estimator in ("eRBM", "iRBM")
 
@@ -30,7 +40,7 @@ class Method:
     @property
     def respects_bounds(self) -> bool:
         """Whether the estimate is a maximum inside the bounds, rather than a correction made afterwards."""
-        return self.estimator in ("ML", "iRBM", "REML")
+        return self.estimator in ("ML", "iRBM", "REML", *LEAST_SQUARES)
 
     def plan(self, kind: str) -> Plan:
         return Plan(kind, self.bootstrap, self.seed)

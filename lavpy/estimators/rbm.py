@@ -13,6 +13,7 @@ from lavpy.estimators.estimate import Estimate, Problem, without_ml
 from lavpy.estimators.penalties import Cost, PenaltyChoice, plug_in
 from lavpy.estimators.starts import scattered_starts
 from lavpy.model.signs import orient_factors
+from lavpy.numerics.constrained import held_to
 from lavpy.numerics.definite import find_definite
 from lavpy.numerics.penalty import bias_penalty
 from lavpy.numerics.quasi_newton import Probe, ascend
@@ -24,7 +25,7 @@ def explicit_rbm(problem: Problem, ml: Estimate) -> Estimate:
     """One step from the ML estimate: θ + j⁻¹ ∇P. It is not clipped to the bounds."""
     if not ml.converged:
         return without_ml(ml, "eRBM")
-    penalty = bias_penalty(problem.likelihood.at(ml.theta))
+    penalty = bias_penalty(problem.likelihood.at(ml.theta), problem.model.equality_basis(ml.theta))
     if penalty is None:
         return replace(
             ml,
@@ -40,10 +41,17 @@ def implicit_rbm(problem: Problem, ml: Estimate, penalty: PenaltyChoice | None =
     if not len(ml.theta):
         return ml
     model, iterations, best = problem.model, ml.iterations, None
-    objective = partial(_penalized, problem, None if penalty is None else plug_in(penalty, model))
+    basis, restrain = (
+        model.equality_basis(ml.theta),
+        partial(held_to, constraints=model.constraints, n=problem.sample.n),
+    )
+    objective = restrain(partial(_penalized, problem, basis, None if penalty is None else plug_in(penalty, model)))
+    make_definite = partial(
+        find_definite, problem.likelihood, box=problem.box, units=model.units, basis=basis, restrain=restrain
+    )
     # A plug-in penalty may be infinite on a bound.
     margin = 0.0 if penalty is None else 1e-3 * np.minimum(model.units, model.upper - model.lower)
-    for start in _starts(problem, ml):
+    for start in _starts(problem, ml, make_definite):
         ascent = ascend(objective, np.clip(start, model.lower + margin, model.upper - margin), problem.box, model.units)
         if ascent is None:
             continue
@@ -62,9 +70,11 @@ def implicit_rbm(problem: Problem, ml: Estimate, penalty: PenaltyChoice | None =
     return Estimate(theta, iterations, "BFGS", failure)
 
 
-def _penalized(problem: Problem, plugged: Callable[[Floats], Cost] | None, theta: Floats) -> Probe | None:
+def _penalized(
+    problem: Problem, basis: Floats | None, plugged: Callable[[Floats], Cost] | None, theta: Floats
+) -> Probe | None:
     point = problem.likelihood.at(theta)
-    penalty = bias_penalty(point) if np.isfinite(point.log_likelihood[0]) else None
+    penalty = bias_penalty(point, basis) if np.isfinite(point.log_likelihood[0]) else None
     if penalty is None:
         return None
     value, gradient = point.log_likelihood[0] + penalty.value, point.score[0] + penalty.gradient
@@ -80,7 +90,7 @@ def _penalized(problem: Problem, plugged: Callable[[Floats], Cost] | None, theta
     )
 
 
-def _starts(problem: Problem, ml: Estimate) -> Iterator[Floats]:
+def _starts(problem: Problem, ml: Estimate, make_definite: Callable[[Floats], Floats | None]) -> Iterator[Floats]:
     """P exists only where the Hessian is positive definite, so other points are first moved there."""
     model = problem.model
     if ml.converged:
@@ -88,7 +98,7 @@ def _starts(problem: Problem, ml: Estimate) -> Iterator[Floats]:
     origins = [ml.theta, model.start] if ml.converged else [model.start]
     for group in (origins, scattered_starts(problem, _RESTARTS if len(model.start) <= 200 else 1)):
         for origin in group:
-            if (start := find_definite(problem.likelihood, origin, problem.box, model.units)) is not None:
+            if (start := make_definite(origin)) is not None:
                 yield start
 
 

@@ -1,18 +1,19 @@
-"""The estimators by name. Each starts from the ML estimate."""
+"""The estimators by name. Each correction starts from the ML estimate."""
 
 from dataclasses import replace
 from functools import partial
 
 from lavpy.estimators.estimate import Estimate, Problem
+from lavpy.estimators.least_squares import LEAST_SQUARES
 from lavpy.estimators.method import Method
-from lavpy.estimators.ml import maximum_likelihood
 from lavpy.estimators.ozenne import ozenne
 from lavpy.estimators.rbm import explicit_rbm, implicit_rbm
 from lavpy.estimators.refits import Correction, refit
 from lavpy.estimators.reml import reml
 from lavpy.estimators.resampling import resampling_correction
+from lavpy.estimators.search import best_fit
 
-ESTIMATORS = ("ML", "eRBM", "iRBM", "bootstrap", "jackknife", "Ozenne", "REML")
+ESTIMATORS = ("ML", "eRBM", "iRBM", "bootstrap", "jackknife", "Ozenne", "REML", *LEAST_SQUARES)
 
 
 def correction_of(method: Method) -> Correction | None:
@@ -28,7 +29,7 @@ def correction_of(method: Method) -> Correction | None:
 
 def estimate(problem: Problem, method: Method, ml: Estimate | None = None) -> Estimate:
     """The estimate, with refits if its standard errors come from resampling. `ml` saves fitting ML again."""
-    ml = ml or maximum_likelihood(problem)
+    ml = ml or best_fit(problem)
     if method.is_resampling:
         return resampling_correction(problem, ml, method.plan(method.estimator))
     correction = correction_of(method)

@@ -3,21 +3,32 @@
 from dataclasses import replace
 from itertools import combinations_with_replacement
 
+from lavpy.data.patterns import pairwise_moments
+from lavpy.data.sample import Group
 from lavpy.estimators.estimate import Problem
-from lavpy.estimators.method import Method
 from lavpy.estimators.registry import estimate
 from lavpy.inference.solution import Solution
 from lavpy.model.compiled import compile_model
+from lavpy.model.template import Template
 from lavpy.partable.build import assemble
 from lavpy.partable.table import ParameterTable, Row
 
 
 def fit_baseline(solution: Solution) -> Solution:
     """As in lavaan, the baseline of an RBM fit is fitted by RBM too."""
-    sample = solution.problem.sample
-    problem = Problem(compile_model(_baseline_table(solution.model.table), sample), sample)
-    method = Method(solution.method.estimator if solution.method.is_rbm else "ML")
-    return Solution(problem, estimate(problem, method), method)
+    sample, discrepancy, method = solution.problem.sample, solution.problem.discrepancy, solution.method
+    model = compile_model(_baseline_table(solution.model.table), sample)
+    if sample.missing == "fiml.x":  # lavaan fixes the baseline's covariates at their pairwise moments
+        model = replace(model, templates=tuple(map(_with_pairwise_covariates, model.templates, sample.groups)))
+    problem = Problem(model, sample, discrepancy, solution.problem.weights)
+    method = replace(method, estimator=method.estimator if method.is_rbm else discrepancy, penalty=None)
+    return Solution(problem, estimate(problem, replace(method, se="none")), method)
+
+
+def _with_pairwise_covariates(template: Template, group: Group) -> Template:
+    if group.moments.observed is None:
+        return template
+    return template.with_covariates(*(moment[None] for moment in pairwise_moments(group.moments)))
 
 
 def _baseline_table(table: ParameterTable) -> ParameterTable:

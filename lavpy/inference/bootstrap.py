@@ -14,7 +14,7 @@ from lavpy.estimators.estimate import Problem, Refits
 from lavpy.estimators.refits import corrected_refits, ml_refits, refit
 from lavpy.estimators.registry import correction_of
 from lavpy.inference import quantities
-from lavpy.inference.chi_square import likelihood_ratio_test
+from lavpy.inference.chi_square import standard_test
 from lavpy.inference.quantities import Scaling
 from lavpy.inference.residuals import implied_moments
 from lavpy.inference.solution import Inferences, Solution, remembered
@@ -74,6 +74,7 @@ def _quantiles(draws: Floats, probabilities: Floats) -> Floats:
 def _pivots(solution: Solution, refits: Refits, scaling: Scaling, origin: Floats) -> tuple[Floats, Floats]:
     """The sandwich standard errors of the sample, and each resample's t statistics with its own."""
     method = replace(solution.method, se="robust.huber.white", information="observed")
+    method = method if method.discrepancy == "ML" else replace(method, se="robust.sem", information="expected")
     method = replace(method, estimator="ML") if method.is_resampling else method
     plain = replace(solution.estimate, theta=refits.origin, refits=None)
     pivots = []
@@ -103,7 +104,7 @@ class BollenStine(NamedTuple):
 @remembered
 def bollen_stine(solution: Solution) -> BollenStine:
     """The share of test statistics at least as large as the sample's, among resamples of data that fit exactly."""
-    problem, plan, test = solution.problem, solution.method.plan("bootstrap"), likelihood_ratio_test(solution)
+    problem, plan, test = solution.problem, solution.method.plan("bootstrap"), standard_test(solution)
     if not solution.estimate.converged:
         return BollenStine(np.nan, 0, plan.count)
     groups = tuple(_made_to_fit(solution, number) for number in range(len(problem.sample.groups)))

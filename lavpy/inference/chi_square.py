@@ -1,76 +1,125 @@
 """Tests of the model against the unrestricted one."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from lavpy.arrays import Floats
-from lavpy.data.sample import Group
+from lavpy.data.patterns import coverage
+from lavpy.data.sample import Moments
 from lavpy.inference.covariance import inverse_information
-from lavpy.inference.solution import Solution
+from lavpy.inference.moment_space import GroupMoments
+from lavpy.inference.solution import Solution, remembered
+from lavpy.numerics.least_squares import weigh
 from lavpy.numerics.likelihood import BlockEvaluation
-from lavpy.partable.table import ParameterTable
+from lavpy.numerics.linalg import invert
 
 
-class ChiSquare(NamedTuple):
+@dataclass(frozen=True)
+class ChiSquare:
+    """A test statistic with its degrees of freedom."""
+
     stat: float
     df: float
+    by_group: tuple[float, ...] = ()
 
     @property
     def pvalue(self) -> float:
         return float(special.chdtrc(self.df, self.stat)) if self.df > 0 else math.nan
 
 
-def n_moments(table: ParameterTable) -> int:
-    """The sample moments, those of fixed covariates included."""
-    sizes = [len(roles.observed) for roles in table.roles]
-    return sum(p * (p + 1) // 2 + p * table.has_means for p in sizes)
+def degrees_of_freedom(solution: Solution) -> int:
+    """The moments that the data inform about, less the free parameters."""
+    n_moments = 0
+    for layout, group in zip(solution.problem.layouts, solution.problem.sample.groups, strict=True):
+        never_together = 0 if group.moments.observed is None else (coverage(group.moments)[layout.pairs] == 0).sum()
+        n_moments += layout.size - int(never_together)
+    return n_moments - solution.n_parameters
 
 
-def degrees_of_freedom(table: ParameterTable) -> int:
-    return n_moments(table) - sum(row.exo for row in table.rows) - table.n_free
+def normal_log_likelihood(moments: Moments, mean: Floats | None, cov: Floats, kept: object = True) -> float:
+    """Of a sample's variables marked `kept`. Without a `mean`, the sample's own is used."""
+    seen = np.ones((1, len(cov)), dtype=bool) if moments.observed is None else moments.observed
+    seen = seen & np.asarray(kept)
+    both = seen[:, :, None] & seen[:, None, :]
+    precision, log_determinant = invert(np.where(both, cov, np.eye(len(cov))))
+    gap = np.zeros(seen.shape) if mean is None else moments.means[0] - mean
+    distance = (precision * both * (moments.covs[0] + gap[:, :, None] * gap[:, None, :])).sum(axis=(1, 2))
+    return float(-moments.counts[0] @ (seen.sum(axis=1) * math.log(2 * math.pi) + log_determinant + distance) / 2)
 
 
-def normal_log_likelihood(n: float, cov: Floats, spread: Floats) -> float:
-    """Of n cases whose mean squared deviation from the normal distribution's mean is `spread`."""
-    scale = np.sqrt(np.outer(cov.diagonal(), cov.diagonal()))
-    log_determinant = np.linalg.slogdet(cov / scale).logabsdet + np.log(cov.diagonal()).sum()
-    distance = np.trace(np.linalg.solve(cov / scale, spread / scale))
-    return float(-n / 2 * (len(cov) * math.log(2 * math.pi) + log_determinant + distance))
+def _test(solution: Solution, by_group: list[float]) -> ChiSquare:
+    df = degrees_of_freedom(solution)
+    shares = np.maximum(by_group, 0.0) if df >= 0 and solution.estimate.converged else np.full(len(by_group), np.nan)
+    return ChiSquare(float(shares.sum()), df, tuple(shares.tolist()))
 
 
-def _unrestricted(group: Group) -> float:
-    return normal_log_likelihood(group.moments.counts.sum(), group.cov, group.cov)
+@remembered
+def standard_test(solution: Solution) -> ChiSquare:
+    """The likelihood ratio, or the minimum of the least-squares function."""
+    if solution.problem.discrepancy != "ML":
+        return _test(solution, [float(g.residual @ weigh(g.weights, g.residual)) for g in solution.group_moments])
+    pairs = zip(solution.problem.sample.groups, solution.likelihood.blocks, strict=True)
+    return _test(
+        solution, [2 * (normal_log_likelihood(g.moments, g.mean, g.cov) - b.log_likelihood[0]) for g, b in pairs]
+    )
 
 
-def likelihood_ratio_test(solution: Solution) -> ChiSquare:
-    df = degrees_of_freedom(solution.model.table)
-    if not solution.estimate.converged:
-        return ChiSquare(math.nan, df)
-    stat = 2 * (sum(map(_unrestricted, solution.problem.sample.groups)) - solution.point.log_likelihood[0])
-    return ChiSquare(float(np.maximum(stat, 0.0)) if df >= 0 else math.nan, df)
+def has_chi_square_distribution(solution: Solution) -> bool:
+    """Whether the standard test has one. With diagonal weights it does not."""
+    return solution.problem.discrepancy not in ("ULS", "DWLS")
 
 
+def reference_test(solution: Solution) -> ChiSquare:
+    """The test that the fit indices rest on: as in lavaan, Browne's where the standard one has no distribution."""
+    return (
+        standard_test(solution)
+        if has_chi_square_distribution(solution) or solution.method.is_scaled
+        else browne_test(solution)
+    )
+
+
+@remembered
 def browne_test(solution: Solution) -> ChiSquare:
-    """Browne's (1984) residual test with normal-theory weights from the implied moments (the RLS statistic)."""
-    point, df = solution.point, degrees_of_freedom(solution.model.table)
-    stat = 0.0
-    for block in point.blocks:
-        p, precision = block.block.template.n_observed, block.precision[0, 0]
-        residual = precision @ (block.block.moments.covs[0, 0] - block.implied.cov[0, :p, :p])
-        distance = np.vdot(residual, residual.T) / 2
-        if block.mean_gap is not None:
-            distance += (block.mean_gap[0, 0].T @ precision @ block.mean_gap[0, 0]).item()
-        stat += block.counts.item() * distance
-    if len(solution.theta):
-        pull = np.sum([_weighted_residuals(block) for block in point.blocks], axis=0)
-        stat -= pull @ inverse_information(point.expected_information[0], np.zeros(len(pull), dtype=bool)) @ pull
-    return ChiSquare(float(np.maximum(stat, 0.0)) if df >= 0 else math.nan, df)
+    """Browne's (1984) test of the residuals, weighted by the sampling variance that the standard errors assume."""
+    robust = solution.method.se == "robust.sem"
+    weights = (invert(g.robust_variance)[0] if robust else g.normal_information for g in solution.group_moments)
+    return _residual_test(solution, list(map(_weighted_residuals, solution.group_moments, weights)))
 
 
-def _weighted_residuals(block: BlockEvaluation) -> Floats:
-    """ΔᵀW(s − σ): the score, less the part that comes from squaring the means' residuals."""
-    gap, slots = (block.mean_x - block.m)[0, 0, :, 0], block.slots
-    return block.score()[0] - block.counts.item() * slots.to_parameters(gap[slots.u] * gap[slots.v])
+@remembered
+def model_based_browne_test(solution: Solution) -> ChiSquare:
+    """Browne's test with normal-theory weights from the implied moments: the reweighted least-squares statistic."""
+    if solution.problem.discrepancy == "ML" and not solution.problem.sample.is_fiml:
+        return _residual_test(solution, list(map(_normal_residuals, solution.likelihood.blocks)))
+    return _residual_test(solution, [_weighted_residuals(g, g.implied_information) for g in solution.group_moments])
+
+
+def _residual_test(solution: Solution, parts: list[tuple[float, Floats, Floats]]) -> ChiSquare:
+    """What is left of rᵀWr when the parameters have removed all they can. Each group gives rᵀWr, ΔᵀWr and ΔᵀWΔ."""
+    _, pull, information = (np.sum(part, axis=0) for part in zip(*parts, strict=True))
+    step = inverse_information(information, solution.basis) @ pull
+    return _test(solution, [square - 2 * own_pull @ step + step @ own @ step for square, own_pull, own in parts])
+
+
+def _weighted_residuals(group: GroupMoments, weights: Floats) -> tuple[float, Floats, Floats]:
+    weighted = group.residual @ weights
+    return float(weighted @ group.residual), weighted @ group.jacobian, group.jacobian.T @ weights @ group.jacobian
+
+
+def _normal_residuals(block: BlockEvaluation) -> tuple[float, Floats, Floats]:
+    """The same under ML with complete data, without forming W."""
+    p, precision, n, slots = block.block.template.n_observed, block.precision[0, 0], block.counts.item(), block.slots
+    residual = precision @ (block.block.moments.covs[0, 0] - block.implied.cov[0, :p, :p])
+    square = np.vdot(residual, residual.T) / 2
+    if block.mean_gap is not None:
+        square += (block.mean_gap[0, 0].T @ precision @ block.mean_gap[0, 0]).item()
+    # The score also holds the squared residuals of the means.
+    gap = (block.mean_x - block.m)[0, 0, :, 0]
+    return (
+        n * square,
+        block.score()[0] - n * slots.to_parameters(gap[slots.u] * gap[slots.v]),
+        block.expected_information()[0],
+    )

@@ -11,7 +11,7 @@ from lavpy.inference.bootstrap import bollen_stine
 from lavpy.inference.chi_square import degrees_of_freedom
 from lavpy.inference.solution import Solution
 from lavpy.model.markers import weak_markers
-from lavpy.numerics.linalg import invert
+from lavpy.numerics.linalg import invert_within
 
 
 class Finding(NamedTuple):
@@ -39,7 +39,7 @@ def diagnose(solution: Solution) -> tuple[Finding, ...]:
 
 
 def _identification(solution: Solution) -> Iterator[Finding]:
-    excess = -degrees_of_freedom(solution.model.table)
+    excess = -degrees_of_freedom(solution)
     if not solution.unidentified.any() and excess <= 0:
         return
     names = solution.problem.names(solution.unidentified)
@@ -89,13 +89,14 @@ def _variances(solution: Solution) -> Iterator[Finding]:
 
 
 def _impossible_covariances(solution: Solution) -> Iterator[str]:
-    for template, block in zip(solution.model.templates, solution.point.blocks, strict=True):
-        cov = block.implied.residual_cov[0]
+    for number, (template, implied) in enumerate(zip(solution.model.templates, solution.implied, strict=True), start=1):
+        where = f" in group {number}" if len(solution.implied) > 1 else ""
+        cov = implied.residual_cov[0]
         related = np.flatnonzero((cov != 0).sum(axis=1) > (cov.diagonal() != 0))
         if not len(related):
             continue
         scale = np.sqrt(
-            np.maximum(cov.diagonal()[related], 1e-20 * np.abs(block.implied.cov[0].diagonal()[related]) + 1e-200)
+            np.maximum(cov.diagonal()[related], 1e-20 * np.abs(implied.cov[0].diagonal()[related]) + 1e-200)
         )
         correlations = cov[related[:, None], related] / scale / scale[:, None]
         if not lapack.dpotrf(correlations + 1e-8 * np.eye(len(related)))[1]:
@@ -103,13 +104,13 @@ def _impossible_covariances(solution: Solution) -> Iterator[str]:
         names = [template.nodes[node] for node in related]
         i, j = np.unravel_index(np.abs(np.triu(correlations, 1)).argmax(), correlations.shape)
         if abs(correlations[i, j]) > 1e6:
-            yield f"'{names[i]}' and '{names[j]}' covary although one of them has no variance"
+            yield f"'{names[i]}' and '{names[j]}' covary although one of them has no variance{where}"
         elif abs(correlations[i, j]) > 1:
-            yield f"the correlation in '{names[i]} ~~ {names[j]}' is {correlations[i, j]:.3f}"
+            yield f"the correlation in '{names[i]} ~~ {names[j]}' is {correlations[i, j]:.3f}{where}"
         else:
             weights = np.abs(np.linalg.eigh(correlations)[1][:, 0])
             involved = (name for name, weight in zip(names, weights, strict=True) if weight > 0.1)
-            yield f"the correlations among {listing(involved)} cannot hold together"
+            yield f"the correlations among {listing(involved)} cannot hold together{where}"
 
 
 def _bounds(solution: Solution) -> Iterator[Finding]:
@@ -120,6 +121,12 @@ def _bounds(solution: Solution) -> Iterator[Finding]:
         yield Finding(
             f"An estimate lies on its bound: {listing(solution.problem.names(solution.on_bound))}. "
             f"Tests and intervals are only approximate. {written if solution.held.any() else automatic}"
+        )
+    if model.constraints is not None and (binding := solution.active & model.constraints.is_inequality).any():
+        yield Finding(
+            f"The estimate lies on or beyond the edge of {model.constraints.names(binding)}. Standard errors treat "
+            "that as an equality, and tests and intervals are only approximate.",
+            inadmissible=False,
         )
     outside = (theta < model.lower) | (theta > model.upper)
     if outside.any():
@@ -144,7 +151,7 @@ def _standard_errors(solution: Solution) -> Iterator[Finding]:
             f"The {method.information} information matrix is singular or indefinite, so there is no standard error "
             f"for {listing(solution.problem.names(missing))}. {remedy}"
         )
-    elif uses_hessian and np.isnan(invert(solution.point.observed_information[0])[1]):
+    elif uses_hessian and np.isnan(invert_within(solution.point.observed_information[0], solution.basis)[1]):
         yield Finding(
             f"The Hessian is not positive definite at the {method.estimator} estimate, so the standard errors "
             "are unreliable. Try estimator='iRBM'.",
@@ -167,8 +174,8 @@ def _displaced_means(solution: Solution) -> Iterator[Finding]:
     """Correcting intercepts, loadings and slopes separately displaces means that are products of them."""
     if not (solution.method.is_rbm and solution.has_likelihood and solution.model.is_intercept.any()):
         return
-    vcov = invert(solution.point.expected_information[0])[0]
-    if sum(block.mean_nonlinearity(vcov) for block in solution.point.blocks) > 0.5**2:
+    vcov = invert_within(solution.point.expected_information[0], solution.basis)[0]
+    if sum(block.mean_nonlinearity(vcov) for block in solution.likelihood.blocks) > 0.5**2:
         yield Finding(
             f"A predictor's mean is far from zero, which distorts {solution.method.estimator} in this model: the "
             "intercepts then depend on products of estimates. Centre the predictors, or drop the mean structure.",

@@ -1,138 +1,133 @@
-"""Fit measures, under lavaan's names and with its conventions for the edge cases."""
+"""All fit measures of a solution, under lavaan's names."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
+from lavpy.inference import indices
 from lavpy.inference.baseline import fit_baseline
 from lavpy.inference.bootstrap import bollen_stine
 from lavpy.inference.chi_square import (
     ChiSquare,
-    browne_test,
-    likelihood_ratio_test,
+    model_based_browne_test,
     normal_log_likelihood,
+    reference_test,
+    standard_test,
 )
+from lavpy.inference.indices import Measures, Misfit, suffixed
 from lavpy.inference.residuals import implied_moments, root_mean_square
+from lavpy.inference.robust_misfit import has_robust_indices, robust_misfit
+from lavpy.inference.scaled_tests import scaled_test
 from lavpy.inference.solution import Solution, remembered
-
-Measures = dict[str, float]
 
 
 @remembered
 @np.errstate(all="ignore")
 def fit_measures(solution: Solution) -> Measures:
-    """All measures. If the fit failed, those that depend on the estimates are NaN."""
-    sample, npar = solution.problem.sample, len(solution.theta)
-    test, baseline = likelihood_ratio_test(solution), likelihood_ratio_test(fit_baseline(solution))
-    n = float(sum(group.moments.counts.sum() for group in sample.groups))
+    """If the fit failed, the measures that depend on the estimates are NaN."""
+    baseline = fit_baseline(solution)
+    test, base_test, n = reference_test(solution), reference_test(baseline), _size(solution)
+    misfit, base_misfit = Misfit(test.stat, test.df), Misfit(base_test.stat, base_test.df)
     measures = {
-        "npar": npar,
-        "fmin": test.stat / (2 * n),
-        "chisq": test.stat,
-        "df": test.df,
-        "pvalue": test.pvalue,
-        **({"pvalue_bollen_stine": bollen_stine(solution).pvalue} if solution.method.test == "bollen.stine" else {}),
-        "baseline_chisq": baseline.stat,
-        "baseline_df": baseline.df,
-        "baseline_pvalue": baseline.pvalue,
-        **_incremental(test, baseline),
-        **_information_criteria(solution),
-        **_rmsea(test, n, len(sample.groups)),
-        "rmr": root_mean_square(solution, "raw"),
-        "rmr_nomean": root_mean_square(solution, "raw", with_means=False),
-        "srmr": root_mean_square(solution, "cor.bentler"),
-        "srmr_bentler": root_mean_square(solution, "cor.bentler"),
-        "srmr_bentler_nomean": root_mean_square(solution, "cor.bentler", with_means=False),
-        "crmr": root_mean_square(solution, "cor.bollen"),
-        "crmr_nomean": root_mean_square(solution, "cor.bollen", with_means=False),
-        **_goodness_of_fit(browne_test(solution), n * len(sample.groups[0].names)),
-        "cn_05": _critical_n(test, n, 0.05),
-        "cn_01": _critical_n(test, n, 0.01),
-        "mfi": np.exp(-0.5 * (test.stat - test.df) / n),
-        "ecvi": (test.stat + 2 * npar) / n,
+        "npar": solution.n_parameters,
+        "fmin": standard_test(solution).stat
+        / (2 * n if solution.problem.discrepancy == "ML" else 2 * solution.problem.sample.n),
+        **_of_test(test),
+        **{f"baseline_{name}": value for name, value in _of_test(base_test).items()},
+        **indices.comparative(misfit, base_misfit),
+        **indices.normed(misfit, base_misfit),
+        **(_information_criteria(solution) if solution.problem.discrepancy == "ML" else {}),
+        "ntotal": solution.problem.sample.n,
+        **indices.rmsea(misfit, n, len(solution.problem.layouts)),
+        **_of_residuals(solution),
+        **_goodness_of_fit(solution, misfit),
+        "cn_05": indices.critical_n(misfit, n, 0.05),
+        "cn_01": indices.critical_n(misfit, n, 0.01),
+        "mfi": np.exp(-0.5 * misfit.excess / n),
+        "ecvi": (test.stat + 2 * solution.n_parameters) / n,
     }
-    sound = solution.estimate.converged and solution.has_likelihood
-    always = ("npar", "df", "baseline", "unrestricted", "ntotal")
+    if solution.method.test == "bollen.stine":
+        measures["pvalue_bollen_stine"] = bollen_stine(solution).pvalue
+    if solution.method.is_scaled:
+        measures |= _scaled(solution, baseline)
+    if has_robust_indices(solution):
+        measures |= _robust(solution, baseline)
+    sound, always = (
+        solution.estimate.converged and solution.has_likelihood,
+        ("npar", "df", "baseline", "unrestricted", "ntotal"),
+    )
     return {
-        name: float(value) if (sound or name.startswith(always)) and np.isfinite(value) else math.nan
-        for name, value in measures.items()
+        name: float(v) if (sound or name.startswith(always)) and np.isfinite(v) else math.nan
+        for name, v in measures.items()
     }
 
 
-def _incremental(test: ChiSquare, baseline: ChiSquare) -> Measures:
-    stat, df, base_stat, base_df = np.array([*test[:2], *baseline[:2]], dtype=float)
-    excess, base_excess = stat - df, base_stat - base_df
-    worst = np.max([excess, base_excess, 0.0])
-    tli = 1.0 if df == 0 else 1 - excess * base_df / (base_excess * df)
-    nfi = 1.0 if df == 0 else 1 - stat / base_stat
-    return {
-        "cfi": 1.0 if worst < 1e-8 else 1 - np.maximum(excess, 0.0) / worst,
-        "tli": tli,
-        "nnfi": tli,
-        "rfi": 1.0 if df == 0 else 1 - stat * base_df / (base_stat * df),
-        "nfi": nfi,
-        "pnfi": nfi * df / base_df,
-        "ifi": (base_stat - stat) / (base_stat - df),
-        "rni": 1 - excess / base_excess,
+def _size(solution: Solution) -> float:
+    return sum(group.count for group in solution.problem.sample.groups)
+
+
+def _of_test(test: ChiSquare) -> Measures:
+    return {"chisq": test.stat, "df": test.df, "pvalue": test.pvalue}
+
+
+def _of_residuals(solution: Solution) -> Measures:
+    measures: Measures = {}
+    for name, kind in (("rmr", "raw"), ("srmr_bentler", "cor.bentler"), ("crmr", "cor.bollen")):
+        measures |= {name: root_mean_square(solution, kind), f"{name}_nomean": root_mean_square(solution, kind, False)}
+    return {"srmr": measures["srmr_bentler"], **measures}
+
+
+def _goodness_of_fit(solution: Solution, misfit: Misfit) -> Measures:
+    """With complete data the GFI puts Browne's normal-theory statistic in the place of `misfit`'s."""
+    sample = solution.problem.sample
+    if not sample.is_fiml:
+        misfit = misfit._replace(stat=model_based_browne_test(solution).stat)
+    return indices.goodness_of_fit(misfit, _size(solution) * len(sample.groups[0].names))
+
+
+def _scaled(solution: Solution, baseline: Solution) -> Measures:
+    """The usual formulas, applied to the scaled statistics."""
+    test, base_test = scaled_test(solution), scaled_test(baseline)
+    misfit, base_misfit = Misfit(test.stat, test.df), Misfit(base_test.stat, base_test.df)
+    # lavaan's scaled RMSEA refers the standard statistic to tr(UΓ) degrees of freedom, unless the test is shifted.
+    shifted = solution.method.test == "scaled.shifted" or not test.df
+    for_rmsea = misfit if shifted else Misfit(standard_test(solution).stat, test.trace)
+    measures = {
+        **suffixed(_of_test(test), "scaled"),
+        "chisq_scaling_factor": test.scaling,
+        **{f"baseline_{name}_scaled": value for name, value in _of_test(base_test).items()},
+        "baseline_chisq_scaling_factor": base_test.scaling,
+        **suffixed(indices.comparative(misfit, base_misfit) | indices.normed(misfit, base_misfit), "scaled"),
+        **suffixed(indices.rmsea(for_rmsea, _size(solution), len(solution.problem.layouts)), "scaled"),
     }
+    if solution.method.test == "yuan.bentler.mplus":
+        n_moments = sum(layout.size for layout in solution.problem.layouts)
+        measures["scaling_factor_h1"] = (test.trace + test.model_trace) / n_moments
+        measures["scaling_factor_h0"] = np.float64(test.model_trace) / solution.n_parameters
+    return measures
+
+
+def _robust(solution: Solution, baseline: Solution) -> Measures:
+    misfit, base_misfit = (robust_misfit(fitted, solution.group_moments) for fitted in (solution, baseline))
+    measures = indices.comparative(misfit, base_misfit) | indices.rmsea(
+        misfit, _size(solution), len(solution.problem.layouts)
+    )
+    return suffixed(measures | _goodness_of_fit(solution, misfit), "robust")
 
 
 def _information_criteria(solution: Solution) -> Measures:
     """With fixed covariates, the likelihoods are conditional on them."""
-    table, sample = solution.model.table, solution.problem.sample
-    logl = unrestricted = 0.0
-    for number, group in enumerate(sample.groups):
-        mean, cov = implied_moments(solution, number)
-        gap = np.zeros(len(cov)) if mean is None else group.mean - mean
-        fixed = np.isin(group.names, [row.lhs for row in table.rows if row.exo and row.group == number + 1])
-        of_covariates = normal_log_likelihood(group.n, *[group.cov[np.ix_(fixed, fixed)]] * 2)
-        of_model = (
-            normal_log_likelihood(group.n, cov, group.cov + np.outer(gap, gap)) if solution.has_likelihood else math.nan
-        )
-        logl += of_model - of_covariates
-        unrestricted += normal_log_likelihood(group.n, group.cov, group.cov) - of_covariates
-    npar = len(solution.theta)
+    sample, logl, unrestricted = solution.problem.sample, 0.0, 0.0
+    for number, (group, layout) in enumerate(zip(sample.groups, solution.problem.layouts, strict=True)):
+        moments = replace(group.moments, counts=group.moments.counts + group.lost_degrees)
+        of_covariates = normal_log_likelihood(moments, group.mean, group.cov, layout.is_fixed)
+        logl += normal_log_likelihood(moments, *implied_moments(solution, number)) - of_covariates
+        unrestricted += normal_log_likelihood(moments, group.mean, group.cov) - of_covariates
     return {
         "logl": logl,
         "unrestricted_logl": unrestricted,
-        "aic": -2 * logl + 2 * npar,
-        "bic": -2 * logl + npar * math.log(sample.n),
-        "ntotal": sample.n,
-        "bic2": -2 * logl + npar * math.log((sample.n + 2) / 24),
+        "aic": -2 * logl + 2 * solution.n_parameters,
+        "bic": -2 * logl + solution.n_parameters * math.log(sample.n),
+        "bic2": -2 * logl + solution.n_parameters * math.log((sample.n + 2) / 24),
     }
-
-
-def _noncentrality(test: ChiSquare) -> tuple[float, float, float]:
-    """The estimate of the noncentrality parameter, and its 90% confidence limits."""
-    if not test.df > 0 or math.isnan(test.stat):
-        return (0.0, 0.0, 0.0) if test.df == 0 else (math.nan, math.nan, math.nan)
-    central = special.chdtr(test.df, test.stat)
-    lower, upper = (special.chndtrinc(test.stat, test.df, p) if central > p else 0.0 for p in (0.95, 0.05))
-    return max(test.stat - test.df, 0.0), lower, upper
-
-
-def _rmsea(test: ChiSquare, n: float, n_groups: int) -> Measures:
-    per_unit = n * test.df / n_groups  # the noncentrality at an RMSEA of 1
-    estimate, lower, upper = (np.sqrt(value / per_unit) if value else 0.0 for value in _noncentrality(test))
-    close, not_close = (
-        special.chndtr(test.stat, test.df, per_unit * limit**2) if test.df > 0 else math.nan for limit in (0.05, 0.08)
-    )
-    return {
-        "rmsea": estimate,
-        "rmsea_ci_lower": lower,
-        "rmsea_ci_upper": upper,
-        "rmsea_pvalue": 1 - close,
-        "rmsea_notclose_pvalue": not_close,
-    }
-
-
-def _goodness_of_fit(test: ChiSquare, n_values: float) -> Measures:
-    """The GFI of Maydeu-Olivares, Ximénez and Revuelta (2024), which lavaan reports from version 0.7."""
-    estimate, upper, lower = (n_values / (n_values + 2 * value) for value in _noncentrality(test))
-    return {"gfi": estimate, "gfi_ci_lower": lower, "gfi_ci_upper": upper}
-
-
-def _critical_n(test: ChiSquare, n: float, alpha: float) -> float:
-    """Hoelter's sample size at which the misfit would be just significant."""
-    return special.chdtri(test.df, alpha) * n / np.float64(test.stat) + 1 if test.df > 0 else math.nan

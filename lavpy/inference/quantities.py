@@ -1,13 +1,15 @@
 """The value of every row and defined parameter, raw or standardized, and its exact gradient."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
 from lavpy.arrays import Flags, Floats, Indices
 from lavpy.model.compiled import Model
-from lavpy.model.template import Implied, Template
+from lavpy.model.template import Implied, Template, build_template
 from lavpy.partable.relations import label_values
+from lavpy.partable.table import Row
 from lavpy.syntax.functions import Dual
 
 # Which variables are scaled to variance 1: none, the latent ones, all but exogenous covariates, or all.
@@ -95,11 +97,21 @@ def _log_scale_gradients(model: Model, group: int, implied: Implied, scaling: Sc
     return np.where(_is_scaled(model, group, scaling), gradients / _variances(implied), 0.0).T
 
 
+EPC_SCALINGS: tuple[tuple[str, Scaling], ...] = (
+    ("sepc_lv", "std.lv"),
+    ("sepc_all", "std.all"),
+    ("sepc_nox", "std.nox"),
+)
+
+
 @np.errstate(all="ignore")
-def r_squared(model: Model, group: int, theta: Floats) -> dict[str, float]:
-    """The explained share of each endogenous variable's variance; NaN where a variance is negative."""
-    template, roles = model.templates[group], model.table.roles[group]
-    total, residual = _variances(template.implied(theta[None])).reshape(2, -1)
-    shares = np.where((residual >= 0) & (total > 0), 1 - residual / total, np.nan)
-    variances = (row.lhs for row in model.table.rows if row.is_variance and row.group == group + 1)
-    return {name: float(shares[template.nodes.index(name)]) for name in variances if roles.is_endogenous(name)}
+def scale_factors(model: Model, theta: Floats, rows: Sequence[Row], scaling: Scaling) -> Floats:
+    """What standardizing would multiply these rows by, which need not be in the model."""
+    factors = np.ones(len(rows))
+    for group, (template, roles) in enumerate(zip(model.templates, model.table.roles, strict=True)):
+        if own := [(position, row) for position, row in enumerate(rows) if row.group == group + 1]:
+            placed = build_template(own, roles, template.has_means)
+            scales = _squared_scales(model, group, template.implied(theta[None]), scaling)[0]
+            powers, first, second = _scaling_terms(placed)
+            factors[placed.rows] = scales[first] ** -0.5 * scales[second] ** powers
+    return np.where(np.isfinite(factors), factors, np.nan)

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lavpy.arrays import Floats
+from lavpy.inference.covariance import inverse_information
+from lavpy.inference.moment_space import score_variance
 from lavpy.inference.solution import Solution
 
 
@@ -14,7 +16,7 @@ class MeanAndCov(NamedTuple):
 
 
 def implied_moments(solution: Solution, group: int) -> MeanAndCov:
-    template, implied = solution.model.templates[group], solution.point.blocks[group].implied
+    template, implied = solution.model.templates[group], solution.implied[group]
     p = template.n_observed
     return MeanAndCov(implied.total_effects[0, :p, -1] if template.has_means else None, implied.cov[0, :p, :p])
 
@@ -24,12 +26,32 @@ def residuals(solution: Solution, group: int, kind: str = "raw") -> MeanAndCov:
     """Sample minus implied moments.
 
     "cor.bentler" divides both by the sample's standard deviations, "cor.bollen" compares correlations.
+    "normalized" divides by the standard errors of the sample moments, "standardized" by those of the residuals.
     """
+    if kind in ("normalized", "standardized"):
+        return _in_standard_errors(solution, group, kind)
     sample, implied = solution.problem.sample.groups[group], implied_moments(solution, group)
     of_sample = np.ones(len(sample.cov)) if kind == "raw" else np.sqrt(sample.cov.diagonal())
     of_model = np.sqrt(implied.cov.diagonal()) if kind == "cor.bollen" else of_sample
     cov = sample.cov / np.outer(of_sample, of_sample) - implied.cov / np.outer(of_model, of_model)
     return MeanAndCov(None if implied.mean is None else (sample.mean - implied.mean) / of_sample, cov)
+
+
+def _in_standard_errors(solution: Solution, number: int, kind: str) -> MeanAndCov:
+    groups, own = solution.group_moments, solution.group_moments[number]
+    normal_theory = solution.method.se in ("standard", "robust.sem.nt", "none") and solution.method.estimator != "WLS"
+    of_sample = own.normal_variance if normal_theory else own.robust_variance
+    variances = of_sample.diagonal()
+    if kind == "standardized":  # the diagonal of QΓQᵀ for Q = I − Δ V ΔᵀW
+        absorbed = own.jacobian @ inverse_information(solution.point.expected_information[0], solution.basis)
+        variances = variances + (
+            absorbed * (absorbed @ score_variance(groups, normal_theory) - 2 * of_sample @ own.weighted_jacobian)
+        ).sum(axis=1)
+    varies = variances > 1e-9 * of_sample.diagonal()
+    mean, cov = own.layout.unpack(
+        np.where(varies, own.residual / np.sqrt(np.where(varies, variances, 1.0)), 0.0 * variances)
+    )
+    return MeanAndCov(mean if own.layout.template.has_means else None, cov)
 
 
 def root_mean_square(solution: Solution, kind: str, with_means: bool = True) -> float:
@@ -42,3 +64,13 @@ def root_mean_square(solution: Solution, kind: str, with_means: bool = True) -> 
             entries = np.append(entries, mean)
         total += group.n / sample.n * float(np.sqrt(entries @ entries / max(len(entries), 1)))
     return total
+
+
+@np.errstate(all="ignore")
+def r_squared(solution: Solution, group: int) -> dict[str, float]:
+    """The explained share of each endogenous variable's variance; NaN where a variance is negative."""
+    table, nodes, implied = solution.model.table, solution.model.templates[group].nodes, solution.implied[group]
+    total, residual = implied.cov[0].diagonal(), implied.residual_cov[0].diagonal()
+    shares = np.where((residual >= 0) & (total > 0), 1 - residual / total, np.nan)
+    variances = (row.lhs for row in table.rows if row.is_variance and row.group == group + 1)
+    return {name: float(shares[nodes.index(name)]) for name in variances if table.roles[group].is_endogenous(name)}

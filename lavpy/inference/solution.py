@@ -12,11 +12,15 @@ from lavpy.arrays import Flags, Floats
 from lavpy.estimators.estimate import Estimate, Problem, Refits
 from lavpy.estimators.method import Method
 from lavpy.inference import quantities
-from lavpy.inference.covariance import parameter_covariance, standard_errors
+from lavpy.inference.covariance import inverse_information, outer_product_of_scores, standard_errors
 from lavpy.inference.identification import unidentified_parameters
+from lavpy.inference.moment_space import GroupMoments, group_moments, score_variance
 from lavpy.inference.quantities import Scaling
 from lavpy.model.compiled import Model
+from lavpy.model.constraints import free_directions
+from lavpy.model.template import Implied
 from lavpy.numerics.likelihood import Evaluation
+from lavpy.numerics.newton import Point
 
 
 class Inferences(NamedTuple):
@@ -46,12 +50,27 @@ class Solution:
         return self.estimate.theta
 
     @cached_property
-    def point(self) -> Evaluation:
+    def likelihood(self) -> Evaluation:
         return self.problem.likelihood.at(self.theta)
+
+    @cached_property
+    def point(self) -> Point:
+        """What the estimator maximized, at the estimate."""
+        return self.likelihood if self.problem.discrepancy == "ML" else self.problem.surface.at(self.theta[None])
+
+    @cached_property
+    def implied(self) -> list[Implied]:
+        if self.problem.discrepancy == "ML":
+            return [block.implied for block in self.likelihood.blocks]
+        return [template.implied(self.theta[None]) for template in self.model.templates]
+
+    @cached_property
+    def group_moments(self) -> list[GroupMoments]:
+        return group_moments(self.problem, self.theta)
 
     @property
     def has_likelihood(self) -> bool:
-        """Whether the implied covariance matrix is positive definite."""
+        """Whether the fitted function has a value. For ML, the implied covariances must be positive definite."""
         return bool(np.isfinite(self.point.log_likelihood[0]))
 
     @cached_property
@@ -63,10 +82,37 @@ class Solution:
         return self.model.held_at(self.theta)
 
     @cached_property
+    def active(self) -> Flags:
+        """Which constraints bind: all equalities, and the inequalities that the estimate touches."""
+        constraints = self.model.constraints
+        if constraints is None:
+            return np.zeros(0, dtype=bool)
+        return ~constraints.is_inequality | (constraints.at(self.theta[None])[0][0] < 1e-7 * constraints.scales)
+
+    @cached_property
+    def restrictions(self) -> Floats:
+        """The gradients of the binding constraints and written bounds."""
+        held = 1.0 * (np.flatnonzero(self.held)[:, None] == np.arange(len(self.theta)))
+        constraints = self.model.constraints
+        return held if constraints is None else np.vstack([held, constraints.at(self.theta[None])[1][0, self.active]])
+
+    @cached_property
+    def basis(self) -> Floats | None:
+        """The directions in which the estimate is free to vary; None if all."""
+        return free_directions(self.restrictions, self.model.units)
+
+    @cached_property
+    def n_parameters(self) -> int:
+        """The free parameters, less the independent equality constraints."""
+        basis = self.model.equality_basis(self.theta)
+        return len(self.theta) if basis is None else basis.shape[1]
+
+    @cached_property
     def unidentified(self) -> Flags:
         if not self.has_likelihood or not len(self.theta):
             return np.zeros(len(self.theta), dtype=bool)
-        return unidentified_parameters(self.point.expected_information[0], self.model.units)
+        information, basis = self.point.expected_information[0], self.model.equality_basis(self.theta)
+        return unidentified_parameters(information, self.model.units, basis)
 
     @property
     def has_standard_errors(self) -> bool:
@@ -91,7 +137,22 @@ class Solution:
             return deviations.T @ deviations
         if self.estimate.vcov is not None and method.se == "standard":
             return self.estimate.vcov
-        return parameter_covariance(self.point, method.se, method.information, self.held)
+        if method.se == "robust.huber.white":
+            return self.bread @ outer_product_of_scores(self.likelihood) @ self.bread
+        if method.se.startswith("robust.sem"):
+            return self.bread @ score_variance(self.group_moments, method.se == "robust.sem.nt") @ self.bread
+        return self.bread
+
+    @cached_property
+    def bread(self) -> Floats:
+        """The inverse of the information that the method asks for."""
+        kind = self.method.information
+        if kind == "first.order":
+            return inverse_information(outer_product_of_scores(self.likelihood), self.basis)
+        point = self.point
+        return inverse_information(
+            (point.observed_information if kind == "observed" else point.expected_information)[0], self.basis
+        )
 
     def values(self, scaling: Scaling = "raw") -> Floats:
         """The rows' estimates and then the defined parameters'."""
@@ -137,6 +198,9 @@ class Solution:
         rounding = 0.0 if scaling == "raw" else 1e-13 * np.abs(self.values(scaling))[:, None]
         constant = (np.abs(gradients) * self.model.units <= rounding).all(axis=1)
         variances = np.einsum("ij,ij->i", gradients @ self.vcov, gradients)
+        if self.basis is not None:  # what a constraint fixes keeps a variance of rounding error
+            sizes = np.abs(gradients)
+            constant |= np.abs(variances) <= 1e-13 * np.einsum("ij,ij->i", sizes @ np.abs(self.vcov), sizes)
         return np.where(constant, 0.0, standard_errors(variances))
 
 

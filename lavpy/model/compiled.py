@@ -10,9 +10,9 @@ from lavpy.arrays import Flags, Floats, Indices
 from lavpy.data.sample import Sample
 from lavpy.errors import ModelError
 from lavpy.model.bounds import automatic_bounds
+from lavpy.model.constraints import Constraints, compile_constraints, free_directions
 from lavpy.model.start import fit_intercepts, start_values
 from lavpy.model.template import Template, build_template
-from lavpy.partable.support import not_supported
 from lavpy.partable.table import ParameterTable, Row
 
 
@@ -29,6 +29,8 @@ class Model:
     is_intercept: Flags  # the parameter fills only intercepts, so the means are linear in it
     is_variance: Flags
     is_dispersion: Flags  # it fills only variances and covariances
+    written_bounds: Floats  # (2, parameters): those that the model itself states
+    constraints: Constraints | None  # other than bounds
 
     @cached_property
     def free_rows(self) -> list[Row]:
@@ -39,8 +41,13 @@ class Model:
 
         Automatic bounds only guard the search, so they leave the uncertainty as it is.
         """
-        written = np.array([(row.lower, row.upper) for row in self.free_rows]).reshape(-1, 2)
-        return (written == theta[:, None]).any(axis=1)
+        return (self.written_bounds == theta).any(axis=0)
+
+    def equality_basis(self, theta: Floats) -> Floats | None:
+        """The directions in which `theta` can move under the equality constraints; None if there are none."""
+        if self.constraints is None:
+            return None
+        return free_directions(self.constraints.at(theta[None])[1][0, ~self.constraints.is_inequality], self.units)
 
     def covariate_nodes(self, group: int) -> Indices:
         """The nodes of a group's covariates that are unrelated to every residual, and so can be conditioned on."""
@@ -61,8 +68,6 @@ class Model:
 
 @np.errstate(all="ignore")  # absurd start or fixed values are reported when the estimator finds no valid start
 def compile_model(table: ParameterTable, sample: Sample, *, bounds: str = "none", std_lv: bool = False) -> Model:
-    if table.constraints:
-        raise not_supported("Constraints with '==', '<' and '>'", table.constraints[0].span)
     has_means = table.has_means
     templates = tuple(
         build_template(_rows_of_group(table, number), roles, has_means).with_covariates(
@@ -70,14 +75,17 @@ def compile_model(table: ParameterTable, sample: Sample, *, bounds: str = "none"
         )
         for number, (roles, group) in enumerate(zip(table.roles, sample.groups, strict=True), start=1)
     )
-    lower, upper = _bounds(table, sample, bounds, std_lv)
     start, units = _start_and_units(table, templates, sample)
+    constraints, written = compile_constraints(table, units)
+    lower, upper = _bounds(table, sample, written, bounds, std_lv)
     is_intercept, is_variance, is_dispersion = _kinds(table)
     start = np.clip(start, lower, upper)
     unset = is_intercept & np.isnan([row.ustart for row in table.free_rows()])
     if unset.any():
         start = np.clip(fit_intercepts(start, unset, templates, sample.groups), lower, upper)
-    return Model(table, templates, lower, upper, start, units, is_intercept, is_variance, is_dispersion)
+    return Model(
+        table, templates, lower, upper, start, units, is_intercept, is_variance, is_dispersion, written, constraints
+    )
 
 
 def _rows_of_group(table: ParameterTable, number: int) -> list[tuple[int, Row]]:
@@ -108,8 +116,10 @@ def _start_and_units(table: ParameterTable, templates: tuple[Template, ...], sam
     return np.where(np.isnan(chosen), start, chosen), unit
 
 
-def _bounds(table: ParameterTable, sample: Sample, kind: str, std_lv: bool) -> tuple[Floats, Floats]:
+def _bounds(table: ParameterTable, sample: Sample, written: Floats, kind: str, std_lv: bool) -> tuple[Floats, Floats]:
     """A bound in the model text replaces the automatic one; rows that share a label get the intersection."""
+    if kind == "none":
+        return written[0], written[1]
     lower, upper = [-math.inf] * table.n_free, [math.inf] * table.n_free
     for number, (roles, group) in enumerate(zip(table.roles, sample.groups, strict=True), start=1):
         rows = [row for row in table.rows if row.group == number]
@@ -118,8 +128,8 @@ def _bounds(table: ParameterTable, sample: Sample, kind: str, std_lv: bool) -> t
             if not row.free:
                 continue
             i = row.free - 1
-            lower[i] = max(lower[i], least if row.lower == -math.inf else row.lower)
-            upper[i] = min(upper[i], most if row.upper == math.inf else row.upper)
+            lower[i] = max(lower[i], least if written[0, i] == -math.inf else written[0, i])
+            upper[i] = min(upper[i], most if written[1, i] == math.inf else written[1, i])
             if lower[i] > upper[i]:
                 raise ModelError(
                     f"With bounds='{kind}', '{row}' must be at least {lower[i]:g} and at most {upper[i]:g}. "

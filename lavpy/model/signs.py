@@ -8,29 +8,33 @@ import numpy as np
 
 from lavpy.arrays import Floats
 from lavpy.model.compiled import Model
+from lavpy.partable.table import Row
 
 
 def orient_factors(model: Model, theta: Floats, like: Floats | None = None) -> Floats:
     """`theta` (..., parameters) with factors turned as in `like` or the start values, where the model allows it."""
     like = model.start if like is None else like
-    first_loadings = {row.lhs: row for row in reversed(model.table.rows) if row.op == "=~"}
+    first_loadings = {(row.lhs, row.group): row for row in reversed(model.table.rows) if row.op == "=~"}
     # Lower-order factors come first, since turning one round changes its loading on a higher one.
-    for loading in sorted(first_loadings.values(), key=lambda row: row.rhs in first_loadings):
+    for loading in sorted(first_loadings.values(), key=lambda row: (row.rhs, row.group) in first_loadings):
         if not loading.free:
             continue
         is_reversed = theta[..., loading.free - 1] * like[loading.free - 1] < 0
-        if is_reversed.any() and (signs := _reversal(model, loading.lhs)) is not None:
+        if is_reversed.any() and (signs := _reversal(model, loading)) is not None:
             theta = np.where(is_reversed[..., None], signs * theta, theta)
     return theta
 
 
-def _reversal(model: Model, factor: str) -> Floats | None:
-    """The sign change of each parameter that reverses the factor, or None if that would alter the model."""
+def _reversal(model: Model, loading: Row) -> Floats | None:
+    """The sign change of each parameter that reverses a loading's factor, or None if that would alter the model."""
     signs = np.zeros(len(model.start))
+    factor, groups = loading.lhs, {row.group for row in model.table.rows if row.free == loading.free}
     for row in model.table.rows:
-        sign = -1 if (row.lhs == factor) != (row.rhs == factor) else 1
+        sign = -1 if row.group in groups and (row.lhs == factor) != (row.rhs == factor) else 1
         if row.free and signs[row.free - 1] != -sign:
             signs[row.free - 1] = sign
         elif row.free or (sign < 0 and row.ustart != 0):
             return None
+    if model.constraints is not None and model.constraints.involved[:, signs < 0].any():
+        return None
     return signs if np.array_equal(model.lower[signs < 0], -model.upper[signs < 0]) else None

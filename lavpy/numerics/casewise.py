@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lavpy.arrays import Floats
+from lavpy.data.sample import Cases
 from lavpy.numerics.likelihood import BlockEvaluation, Evaluation
 
 _CHUNK_ENTRIES = 2**17
@@ -18,7 +19,7 @@ class Chunk(NamedTuple):
     pattern: int
     rows: slice
     x: Floats  # (cases, size)
-    scores: Floats  # (cases, parameters)
+    scores: Floats  # (cases, parameters), times any sampling weights
 
 
 def chunks(block: BlockEvaluation) -> Iterator[Chunk]:
@@ -32,16 +33,34 @@ def chunks(block: BlockEvaluation) -> Iterator[Chunk]:
             x = (cases.values[rows] - block.block.moments.means[0, pattern]) @ block.q[0, pattern]
             x += block.mean_x[0, pattern if block.mean_gap is not None else 0, :, 0]
             products = x.take(slots.u, axis=1) * x.take(slots.v, axis=1)
-            yield Chunk(pattern, rows, x, slots.to_parameters(products - expected[pattern]))
+            scores = slots.to_parameters(products - expected[pattern])
+            yield Chunk(pattern, rows, x, scores if cases.weights is None else scores * cases.weights[rows, None])
+
+
+def cluster_scores(block: BlockEvaluation) -> Floats | None:
+    """The scores summed within each cluster, or None if the cases are independent."""
+    cases = block.block.cases
+    if cases is None or cases.clusters is None:
+        return None
+    sums = np.zeros((cases.n_clusters, block.slots.n_parameters))
+    for chunk in chunks(block):
+        np.add.at(sums, cases.clusters[chunk.rows], chunk.scores)
+    return sums
+
+
+def cluster_correction(cases: Cases | None) -> float:
+    """The usual factor G/(G − 1) for G clusters."""
+    return cases.n_clusters / (cases.n_clusters - 1) if cases and cases.n_clusters > 1 else 1.0
 
 
 def first_order_information(evaluation: Evaluation) -> Floats:
-    """e = Σᵢ sᵢ sᵢᵀ."""
-    size = evaluation.score.shape[1]
+    """e = Σ s sᵀ over the cases or, corrected for their number, over the clusters."""
+    size = evaluation.blocks[0].slots.n_parameters
     information = np.zeros((size, size))
     for block in evaluation.blocks:
-        for chunk in chunks(block):
-            information += chunk.scores.T @ chunk.scores
+        sums = cluster_scores(block)
+        for scores in (chunk.scores for chunk in chunks(block)) if sums is None else [sums]:
+            information += scores.T @ scores * cluster_correction(block.block.cases)
     return information
 
 

@@ -5,6 +5,7 @@ large enough for the logarithm to exist. That pushes up j's lowest eigenvalues, 
 so on until it is no longer needed. The barrier's weight κ rises from round to round.
 """
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -13,29 +14,42 @@ from scipy.linalg import eigh
 from lavpy.arrays import Floats
 from lavpy.numerics.box import Box
 from lavpy.numerics.likelihood import Likelihood
-from lavpy.numerics.linalg import invert
+from lavpy.numerics.linalg import invert, invert_within
 from lavpy.numerics.penalty import information_gradient
-from lavpy.numerics.quasi_newton import Probe, ascend
+from lavpy.numerics.quasi_newton import Objective, Probe, ascend
 
 _ROUNDS = 8
 _MARGIN = 0.05  # the least eigenvalue of j, relative to the expected information, that counts as safely positive
 
 
 @np.errstate(all="ignore")
-def find_definite(likelihood: Likelihood, theta: Floats, box: Box, units: Floats) -> Floats | None:
-    """A point near `theta` where j is positive definite, or None if the search finds none."""
+def find_definite(
+    likelihood: Likelihood,
+    theta: Floats,
+    box: Box,
+    units: Floats,
+    basis: Floats | None,
+    restrain: Callable[[Objective], Objective],
+) -> Floats | None:
+    """A point near `theta` where j is positive definite along `basis`, or None if the search finds none.
+
+    `restrain` holds an objective to the constraints that `basis` stands for.
+    """
     fallback = None
     for attempt in range(_ROUNDS):
         point = likelihood.at(theta)
-        expected = point.expected_information[0]
-        if not np.isfinite(invert(expected)[1]):
+        pair = [
+            m[0] if basis is None else basis.T @ m[0] @ basis
+            for m in (point.observed_information, point.expected_information)
+        ]
+        if not np.isfinite(invert(pair[1])[1]):
             break
-        least = eigh(point.observed_information[0], expected, eigvals_only=True, subset_by_index=(0, 0))[0]
+        least = eigh(*pair, eigvals_only=True, subset_by_index=(0, 0))[0]
         if least > _MARGIN:
             return theta
         fallback = theta if least > 0 else fallback
-        shift = max(0.1 - 1.3 * least, 0.0) * expected
-        objective = partial(_barrier, likelihood, shift, 0.5 * 1.6**attempt)
+        shift = max(0.1 - 1.3 * least, 0.0) * point.expected_information[0]
+        objective = restrain(partial(_barrier, likelihood, basis, shift, 0.5 * 1.6**attempt))
         ascent = ascend(objective, theta, box, units, tolerance=1e-2, max_iterations=6)
         if ascent is None:
             break
@@ -43,15 +57,12 @@ def find_definite(likelihood: Likelihood, theta: Floats, box: Box, units: Floats
     return fallback
 
 
-def _barrier(likelihood: Likelihood, shift: Floats, weight: float, theta: Floats) -> Probe | None:
+def _barrier(likelihood: Likelihood, basis: Floats | None, shift: Floats, weight: float, theta: Floats) -> Probe | None:
     point = likelihood.at(theta)
     shifted = point.observed_information[0] + shift
-    inverse, log_determinant = invert(shifted)
+    inverse, log_determinant = invert_within(shifted, basis)
     if not np.isfinite(log_determinant):
         return None
+    value = point.log_likelihood[0] + weight * float(log_determinant)
     gradient = point.score[0] + weight * information_gradient(point, inverse)
-    return Probe(
-        point.log_likelihood[0] + weight * float(log_determinant),
-        gradient,
-        shifted + point.expected_information[0],
-    )
+    return Probe(value, gradient, shifted + point.expected_information[0])

@@ -27,6 +27,8 @@ class Block:
     cases: Cases | None
 
     def with_moments(self, moments: Moments) -> "Block":
+        if moments.observed is not None:  # the covariates' moments would need the EM algorithm
+            return Block(self.template, self.slots, moments, None)
         return Block(self.template.with_covariates(moments.means[:, 0], moments.covs[:, 0]), self.slots, moments, None)
 
 
@@ -145,7 +147,7 @@ class BlockEvaluation:
     @property
     def y(self) -> Floats:
         """Y: the mean of x xᵀ over a pattern's cases."""
-        return self.misfit / self.counts + self.g + self.m * self.m.mT
+        return self.misfit / np.where(self.counts > 0, self.counts, 1.0) + self.g + self.m * self.m.mT
 
     def score(self) -> Floats:
         return self.slots.to_parameters(self.misfit[..., self.slots.u, self.slots.v].sum(axis=1))

@@ -29,6 +29,14 @@ def invert(matrices: Floats) -> tuple[Floats, Floats]:
     return inverses.reshape(matrices.shape), np.log(pivots).sum(axis=1).reshape(matrices.shape[:-2])
 
 
+def invert_within(matrix: Floats, basis: Floats | None) -> tuple[Floats, Floats]:
+    """Z (Zᵀ M Z)⁻¹ Zᵀ and log|Zᵀ M Z|: the inverse among the directions `basis`, or among all if that is None."""
+    if basis is None:
+        return invert(matrix)
+    inverse, log_determinant = invert(basis.T @ matrix @ basis)
+    return basis @ inverse @ basis.T, log_determinant
+
+
 def solve(matrices: Floats, vectors: Floats) -> Floats:
     """Solutions of systems with matrices (batch, m, m) and right-hand sides (batch, m)."""
     solutions, pivots = (_eliminate if _eliminate_together(matrices) else _solve_each)(matrices, vectors)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lavpy.arrays import Floats
-from lavpy.numerics.casewise import chunks
+from lavpy.numerics.casewise import chunks, cluster_scores
 from lavpy.numerics.likelihood import BlockEvaluation, Evaluation
-from lavpy.numerics.linalg import invert
+from lavpy.numerics.linalg import invert_within
 
 
 class Penalty(NamedTuple):
@@ -20,20 +20,28 @@ class Penalty(NamedTuple):
     inverse_information: Floats  # j⁻¹
 
 
-def bias_penalty(evaluation: Evaluation) -> Penalty | None:
-    """The penalty at one parameter vector, or None where j is not positive definite and P is undefined."""
-    inverse, log_determinant = invert(evaluation.observed_information[0])
+def bias_penalty(evaluation: Evaluation, basis: Floats | None = None) -> Penalty | None:
+    """The penalty at one parameter vector, or None where j is not positive definite and P is undefined.
+
+    `basis` spans the moves that linear constraints allow. With clusters, each sᵢ is the sum over a cluster.
+    """
+    inverse, log_determinant = invert_within(evaluation.observed_information[0], basis)
     if not np.isfinite(log_determinant):
         return None
     value, sandwich, gradient = 0.0, np.zeros_like(inverse), np.zeros(len(inverse))
     for block in evaluation.blocks:
-        slots, h = block.slots, block.h[0]
+        slots, h, cases, sums = block.slots, block.h[0], block.block.cases, cluster_scores(block)
+        assert cases is not None
         weight_sums, v = np.zeros((len(h), len(slots.u))), np.zeros_like(h)
         for chunk in chunks(block):
-            influence = chunk.scores @ inverse
+            influence = own = chunk.scores @ inverse
+            if sums is not None and cases.clusters is not None:
+                influence = sums[cases.clusters[chunk.rows]] @ inverse
             value -= 0.5 * float(np.vdot(influence, chunk.scores))
-            sandwich += influence.T @ influence
-            weights = slots.to_slots(influence)
+            sandwich += influence.T @ own
+            weights = slots.to_slots(
+                influence if cases.weights is None else influence * cases.weights[chunk.rows, None]
+            )
             weight_sums[chunk.pattern] += weights.sum(axis=0)
             v[chunk.pattern] += slots.apply(weights, chunk.x).T @ chunk.x
         r, d = block.r[0, 0], slots.combine(weight_sums)

@@ -14,6 +14,8 @@ import numpy as np
 from lavpy.arrays import Floats, Indices
 from lavpy.model.template import Template
 
+_CHUNK_ENTRIES = 2**13  # gathered at a time for each of a pair's four cells, which keeps them in the cache
+
 
 class Slots:
     def __init__(self, template: Template, n_parameters: int) -> None:
@@ -21,6 +23,7 @@ class Slots:
         is_path, source = template.is_path[free], template.source[free]
         self.sources = np.flatnonzero(np.bincount(source[is_path]))  # the nodes of the rows that are kept
         self.size = n_nodes + len(self.sources)
+        self.n_parameters = n_parameters
         self.u = template.target[free]
         self.v = np.where(is_path, n_nodes + np.searchsorted(self.sources, source), source)
         self._c = np.where(self.u == self.v, 0.5, 1.0)
@@ -53,15 +56,41 @@ class Slots:
         `x` and `z` are symmetric, (batch, patterns, size, size).
         """
         cells, numbers = self._pairs
-        # With the batch last, each gathered entry is one contiguous block.
-        x, z = (matrix.reshape(*matrix.shape[:2], -1).T.copy() for matrix in (x, z))
-        pairs = np.einsum("cqpb,cqpb->qb", x.take(cells, axis=0), z.take(cells, axis=0)[::-1])
+        many_patterns = len(x) == 1 and self.size <= 64 and x.shape[1] * cells.size > self.size**4 / 16
+        pairs = self._pairs_by_product(x[0], z[0]) if many_patterns else self._pairs_by_gathering(x, z)
         by_slot = pairs.take(numbers, axis=0)
         if self._selector is None:
             return (by_slot * (self._c[:, None] * self._c)[..., None]).transpose(2, 0, 1)
         half = (self._selector.T @ by_slot).reshape(len(numbers), -1)
-        n_parameters = self._selector.shape[1]
-        return (self._selector.T @ half).reshape(n_parameters, n_parameters, -1).transpose(2, 0, 1)
+        return (self._selector.T @ half).reshape(self.n_parameters, self.n_parameters, -1).transpose(2, 0, 1)
+
+    def _pairs_by_gathering(self, x: Floats, z: Floats) -> Floats:
+        cells = self._pairs[0]
+        # With the batch last, each gathered entry is one contiguous block.
+        x, z = (matrix.reshape(*matrix.shape[:2], -1).T.copy() for matrix in (x, z))
+        pairs = np.empty((cells.shape[1], x.shape[2]))
+        length = max(_CHUNK_ENTRIES // x[0].size, 32)
+        for first in range(0, len(pairs), length):
+            chunk = cells[:, first : first + length]
+            np.einsum(
+                "cqpb,cqpb->qb", x.take(chunk, axis=0), z.take(chunk, axis=0)[::-1], out=pairs[first : first + length]
+            )
+        return pairs
+
+    @cached_property
+    def _products(self) -> tuple[Indices, Indices]:
+        """The cells of an upper triangle, and where each pair of slots finds its four products among theirs."""
+        i, j = np.triu_indices(self.size)
+        packed = np.empty((self.size, self.size), dtype=np.intp)
+        packed[i, j] = packed[j, i] = np.arange(len(i))
+        cells = packed.ravel()[self._pairs[0]]
+        return i * self.size + j, cells * len(i) + cells[::-1]
+
+    def _pairs_by_product(self, x: Floats, z: Floats) -> Floats:
+        """With many patterns it is quicker to sum the products of all cells over them first."""
+        triangle, positions = self._products
+        x, z = (matrix.reshape(len(matrix), -1).take(triangle, axis=1) for matrix in (x, z))
+        return (x.T @ z).take(positions).sum(axis=0)[:, None]
 
     @cached_property
     def _placements(self) -> tuple[Floats, Floats]:

@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from lavpy.errors import ModelError, NotSupportedError, listing, warn
+from lavpy.errors import ModelError, NotSupportedError, warn
 from lavpy.partable.defaults import Defaults, complete
+from lavpy.partable.effect_coding import effect_code
+from lavpy.partable.groups import Grouping, count_blocks, formulas_by_group, free_in_later_group, share_across_groups
 from lavpy.partable.labels import number_parameters, resolve_equal
 from lavpy.partable.relations import check_relations
 from lavpy.partable.roles import Roles, assign_roles
@@ -15,29 +17,36 @@ from lavpy.syntax.source import mistake, pointing
 from lavpy.syntax.statements import NO_MODIFIERS, Formula, ParsedModel, Relation
 
 
-def build_table(model: ParsedModel, defaults: Defaults, *, for_estimation: bool = True) -> ParameterTable:
+def build_table(model: ParsedModel, defaults: Defaults, grouping: Grouping | None = None) -> ParameterTable:
     """The model's parameters, with those that `defaults` add."""
     refuse_unsupported(model)
-    formulas = _merge_repeats([s for s in model.statements if isinstance(s, Formula)])
-    if not formulas:
-        raise ModelError("The model has no formula. Write one such as 'f =~ x1 + x2 + x3' or 'y ~ x'.")
-    if any(formula.op == "~1" for formula in formulas):
+    grouping = grouping or Grouping()
+    by_group = [_orient_covariances(_merge_repeats(formulas)) for formulas in formulas_by_group(model, grouping.labels)]
+    if not all(by_group):
+        where = " in one of its groups" if any(by_group) else ""
+        raise ModelError(f"The model has no formula{where}. Write one such as 'f =~ x1 + x2 + x3' or 'y ~ x'.")
+    if any(formula.op == "~1" for formulas in by_group for formula in formulas):
         defaults = replace(defaults, meanstructure=True)
-    formulas = _orient_covariances(formulas)
-    roles = assign_roles(formulas)
-    written = [Row(f.lhs, f.op, f.rhs, user=True, lhs_span=f.lhs_span, rhs_span=f.rhs_span) for f in formulas]
-    rows = complete(written, roles, defaults)
+    all_roles = tuple(map(assign_roles, by_group))
+    rows: list[Row] = []
     equal_to: dict[int, str] = {}
-    for position, formula in enumerate(formulas):
-        if formula.modifiers is not NO_MODIFIERS:
-            rows[position], target = _modify(rows[position], formula)
-            equal_to |= {position: target} if target else {}
+    for group, (formulas, roles) in enumerate(zip(by_group, all_roles, strict=True), start=1):
+        written = [Row(f.lhs, f.op, f.rhs, user=True, lhs_span=f.lhs_span, rhs_span=f.rhs_span) for f in formulas]
+        own = complete(written, roles, defaults)
+        if group > 1:
+            own = [
+                free_in_later_group(row._replace(group=group), roles, grouping.equal, defaults.std_lv) for row in own
+            ]
+        for position, formula in enumerate(formulas):
+            if formula.modifiers is not NO_MODIFIERS:
+                own[position], target = _modify(own[position], formula, 1 if count_blocks(model) else len(by_group))
+                equal_to |= {len(rows) + position: target} if target else {}
+        rows += own
     relations = [statement for statement in model.statements if isinstance(statement, Relation)]
-    table = assemble(resolve_equal(rows, equal_to), (roles,), relations)
-    if for_estimation:
-        _warn_of_modelled_covariates(table, roles)
-        _warn_of_zero_intercepts(table, roles)
-    return table
+    if defaults.effect_coding:
+        rows, coding = effect_code(rows, defaults.effect_coding)
+        relations += coding
+    return assemble(share_across_groups(resolve_equal(rows, equal_to), all_roles, grouping), all_roles, relations)
 
 
 def assemble(rows: Sequence[Row], roles: tuple[Roles, ...], relations: Sequence[Relation]) -> ParameterTable:
@@ -86,14 +95,25 @@ def _orient_covariances(formulas: list[Formula]) -> list[Formula]:
     ]
 
 
-def _modify(row: Row, formula: Formula) -> tuple[Row, str | None]:
+def _modify(row: Row, formula: Formula, n_groups: int) -> tuple[Row, str | None]:
     """The row under the formula's modifiers, and the parameter that it is to equal, if any."""
     given = {}
     for kind, values in formula.modifiers.given().items():
-        if len(values) > 1:
-            problem = f"This modifier has {len(values)} values, one for each group, but there is one group."
-            raise mistake(formula.rhs_span, problem, "Give one value.")
-        given[kind] = values[0]
+        if len(values) not in (1, n_groups):
+            groups = "one group" if n_groups == 1 else f"{n_groups} groups"
+            problem = f"This modifier has {len(values)} values, one for each group, but applies to {groups}."
+            raise mistake(formula.rhs_span, problem, "Give one value for each group, or one for all.")
+        given[kind] = values[row.group - 1 if len(values) > 1 else 0]
+    if row.group == 2 and n_groups > 1 and len(formula.modifiers.label) == 1 and formula.modifiers.label[0]:
+        label = given["label"]
+        problem = f"The single label '{label}' makes this parameter equal in all groups."
+        warn(
+            pointing(
+                formula.rhs_span,
+                problem,
+                f"Write c({label}, {label}) to confirm that, or c({label}1, {label}2) to let it differ.",
+            )
+        )
     if "fixed" in given:
         value = given["fixed"]
         row = row._replace(marker=False, free=int(value is None), ustart=float("nan") if value is None else value)
@@ -105,32 +125,3 @@ def _modify(row: Row, formula: Formula) -> tuple[Row, str | None]:
             warn(pointing(formula.rhs_span, problem, "To estimate it, add NA*; to fix it elsewhere, write value*."))
     plain = {kind: given[kind] for kind in ("label", "lower", "upper") if given.get(kind) is not None}
     return row._replace(**plain), given.get("equal")
-
-
-def _warn_of_modelled_covariates(table: ParameterTable, roles: Roles) -> None:
-    """Such a predictor silently loses its covariances with the other predictors."""
-    predictors = (*roles.modelled_covariates, *roles.covariates)
-    cells = {cell(row.lhs, row.op, row.rhs) for row in table.rows}
-    for name in roles.modelled_covariates:
-        unrelated = [other for other in predictors if other != name and cell(name, "~~", other) not in cells]
-        if unrelated:
-            warn(
-                f"The model gives the predictor '{name}' a variance, covariance or mean, so it loses its default "
-                f"covariances and is taken to be uncorrelated with {listing(unrelated)}. "
-                f"If that is not meant, add '{name} ~~ {' + '.join(unrelated)}' or remove that part of the model."
-            )
-            return
-
-
-def _warn_of_zero_intercepts(table: ParameterTable, roles: Roles) -> None:
-    """Zero is the usual intercept of a growth model's indicators, but seldom meant for other variables."""
-    zero = [row.lhs for row in table.rows if row.op == "~1" and not (row.user or row.free or row.exo)]
-    has_latent_mean = any(row.op == "~1" and row.lhs in roles.latent and row.lhs not in zero for row in table.rows)
-    if names := [
-        name for name in zero if name in roles.observed and not (has_latent_mean and name in roles.indicators)
-    ]:
-        warn(
-            f"The intercept or mean of {listing(names)} is fixed at zero by default, which distorts the fit unless "
-            f"it is zero. Free it with '{names[0]} ~ 1', or confirm it with '{names[0]} ~ 0*1'."
-            + (" For covariates, fixed_x=True also helps." if set(names) & set(roles.covariates) else "")
-        )

@@ -27,6 +27,7 @@ class Defaults:
     auto_cov_lv_x: bool = False
     auto_cov_x: bool = False
     auto_cov_y: bool = False
+    effect_coding: tuple[str, ...] = ()
 
 
 def complete(written: Sequence[Row], roles: Roles, defaults: Defaults) -> list[Row]:
@@ -93,7 +94,12 @@ def _set_latent_scales(rows: list[Row], roles: Roles, defaults: Defaults) -> lis
             continue
         if defaults.std_lv and row.is_variance:
             rows[position] = row.fixed_at(1.0)
-        elif not defaults.std_lv and defaults.auto_fix_first and row.op == "=~":
+        elif (
+            not defaults.std_lv
+            and defaults.auto_fix_first
+            and row.op == "=~"
+            and "loadings" not in defaults.effect_coding
+        ):
             rows[position] = row._replace(free=0, ustart=1.0, marker=True)
             unscaled.remove(row.lhs)
     return rows

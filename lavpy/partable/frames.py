@@ -10,10 +10,10 @@ import pandas as pd
 from lavpy.errors import ModelError, did_you_mean, listing
 from lavpy.partable.build import assemble
 from lavpy.partable.defaults import Defaults, complete
-from lavpy.partable.roles import assign_roles
+from lavpy.partable.roles import Roles, assign_roles
 from lavpy.partable.support import UNSUPPORTED_OPERATORS, not_supported
 from lavpy.partable.table import ParameterTable, Row, cell
-from lavpy.syntax.parser import parse
+from lavpy.syntax.parser import parse_constraints
 from lavpy.syntax.statements import Relation
 
 _COLUMNS = ("lhs", "op", "rhs", "group", "user", "free", "ustart", "exo", "label", "lower", "upper")
@@ -54,11 +54,9 @@ def from_frame(frame: pd.DataFrame, defaults: Defaults) -> ParameterTable:
         raise ModelError("The parameter table has no parameters.")
     relations = _without_repeated_labels(relations, frame)
     _check_rows(rows)
-    written = [row for row in rows if row.user and not row.exo]
-    roles = assign_roles(written, [row for row in rows if row.exo or not row.user])
-    for row in rows:
-        if row.exo and (row.free or row.op not in ("~~", "~1") or not {row.lhs, row.rhs} <= {*roles.covariates, ""}):
-            raise ModelError(f"'{row}' has exo=1, but is not a fixed moment of exogenous covariates. Set exo to 0.")
+    groups = sorted({row.group for row in rows})
+    if groups != list(range(1, len(groups) + 1)):
+        raise ModelError(f"The parameter table's groups must be numbered from 1 up, not {listing(groups)}.")
     has_means = any(row.op == "~1" for row in rows)
     missing = Defaults(
         meanstructure=has_means or defaults.meanstructure,
@@ -67,8 +65,21 @@ def from_frame(frame: pd.DataFrame, defaults: Defaults) -> ParameterTable:
         fixed_x=any(row.exo for row in rows),
         auto_var=defaults.auto_var,
     )
-    added = complete(rows, roles, missing)[len(rows) :]
-    return assemble([*rows, *added], (roles,), relations)
+    all_roles, added = [], []
+    for group in groups:
+        own = [row for row in rows if row.group == group]
+        all_roles.append(_roles(own))
+        added += [row._replace(group=group) for row in complete(own, all_roles[-1], missing)[len(own) :]]
+    return assemble([*rows, *added], tuple(all_roles), relations)
+
+
+def _roles(rows: list[Row]) -> Roles:
+    written = [row for row in rows if row.user and not row.exo]
+    roles = assign_roles(written, [row for row in rows if row.exo or not row.user])
+    for row in rows:
+        if row.exo and (row.free or row.op not in ("~~", "~1") or not {row.lhs, row.rhs} <= {*roles.covariates, ""}):
+            raise ModelError(f"'{row}' has exo=1, but is not a fixed moment of exogenous covariates. Set exo to 0.")
+    return roles
 
 
 def _is_blank(value: object) -> bool:
@@ -90,10 +101,10 @@ def _check_columns(frame: pd.DataFrame) -> None:
 
 
 def _relation(entries: dict[str, Any]) -> Relation:
-    statements = parse(f"{entries.get('lhs', '')} {entries['op']} {entries.get('rhs', '')}").statements
-    if len(statements) != 1 or not isinstance(statements[0], Relation):
+    relations = parse_constraints(f"{entries.get('lhs', '')} {entries['op']} {entries.get('rhs', '')}")
+    if len(relations) != 1:
         raise ModelError("it must hold one definition or constraint.")
-    return statements[0]
+    return relations[0]
 
 
 def _row(entries: dict[str, Any]) -> Row:
@@ -117,8 +128,6 @@ def _row(entries: dict[str, Any]) -> Row:
         exo=bool(_count(entries, "exo", 0)),
         label=str(entries.get("label", "")),
     )
-    if row.group != 1:
-        raise not_supported("Models with several groups")
     if row.exo and not math.isnan(row.ustart):  # a value of its own overrides the sample's
         row = row._replace(exo=False)
     if math.isinf(row.ustart) or (not row.free and not row.exo and math.isnan(row.ustart)):

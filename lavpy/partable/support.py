@@ -18,7 +18,7 @@ _MODIFIERS = {
 
 def refuse_unsupported(model: ParsedModel) -> None:
     for statement in model.statements:
-        if isinstance(statement, BlockHeader):
+        if isinstance(statement, BlockHeader) and statement.kind != "group":
             raise not_supported(f"Models with '{statement.kind}:' blocks", statement.span)
         if isinstance(statement, Formula):
             if statement.op in UNSUPPORTED_OPERATORS:

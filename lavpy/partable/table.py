@@ -45,6 +45,9 @@ class Row(NamedTuple):
     def fixed_at(self, value: float) -> "Row":
         return self._replace(free=0, ustart=value)
 
+    def freed(self) -> "Row":
+        return self._replace(free=1, ustart=math.nan, marker=False)
+
     def __str__(self) -> str:
         text = f"{self.lhs} ~ 1" if self.op == "~1" else f"{self.lhs} {self.op} {self.rhs}"
         return text + (f" (group {self.group})" if self.group > 1 else "")
@@ -76,6 +79,11 @@ class ParameterTable:
         """The first row of each free parameter, in the order of their numbers."""
         first = {row.free: row for row in reversed(self.rows)}
         return [first[number] for number in range(1, self.n_free + 1)]
+
+    def pure_predictors(self) -> set[str]:
+        """The variables that predict others and are explained in no group."""
+        predictors = {name for roles in self.roles for name in roles.predictors}
+        return {name for name in predictors if not any(roles.is_endogenous(name) for roles in self.roles)}
 
     def span_of(self, variable: str) -> Span | None:
         """Where the model text first names a variable."""

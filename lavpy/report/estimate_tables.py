@@ -1,32 +1,42 @@
 """The summary's tables of estimates."""
 
 import math
+import re
 from collections.abc import Iterator
 
 from lavpy.inference import bootstrap
-from lavpy.inference.quantities import r_squared
+from lavpy.inference.residuals import r_squared
 from lavpy.inference.solution import Solution
+from lavpy.model.constraints import Constraints
 from lavpy.partable.table import Row
-from lavpy.report.layout import Entry, Table
+from lavpy.report.layout import Entry, Fact, Facts, Prose, Section, Table
 
 _TITLES = ("Latent Variables", "Regressions", "Covariances", "Intercepts", "Variances")
 
 
-def estimate_tables(solution: Solution, *, standardized: bool, rsquare: bool, ci: bool) -> Iterator[Table]:
+def estimate_tables(solution: Solution, *, standardized: bool, rsquare: bool, ci: bool) -> Iterator[Section]:
     table = solution.model.table
     columns = _columns(solution, standardized, ci)
     cells = [list(row) for row in zip(*columns.values(), strict=True)]
-    for group in range(len(table.roles)):
+    for group, sample in enumerate(solution.problem.sample.groups):
+        if len(table.roles) > 1:
+            yield Prose(f"\nGroup {group + 1} [{sample.label}]:")
         entries: dict[str, list[Entry]] = {title: [] for title in _TITLES}
         for row, row_cells in zip(table.rows, cells, strict=False):
             if row.group == group + 1 and _is_shown(row):
                 entries[_title(row)].append(_entry(solution, row, row_cells))
         yield from (Table(title, list(columns), found) for title, found in entries.items() if found)
-        if rsquare and (shares := r_squared(solution.model, group, solution.theta)):
+        if rsquare and (shares := r_squared(solution, group)):
             yield Table("R-Square", ["Estimate"], [Entry(name, [share]) for name, share in shares.items()])
     if table.definitions:
         defined = zip(table.definitions, cells[len(table.rows) :], strict=True)
         yield Table("Defined Parameters", list(columns), [Entry(str(d.lhs), values) for d, values in defined])
+    if written := tuple(c for c in table.constraints if ".p" not in str(c)):
+        slacks = Constraints(table, written, solution.model.units).at(solution.theta[None])[0][0].tolist()
+        yield Facts(
+            "Constraints",
+            [Fact("", ("|Slack|",)), *(Fact(f"  {c}", (abs(s),)) for c, s in zip(written, slacks, strict=True))],
+        )
 
 
 def _columns(solution: Solution, standardized: bool, ci: bool) -> dict[str, list[float | None]]:
@@ -65,7 +75,7 @@ def _title(row: Row) -> str:
 
 def _entry(solution: Solution, row: Row, cells: list[float | None]) -> Entry:
     is_endogenous = solution.model.table.roles[row.group - 1].is_endogenous
-    label = row.label
+    label = re.sub(r"^\.p(\d\d+)\.$", r".\1.", row.label)  # as lavaan shortens it
     if row.free and solution.on_bound[row.free - 1]:
         side = "lb" if solution.theta[row.free - 1] == solution.model.lower[row.free - 1] else "ub"
         label = f"{label}, {side}" if label else side

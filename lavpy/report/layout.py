@@ -83,7 +83,9 @@ def number_text(value: Value | None) -> str:
 
 
 def _fact_lines(facts: Facts) -> list[str]:
-    lines = [f"{facts.title}:", ""] if facts.title else []
+    # Column heads take the place of the blank line below a title.
+    has_heads = bool(facts.lines) and not facts.lines[0].name
+    lines = [f"{facts.title}:", *[""] * (not has_heads)] if facts.title else []
     for name, values in facts.lines:
         first, *rest = [number_text(value) for value in values] or [""]
         line = f"  {name} {first:>{max(_FACT_WIDTH - len(name) - 3, 1)}}"

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lavpy.arrays import Floats
-from lavpy.data.sample import Sample, complete_group, group_of_cases
+from lavpy.data.sample import Cases, Sample, complete_group, group_of_cases
 from lavpy.errors import ModelError, listing, warn
 from lavpy.estimators.estimate import Problem
 from lavpy.estimators.method import Method
-from lavpy.estimators.ml import maximum_likelihood
+from lavpy.estimators.search import best_fit
 from lavpy.inference import quantities
 from lavpy.model.compiled import compile_model
 from lavpy.partable.table import ParameterTable, cell
@@ -38,18 +38,21 @@ class Analysis:
         ]
 
     def same_ml_as(self, other: "Analysis") -> bool:
-        ours, theirs = (replace(a, method=Method(wishart=a.method.wishart)) for a in (self, other))
+        ours, theirs = (
+            replace(a, method=Method(a.method.discrepancy, wishart=a.method.wishart)) for a in (self, other)
+        )
         return ours == theirs
 
     def problem(self, population: Population, values: Floats) -> Problem:
         """The compiled model for cases drawn from `population`."""
         names = self.table.roles[0].observed
         columns = [values[:, [population.names.index(part) for part in name.split(":")]].prod(axis=1) for name in names]
-        group = group_of_cases(
-            names, np.column_stack(columns), np.arange(len(values)), len(values), self.method.wishart
-        )
+        cases = Cases(np.column_stack(columns), (slice(0, len(values)),), np.arange(len(values)))
+        group = group_of_cases(names, cases, len(values), self.method.wishart)
         sample = Sample((group,))
-        return Problem(compile_model(self.table, sample, bounds=self.bounds, std_lv=self.std_lv), sample)
+        return Problem(
+            compile_model(self.table, sample, bounds=self.bounds, std_lv=self.std_lv), sample, self.method.discrepancy
+        )
 
 
 def true_values(analysis: Analysis, population: Population, example: Problem) -> Floats:
@@ -93,7 +96,7 @@ def _fit_to_population(analysis: Analysis, population: Population) -> Floats:
         names, mean, implied.cov[0][np.ix_(nodes, nodes)], 10**6, wishart=False, n_total=10**6, cases=None
     )
     problem = Problem(compile_model(analysis.table, Sample((group,))), Sample((group,)))
-    fitted = maximum_likelihood(problem)
+    fitted = best_fit(problem)
     if not fitted.converged:
         raise ModelError(f"The model cannot be fitted to the population's own moments. {fitted.failure}")
     return np.where(np.abs(fitted.theta) < 1e-9 * problem.model.units, 0.0, fitted.theta)

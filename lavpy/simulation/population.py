@@ -40,7 +40,7 @@ class Population:
     @classmethod
     def from_text(cls, text: str) -> "Population":
         """As in lavaan, a variance without a value is 1, a loading 0.7, and anything else 0."""
-        table = build_table(parse(text), Defaults(meanstructure=True, auto_var=True), for_estimation=False)
+        table = build_table(parse(text), Defaults(meanstructure=True, auto_var=True))
         if table.constraints:
             raise ModelError("A population model gives values, so it cannot have constraints with '==', '<' or '>'.")
         if vague := [row for row in table.rows if row.user and math.isnan(row.ustart)]:
@@ -53,10 +53,10 @@ class Population:
         return cls(template, np.empty(0), {cell(row.lhs, row.op, row.rhs): row.ustart for row in rows})
 
     @classmethod
-    def from_estimates(cls, model: Model, theta: Floats, group: int = 0) -> "Population":
+    def from_estimates(cls, model: Model, theta: Floats) -> "Population":
         pairs = zip(model.table.rows, model.row_values(theta[None])[0].tolist(), strict=True)
-        values = {cell(row.lhs, row.op, row.rhs): value for row, value in pairs if row.group == group + 1}
-        return cls(model.templates[group], theta, values)
+        values = {cell(row.lhs, row.op, row.rhs): value for row, value in pairs}
+        return cls(model.templates[0], theta, values)
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -14,8 +14,8 @@ from threadpoolctl import ThreadpoolController
 from lavpy.arrays import Floats
 from lavpy.errors import DataError, LavpyWarning, ModelError
 from lavpy.estimators.estimate import Estimate, Problem
-from lavpy.estimators.ml import maximum_likelihood
 from lavpy.estimators.registry import estimate
+from lavpy.estimators.search import best_fit
 from lavpy.inference.solution import Solution
 from lavpy.simulation.analysis import Analysis
 from lavpy.simulation.population import Population
@@ -57,7 +57,7 @@ def _fit_ml(analysis: Analysis, population: Population, values: Floats) -> _MLFi
     start = time.perf_counter()
     try:
         problem = analysis.problem(population, values)
-        return _MLFit(problem, maximum_likelihood(problem), time.perf_counter() - start)
+        return _MLFit(problem, best_fit(problem), time.perf_counter() - start)
     except (DataError, ModelError):  # of this data set alone: it counts as not converged
         return None
 

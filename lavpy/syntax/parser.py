@@ -46,6 +46,19 @@ def parse(text: str) -> ParsedModel:
     return ParsedModel(tuple(_StatementBuilder(text).transform(tree)))
 
 
+def parse_constraints(text: str) -> list[Relation]:
+    """Parse text that may hold only constraints and definitions."""
+    relations = []
+    for statement in parse(text).statements:
+        if not isinstance(statement, Relation):
+            span = (
+                statement.span if isinstance(statement, BlockHeader) else statement.lhs_span.through(statement.rhs_span)
+            )
+            raise mistake(span, "Only constraints and definitions can stand here.", "For example: a == b.")
+        relations.append(statement)
+    return relations
+
+
 @cache
 def _parser() -> Lark:
     here = Path(__file__)

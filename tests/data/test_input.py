@@ -43,7 +43,7 @@ def test_two_levels_are_coded_in_their_own_order_and_reported(hs):
         (lambda d: d.assign(x2=np.nan), "'x2' is missing in 301"),
         (lambda d: d.assign(x2=d.x2 * 1e200), "variance of 'x2' is too large"),
         (lambda d: d.rename(columns={"x4": "x1"}), "several columns named 'x1'"),
-        (lambda d: d.head(3), "3 complete cases for 3 observed variables"),
+        (lambda d: d.head(3), "3 usable cases for 3 observed variables"),
         (lambda d: d.head(0), "0 rows"),
         (lambda d: d.to_numpy(), "not ndarray"),
         (lambda d: None, "No data"),

@@ -66,7 +66,7 @@ def test_unidentified_model_has_no_rbm_estimate(hs, estimator):
 
 
 def test_no_convergence():
-    fit = failing(["no maximum", "~~", "bounds='standard'"], TWO_FACTORS, first_sample(lambda fit: not fit.converged))
+    fit = failing(["no best fit", "~~", "bounds='standard'"], TWO_FACTORS, first_sample(lambda fit: not fit.converged))
     assert not fit.admissible
     assert "did NOT end normally" in repr(fit)
     assert np.isnan(fit.fit_measures()["chisq"])

@@ -1,4 +1,4 @@
-"""Maximum likelihood."""
+"""The search for the maximum likelihood or least-squares estimate."""
 
 import numpy as np
 
@@ -7,31 +7,36 @@ from lavpy.errors import listing
 from lavpy.estimators.estimate import Estimate, Problem
 from lavpy.estimators.starts import feasible_start, scattered_starts
 from lavpy.model.compiled import Model
+from lavpy.model.constraints import contradiction
 from lavpy.model.markers import weak_markers
 from lavpy.model.signs import orient_factors
-from lavpy.numerics.box import Box
+from lavpy.numerics.constrained import violated
 from lavpy.numerics.linalg import invert
-from lavpy.numerics.newton import Optimum, maximize
+from lavpy.numerics.newton import Optimum
 
 _RESTARTS = 16
 
 
 @np.errstate(all="ignore")
-def maximum_likelihood(problem: Problem) -> Estimate:
+def best_fit(problem: Problem) -> Estimate:
     """Newton's method from the model's start values and, if that finds no maximum or a suspect one, from others."""
     model = problem.model
     if not len(model.start):
         return Estimate(feasible_start(problem), 0, "Newton")
-    first = _climb(problem, model.start[None])
+    first = problem.climb(problem.surface, model.start[None])
     if not np.isfinite(first.value[0]):
-        first = _climb(problem, feasible_start(problem)[None])
+        first = problem.climb(problem.surface, feasible_start(problem)[None])
     theta, iterations = first.theta[0], int(first.iterations[0])
     found = _is_maximum(problem, first, 0)
     if found and not _is_suspect(model, theta):
         return Estimate(orient_factors(model, theta), iterations, "Newton")
     # Each member of a batch holds a Hessian, so large models get fewer.
-    others = _climb(problem, np.array(list(scattered_starts(problem, _RESTARTS if len(theta) <= 100 else 3))))
+    others = problem.climb(
+        problem.surface, np.array(list(scattered_starts(problem, _RESTARTS if len(theta) <= 100 else 3)))
+    )
     best = next((member for member in np.argsort(-others.value) if _is_maximum(problem, others, member)), None)
+    if best is None and not found:
+        _refuse_contradictions(problem, np.vstack([theta, others.theta]))
     if best is None or (found and others.value[best] < first.value[0] + 1e-3):
         return Estimate(
             orient_factors(model, theta), iterations, "Newton", "" if found else _no_convergence(problem, theta)
@@ -46,21 +51,24 @@ def _is_suspect(model: Model, theta: Floats) -> bool:
     return bool((theta[model.is_variance] < 0).any()) or any(weak_markers(model, theta))
 
 
-def _climb(problem: Problem, starts: Floats) -> Optimum:
-    model = problem.model
-    box = Box(*(np.broadcast_to(limit, starts.shape) for limit in problem.box))
-    return maximize(problem.likelihood, starts, box, model.units, model.is_intercept)
-
-
 def _is_maximum(problem: Problem, optimum: Optimum, member: int) -> bool:
     """A flat top counts, since the fault is then the model's identification; a saddle point does not."""
     if optimum.definite[member] or not optimum.converged[member]:
         return bool(optimum.definite[member])
     theta, model = optimum.theta[member], problem.model
-    point = problem.likelihood.at(theta)
+    if model.constraints is not None:  # the likelihood need not curve downwards across them
+        return True
+    point = problem.surface.at(theta[None])
     inside = np.ix_(*[(theta > model.lower) & (theta < model.upper)] * 2)
     slack = np.diag(1e-5 * point.expected_information[0].diagonal() + 1e-8 / model.units**2)
     return bool(np.isfinite(invert((point.observed_information[0] + slack)[inside])[1]))
+
+
+def _refuse_contradictions(problem: Problem, thetas: Floats) -> None:
+    """Constraints that the stiffest penalty could not enforce from any start cannot be met."""
+    constraints = problem.model.constraints
+    if constraints is not None and (misses := violated(constraints, thetas, 1e-3)).any(axis=1).all():
+        raise contradiction(constraints, misses[0])
 
 
 def _drifting(problem: Problem, theta: Floats) -> str:
@@ -72,7 +80,7 @@ def _drifting(problem: Problem, theta: Floats) -> str:
 
 def _only_local(problem: Problem, higher: Floats) -> str:
     return (
-        "These estimates are only a local maximum: the likelihood rises higher, without reaching a top, "
+        "These estimates are only a local optimum: the fit keeps improving, without end, "
         f"towards extreme values of {_drifting(problem, higher)}. Consider a simpler model."
     )
 
@@ -80,7 +88,7 @@ def _only_local(problem: Problem, higher: Floats) -> str:
 def _no_convergence(problem: Problem, theta: Floats) -> str:
     bounded = np.isfinite(problem.model.upper).any()
     return (
-        "The optimizer found no maximum of the likelihood, so the values shown are not estimates. "
+        "The optimizer found no best fit, so the values shown are not estimates. "
         f"Furthest from their start values: {_drifting(problem, theta)}. "
         "Check that the model is identified and that each factor's first indicator is a strong one"
         + (", or simplify the model." if bounded else "; in a small sample, try bounds='standard'.")

@@ -1,0 +1,58 @@
+"""The columns that describe the sampling design: groups, clusters and weights."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from lavpy.arrays import Floats, Indices
+from lavpy.data.columns import numeric_column, single_column
+from lavpy.errors import DataError, OptionError, did_you_mean, listing, sentences, warn
+
+_MOST_GROUPS = 1000
+
+
+def _design_column(frame: pd.DataFrame, option: str, name: Hashable) -> "pd.Series":
+    if name not in frame.columns:
+        advice = did_you_mean(str(name), map(str, frame.columns))
+        raise OptionError(sentences(f"{option}={name!r} is not a column of the data.", advice))
+    return single_column(frame, name)
+
+
+def label_text(value: object) -> str:
+    """A column with a missing value holds 1.0 where the user thinks of 1."""
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+
+def split_groups(frame: pd.DataFrame, name: str | None, wanted: Sequence[str] | None) -> dict[str, Indices]:
+    """The rows of each group: those `wanted`, or all in order of appearance, as in lavaan."""
+    if name is None:
+        return {"": np.arange(len(frame))}
+    codes, values = pd.factorize(_design_column(frame, "group", name))
+    labels = [label_text(value) for value in values.tolist()]
+    if not 0 < len(labels) <= _MOST_GROUPS or len(set(labels)) < len(labels):
+        raise DataError(
+            f"The group column '{name}' has {len(labels)} values, but needs 1 to {_MOST_GROUPS} distinct labels."
+        )
+    if n_missing := int((codes < 0).sum()):
+        warn(f"The group column '{name}' is missing in {n_missing} of the {len(frame)} cases, which are left out.")
+    for label in wanted or ():
+        if label not in labels:
+            raise OptionError(f"group_label names '{label}', but the groups in '{name}' are {listing(labels)}.")
+    return {label: np.flatnonzero(codes == labels.index(label)) for label in wanted or labels}
+
+
+def cluster_codes(frame: pd.DataFrame, name: str) -> Indices:
+    """A number for each case's cluster, or -1 if it has none."""
+    return pd.factorize(_design_column(frame, "cluster", name))[0]
+
+
+def sampling_weights(frame: pd.DataFrame, name: str) -> Floats:
+    """The weights as they stand, NaN where missing."""
+    weights = numeric_column(_design_column(frame, "sampling_weights", name), is_predictor=False)[0]
+    if (wrong := (weights < 0) | np.isinf(weights)).any():
+        row = int(wrong.argmax())
+        raise DataError(
+            f"The sampling weight '{name}' is {weights[row]:g} in row {frame.index[row]}; it must be 0 or more."
+        )
+    return weights

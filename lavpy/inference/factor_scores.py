@@ -1,0 +1,73 @@
+"""Factor scores, and how reliably sums of indicators measure their factors."""
+
+import numpy as np
+
+from lavpy.arrays import Flags, Floats
+from lavpy.data.patterns import find_patterns
+from lavpy.inference.solution import Solution
+from lavpy.model.template import Implied
+from lavpy.numerics.linalg import invert
+
+
+def factor_scores(solution: Solution, group: int, values: Floats, method: str) -> Floats:
+    """(cases, latent variables) for `values` (cases, observed variables), each case from what it shows."""
+    template, sample = solution.model.templates[group], solution.problem.sample.groups[group]
+    p, implied = template.n_observed, solution.implied[group]
+    latent, cov = slice(p, template.n_variables), implied.cov[0]
+    centre, latent_mean = sample.mean, np.zeros(template.n_variables - p)
+    if template.has_means:
+        centre, latent_mean = implied.total_effects[0, :p, -1], implied.total_effects[0, latent, -1]
+    else:  # as in lavaan, covariates keep their origin
+        covariates = solution.model.covariate_nodes(group)
+        latent_mean = implied.total_effects[0, latent][:, covariates] @ sample.mean[covariates]
+    scores = np.full((len(values), len(latent_mean)), np.nan)
+    patterns = find_patterns(~np.isnan(values))
+    for rows, seen in zip(patterns.rows, patterns.observed, strict=True):
+        if seen.any():
+            weights = cov[latent, :p][:, seen] @ invert(cov[:p, :p][np.ix_(seen, seen)])[0]
+            if method == "Bartlett":
+                weights = _bartlett(implied, latent, seen, weights)
+            cases = patterns.order[rows]
+            scores[cases] = latent_mean + (values[np.ix_(cases, seen)] - centre[seen]) @ weights.T
+    return scores
+
+
+def _bartlett(implied: Implied, latent: slice, seen: Flags, by_regression: Floats) -> Floats:
+    """(ΛᵀΘ⁻¹Λ)⁻¹ΛᵀΘ⁻¹. A higher-order factor keeps its regression score; one with no indicator seen gets NaN."""
+    p, paths = len(seen), implied.paths[0]
+    among_observed = np.linalg.inv(np.eye(p) - paths[:p, :p])[seen]
+    loadings, errors = (
+        among_observed @ paths[:p, latent],
+        among_observed @ implied.residual_cov[0, :p, :p] @ among_observed.T,
+    )
+    measured = np.flatnonzero(loadings.any(axis=0))
+    # Adding ΛΨΛᵀ to Θ leaves the weights as they are, and allows for indicators without error.
+    loadings = loadings[:, measured]
+    weighted = (
+        loadings.T @ invert(errors + loadings * np.abs(implied.cov[0].diagonal()[latent][measured]) @ loadings.T)[0]
+    )
+    weights = np.where(paths[:p, latent].any(axis=0)[:, None], np.nan, by_regression)
+    weights[measured] = invert(weighted @ loadings)[0] @ weighted
+    return weights
+
+
+def reliability(solution: Solution, group: int) -> dict[str, tuple[float, float]]:
+    """Each factor's omega (McDonald 1999) and average variance extracted (Fornell and Larcker 1981).
+
+    Omega is the share of the implied variance of the indicators' sum that their loadings on the factor explain.
+    """
+    template, implied, found = solution.model.templates[group], solution.implied[group], {}
+    paths, cov, rows = implied.paths[0], implied.cov[0], solution.model.table.rows
+    for factor in range(template.n_observed, template.n_variables):
+        links = zip(template.rows, template.target, template.source, strict=True)
+        items = [
+            i for row, i, j in links if j == factor and i < template.n_observed and rows[row].op == "=~" and paths[i, j]
+        ]
+        if items:
+            loadings, among = paths[items, factor], cov[np.ix_(items, items)]
+            omega = loadings.sum() ** 2 * cov[factor, factor] / among.sum()
+            found[template.nodes[factor]] = (
+                float(omega),
+                float(loadings @ loadings * cov[factor, factor] / among.trace()),
+            )
+    return found

@@ -1,0 +1,101 @@
+"""Which options cannot be combined. docs/options.md shows this table, and a test keeps the two alike."""
+
+from collections.abc import Iterator
+
+from lavpy.errors import OptionError
+from lavpy.estimators.method import Method
+from lavpy.model.constraints import Constraints
+from lavpy.options.declared import Options
+from lavpy.options.methods import SHORTHANDS
+
+_RBM = ("eRBM", "iRBM")
+_CLOSED_FORM = ("Ozenne", "REML")
+_CORRECTIONS = (*_RBM, "bootstrap", "jackknife", *_CLOSED_FORM)
+_LEAST_SQUARES = ("GLS", "WLS", "DWLS", "ULS")
+_FROM_MOMENTS = ("robust.sem", "robust.sem.nt", "Satorra-Bentler tests")
+_FROM_SCORES = ("sandwich", "Yuan-Bentler test")
+
+CLASHES: dict[str, tuple[str, ...]] = {
+    "sample_cov": (
+        *_CORRECTIONS, "WLS", "DWLS", *_FROM_SCORES, "robust.sem", "Satorra-Bentler tests", "bootstrap errors",
+        "jackknife errors", "first-order information", "Bollen-Stine test", "std_ov", "FIML", "cluster",
+        "sampling_weights",
+    ),
+    "FIML": (*_LEAST_SQUARES, *_FROM_MOMENTS, "Bollen-Stine test", "Wishart likelihood"),
+    "cluster": (*_LEAST_SQUARES, *_CLOSED_FORM, "standard errors", "robust.sem.nt", "first-order information", "Bollen-Stine test"),
+    "sampling_weights": (
+        *_LEAST_SQUARES, *_CLOSED_FORM, *_FROM_MOMENTS, "first-order information", "Bollen-Stine test", "Wishart likelihood",
+    ),
+    "Wishart likelihood": (*_CORRECTIONS, *_LEAST_SQUARES),
+    "Bollen-Stine test": (*_CORRECTIONS, *_LEAST_SQUARES),
+    "sandwich": (*_LEAST_SQUARES, "first-order information"),
+    "Yuan-Bentler test": (*_LEAST_SQUARES, "first-order information"),
+    "robust.sem": (*_CORRECTIONS, "observed information", "first-order information"),
+    "robust.sem.nt": (*_CORRECTIONS, "observed information", "first-order information"),
+    "Satorra-Bentler tests": (*_CORRECTIONS, "GLS", "WLS", "observed information", "first-order information"),
+    "standard errors": ("DWLS", "ULS"),
+    "bootstrap errors": ("jackknife",),
+    "jackknife errors": ("bootstrap",),
+    "observed information": _LEAST_SQUARES,
+    "first-order information": (*_LEAST_SQUARES, "REML"),
+    "expected information": ("REML",),
+    "penalty": ("ML", "eRBM", "bootstrap", "jackknife", *_CLOSED_FORM, *_LEAST_SQUARES),
+    "linear equalities": _CLOSED_FORM,
+    "other constraints": (*_RBM, *_CLOSED_FORM),
+    "effect_coding": (*_CLOSED_FORM, "std_lv", "bounds from the data"),
+}  # fmt: skip
+
+_OF_VALUES = {
+    ("se", "standard"): "standard errors",
+    ("se", "robust.huber.white"): "sandwich",
+    ("se", "robust.sem"): "robust.sem",
+    ("se", "robust.sem.nt"): "robust.sem.nt",
+    ("se", "bootstrap"): "bootstrap errors",
+    ("se", "jackknife"): "jackknife errors",
+    ("test", "satorra.bentler"): "Satorra-Bentler tests",
+    ("test", "scaled.shifted"): "Satorra-Bentler tests",
+    ("test", "mean.var.adjusted"): "Satorra-Bentler tests",
+    ("test", "yuan.bentler.mplus"): "Yuan-Bentler test",
+    ("test", "bollen.stine"): "Bollen-Stine test",
+    ("information", "expected"): "expected information",
+    ("information", "observed"): "observed information",
+    ("information", "first.order"): "first-order information",
+}
+
+
+def check_compatibility(options: Options, method: Method, constraints: Constraints | None = None) -> None:
+    """Raise an error that names two options that clash, if any do."""
+    chosen = dict(_features(options, method, constraints))
+    for first, rivals in CLASHES.items():
+        for second in rivals if first in chosen else ():
+            if second in chosen:
+                reason = " It needs the individual cases: pass data instead." if first == "sample_cov" else ""
+                raise OptionError(f"{chosen[second]} cannot be combined with {chosen[first]}.{reason}")
+
+
+def _features(options: Options, method: Method, constraints: Constraints | None) -> Iterator[tuple[str, str]]:
+    """Each feature that the user asked for, and the words in which they did."""
+    estimator = f"estimator='{options.estimator}'"
+    yield method.estimator, estimator
+    for name in ("se", "test", "information"):
+        feature = _OF_VALUES.get((name, getattr(method, name)), "")
+        if getattr(options, name) is not None:
+            yield feature, f"{name}='{getattr(options, name)}'"
+        elif name in SHORTHANDS.get(options.estimator, {}):
+            yield feature, estimator
+    for name in ("sample_cov", "cluster", "sampling_weights", "penalty"):
+        if getattr(options, name) is not None:
+            yield name, name
+    yield from ((name, name) for name in ("std_ov", "std_lv", "effect_coding") if getattr(options, name))
+    if options.missing in ("fiml", "fiml.x"):
+        yield "FIML", f"missing='{options.missing}'"
+    if options.likelihood == "wishart":
+        yield "Wishart likelihood", "likelihood='wishart'"
+    if options.bounds.startswith(("standard", "wide")):
+        yield "bounds from the data", f"bounds='{options.bounds}'"
+    if constraints is not None:
+        plain = constraints.is_linear & ~constraints.is_inequality
+        if plain.any():
+            yield "linear equalities", f"the constraint {constraints.names(plain)}"
+        if not plain.all():
+            yield "other constraints", f"the nonlinear or inequality constraint {constraints.names(~plain)}"

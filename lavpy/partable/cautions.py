@@ -1,0 +1,42 @@
+"""Warnings about defaults that are legal, but seldom what the model's author meant."""
+
+from lavpy.errors import listing, warn
+from lavpy.partable.roles import Roles
+from lavpy.partable.table import ParameterTable, Row, cell
+
+
+def warn_of_surprising_defaults(table: ParameterTable) -> None:
+    found = (
+        check([row for row in table.rows if row.group == group], roles)
+        for group, roles in enumerate(table.roles, start=1)
+        for check in (_uncorrelated_predictors, _zero_intercepts)
+    )
+    for message in dict.fromkeys(filter(None, found)):
+        warn(message)
+
+
+def _uncorrelated_predictors(rows: list[Row], roles: Roles) -> str:
+    predictors = (*roles.modelled_covariates, *roles.covariates)
+    for name in roles.modelled_covariates:
+        cells = {cell(row.lhs, row.op, row.rhs) for row in rows}
+        if unrelated := [other for other in predictors if other != name and cell(name, "~~", other) not in cells]:
+            return (
+                f"The model gives the predictor '{name}' a variance, covariance or mean, so it loses its default "
+                f"covariances and is taken to be uncorrelated with {listing(unrelated)}. "
+                f"If that is not meant, add '{name} ~~ {' + '.join(unrelated)}' or remove that part of the model."
+            )
+    return ""
+
+
+def _zero_intercepts(rows: list[Row], roles: Roles) -> str:
+    """Zero is the usual intercept of a growth model's indicators, but seldom meant for other variables."""
+    zero = [row.lhs for row in rows if row.op == "~1" and not (row.user or row.free or row.exo)]
+    has_latent_mean = any(row.op == "~1" and row.lhs in roles.latent and row.lhs not in zero for row in rows)
+    names = [name for name in zero if name in roles.observed and not (has_latent_mean and name in roles.indicators)]
+    if not names:
+        return ""
+    return (
+        f"The intercept or mean of {listing(names)} is fixed at zero by default, which distorts the fit unless "
+        f"it is zero. Free it with '{names[0]} ~ 1', or confirm it with '{names[0]} ~ 0*1'."
+        + (" For covariates, fixed_x=True also helps." if set(names) & set(roles.covariates) else "")
+    )

@@ -1,0 +1,118 @@
+"""Several groups: which formulas each has, and which parameters they share."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from lavpy.errors import OptionError, did_you_mean, sentences
+from lavpy.partable.labels import position_label
+from lavpy.partable.roles import Roles
+from lavpy.partable.table import Row, cell
+from lavpy.syntax.source import mistake
+from lavpy.syntax.statements import BlockHeader, Formula, ParsedModel
+
+GROUP_EQUAL = (
+    "loadings",
+    "intercepts",
+    "means",
+    "thresholds",
+    "regressions",
+    "residuals",
+    "residual.covariances",
+    "lv.variances",
+    "lv.covariances",
+)
+
+
+@dataclass(frozen=True)
+class Grouping:
+    labels: tuple[str, ...] = ("",)
+    equal: tuple[str, ...] = ()  # kinds from GROUP_EQUAL
+    partial: tuple[str, ...] = ()  # parameters exempt from `equal`, such as "f=~x2"
+
+
+def count_blocks(model: ParsedModel) -> int:
+    return len({s.name for s in model.statements if isinstance(s, BlockHeader) and s.kind == "group"})
+
+
+def formulas_by_group(model: ParsedModel, labels: Sequence[str]) -> list[list[Formula]]:
+    """Blocks belong to the groups that they name or, if they name none, to the groups in order."""
+    blocks: dict[str, list[Formula]] = {}
+    leading: list[Formula] = []
+    current = leading
+    for statement in model.statements:
+        if isinstance(statement, BlockHeader):
+            if leading:
+                raise mistake(
+                    leading[0].lhs_span,
+                    "This formula stands before the first 'group:' line.",
+                    "Repeat it in each block.",
+                )
+            current = blocks.setdefault(statement.name, [])
+        elif isinstance(statement, Formula):
+            current.append(statement)
+    if not blocks:
+        return [leading] * len(labels)
+    if len(blocks) != len(labels):
+        header = next(s for s in model.statements if isinstance(s, BlockHeader))
+        advice = "Write one block for each group." if len(labels) > 1 else "Name the grouping column with group=."
+        raise mistake(
+            header.span, f"The model has {len(blocks)} 'group:' blocks, but the data have {len(labels)}.", advice
+        )
+    # "group: 1" is the first group, as in lavaan, even if another group's label is 1.
+    by_name = set(blocks) == set(labels) and list(blocks) != [str(number + 1) for number in range(len(blocks))]
+    return [blocks[label] for label in labels] if by_name else list(blocks.values())
+
+
+def free_in_later_group(row: Row, roles: Roles, equal: Sequence[str], std_lv: bool) -> Row:
+    """Equal loadings carry a factor's scale over from the first group, and equal intercepts its origin."""
+    if row.user or row.free or row.lhs not in roles.latent:
+        return row
+    scale = std_lv and row.is_variance and "loadings" in equal and "lv.variances" not in equal
+    origin = row.op == "~1" and "intercepts" in equal and "means" not in equal
+    return row.freed() if scale or origin else row
+
+
+def share_across_groups(rows: Sequence[Row], roles: Sequence[Roles], grouping: Grouping) -> list[Row]:
+    """Give one label to the unlabelled rows that `group_equal` makes equal."""
+    exempt, sharing = _exempt_cells(rows, grouping.partial), defaultdict(list)
+    for position, row in enumerate(rows):
+        key = cell(row.lhs, row.op, row.rhs)
+        if not row.label and key not in exempt and _kind(row, roles[row.group - 1]) in grouping.equal:
+            sharing[key].append(position)
+    labelled = list(rows)
+    for positions in sharing.values():
+        if len(positions) > 1 and any(rows[position].free for position in positions):
+            for position in positions:
+                labelled[position] = rows[position]._replace(label=position_label(positions[0]))
+    return labelled
+
+
+def _kind(row: Row, roles: Roles) -> str:
+    is_latent = row.lhs in roles.latent
+    if row.op in ("~~", "~1") and row.lhs in roles.covariates:
+        return ""
+    if row.op == "~1":
+        return "means" if is_latent else "intercepts"
+    if row.is_variance:
+        return "lv.variances" if is_latent else "residuals"
+    if row.op == "~~":
+        return "lv.covariances" if is_latent else "residual.covariances"
+    return {"=~": "loadings", "~": "regressions", "|": "thresholds"}.get(row.op, "")
+
+
+def _exempt_cells(rows: Sequence[Row], partial: Sequence[str]) -> set[tuple[str, str, str]]:
+    if not partial:
+        return set()
+    cells = {f"{row.lhs}{row.op}{row.rhs}": cell(row.lhs, row.op, row.rhs) for row in rows}
+    cells |= {f"{row.rhs}~~{row.lhs}": cell(row.lhs, row.op, row.rhs) for row in rows if row.op == "~~"}
+    names = [re.sub(r"\s", "", name) for name in partial]
+    for name in names:
+        if name not in cells:
+            raise OptionError(
+                sentences(
+                    f"group_partial names '{name}', which is no parameter of the model.", did_you_mean(name, cells)
+                )
+            )
+    return {cells[name] for name in names}
