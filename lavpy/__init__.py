@@ -3,6 +3,7 @@
 from lavpy import datasets
 from lavpy.api import cfa, growth, lavaan, lavaanify, sem
 from lavpy.comparison import compare
+from lavpy.correlation import polychoric
 from lavpy.errors import DataError, LavpyError, LavpyWarning, ModelError, NotSupportedError, OptionError
 from lavpy.fit import Fit
 from lavpy.nested_models import anova, invariance
@@ -26,6 +27,7 @@ __all__ = [
     "invariance",
     "lavaan",
     "lavaanify",
+    "polychoric",
     "sem",
     "simulate_data",
     "study",

@@ -20,10 +20,9 @@ from lavpy.inference.diagnostics import diagnose
 from lavpy.inference.factor_scores import reliability
 from lavpy.inference.fit_measures import fit_measures
 from lavpy.inference.quantities import Scaling
-from lavpy.inference.residuals import MeanAndCov, implied_moments, r_squared, residuals
+from lavpy.inference.residuals import implied_moments, r_squared, residuals
 from lavpy.inference.solution import Solution
 from lavpy.inference.wald import monte_carlo_limits, wald_test
-from lavpy.model.lisrel import lisrel_matrices
 from lavpy.numerics.casewise import casewise_scores
 from lavpy.options.resolve import resolve_options
 from lavpy.options.values import choice, flag, probability, text, whole_number
@@ -163,9 +162,12 @@ class Fit:
     def fitted(self) -> dict[str, Any]:
         """The implied covariance matrix under "cov" and, with a mean structure, the implied means under "mean".
 
+        Ordinal data add thresholds ("th") and any covariates' "slopes", and the rest is then given the covariates.
         With several groups, this method and the others that describe one group return a dict by group label.
         """
-        return self._by_group(lambda group: self._labelled(implied_moments(self._solution, group), group))
+        return self._by_group(
+            lambda group: tables.labelled_moments(self._solution, group, implied_moments(self._solution, group))
+        )
 
     def residuals(self, type: str = "raw") -> dict[str, Any]:
         """Sample minus implied moments, laid out like `fitted()`.
@@ -177,7 +179,9 @@ class Fit:
         kind = choice(
             "type", type, ("raw", "cor.bollen", "cor.bentler", "normalized", "standardized"), {"cor": "cor.bollen"}
         )
-        return self._by_group(lambda group: self._labelled(residuals(self._solution, group, kind), group))
+        return self._by_group(
+            lambda group: tables.labelled_moments(self._solution, group, residuals(self._solution, group, kind))
+        )
 
     def rsquare(self) -> Any:
         """The explained share of each endogenous variable's variance, as a Series."""
@@ -266,14 +270,7 @@ class Fit:
 
     def matrices(self) -> dict[str, Any]:
         """The estimates in lavaan's matrices: lambda, theta, psi and, where the model has them, beta, nu and alpha."""
-        model = self._solution.model
-
-        def of_group(group: int) -> dict[str, pd.DataFrame]:
-            roles = model.table.roles[group]
-            matrices = lisrel_matrices(model.templates[group], roles.predicted | roles.predictors, self._solution.theta)
-            return {name: pd.DataFrame(*matrix) for name, matrix in matrices.items()}
-
-        return self._by_group(of_group)
+        return self._by_group(partial(tables.matrices, self._solution))
 
     def update(self, model: str | pd.DataFrame | None = None, data: object = None, **options: Any) -> "Fit":
         """Fit again with another model, other data or other options, keeping everything else."""
@@ -303,11 +300,6 @@ class Fit:
         table = self._solution.model.table
         rows = [*table.rows, *relation_rows(table.definitions)]
         return {column: [getattr(row, column) for row in rows] for column in ("lhs", "op", "rhs", "group", *more)}
-
-    def _labelled(self, moments: MeanAndCov, group: int) -> dict[str, Any]:
-        names = list(self._solution.problem.sample.groups[group].names)
-        means = {} if moments.mean is None else {"mean": pd.Series(moments.mean, names, copy=True)}
-        return {"cov": pd.DataFrame(moments.cov, names, names, copy=True), **means}
 
     def __repr__(self) -> str:
         return str(Summary(list(overview(self._solution, self._findings))))

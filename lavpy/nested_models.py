@@ -14,10 +14,11 @@ from lavpy.inference.solution import Solution
 from lavpy.options.values import one_or_more
 
 _STEPS = {
-    "configural": (),
-    "metric": ("loadings",),
-    "scalar": ("loadings", "intercepts"),
-    "strict": ("loadings", "intercepts", "residuals"),
+    "configural": "",
+    "thresholds": "thresholds",
+    "metric": "loadings",
+    "scalar": "intercepts",
+    "strict": "residuals",
 }
 
 
@@ -110,17 +111,30 @@ def invariance(model: str, data: object, *, group: str, **options: Any) -> pd.Da
     """Test measurement invariance across groups.
 
     Fits the configural model, then with equal loadings (metric), equal intercepts too (scalar) and equal residual
-    variances too (strict). Returns their `anova` table with CFI, TLI, RMSEA and SRMR, robust or scaled ones if the
+    variances too (strict). Ordinal data first get equal thresholds (Wu and Estabrook 2016). Returns their `anova` table with CFI, TLI, RMSEA and SRMR, robust or scaled ones if the
     estimator has them. `options` are those of `cfa`; `group_partial` exempts parameters at every step.
     """
     if "group_equal" in options:
         raise OptionError("invariance() sets group_equal itself. To exempt parameters, use group_partial.")
     configural = fit_model("cfa", model, data, options | {"group": group, "group_partial": None})
-    partial = options.get("group_partial")
-    fits = {
-        step: configural.update(group_equal=equal, group_partial=partial) if equal else configural
-        for step, equal in _STEPS.items()
-    }
+    is_ordinal = bool(solution_of(configural).problem.sample.categories)
+    if is_ordinal and "parameterization" not in options:  # only there are residual variances parameters
+        configural = configural.update(parameterization="theta")
+    skipped = (
+        ("thresholds",)
+        if not is_ordinal
+        else ("strict",)
+        if str(options.get("parameterization")).lower() == "delta"
+        else ()
+    )
+    fits, equal = {"configural": configural}, []
+    for step, kind in _STEPS.items():
+        if kind and step not in skipped:
+            equal.append(kind)
+            fit = configural.update(group_equal=equal, group_partial=options.get("group_partial"))
+            # With three categories or fewer, equal thresholds restrict nothing.
+            if step != "thresholds" or solution_of(fit).n_parameters < solution_of(configural).n_parameters:
+                fits[step] = fit
     table = anova(*fits.values(), names=list(fits))
     measures = pd.DataFrame({step: fit.fit_measures() for step, fit in fits.items()}).T.dropna(axis="columns")
     wanted = (

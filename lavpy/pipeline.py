@@ -1,16 +1,21 @@
 """The first stages joined: model and data → parameter table → sample → compiled model."""
 
 import secrets
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from lavpy.arrays import Indices
 from lavpy.data.cases import Reading, sample_from_frame
 from lavpy.data.covariances import by_group, group_from_moments
 from lavpy.data.design import split_groups
+from lavpy.data.ordinal.categories import find_categories, ordinal_names
 from lavpy.data.sample import Sample, in_group
-from lavpy.errors import DataError, ModelError, OptionError, warn
+from lavpy.errors import DataError, LavpyWarning, ModelError, OptionError, listing, warn
 from lavpy.estimators.estimate import Problem
 from lavpy.estimators.method import Method
 from lavpy.model.compiled import compile_model
@@ -20,8 +25,9 @@ from lavpy.options.methods import choose_method, table_defaults
 from lavpy.partable.build import assemble, build_table
 from lavpy.partable.cautions import warn_of_surprising_defaults
 from lavpy.partable.frames import from_frame
-from lavpy.partable.groups import Grouping
+from lavpy.partable.groups import Grouping, formulas_by_group
 from lavpy.partable.names import check_names
+from lavpy.partable.roles import Link, Roles, assign_roles
 from lavpy.partable.table import ParameterTable
 from lavpy.syntax.parser import parse, parse_constraints
 
@@ -41,13 +47,15 @@ def fresh_seed() -> int:
     return secrets.randbits(63)
 
 
-def read_model(model: object, options: Options, labels: tuple[str, ...] = ("",)) -> ParameterTable:
-    """The parameter table for the groups with these labels."""
+def read_model(
+    model: object, options: Options, labels: tuple[str, ...] = ("",), thresholds: Mapping[str, int] | None = None
+) -> ParameterTable:
+    """The parameter table for the groups with these labels, and ordinal variables with so many thresholds."""
     if (options.group_equal or options.group_label) and labels == ("",):
         raise OptionError("group_equal and group_label need several groups. Name their column with group=.")
     if options.group_partial and not options.group_equal:
         raise OptionError("group_partial exempts parameters from group_equal, which was not given.")
-    defaults = table_defaults(options, len(labels))
+    defaults = table_defaults(options, len(labels), thresholds or {})
     if isinstance(model, str):
         table = build_table(parse(model), defaults, Grouping(labels, options.group_equal, options.group_partial))
     elif isinstance(model, pd.DataFrame):
@@ -69,29 +77,87 @@ def prepare(model: object, data: pd.DataFrame | None, options: Options, seed: in
         if data is None:
             raise DataError("No data were given. Pass a DataFrame as data, or sample_cov with sample_nobs.")
         raise OptionError("Pass either data or sample_cov, not both.")
-    method = choose_method(options, seed)
-    check_compatibility(options, method)
-    table, sample = _from_moments(model, options, method) if data is None else _from_cases(model, data, options, method)
+    if data is None:
+        method = choose_method(options, bool(options.ordered), seed)
+        check_compatibility(options, method, bool(options.ordered))
+        table, sample = _from_moments(model, options, method)
+    else:
+        table, sample, method = _from_cases(model, data, options, seed)
     warn_of_surprising_defaults(table)
     compiled = compile_model(table, sample, bounds=options.bounds, std_lv=options.std_lv)
     if compiled.constraints is not None:
-        check_compatibility(options, method, compiled.constraints)
+        check_compatibility(options, method, bool(sample.categories), compiled.constraints)
     return Problem(compiled, sample, method.discrepancy), method
 
 
-def _table_for(model: object, options: Options, labels: tuple[str, ...]) -> ParameterTable:
-    table = read_model(model, options, labels)
+def _table_for(
+    model: object, options: Options, labels: tuple[str, ...], thresholds: Mapping[str, int] | None = None
+) -> ParameterTable:
+    table = read_model(model, options, labels, thresholds)
     if len(table.roles) != len(labels):
         raise ModelError(f"The parameter table has {len(table.roles)} groups, but the data have {len(labels)}.")
     return table
 
 
-def _from_cases(model: object, data: pd.DataFrame, options: Options, method: Method) -> tuple[ParameterTable, Sample]:
+def _from_cases(
+    model: object, data: pd.DataFrame, options: Options, seed: int
+) -> tuple[ParameterTable, Sample, Method]:
     rows = split_groups(data, options.group, options.group_label)
-    table = _table_for(model, options, tuple(rows))
+    categories = _categories(model, data, options, rows)
+    method = choose_method(options, bool(categories), seed)
+    check_compatibility(options, method, bool(categories))
+    table = _table_for(model, options, tuple(rows), {name: len(found) - 1 for name, found in categories.items()})
     check_names(table, _column_names(data), "the data")
-    reading = Reading(options.missing, options.std_ov, method.wishart, options.cluster, options.sampling_weights)
-    return table, sample_from_frame(data, table, rows, reading)
+    reading = Reading(
+        options.missing, options.std_ov, method.wishart, options.cluster, options.sampling_weights, categories
+    )
+    return table, sample_from_frame(data, table, rows, reading), method
+
+
+def _categories(
+    model: object, data: pd.DataFrame, options: Options, rows: dict[str, Indices]
+) -> dict[str, list[object]]:
+    """The ordinal variables' categories. The table needs their number, but says which variables and cases count."""
+    has_thresholds = (
+        "|" in model if isinstance(model, str) else isinstance(model, pd.DataFrame) and "|" in list(model.get("op", ()))
+    )
+    if not (has_thresholds or options.ordered or ordinal_names(data, options.ordered, data.columns.tolist())):
+        return {}
+    roles, with_thresholds = _variables_of(model, tuple(rows))
+    columns = [
+        name
+        for name in dict.fromkeys(part for r in roles for name in r.observed for part in name.split(":"))
+        if name in data
+    ]
+    covariates = [
+        name
+        for name in columns
+        if not any(
+            r.is_endogenous(name) or (name not in (*r.covariates, *r.modelled_covariates) and name in r.observed)
+            for r in roles
+        )
+    ]
+    declared = ordinal_names(data, options.ordered, columns)
+    if not isinstance(options.ordered, bool) and (
+        numeric := [name for name in covariates if name in (options.ordered or ())]
+    ):
+        warn(f"{listing(numeric)} only predicts, so it is used as a number although it is declared ordered.")
+    names = [name for name in columns if (name in declared and name not in covariates) or name in with_thresholds]
+    used = np.zeros(len(data), dtype=bool)
+    used[np.concatenate(list(rows.values()))] = True
+    required = columns if options.missing == "listwise" else covariates if options.fixed_x is not False else []
+    complete = data.loc[:, data.columns.isin(required)].notna().to_numpy().all(axis=1)
+    return find_categories(data, names, used & complete if (used & complete).any() else used)
+
+
+def _variables_of(model: object, labels: tuple[str, ...]) -> tuple[list[Roles], set[str]]:
+    """The roles in each group, and the variables that the model gives thresholds."""
+    if isinstance(model, str):
+        links: Sequence[Sequence[Link]] = formulas_by_group(parse(model), labels)
+        return list(map(assign_roles, links)), {link.lhs for own in links for link in own if link.op == "|"}
+    with warnings.catch_warnings(action="ignore", category=LavpyWarning):  # the second reading gives them
+        table = read_model(model, Options(), labels)
+    return list(table.roles), {row.lhs for row in table.rows if row.op == "|"}
 
 
 def _from_moments(model: object, options: Options, method: Method) -> tuple[ParameterTable, Sample]:
@@ -99,6 +165,8 @@ def _from_moments(model: object, options: Options, method: Method) -> tuple[Para
         raise OptionError("group cannot be combined with sample_cov. Pass a list of matrices, one for each group.")
     inputs = by_group(options.sample_cov, options.sample_mean, options.sample_nobs, options.group_label)
     table, groups = _table_for(model, options, tuple(inputs)), []
+    if any(row.op == "|" for row in table.rows):
+        raise OptionError("Thresholds cannot be combined with sample_cov. Ordinal variables need the individual cases.")
     if table.has_means and options.sample_mean is None:
         raise DataError("The model has a mean structure, so sample_cov needs sample_mean too.")
     check_names(table, {name: None for matrix, _, _ in inputs.values() for name in _column_names(matrix)}, "sample_cov")

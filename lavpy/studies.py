@@ -35,6 +35,7 @@ _NOT_FOR_STUDIES = (
     "test",
     "seed",
     "missing",
+    "ordered",
     "group",
     "cluster",
     "sampling_weights",
@@ -186,10 +187,8 @@ def _population(model: object) -> Population:
         raise ModelError(f"A population must be model text or a fit, not {type(model).__name__}.")
     if not model.converged:
         raise ModelError("This fit did not converge, so it has no estimates to simulate from.")
-    if len(solution_of(model).model.templates) > 1:
-        raise NotSupportedError(
-            "Simulating from a fit with several groups is not supported yet. Fit one group at a time."
-        )
+    if len(solution_of(model).model.templates) > 1 or solution_of(model).problem.sample.categories:
+        raise NotSupportedError("Simulating from a fit with several groups or ordinal data is not supported yet.")
     return Population.from_estimates(solution_of(model).model, solution_of(model).theta)
 
 
@@ -198,9 +197,9 @@ def _analysis(function: str, model: object, options: dict[str, Any]) -> Analysis
         raise OptionError(f"A study cannot use the option {listing(unusable)}.")
     settings = resolve_options(function, options)
     table, method = read_model(model, settings), choose_method(settings)
-    if len(table.roles) > 1:
-        raise OptionError("A study cannot use a model with several groups.")
-    check_compatibility(settings, method, compile_constraints(table, np.ones(table.n_free))[0])
+    if len(table.roles) > 1 or any(row.op == "|" for row in table.rows):
+        raise NotSupportedError("A study cannot use a model with several groups or ordinal variables yet.")
+    check_compatibility(settings, method, False, compile_constraints(table, np.ones(table.n_free))[0])
     warn_of_surprising_defaults(table)
     return Analysis(table, settings.bounds, settings.std_lv, method)
 

@@ -1,19 +1,23 @@
 """The larger tables that a `Fit` returns, as DataFrames."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lavpy.data.columns import read_variables
 from lavpy.data.design import split_groups
-from lavpy.data.patterns import coverage
-from lavpy.errors import DataError, ModelError, listing
+from lavpy.data.patterns import patterns_of
+from lavpy.data.variables import read_variables
+from lavpy.errors import DataError, ModelError, NotSupportedError, listing
 from lavpy.inference import quantities
 from lavpy.inference.chi_square import ChiSquare
 from lavpy.inference.factor_scores import factor_scores
+from lavpy.inference.ordinal_scores import posterior_modes
+from lavpy.inference.residuals import MeanAndCov
 from lavpy.inference.score_tests import additions_test, equalities_test, modification_indices
 from lavpy.inference.solution import Solution
+from lavpy.model.lisrel import lisrel_matrices
 from lavpy.partable.frames import to_frame
 from lavpy.partable.table import Row, cell
 from lavpy.syntax.parser import parse
@@ -106,6 +110,10 @@ def predictions(
     table, sample = solution.model.table, solution.problem.sample
     if not any(roles.latent for roles in table.roles):
         raise ModelError("The model has no latent variables to predict.")
+    if sample.categories and method == "Bartlett":
+        raise NotSupportedError(
+            "With ordinal data, Bartlett scores are infinite for extreme answers. Use the default method."
+        )
     rows = split_groups(data, group_column, None) if is_new else {}
     if unknown := [label for label in rows if label not in [group.label for group in sample.groups]]:
         raise DataError(f"newdata needs the group column of the fit, with its labels; it has {listing(unknown)}.")
@@ -115,24 +123,59 @@ def predictions(
             positions = rows.get(group.label, np.empty(0, dtype=np.intp))
             if absent := [p for name in group.names if name not in data for p in name.split(":") if p not in data]:
                 raise DataError(f"newdata has no column {listing(absent)}.")
-            values = read_variables(data.iloc[positions], group.names, table.pure_predictors(), sample.codings)[0]
+            values = read_variables(
+                data.iloc[positions], group.names, table.pure_predictors(), sample.categories, sample.codings
+            )[0]
             values = (values - group.standardized_by[0]) / group.standardized_by[1] if group.standardized_by else values
         else:
             assert group.cases is not None
             positions, values = group.cases.positions, group.with_missing_values()
         if len(positions):
-            parts.append(pd.DataFrame(factor_scores(solution, number, values, method), positions, list(roles.latent)))
+            found = (
+                posterior_modes(solution, number, values)
+                if sample.categories
+                else factor_scores(solution, number, values, method)
+            )
+            parts.append(pd.DataFrame(found, positions, list(roles.latent)))
     scores = pd.concat(parts).sort_index() if parts else pd.DataFrame(columns=list(table.roles[0].latent), dtype=float)
     return scores.set_axis(data.index[scores.index.to_numpy(dtype=np.intp)])
 
 
 def missing_patterns(solution: Solution, number: int) -> pd.DataFrame:
     group = solution.problem.sample.groups[number]
-    seen = np.ones((1, len(group.names)), dtype=bool) if group.moments.observed is None else group.moments.observed
-    counts = [rows.stop - rows.start for rows in group.cases.patterns] if group.cases else [group.n]
-    return pd.DataFrame(seen, pd.Index(counts, name="cases"), list(group.names), copy=True)
+    _, rows, observed = patterns_of(group)
+    return pd.DataFrame(observed, pd.Index([part.stop - part.start for part in rows], name="cases"), list(group.names))
 
 
 def coverage_table(solution: Solution, number: int) -> pd.DataFrame:
-    group = solution.problem.sample.groups[number]
-    return pd.DataFrame(coverage(group.moments), list(group.names), list(group.names))
+    patterns = missing_patterns(solution, number).astype(float)
+    counts = patterns.index.to_numpy()
+    return (patterns.T * counts).dot(patterns.to_numpy()).set_axis(patterns.columns, axis="columns") / counts.sum()
+
+
+def labelled_moments(solution: Solution, number: int, moments: MeanAndCov) -> dict[str, Any]:
+    group, is_fixed = solution.problem.sample.groups[number], solution.problem.layouts[number].is_fixed
+    conditioned = [name for name, fixed in zip(group.names, is_fixed, strict=True) if fixed and group.ordinal]
+    names = [name for name in group.names if name not in conditioned]
+    labelled: dict[str, Any] = {"cov": pd.DataFrame(moments.cov, names, names, copy=True)}
+    if moments.mean is not None:
+        labelled["mean"] = pd.Series(moments.mean, names, copy=True)
+    if group.ordinal is not None:
+        labels = [f"{name}|t{k + 1}" for name, values in group.ordinal.thresholds.items() for k in range(len(values))]
+        labelled["th"] = pd.Series(moments.thresholds, labels)
+    if conditioned:
+        labelled["slopes"] = pd.DataFrame(moments.slopes, names, conditioned)
+    return labelled
+
+
+def matrices(solution: Solution, number: int) -> dict[str, pd.DataFrame]:
+    model = solution.model
+    roles, responses = model.table.roles[number], model.templates[number].responses
+    found = lisrel_matrices(model.templates[number], roles.predicted | roles.predictors, solution.theta)
+    frames = {name: pd.DataFrame(*matrix) for name, matrix in found.items()}
+    if responses is not None:
+        values, rows = solution.values(), model.table.rows
+        cuts, scales = responses.thresholds.rows, responses.scales.rows
+        frames["tau"] = pd.DataFrame({"threshold": values[cuts]}, [f"{rows[i].lhs}|{rows[i].rhs}" for i in cuts])
+        frames["delta"] = pd.DataFrame({"scales": values[scales]}, [rows[i].lhs for i in scales])
+    return frames

@@ -1,17 +1,18 @@
 """A sample from a DataFrame of cases."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lavpy.arrays import Flags, Floats, Indices
-from lavpy.data.columns import read_variables
 from lavpy.data.design import cluster_codes, sampling_weights
+from lavpy.data.ordinal.summary import ordinal_group
 from lavpy.data.patterns import coverage, expectation_maximization, find_patterns, pattern_moments
 from lavpy.data.sample import Cases, Group, Sample, check_positive_definite, group_of_cases, in_group
+from lavpy.data.variables import read_variables
 from lavpy.errors import DataError, OptionError, listing, warn
 from lavpy.partable.table import ParameterTable
 
@@ -25,6 +26,7 @@ class Reading:
     wishart: bool = False
     cluster: str | None = None
     sampling_weights: str | None = None
+    categories: Mapping[str, Sequence[object]] = field(default_factory=dict)  # of the ordinal variables
 
 
 def as_frame(data: object) -> pd.DataFrame:
@@ -46,7 +48,7 @@ def sample_from_frame(
     frame: pd.DataFrame, table: ParameterTable, rows_of_group: Mapping[str, Indices], reading: Reading
 ) -> Sample:
     names = list(dict.fromkeys(name for roles in table.roles for name in roles.observed))
-    values, codings = read_variables(frame, names, table.pure_predictors())
+    values, codings = read_variables(frame, names, table.pure_predictors(), reading.categories)
     clusters = None if reading.cluster is None else cluster_codes(frame, reading.cluster)
     weights = None if reading.sampling_weights is None else sampling_weights(frame, reading.sampling_weights)
     designed = _has_design(len(frame), clusters, weights, reading)
@@ -62,9 +64,14 @@ def sample_from_frame(
             standards = _standards(own, [name in fixed for name in roles.observed]) if reading.std_ov else None
             own = own if standards is None else (own - standards[0]) / standards[1]
             cases = _with_design(Cases(own, (slice(0, len(own)),), positions), clusters, weights)
-            group = _group(roles.observed, cases, len(rows), reading.wishart, label)
+            if reading.categories:
+                group = ordinal_group(roles.observed, cases, len(rows), reading.categories, fixed)
+            else:
+                group = _group(roles.observed, cases, len(rows), reading.wishart, label)
         groups.append(replace(group, label=label, standardized_by=standards))
-    return Sample(tuple(groups), codings, reading.missing, reading.cluster, reading.sampling_weights)
+    return Sample(
+        tuple(groups), codings, reading.missing, reading.cluster, reading.sampling_weights, reading.categories
+    )
 
 
 @np.errstate(over="ignore", invalid="ignore")  # reported as an extreme variance later

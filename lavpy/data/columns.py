@@ -1,54 +1,13 @@
 """From a DataFrame's columns to numbers."""
 
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
 from lavpy.arrays import Floats
-from lavpy.errors import DataError, NotSupportedError, listing
-
-
-def read_variables(
-    frame: pd.DataFrame,
-    names: Sequence[str],
-    predictors: Collection[str],
-    known: Mapping[str, tuple[str, str]] | None = None,
-) -> tuple[Floats, dict[str, tuple[str, str]]]:
-    """The variables as a new array with product terms computed, and the levels of those that were coded.
-
-    `known` are the codings of an earlier reading, which new data must follow.
-    """
-    codings = {}
-
-    def read(name: str, is_predictor: bool) -> Floats:
-        if name not in frame.columns:
-            return np.prod([read(part, part in predictors or part not in names) for part in name.split(":")], axis=0)
-        if known and name in known:
-            return _recoded(single_column(frame, name), known[name])
-        numbers, levels = numeric_column(single_column(frame, name), is_predictor)
-        if levels:
-            codings[name] = levels
-        return numbers
-
-    values = np.empty((len(frame), len(names)), order="F")
-    with np.errstate(over="ignore", invalid="ignore"):
-        for position, name in enumerate(names):
-            values[:, position] = read(name, name in predictors)
-    if np.isinf(values).any():
-        row, position = np.argwhere(np.isinf(values))[0]
-        raise DataError(f"'{names[position]}' is infinite in row {frame.index[row]}. Correct it, or set it to NaN.")
-    return values, codings
-
-
-def _recoded(column: "pd.Series", levels: tuple[str, str]) -> Floats:
-    texts = column.astype(object).map(str, na_action="ignore")
-    if len(strangers := texts[texts.notna() & ~texts.isin(levels)]):
-        raise DataError(
-            f"'{column.name}' holds {strangers.iloc[0]!r} in row {strangers.index[0]}, but the fit knows only {listing(levels)}."
-        )
-    return _coded(texts, list(levels), is_predictor=True)[0]
+from lavpy.errors import DataError, listing
 
 
 def single_column(frame: pd.DataFrame, name: Hashable) -> "pd.Series":
@@ -67,11 +26,6 @@ def numeric_column(column: "pd.Series", is_predictor: bool) -> tuple[Floats, tup
     if isinstance(dtype, np.dtype) and dtype.kind in "fiub":
         return column.to_numpy(dtype=float), None
     if isinstance(dtype, pd.CategoricalDtype):
-        if dtype.ordered and not is_predictor:
-            raise NotSupportedError(
-                f"'{column.name}' is an ordered categorical, and ordinal data are not supported yet. "
-                "To treat it as continuous, convert it to numbers."
-            )
         return _coded(column, list(column.cat.remove_unused_categories().cat.categories), is_predictor)
     content = types.infer_dtype(column, skipna=True)
     if content in ("floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"):

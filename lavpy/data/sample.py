@@ -1,6 +1,6 @@
 """The sample as the later stages see it: arrays, and the counts that a summary reports."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
@@ -32,7 +32,7 @@ class Moments:
 
 @dataclass(frozen=True)
 class Cases:
-    """The rows of the data, sorted by pattern, with zeros for missing values."""
+    """The rows of the data, sorted by pattern, with zeros for missing values (NaN in ordinal data)."""
 
     values: Floats  # (cases, variables)
     patterns: tuple[slice, ...]  # the rows of each pattern
@@ -56,6 +56,15 @@ class Cases:
 
 
 @dataclass(frozen=True)
+class OrdinalStatistics:
+    """What is fitted when some variables are ordinal; `OrdinalLayout` describes the vector."""
+
+    statistics: Floats
+    gamma: Floats  # n times their covariance matrix
+    thresholds: dict[str, Floats]
+
+
+@dataclass(frozen=True)
 class Group:
     names: tuple[str, ...]
     n: int
@@ -67,6 +76,7 @@ class Group:
     lost_degrees: int = 0  # 1 under the Wishart likelihood, whose moments count n - 1 cases
     label: str = ""
     standardized_by: tuple[Floats, Floats] | None = None  # the means and standard deviations that std_ov took out
+    ordinal: OrdinalStatistics | None = None  # if so, `mean` and `cov` are those of the latent responses
 
     def with_missing_values(self) -> Floats:
         """The cases' values, with NaN where they are missing."""
@@ -89,6 +99,7 @@ class Sample:
     missing: str = "listwise"
     cluster: str | None = None  # the names of the design's columns
     sampling_weights: str | None = None
+    categories: Mapping[str, Sequence[object]] = field(default_factory=dict)  # of the ordinal variables
 
     @property
     def n(self) -> int:

@@ -18,6 +18,7 @@ from lavpy.numerics.least_squares import LeastSquares, Term
 from lavpy.numerics.likelihood import Likelihood
 from lavpy.numerics.moment_vectors import MomentLayout
 from lavpy.numerics.newton import Optimum, Surface, maximize
+from lavpy.numerics.ordinal_vectors import OrdinalLayout
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,8 @@ class Problem:
 
     @cached_property
     def layouts(self) -> tuple[MomentLayout, ...]:
-        return tuple(MomentLayout(block.template, block.slots) for block in self.likelihood.blocks)
+        layout = OrdinalLayout if self.sample.categories else MomentLayout
+        return tuple(layout(block.template, block.slots) for block in self.likelihood.blocks)
 
     @cached_property
     def weights(self) -> tuple[Floats, ...] | None:

@@ -19,7 +19,9 @@ def weights(estimator: str, layout: MomentLayout, group: Group) -> Floats:
         return np.ones(len(layout.statistics(group)))
     gamma = layout.gamma(group)
     if estimator == "DWLS":
-        return 1 / gamma.diagonal()
+        return 1 / np.maximum(
+            gamma.diagonal(), 1e-12 * (group.ordinal is not None)
+        )  # a correlation at ±1 does not vary
     inverse, log_determinant = invert(gamma)
     if group.n <= len(gamma) or np.isnan(log_determinant):
         with in_group(group.label):

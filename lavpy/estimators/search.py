@@ -86,7 +86,7 @@ def _only_local(problem: Problem, higher: Floats) -> str:
 
 
 def _no_convergence(problem: Problem, theta: Floats) -> str:
-    bounded = np.isfinite(problem.model.upper).any()
+    bounded = np.isfinite(problem.model.upper).any() or problem.sample.categories
     return (
         "The optimizer found no best fit, so the values shown are not estimates. "
         f"Furthest from their start values: {_drifting(problem, theta)}. "

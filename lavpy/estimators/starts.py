@@ -19,7 +19,7 @@ def feasible_start(problem: Problem) -> Floats:
         for inflation in 4.0 ** np.arange(12):
             theta = np.where(model.is_variance, inflation * np.maximum(model.start, model.units / 4), paths)
             theta = _tidy(problem, np.where(model.is_dispersion & ~model.is_variance, 0.0, theta))
-            if np.isfinite(problem.likelihood.at(theta).log_likelihood[0]):
+            if np.isfinite(problem.surface.at(theta[None]).log_likelihood[0]):
                 return theta
     raise ModelError(_why_infeasible(problem))
 

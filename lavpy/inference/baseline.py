@@ -1,5 +1,6 @@
 """The baseline model of the incremental fit indices: only exogenous covariates covary."""
 
+import math
 from dataclasses import replace
 from itertools import combinations_with_replacement
 
@@ -38,6 +39,20 @@ def _baseline_table(table: ParameterTable) -> ParameterTable:
         cells = [(name, "~~", name) for name in roles.observed if name not in roles.covariates]
         cells += [(lhs, "~~", rhs) for lhs, rhs in combinations_with_replacement(roles.covariates, 2)]
         cells += [(name, "~1", "") for name in roles.observed if table.has_means]
+        ordinal = {row.lhs for row in table.rows if row.op == "|" and row.group == group}
+        if ordinal:  # the statistics are conditional on the covariates, so their slopes stay free
+            cells += [(lhs, "~", rhs) for lhs in roles.observed if lhs not in fixed for rhs in sorted(fixed)]
+            rows += [
+                row._replace(free=1, ustart=math.nan, label="")
+                for row in table.rows
+                if row.op == "|" and row.group == group
+            ]
+            rows += [
+                Row(name, op, name, group, free=0, ustart=1.0, derived=op == "~~")
+                for name in sorted(ordinal)
+                for op in ("~~", "~*~")
+            ]
+            cells = [cell for cell in cells if cell[0] not in ordinal or cell[1] == "~"]
         rows += [Row(*cell, group, free=int(cell[0] not in fixed), exo=cell[0] in fixed) for cell in cells]
     nothing: frozenset[str] = frozenset()
     all_roles = (replace(r, latent=(), indicators=nothing, predicted=nothing, predictors=nothing) for r in table.roles)

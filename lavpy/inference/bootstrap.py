@@ -123,7 +123,7 @@ def bollen_stine(solution: Solution) -> BollenStine:
 
 def _made_to_fit(solution: Solution, number: int) -> Group:
     """The group with its cases transformed to have the implied moments (Bollen and Stine 1992)."""
-    group, (mean, cov) = solution.problem.sample.groups[number], implied_moments(solution, number)
+    group, (mean, cov, *_) = solution.problem.sample.groups[number], implied_moments(solution, number)
     assert group.cases is not None
     mean, scale = group.mean if mean is None else mean, np.sqrt(group.cov.diagonal())
 

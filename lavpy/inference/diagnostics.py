@@ -71,12 +71,12 @@ def _remedy(solution: Solution, for_ml: str) -> str:
 
 
 def _variances(solution: Solution) -> Iterator[Finding]:
-    model, theta = solution.model, solution.theta
-    negative = [
-        row for row in model.table.rows if row.is_variance and (theta[row.free - 1] if row.free else row.ustart) < 0
-    ]
+    rows = solution.model.table.rows
+    values = solution.model.row_values(solution.theta[None])[0].tolist()
+    negative = [row for row, value in zip(rows, values, strict=True) if value < 0 and row.is_variance]
     if negative:
-        remedy = _remedy(solution, "Check the model for misspecification; in a small sample, try bounds='standard'.")
+        bounds = "" if solution.problem.sample.categories else "; in a small sample, try bounds='standard'"
+        remedy = _remedy(solution, f"Check the model for misspecification{bounds}.")
         yield Finding(f"A variance is negative (a Heywood case): {listing(negative)}. {remedy}")
     elif impossible := list(_impossible_covariances(solution)):
         remedy = _remedy(solution, "Factors this alike may be one factor; otherwise drop or bound the covariance.")

@@ -10,6 +10,7 @@ from lavpy.inference.baseline import fit_baseline
 from lavpy.inference.bootstrap import bollen_stine
 from lavpy.inference.chi_square import (
     ChiSquare,
+    has_chi_square_distribution,
     model_based_browne_test,
     normal_log_likelihood,
     reference_test,
@@ -41,12 +42,14 @@ def fit_measures(solution: Solution) -> Measures:
         "ntotal": solution.problem.sample.n,
         **indices.rmsea(misfit, n, len(solution.problem.layouts)),
         **_of_residuals(solution),
-        **_goodness_of_fit(solution, misfit),
+        **_goodness_of_fit(solution, misfit, n),
         "cn_05": indices.critical_n(misfit, n, 0.05),
         "cn_01": indices.critical_n(misfit, n, 0.01),
         "mfi": np.exp(-0.5 * misfit.excess / n),
         "ecvi": (test.stat + 2 * solution.n_parameters) / n,
     }
+    if test is standard_test(solution) and not has_chi_square_distribution(solution):
+        measures |= {"pvalue": math.nan, "baseline_pvalue": math.nan}
     if solution.method.test == "bollen.stine":
         measures["pvalue_bollen_stine"] = bollen_stine(solution).pvalue
     if solution.method.is_scaled:
@@ -78,12 +81,12 @@ def _of_residuals(solution: Solution) -> Measures:
     return {"srmr": measures["srmr_bentler"], **measures}
 
 
-def _goodness_of_fit(solution: Solution, misfit: Misfit) -> Measures:
-    """With complete data the GFI puts Browne's normal-theory statistic in the place of `misfit`'s."""
+def _goodness_of_fit(solution: Solution, misfit: Misfit, n: float) -> Measures:
+    """With complete continuous data the GFI puts Browne's normal-theory statistic in the place of `misfit`'s."""
     sample = solution.problem.sample
-    if not sample.is_fiml:
+    if not sample.is_fiml and not sample.categories:
         misfit = misfit._replace(stat=model_based_browne_test(solution).stat)
-    return indices.goodness_of_fit(misfit, _size(solution) * len(sample.groups[0].names))
+    return indices.goodness_of_fit(misfit, n * len(sample.groups[0].names))
 
 
 def _scaled(solution: Solution, baseline: Solution) -> Measures:
@@ -109,11 +112,10 @@ def _scaled(solution: Solution, baseline: Solution) -> Measures:
 
 
 def _robust(solution: Solution, baseline: Solution) -> Measures:
+    n = solution.problem.sample.n if solution.problem.sample.categories else _size(solution)
     misfit, base_misfit = (robust_misfit(fitted, solution.group_moments) for fitted in (solution, baseline))
-    measures = indices.comparative(misfit, base_misfit) | indices.rmsea(
-        misfit, _size(solution), len(solution.problem.layouts)
-    )
-    return suffixed(measures | _goodness_of_fit(solution, misfit), "robust")
+    measures = indices.comparative(misfit, base_misfit) | indices.rmsea(misfit, n, len(solution.problem.layouts))
+    return suffixed(measures | _goodness_of_fit(solution, misfit, n), "robust")
 
 
 def _information_criteria(solution: Solution) -> Measures:
@@ -122,7 +124,7 @@ def _information_criteria(solution: Solution) -> Measures:
     for number, (group, layout) in enumerate(zip(sample.groups, solution.problem.layouts, strict=True)):
         moments = replace(group.moments, counts=group.moments.counts + group.lost_degrees)
         of_covariates = normal_log_likelihood(moments, group.mean, group.cov, layout.is_fixed)
-        logl += normal_log_likelihood(moments, *implied_moments(solution, number)) - of_covariates
+        logl += normal_log_likelihood(moments, *implied_moments(solution, number)[:2]) - of_covariates
         unrestricted += normal_log_likelihood(moments, group.mean, group.cov) - of_covariates
     return {
         "logl": logl,

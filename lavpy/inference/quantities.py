@@ -25,6 +25,9 @@ def values(model: Model, theta: Floats, scaling: Scaling = "raw") -> Floats:
             scales = _squared_scales(model, group, template.implied(theta), scaling)
             powers, first, second = _scaling_terms(template)
             rows[:, template.rows] *= scales[:, first] ** -0.5 * scales[:, second] ** powers
+            if template.responses is not None and scaling != "std.lv":
+                rows[:, template.responses.thresholds.rows] *= scales[:, template.responses.threshold_nodes] ** -0.5
+                rows[:, template.responses.scales.rows] = 1.0
     if not model.table.definitions:
         return rows
     defined = label_values(model.table, lambda position: Dual(rows[:, position]))
@@ -36,6 +39,8 @@ def values(model: Model, theta: Floats, scaling: Scaling = "raw") -> Floats:
 def jacobian(model: Model, theta: Floats, scaling: Scaling = "raw") -> Floats:
     """The gradient of each of `values`, (quantities, parameters), at one vector `theta`."""
     free = np.array([row.free for row in model.table.rows])
+    if scaling != "raw" and any(template.responses for template in model.templates):
+        return _by_differences(model, theta, scaling)
     gradients = (free[:, None] == np.arange(1, len(theta) + 1)).astype(float)
     rows = values(model, theta[None], scaling)[0]
     if scaling != "raw":
@@ -51,6 +56,13 @@ def jacobian(model: Model, theta: Floats, scaling: Scaling = "raw") -> Floats:
     defined = label_values(model.table, lambda position: Dual(rows[position], gradients[position]))
     duals = [defined[str(definition.lhs)] for definition in model.table.definitions]
     return np.vstack([gradients, *(np.zeros(len(theta)) if d.gradient is None else d.gradient for d in duals)])
+
+
+def _by_differences(model: Model, theta: Floats, scaling: Scaling) -> Floats:
+    """Central differences, for ordinal variables, whose derived variances the formulas above do not cover."""
+    steps = 1e-5 * model.units
+    changes = [np.subtract(*values(model, theta + np.array([shift, -shift]), scaling)) for shift in np.diag(steps)]
+    return np.where(np.abs(changes) < 1e-14, 0.0, changes).reshape(len(theta), -1).T / (2 * steps)
 
 
 def _scaling_terms(template: Template) -> tuple[Floats, Indices, Indices]:
@@ -107,9 +119,13 @@ EPC_SCALINGS: tuple[tuple[str, Scaling], ...] = (
 @np.errstate(all="ignore")
 def scale_factors(model: Model, theta: Floats, rows: Sequence[Row], scaling: Scaling) -> Floats:
     """What standardizing would multiply these rows by, which need not be in the model."""
-    factors = np.ones(len(rows))
+    factors = np.full(len(rows), np.nan)
     for group, (template, roles) in enumerate(zip(model.templates, model.table.roles, strict=True)):
-        if own := [(position, row) for position, row in enumerate(rows) if row.group == group + 1]:
+        if own := [
+            (position, row)
+            for position, row in enumerate(rows)
+            if row.group == group + 1 and row.op not in ("|", "~*~")
+        ]:
             placed = build_template(own, roles, template.has_means)
             scales = _squared_scales(model, group, template.implied(theta[None]), scaling)[0]
             powers, first, second = _scaling_terms(placed)

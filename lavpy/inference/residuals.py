@@ -8,15 +8,26 @@ from lavpy.arrays import Floats
 from lavpy.inference.covariance import inverse_information
 from lavpy.inference.moment_space import score_variance
 from lavpy.inference.solution import Solution
+from lavpy.numerics.ordinal_vectors import OrdinalLayout
 
 
 class MeanAndCov(NamedTuple):
     mean: Floats | None  # None without a mean structure
-    cov: Floats
+    cov: Floats  # with ordinal variables, given the covariates
+    thresholds: Floats | None = None
+    slopes: Floats | None = None  # (variables, covariates)
+
+
+def _of_ordinal(layout: OrdinalLayout, vector: Floats, diagonal: float) -> MeanAndCov:
+    mean, places = np.zeros(len(layout.variables)), layout.places
+    mean[layout.is_continuous] = vector[places.intercepts]
+    return MeanAndCov(mean, layout.residual_cov(vector, diagonal), vector[places.thresholds], vector[places.slopes])
 
 
 def implied_moments(solution: Solution, group: int) -> MeanAndCov:
     template, implied = solution.model.templates[group], solution.implied[group]
+    if isinstance(layout := solution.problem.layouts[group], OrdinalLayout):
+        return _of_ordinal(layout, solution.group_moments[group].implied, 1.0)
     p = template.n_observed
     return MeanAndCov(implied.total_effects[0, :p, -1] if template.has_means else None, implied.cov[0, :p, :p])
 
@@ -31,15 +42,34 @@ def residuals(solution: Solution, group: int, kind: str = "raw") -> MeanAndCov:
     if kind in ("normalized", "standardized"):
         return _in_standard_errors(solution, group, kind)
     sample, implied = solution.problem.sample.groups[group], implied_moments(solution, group)
-    of_sample = np.ones(len(sample.cov)) if kind == "raw" else np.sqrt(sample.cov.diagonal())
+    layout = solution.problem.layouts[group]
+    observed = (
+        _of_ordinal(layout, layout.statistics(sample), 1.0)
+        if isinstance(layout, OrdinalLayout)
+        else MeanAndCov(sample.mean, sample.cov)
+    )
+    of_sample = np.ones(len(observed.cov)) if kind == "raw" else np.sqrt(observed.cov.diagonal())
     of_model = np.sqrt(implied.cov.diagonal()) if kind == "cor.bollen" else of_sample
-    cov = sample.cov / np.outer(of_sample, of_sample) - implied.cov / np.outer(of_model, of_model)
-    return MeanAndCov(None if implied.mean is None else (sample.mean - implied.mean) / of_sample, cov)
+    cov = observed.cov / np.outer(of_sample, of_sample) - implied.cov / np.outer(of_model, of_model)
+    mean, _, thresholds, slopes = (
+        None if ours is None or theirs is None else theirs - ours
+        for ours, theirs in zip(implied, observed, strict=True)
+    )
+    return MeanAndCov(
+        None if mean is None else mean / of_sample,
+        cov,
+        thresholds,
+        None if slopes is None else slopes / of_sample[:, None],
+    )
 
 
 def _in_standard_errors(solution: Solution, number: int, kind: str) -> MeanAndCov:
     groups, own = solution.group_moments, solution.group_moments[number]
-    normal_theory = solution.method.se in ("standard", "robust.sem.nt", "none") and solution.method.estimator != "WLS"
+    normal_theory = (
+        solution.method.se in ("standard", "robust.sem.nt", "none")
+        and solution.method.estimator != "WLS"
+        and not solution.problem.sample.categories
+    )
     of_sample = own.normal_variance if normal_theory else own.robust_variance
     variances = of_sample.diagonal()
     if kind == "standardized":  # the diagonal of QΓQᵀ for Q = I − Δ V ΔᵀW
@@ -48,9 +78,10 @@ def _in_standard_errors(solution: Solution, number: int, kind: str) -> MeanAndCo
             absorbed * (absorbed @ score_variance(groups, normal_theory) - 2 * of_sample @ own.weighted_jacobian)
         ).sum(axis=1)
     varies = variances > 1e-9 * of_sample.diagonal()
-    mean, cov = own.layout.unpack(
-        np.where(varies, own.residual / np.sqrt(np.where(varies, variances, 1.0)), 0.0 * variances)
-    )
+    ratios = np.where(varies, own.residual / np.sqrt(np.where(varies, variances, 1.0)), 0.0 * variances)
+    if isinstance(own.layout, OrdinalLayout):
+        return _of_ordinal(own.layout, ratios, 0.0)
+    mean, cov = own.layout.unpack(ratios)
     return MeanAndCov(mean if own.layout.template.has_means else None, cov)
 
 
@@ -58,9 +89,9 @@ def root_mean_square(solution: Solution, kind: str, with_means: bool = True) -> 
     """The residuals' root mean square in each group, averaged with the groups' sizes as weights."""
     sample, total = solution.problem.sample, 0.0
     for number, group in enumerate(sample.groups):
-        mean, cov = residuals(solution, number, kind)
+        mean, cov, thresholds, _ = residuals(solution, number, kind)
         entries = cov[np.triu_indices(len(cov), k=int(kind == "cor.bollen"))]
-        if with_means and mean is not None:
+        if with_means and mean is not None and thresholds is None:
             entries = np.append(entries, mean)
         total += group.n / sample.n * float(np.sqrt(entries @ entries / max(len(entries), 1)))
     return total

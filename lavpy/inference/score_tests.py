@@ -61,9 +61,12 @@ def _candidates(model: Model) -> list[Row]:
     """The table's fixed rows, then the rows that lavaan would add."""
     table = model.table
     present = {(*cell(row.lhs, row.op, row.rhs), row.group) for row in table.rows}
-    rows = [row for row in table.rows if not (row.free or row.exo or row.is_phantom)]
+    rows = [row for row in table.rows if not (row.free or row.exo or row.is_phantom or row.derived)]
     for group, roles in enumerate(table.roles, start=1):
         rows += [Row(*link, group) for link in _links(roles) if (*cell(*link), group) not in present]
+    if any(template.responses for template in model.templates):  # nothing can predict what is conditioned on
+        fixed = {row.lhs for row in table.rows if row.exo}
+        return [row for row in rows if row.lhs not in fixed]
     return rows
 
 

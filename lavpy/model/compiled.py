@@ -11,7 +11,7 @@ from lavpy.data.sample import Sample
 from lavpy.errors import ModelError
 from lavpy.model.bounds import automatic_bounds
 from lavpy.model.constraints import Constraints, compile_constraints, free_directions
-from lavpy.model.start import fit_intercepts, start_values
+from lavpy.model.start import fit_intercepts, response_spread, start_values
 from lavpy.model.template import Template, build_template
 from lavpy.partable.table import ParameterTable, Row
 
@@ -62,7 +62,15 @@ class Model:
         """The value of every row of the table, (batch, rows), for parameter vectors (batch, parameters)."""
         values = np.zeros((len(theta), len(self.table.rows)))
         for template in self.templates:
-            values[:, template.rows] = template.row_values(template.fill(theta))
+            if (responses := template.responses) is None:
+                values[:, template.rows] = template.row_values(template.fill(theta))
+                continue
+            implied = template.implied(theta)
+            values[:, template.rows] = template.row_values(np.stack(implied[:2], axis=1))
+            values[:, responses.thresholds.rows] = responses.thresholds.at(theta)
+            with np.errstate(all="ignore"):
+                scales = template.given_covariates(implied)[:, responses.nodes, responses.nodes] ** -0.5
+            values[:, responses.scales.rows] = responses.scales.at(theta) if responses.is_delta else scales
         return values
 
 
@@ -104,7 +112,18 @@ def _start_and_units(table: ParameterTable, templates: tuple[Template, ...], sam
     """Each parameter's mean over the rows that share it."""
     parameters, starts, units = [], [], []
     for template, group in zip(templates, sample.groups, strict=True):
-        values, deviation = start_values(template, table.rows, group.cov)
+        spread = response_spread(template)
+        values, deviation = start_values(template, table.rows, group.cov * spread * spread[:, None])
+        if template.responses is not None and group.ordinal is not None:
+            responses, sample_thresholds = template.responses, np.concatenate(list(group.ordinal.thresholds.values()))
+            for entries, guesses in (
+                (responses.thresholds, sample_thresholds * spread[responses.threshold_nodes]),
+                (responses.scales, 1 / spread[responses.nodes]),
+            ):
+                is_free = entries.parameter >= 0
+                parameters.append(entries.parameter[is_free])
+                starts.append(guesses[is_free])
+                units.append(np.ones(is_free.sum()))
         target, source = deviation[template.target], deviation[template.source]
         parameters.append(template.parameter[template.slots])
         starts.append(values[template.slots])

@@ -20,7 +20,7 @@ def lisrel_matrices(template: Template, regressed: frozenset[str], theta: Floats
     An observed variable that is `regressed` (on either side of '~'), or covaries with a structural variable,
     is represented by a latent variable of the same name, which it measures without error.
     """
-    paths, residual_cov = template.fill(theta[None])[0]
+    paths, residual_cov, *_ = (matrices[0] for matrices in template.implied(theta[None]))
     observed = list(range(template.n_observed))
     promoted = _promoted(template, regressed)
     latent = [*range(template.n_observed, template.n_variables), *promoted]

@@ -24,6 +24,14 @@ def start_values(template: Template, rows: Sequence[Row], cov: Floats) -> tuple[
     return template.row_values(guess.matrices[None])[0], guess.deviation
 
 
+def response_spread(template: Template) -> Floats:
+    """What to multiply each observed variable by: with a residual variance of 1, a response's own is about 2."""
+    spread = np.ones(template.n_observed)
+    if template.responses is not None and not template.responses.is_delta:
+        spread[template.responses.nodes] = np.sqrt(2)
+    return spread
+
+
 def fit_intercepts(theta: Floats, free: Flags, templates: Sequence[Template], groups: Sequence[Group]) -> Floats:
     """`theta` with the intercepts marked `free` chosen to match the sample means by least squares."""
     theta = np.where(free, 0.0, theta)

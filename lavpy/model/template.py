@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lavpy.arrays import Flags, Floats, Indices
+from lavpy.model.responses import Responses, build_responses
 from lavpy.partable.roles import Roles
 from lavpy.partable.table import Row
 
@@ -42,6 +43,7 @@ class Template:
     parameter: Indices  # position in the parameter vector, or -1 if fixed
     fixed: Floats  # (batch, 2, nodes, nodes): A and S with zeros in the free cells
     longest_path: int | None  # None with a feedback loop
+    responses: Responses | None = None
 
     @property
     def n_variables(self) -> int:
@@ -92,7 +94,23 @@ class Template:
         matrices = self.fill(theta)
         paths, residual_cov = matrices[:, 0], matrices[:, 1]
         total = self._total_effects(paths)
-        return Implied(paths, residual_cov, total, total @ residual_cov @ np.ascontiguousarray(total.mT))
+        implied = Implied(paths, residual_cov, total, total @ residual_cov @ np.ascontiguousarray(total.mT))
+        if self.responses is None or not self.responses.is_delta:
+            return implied
+        # The ordinal variables' residual variances are whatever gives their responses the variance 1/scale².
+        nodes = self.responses.nodes
+        effects = total[:, :, nodes]
+        with np.errstate(all="ignore"):
+            gaps = self.responses.scales.at(theta) ** -2 - self.given_covariates(implied)[:, nodes, nodes]
+        changes = np.linalg.solve(effects[:, nodes] ** 2, gaps[..., None])
+        residual_cov[:, nodes, nodes] += changes[..., 0]
+        return implied._replace(cov=implied.cov + effects @ (changes * effects.mT))
+
+    def given_covariates(self, implied: Implied) -> Floats:
+        """The nodes' covariances when the fixed covariates are held constant."""
+        covariates = np.unique(self.target[self.is_exo])
+        effects = implied.total_effects[:, :, covariates]
+        return implied.cov - effects @ implied.residual_cov[:, covariates[:, None], covariates] @ effects.mT
 
     def _total_effects(self, paths: Floats) -> Floats:
         identity = np.eye(len(self.nodes))
@@ -112,7 +130,8 @@ def build_template(rows: Sequence[tuple[int, Row]], roles: Roles, has_means: boo
     """The template of one group's rows. The moments of fixed covariates are zero until `with_covariates` sets them."""
     nodes = (*roles.observed, *roles.latent, *([""] if has_means else []))
     index = {name: position for position, name in enumerate(nodes)}
-    rows = [(position, row) for position, row in rows if not row.is_phantom]
+    responses = build_responses(rows, index)
+    rows = [(position, row) for position, row in rows if not row.is_phantom and row.op not in ("|", "~*~")]
     ends = [(index[r.rhs], index[r.lhs]) if r.op == "=~" else (index[r.lhs], index[r.rhs]) for _, r in rows]
     fixed = np.zeros((1, 2, len(nodes), len(nodes)))
     linked = np.zeros((len(nodes), len(nodes)), dtype=bool)
@@ -134,6 +153,7 @@ def build_template(rows: Sequence[tuple[int, Row]], roles: Roles, has_means: boo
         parameter=np.array([row.free - 1 for _, row in rows], dtype=np.intp),
         fixed=fixed,
         longest_path=_longest_path(linked),
+        responses=responses,
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from lavpy.errors import OptionError
+from lavpy.errors import NotSupportedError, OptionError
 from lavpy.estimators.method import Method
 from lavpy.model.constraints import Constraints
 from lavpy.options.declared import Options
@@ -16,6 +16,10 @@ _FROM_MOMENTS = ("robust.sem", "robust.sem.nt", "Satorra-Bentler tests")
 _FROM_SCORES = ("sandwich", "Yuan-Bentler test")
 
 CLASHES: dict[str, tuple[str, ...]] = {
+    "ordinal data": (
+        "ML", *_CORRECTIONS, "GLS", "sample_cov", "FIML", "cluster", "sampling_weights", "std_ov", "robust.sem.nt",
+        "bootstrap errors", "jackknife errors", "effect_coding", "bounds from the data",
+    ),
     "sample_cov": (
         *_CORRECTIONS, "WLS", "DWLS", *_FROM_SCORES, "robust.sem", "Satorra-Bentler tests", "bootstrap errors",
         "jackknife errors", "first-order information", "Bollen-Stine test", "std_ov", "FIML", "cluster",
@@ -63,9 +67,14 @@ _OF_VALUES = {
 }
 
 
-def check_compatibility(options: Options, method: Method, constraints: Constraints | None = None) -> None:
+def check_compatibility(
+    options: Options, method: Method, is_ordinal: bool = False, constraints: Constraints | None = None
+) -> None:
     """Raise an error that names two options that clash, if any do."""
-    chosen = dict(_features(options, method, constraints))
+    _check_kind_of_data(options, method, is_ordinal)
+    chosen = dict(_features(options, method, constraints)) | (
+        {"ordinal data": "ordered variables"} if is_ordinal else {}
+    )
     for first, rivals in CLASHES.items():
         for second in rivals if first in chosen else ():
             if second in chosen:
@@ -73,15 +82,38 @@ def check_compatibility(options: Options, method: Method, constraints: Constrain
                 raise OptionError(f"{chosen[second]} cannot be combined with {chosen[first]}.{reason}")
 
 
+def _check_kind_of_data(options: Options, method: Method, is_ordinal: bool) -> None:
+    if is_ordinal:
+        if method.discrepancy == "ML":
+            raise NotSupportedError(
+                f"estimator='{options.estimator}' is not supported yet for ordered variables. Use the default, WLSMV, "
+                "or treat them as continuous numbers."
+            )
+        if "residuals" in options.group_equal and options.parameterization == "delta":
+            raise OptionError("With ordered variables, group_equal for residuals needs parameterization='theta'.")
+        return
+    if method.estimator == "DWLS" and options.ordered is not False:
+        raise OptionError(
+            f"estimator='{options.estimator}' is meant for ordinal data, but no variable is ordered. Name the items "
+            "with ordered=[...] or ordered=True, or confirm that the data are continuous with ordered=False."
+        )
+    if options.missing == "pairwise":
+        raise NotSupportedError("missing='pairwise' is supported only with ordered variables. Use missing='fiml'.")
+    if options.parameterization == "theta" or "thresholds" in options.group_equal:
+        raise OptionError(
+            "parameterization='theta' and equal thresholds need ordered variables. Name them with ordered=."
+        )
+
+
 def _features(options: Options, method: Method, constraints: Constraints | None) -> Iterator[tuple[str, str]]:
     """Each feature that the user asked for, and the words in which they did."""
-    estimator = f"estimator='{options.estimator}'"
+    estimator = f"estimator='{options.estimator or method.estimator}'"
     yield method.estimator, estimator
     for name in ("se", "test", "information"):
         feature = _OF_VALUES.get((name, getattr(method, name)), "")
         if getattr(options, name) is not None:
             yield feature, f"{name}='{getattr(options, name)}'"
-        elif name in SHORTHANDS.get(options.estimator, {}):
+        elif name in SHORTHANDS.get(options.estimator or "", {}):
             yield feature, estimator
     for name in ("sample_cov", "cluster", "sampling_weights", "penalty"):
         if getattr(options, name) is not None:

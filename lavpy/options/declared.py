@@ -26,6 +26,7 @@ class TableOptions(TypedDict, total=False):
     auto_cov_y: bool
     effect_coding: bool | str | Sequence[str]
     constraints: str
+    parameterization: str
     group_equal: str | Sequence[str]
     group_partial: str | Sequence[str]
 
@@ -37,7 +38,8 @@ class FitOptions(TableOptions, total=False):
     sample_cov_rescale: bool | None
     std_ov: bool
     missing: str
-    estimator: str
+    estimator: str | None
+    ordered: bool | str | Sequence[str] | None
     likelihood: str
     bounds: str | bool
     se: str | None
@@ -62,7 +64,9 @@ class Options:
     sample_cov_rescale: bool | None = None
     std_ov: bool = False
     missing: str = "listwise"
-    estimator: str = "ML"
+    estimator: str | None = None
+    ordered: bool | tuple[str, ...] | None = None
+    parameterization: str = "delta"
     likelihood: str = "normal"
     bounds: str = "none"
     se: str | None = None

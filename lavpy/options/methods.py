@@ -1,5 +1,6 @@
 """The defaults that depend on other options, as lavaan chooses them."""
 
+from collections.abc import Mapping
 from dataclasses import fields, replace
 
 from lavpy.errors import OptionError
@@ -30,10 +31,15 @@ _OWN_SE = {
 }
 
 
-def choose_method(options: Options, seed: int = 0) -> Method:
+def estimator_name(options: Options, is_ordinal: bool) -> str:
+    return options.estimator or ("WLSMV" if is_ordinal else "ML")
+
+
+def choose_method(options: Options, is_ordinal: bool = False, seed: int = 0) -> Method:
     """`seed` is used if the options give none."""
-    implied = SHORTHANDS.get(options.estimator, {})
-    estimator = implied.get("estimator", options.estimator)
+    name = estimator_name(options, is_ordinal)
+    implied = SHORTHANDS.get(name, {})
+    estimator = implied.get("estimator", name)
     is_ml = estimator not in LEAST_SQUARES
     complex_sample = is_ml and (options.cluster is not None or options.sampling_weights is not None)
     se = (
@@ -41,6 +47,8 @@ def choose_method(options: Options, seed: int = 0) -> Method:
         or implied.get("se")
         or _OWN_SE.get(estimator, "robust.huber.white" if complex_sample else "standard")
     )
+    if is_ordinal and se == "robust.sem.nt" and not options.se:
+        se = "robust.sem"
     if se.startswith("robust.cluster") and options.cluster is None:
         raise OptionError(f"se='{se}' needs cluster=, the column that names each case's cluster.")
     sandwich_only = is_ml and (complex_sample or options.missing != "listwise" or estimator != "ML")
@@ -58,9 +66,10 @@ def choose_method(options: Options, seed: int = 0) -> Method:
     return Method(estimator, se, information, test, wishart, options.penalty, options.bootstrap, seed)
 
 
-def table_defaults(options: Options, n_groups: int) -> Defaults:
-    method = choose_method(options)
+def table_defaults(options: Options, n_groups: int, thresholds: Mapping[str, int]) -> Defaults:
+    method = choose_method(options, bool(thresholds))
     needs_means = {
+        "ordinal variables": bool(thresholds),
         f"missing='{options.missing}'": options.missing in ("fiml", "fiml.x"),
         "group_equal for intercepts or means": bool({"intercepts", "means"} & set(options.group_equal)),
     }
@@ -75,7 +84,11 @@ def table_defaults(options: Options, n_groups: int) -> Defaults:
     meanstructure = (
         any(needs_means.values()) or usually_means if options.meanstructure is None else options.meanstructure
     )
-    # lavaan estimates the covariates' moments under RBM and least squares, unless told otherwise.
-    fixed_x = not (method.is_rbm or method.discrepancy != "ML") if options.fixed_x is None else options.fixed_x
-    settings = {field.name: getattr(options, field.name) for field in fields(Defaults)}
-    return replace(Defaults(**settings), meanstructure=meanstructure, fixed_x=fixed_x)
+    # lavaan estimates the covariates' moments under RBM and continuous least squares, unless told otherwise.
+    fixed_x = (
+        bool(thresholds) or not (method.is_rbm or method.discrepancy != "ML")
+        if options.fixed_x is None
+        else options.fixed_x
+    )
+    settings = {field.name: getattr(options, field.name) for field in fields(Defaults) if field.name != "thresholds"}
+    return replace(Defaults(**settings), meanstructure=meanstructure, fixed_x=fixed_x, thresholds=thresholds)

@@ -17,7 +17,8 @@ from lavpy.options.values import choice, column_name, flag, one_or_more, text, w
 from lavpy.partable.groups import GROUP_EQUAL
 
 _CHOICES = {
-    "missing": ("listwise", "fiml", "fiml.x"),
+    "missing": ("listwise", "fiml", "fiml.x", "pairwise"),
+    "parameterization": ("delta", "theta"),
     "estimator": (*ESTIMATORS, *SHORTHANDS),
     "likelihood": ("normal", "wishart"),
     "bounds": BOUNDS,
@@ -43,12 +44,12 @@ _ALIASES: dict[str, dict[str, str]] = {
 
 # lavaan has these, so they are not spelling mistakes.
 _LATER_CHOICES = {
-    "missing": "pairwise two.stage robust.two.stage available.cases",
+    "missing": "two.stage robust.two.stage available.cases",
     "estimator": "DLS PML MML",
     "test": "none yuan.bentler browne.residual.nt browne.residual.adf",
 }
 _LATER_OPTIONS = (
-    "ordered parameterization conditional_x start mimic rotation control optim_method optim_bounds auto_th auto_delta "
+    "conditional_x start mimic rotation control optim_method optim_bounds auto_th auto_delta "
     "auto_efa h1_information observed_information marker_int_zero ridge do_fit verbose"
 )
 
@@ -132,6 +133,11 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "bootstrap": partial(whole_number, least=2),
     "seed": partial(whole_number, least=0),
     "constraints": text,
+    "ordered": lambda name, value: (
+        bool(value)
+        if isinstance(value, bool | np.bool_)
+        else tuple(column_name(name, item) for item in one_or_more(name, value))
+    ),
     "effect_coding": _effect_coding,
     "group_equal": lambda name, value: tuple(
         choice(name, kind, GROUP_EQUAL) for kind in one_or_more(name, value) if kind != ""

@@ -12,6 +12,7 @@ from lavpy.partable.relations import check_relations
 from lavpy.partable.roles import Roles, assign_roles
 from lavpy.partable.support import refuse_unsupported
 from lavpy.partable.table import ParameterTable, Row, cell
+from lavpy.partable.thresholds import mark_derived, written_counts
 from lavpy.syntax.modifiers import merge
 from lavpy.syntax.source import mistake, pointing
 from lavpy.syntax.statements import NO_MODIFIERS, Formula, ParsedModel, Relation
@@ -25,23 +26,27 @@ def build_table(model: ParsedModel, defaults: Defaults, grouping: Grouping | Non
     if not all(by_group):
         where = " in one of its groups" if any(by_group) else ""
         raise ModelError(f"The model has no formula{where}. Write one such as 'f =~ x1 + x2 + x3' or 'y ~ x'.")
-    if any(formula.op == "~1" for formulas in by_group for formula in formulas):
-        defaults = replace(defaults, meanstructure=True)
     all_roles = tuple(map(assign_roles, by_group))
+    all_written = [
+        [Row(f.lhs, f.op, f.rhs, user=True, lhs_span=f.lhs_span, rhs_span=f.rhs_span) for f in formulas]
+        for formulas in by_group
+    ]
+    for written, roles in zip(all_written, all_roles, strict=True):
+        defaults = replace(defaults, thresholds=written_counts(written, roles.latent) | dict(defaults.thresholds))
+    if defaults.thresholds or any(formula.op == "~1" for formulas in by_group for formula in formulas):
+        defaults = replace(defaults, meanstructure=True)
     rows: list[Row] = []
     equal_to: dict[int, str] = {}
     for group, (formulas, roles) in enumerate(zip(by_group, all_roles, strict=True), start=1):
-        written = [Row(f.lhs, f.op, f.rhs, user=True, lhs_span=f.lhs_span, rhs_span=f.rhs_span) for f in formulas]
-        own = complete(written, roles, defaults)
+        own = complete(all_written[group - 1], roles, defaults)
         if group > 1:
-            own = [
-                free_in_later_group(row._replace(group=group), roles, grouping.equal, defaults.std_lv) for row in own
-            ]
+            own = [free_in_later_group(row._replace(group=group), roles, grouping.equal, defaults) for row in own]
         for position, formula in enumerate(formulas):
             if formula.modifiers is not NO_MODIFIERS:
                 own[position], target = _modify(own[position], formula, 1 if count_blocks(model) else len(by_group))
                 equal_to |= {len(rows) + position: target} if target else {}
         rows += own
+    rows = mark_derived(rows, defaults.thresholds, defaults.parameterization)
     relations = [statement for statement in model.statements if isinstance(statement, Relation)]
     if defaults.effect_coding:
         rows, coding = effect_code(rows, defaults.effect_coding)

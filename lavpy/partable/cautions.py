@@ -32,7 +32,12 @@ def _zero_intercepts(rows: list[Row], roles: Roles) -> str:
     """Zero is the usual intercept of a growth model's indicators, but seldom meant for other variables."""
     zero = [row.lhs for row in rows if row.op == "~1" and not (row.user or row.free or row.exo)]
     has_latent_mean = any(row.op == "~1" and row.lhs in roles.latent and row.lhs not in zero for row in rows)
-    names = [name for name in zero if name in roles.observed and not (has_latent_mean and name in roles.indicators)]
+    ordinal = {row.lhs for row in rows if row.op == "|"}
+    names = [
+        name
+        for name in zero
+        if name in roles.observed and name not in ordinal and not (has_latent_mean and name in roles.indicators)
+    ]
     if not names:
         return ""
     return (

@@ -1,12 +1,13 @@
 """The parameters that a model has without saying so, and what is fixed unless it says otherwise."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import combinations, combinations_with_replacement
 
 from lavpy.partable.roles import Roles
 from lavpy.partable.table import Row, cell
+from lavpy.partable.thresholds import scale_rows, threshold_rows
 
 
 @dataclass(frozen=True)
@@ -28,14 +29,19 @@ class Defaults:
     auto_cov_x: bool = False
     auto_cov_y: bool = False
     effect_coding: tuple[str, ...] = ()
+    parameterization: str = "delta"
+    thresholds: Mapping[str, int] = field(default_factory=dict)  # how many each ordinal variable has
 
 
 def complete(written: Sequence[Row], roles: Roles, defaults: Defaults) -> list[Row]:
     """The written rows of one group, then the implied ones, each free or fixed as it is by default."""
     taken = {cell(row.lhs, row.op, row.rhs) for row in written}
+    ordinal = {name: defaults.thresholds[name] for name in roles.observed if name in defaults.thresholds}
     implied = (
+        *threshold_rows(ordinal),
         *_variances(written, roles, defaults),
         *_covariances(roles, defaults),
+        *scale_rows(ordinal),
         *_means(roles, defaults),
     )
     rows = [*written, *(row for row in implied if cell(row.lhs, row.op, row.rhs) not in taken)]
@@ -49,7 +55,9 @@ def _row(lhs: str, op: str, rhs: str, free: bool) -> Row:
 def _variances(written: Sequence[Row], roles: Roles, defaults: Defaults) -> Iterator[Row]:
     errorless = _sole_indicators(written) if defaults.auto_fix_single else set()
     for name in (*roles.observed, *roles.latent):
-        if name not in roles.covariates:
+        if name in defaults.thresholds:
+            yield Row(name, "~~", name, free=0, ustart=1.0)
+        elif name not in roles.covariates:
             yield _row(name, "~~", name, defaults.auto_var and name not in errorless)
 
 
@@ -83,7 +91,7 @@ def _means(roles: Roles, defaults: Defaults) -> Iterator[Row]:
         if defaults.fixed_x and name in roles.covariates:
             yield Row(name, "~1", "", free=0, exo=True)
         else:
-            yield _row(name, "~1", "", defaults.int_ov_free)
+            yield _row(name, "~1", "", defaults.int_ov_free and name not in defaults.thresholds)
     yield from (_row(name, "~1", "", defaults.int_lv_free) for name in roles.latent)
 
 

@@ -13,13 +13,14 @@ from lavpy.partable.defaults import Defaults, complete
 from lavpy.partable.roles import Roles, assign_roles
 from lavpy.partable.support import UNSUPPORTED_OPERATORS, not_supported
 from lavpy.partable.table import ParameterTable, Row, cell
+from lavpy.partable.thresholds import mark_derived, written_counts
 from lavpy.syntax.parser import parse_constraints
 from lavpy.syntax.statements import Relation
 
 _COLUMNS = ("lhs", "op", "rhs", "group", "user", "free", "ustart", "exo", "label", "lower", "upper")
 # Results, and the bookkeeping of a table that comes from lavaan.
 _IGNORED_COLUMNS = ("start", "est", "se", "id", "block", "plabel", "Unnamed: 0")
-_PARAMETER_OPERATORS = ("=~", "~", "~~", "~1")
+_PARAMETER_OPERATORS = ("=~", "~", "~~", "~1", "|", "~*~")
 _RELATION_OPERATORS = (":=", "==", "<", ">")
 
 
@@ -58,8 +59,10 @@ def from_frame(frame: pd.DataFrame, defaults: Defaults) -> ParameterTable:
     if groups != list(range(1, len(groups) + 1)):
         raise ModelError(f"The parameter table's groups must be numbered from 1 up, not {listing(groups)}.")
     has_means = any(row.op == "~1" for row in rows)
+    thresholds = written_counts(rows, [row.lhs for row in rows if row.op == "=~"]) | dict(defaults.thresholds)
     missing = Defaults(
-        meanstructure=has_means or defaults.meanstructure,
+        meanstructure=has_means or defaults.meanstructure or bool(thresholds),
+        thresholds=thresholds,
         int_ov_free=defaults.int_ov_free and not has_means,
         int_lv_free=defaults.int_lv_free and not has_means,
         fixed_x=any(row.exo for row in rows),
@@ -70,7 +73,7 @@ def from_frame(frame: pd.DataFrame, defaults: Defaults) -> ParameterTable:
         own = [row for row in rows if row.group == group]
         all_roles.append(_roles(own))
         added += [row._replace(group=group) for row in complete(own, all_roles[-1], missing)[len(own) :]]
-    return assemble([*rows, *added], tuple(all_roles), relations)
+    return assemble(mark_derived([*rows, *added], thresholds, defaults.parameterization), tuple(all_roles), relations)
 
 
 def _roles(rows: list[Row]) -> Roles:

@@ -65,7 +65,7 @@ def assign_roles(written: Sequence[Link], implied: Sequence[Link] = ()) -> Roles
 
 def _in_moments(links: Sequence[Link]) -> dict[str, None]:
     covariances = [link for link in links if link.op == "~~"]
-    means = [link.lhs for link in links if link.op == "~1"]
+    means = [link.lhs for link in links if link.op in ("~1", "|")]
     return _unique([*(link.lhs for link in covariances), *(link.rhs for link in covariances), *means])
 
 

@@ -4,11 +4,7 @@ from lavpy.errors import NotSupportedError
 from lavpy.syntax.source import Span, pointing
 from lavpy.syntax.statements import BlockHeader, Formula, ParsedModel
 
-UNSUPPORTED_OPERATORS = {
-    "|": "Thresholds of ordinal variables ('|')",
-    "~*~": "Scale factors of ordinal variables ('~*~')",
-    "<~": "Composites ('<~')",
-}
+UNSUPPORTED_OPERATORS = {"<~": "Composites ('<~')"}
 _MODIFIERS = {
     "efa": "Exploratory factor blocks (efa())",
     "rv": "Random slopes (rv())",

@@ -25,6 +25,7 @@ class Row(NamedTuple):
     lower: float = -math.inf
     upper: float = math.inf
     marker: bool = False  # a loading fixed by default to set the factor's scale
+    derived: bool = False  # follows from other parameters: an ordinal variable's residual variance or scale
     lhs_span: Span | None = None
     rhs_span: Span | None = None
 

@@ -11,7 +11,15 @@ from lavpy.model.constraints import Constraints
 from lavpy.partable.table import Row
 from lavpy.report.layout import Entry, Fact, Facts, Prose, Section, Table
 
-_TITLES = ("Latent Variables", "Regressions", "Covariances", "Intercepts", "Variances")
+_TITLES = {
+    "=~": "Latent Variables",
+    "~": "Regressions",
+    "~~": "Covariances",
+    "~1": "Intercepts",
+    "|": "Thresholds",
+    "variance": "Variances",
+    "~*~": "Scales y*",
+}
 
 
 def estimate_tables(solution: Solution, *, standardized: bool, rsquare: bool, ci: bool) -> Iterator[Section]:
@@ -21,7 +29,7 @@ def estimate_tables(solution: Solution, *, standardized: bool, rsquare: bool, ci
     for group, sample in enumerate(solution.problem.sample.groups):
         if len(table.roles) > 1:
             yield Prose(f"\nGroup {group + 1} [{sample.label}]:")
-        entries: dict[str, list[Entry]] = {title: [] for title in _TITLES}
+        entries: dict[str, list[Entry]] = {title: [] for title in _TITLES.values()}
         for row, row_cells in zip(table.rows, cells, strict=False):
             if row.group == group + 1 and _is_shown(row):
                 entries[_title(row)].append(_entry(solution, row, row_cells))
@@ -64,13 +72,13 @@ def _columns(solution: Solution, standardized: bool, ci: bool) -> dict[str, list
 
 
 def _is_shown(row: Row) -> bool:
-    """Like lavaan, leave out the covariates' sample moments and intercepts that are zero by default."""
-    zero_by_default = row.op == "~1" and not row.user and not row.free
-    return not (row.exo or zero_by_default)
+    """Like lavaan, leave out the covariates' sample moments and the intercepts and scales that are fixed by default."""
+    fixed_by_default = row.op in ("~1", "~*~") and not (row.user or row.free or row.derived)
+    return not (row.exo or fixed_by_default)
 
 
 def _title(row: Row) -> str:
-    return "Variances" if row.is_variance else _TITLES[("=~", "~", "~~", "~1").index(row.op)]
+    return _TITLES["variance" if row.is_variance else row.op]
 
 
 def _entry(solution: Solution, row: Row, cells: list[float | None]) -> Entry:
@@ -79,6 +87,8 @@ def _entry(solution: Solution, row: Row, cells: list[float | None]) -> Entry:
     if row.free and solution.on_bound[row.free - 1]:
         side = "lb" if solution.theta[row.free - 1] == solution.model.lower[row.free - 1] else "ub"
         label = f"{label}, {side}" if label else side
+    if row.op in ("|", "~*~"):
+        return Entry(f"{row.lhs}|{row.rhs}" if row.op == "|" else row.lhs, cells, label=label)
     if row.is_variance or row.op == "~1":
         return Entry(row.lhs, cells, label=label, residual=is_endogenous(row.lhs))
     dotted = row.op == "~~"

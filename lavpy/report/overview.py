@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
+from lavpy.data.patterns import patterns_of
 from lavpy.data.sample import Group, Sample
 from lavpy.inference.bootstrap import bollen_stine
 from lavpy.inference.chi_square import (
@@ -71,7 +72,7 @@ def _sample_facts(sample: Sample) -> Iterator[Fact]:
     if sample.cluster is not None:
         yield from counts(f"Number of clusters [{sample.cluster}]", lambda g: (g.cases.n_clusters if g.cases else 0,))
     if sample.missing != "listwise":
-        yield from counts("Number of missing patterns", lambda group: (group.moments.counts.shape[1],))
+        yield from counts("Number of missing patterns", lambda group: (len(patterns_of(group).rows),))
     if sample.sampling_weights is not None:
         yield Fact("Sampling weights variable", (sample.sampling_weights,))
 
@@ -110,7 +111,7 @@ def _tests(solution: Solution) -> Iterator[Fact]:
             Fact("Browne's residual (NT model-based) test"),
             *_test_facts(solution, model_based_browne_test(solution)),
         )
-    elif not has_distribution:
+    elif not has_distribution and not solution.problem.sample.categories:
         title = f"Browne's residual-based ({'ADF' if method.se == 'robust.sem' else 'NT'}) test"
         yield from (Fact(), Fact(title), *_test_facts(solution, browne_test(solution)))
 

@@ -29,6 +29,8 @@ def _standard_error_facts(solution: Solution) -> Iterator[Fact]:
     clustered = {"robust.huber.white": "Robust.cluster", "robust.sem": "Robust.cluster.sem"}
     names = clustered if solution.problem.sample.cluster is not None else {"robust.huber.white": "Sandwich"}
     name = names.get(method.se, method.se.capitalize())
+    if responses := solution.model.templates[0].responses:
+        yield Fact("Parameterization", ("Delta" if responses.is_delta else "Theta",))
     yield Fact("Standard errors", (name,))
     if method.estimator == "REML" and method.se == "standard":
         yield Fact("Information", ("Observed (restricted)",))

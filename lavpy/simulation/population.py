@@ -21,6 +21,7 @@ from lavpy.model.compiled import Model
 from lavpy.model.template import Implied, Template, build_template
 from lavpy.partable.build import build_table
 from lavpy.partable.defaults import Defaults
+from lavpy.partable.support import not_supported
 from lavpy.partable.table import Row, cell
 from lavpy.simulation import pearson
 from lavpy.syntax.parser import parse
@@ -41,6 +42,8 @@ class Population:
     def from_text(cls, text: str) -> "Population":
         """As in lavaan, a variance without a value is 1, a loading 0.7, and anything else 0."""
         table = build_table(parse(text), Defaults(meanstructure=True, auto_var=True))
+        if any(row.op == "|" for row in table.rows):
+            raise not_supported("Thresholds in a population model")
         if table.constraints:
             raise ModelError("A population model gives values, so it cannot have constraints with '==', '<' or '>'.")
         if vague := [row for row in table.rows if row.user and math.isnan(row.ustart)]:
