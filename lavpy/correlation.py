@@ -26,8 +26,8 @@ def polychoric(data: object, *, ordered: bool | Sequence[str] = True, missing: s
     >>> items = lavpy.datasets.holzinger_swineford()[["x4", "x5"]] > 3.5
     >>> print(lavpy.polychoric(items).round(2))
           x4    x5
-    x4  1.00  0.78
-    x5  0.78  1.00
+    x4  1.00  0.77
+    x5  0.77  1.00
     """
     frame = as_frame(data).rename(columns=str)
     names, used = frame.columns.tolist(), np.ones(len(frame), dtype=bool)

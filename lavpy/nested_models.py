@@ -36,7 +36,7 @@ def anova(*fits: Fit, names: Sequence[str] | None = None) -> pd.DataFrame:
     >>> print(lavpy.anova(free, free.update(orthogonal=True))[["df", "chisq", "chisq_diff"]].round(1))
               df  chisq  chisq_diff
     Model 1  8.0   24.4         NaN
-    Model 2  9.0   62.0        37.7
+    Model 2  9.0   59.9        35.6
     """
     if len(fits) < 2 or not all(isinstance(fit, Fit) for fit in fits):
         raise OptionError("anova() takes two or more fits, as in anova(fit1, fit0).")

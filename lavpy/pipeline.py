@@ -161,8 +161,6 @@ def _variables_of(model: object, labels: tuple[str, ...]) -> tuple[list[Roles], 
 
 
 def _from_moments(model: object, options: Options, method: Method) -> tuple[ParameterTable, Sample]:
-    if options.group is not None:
-        raise OptionError("group cannot be combined with sample_cov. Pass a list of matrices, one for each group.")
     inputs = by_group(options.sample_cov, options.sample_mean, options.sample_nobs, options.group_label)
     table, groups = _table_for(model, options, tuple(inputs)), []
     if any(row.op == "|" for row in table.rows):

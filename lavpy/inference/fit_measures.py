@@ -78,7 +78,11 @@ def _of_residuals(solution: Solution) -> Measures:
     measures: Measures = {}
     for name, kind in (("rmr", "raw"), ("srmr_bentler", "cor.bentler"), ("crmr", "cor.bollen")):
         measures |= {name: root_mean_square(solution, kind), f"{name}_nomean": root_mean_square(solution, kind, False)}
-    return {"srmr": measures["srmr_bentler"], **measures}
+    # For ordinal data lavaan's plain SRMR leaves out the thresholds and slopes.
+    return {
+        "srmr": measures["srmr_bentler_nomean" if solution.problem.sample.categories else "srmr_bentler"],
+        **measures,
+    }
 
 
 def _goodness_of_fit(solution: Solution, misfit: Misfit, n: float) -> Measures:
@@ -86,7 +90,8 @@ def _goodness_of_fit(solution: Solution, misfit: Misfit, n: float) -> Measures:
     sample = solution.problem.sample
     if not sample.is_fiml and not sample.categories:
         misfit = misfit._replace(stat=model_based_browne_test(solution).stat)
-    return indices.goodness_of_fit(misfit, n * len(sample.groups[0].names))
+    conditioned = solution.problem.layouts[0].is_fixed.sum() if sample.categories else 0
+    return indices.goodness_of_fit(misfit, n * (len(sample.groups[0].names) - conditioned))
 
 
 def _scaled(solution: Solution, baseline: Solution) -> Measures:

@@ -55,12 +55,9 @@ def residuals(solution: Solution, group: int, kind: str = "raw") -> MeanAndCov:
         None if ours is None or theirs is None else theirs - ours
         for ours, theirs in zip(implied, observed, strict=True)
     )
-    return MeanAndCov(
-        None if mean is None else mean / of_sample,
-        cov,
-        thresholds,
-        None if slopes is None else slopes / of_sample[:, None],
-    )
+    if slopes is not None and kind != "raw":
+        slopes = slopes * np.sqrt(sample.cov.diagonal()[layout.is_fixed]) / of_sample[:, None]
+    return MeanAndCov(None if mean is None else mean / of_sample, cov, thresholds, slopes)
 
 
 def _in_standard_errors(solution: Solution, number: int, kind: str) -> MeanAndCov:
@@ -89,9 +86,11 @@ def root_mean_square(solution: Solution, kind: str, with_means: bool = True) -> 
     """The residuals' root mean square in each group, averaged with the groups' sizes as weights."""
     sample, total = solution.problem.sample, 0.0
     for number, group in enumerate(sample.groups):
-        mean, cov, thresholds, _ = residuals(solution, number, kind)
-        entries = cov[np.triu_indices(len(cov), k=int(kind == "cor.bollen"))]
-        if with_means and mean is not None and thresholds is None:
+        mean, cov, thresholds, slopes = residuals(solution, number, kind)
+        entries, layout = cov[np.triu_indices(len(cov), k=int(kind == "cor.bollen"))], solution.problem.layouts[number]
+        if isinstance(layout, OrdinalLayout) and mean is not None and thresholds is not None and slopes is not None:
+            mean = np.concatenate([mean[layout.is_continuous], thresholds, slopes.ravel()])
+        if with_means and mean is not None:
             entries = np.append(entries, mean)
         total += group.n / sample.n * float(np.sqrt(entries @ entries / max(len(entries), 1)))
     return total

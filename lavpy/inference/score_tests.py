@@ -54,7 +54,7 @@ def modification_indices(solution: Solution) -> Iterator[Modification]:
         # Away from the ML estimate, as after a bias correction, the free parameters have scores of their own.
         pull = score[size:] - cross @ bread @ score[:size]
         for i in np.flatnonzero(remaining > 1e-7 * own):
-            yield Modification(rows[i], shrink * pull[i] ** 2 / remaining[i], pull[i] / remaining[i])
+            yield Modification(rows[i], shrink * pull[i] ** 2 / remaining[i], shrink * pull[i] / remaining[i])
 
 
 def _candidates(model: Model) -> list[Row]:

@@ -22,7 +22,7 @@ CLASHES: dict[str, tuple[str, ...]] = {
     ),
     "sample_cov": (
         *_CORRECTIONS, "WLS", "DWLS", *_FROM_SCORES, "robust.sem", "Satorra-Bentler tests", "bootstrap errors",
-        "jackknife errors", "first-order information", "Bollen-Stine test", "std_ov", "FIML", "cluster",
+        "jackknife errors", "first-order information", "Bollen-Stine test", "std_ov", "FIML", "groups", "cluster",
         "sampling_weights",
     ),
     "FIML": (*_LEAST_SQUARES, *_FROM_MOMENTS, "Bollen-Stine test", "Wishart likelihood"),
@@ -119,6 +119,8 @@ def _features(options: Options, method: Method, constraints: Constraints | None)
         if getattr(options, name) is not None:
             yield name, name
     yield from ((name, name) for name in ("std_ov", "std_lv", "effect_coding") if getattr(options, name))
+    if options.group is not None:
+        yield "groups", "group"
     if options.missing in ("fiml", "fiml.x"):
         yield "FIML", f"missing='{options.missing}'"
     if options.likelihood == "wishart":

@@ -19,6 +19,7 @@ CASES = {
     for path in sorted((HERE / "cases").glob("*.json"))
     for case in json.loads(path.read_text(encoding="utf-8"))
 }
+MISTAKES = {name: CASES.pop(name) for name in list(CASES) if "should" in CASES[name]}
 
 
 def load(name, rows=None):

@@ -69,8 +69,6 @@ def test_what_lavaan_reads_differently_than_meant_draws_a_warning(hs, model, wor
 @pytest.mark.parametrize(
     "model",
     [
-        "x1 | t1",
-        "x1 ~*~ x1",
         "c <~ x1 + x2",
         "level: 1\nx1 ~ x2",
         'efa("e")*f =~ x1 + x2',

@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from lavpy.arrays import Floats
+from lavpy.data.design import label_text
 from lavpy.data.ordinal.correlations import correlate
 from lavpy.data.ordinal.margins import Margin, linear_margin, probit_margin
 from lavpy.data.sample import Cases, Group, Moments, OrdinalStatistics, check_positive_definite, mean_and_cov
@@ -56,7 +57,7 @@ def margin_of(name: str, values: Floats, categories: Sequence[object] | None, co
     if categories is None:
         return linear_margin(name, values, covariates)
     counts = np.bincount(values[~np.isnan(values)].astype(np.intp), minlength=len(categories))
-    if empty := [category for category, count in zip(categories, counts, strict=True) if not count]:
+    if empty := [label_text(category) for category, count in zip(categories, counts, strict=True) if not count]:
         raise DataError(
             f"No case has the category {listing(empty)} of '{name}'. Merge it with a neighbour in all groups."
         )

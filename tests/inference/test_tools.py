@@ -1,0 +1,94 @@
+"""Follow-up analyses. Literal values are lavaan 0.7-2's."""
+
+import numpy as np
+import pytest
+from pandas.testing import assert_frame_equal
+
+import lavpy
+from tests.models import quietly
+
+MODEL = "f =~ x1 + a*x2 + a*x3 + x9; g =~ x4 + b*x5 + b*x6"
+
+
+@pytest.mark.parametrize(
+    ("add", "want"), [(None, [12.00881, 2.76745, 9.24135]), ("x1 ~~ x9; g =~ x1", [5.64246, 0.09413, 5.43029])]
+)
+def test_score_tests(hs, add, want):
+    test = lavpy.cfa(MODEL, hs).score_test(add)
+    assert [test.stat, *test.each.stat] == pytest.approx(want, abs=1e-3)
+    assert test.df == 2
+
+
+def test_score_test_of_a_constraint_equals_that_of_a_label(hs):
+    fit = lavpy.cfa(MODEL.replace("b*x6", "c*x6") + "; b == c", hs)
+    assert fit.score_test().stat == pytest.approx(12.00881, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "kind", "want"),
+    [
+        ("ML", "normalized", [-0.07629, -0.98259, 0.88909, 0, -0.04934]),
+        ("ML", "standardized", [-0.31319, -1.39547, 1.45881, 0, -0.07039]),
+        ("MLM", "standardized", [-0.29856, -1.58233, 1.58424, 0, -0.0716]),
+    ],
+)
+def test_residuals_in_standard_errors(hs, estimator, kind, want):
+    assert lavpy.cfa(MODEL, hs, estimator=estimator).residuals(kind)["cov"].iloc[3, :5].tolist() == pytest.approx(
+        want, abs=1e-3
+    )
+
+
+def test_standardized_expected_changes(hs):
+    table = lavpy.cfa(MODEL, hs).modindices(sort=True, maximum_number=4)
+    assert table.sepc_all.tolist() == pytest.approx([-0.60266, 0.42018, -0.21173, 0.17166], abs=1e-3)
+
+
+@pytest.mark.parametrize("options", [{}, {"std_ov": True}, {"group": "sex"}])
+def test_new_data_are_scored_like_the_old(hs, options):
+    fit = lavpy.sem("f =~ x4 + x5 + x6; f ~ school", hs.set_index("id"), **options)
+    new = hs.set_index("id").iloc[:-6:-1]
+    assert_frame_equal(fit.predict(new), fit.predict().loc[new.index])
+    with pytest.raises(lavpy.DataError, match="knows only"):
+        fit.predict(new.assign(school="Other"))
+    assert fit.predict(new.assign(x5=np.nan), "Bartlett").notna().all(axis=None)
+
+
+def test_reliability_of_equal_loadings_is_alpha(hs):
+    fit = lavpy.cfa("f =~ 1*x4 + 1*x5 + 1*x6; x4 ~~ e*x4; x5 ~~ e*x5; x6 ~~ e*x6", hs)
+    cov = hs[["x4", "x5", "x6"]].cov().to_numpy()
+    assert fit.reliability().omega["f"] == pytest.approx(1.5 * (1 - cov.trace() / cov.sum()))
+    assert fit.reliability().ave["f"] == pytest.approx(fit.rsquare().mean())
+
+
+def test_monte_carlo_intervals_follow_a_transformed_wald_interval(hs):
+    fit = lavpy.sem("x1 ~ a*x2; e := exp(10*a)", hs)
+    wald = fit.parameter_estimates().iloc[0]
+    limits = fit.monte_carlo(seed=1, draws=100_000).loc["e", ["ci_lower", "ci_upper"]]
+    assert limits.tolist() == pytest.approx(np.exp([10 * wald.ci_lower, 10 * wald.ci_upper]), rel=0.02)
+
+
+def test_wald_test_counts_redundant_equalities_once_and_refuses_fixed_ones(hs):
+    fit = lavpy.sem("x1 ~ a*x2 + b*x3 + 0.1*c*x4", hs)
+    assert fit.wald_test("a == 0; b == 0; a == b").df == 2
+    with pytest.raises(lavpy.ModelError, match="fixes it"):
+        fit.wald_test("c == 0")
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda fit, data: fit.update(data=data.iloc[1:]), "301 and 300 cases"),
+        (lambda fit, data: fit.update(data=data.assign(x2=data.x7)), "moments of .*'x2'"),
+        (lambda fit, data: fit.update("f =~ x1 + x2 + x3"), "only one has 'x4'"),
+        (lambda fit, data: fit.update(estimator="MLR"), "differ in estimator"),
+    ],
+)
+def test_anova_refuses_fits_that_cannot_be_compared(hs, change, words):
+    fit = lavpy.cfa(MODEL, hs)
+    with pytest.raises(lavpy.LavpyError, match=words):
+        lavpy.anova(fit, change(fit, hs))
+
+
+def test_an_unidentified_fit_has_no_follow_ups(hs):
+    with pytest.raises(lavpy.LavpyError, match="not identified"):
+        quietly(lavpy.cfa, "f =~ NA*x1 + x2 + x3 + x4", hs).modindices()

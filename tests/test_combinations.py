@@ -1,0 +1,86 @@
+"""Every pair of options either works or raises an error that names both, just as the manual's table says."""
+
+import re
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import lavpy
+from tests.conformance.references import load
+from tests.models import quietly
+
+MODEL = "f =~ a1 + p*a2 + q*a3 + a4"
+COMPLETE = load("survey", 120)[["a1", "a2", "a3", "a4", "female", "team", "weight"]]
+ESTIMATORS = "ML eRBM iRBM bootstrap jackknife Ozenne REML GLS WLS DWLS ULS".split()
+FEATURES = {name: {"estimator": name} for name in ESTIMATORS} | {
+    "ordinal data": {"ordered": True},
+    "sample_cov": {"sample_cov": COMPLETE.cov(), "sample_nobs": 120},
+    "groups": {"group": "female"},
+    "FIML": {"missing": "fiml"},
+    "cluster": {"cluster": "team"},
+    "sampling_weights": {"sampling_weights": "weight"},
+    "std_ov": {"std_ov": True},
+    "std_lv": {"std_lv": True},
+    "Wishart likelihood": {"likelihood": "wishart"},
+    "standard errors": {"se": "standard"},
+    "sandwich": {"se": "robust.huber.white"},
+    "robust.sem": {"se": "robust.sem"},
+    "robust.sem.nt": {"se": "robust.sem.nt"},
+    "bootstrap errors": {"se": "bootstrap"},
+    "jackknife errors": {"se": "jackknife"},
+    "Satorra-Bentler tests": {"test": "scaled.shifted"},
+    "Yuan-Bentler test": {"test": "yuan.bentler.mplus"},
+    "Bollen-Stine test": {"test": "bollen.stine"},
+    "expected information": {"information": "expected"},
+    "observed information": {"information": "observed"},
+    "first-order information": {"information": "first.order"},
+    "penalty": {"penalty": "ridge"},
+    "linear equalities": {"constraints": "p + q == 5"},
+    "other constraints": {"constraints": "p * q == 3"},
+    "effect_coding": {"effect_coding": True},
+    "bounds from the data": {"bounds": "wide"},
+}
+
+
+def documented_clashes():
+    page = (Path(__file__).parents[1] / "docs" / "options.md").read_text("utf-8").partition("## Combinations")[2]
+    rows = re.findall(r"^\| ([^|(]+?)(?: \(.*\))? \| ([^|]+) \|$", page, re.M)[1:]
+    return {frozenset((feature, rival)) for feature, rivals in rows for rival in rivals.split(", ")}
+
+
+CLASHES = documented_clashes()
+
+
+def test_the_table_names_only_known_features():
+    assert set().union(*CLASHES) <= set(FEATURES)
+
+
+def pairs():
+    for first, second in combinations(FEATURES, 2):
+        # These two bring an estimator of their own, with its clashes.
+        implied = {"ordinal data": "DWLS", "penalty": "iRBM"}
+        own = [implied[name] for name in (first, second) if name in implied and first not in ESTIMATORS]
+        blocked = any(frozenset((estimator, name)) in CLASHES for estimator in own for name in (first, second))
+        if not FEATURES[first].keys() & FEATURES[second].keys() and not blocked:
+            yield first, second
+
+
+@pytest.mark.parametrize(("first", "second"), list(pairs()))
+def test_pair(first, second):
+    options = {"bootstrap": 5, "seed": 1} | FEATURES[first] | FEATURES[second]
+    options = {"estimator": "iRBM"} | options if "penalty" in options else options
+    options = {"ordered": False} | options if first == "DWLS" else options
+    data = load("survey_ordinal", 300)[list(COMPLETE)] if options.get("ordered") else COMPLETE
+    data = data.assign(a2=data.a2.mask(data.index % 9 == 0)) if "missing" in options else data
+    data = None if "sample_cov" in options else data
+    if frozenset((first, second)) in CLASHES:
+        with pytest.raises(lavpy.LavpyError) as caught:
+            lavpy.cfa(MODEL, data, **options)
+        for name in (first, second):
+            assert next(iter(FEATURES[name])).removesuffix("s") in str(caught.value)
+    else:
+        fit = quietly(lavpy.cfa, MODEL, data, **options)
+        assert np.isfinite(fit.parameter_table().query("free > 0")[["est", "se"]]).all(axis=None)
+        assert np.isfinite(fit.fit_measures()["chisq"])
