@@ -1,0 +1,151 @@
+"""The course of each arrow between two variables: straight if it can be, else the curve that disturbs least."""
+
+from collections import defaultdict
+from itertools import pairwise, product
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from lavpy.arrays import Floats
+from lavpy.report.diagram.canvas import BLOCKED, Canvas
+from lavpy.report.diagram.geometry import Route, Shape, across, bezier, distances, evenly, points_at, unit
+from lavpy.report.diagram.graph import Edge, Graph
+from lavpy.report.diagram.placement import Layout
+
+Ports = dict[tuple[Edge, int], Floats]
+
+
+def box_ports(graph: Graph, layout: Layout) -> Ports:
+    """Where paths from other rows meet each box: on the side that faces them, in order, with their heads apart."""
+    sides, ports = defaultdict(list), {}
+    for path in graph.paths:
+        for end, other in ((path.source, path.target), (path.target, path.source)):
+            if layout.shapes[end].form == "box" and layout.ranks[end] != layout.ranks[other]:
+                along, down = unit(layout.shapes[other].centre - layout.shapes[end].centre)
+                sides[end, np.sign(down)].append((along, path))
+    for (end, side), arrivals in sides.items():
+        arrivals.sort()
+        room = layout.shapes[end].half[0] - 2
+        steps = min(7, 2 * room / len(arrivals)) * np.arange(len(arrivals))
+        wanted = np.array([0.7 * room * along for along, _ in arrivals])
+        offsets = steps + np.clip(isotonic_regression(wanted - steps).x, -room, room - steps[-1])
+        for (_, path), offset in zip(arrivals, offsets, strict=True):
+            ports[path, end] = layout.shapes[end].port(offset, side)
+    return ports
+
+
+def route_path(path: Edge, layout: Layout, canvas: Canvas, ports: Ports, *, reciprocal: bool) -> Route:
+    source, target = layout.shapes[path.source], layout.shapes[path.target]
+    start = ports.get((path, path.source), source.toward(ports.get((path, path.target), target.centre)))
+    end = ports.get((path, path.target), target.toward(start))
+    points = bezier(np.linspace(start, end, 4))
+    if reciprocal or canvas.curve_costs(points[None], (path.source, path.target))[0] >= BLOCKED:
+        points = _best_curve(path, layout, canvas, 0.3 if reciprocal else 0.1)
+    spots = _spots(points)
+    if layout.ranks[path.source] == layout.ranks[path.target]:
+        return _labelled_midway(points)
+    # Measuring between the rows, not along each arrow, lines up the labels of a fan.
+    down = int(layout.ranks[path.target] > layout.ranks[path.source])
+    leaves, arrives = layout.bands[layout.ranks[path.source], down], layout.bands[layout.ranks[path.target], 1 - down]
+    wanted = 0.6 if path.kind == "loading" else 0.48
+    return Route(points, spots, np.abs((spots[:, 1] - leaves) / (arrives - leaves) - wanted))
+
+
+def route_covariance(edge: Edge, layout: Layout, canvas: Canvas) -> Route:
+    return _labelled_midway(_best_curve(edge, layout, canvas, 0.2))
+
+
+def _spots(points: Floats) -> Floats:
+    return points_at(points, np.linspace(0, distances(points)[-1], 81))
+
+
+def _labelled_midway(points: Floats) -> Route:
+    spots = _spots(points)
+    return Route(points, spots, np.abs(np.linspace(-0.5, 0.5, len(spots))))
+
+
+def _best_curve(edge: Edge, layout: Layout, canvas: Canvas, least_bend: float) -> Floats:
+    source, target = layout.shapes[edge.source], layout.shapes[edge.target]
+    rank, options = layout.ranks[edge.source], []
+    in_one_row = rank == layout.ranks[edge.target]
+    low, high = sorted((source.centre[0], target.centre[0]))
+    jumps = in_one_row and any(low < shape.centre[0] < high for shape in layout.row(rank))
+    if not jumps:
+        options += _bows(source, target, least_bend)
+    if jumps or (in_one_row and edge.is_two_headed):
+        options += _arches(source, target)
+    controls, penalties = (np.array(column) for column in zip(*options, strict=True))
+    # Covariances gather on the outer side of the first and last rows, where no paths are.
+    outer = (rank == len(layout.bands) - 1) - (rank == 0) if in_one_row and edge.is_two_headed else 0
+    penalties += 80 * (outer * (controls[:, 1, 1] - source.centre[1]) < 0)
+
+    def costs(curves: Floats) -> Floats:
+        lengths = distances(curves)[:, -1]
+        too_short = np.maximum(48 - lengths, 0)  # to carry two heads and a label
+        return canvas.curve_costs(curves, (edge.source, edge.target)) + 0.12 * lengths + 2 * too_short
+
+    shortlist = np.argsort(costs(bezier(controls, 40)) + penalties, kind="stable")[:24]
+    curves = bezier(controls[shortlist])
+    totals = costs(curves) + penalties[shortlist]
+    return curves[totals.argmin()] if totals.min() < BLOCKED else _through_gaps(edge, layout)
+
+
+def _bows(source: Shape, target: Shape, least: float) -> list[tuple[Floats, float]]:
+    """Curves that bend to one side of the line between the centres, each with a penalty for its look."""
+    middle, normal = (source.centre + target.centre) / 2, across(target.centre - source.centre)
+    options = []
+    for bend, side in product(least + np.array([0, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0]), (-1, 1)):
+        apex = middle + side * bend * normal
+        start, end = source.toward(apex), target.toward(apex)
+        # A slight preference for one hand sends the two paths of a feedback loop to opposite sides.
+        options.append((np.array([start, (start + 2 * apex) / 3, (end + 2 * apex) / 3, end]), 5 * bend + 0.1 * side))
+    return options
+
+
+def _arches(source: Shape, target: Shape) -> list[tuple[Floats, float]]:
+    """Curves that leave a row and come back to it, steeply enough to clear what lies between."""
+    span = target.centre[0] - source.centre[0]
+    usual = min(10 + 0.48 * abs(span), (70 if source.form == "box" else 30) + 0.18 * abs(span))
+    # Arches of one span look best alike, so the flat ones are for when the next row is in the way.
+    rises = [(0.4 * usual, 50), (0.65 * usual, 45), *((usual + extra, 0) for extra in (0, 14, 28, 45, 70))]
+    shares = (0.94, 0.62, -0.7) if source.form == "box" else (0.85, 0.65, 0.45, -0.5)
+    options = []
+    for side, first, second in product((-1, 1), shares, shares):
+        x0, y0 = source.port(np.sign(span) * first * source.half[0], side)
+        x1, y1 = target.port(-np.sign(span) * second * target.half[0], side)
+        for lean, (rise, penalty) in product((0.0, 0.1, 0.25), rises):
+            inward = lean * (x1 - x0)
+            controls = np.array([(x0, y0), (x0 + inward, y0 + side * rise), (x1 - inward, y1 + side * rise), (x1, y1)])
+            options.append((controls, penalty + 3 * abs(first - second) - 12 * lean + 3))
+    return options
+
+
+def _through_gaps(edge: Edge, layout: Layout) -> Floats:
+    """A course that always exists: along the empty channels, and straight through each row at a gap."""
+    source, target = layout.shapes[edge.source], layout.shapes[edge.target]
+    first, last = layout.ranks[edge.source], layout.ranks[edge.target]
+    side = 1 if last >= first else -1
+    bands = layout.bands[:, ::side]
+    start = source.port(0.6 * source.half[0], side)
+    end = target.port(0.6 * target.half[0], side if first == last else -side)
+    stops = [start, np.array([start[0], bands[first, 1]])]
+    for rank in range(first + side, last, side):
+        x = _nearest_gap(layout, rank, start[0] + (end[0] - start[0]) * (rank - first) / (last - first))
+        stops += [np.array([x, y]) for y in bands[rank]]
+    stops += [np.array([end[0], bands[last, int(first == last)]]), end]
+    return evenly(np.vstack([_bend(a, b) for a, b in pairwise(stops)]), 2)
+
+
+def _bend(start: Floats, end: Floats) -> Floats:
+    """A curve with both ends square to the rows: an S, or a U into the next channel if the ends are level."""
+    (x0, y0), (x1, y1) = start, end
+    middle = y0 + 45 if y0 == y1 and x0 != x1 else (y0 + y1) / 2
+    return bezier(np.array([start, (x0, middle), (x1, middle), end]))
+
+
+def _nearest_gap(layout: Layout, rank: int, x: float) -> float:
+    sides = np.sort(np.concatenate([shape.corners[:, 0] for shape in layout.row(rank)]))
+    gaps = np.concatenate([[-np.inf], sides, [np.inf]]).reshape(-1, 2)
+    margins = np.minimum((gaps[:, 1] - gaps[:, 0]) / 2, 12)
+    nearest = np.clip(x, gaps[:, 0] + margins, gaps[:, 1] - margins)
+    return nearest[np.abs(nearest - x).argmin()]

@@ -1,0 +1,175 @@
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lavpy
+from lavpy.fit import solution_of
+from lavpy.report.diagram import routing
+from lavpy.report.diagram.dot import dot_text
+from lavpy.report.diagram.drawing import draw_diagram
+from lavpy.report.diagram.geometry import Route
+from lavpy.report.diagram.labels import place_labels
+from tests.models import THREE_FACTORS, TWO_FACTORS, quietly, two_factor_data
+
+pytestmark = pytest.mark.usefixtures("figures")
+
+HS, DEMOCRACY = lavpy.datasets.holzinger_swineford(), lavpy.datasets.political_democracy()
+WAVES = pd.read_csv(Path(__file__).parents[1] / "conformance" / "data" / "growth.csv")
+GROWTH = "i =~ 1*t1 + 1*t2 + 1*t3 + 1*t4; s =~ 0*t1 + 1*t2 + 2*t3 + 3*t4"
+MODELS = {
+    "two factors": (lavpy.sem, TWO_FACTORS, two_factor_data(200, seed=1)),
+    "growth": (lavpy.growth, GROWTH, WAVES),
+    "mediation": (lavpy.sem, "x4 ~ a*x1; x7 ~ b*x4 + x1; indirect := a*b", HS),
+    "second order": (lavpy.cfa, THREE_FACTORS + "; g =~ visual + textual + speed", HS),
+    "democracy": (
+        lavpy.sem,
+        """ind60 =~ x1 + x2 + x3; dem60 =~ y1 + y2 + y3 + y4; dem65 =~ y5 + y6 + y7 + y8
+        dem60 ~ ind60; dem65 ~ ind60 + dem60; y1 ~~ y5; y2 ~~ y4 + y6; y3 ~~ y7; y4 ~~ y8; y6 ~~ y8""",
+        DEMOCRACY,
+    ),
+    "covariates": (lavpy.growth, GROWTH + "; i + s ~ x1 + x2; t1 ~ c1; t2 ~ c2; t3 ~ c3; t4 ~ c4", WAVES),
+    "feedback": (lavpy.sem, "y1 ~ y5 + x1; y5 ~ y1 + x2; y1 ~~ y5", DEMOCRACY),
+    "panel": (lavpy.sem, "t2 + c2 ~ t1 + c1; t3 + c3 ~ t2 + c2; t1 ~~ c1; t2 ~~ c2", WAVES),
+    "all paths": (lavpy.sem, "x2 ~ x1; x3 ~ x1 + x2; x4 ~ x1 + x2 + x3; x5 ~ x1 + x2 + x3 + x4", HS),
+    "no paths": (lavpy.sem, "x1 ~~ x2 + x3; x2 ~~ x3", HS),
+    "long names": (
+        lavpy.cfa,
+        "räumliches_Vorstellungsvermögen =~ visual_perception_test + λόγος + x3; ξ =~ x4 + x5 + x6",
+        HS.rename(columns={"x1": "visual_perception_test", "x2": "λόγος"}),
+    ),
+}
+DEFAULTS = {"standardized": False, "group": 0, "variances": True, "intercepts": False}
+ARROWS = ("loading", "regression", "covariance", "variance", "intercept")
+
+
+def fitted(name, **options):
+    function, model, data = MODELS[name]
+    return quietly(function, model, data, **options)
+
+
+def draw(fit, **options):
+    return draw_diagram(solution_of(fit), **DEFAULTS | options)
+
+
+def dot(fit, **options):
+    return dot_text(solution_of(fit), **DEFAULTS | options)
+
+
+def parts(figure, *kinds):
+    return [artist for artist in figure.axes[0].get_children() if artist.get_gid() in kinds]
+
+
+def texts(figure, kind):
+    return [text.get_text() for text in parts(figure, kind)]
+
+
+def covers(patch, pixels):
+    """Which points are inside a box or ellipse. Its outline, where arrows start, does not count."""
+    extent = patch.get_window_extent()
+    scaled = (pixels - extent.get_points().mean(axis=0)) / (extent.size / 2)
+    return np.linalg.norm(scaled, ord=2 if patch.get_gid() == "ellipse" else np.inf, axis=1) < 0.995
+
+
+def trace(vertices):
+    return np.linspace(vertices[:-1], vertices[1:], 8).reshape(-1, 2)
+
+
+def assert_legible(figure):
+    nodes = parts(figure, "box", "ellipse")
+    extents = {text: text.get_window_extent() for text in parts(figure, "name", "estimate", "title")}
+    for (first, a), (second, b) in combinations(extents.items(), 2):
+        assert not a.overlaps(b), (first, second)
+    for extent in extents.values():
+        assert figure.bbox.count_contains(extent.corners()) == 4
+    lines = [line.get_transform().transform(line.get_xydata()) for line in parts(figure, *ARROWS)]
+    outlines = [extents[label].corners()[[0, 1, 3, 2, 0]] for label in parts(figure, "estimate")]
+    pixels = np.vstack([trace(vertices) for vertices in lines + outlines])
+    for node, name in zip(nodes, parts(figure, "name"), strict=False):
+        assert covers(node, extents[name].corners()).all(), name
+        assert not covers(node, pixels).any(), name
+    for a, b in combinations([node.get_window_extent() for node in parts(figure, "box", "ellipse", "triangle")], 2):
+        assert not a.overlaps(b)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_labels_overlap_nothing_and_arrows_cross_no_variable(name):
+    assert_legible(draw(fitted(name)))
+
+
+def test_intercepts_are_drawn_on_request():
+    figure = draw(fitted("two factors", meanstructure=True), intercepts=True)
+    assert len(parts(figure, "triangle")) == len(parts(figure, "intercept")) == 6
+    assert_legible(figure)
+
+
+def test_arrows_that_no_simple_curve_can_carry_go_through_the_gaps(monkeypatch):
+    monkeypatch.setattr(routing, "BLOCKED", -np.inf)
+    assert_legible(draw(quietly(lavpy.sem, "f =~ x1 + x2 + x3; f + x2 ~ x4; x1 ~~ x3", HS)))
+
+
+def test_labels_with_no_room_on_their_arrows_move_aside():
+    route = Route(np.array([[0.0, 0.0], [30.0, 0.0]]), np.array([[15.0, 0.0]]), np.zeros(1))
+    sizes = np.tile([20.0, 9.0], (3, 1))
+    labels = place_labels([route] * 3, sizes, [])
+    assert labels.n_displaced == 2
+    assert all((np.abs(a - b) >= sizes[0]).any() for a, b in combinations(labels.centres, 2))
+
+
+@pytest.mark.parametrize("standardized", [False, True])
+def test_each_arrow_carries_its_estimate_and_is_dashed_if_fixed(standardized):
+    fit = fitted("two factors")
+    solution, figure = solution_of(fit), draw(fit, standardized=standardized)
+    expected = [f"{value:.2f}" for value in solution.values("std.all" if standardized else "raw")]
+    assert texts(figure, "estimate") == expected
+    assert [line.is_dashed() for line in parts(figure, *ARROWS)] == [not row.free for row in solution.model.table.rows]
+    for line, label in zip(parts(figure, *ARROWS), parts(figure, "estimate"), strict=True):
+        distance = np.linalg.norm(trace(line.get_xydata()) - label.get_position(), axis=1).min()
+        assert distance < (15 if line.get_gid() == "variance" else 1)
+
+
+def test_a_regression_points_at_its_outcome():
+    figure = draw(lavpy.sem("x2 ~ x1", HS), variances=False)
+    (head,) = parts(figure, "head")
+    distances = {t.get_text(): np.linalg.norm(head.get_xy()[0] - t.get_position()) for t in parts(figure, "name")}
+    assert distances["x2"] < distances["x1"]
+
+
+def test_zero_paths_and_unwanted_variances_are_left_out():
+    figure = draw(fitted("growth"), variances=False)
+    assert [len(parts(figure, kind)) for kind in ARROWS] == [7, 0, 1, 0, 0]
+    assert [len(parts(figure, kind)) for kind in ("ellipse", "box", "head")] == [2, 4, 9]
+
+
+def test_thresholds_and_scale_factors_are_left_out():
+    names = ["x4", "x5", "x6"]
+    fit = lavpy.cfa("f =~ x4 + x5 + x6", (HS[names] > HS[names].median()).astype(int), ordered=names)
+    assert dot(fit, intercepts=True).count("->") == 7
+
+
+def test_group_labels_stay_plain_text():
+    label = r'$\nonsense$ "<b>" &lt;'
+    fit = lavpy.sem("x2 ~ x1", HS.assign(school=HS.school.replace("Grant-White", label)), group="school")
+    figure = draw(fit, group=1)
+    figure.canvas.draw()  # would fail on the unknown symbol if it were read as mathematics
+    assert texts(figure, "title") == [label.replace("$", r"\$")]
+    assert texts(figure, "estimate") != texts(draw(fit), "estimate")
+    assert r'label="$\\nonsense$ \"<b>\" &amp;lt;";' in dot(fit, group=1)
+
+
+def test_dot_text():
+    data = HS.rename(columns={"x1": "node", "x2": "a.b"})
+    text = dot(lavpy.cfa("graph =~ node + a.b + x3", data, meanstructure=True), intercepts=True)
+    lines = {line.strip() for line in text.splitlines()}
+    assert lines >= {
+        "digraph {",
+        '"graph" [shape=ellipse];',
+        '"a.b" [shape=box];',
+        '"graph" -> "node" [label="1.00", style=dashed];',
+        '"graph" -> "a.b" [label="0.78"];',
+        '"graph" -> "graph" [label="0.52", dir=both, constraint=false];',
+        '"node ~ 1" -> "node" [label="4.94"];',
+        "}",
+    }
