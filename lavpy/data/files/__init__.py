@@ -1,0 +1,1 @@
+"""A data file → a data frame."""

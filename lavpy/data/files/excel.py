@@ -1,0 +1,96 @@
+"""Reading Excel workbooks. Unlike pandas.read_excel, this keeps error cells such as #DIV/0! as text."""
+
+import io
+from contextlib import closing
+from typing import Any
+
+import pandas as pd
+
+from lavpy.data.files.header import SAMPLE_SIZE, filled, find_header
+from lavpy.data.files.libraries import reading_as
+from lavpy.data.files.margins import without_margins
+from lavpy.data.files.spelling import is_number
+from lavpy.data.files.table import build_frame, tidy_cells, trimmed
+from lavpy.errors import DataError, OptionError, did_you_mean, listing, sentences
+from lavpy.extras import require
+
+_Rows = list[list[object]]
+
+
+def read_excel(
+    raw: bytes, *, sheet: str | int | None, decimal: str | None, header_row: int | None, na_values: object
+) -> pd.DataFrame:
+    with reading_as("an Excel workbook", "Save the data as .xlsx or CSV."):
+        sheets = _xlsx_sheets(raw) if raw.startswith(b"PK") else _xls_sheets(raw)
+    rows = _chosen(sheets, sheet)
+    records = [(number, cells) for number, cells in enumerate(rows, 1) if filled(cells) and number >= (header_row or 0)]
+    number, header = find_header(records[:SAMPLE_SIZE] or list(enumerate(rows, 1)), header_row, "row")
+    width = max(map(len, rows))
+    names = [trimmed(cell) for cell in header] + [""] * (width - len(header)) if header else []
+    body = [cells + [None] * (width - len(cells)) for cells in rows[number:]]
+    index = pd.RangeIndex(number + 1, len(rows) + 1, name="row")
+    cells = tidy_cells(pd.DataFrame(body, index, range(width), dtype=object))
+    cells = without_margins(cells, names, set())
+    return build_frame(cells, names, na_values=na_values, decimal=decimal, likely_mark=None)
+
+
+def _chosen(sheets: dict[str, _Rows], sheet: str | int | None) -> _Rows:
+    if sheet is None:
+        used = [name for name, rows in sheets.items() if any(map(filled, rows))]
+        # A sheet of notes beside the data is no rival to it.
+        rivals = [name for name in used if _holds_numbers(sheets[name])] or used
+        if len(rivals) > 1:
+            raise DataError(f"Several sheets hold data ({listing(rivals)}). Choose one, as in sheet={rivals[0]!r}.")
+        return sheets[rivals[0]] if rivals else []
+    # A number from the command line arrives as text, and a sheet may be named after a year.
+    by_key = {str(position): name for position, name in enumerate(sheets, 1)}
+    if not isinstance(sheet, int) or str(sheet) not in by_key:
+        by_key |= {name: name for name in sheets}
+    if str(sheet) not in by_key:
+        problem = f"The workbook has no sheet {sheet!r}. Its sheets, counted from 1, are {listing(sheets)}."
+        raise OptionError(sentences(problem, did_you_mean(str(sheet), sheets)))
+    return sheets[by_key[str(sheet)]]
+
+
+def _holds_numbers(rows: _Rows) -> bool:
+    return any(is_number(cell) for cells in rows for cell in cells)
+
+
+def _xlsx_sheets(raw: bytes) -> dict[str, _Rows]:
+    sheets = _xlsx_cells(raw, computed=False)
+    has_formulas = any(cell.data_type == "f" for rows in sheets.values() for cells in rows for cell in cells)
+    results = _xlsx_cells(raw, computed=True) if has_formulas else sheets
+    return {
+        name: [list(map(_xlsx_value, *pair)) for pair in zip(rows, results[name], strict=True)]
+        for name, rows in sheets.items()
+    }
+
+
+def _xlsx_cells(raw: bytes, computed: bool) -> dict[str, list[Any]]:
+    openpyxl = require("openpyxl", "excel", "Reading an Excel file")
+    with closing(openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=computed, keep_links=False)) as book:
+        for sheet in book.worksheets:
+            # Some programs state a wrong size, which would cut the data short.
+            sheet.reset_dimensions()
+        return {sheet.title: list(sheet.iter_rows()) for sheet in book.worksheets}
+
+
+def _xlsx_value(cell: Any, result: Any) -> object:
+    never_computed = cell.data_type == "f" and result.value is None and result.data_type == "n"
+    return str(getattr(cell.value, "text", cell.value)) if never_computed else result.value
+
+
+def _xls_sheets(raw: bytes) -> dict[str, _Rows]:
+    xlrd = require("xlrd", "excel", "Reading an .xls file")
+    book = xlrd.open_workbook(file_contents=raw, logfile=io.StringIO())
+
+    def value(cell: Any) -> object:
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        if cell.ctype == xlrd.XL_CELL_NUMBER and cell.value.is_integer():
+            return int(cell.value)
+        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+
+    return {sheet.name: [list(map(value, cells)) for cells in sheet.get_rows()] for sheet in book.sheets()}

@@ -1,0 +1,96 @@
+"""Rows that are not cases: further headers above the data, and totals and notes below them."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from lavpy.data.files.spelling import is_number, is_text
+from lavpy.errors import listing, warn
+
+_SUMMARY = re.compile(
+    r"((grand|sub|column) ?)?(totals?|sum|means?|average|median|variance|sd|st(an)?d\w*\.? ?dev\w*"
+    r"|summe|gesamt|mittelwert|moyenne|somme|totale|totaal)\W*(\(.*\))?",
+    re.I,
+)
+# Among texts these could be a name or an answer.
+_SUMMARY_AMONG_NUMBERS = re.compile(r"(n|m|count|avg|std|var|min(imum)?|max(imum)?)\W*", re.I)
+_NOTE = re.compile(r"[*#†]|(notes?|sources?)\s*[:.]", re.I)
+_DEPTH = 30
+
+
+def without_margins(cells: pd.DataFrame, names: Sequence[str], short: set[int]) -> pd.DataFrame:
+    """`short` holds the numbers of the lines that have too few cells."""
+    sample = cells.iloc[:: max(1, len(cells) // 100)].to_numpy(dtype=object)
+    numeric = np.array([sum(map(is_number, column)) > sum(map(is_text, column)) for column in sample.T], dtype=bool)
+    top = _count_labels(cells, numeric)
+    _report(cells.iloc[:top], "text above the numbers, like a second header", "pass header_row= if it holds the names")
+    cells = cells.iloc[top:]
+    end = len(cells)
+    while end > max(1, len(cells) - _DEPTH) and _is_footer(cells.iloc[:end], numeric, short):
+        end -= 1
+    _report(cells.iloc[end:], "totals or notes below the data", "correct the file if it is a case")
+    cells = cells.iloc[:end]
+    repeats = _repeated_headers(cells, names)
+    _report(cells[repeats], "a repetition of the header", "check that the parts of the file belong together")
+    return cells[~repeats]
+
+
+def _report(rows: pd.DataFrame, content: str, advice: str) -> None:
+    if len(rows):
+        unit = f"{rows.index.name}{'s' if len(rows) > 1 else ''}"
+        warn(
+            f"Left out {unit} {', '.join(map(str, rows.index[:_DEPTH]))} ({listing(rows.iloc[0].dropna(), 3)}) as "
+            f"{content}. Delete such {rows.index.name}s from the file, or {advice}."
+        )
+
+
+def _count_labels(cells: pd.DataFrame, numeric: "np.ndarray") -> int:
+    """How many leading rows hold question texts or units."""
+    for count, row in enumerate(cells.iloc[:_DEPTH].to_numpy(dtype=object)):
+        if any(map(is_number, row)) or sum(map(is_text, row[numeric])) < max(2, numeric.sum() / 2):
+            return count
+    return 0
+
+
+def _is_footer(cells: pd.DataFrame, numeric: "np.ndarray", short: set[int]) -> bool:
+    row = cells.iloc[-1:].to_numpy(dtype=object)[0]
+    present = np.flatnonzero(pd.notna(row))
+    if not len(present) or not is_text(row[present[0]]):
+        return False
+    position, label = present[0], str(row[present[0]])
+    if _SUMMARY.fullmatch(label) or (numeric[position] and _SUMMARY_AMONG_NUMBERS.fullmatch(label)):
+        return not (cells.iloc[:-1, position] == label).any()
+    if _NOTE.match(label) and (len(present) == 1 or cells.index[-1] in short):
+        return True
+    if any(map(is_number, row)) or not numeric.any():
+        return False
+    set_apart = cells.index[-1] - cells.index[-2] > 1 and cells.index[-1] - cells.index[0] - len(cells) < 3
+    alone = len(present) == 1 and len(row) > 1 and position == 0 and (numeric[0] or " " in label)
+    return bool(cells.index[-1] in short or set_apart or alone)
+
+
+def _repeated_headers(cells: pd.DataFrame, names: Sequence[str]) -> "np.ndarray":
+    same = np.ones(len(cells), dtype=bool)
+    for position, name in enumerate(names):
+        if name and same.any():
+            same &= cells.iloc[:, position].isin([name]).to_numpy()
+    return same & any(names)
+
+
+def report_unlabelled_totals(frame: pd.DataFrame) -> None:
+    """Warn of a last row that holds the sums or means of the others. It could be a case, so it stays."""
+    if len(frame) < 4:
+        return
+    values = frame.select_dtypes("number").to_numpy(dtype=float)
+    values = values[:, np.isfinite(values[-1]) & np.isfinite(values[:-1]).any(axis=0)]
+    with np.errstate(all="ignore"):
+        varying = np.nanmax(values, axis=0) > np.nanmin(values, axis=0)
+        for word, summarize in (("sums", np.nansum), ("means", np.nanmean)):
+            matches = np.isclose(values[-1], summarize(values[:-1], axis=0), rtol=1e-5, atol=0)[varying]
+            if matches.sum() > max(1, len(matches) / 2):
+                warn(
+                    f"The last {frame.index.name}, {frame.index[-1]}, holds the {word} of the columns above it, "
+                    "but was read as a case. Delete it from the file unless it is one."
+                )

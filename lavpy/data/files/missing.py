@@ -1,0 +1,80 @@
+"""Turning declared codes, such as -99, into missing values."""
+
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from lavpy.data.files.spelling import TO_ASCII
+from lavpy.errors import OptionError, did_you_mean, sentences
+
+
+def apply_na_values(frame: pd.DataFrame, na_values: object) -> pd.DataFrame:
+    """A new frame in which the codes are missing. `na_values` is a code, a list of them, or a dict by column.
+
+    A number and its spellings match each other. A text column that loses its last word becomes numbers.
+    """
+    result = frame.copy()
+    for position, codes in enumerate(codes_by_position(list(frame.columns), na_values)):
+        if codes:
+            result.isetitem(position, _without(frame.iloc[:, position], codes))  # type: ignore[arg-type]
+    return result
+
+
+def codes_by_position(names: list[object], na_values: object) -> list[list[object]]:
+    if not isinstance(na_values, Mapping):
+        return [_as_list(na_values)] * len(names)
+    for name in na_values:
+        if name not in names:
+            advice = did_you_mean(str(name), map(str, names))
+            raise OptionError(sentences(f"na_values names '{name}', which is not a column of the data.", advice))
+    return [_as_list(na_values.get(name)) for name in names]
+
+
+def _as_list(codes: object) -> list[object]:
+    if codes is None:
+        return []
+    listed = list(codes) if isinstance(codes, Iterable) and types.is_list_like(codes) else [codes]
+    if isinstance(codes, Mapping) or not all(isinstance(code, str | Real | Decimal) for code in listed):
+        raise OptionError(f"na_values must be a number, a text, a list of them or a dict by column, not {codes!r}.")
+    return listed
+
+
+def _number(value: object) -> float:
+    """The number that `value` is or spells, or NaN."""
+    if isinstance(value, bool) or not isinstance(value, str | Real | Decimal):
+        return np.nan
+    try:
+        return float(value.translate(TO_ASCII) if isinstance(value, str) else value)
+    except (ValueError, OverflowError):
+        return np.nan
+
+
+def _without(column: "pd.Series", codes: list[object]) -> "pd.Series":
+    texts = {code.strip() for code in codes if isinstance(code, str)}
+    numbers = {number for number in map(_number, codes) if not np.isnan(number)}
+
+    def is_code(value: object) -> bool:
+        return (isinstance(value, str) and value.strip() in texts) or _number(value) in numbers
+
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.cat.remove_categories([level for level in column.cat.categories if is_code(level)])
+    if column.dtype.kind in "fiu":
+        return column.mask(_equals_any(column, numbers))
+    cells = column.astype(object)
+    found = np.array([is_code(cell) for cell in cells], dtype=bool)
+    if not found.any():
+        return column
+    rest = cells.mask(found)
+    converted = rest.map(_number).astype(float)
+    return converted if converted.isna().equals(rest.isna()) else column.mask(found)
+
+
+def _equals_any(column: "pd.Series", numbers: set[float]) -> "np.ndarray":
+    # A code such as -99.9 is another number in single precision.
+    precision = np.float32 if getattr(column.dtype, "itemsize", 8) == 4 and column.dtype.kind == "f" else np.float64
+    with np.errstate(over="ignore"):
+        return np.isin(column.to_numpy(dtype=precision, na_value=np.nan), np.array(list(numbers), dtype=precision))
