@@ -4,6 +4,8 @@ from lavpy import datasets
 from lavpy.api import cfa, growth, lavaan, lavaanify, sem
 from lavpy.comparison import compare
 from lavpy.correlation import polychoric
+from lavpy.data.files.reading import read_data
+from lavpy.data.triangle import get_cov
 from lavpy.errors import DataError, LavpyError, LavpyWarning, ModelError, NotSupportedError, OptionError
 from lavpy.fit import Fit
 from lavpy.nested_models import anova, invariance
@@ -23,11 +25,13 @@ __all__ = [
     "cfa",
     "compare",
     "datasets",
+    "get_cov",
     "growth",
     "invariance",
     "lavaan",
     "lavaanify",
     "polychoric",
+    "read_data",
     "sem",
     "simulate_data",
     "study",

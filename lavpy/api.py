@@ -7,6 +7,7 @@ from typing import Any, TypeVar, Unpack
 import pandas as pd
 
 from lavpy.fit import Fit, fit_model
+from lavpy.limits import MAX_GROUPS
 from lavpy.options.declared import PRESETS, FitOptions, Options, TableOptions
 from lavpy.options.resolve import check_option_names, resolve_options
 from lavpy.options.values import flag, whole_number
@@ -43,15 +44,22 @@ def sem(model: str | pd.DataFrame, data: object = None, **options: Unpack[FitOpt
     ----------
     model : str or DataFrame
         Text in lavaan's syntax, or a parameter table.
-    data : DataFrame, optional
-        One row a case. Cases with a missing value on a model variable are dropped.
+    data : DataFrame, dict or path, optional
+        One row a case: a pandas or polars frame, a dict of columns, or a file that `read_data` can read.
     sample_cov, sample_mean, sample_nobs : optional
         Instead of `data`: a labelled covariance matrix, the means, and the number of cases.
-    estimator : {"ML", "eRBM", "iRBM"}
-        Maximum likelihood, or its explicit or implicit bias reduction.
+    estimator : str
+        "ML" by default, and "WLSMV" for ordinal data. For small samples: "eRBM", "iRBM", "bootstrap", "jackknife",
+        "Ozenne" and "REML". Also lavaan's "MLR", "MLM", "GLS", "WLS", "ULS" and their relatives.
+    missing : {"listwise", "fiml", "fiml.x", "pairwise"}
+        By default, cases with a missing value on a model variable are dropped.
+    ordered : bool or list
+        The ordinal variables, besides any ordered categoricals.
+    group, group_equal : optional
+        The column that splits the cases into groups, and the kinds of parameter that are equal across them.
     bounds : {"none", "standard", "wide", "wide.zerovar", "pos.var", "pos.ov.var", "pos.lv.var"}
         Limits on the estimates, taken from the data. "standard" helps in small samples.
-    se : {"standard", "robust.huber.white", "none"}
+    se : {"standard", "robust", "bootstrap", "none", ...}
         By default "standard" for ML, and the sandwich for eRBM and iRBM.
     meanstructure, std_lv, orthogonal, fixed_x, ...
         lavaan's other options, with underscores for dots; docs/options.md lists them.
@@ -114,7 +122,7 @@ def lavaanify(
     settings = resolve_options("sem" if flag("auto", auto) else "lavaan", {"fixed_x": False, **options})
     if ngroups is None:
         ngroups = count_blocks(parse(model)) or 1 if isinstance(model, str) else 1
-    labels = tuple(str(number + 1) for number in range(whole_number("ngroups", ngroups, 1)))
+    labels = tuple(str(number + 1) for number in range(whole_number("ngroups", ngroups, 1, MAX_GROUPS)))
     table = read_model(model, settings, labels if len(labels) > 1 else ("",))
     warn_of_variables_as_labels(table)
     return to_frame(table)

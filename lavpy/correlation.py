@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from lavpy.data.cases import as_frame
+from lavpy.data.frames import as_frame
 from lavpy.data.ordinal.categories import find_categories, ordinal_names
 from lavpy.data.ordinal.summary import covariances, margin_of
 from lavpy.data.variables import read_variables

@@ -5,14 +5,15 @@ import warnings
 from collections.abc import Callable, Iterable
 from functools import partial
 from numbers import Real
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 
 from lavpy import storage, tables
-from lavpy.data.cases import as_frame
-from lavpy.errors import DataError, LavpyError, LavpyWarning, ModelError, OptionError, warn
+from lavpy.data.design import label_text
+from lavpy.data.frames import as_frame
+from lavpy.errors import DataError, LavpyError, LavpyWarning, ModelError, OptionError, listing, warn
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.registry import estimate
 from lavpy.inference import bootstrap
@@ -28,18 +29,24 @@ from lavpy.options.resolve import resolve_options
 from lavpy.options.values import choice, flag, probability, text, whole_number
 from lavpy.partable.frames import relation_rows
 from lavpy.pipeline import Request, fresh_seed, prepare
-from lavpy.report.layout import Summary
+from lavpy.report.diagram.dot import dot_text
+from lavpy.report.diagram.drawing import draw_diagram
 from lavpy.report.overview import overview
-from lavpy.report.summary import summarize
+from lavpy.report.summary import Summary, summarize
 from lavpy.syntax.parser import parse_constraints
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 
 
 def fit_model(function: str, model: Any, data: object, options: dict[str, Any]) -> "Fit":
     """Fit a model with the defaults of `function`, and warn of whatever is wrong with the result."""
-    frame = None if data is None else as_frame(data).copy(deep=not _COPY_ON_WRITE)
+    if isinstance(model, pd.DataFrame) and isinstance(data, str) and "~" in data:
+        raise OptionError(f"The model comes first and the data second: {function}(model, data).")
     resolve_options(function, options)
+    frame = None if data is None else as_frame(data).copy(deep=not _COPY_ON_WRITE)
     fit = Fit(Request(function, copy.deepcopy(model), frame, copy.deepcopy(options), fresh_seed()))
     for message in fit.warnings:
         warn(message)
@@ -121,7 +128,7 @@ class Fit:
                 "std_lv": self._solution.values("std.lv"),
                 "std_all": self._solution.values("std.all"),
             }
-        return pd.DataFrame(columns)
+        return pd.DataFrame(columns, copy=False)
 
     def standardized_solution(
         self, *, type: str = "std.all", level: float = 0.95, boot_ci_type: str | None = None
@@ -246,7 +253,7 @@ class Fit:
 
         They are for the cases used in the fit, or for all of `newdata`, each from the variables that it shows.
         """
-        data = self._request.data if newdata is None else as_frame(newdata)
+        data = self._request.data if newdata is None else as_frame(newdata, self._request.options.get("na_values"))
         if data is None:
             raise DataError("This model was fitted to sample_cov, so pass the cases to score as newdata.")
         method = choice("method", method, ("regression", "Bartlett"), {"ebm": "regression", "ml": "Bartlett"})
@@ -272,6 +279,18 @@ class Fit:
         """The estimates in lavaan's matrices: lambda, theta, psi and, where the model has them, beta, nu and alpha."""
         return self._by_group(partial(tables.matrices, self._solution))
 
+    def plot(
+        self, *, standardized: bool = False, group: object = None, variances: bool = True, intercepts: bool = False
+    ) -> "Figure":
+        """The path diagram, with raw or standardized estimates. With several groups, name one by its label."""
+        return draw_diagram(self._solution, **self._diagram_options(standardized, group, variances, intercepts))
+
+    def to_dot(
+        self, *, standardized: bool = False, group: object = None, variances: bool = True, intercepts: bool = False
+    ) -> str:
+        """The path diagram as text in Graphviz's DOT language."""
+        return dot_text(self._solution, **self._diagram_options(standardized, group, variances, intercepts))
+
     def update(self, model: str | pd.DataFrame | None = None, data: object = None, **options: Any) -> "Fit":
         """Fit again with another model, other data or other options, keeping everything else."""
         request = self._request
@@ -290,6 +309,18 @@ class Fit:
         groups = self._solution.problem.sample.groups
         return of_group(0) if len(groups) == 1 else {group.label: of_group(i) for i, group in enumerate(groups)}
 
+    def _diagram_options(self, standardized: bool, group: object, variances: bool, intercepts: bool) -> dict[str, Any]:
+        labels = [sample.label for sample in self._solution.problem.sample.groups]
+        label = labels[0] if group is None and len(labels) == 1 else label_text(group)
+        if label not in labels:
+            raise OptionError(
+                f"group must be one of {listing(labels)}." if labels != [""] else "This fit has no groups."
+            )
+        if not self.converged:
+            warn("This fit did not converge, so the numbers in its diagram are not estimates.")
+        flags = {"standardized": standardized, "variances": variances, "intercepts": intercepts}
+        return {"group": labels.index(label), **{name: flag(name, value) for name, value in flags.items()}}
+
     def _sound(self, result: str) -> Solution:
         solution = self._solution
         if not self.converged or not solution.has_likelihood or solution.unidentified.any():
@@ -303,6 +334,9 @@ class Fit:
 
     def __repr__(self) -> str:
         return str(Summary(list(overview(self._solution, self._findings))))
+
+    def _repr_html_(self) -> str:
+        return Summary(list(overview(self._solution, self._findings))).to_html()
 
     def __getstate__(self) -> dict[str, Any]:
         return storage.to_state(self._request, self._solution.estimate)

@@ -55,7 +55,8 @@ def anova(*fits: Fit, names: Sequence[str] | None = None) -> pd.DataFrame:
         table.loc[restricted, ["chisq_diff", "df_diff", "pvalue"]] = [test.stat, test.df, test.pvalue]
         if not test.df:
             warn(
-                f"{full} and {restricted} have the same degrees of freedom, so there is no test. Compare their AIC or BIC."
+                f"{full} and {restricted} have the same degrees of freedom, so there is no test. "
+                "Compare their AIC or BIC."
             )
         elif table.chisq[restricted] < table.chisq[full] - 1e-6:
             warn(f"{restricted} has more restrictions than {full}, yet fits better. They may not be nested.")
@@ -111,8 +112,9 @@ def invariance(model: str, data: object, *, group: str, **options: Any) -> pd.Da
     """Test measurement invariance across groups.
 
     Fits the configural model, then with equal loadings (metric), equal intercepts too (scalar) and equal residual
-    variances too (strict). Ordinal data first get equal thresholds (Wu and Estabrook 2016). Returns their `anova` table with CFI, TLI, RMSEA and SRMR, robust or scaled ones if the
-    estimator has them. `options` are those of `cfa`; `group_partial` exempts parameters at every step.
+    variances too (strict). Ordinal data first get equal thresholds (Wu and Estabrook 2016). Returns their `anova`
+    table with CFI, TLI, RMSEA and SRMR, robust or scaled ones if the estimator has them.
+    `options` are those of `cfa`; `group_partial` exempts parameters at every step.
     """
     if "group_equal" in options:
         raise OptionError("invariance() sets group_equal itself. To exempt parameters, use group_partial.")

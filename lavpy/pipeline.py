@@ -13,11 +13,13 @@ from lavpy.arrays import Indices
 from lavpy.data.cases import Reading, sample_from_frame
 from lavpy.data.covariances import by_group, group_from_moments
 from lavpy.data.design import split_groups
+from lavpy.data.frames import as_frame
 from lavpy.data.ordinal.categories import find_categories, ordinal_names
 from lavpy.data.sample import Sample, in_group
 from lavpy.errors import DataError, LavpyWarning, ModelError, OptionError, listing, warn
 from lavpy.estimators.estimate import Problem
 from lavpy.estimators.method import Method
+from lavpy.limits import check_size
 from lavpy.model.compiled import compile_model
 from lavpy.options.compatibility import check_compatibility
 from lavpy.options.declared import Options
@@ -64,6 +66,7 @@ def read_model(
             warn("A parameter table is used as it stands, so group_equal, effect_coding and std_lv do not change it.")
     else:
         raise ModelError(f"The model must be text in lavaan's syntax or a parameter table, not {type(model).__name__}.")
+    check_size("free parameters", table.n_free)
     if options.meanstructure is False and table.has_means:
         raise OptionError("The model has intercepts ('~ 1'), so meanstructure cannot be False.")
     if options.constraints:
@@ -82,12 +85,20 @@ def prepare(model: object, data: pd.DataFrame | None, options: Options, seed: in
         check_compatibility(options, method, bool(options.ordered))
         table, sample = _from_moments(model, options, method)
     else:
-        table, sample, method = _from_cases(model, data, options, seed)
+        table, sample, method = _from_cases(model, as_frame(data, options.na_values), options, seed)
     warn_of_surprising_defaults(table)
     compiled = compile_model(table, sample, bounds=options.bounds, std_lv=options.std_lv)
     if compiled.constraints is not None:
         check_compatibility(options, method, bool(sample.categories), compiled.constraints)
-    return Problem(compiled, sample, method.discrepancy), method
+    problem = Problem(compiled, sample, method.discrepancy)
+    if (
+        method.discrepancy != "ML"
+        or method.se.startswith("robust.sem")
+        or sample.is_fiml
+        or method.test in ("satorra.bentler", "scaled.shifted", "mean.var.adjusted")
+    ):
+        check_size("sample moments for this method", max(layout.size for layout in problem.layouts))
+    return problem, method
 
 
 def _table_for(

@@ -36,6 +36,7 @@ _NOT_FOR_STUDIES = (
     "seed",
     "missing",
     "ordered",
+    "na_values",
     "group",
     "cluster",
     "sampling_weights",

@@ -13,7 +13,7 @@ from tests.models import quietly
 
 MODEL = "f =~ a1 + p*a2 + q*a3 + a4"
 COMPLETE = load("survey", 120)[["a1", "a2", "a3", "a4", "female", "team", "weight"]]
-ESTIMATORS = "ML eRBM iRBM bootstrap jackknife Ozenne REML GLS WLS DWLS ULS".split()
+ESTIMATORS = ["ML", "eRBM", "iRBM", "bootstrap", "jackknife", "Ozenne", "REML", "GLS", "WLS", "DWLS", "ULS"]
 FEATURES = {name: {"estimator": name} for name in ESTIMATORS} | {
     "ordinal data": {"ordered": True},
     "sample_cov": {"sample_cov": COMPLETE.cov(), "sample_nobs": 120},

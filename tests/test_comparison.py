@@ -31,3 +31,10 @@ def test_a_failed_estimator_is_named_and_blank():
     assert any(str(warning.message).startswith("eRBM: eRBM is undefined") for warning in caught)
     assert table.eRBM.isna().all()
     assert table.iRBM.notna().all()
+
+
+def test_plot_shows_each_estimate_with_its_interval(hs, figures):
+    table = lavpy.compare("x1 ~ b*x2", hs, ["ML", "eRBM"])
+    (axes,) = table.plot("b", level=0.9).axes
+    (lower, _), (upper, _) = axes.collections[1].get_segments()[0]
+    assert [lower, upper] == pytest.approx([table.eRBM[0] + z * table.se_eRBM[0] for z in (-1.644854, 1.644854)])

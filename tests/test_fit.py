@@ -87,5 +87,5 @@ def test_wrong_options_are_never_ignored(hs, options, error, words):
 
 
 def test_swapped_arguments(hs):
-    with pytest.raises(lavpy.LavpyError, match="DataFrame"):
+    with pytest.raises(lavpy.LavpyError, match="model comes first"):
         lavpy.cfa(hs, THREE_FACTORS)

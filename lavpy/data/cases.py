@@ -9,6 +9,7 @@ import pandas as pd
 
 from lavpy.arrays import Flags, Floats, Indices
 from lavpy.data.design import cluster_codes, sampling_weights
+from lavpy.data.missing_codes import looks_like_a_code, warn_of_undeclared_codes
 from lavpy.data.ordinal.summary import ordinal_group
 from lavpy.data.patterns import coverage, expectation_maximization, find_patterns, pattern_moments
 from lavpy.data.sample import Cases, Group, Sample, check_positive_definite, group_of_cases, in_group
@@ -29,26 +30,18 @@ class Reading:
     categories: Mapping[str, Sequence[object]] = field(default_factory=dict)  # of the ordinal variables
 
 
-def as_frame(data: object) -> pd.DataFrame:
-    if isinstance(data, pd.DataFrame):
-        if isinstance(data.columns, pd.MultiIndex):
-            raise DataError("The data have several levels of column names. Flatten them to one.")
-        return data
-    if isinstance(data, Mapping):
-        try:
-            return pd.DataFrame(dict(data))
-        except (TypeError, ValueError) as error:
-            raise DataError(f"The columns given as data do not form a table: {error}.") from None
-    raise DataError(
-        f"data must be a pandas DataFrame with a column for each observed variable, not {type(data).__name__}."
-    )
-
-
 def sample_from_frame(
     frame: pd.DataFrame, table: ParameterTable, rows_of_group: Mapping[str, Indices], reading: Reading
 ) -> Sample:
     names = list(dict.fromkeys(name for roles in table.roles for name in roles.observed))
     values, codings = read_variables(frame, names, table.pure_predictors(), reading.categories)
+    extremes = zip(
+        np.fmin.reduce(values, initial=np.inf).tolist(), np.fmax.reduce(values, initial=-np.inf).tolist(), strict=True
+    )
+    suspects = (i for i, (least, most) in enumerate(extremes) if looks_like_a_code(least) or looks_like_a_code(most))
+    warn_of_undeclared_codes(
+        (names[i], values[:, i]) for i in suspects if names[i] not in reading.categories and ":" not in names[i]
+    )
     clusters = None if reading.cluster is None else cluster_codes(frame, reading.cluster)
     weights = None if reading.sampling_weights is None else sampling_weights(frame, reading.sampling_weights)
     designed = _has_design(len(frame), clusters, weights, reading)
@@ -121,7 +114,8 @@ def _usable(values: Floats, names: Sequence[str], fixed: Collection[str], missin
             worst = int(absent.sum(axis=0).argmax())
             raise DataError(
                 f"Only {usable.sum()} of the {len(values)} cases are complete, too few for {len(names)} variables. "
-                f"'{names[worst]}' is missing in {absent[:, worst].sum()} of them. missing='fiml' uses incomplete cases too."
+                f"'{names[worst]}' is missing in {absent[:, worst].sum()} of them. "
+                "missing='fiml' uses incomplete cases too."
             )
         return usable
     is_fixed = np.array([name in fixed and missing != "fiml.x" for name in names])

@@ -44,8 +44,8 @@ def _refuse_numbers_as_text(texts: "pd.Series") -> None:
     if is_number.any():
         stray = texts[~is_number]
         raise DataError(
-            f"'{texts.name}' mixes numbers with text, such as {stray.iloc[0]!r} in row {stray.index[0]}. "
-            "Correct these cells, or read them as missing values."
+            f"'{texts.name}' mixes numbers with text, such as {stray.iloc[0]!r} in {place(stray.index, 0)}. "
+            "Correct these cells, or declare them missing with na_values=."
         )
 
 
@@ -63,3 +63,8 @@ def _coded(column: "pd.Series", levels: list[object], is_predictor: bool) -> tup
         )
     codes = pd.Index(levels, dtype=object).get_indexer(pd.Index(column, dtype=object))
     return np.where(codes < 0, np.nan, codes + 1.0), (str(levels[0]), str(levels[-1])) if levels else None
+
+
+def place(index: "pd.Index", position: int) -> str:
+    """Where a case stands: a row under its label, or a line of the file that it was read from."""
+    return f"{'line' if index.name == 'line' else 'row'} {index[position]}"

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from lavpy.arrays import Floats, Indices
-from lavpy.data.columns import numeric_column, single_column
+from lavpy.data.columns import numeric_column, place, single_column
 from lavpy.errors import DataError, OptionError, did_you_mean, listing, sentences, warn
-
-_MOST_GROUPS = 1000
+from lavpy.limits import MAX_GROUPS
 
 
 def _design_column(frame: pd.DataFrame, option: str, name: Hashable) -> "pd.Series":
@@ -30,9 +29,9 @@ def split_groups(frame: pd.DataFrame, name: str | None, wanted: Sequence[str] | 
         return {"": np.arange(len(frame))}
     codes, values = pd.factorize(_design_column(frame, "group", name))
     labels = [label_text(value) for value in values.tolist()]
-    if not 0 < len(labels) <= _MOST_GROUPS or len(set(labels)) < len(labels):
+    if not 0 < len(labels) <= MAX_GROUPS or len(set(labels)) < len(labels):
         raise DataError(
-            f"The group column '{name}' has {len(labels)} values, but needs 1 to {_MOST_GROUPS} distinct labels."
+            f"The group column '{name}' has {len(labels)} values, but needs 1 to {MAX_GROUPS} distinct labels."
         )
     if n_missing := int((codes < 0).sum()):
         warn(f"The group column '{name}' is missing in {n_missing} of the {len(frame)} cases, which are left out.")
@@ -53,6 +52,6 @@ def sampling_weights(frame: pd.DataFrame, name: str) -> Floats:
     if (wrong := (weights < 0) | np.isinf(weights)).any():
         row = int(wrong.argmax())
         raise DataError(
-            f"The sampling weight '{name}' is {weights[row]:g} in row {frame.index[row]}; it must be 0 or more."
+            f"The sampling weight '{name}' is {weights[row]:g} in {place(frame.index, row)}; it must be 0 or more."
         )
     return weights

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lavpy.arrays import Floats
-from lavpy.data.columns import numeric_column, single_column
+from lavpy.data.columns import numeric_column, place, single_column
 from lavpy.data.ordinal.categories import category_codes
 from lavpy.errors import DataError, listing
 
@@ -45,7 +45,7 @@ def read_variables(
             values[:, position] = read(name, name in predictors)
     if np.isinf(values).any():
         row, position = np.argwhere(np.isinf(values))[0]
-        raise DataError(f"'{names[position]}' is infinite in row {frame.index[row]}. Correct it, or set it to NaN.")
+        raise DataError(f"'{names[position]}' is infinite in {place(frame.index, row)}. Correct it, or set it to NaN.")
     return values, codings
 
 
@@ -55,6 +55,7 @@ def _numbered(column: "pd.Series", levels: Sequence[object], strict: bool) -> Fl
     if strict and (codes < 0).any():
         row = int((codes < 0).argmax())
         raise DataError(
-            f"'{column.name}' holds '{column.iloc[row]}' in row {column.index[row]}, but the fit knows only {listing(levels)}."
+            f"'{column.name}' holds '{column.iloc[row]}' in {place(column.index, row)}, "
+            f"but the fit knows only {listing(levels)}."
         )
     return codes

@@ -57,15 +57,14 @@ class Problem:
 
     def climb(self, surface: Surface, starts: Floats, **settings: Any) -> Optimum:
         """Maximize inside the bounds and constraints, from each of `starts` (batch, parameters)."""
-        model = self.model
-        box = Box(*(np.repeat(limit, len(starts), axis=0) for limit in self.box))
+        model, box = self.model, self.box
         if model.constraints is None:
             return maximize(surface, starts, box, model.units, model.is_intercept, **settings)
         return maximize_subject_to(model.constraints, self.sample.n, surface, starts, box, model.is_intercept)
 
-    @property
+    @cached_property
     def box(self) -> Box:
-        return Box(self.model.lower[None], self.model.upper[None])
+        return Box.of(self.model.lower, self.model.upper)
 
     def names(self, chosen: object) -> list[str]:
         """The parameters that a mask picks, as a message names them."""

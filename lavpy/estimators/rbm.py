@@ -15,6 +15,7 @@ from lavpy.estimators.starts import scattered_starts
 from lavpy.model.signs import orient_factors
 from lavpy.numerics.constrained import held_to
 from lavpy.numerics.definite import find_definite
+from lavpy.numerics.identification import unidentified_parameters
 from lavpy.numerics.penalty import bias_penalty
 from lavpy.numerics.quasi_newton import Probe, ascend
 
@@ -25,8 +26,10 @@ def explicit_rbm(problem: Problem, ml: Estimate) -> Estimate:
     """One step from the ML estimate: θ + j⁻¹ ∇P. It is not clipped to the bounds."""
     if not ml.converged:
         return without_ml(ml, "eRBM")
-    penalty = bias_penalty(problem.likelihood.at(ml.theta), problem.model.equality_basis(ml.theta))
-    if penalty is None:
+    point, basis = problem.likelihood.at(ml.theta), problem.model.equality_basis(ml.theta)
+    penalty = bias_penalty(point, basis)
+    # Rounding can leave an unidentified model's Hessian just positive definite.
+    if penalty is None or unidentified_parameters(point.expected_information[0], problem.model.units, basis).any():
         return replace(
             ml,
             failure="eRBM is undefined here, and the values shown are the uncorrected ML estimates: at these the "

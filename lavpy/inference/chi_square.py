@@ -73,7 +73,7 @@ def has_chi_square_distribution(solution: Solution) -> bool:
 
 
 def reference_test(solution: Solution) -> ChiSquare:
-    """The test that the fit indices rest on: as in lavaan, Browne's for continuous data if the standard one has no distribution."""
+    """What fit indices rest on: as in lavaan, Browne's test if continuous data's standard one has no distribution."""
     return (
         standard_test(solution)
         if has_chi_square_distribution(solution) or solution.method.is_scaled or solution.problem.sample.categories

@@ -14,7 +14,7 @@ from lavpy.inference.solution import Solution
 
 @np.errstate(all="ignore")
 def difference_test(full: Solution, restricted: Solution) -> ChiSquare:
-    """Scaled as the models' own tests are: by Satorra and Bentler (2001), or by Satorra (2000) if they match variances."""
+    """Scaled like the models' tests: by Satorra and Bentler (2001), or Satorra (2000) if they match variances."""
     first, second = reference_test(full), reference_test(restricted)
     difference = ChiSquare(second.stat - first.stat, second.df - first.df)
     if not full.method.is_scaled or not difference.df:

@@ -13,12 +13,12 @@ from lavpy.estimators.estimate import Estimate, Problem, Refits
 from lavpy.estimators.method import Method
 from lavpy.inference import quantities
 from lavpy.inference.covariance import inverse_information, outer_product_of_scores, standard_errors
-from lavpy.inference.identification import unidentified_parameters
 from lavpy.inference.moment_space import GroupMoments, group_moments, score_variance
 from lavpy.inference.quantities import Scaling
 from lavpy.model.compiled import Model
 from lavpy.model.constraints import free_directions
 from lavpy.model.template import Implied
+from lavpy.numerics.identification import unidentified_parameters
 from lavpy.numerics.likelihood import Evaluation
 from lavpy.numerics.newton import Point
 

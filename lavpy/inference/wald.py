@@ -46,7 +46,7 @@ def wald_test(solution: Solution, relations: Sequence[Relation]) -> ChiSquare:
 
 
 def monte_carlo_limits(solution: Solution, scaling: Scaling, level: float, draws: int, seed: int | None) -> Floats:
-    """Quantiles (2, definitions) of the defined parameters under normal draws of the estimates (Preacher and Selig 2012)."""
+    """Quantiles (2, definitions) of the defined parameters under normal draws (Preacher and Selig 2012)."""
     table, vcov = solution.model.table, solution.vcov
     if not np.isfinite(vcov).all():
         return np.full((2, len(table.definitions)), np.nan)
@@ -64,7 +64,8 @@ def monte_carlo_limits(solution: Solution, scaling: Scaling, level: float, draws
         finite = values[np.isfinite(values[:, i]), i]
         if len(finite) < draws:
             warn(
-                f"'{definition.lhs}' has no finite value in {draws - len(finite)} of the {draws} draws, which are left out."
+                f"'{definition.lhs}' has no finite value in {draws - len(finite)} of the {draws} draws, "
+                "which are left out."
             )
         if len(finite):
             limits[:, i] = np.quantile(finite, [(1 - level) / 2, (1 + level) / 2])

@@ -4,21 +4,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lavpy.arrays import Flags, Floats, Indices
+from lavpy.arrays import Flags, Floats
 from lavpy.numerics.linalg import solve
 
 
 class Box(NamedTuple):
-    """Lower and upper limits, each (batch, parameters)."""
+    """Lower and upper limits, each (1, parameters), which the members of a batch share."""
 
     lower: Floats
     upper: Floats
+    is_open: bool = False  # all are infinite, so that no step needs checking
 
-    def take(self, members: Indices | Flags) -> "Box":
-        return Box(self.lower[members], self.upper[members])
+    @classmethod
+    def of(cls, lower: Floats, upper: Floats) -> "Box":
+        return cls(lower[None], upper[None], bool(np.isinf(lower).all() and np.isinf(upper).all()))
 
     def move(self, x: Floats, step: Floats) -> Floats:
         """x + step, exactly on a bound wherever the step reaches one."""
+        if self.is_open:
+            return np.atleast_2d(x + step)
         return np.where(step <= self.lower - x, self.lower, np.where(step >= self.upper - x, self.upper, x + step))
 
     def holds(self, x: Floats, gradient: Floats) -> Flags:
@@ -37,9 +41,12 @@ def bounded_step(curvature: Floats, gradient: Floats, x: Floats, box: Box) -> St
     Follow the Newton direction to the first bound in its way, pin that parameter, and solve again for the
     others. Every leg lowers the model, which simply clipping the Newton step would not.
     """
+    if box.is_open:
+        newton = solve(curvature, -gradient)
+        return Step(newton, -np.vecdot(newton, gradient))
     pinned = box.holds(x, gradient)
     newton = _solve_unpinned(curvature, gradient, pinned)
-    decrement = -np.einsum("bi,bi->b", newton, gradient)
+    decrement = -np.vecdot(newton, gradient)
     below, above = box.lower - x, box.upper - x
     blocked = np.flatnonzero(((newton < below) | (newton > above)).any(axis=1))
     step, reached = newton, np.zeros((len(blocked), x.shape[1]))

@@ -59,15 +59,9 @@ class _Search:
     decrement: Floats
     definite: Flags
     iterations: Indices
-    lower: Floats
-    upper: Floats
 
     def keep(self, kept: Flags) -> "_Search":
         return _Search(**{name: values[kept] for name, values in vars(self).items()})
-
-    @property
-    def box(self) -> Box:
-        return Box(self.lower, self.upper)
 
 
 @np.errstate(all="ignore")
@@ -98,7 +92,7 @@ def maximize(
     )
     search = _Search(
         np.arange(size), start.copy(), result.value.copy(), np.zeros_like(start), np.zeros(size), np.zeros(size),
-        np.full(size, 0.0 if near else np.inf), result.definite.copy(), result.iterations.copy(), *box,
+        np.full(size, 0.0 if near else np.inf), result.definite.copy(), result.iterations.copy(),
     )  # fmt: skip
     trial = start
     for remaining in range(max_evaluations, 0, -1):
@@ -109,12 +103,14 @@ def maximize(
         accepted = point.log_likelihood >= needed
         retry = None
         if not accepted.all():
-            retry = _backtrack(search, point, trial, ~accepted, needed, linear)
+            retry = _backtrack(search, point, trial, ~accepted, needed, box, linear)
         if accepted.any():
-            _advance(search, point, trial, accepted, units, linear)
-        trial = search.box.move(search.x, search.length[:, None] * search.step)
+            _advance(search, point, trial, accepted, box, units, linear)
+        trial = box.move(search.x, search.length[:, None] * search.step)
         if retry is not None:
             trial[retry[0]] = retry[1]
+        if remaining > 1 and ((search.decrement >= max(tolerance, 1e-6)) & (search.length > 1e-9)).all():
+            continue
         # On a ridge that rises for ever the decrement vanishes too, but the steps stay long.
         settled = (np.abs(search.step) <= 1e-3 * (np.abs(search.x) + units)).all(axis=1)
         stuck = ~(search.length > 1e-9)
@@ -134,10 +130,12 @@ def maximize(
     return result
 
 
-def _advance(search: _Search, point: Point, trial: Floats, accepted: Flags, units: Floats, linear: Flags) -> None:
+def _advance(
+    search: _Search, point: Point, trial: Floats, accepted: Flags, box: Box, units: Floats, linear: Flags
+) -> None:
     """Move to the accepted points and choose the next step from each."""
     chosen = slice(None) if accepted.all() else accepted
-    x, gradient, box = trial[chosen], -point.score[chosen], Box(search.lower[chosen], search.upper[chosen])
+    x, gradient = trial[chosen], -point.score[chosen]
     expected = point.expected_information[chosen]
     near = search.decrement[chosen] < _NEAR
     if near.any():
@@ -154,7 +152,7 @@ def _advance(search: _Search, point: Point, trial: Floats, accepted: Flags, unit
     search.step[chosen] = step.direction
     # A step from the expected information cannot tell a maximum from a saddle point, so it never ends a search.
     search.decrement[chosen] = np.where(near, step.decrement, np.maximum(step.decrement, _NEAR / 2))
-    search.slope[chosen] = -np.einsum("bi,bi->b", step.direction, gradient)
+    search.slope[chosen] = -np.vecdot(step.direction, gradient)
     search.length[chosen] = np.minimum(1.0, _LONGEST_MOVE / move)
     search.iterations[chosen] += 1
 
@@ -169,13 +167,11 @@ def _mend(step: Step, observed: Floats, expected: Floats, gradient: Floats, x: F
         if damping:  # the expected information is singular if the model is not identified
             diagonal = np.arange(x.shape[1])
             curvature[:, diagonal, diagonal] += damping * (np.abs(curvature[:, diagonal, diagonal]) + 1e-6 / units**2)
-        step.direction[failed], step.decrement[failed] = bounded_step(
-            curvature, gradient[failed], x[failed], box.take(failed)
-        )
+        step.direction[failed], step.decrement[failed] = bounded_step(curvature, gradient[failed], x[failed], box)
 
 
 def _backtrack(
-    search: _Search, point: Point, trial: Floats, rejected: Flags, needed: Floats, linear: Flags
+    search: _Search, point: Point, trial: Floats, rejected: Flags, needed: Floats, box: Box, linear: Flags
 ) -> tuple[Indices, Floats] | None:
     """Shorten the rejected steps, except those that better intercepts would rescue; return these mended points.
 
@@ -189,9 +185,9 @@ def _backtrack(
         shift = solve(point.expected_information[np.ix_(members, linear, linear)], score)
         mended = trial[members]
         mended[:, linear] += shift
-        gain = np.einsum("bi,bi->b", shift, score) / 2
+        gain = np.vecdot(shift, score) / 2
         rescued = (point.log_likelihood[members] + gain > needed[members]) & (gain > 1e-6)
-        rescued &= ((mended >= search.lower[members]) & (mended <= search.upper[members])).all(axis=1)
+        rescued &= ((mended >= box.lower) & (mended <= box.upper)).all(axis=1)
         retry, members = (members[rescued], mended[rescued]), members[~rescued]
     promised = search.length[members] * search.slope[members]
     shortfall = promised - (point.log_likelihood[members] - search.value[members])

@@ -26,9 +26,13 @@ CLASHES: dict[str, tuple[str, ...]] = {
         "sampling_weights",
     ),
     "FIML": (*_LEAST_SQUARES, *_FROM_MOMENTS, "Bollen-Stine test", "Wishart likelihood"),
-    "cluster": (*_LEAST_SQUARES, *_CLOSED_FORM, "standard errors", "robust.sem.nt", "first-order information", "Bollen-Stine test"),
+    "cluster": (
+        *_LEAST_SQUARES, *_CLOSED_FORM, "standard errors", "robust.sem.nt", "first-order information",
+        "Bollen-Stine test",
+    ),
     "sampling_weights": (
-        *_LEAST_SQUARES, *_CLOSED_FORM, *_FROM_MOMENTS, "first-order information", "Bollen-Stine test", "Wishart likelihood",
+        *_LEAST_SQUARES, *_CLOSED_FORM, *_FROM_MOMENTS, "first-order information", "Bollen-Stine test",
+        "Wishart likelihood",
     ),
     "Wishart likelihood": (*_CORRECTIONS, *_LEAST_SQUARES),
     "Bollen-Stine test": (*_CORRECTIONS, *_LEAST_SQUARES),

@@ -36,6 +36,7 @@ class FitOptions(TableOptions, total=False):
     sample_mean: Any
     sample_nobs: Any
     sample_cov_rescale: bool | None
+    na_values: Any
     std_ov: bool
     missing: str
     estimator: str | None
@@ -62,6 +63,7 @@ class Options:
     sample_mean: Any = None
     sample_nobs: Any = None
     sample_cov_rescale: bool | None = None
+    na_values: Any = None
     std_ov: bool = False
     missing: str = "listwise"
     estimator: str | None = None

@@ -26,7 +26,9 @@ _CHOICES = {
         "standard", "robust", "robust.huber.white", "robust.sem", "robust.sem.nt", "robust.cluster",
         "robust.cluster.sem", "bootstrap", "jackknife", "none",
     ),
-    "test": ("standard", "satorra.bentler", "scaled.shifted", "mean.var.adjusted", "yuan.bentler.mplus", "bollen.stine"),
+    "test": (
+        "standard", "satorra.bentler", "scaled.shifted", "mean.var.adjusted", "yuan.bentler.mplus", "bollen.stine",
+    ),
     "penalty": tuple(PENALTIES),
     "information": ("expected", "observed", "first.order"),
 }  # fmt: skip
@@ -124,7 +126,7 @@ def _effect_coding(name: str, value: object) -> tuple[str, ...]:
 
 
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
-    **dict.fromkeys(("sample_cov", "sample_mean", "sample_nobs"), lambda name, value: value),
+    **dict.fromkeys(("na_values", "sample_cov", "sample_mean", "sample_nobs"), lambda name, value: value),
     **dict.fromkeys(("group", "cluster", "sampling_weights"), column_name),
     "bounds": lambda name, value: (
         ("wide" if value else "none") if isinstance(value, bool | np.bool_) else _one_of(name, value)

@@ -1,5 +1,6 @@
 """Checking single values that the user passes."""
 
+import math
 from collections.abc import Collection, Iterable, Mapping
 from numbers import Integral, Real
 
@@ -20,9 +21,11 @@ def probability(name: str, value: object) -> float:
     return float(value)
 
 
-def whole_number(name: str, value: object, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise OptionError(f"{name} must be a whole number from {least} up, not {value!r}.")
+def whole_number(name: str, value: object, least: int, most: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise OptionError(
+            f"{name} must be a whole number from {least} up{f' to {most}' if most < math.inf else ''}, not {value!r}."
+        )
     return int(value)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from lavpy.errors import ModelError, NotSupportedError, warn
+from lavpy.limits import check_size
 from lavpy.partable.defaults import Defaults, complete
 from lavpy.partable.effect_coding import effect_code
 from lavpy.partable.groups import Grouping, count_blocks, formulas_by_group, free_in_later_group, share_across_groups
@@ -21,7 +22,8 @@ from lavpy.syntax.statements import NO_MODIFIERS, Formula, ParsedModel, Relation
 def build_table(model: ParsedModel, defaults: Defaults, grouping: Grouping | None = None) -> ParameterTable:
     """The model's parameters, with those that `defaults` add."""
     refuse_unsupported(model)
-    grouping = grouping or Grouping()
+    grouping, has_blocks = grouping or Grouping(), count_blocks(model) > 0
+    check_size("rows in its parameter table", len(model.statements) * (1 if has_blocks else len(grouping.labels)))
     by_group = [_orient_covariances(_merge_repeats(formulas)) for formulas in formulas_by_group(model, grouping.labels)]
     if not all(by_group):
         where = " in one of its groups" if any(by_group) else ""
@@ -43,9 +45,10 @@ def build_table(model: ParsedModel, defaults: Defaults, grouping: Grouping | Non
             own = [free_in_later_group(row._replace(group=group), roles, grouping.equal, defaults) for row in own]
         for position, formula in enumerate(formulas):
             if formula.modifiers is not NO_MODIFIERS:
-                own[position], target = _modify(own[position], formula, 1 if count_blocks(model) else len(by_group))
+                own[position], target = _modify(own[position], formula, 1 if has_blocks else len(by_group))
                 equal_to |= {len(rows) + position: target} if target else {}
         rows += own
+        check_size("rows in its parameter table", len(rows))
     rows = mark_derived(rows, defaults.thresholds, defaults.parameterization)
     relations = [statement for statement in model.statements if isinstance(statement, Relation)]
     if defaults.effect_coding:
@@ -58,6 +61,7 @@ def assemble(rows: Sequence[Row], roles: tuple[Roles, ...], relations: Sequence[
     """Number the parameters and check the whole."""
     definitions = tuple(relation for relation in relations if relation.op == ":=")
     constraints = tuple(relation for relation in relations if relation.op != ":=")
+    check_size("definitions and constraints", len(relations))
     check_relations(rows, definitions, constraints)
     table = ParameterTable(number_parameters(rows), roles, definitions, constraints)
     for group in roles:

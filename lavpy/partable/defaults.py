@@ -1,10 +1,12 @@
 """The parameters that a model has without saying so, and what is fixed unless it says otherwise."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations, combinations_with_replacement
 
+from lavpy.limits import check_size
 from lavpy.partable.roles import Roles
 from lavpy.partable.table import Row, cell
 from lavpy.partable.thresholds import scale_rows, threshold_rows
@@ -35,6 +37,13 @@ class Defaults:
 
 def complete(written: Sequence[Row], roles: Roles, defaults: Defaults) -> list[Row]:
     """The written rows of one group, then the implied ones, each free or fixed as it is by default."""
+    check_size("variables in one group", len(roles.observed) + len(roles.latent))
+    covarying = (
+        roles.covariates,
+        roles.exogenous_latent * defaults.auto_cov_lv_x,
+        roles.outcomes * defaults.auto_cov_y,
+    )
+    check_size("rows in its parameter table", sum(math.comb(len(names), 2) for names in covarying))
     taken = {cell(row.lhs, row.op, row.rhs) for row in written}
     ordinal = {name: defaults.thresholds[name] for name in roles.observed if name in defaults.thresholds}
     implied = (

@@ -23,10 +23,7 @@ def check_relations(rows: Sequence[Row], definitions: Sequence[Relation], constr
             problem = f"'{definition.lhs}' already names a parameter."
             raise mistake(definition.lhs.span, problem, "Choose a new name; to set two labels equal, use '=='.")
         known.add(str(definition.lhs))
-    for relation in (*definitions, *constraints):
-        # The empty label keeps errors about unknown names from asking for a number instead.
-        check(relation.lhs, ["", *known])
-        check(relation.rhs, ["", *known])
+    check([side for relation in (*definitions, *constraints) for side in (relation.lhs, relation.rhs)], known)
     _in_order_of_need(definitions)
 
 

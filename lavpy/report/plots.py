@@ -46,7 +46,7 @@ def _finish(figure: "Figure", handles: dict[str, Any]) -> "Figure":
 
 
 def plot_study(table: pd.DataFrame, metric: str, ideal: float) -> "Figure":
-    """A metric against sample size: a line for each estimator, a row for each parameter, a column for each condition."""
+    """A metric against n: a line for each estimator, a row for each parameter, a column for each condition."""
     parameters, estimators = list(table.parameter.unique()), list(table.estimator.unique())
     conditions = list(dict.fromkeys(zip(table.population, table.distribution, strict=True)))
     sizes = sorted(table.n.unique())

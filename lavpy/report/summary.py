@@ -1,14 +1,41 @@
 """What a summary says, section by section."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 from lavpy.inference.diagnostics import Finding
 from lavpy.inference.fit_measures import fit_measures
 from lavpy.inference.solution import Solution
 from lavpy.report.estimate_tables import estimate_tables
-from lavpy.report.layout import Fact, Facts, Prose, Summary
+from lavpy.report.layout import Fact, Facts, Prose, Section
+from lavpy.report.markup import to_html, to_latex, to_markdown
 from lavpy.report.measure_sections import measure_sections
 from lavpy.report.overview import overview
+from lavpy.report.text import to_text
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """A fit's summary. It prints as text, shows as HTML in a notebook, and exports to three kinds of markup."""
+
+    _sections: Sequence[Section]
+
+    def __str__(self) -> str:
+        return to_text(self._sections)
+
+    def to_html(self) -> str:
+        """A fragment for a web page."""
+        return to_html(self._sections)
+
+    def to_markdown(self) -> str:
+        return to_markdown(self._sections)
+
+    def to_latex(self) -> str:
+        """A fragment for a document that loads the packages booktabs and longtable."""
+        return to_latex(self._sections)
+
+    __repr__ = __str__
+    _repr_html_ = to_html
 
 
 def summarize(

@@ -70,7 +70,7 @@ def _foreign_syntax(place: _Place) -> ModelError | None:
     if ahead.startswith("<-"):
         advice = "Pass only the text inside R's quotes. In a constraint, add a space: a < -1."
         return mistake(place.span(2), "'<-' is R's assignment, and no part of a model.", advice)
-    if re.match(r"[<>]=", place.code[max(place.position - 1, 0) :]):
+    if place.position and re.match(r"[<>]=", place.code[place.position - 1 :]):
         span = Span(place.text, place.position - 1, place.position + 1)
         return mistake(span, f"'{span.written}' is not an operator.", f"Write '{span.written[0]}' alone.")
     if re.match(r"=[^\S\r\n]*[^\x00-\x7f\w\s˜∼～]", ahead):

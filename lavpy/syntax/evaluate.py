@@ -1,6 +1,6 @@
 """Values and gradients of expressions. Model text is never run as Python."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
@@ -23,9 +23,12 @@ def constant(expression: Expression) -> float:
     return float(evaluate(expression, {}).value)
 
 
-def check(expression: Expression, labels: Collection[str]) -> None:
+def check(expressions: Iterable[Expression], labels: Collection[str]) -> None:
     """Raise the error that evaluating with these labels would raise, if any."""
-    evaluate(expression, dict.fromkeys(labels, Dual(np.float64(0.5))))
+    # The empty label keeps an error about an unknown name from asking for a number instead.
+    values = dict.fromkeys(["", *labels], Dual(np.float64(0.5)))
+    for expression in expressions:
+        evaluate(expression, values)
 
 
 def _evaluate(expression: Expression, labels: Mapping[str, Dual]) -> Dual:

@@ -4,9 +4,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from lavpy.limits import MAX_DEPTH
 from lavpy.syntax.source import Span, mistake
-
-MAX_DEPTH = 100  # far above real use, and well below Python's recursion limit
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,10 @@ def expand(lhs: Expression, op: str, rhs: Expression) -> list[Formula]:
     return formulas
 
 
+def count_terms(side: Expression) -> int:
+    return len(_terms(side))
+
+
 def _terms(side: Expression) -> tuple[Expression, ...]:
     if not isinstance(side, Chain) or side.operators[0] not in ("+", "-"):
         return (side,)

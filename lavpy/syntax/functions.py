@@ -64,7 +64,8 @@ def _mean(*values: Dual) -> Dual:
 
 
 def _variance(*values: Dual) -> Dual:
-    deviations = [OPERATORS["-"](value, _mean(*values)) for value in values]
+    mean = _mean(*values)
+    deviations = [OPERATORS["-"](value, mean) for value in values]
     squares = reduce(OPERATORS["+"], (OPERATORS["*"](deviation, deviation) for deviation in deviations))
     return OPERATORS["/"](squares, Dual(np.float64(len(values) - 1)))
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from lavpy.errors import did_you_mean
+from lavpy.limits import MAX_GROUPS
 from lavpy.syntax.evaluate import constant
 from lavpy.syntax.expressions import Call, Chain, Expression, Name, String
 from lavpy.syntax.functions import FUNCTIONS
@@ -13,7 +14,6 @@ from lavpy.syntax.source import Span, mistake
 from lavpy.syntax.statements import MODIFIER_KINDS, NO_MODIFIERS, Modifiers
 
 _NUMERIC_KINDS = ("fixed", "start", "lower", "upper")
-_MOST_GROUPS = 1000
 _NOUNS = {"fixed": "fixed value", "start": "start value", "lower": "lower bound", "upper": "upper bound"}
 
 
@@ -98,11 +98,11 @@ def _elements(arguments: Sequence[Expression], span: Span) -> list[Expression]:
 
 def _repeated(call: Call) -> list[Expression]:
     times = constant(call.operands[1]) if len(call.operands) == 2 else 0
-    if not (1 <= times <= _MOST_GROUPS and float(times).is_integer()):
+    if not (1 <= times <= MAX_GROUPS and float(times).is_integer()):
         raise mistake(call.span, "rep() needs a value and a number of groups, as in rep(1, 3).")
     elements = _elements(call.operands[:1], call.span)
-    if len(elements) * times > _MOST_GROUPS:
-        raise mistake(call.span, f"This modifier has more than {_MOST_GROUPS} values.")
+    if len(elements) * times > MAX_GROUPS:
+        raise mistake(call.span, f"This modifier has more than {MAX_GROUPS} values.")
     return elements * int(times)
 
 

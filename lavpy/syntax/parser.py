@@ -7,9 +7,10 @@ from typing import Any
 
 from lark import Lark, Token, UnexpectedInput
 
+from lavpy.limits import check_size
 from lavpy.syntax.diagnosis import diagnose
 from lavpy.syntax.expressions import Call, Chain, Expression, Name, Number, String
-from lavpy.syntax.formulas import expand
+from lavpy.syntax.formulas import count_terms, expand
 from lavpy.syntax.source import Span, mistake
 from lavpy.syntax.statements import BlockHeader, ParsedModel, Relation, Statement
 
@@ -39,6 +40,7 @@ def parse(text: str) -> ParsedModel:
     f =~ x1
     f =~ label("a")*x2
     """
+    check_size("characters", len(text))
     try:
         tree = _parser().parse(text)
     except UnexpectedInput as error:
@@ -71,7 +73,7 @@ class _StatementBuilder:
     """Turns Lark's tree into statements; each public method handles the grammar rule of its name."""
 
     def __init__(self, text: str) -> None:
-        self._text = text
+        self._text, self._n_formulas = text, 0
 
     def transform(self, tree: Any) -> list[Statement]:
         # Lark's own transformers recurse, or wrap our errors in theirs.
@@ -88,6 +90,8 @@ class _StatementBuilder:
         return [statement for expanded in statements for statement in expanded]
 
     def formula(self, lhs: Expression, operator: Token, rhs: Expression) -> list[Statement]:
+        self._n_formulas += count_terms(lhs) * count_terms(rhs)
+        check_size("rows in its parameter table", self._n_formulas)
         return [*expand(lhs, _OPERATORS[operator.type], rhs)]
 
     def relation(self, lhs: Expression, operator: Token, rhs: Expression) -> list[Statement]:

@@ -111,3 +111,11 @@ def test_undefined_definition(hs):
 def test_a_model_without_a_valid_covariance_matrix(hs, model, words):
     with pytest.raises(lavpy.ModelError, match=words):
         lavpy.lavaan(model, hs)
+
+
+@pytest.mark.parametrize("indicators", ["NA*x1 + x2 + x3", "NA*x1 + x2 + x3 + x4", "x1 + x2"])
+def test_erbm_takes_no_step_in_an_unidentified_model(hs, indicators):
+    with pytest.warns(lavpy.LavpyWarning):
+        ml, corrected = (lavpy.cfa(f"f =~ {indicators}", hs, estimator=name) for name in ("ML", "eRBM"))
+    assert not corrected.converged
+    assert corrected.coef().equals(ml.coef())

@@ -29,7 +29,7 @@ def test_solving_and_inverting_flag_only_the_indefinite_member(batch):
 def test_bounded_steps_go_downhill_to_the_constrained_minimum(seed):
     random = np.random.default_rng(seed)
     curvature, pull = positive_definite(random, 30, 6), 8 * random.normal(size=(30, 6))
-    box, x = Box(-np.ones((30, 6)), np.ones((30, 6))), np.zeros((30, 6))
+    box, x = Box.of(-np.ones(6), np.ones(6)), np.zeros((30, 6))
     for _ in range(12):
         gradient = np.einsum("bij,bj->bi", curvature, x) - pull
         step = bounded_step(curvature, gradient, x, box).direction

@@ -24,7 +24,7 @@ def moments(values):
         (0, 1),
         (0.01, 0.01),
     ],
-    ids="normal II I exponential III VI V IV VII nearly-normal".split(),
+    ids=["normal", "II", "I", "exponential", "III", "VI", "V", "IV", "VII", "nearly-normal"],
 )
 def test_each_pearson_type_has_its_moments(skewness, kurtosis):
     values = pearson.draw(np.random.default_rng(0), 1_000_000, skewness, kurtosis)

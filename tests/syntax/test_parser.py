@@ -1,5 +1,5 @@
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
@@ -150,6 +150,7 @@ _PIECES = [
         st.lists(st.sampled_from(_PIECES)).map(lambda p: "y ~ a*x + " + " ".join(p)),
     )
 )
+@example("<=")
 def test_any_text_gives_a_table_or_our_error(text):
     try:
         outcome = quietly(lavpy.lavaanify, text, auto=True)

@@ -8,6 +8,7 @@ import pandas as pd
 from lavpy.arrays import Flags, Floats
 from lavpy.data.columns import numeric_column, single_column
 from lavpy.data.design import label_text
+from lavpy.data.missing_codes import warn_of_undeclared_codes
 from lavpy.errors import DataError, OptionError, did_you_mean, listing, sentences, warn
 
 _USUAL_MOST, _MOST = 12, 50  # categories
@@ -23,7 +24,7 @@ def ordinal_names(frame: pd.DataFrame, ordered: bool | Sequence[str] | None, can
             raise OptionError(sentences(f"ordered names '{name}', which is not a column of the data.", advice))
     typed = {
         name
-        for name, dtype in zip(frame.columns, frame.dtypes.tolist(), strict=True)
+        for name, dtype in zip(frame.columns.tolist(), frame.dtypes.tolist(), strict=True)
         if getattr(dtype, "ordered", False)
     }
     return [name for name in candidates if name in typed or name in (ordered or ())]
@@ -32,6 +33,7 @@ def ordinal_names(frame: pd.DataFrame, ordered: bool | Sequence[str] | None, can
 def find_categories(frame: pd.DataFrame, names: Collection[str], used: Flags) -> dict[str, list[object]]:
     """Each variable's categories that occur among the `used` cases, in order."""
     found = {name: _categories(single_column(frame, name), used) for name in names}
+    warn_of_undeclared_codes((name, np.array(values)) for name, values in found.items() if isinstance(values[0], float))
     if many := [name for name, categories in found.items() if len(categories) > _USUAL_MOST]:
         warn(f"{listing(many)} is declared ordered, but has more than {_USUAL_MOST} categories. Is it continuous?")
     return found

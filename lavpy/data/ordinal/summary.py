@@ -92,7 +92,8 @@ def covariances(margins: Sequence[Margin], has_covariates: bool) -> tuple[Floats
         influence[numbers] = total
     if extreme := [f"{margins[i].name} with {margins[j].name}" for i, j in pairs if abs(correlations[i, j]) > 0.99]:
         warn(
-            f"The correlation of {listing(extreme)} is nearly ±1, so the estimates are unreliable. Drop or merge one of each pair."
+            f"The correlation of {listing(extreme)} is nearly ±1, so the estimates are unreliable. "
+            "Drop or merge one of each pair."
         )
     deviations = [margin.deviation for margin in margins]
     scales = np.outer(deviations, deviations)

@@ -1,0 +1,113 @@
+"""The command line's flags. Each is the option of the same name, with hyphens for underscores."""
+
+import argparse
+from typing import Any
+
+from lavpy.options.declared import PRESETS
+from lavpy.version import __version__
+
+_EPILOG = """\
+examples:
+  lavpy fit model.lav data.sav --estimator iRBM --meanstructure --fit-measures --standardized
+  lavpy fit model.lav data.xlsx --type cfa --group school --group-equal loadings,intercepts
+  lavpy compare model.lav data.csv --estimators ML,eRBM,iRBM
+  lavpy check model.lav
+
+Results go to standard output, and warnings and errors to standard error.
+exit codes: 0 success, even with warnings; 2 bad input; 3 no convergence; 1 a fault in lavpy itself
+"""
+READING = ("na_values", "sep", "decimal", "encoding", "sheet", "header_row")
+SHOWING = ("fit_measures", "standardized", "rsquare", "ci")
+
+
+def _items(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",") if item.strip()]
+
+
+def _ordered(text: str) -> bool | list[str]:
+    return {"all": True, "none": False}.get(text, _items(text))
+
+
+def build_parser() -> argparse.ArgumentParser:
+    settings: dict[str, Any] = {
+        "epilog": _EPILOG,
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,
+    }
+    parser = argparse.ArgumentParser("lavpy", description="Structural equation models in lavaan's syntax.", **settings)
+    parser.add_argument("--version", action="version", version=f"lavpy {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str, *formats: str) -> argparse.ArgumentParser:
+        # Flags that are not given stay out of the result, so that the library's defaults apply.
+        sub = commands.add_parser(
+            name, help=purpose, description=purpose, argument_default=argparse.SUPPRESS, **settings
+        )
+        sub.add_argument("model", metavar="MODEL_FILE", help="text in lavaan's syntax, or - for standard input")
+        if name != "check":
+            sub.add_argument("data", metavar="DATA_FILE", help="CSV or other text, Excel, SPSS, Stata, Parquet or .rds")
+        sub.add_argument("--type", choices=sorted(PRESETS), default="sem", help="whose defaults to use (default: sem)")
+        sub.add_argument(
+            "--format", choices=("text", "csv", "json", "html", *formats), default="text", help="default: text"
+        )
+        _add_model_flags(sub)
+        return sub
+
+    fit = command("fit", "fit a model and print its summary", "markdown", "latex")
+    fit.add_argument("--estimator", help="ML (default), eRBM, iRBM, MLR, WLSMV (default with --ordered), ...")
+    _add_fitting_flags(fit)
+    shown = fit.add_argument_group("what to show")
+    for name, purpose in zip(
+        SHOWING, ("fit indices", "standardized estimates", "R-squared", "confidence intervals"), strict=True
+    ):
+        shown.add_argument(f"--{name.replace('_', '-')}", action="store_true", help=purpose)
+    shown.add_argument("--plot", metavar="FILE", help="save the path diagram as .pdf, .svg or .png")
+    compare = command("compare", "set several estimators side by side")
+    compare.add_argument("--estimators", type=_items, metavar="A,B", help="default: ML,eRBM,iRBM")
+    _add_fitting_flags(compare)
+    check = command("check", "check a model's syntax and print its parameter table, without data")
+    check.add_argument("--ngroups", type=int, metavar="N", help="the number of groups")
+    return parser
+
+
+def _add_model_flags(parser: argparse.ArgumentParser) -> None:
+    model = parser.add_argument_group("the model")
+    model.add_argument("--meanstructure", action=argparse.BooleanOptionalAction, help="model the means")
+    model.add_argument(
+        "--std-lv", action="store_true", help="fix the factors' variances at 1, not their first loadings"
+    )
+    model.add_argument("--orthogonal", action="store_true", help="uncorrelated factors")
+    model.add_argument("--effect-coding", action="store_true", help="loadings average 1, intercepts sum to 0")
+    model.add_argument("--fixed-x", action=argparse.BooleanOptionalAction, help="fix the covariates' moments")
+    model.add_argument("--parameterization", metavar="delta|theta", help="of ordinal variables")
+    model.add_argument(
+        "--group-equal", type=_items, metavar="A,B", help="loadings, intercepts, thresholds, residuals, ..."
+    )
+    model.add_argument(
+        "--group-partial", type=_items, metavar="A,B", help="parameters exempt from that, such as 'f=~x2'"
+    )
+
+
+def _add_fitting_flags(parser: argparse.ArgumentParser) -> None:
+    fitting = parser.add_argument_group("estimation")
+    fitting.add_argument("--group", metavar="COLUMN", help="fit the model in each group")
+    fitting.add_argument("--ordered", type=_ordered, metavar="A,B|all", help="the ordinal variables")
+    fitting.add_argument("--missing", help="listwise (default), fiml, fiml.x or pairwise")
+    fitting.add_argument("--cluster", metavar="COLUMN", help="cluster-robust standard errors and tests")
+    fitting.add_argument("--sampling-weights", metavar="COLUMN", help="weight the cases")
+    fitting.add_argument("--bounds", help="none (default), standard, wide, pos.var, ...")
+    fitting.add_argument("--se", help="standard, robust, bootstrap, none, ...")
+    fitting.add_argument("--test", help="standard, satorra.bentler, bollen.stine, ...")
+    fitting.add_argument("--information", help="expected, observed or first.order")
+    fitting.add_argument("--penalty", help="ridge or boundary, for iRBM")
+    fitting.add_argument("--bootstrap", type=int, metavar="N", help="number of draws (default: 1000)")
+    fitting.add_argument("--seed", type=int, metavar="N", help="makes the bootstrap repeatable")
+    reading = parser.add_argument_group("the data file (detected unless given)")
+    reading.add_argument(
+        "--na-values", type=_items, metavar="A,B", help="codes for missing values: --na-values=-99,-98"
+    )
+    reading.add_argument("--sep", help="the separator of a text file")
+    reading.add_argument("--decimal", help="its decimal mark")
+    reading.add_argument("--encoding", help="its encoding, such as cp1252")
+    reading.add_argument("--sheet", help="the name of an Excel sheet")
+    reading.add_argument("--header-row", type=int, metavar="N", help="the row that holds the column names")

@@ -1,0 +1,116 @@
+"""What each command prints. It returns that text, and whether every fit converged."""
+
+import codecs
+import json
+import math
+import sys
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from lavpy.api import lavaanify
+from lavpy.cli.arguments import READING, SHOWING
+from lavpy.comparison import compare
+from lavpy.data.files.reading import read_data
+from lavpy.errors import ModelError, OptionError
+from lavpy.fit import Fit, fit_model, solution_of
+from lavpy.options.declared import PRESETS
+from lavpy.report.exports import plain, to_csv
+from lavpy.report.markup import html_page
+from lavpy.version import __version__
+
+Flags = dict[str, Any]
+
+_JSON_FORMAT = 1
+
+
+def _take(flags: Flags, names: tuple[str, ...]) -> Flags:
+    return {name: flags.pop(name) for name in names if name in flags}
+
+
+def read_model_file(path: str) -> str:
+    try:
+        content = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
+    except OSError as error:
+        raise ModelError(f"The model file '{path}' cannot be read: {error.strerror}.") from None
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", errors="replace")
+    if b"\0" in content or path.lower().endswith((".csv", ".tsv")):
+        raise ModelError(
+            f"'{path}' is not a model in lavaan's syntax. The model file comes first, and the data file second."
+        )
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:  # a wrong guess can only matter in a name, which then matches no column
+        return content.decode("cp1252", errors="replace")
+
+
+def _json(**parts: Any) -> str:
+    return (
+        json.dumps(plain({"format": _JSON_FORMAT, "lavpy": __version__, **parts}), indent=1, ensure_ascii=False) + "\n"
+    )
+
+
+def _table(table: pd.DataFrame, style: str) -> str:
+    if style == "json":
+        return _json(parameters=table)
+    if style == "csv":
+        return to_csv(table)
+    settings: dict[str, Any] = {"index": False, "na_rep": "NA", "float_format": "{:.3f}".format}
+    return html_page(table.to_html(border=0, **settings)) if style == "html" else table.to_string(**settings) + "\n"
+
+
+def run_fit(model: str, flags: Flags, style: str) -> tuple[str, bool]:
+    data, shown, picture = (
+        read_data(flags.pop("data"), **_take(flags, READING)),
+        _take(flags, SHOWING),
+        flags.pop("plot", None),
+    )
+    fit = fit_model(flags.pop("type"), model, data, flags)
+    if picture is not None and fit.converged:
+        _save_diagrams(fit, Path(picture), shown.get("standardized", False))
+    if style not in ("csv", "json"):
+        summary = fit.summary(**shown)
+        writers = {
+            "text": summary.__str__,
+            "html": lambda: html_page(summary.to_html()),
+            "markdown": summary.to_markdown,
+            "latex": summary.to_latex,
+        }
+        return writers[style](), fit.converged
+    estimates = fit.parameter_estimates(standardized=shown.get("standardized", False))
+    labels = [group.label for group in solution_of(fit).problem.sample.groups]
+    if len(labels) > 1:
+        estimates.insert(4, "group_label", [["", *labels][number] for number in estimates["group"]])
+    if style == "csv":
+        if shown.keys() & {"fit_measures", "rsquare"}:
+            raise OptionError("CSV holds only the table of estimates. For fit measures or R-squared use --format json.")
+        return to_csv(estimates), fit.converged
+    status = {"converged": fit.converged, "admissible": fit.admissible, "warnings": list(fit.warnings)}
+    return _json(**status, fit_measures=fit.fit_measures(), rsquare=fit.rsquare(), parameters=estimates), fit.converged
+
+
+def _save_diagrams(fit: Fit, path: Path, standardized: bool) -> None:
+    """With several groups, the files are numbered."""
+    labels = [group.label for group in solution_of(fit).problem.sample.groups]
+    for number, label in enumerate(labels, start=1):
+        figure = fit.plot(standardized=standardized, group=label or None)
+        try:
+            figure.savefig(path if len(labels) == 1 else path.with_stem(f"{path.stem}-{number}"), dpi=200)
+        except (OSError, ValueError) as error:
+            raise OptionError(f"The diagram cannot be saved as '{path}': {error}") from None
+
+
+def run_compare(model: str, flags: Flags, style: str) -> tuple[str, bool]:
+    table = compare(model, read_data(flags.pop("data"), **_take(flags, READING)), **flags)
+    estimates = table[[name for name in table.columns if f"se_{name}" in table.columns]]
+    return _table(pd.DataFrame(table), style), bool(estimates.notna().any().all())
+
+
+def run_check(model: str, flags: Flags, style: str) -> tuple[str, bool]:
+    function = flags.pop("type")
+    defaults: Flags = {"fixed_x": True, "int_ov_free": False, **PRESETS[function]}
+    table = lavaanify(model, auto=function != "lavaan", **defaults | flags)
+    unused = [side for side in ("lower", "upper") if style == "text" and (table[side].abs() == math.inf).all()]
+    return _table(table.drop(columns=unused), style), True

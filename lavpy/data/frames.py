@@ -1,0 +1,44 @@
+"""Whatever is passed as data, as a DataFrame."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from lavpy.data.files.missing import apply_na_values
+from lavpy.data.files.reading import read_data
+from lavpy.errors import DataError
+
+
+def as_frame(data: Any, na_values: Any = None) -> pd.DataFrame:
+    """A pandas or polars frame, an Arrow table, a dict of columns or the path of a file. It may share the data."""
+    if isinstance(data, str | os.PathLike):
+        return read_data(data, na_values=na_values)
+    frame = _converted(data)
+    if isinstance(frame.columns, pd.MultiIndex):
+        raise DataError("The data have several levels of column names. Flatten them to one.")
+    return frame if na_values is None else apply_na_values(frame, na_values)
+
+
+def _converted(data: Any) -> pd.DataFrame:
+    library, kind = type(data).__module__.partition(".")[0], type(data).__name__
+    if isinstance(data, pd.DataFrame):
+        return data
+    if library == "polars" and kind in ("DataFrame", "LazyFrame"):
+        return pd.DataFrame({column.name: _from_polars(column) for column in data.lazy().collect()})
+    if library == "pyarrow" and kind in ("Table", "RecordBatch"):
+        return data.to_pandas()
+    if not isinstance(data, Mapping):
+        raise DataError(f"data must be a DataFrame, a dict of columns or the path of a file, not {kind}.")
+    try:
+        return pd.DataFrame(dict(data))
+    except (TypeError, ValueError) as error:
+        raise DataError(f"The columns given as data do not form a table: {error}.") from None
+
+
+def _from_polars(column: Any) -> Any:
+    """polars' own `to_pandas` needs pyarrow. Its Enum is an ordered type."""
+    if type(column.dtype).__name__ == "Enum":
+        return pd.Categorical(column.to_list(), column.dtype.categories.to_list(), ordered=True)
+    return column.to_numpy() if column.dtype.is_numeric() else pd.Series(column.to_list(), dtype=object)

@@ -1,0 +1,102 @@
+import io
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import lavpy
+from lavpy.cli.main import main
+
+MODEL = "visual =~ x1 + x2 + x3\ntextual =~ x4 + x5 + x6\n"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys, hs):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "model.lav").write_text(MODEL)
+    hs.to_csv("data.csv", index=False)
+    return lambda line: (main(line.split()), *capsys.readouterr())
+
+
+def test_text_is_the_summary(run, hs):
+    summary = lavpy.sem(MODEL, hs, estimator="eRBM").summary(fit_measures=True)
+    assert run("fit model.lav data.csv --estimator eRBM --fit-measures") == (0, str(summary), "")
+
+
+def test_csv_is_the_table_of_estimates(run, hs):
+    _, out, _ = run("fit model.lav data.csv --format csv --type cfa --group school --group-equal loadings")
+    expected = lavpy.cfa(MODEL, hs, group="school", group_equal="loadings").parameter_estimates()
+    table = pd.read_csv(io.StringIO(out))
+    assert table.est.tolist() == pytest.approx(expected.est.tolist())
+    assert table.op.tolist() == expected.op.tolist()
+    assert table.group_label.unique().tolist() == ["Pasteur", "Grant-White"]
+
+
+def test_json_is_strict_and_versioned(run, hs):
+    result = json.loads(run("fit model.lav data.csv --format json")[1], parse_constant=pytest.fail)
+    assert (result["format"], result["converged"], result["parameters"][0]["z"]) == (1, True, None)
+    assert result["fit_measures"]["chisq"] == pytest.approx(lavpy.sem(MODEL, hs).fit_measures()["chisq"])
+
+
+@pytest.mark.parametrize(
+    ("style", "start"), [("html", "<!DOCTYPE html>"), ("markdown", "**lavpy"), ("latex", "% Needs")]
+)
+def test_markup(run, style, start):
+    assert run(f"fit model.lav data.csv --format {style}")[1].startswith(start)
+
+
+def test_a_group_label_is_no_spreadsheet_formula(run, hs):
+    hs.assign(school=hs.school.map({"Pasteur": "=1+1", "Grant-White": "@x"})).to_csv("data.csv", index=False)
+    table = pd.read_csv(io.StringIO(run("fit model.lav data.csv --format csv --group school")[1]))
+    assert table.group_label.unique().tolist() == ["'=1+1", "'@x"]
+
+
+def test_compare(run, hs):
+    table = pd.read_csv(io.StringIO(run("compare model.lav data.csv --estimators ML,iRBM --format csv")[1]))
+    assert table.iRBM.tolist() == pytest.approx(lavpy.sem(MODEL, hs, estimator="iRBM").coef().tolist())
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_check_needs_no_data(run, tmp_path, encoding):
+    (tmp_path / "model.lav").write_text("größe =~ a + b + c\r\n", encoding)
+    code, out, _ = run("check model.lav --format json")
+    rows = json.loads(out)["parameters"]
+    assert (code, rows[0]["lhs"], [row["free"] for row in rows]) == (0, "größe", [0, 1, 2, 3, 4, 5, 6])
+
+
+def test_plot(run, tmp_path, figures):
+    assert run("fit model.lav data.csv --plot paths.svg --group school")[0] == 0
+    assert sorted(path.name for path in tmp_path.glob("*.svg")) == ["paths-1.svg", "paths-2.svg"]
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("fit absent.lav data.csv", "'absent.lav' cannot be read"),
+        ("fit model.lav absent.csv", "absent.csv"),
+        ("fit data.csv model.lav", "model file comes first"),
+        ("fit model.lav data.csv --estimator iRMB", "iRBM"),
+        ("fit model.lav data.csv --group scool", "school"),
+        ("fit model.lav data.csv --format csv --fit-measures", "json"),
+    ],
+)
+def test_bad_input_exits_with_2(run, line, words):
+    code, out, err = run(line)
+    assert (code, out) == (2, "")
+    assert err.startswith("lavpy: error: ")
+    assert words in err
+
+
+def test_no_convergence_exits_with_3(run, tmp_path):
+    (tmp_path / "model.lav").write_text("f =~ NA*x1 + x2 + x3")
+    for line in ("fit model.lav data.csv --estimator eRBM", "compare model.lav data.csv"):
+        code, out, err = run(line)
+        assert (code, bool(out)) == (3, True)
+        assert err.startswith("lavpy: warning: ")
+
+
+def test_as_a_program():
+    done = subprocess.run([sys.executable, "-m", "lavpy", "--version"], capture_output=True, text=True, check=True)
+    assert done.stdout == f"lavpy {lavpy.__version__}\n"
