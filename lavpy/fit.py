@@ -25,12 +25,12 @@ from lavpy.inference.residuals import implied_moments, r_squared, residuals
 from lavpy.inference.solution import Solution
 from lavpy.inference.wald import monte_carlo_limits, wald_test
 from lavpy.numerics.casewise import casewise_scores
+from lavpy.numerics.threads import one_blas_thread
 from lavpy.options.resolve import resolve_options
 from lavpy.options.values import choice, flag, probability, text, whole_number
 from lavpy.partable.frames import relation_rows
 from lavpy.pipeline import Request, fresh_seed, prepare
 from lavpy.report.diagram.dot import dot_text
-from lavpy.report.diagram.drawing import draw_diagram
 from lavpy.report.overview import overview
 from lavpy.report.summary import Summary, summarize
 from lavpy.syntax.parser import parse_constraints
@@ -56,6 +56,7 @@ def fit_model(function: str, model: Any, data: object, options: dict[str, Any]) 
 class Fit:
     """A fitted model, as `sem`, `cfa`, `growth` and `lavaan` return it. It never changes, and can be pickled."""
 
+    @one_blas_thread()
     def __init__(self, request: Request, known: Estimate | None = None) -> None:
         problem, method = prepare(
             request.model, request.data, resolve_options(request.function, request.options), request.seed
@@ -283,6 +284,8 @@ class Fit:
         self, *, standardized: bool = False, group: object = None, variances: bool = True, intercepts: bool = False
     ) -> "Figure":
         """The path diagram, with raw or standardized estimates. With several groups, name one by its label."""
+        from lavpy.report.diagram.drawing import draw_diagram  # its geometry is slow to import
+
         return draw_diagram(self._solution, **self._diagram_options(standardized, group, variances, intercepts))
 
     def to_dot(

@@ -5,11 +5,9 @@ import warnings
 import zlib
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from lavpy.arrays import Floats
 from lavpy.errors import DataError, LavpyWarning, ModelError
@@ -17,6 +15,7 @@ from lavpy.estimators.estimate import Estimate, Problem
 from lavpy.estimators.registry import estimate
 from lavpy.estimators.search import best_fit
 from lavpy.inference.solution import Solution
+from lavpy.numerics.threads import one_blas_thread
 from lavpy.simulation.analysis import Analysis
 from lavpy.simulation.population import Population
 from lavpy.simulation.records import STATUS, Cell, Records, Task
@@ -27,17 +26,12 @@ def stream(seed: int, cell: Cell, replication: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(*names, cell.n, replication)))
 
 
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
 def run_task(task: Task, population: Population, analyses: Mapping[str, Analysis], seed: int) -> tuple[Task, Records]:
     """One BLAS thread keeps workers from competing, and makes the results the same for any number of them."""
     labels = list(analyses)
     shares = {label: next(other for other in labels if analyses[label].same_ml_as(analyses[other])) for label in labels}
     rows: dict[str, list[Floats]] = {label: [] for label in labels}
-    with _blas().limit(limits=1), warnings.catch_warnings(action="ignore", category=LavpyWarning):
+    with one_blas_thread(), warnings.catch_warnings(action="ignore", category=LavpyWarning):
         for replication in range(task.first, task.first + task.size):
             random = stream(seed, task.cell, replication)
             values, resampling_seed = population.draw(task.cell.n, random), int(random.integers(2**63))

@@ -5,6 +5,7 @@
 The last two need idle cores.
 """
 
+import compileall
 import os
 import resource
 import subprocess
@@ -55,6 +56,7 @@ def fit_wide():
 
 
 def start():
+    compileall.compile_dir(lavpy.__path__[0], quiet=1)  # as pip does
     first_fit = f"lavpy.cfa({THREE_FACTORS!r}, lavpy.datasets.holzinger_swineford()).parameter_estimates()"
     programs = ("import pandas, scipy.linalg", f"import lavpy; {first_fit}")
     runs = [[least_time(partial(subprocess.run, [sys.executable, "-c", p]), 1) for p in programs] for _ in range(7)]
