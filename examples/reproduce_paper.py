@@ -39,6 +39,7 @@ ESTIMATORS = {
     "bootstrap": {},
 }
 WITH_MEANS = {f"{name} with means": {"estimator": name, "meanstructure": True} for name in ("eRBM", "iRBM")}
+SLOW = ("jackknife", "bootstrap", *WITH_MEANS)
 DESIGNS = {
     "twofactor": {
         "population": {"reliability 0.8": two_factor_population(0.25), "reliability 0.5": two_factor_population(1)},
@@ -79,8 +80,10 @@ def run(name, arguments):
     if arguments.quick:
         size = {"n": [15, 50], "replications": 20, "bootstrap": 50}
     checkpoint = arguments.out / f"{name}{'-quick' * arguments.quick}.sqlite" if arguments.out else None
+    fewer = {"replications": arguments.slow_replications} if arguments.slow_replications else {}
+    estimators = {label: own | (fewer if label in SLOW else {}) for label, own in DESIGNS[name]["estimators"].items()}
     return lavpy.study(
-        **DESIGNS[name],
+        **DESIGNS[name] | {"estimators": estimators},
         **size,
         distributions=DISTRIBUTIONS,
         trim=0.025,
@@ -99,12 +102,11 @@ def in_the_papers_terms(name, study):
 def against_published(ours, path):
     """A published figure is met within 0.01 plus three Monte Carlo errors of the difference."""
     keys = ["model", "reliability", "distribution", "n", "estimator", "parameter"]
-    long = pd.concat(ours[keys].assign(metric=m, ours=ours[m], mcse=ours[f"{m}_mcse"]) for m in METRICS)
-    both = long.merge(pd.read_csv(path), on=[*keys, "metric"]).query("estimator != 'REML' or metric != 'coverage'")
-    replications = (ours.used / ours.acceptable).max()
     # The paper gives no Monte Carlo errors; its estimates are taken to vary as ours do.
-    error = both.mcse * np.sqrt(1 + replications / PAPER_REPLICATIONS)
-    return both.assign(met=(both.ours - both.value).abs() <= 0.01 + 3 * error)
+    widening = np.sqrt(1 + ours.used / ours.acceptable / PAPER_REPLICATIONS)
+    long = pd.concat(ours[keys].assign(metric=m, ours=ours[m], error=widening * ours[f"{m}_mcse"]) for m in METRICS)
+    both = long.merge(pd.read_csv(path), on=[*keys, "metric"]).query("estimator != 'REML' or metric != 'coverage'")
+    return both.assign(met=(both.ours - both.value).abs() <= 0.01 + 3 * both.error)
 
 
 def save(name, study, folder):
@@ -120,6 +122,7 @@ def main():
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("--out", type=Path, help="folder for checkpoints, tables and plots")
     parser.add_argument("--replications", type=int, default=PAPER_REPLICATIONS)
+    parser.add_argument("--slow-replications", type=int, help=f"fewer data sets for {', '.join(SLOW)}")
     parser.add_argument("--n-jobs", type=int, default=-1)
     parser.add_argument("--published", type=Path)
     arguments = parser.parse_args()

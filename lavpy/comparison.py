@@ -1,7 +1,7 @@
 """`compare`: several estimators side by side on one data set."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,7 +22,15 @@ _KEYS = ["lhs", "op", "rhs", "group", "label"]
 
 
 class Comparison(pd.DataFrame):
-    """The DataFrame that `compare` returns."""
+    """The DataFrame that `compare` returns. A selection of its rows is one too."""
+
+    @property
+    def _constructor(self) -> Callable[..., pd.DataFrame]:
+        def construct(*arguments: Any, **options: Any) -> pd.DataFrame:
+            table = pd.DataFrame(*arguments, **options)
+            return Comparison(table) if table.columns.equals(self.columns) else table
+
+        return construct
 
     def plot(self, parameters: Sequence[str] | None = None, *, level: float = 0.95) -> "Figure":  # type: ignore[override]
         """Plot the estimates with Wald intervals, for all parameters or those named as in `Fit.coef`."""
@@ -76,19 +84,15 @@ def compare(
     1  y5  ~~  y5      1        3.057  3.140  0.499    0.520
     """
     function, estimates, errors = choice("type", type, PRESETS), {}, {}
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", LavpyWarning)
+    with warnings.catch_warnings(action="ignore", category=LavpyWarning):
         fits = {
             name: fit_model(function, model, data, own)
             for name, own in options_by_estimator(estimators, options).items()
         }
-    of_solutions = {message for fit in fits.values() for message in fit.warnings}
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
-        if message not in of_solutions:
-            warn(message)
+    for message in dict.fromkeys(message for fit in fits.values() for message in fit.warnings):
+        concerned = [name for name, fit in fits.items() if message in fit.warnings]
+        warn(message if len(concerned) == len(fits) else f"{', '.join(concerned)}: {message}")
     for name, fit in fits.items():
-        for message in fit.warnings:
-            warn(f"{name}: {message}")
         table = fit.parameter_table().query("free > 0 or op == ':='").set_index(_KEYS)
         estimates[name], errors[f"se_{name}"] = (
             table[column] * (1 if fit.converged else np.nan) for column in ("est", "se")

@@ -3,7 +3,11 @@
 import difflib
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
 class LavpyError(Exception):
@@ -32,10 +36,23 @@ class LavpyWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `LavpyWarning` that points at the caller's line rather than at ours."""
+    if (notes := _notes.get()) is not None:
+        notes.append(" ".join(line for line in message.splitlines() if not line.startswith(" ")))
     level, frame = 1, inspect.currentframe()
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "lavpy":
         level, frame = level + 1, frame.f_back
     warnings.warn(message, LavpyWarning, stacklevel=level)
+
+
+@contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """Keep a copy of each warning that is issued meanwhile, without any quoted line of the model."""
+    notes: list[str] = []
+    token = _notes.set(notes)
+    try:
+        yield notes
+    finally:
+        _notes.reset(token)
 
 
 def did_you_mean(word: str, candidates: Iterable[str]) -> str:

@@ -1,8 +1,8 @@
 """`Fit`: a fitted model, with its results as pandas objects."""
 
-import copy
 import warnings
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any, cast
@@ -13,11 +13,11 @@ import pandas as pd
 from lavpy import storage, tables
 from lavpy.data.design import label_text
 from lavpy.data.frames import as_frame
-from lavpy.errors import DataError, LavpyError, LavpyWarning, ModelError, OptionError, listing, warn
+from lavpy.errors import DataError, LavpyError, LavpyWarning, ModelError, OptionError, listing, noting_warnings, warn
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.registry import estimate
 from lavpy.inference import bootstrap
-from lavpy.inference.diagnostics import diagnose
+from lavpy.inference.diagnostics import Finding, diagnose
 from lavpy.inference.factor_scores import reliability
 from lavpy.inference.fit_measures import fit_measures
 from lavpy.inference.quantities import Scaling
@@ -29,7 +29,7 @@ from lavpy.numerics.threads import one_blas_thread
 from lavpy.options.resolve import resolve_options
 from lavpy.options.values import choice, flag, probability, text, whole_number
 from lavpy.partable.frames import relation_rows
-from lavpy.pipeline import Request, fresh_seed, prepare
+from lavpy.pipeline import Request, make_request, prepare
 from lavpy.report.diagram.dot import dot_text
 from lavpy.report.overview import overview
 from lavpy.report.summary import Summary, summarize
@@ -38,18 +38,18 @@ from lavpy.syntax.parser import parse_constraints
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 
-
-def fit_model(function: str, model: Any, data: object, options: dict[str, Any]) -> "Fit":
+def fit_model(function: str, model: Any, data: object, options: dict[str, Any], **reading: Any) -> "Fit":
     """Fit a model with the defaults of `function`, and warn of whatever is wrong with the result."""
-    if isinstance(model, pd.DataFrame) and isinstance(data, str) and "~" in data:
-        raise OptionError(f"The model comes first and the data second: {function}(model, data).")
-    resolve_options(function, options)
-    frame = None if data is None else as_frame(data).copy(deep=not _COPY_ON_WRITE)
-    fit = Fit(Request(function, copy.deepcopy(model), frame, copy.deepcopy(options), fresh_seed()))
-    for message in fit.warnings:
-        warn(message)
+    return _fit_and_warn(make_request(function, model, data, options, reading))
+
+
+def _fit_and_warn(request: Request) -> "Fit":
+    fit = Fit(request)
+    for finding in fit._diagnoses:
+        warn(finding.message)
+    if request.options.get("bootstrap") and not fit._solution.method.uses_bootstrap:
+        warn("bootstrap only sets the number of draws. To use the bootstrap, also pass se='bootstrap'.")
     return fit
 
 
@@ -58,12 +58,13 @@ class Fit:
 
     @one_blas_thread()
     def __init__(self, request: Request, known: Estimate | None = None) -> None:
-        problem, method = prepare(
-            request.model, request.data, resolve_options(request.function, request.options), request.seed
-        )
+        options = resolve_options(request.function, request.options)
+        with noting_warnings() as notes:
+            problem, method = prepare(request.model, request.data, options, request.seed)
         self._request = request
         self._solution = Solution(problem, known or estimate(problem, method), method)
-        self._findings = diagnose(self._solution)
+        self._diagnoses = diagnose(self._solution)
+        self._findings = (*self._diagnoses, *(Finding(note, False) for note in (*request.file_warnings, *notes)))
 
     @property
     def converged(self) -> bool:
@@ -77,7 +78,7 @@ class Fit:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What is wrong or doubtful about the solution. The summary shows these too."""
+        """What is wrong or doubtful about the solution, the model or the data. The summary shows these too."""
         return tuple(finding.message for finding in self._findings)
 
     @property
@@ -296,13 +297,10 @@ class Fit:
 
     def update(self, model: str | pd.DataFrame | None = None, data: object = None, **options: Any) -> "Fit":
         """Fit again with another model, other data or other options, keeping everything else."""
-        request = self._request
-        return fit_model(
-            request.function,
-            request.model if model is None else model,
-            request.data if data is None else data,
-            request.options | options,
-        )
+        old = self._request
+        model, cases = old.model if model is None else model, old.data if data is None else data
+        request = make_request(old.function, model, cases, old.options | options, {})
+        return _fit_and_warn(replace(request, file_warnings=old.file_warnings) if data is None else request)
 
     @property
     def _parameter_names(self) -> list[str]:

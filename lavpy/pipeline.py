@@ -1,5 +1,6 @@
 """The first stages joined: model and data → parameter table → sample → compiled model."""
 
+import copy
 import secrets
 import warnings
 from collections.abc import Mapping, Sequence
@@ -13,10 +14,11 @@ from lavpy.arrays import Indices
 from lavpy.data.cases import Reading, sample_from_frame
 from lavpy.data.covariances import by_group, group_from_moments
 from lavpy.data.design import split_groups
-from lavpy.data.frames import as_frame
+from lavpy.data.files.reading import read_data
+from lavpy.data.frames import as_frame, refuse_covariance_matrix
 from lavpy.data.ordinal.categories import find_categories, ordinal_names
 from lavpy.data.sample import Sample, in_group
-from lavpy.errors import DataError, LavpyWarning, ModelError, OptionError, listing, warn
+from lavpy.errors import DataError, LavpyWarning, ModelError, OptionError, listing, noting_warnings, warn
 from lavpy.estimators.estimate import Problem
 from lavpy.estimators.method import Method
 from lavpy.limits import check_size
@@ -33,6 +35,8 @@ from lavpy.partable.roles import Link, Roles, assign_roles
 from lavpy.partable.table import ParameterTable
 from lavpy.syntax.parser import parse, parse_constraints
 
+_COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
+
 
 @dataclass(frozen=True)
 class Request:
@@ -43,6 +47,18 @@ class Request:
     data: pd.DataFrame | None
     options: dict[str, Any]
     seed: int  # used if the options give none, so that results computed later see the same resamples
+    file_warnings: tuple[str, ...] = ()  # from reading the data, which is not repeated
+
+
+def make_request(function: str, model: Any, data: Any, options: dict[str, Any], reading: Mapping[str, Any]) -> Request:
+    """`reading` holds options of `read_data`, if `data` is a path."""
+    if isinstance(model, pd.DataFrame) and isinstance(data, str) and "~" in data:
+        raise OptionError(f"The model comes first and the data second: {function}(model, data).")
+    resolve_options(function, options)
+    with noting_warnings() as notes:
+        data = read_data(data, **reading) if reading else data
+        frame = None if data is None else as_frame(data).copy(deep=not _COPY_ON_WRITE)
+    return Request(function, copy.deepcopy(model), frame, copy.deepcopy(options), fresh_seed(), tuple(notes))
 
 
 def fresh_seed() -> int:
@@ -91,12 +107,7 @@ def prepare(model: object, data: pd.DataFrame | None, options: Options, seed: in
     if compiled.constraints is not None:
         check_compatibility(options, method, bool(sample.categories), compiled.constraints)
     problem = Problem(compiled, sample, method.discrepancy)
-    if (
-        method.discrepancy != "ML"
-        or method.se.startswith("robust.sem")
-        or sample.is_fiml
-        or method.test in ("satorra.bentler", "scaled.shifted", "mean.var.adjusted")
-    ):
+    if method.weighs_moments or sample.is_fiml:
         check_size("sample moments for this method", max(layout.size for layout in problem.layouts))
     return problem, method
 
@@ -113,6 +124,7 @@ def _table_for(
 def _from_cases(
     model: object, data: pd.DataFrame, options: Options, seed: int
 ) -> tuple[ParameterTable, Sample, Method]:
+    refuse_covariance_matrix(data)
     rows = split_groups(data, options.group, options.group_label)
     categories = _categories(model, data, options, rows)
     method = choose_method(options, bool(categories), seed)

@@ -107,7 +107,7 @@ def study(
     distributions : dict, optional
         From a name to `skewness` and `kurtosis`, such as {"normal": {}, "skewed": {"skewness": -2, "kurtosis": 6}}.
     replications : int
-        Data sets in each cell.
+        Data sets in each cell. A slow estimator can be given a number of its own, among its options.
     seed : int, optional
         The same seed gives the same table, whatever `n_jobs` is.
     type : {"sem", "cfa", "growth", "lavaan"}
@@ -134,11 +134,19 @@ def study(
 
     rules = check_rules(trim, se_limit, acceptable_only, level)
     function, by_estimator = choice("type", type, PRESETS), options_by_estimator(estimators, options)
+    counts = {
+        name: whole_number("replications", own.pop("replications", replications), 1)
+        for name, own in by_estimator.items()
+    }
     analyses = {name: _analysis(function, model, own) for name, own in by_estimator.items()}
     named = population if isinstance(population, Mapping) else {"": population}
     populations = {str(name): _population(given) for name, given in named.items()}
     shapes = _shapes(distributions)
-    sizes = list(dict.fromkeys(whole_number("n", size, 2) for size in (n if isinstance(n, Iterable) else [n])))
+    sizes = list(
+        dict.fromkeys(
+            whole_number("n", size, 2) for size in (n if isinstance(n, Iterable) and not isinstance(n, str) else [n])
+        )
+    )
     cells = {
         Cell(name, distribution, size): shaped
         for name, unshaped in populations.items()
@@ -158,16 +166,14 @@ def study(
         "estimators": {label: _settings(analysis) for label, analysis in analyses.items()},
         "distributions": shapes,
         "n": sorted(sizes),
-        "replications": whole_number("replications", replications, 1),
+        "replications": counts,
         "seed": fresh_seed() if seed is None else whole_number("seed", seed, 0),
     }
     store = None if checkpoint is None else Checkpoint(_checkpoint_path(checkpoint, analyses))
     if store:
         design = store.open(design, adopt_seed=seed is None)
     progress = flag("progress", progress)
-    records = run_study(
-        cells, analyses, replications, design["seed"], n_jobs=n_jobs, checkpoint=store, progress=progress
-    )
+    records = run_study(cells, analyses, counts, design["seed"], n_jobs=n_jobs, checkpoint=store, progress=progress)
     runs = [
         {
             "keys": (*cell, label),

@@ -1,9 +1,10 @@
 """The command line's flags. Each is the option of the same name, with hyphens for underscores."""
 
 import argparse
+from collections.abc import Sequence
 from typing import Any
 
-from lavpy.options.declared import PRESETS
+from lavpy.options.declared import FILE_OPTIONS, PRESETS
 from lavpy.version import __version__
 
 _EPILOG = """\
@@ -16,7 +17,7 @@ examples:
 Results go to standard output, and warnings and errors to standard error.
 exit codes: 0 success, even with warnings; 2 bad input; 3 no convergence; 1 a fault in lavpy itself
 """
-READING = ("na_values", "sep", "decimal", "encoding", "sheet", "header_row")
+READING = ("na_values", *FILE_OPTIONS)
 SHOWING = ("fit_measures", "standardized", "rsquare", "ci")
 
 
@@ -24,11 +25,14 @@ def _items(text: str) -> list[str]:
     return [item.strip() for item in text.split(",") if item.strip()]
 
 
-def _ordered(text: str) -> bool | list[str]:
-    return {"all": True, "none": False}.get(text, _items(text))
+def parse_flags(arguments: Sequence[str] | None) -> dict[str, Any]:
+    flags = vars(_build_parser().parse_args(arguments))
+    if flags.get("ordered") in (["all"], ["none"]):
+        flags["ordered"] = flags["ordered"] == ["all"]
+    return flags
 
 
-def build_parser() -> argparse.ArgumentParser:
+def _build_parser() -> argparse.ArgumentParser:
     settings: dict[str, Any] = {
         "epilog": _EPILOG,
         "formatter_class": argparse.RawDescriptionHelpFormatter,
@@ -63,7 +67,7 @@ def build_parser() -> argparse.ArgumentParser:
         shown.add_argument(f"--{name.replace('_', '-')}", action="store_true", help=purpose)
     shown.add_argument("--plot", metavar="FILE", help="save the path diagram as .pdf, .svg or .png")
     compare = command("compare", "set several estimators side by side")
-    compare.add_argument("--estimators", type=_items, metavar="A,B", help="default: ML,eRBM,iRBM")
+    compare.add_argument("--estimators", type=_items, action="extend", metavar="A,B", help="default: ML,eRBM,iRBM")
     _add_fitting_flags(compare)
     check = command("check", "check a model's syntax and print its parameter table, without data")
     check.add_argument("--ngroups", type=int, metavar="N", help="the number of groups")
@@ -81,17 +85,25 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
     model.add_argument("--fixed-x", action=argparse.BooleanOptionalAction, help="fix the covariates' moments")
     model.add_argument("--parameterization", metavar="delta|theta", help="of ordinal variables")
     model.add_argument(
-        "--group-equal", type=_items, metavar="A,B", help="loadings, intercepts, thresholds, residuals, ..."
+        "--group-equal",
+        type=_items,
+        action="extend",
+        metavar="A,B",
+        help="loadings, intercepts, thresholds, residuals, ...",
     )
     model.add_argument(
-        "--group-partial", type=_items, metavar="A,B", help="parameters exempt from that, such as 'f=~x2'"
+        "--group-partial",
+        type=_items,
+        action="extend",
+        metavar="A,B",
+        help="parameters exempt from that, such as 'f=~x2'",
     )
 
 
 def _add_fitting_flags(parser: argparse.ArgumentParser) -> None:
     fitting = parser.add_argument_group("estimation")
     fitting.add_argument("--group", metavar="COLUMN", help="fit the model in each group")
-    fitting.add_argument("--ordered", type=_ordered, metavar="A,B|all", help="the ordinal variables")
+    fitting.add_argument("--ordered", type=_items, action="extend", metavar="A,B|all", help="the ordinal variables")
     fitting.add_argument("--missing", help="listwise (default), fiml, fiml.x or pairwise")
     fitting.add_argument("--cluster", metavar="COLUMN", help="cluster-robust standard errors and tests")
     fitting.add_argument("--sampling-weights", metavar="COLUMN", help="weight the cases")
@@ -104,7 +116,7 @@ def _add_fitting_flags(parser: argparse.ArgumentParser) -> None:
     fitting.add_argument("--seed", type=int, metavar="N", help="makes the bootstrap repeatable")
     reading = parser.add_argument_group("the data file (detected unless given)")
     reading.add_argument(
-        "--na-values", type=_items, metavar="A,B", help="codes for missing values: --na-values=-99,-98"
+        "--na-values", type=_items, action="extend", metavar="A,B", help="codes for missing values: --na-values=-99,-98"
     )
     reading.add_argument("--sep", help="the separator of a text file")
     reading.add_argument("--decimal", help="its decimal mark")

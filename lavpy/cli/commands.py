@@ -16,8 +16,10 @@ from lavpy.data.files.reading import read_data
 from lavpy.errors import ModelError, OptionError
 from lavpy.fit import Fit, fit_model, solution_of
 from lavpy.options.declared import PRESETS
+from lavpy.partable.groups import count_blocks
 from lavpy.report.exports import plain, to_csv
 from lavpy.report.markup import html_page
+from lavpy.syntax.parser import parse
 from lavpy.version import __version__
 
 Flags = dict[str, Any]
@@ -62,12 +64,9 @@ def _table(table: pd.DataFrame, style: str) -> str:
 
 
 def run_fit(model: str, flags: Flags, style: str) -> tuple[str, bool]:
-    data, shown, picture = (
-        read_data(flags.pop("data"), **_take(flags, READING)),
-        _take(flags, SHOWING),
-        flags.pop("plot", None),
-    )
-    fit = fit_model(flags.pop("type"), model, data, flags)
+    path, reading = flags.pop("data"), _take(flags, READING)
+    shown, picture = _take(flags, SHOWING), flags.pop("plot", None)
+    fit = fit_model(flags.pop("type"), model, Path(path), flags, **reading)
     if picture is not None and fit.converged:
         _save_diagrams(fit, Path(picture), shown.get("standardized", False))
     if style not in ("csv", "json"):
@@ -98,7 +97,7 @@ def _save_diagrams(fit: Fit, path: Path, standardized: bool) -> None:
         figure = fit.plot(standardized=standardized, group=label or None)
         try:
             figure.savefig(path if len(labels) == 1 else path.with_stem(f"{path.stem}-{number}"), dpi=200)
-        except (OSError, ValueError) as error:
+        except (OSError, RuntimeError, ValueError) as error:
             raise OptionError(f"The diagram cannot be saved as '{path}': {error}") from None
 
 
@@ -110,6 +109,8 @@ def run_compare(model: str, flags: Flags, style: str) -> tuple[str, bool]:
 
 def run_check(model: str, flags: Flags, style: str) -> tuple[str, bool]:
     function = flags.pop("type")
+    if "group_equal" in flags and "ngroups" not in flags and not count_blocks(parse(model)):
+        raise OptionError("--group-equal needs several groups. Give their number with --ngroups.")
     defaults: Flags = {"fixed_x": True, "int_ov_free": False, **PRESETS[function]}
     table = lavaanify(model, auto=function != "lavaan", **defaults | flags)
     unused = [side for side in ("lower", "upper") if style == "text" and (table[side].abs() == math.inf).all()]

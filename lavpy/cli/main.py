@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from lavpy.cli.arguments import build_parser
+from lavpy.cli.arguments import parse_flags
 from lavpy.cli.commands import read_model_file, run_check, run_compare, run_fit
 from lavpy.errors import LavpyError, LavpyWarning
 
@@ -15,7 +15,7 @@ _COMMANDS = {"fit": run_fit, "compare": run_compare, "check": run_check}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    flags = vars(build_parser().parse_args(arguments))
+    flags = parse_flags(arguments)
     command, style = _COMMANDS[flags.pop("command")], flags.pop("format")
     if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows code page cannot hold every name
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")

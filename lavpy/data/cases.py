@@ -9,7 +9,7 @@ import pandas as pd
 
 from lavpy.arrays import Flags, Floats, Indices
 from lavpy.data.design import cluster_codes, sampling_weights
-from lavpy.data.missing_codes import looks_like_a_code, warn_of_undeclared_codes
+from lavpy.data.missing_codes import may_be_a_code, warn_of_undeclared_codes
 from lavpy.data.ordinal.summary import ordinal_group
 from lavpy.data.patterns import coverage, expectation_maximization, find_patterns, pattern_moments
 from lavpy.data.sample import Cases, Group, Sample, check_positive_definite, group_of_cases, in_group
@@ -38,7 +38,7 @@ def sample_from_frame(
     extremes = zip(
         np.fmin.reduce(values, initial=np.inf).tolist(), np.fmax.reduce(values, initial=-np.inf).tolist(), strict=True
     )
-    suspects = (i for i, (least, most) in enumerate(extremes) if looks_like_a_code(least) or looks_like_a_code(most))
+    suspects = (i for i, (least, most) in enumerate(extremes) if may_be_a_code(least) or may_be_a_code(most))
     warn_of_undeclared_codes(
         (names[i], values[:, i]) for i in suspects if names[i] not in reading.categories and ":" not in names[i]
     )

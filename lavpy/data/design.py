@@ -1,12 +1,14 @@
 """The columns that describe the sampling design: groups, clusters and weights."""
 
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lavpy.arrays import Floats, Indices
 from lavpy.data.columns import numeric_column, place, single_column
+from lavpy.data.missing_codes import warn_of_undeclared_codes
 from lavpy.errors import DataError, OptionError, did_you_mean, listing, sentences, warn
 from lavpy.limits import MAX_GROUPS
 
@@ -35,6 +37,8 @@ def split_groups(frame: pd.DataFrame, name: str | None, wanted: Sequence[str] | 
         )
     if n_missing := int((codes < 0).sum()):
         warn(f"The group column '{name}' is missing in {n_missing} of the {len(frame)} cases, which are left out.")
+    if not wanted:
+        _warn_of_codes(name, values)
     for label in wanted or ():
         if label not in labels:
             raise OptionError(f"group_label names '{label}', but the groups in '{name}' are {listing(labels)}.")
@@ -43,7 +47,19 @@ def split_groups(frame: pd.DataFrame, name: str | None, wanted: Sequence[str] | 
 
 def cluster_codes(frame: pd.DataFrame, name: str) -> Indices:
     """A number for each case's cluster, or -1 if it has none."""
-    return pd.factorize(_design_column(frame, "cluster", name))[0]
+    codes, ids = pd.factorize(_design_column(frame, "cluster", name))
+    _warn_of_codes(name, ids)
+    if ids.dtype.kind == "f" and any(not float(value).is_integer() or abs(value) >= 2**53 for value in ids):
+        warn(
+            f"The cluster column '{name}' holds decimal or very long numbers, so ids such as 1.1 and 1.10 may have "
+            f"become one. Check that there are {len(ids)} clusters, and use whole numbers or text as ids."
+        )
+    return codes
+
+
+def _warn_of_codes(name: str, values: Any) -> None:
+    if values.dtype.kind in "fiu":
+        warn_of_undeclared_codes([(name, np.asarray(values, dtype=float))])
 
 
 def sampling_weights(frame: pd.DataFrame, name: str) -> Floats:

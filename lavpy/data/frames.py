@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from lavpy.data.files.missing import apply_na_values
@@ -42,3 +43,18 @@ def _from_polars(column: Any) -> Any:
     if type(column.dtype).__name__ == "Enum":
         return pd.Categorical(column.to_list(), column.dtype.categories.to_list(), ordered=True)
     return column.to_numpy() if column.dtype.is_numeric() else pd.Series(column.to_list(), dtype=object)
+
+
+def refuse_covariance_matrix(frame: pd.DataFrame) -> None:
+    """A symmetric or triangular table of numbers would otherwise be fitted as a handful of cases."""
+    if len(frame) < 3 or frame.shape[1] - len(frame) not in (0, 1):
+        return
+    values = frame.select_dtypes("number").to_numpy(dtype=float, na_value=np.nan)
+    if values.shape[1] != len(values) or not (values.diagonal() > 0).all():
+        return
+    gaps = np.isnan(values)
+    if (np.isclose(values, values.T) | (gaps != gaps.T)).all():
+        raise DataError(
+            "The data look like a covariance or correlation matrix, not like one row for each case. "
+            "In Python, pass such a matrix as sample_cov, with sample_nobs."
+        )

@@ -8,37 +8,52 @@ import numpy as np
 from lavpy.arrays import Floats
 from lavpy.errors import listing, warn
 
-_CODE = re.compile(r"-?(9+[789]?|7{2,}|8{2,})|-[178]")
+_CODE = re.compile(r"-?(9+[789]?|9{2,}[56]|9[56]|9+\.9+|6{2,}|7{2,}|8{2,})|-[178]")
+_COMPANION = re.compile(r"[678]|-[2-6]|-([1-5])\1+")  # too ordinary to count, except beside a code
 
 
 def warn_of_undeclared_codes(columns: Iterable[tuple[str, Floats]]) -> None:
-    """A code is a column's smallest or largest value, looks like one, and lies far from the real values."""
-    found: dict[int, list[str]] = {}
+    """A code is among a column's smallest or largest values, looks like one, and lies far from the real values."""
+    found: dict[str, list[str]] = {}
     for name, values in columns:
-        for code in _codes_in(values):
-            found.setdefault(code, []).append(name)
-    for code, names in found.items():
+        if codes := [_spelled(code) for code in _codes_in(values)]:
+            found.setdefault(", ".join(codes), []).append(name)
+    for listed, names in found.items():
         warn(
-            f"{code} lies far from the other values of {listing(names)}, and is used as a number. "
-            f"If it stands for a missing value, pass na_values={code}."
+            f"{listed} lies far from the other values of {listing(names)}, and is used as a number. "
+            f"If it stands for a missing value, pass na_values={f'[{listed}]' if ',' in listed else listed}."
         )
 
 
-def looks_like_a_code(value: float) -> bool:
-    return value.is_integer() and _CODE.fullmatch(str(int(value))) is not None
+def may_be_a_code(value: float) -> bool:
+    return bool(_CODE.fullmatch(text := _spelled(value)) or _COMPANION.fullmatch(text))
 
 
-def _codes_in(values: Floats) -> list[int]:
+def _spelled(value: float) -> str:
+    return f"{value:.7g}" if abs(value) < 1e6 else f"{value:.15g}"
+
+
+def _codes_in(values: Floats) -> list[float]:
     distinct = np.unique(values[~np.isnan(values)]).tolist()
     first, last = 0, len(distinct)
-    while last - first > 2 and distinct[first] < 0 and looks_like_a_code(distinct[first]):
+    while last - first > 2 and distinct[first] < 0 and may_be_a_code(distinct[first]):
         first += 1
-    while last - first > 2 and distinct[last - 1] > 0 and looks_like_a_code(distinct[last - 1]):
+    while last - first > 2 and distinct[last - 1] > 0 and may_be_a_code(distinct[last - 1]):
         last -= 1
     if last - first < 2:
         return []
-    least, most = distinct[first], distinct[last - 1]
-    below = [code for code in distinct[:first] if least - code > most - least or (least >= 0 and code < -1 - least)]
     # A scale may well run on to 9, so only values beyond a gap count.
-    above = [code for code in distinct[last:] if code - most >= max(most - least, 3)]
-    return [int(code) for code in (*below, *above)]
+    gap = 2 * np.median(np.diff(distinct[first:last]))
+    while first and distinct[first] - distinct[first - 1] < gap:
+        first -= 1
+    while last < len(distinct) and distinct[last] - distinct[last - 1] < gap:
+        last += 1
+    least, most = distinct[first], distinct[last - 1]
+    below = _with_companions(distinct[:first], least, min(most - least, 1 + 2 * least if least >= 0 else np.inf) + 1e-9)
+    return [*below, *_with_companions(distinct[last:], most, max(most - least, 3))]
+
+
+def _with_companions(outer: list[float], edge: float, far: float) -> list[float]:
+    """The codes that lie `far` from the real values' `edge`, and any values that keep them company."""
+    codes = [value for value in outer if abs(value - edge) >= far and _CODE.fullmatch(_spelled(value))]
+    return [v for v in outer if codes and abs(v - edge) >= min(far, *(abs(v - code) for code in codes))]

@@ -59,7 +59,7 @@ class Problem:
         """Maximize inside the bounds and constraints, from each of `starts` (batch, parameters)."""
         model, box = self.model, self.box
         if model.constraints is None:
-            return maximize(surface, starts, box, model.units, model.is_intercept, **settings)
+            return maximize(surface, starts, box, model.units, model.is_intercept, n_cases=self.sample.n, **settings)
         return maximize_subject_to(model.constraints, self.sample.n, surface, starts, box, model.is_intercept)
 
     @cached_property

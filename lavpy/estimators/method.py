@@ -30,12 +30,22 @@ class Method:
         return self.test in ("satorra.bentler", "scaled.shifted", "mean.var.adjusted", "yuan.bentler.mplus")
 
     @property
+    def weighs_moments(self) -> bool:
+        """Whether it needs a matrix with a row and a column for each sample moment."""
+        in_test = self.is_scaled and self.test != "yuan.bentler.mplus"
+        return in_test or self.discrepancy != "ML" or self.se.startswith("robust.sem")
+
+    @property
     def is_rbm(self) -> bool:
         return self.estimator in ("eRBM", "iRBM")
 
     @property
     def is_resampling(self) -> bool:
         return self.estimator in ("bootstrap", "jackknife")
+
+    @property
+    def uses_bootstrap(self) -> bool:
+        return "bootstrap" in (self.estimator, self.se) or self.test == "bollen.stine"
 
     @property
     def respects_bounds(self) -> bool:

@@ -16,6 +16,7 @@ from lavpy.model.signs import orient_factors
 from lavpy.numerics.constrained import held_to
 from lavpy.numerics.definite import find_definite
 from lavpy.numerics.identification import unidentified_parameters
+from lavpy.numerics.likelihood import Evaluation
 from lavpy.numerics.penalty import bias_penalty
 from lavpy.numerics.quasi_newton import Probe, ascend
 
@@ -28,8 +29,7 @@ def explicit_rbm(problem: Problem, ml: Estimate) -> Estimate:
         return without_ml(ml, "eRBM")
     point, basis = problem.likelihood.at(ml.theta), problem.model.equality_basis(ml.theta)
     penalty = bias_penalty(point, basis)
-    # Rounding can leave an unidentified model's Hessian just positive definite.
-    if penalty is None or unidentified_parameters(point.expected_information[0], problem.model.units, basis).any():
+    if penalty is None or not _is_identified(problem, point, basis):
         return replace(
             ml,
             failure="eRBM is undefined here, and the values shown are the uncorrected ML estimates: at these the "
@@ -59,7 +59,7 @@ def implicit_rbm(problem: Problem, ml: Estimate, penalty: PenaltyChoice | None =
         if ascent is None:
             continue
         iterations += ascent.iterations
-        if ascent.converged:
+        if ascent.converged and _is_identified(problem, problem.likelihood.at(ascent.theta), basis):
             return Estimate(orient_factors(model, ascent.theta), iterations, "BFGS")
         best = ascent if best is None or ascent.value > best.value else best
     theta = ml.theta if best is None else best.theta
@@ -71,6 +71,11 @@ def implicit_rbm(problem: Problem, ml: Estimate, penalty: PenaltyChoice | None =
         "Check that the model is identified, and simplify it or try bounds='standard'.",
     )
     return Estimate(theta, iterations, "BFGS", failure)
+
+
+def _is_identified(problem: Problem, point: Evaluation, basis: Floats | None) -> bool:
+    """Rounding can leave an unidentified model's Hessian just positive definite, so that P seems to exist."""
+    return not unidentified_parameters(point.expected_information[0], problem.model.units, basis).any()
 
 
 def _penalized(

@@ -8,6 +8,7 @@ proxies. Every step scales with the data, so the optimizer's course does not dep
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.linalg import lapack
 
 from lavpy.arrays import Flags, Floats, Indices
 from lavpy.data.sample import Group
@@ -59,8 +60,8 @@ def _one_factor_loadings(correlations: Floats) -> Floats:
     reduced = correlations - np.eye(len(correlations))
     communalities = np.abs(reduced).max(axis=0)
     for _ in range(2):
-        np.fill_diagonal(reduced, communalities)
-        values, vectors = np.linalg.eigh(reduced)
+        reduced.flat[:: len(reduced) + 1] = communalities
+        values, vectors, _ = lapack.dsyev(reduced)
         communalities = np.minimum(vectors[:, -1] ** 2 * values[-1], 0.85)
     return np.copysign(np.sqrt(np.maximum(communalities, 0.05)), vectors[:, -1])
 

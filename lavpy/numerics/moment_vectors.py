@@ -42,7 +42,8 @@ class MomentLayout:
 
     @property
     def size(self) -> int:
-        return len(self.means) + len(self.pairs[0])
+        p, fixed = self.template.n_observed, np.count_nonzero(self.is_fixed)
+        return int((p - fixed) * self.template.has_means + (p * (p + 1) - fixed * (fixed + 1)) // 2)
 
     def canonical_order(self) -> list[int]:
         """The order that sorts the vector by the variables' names."""

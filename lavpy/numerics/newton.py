@@ -14,7 +14,8 @@ from lavpy.numerics.linalg import solve
 
 _SUFFICIENT_GAIN = 1e-4
 _ROUNDING = 1e-13  # relative error of a log-likelihood
-_NEAR = 2.0  # below this decrement the observed information is a better guide than the expected
+# Below this decrement, or this much for each case, the observed information is a better guide than the expected.
+_NEAR, _NEAR_PER_CASE = 2.0, 0.1
 _LONGEST_MOVE = 1.0  # of one step, relative to a parameter's size
 
 
@@ -75,6 +76,7 @@ def maximize(
     tolerance: float = 1e-10,
     max_evaluations: int = 200,
     near: bool = False,
+    n_cases: float = 0,
 ) -> Optimum:
     """Maximize from `start` (batch, parameters) until the Newton decrement is below `tolerance`.
 
@@ -94,7 +96,7 @@ def maximize(
         np.arange(size), start.copy(), result.value.copy(), np.zeros_like(start), np.zeros(size), np.zeros(size),
         np.full(size, 0.0 if near else np.inf), result.definite.copy(), result.iterations.copy(),
     )  # fmt: skip
-    trial = start
+    trial, near_below = start, max(_NEAR, _NEAR_PER_CASE * n_cases)
     for remaining in range(max_evaluations, 0, -1):
         point = surface.at(trial)
         needed = (
@@ -102,10 +104,12 @@ def maximize(
         )
         accepted = point.log_likelihood >= needed
         retry = None
-        if not accepted.all():
+        if accepted.all():
+            _advance(search, point, trial, slice(None), box, units, linear, near_below)
+        else:
             retry = _backtrack(search, point, trial, ~accepted, needed, box, linear)
-        if accepted.any():
-            _advance(search, point, trial, accepted, box, units, linear)
+            if accepted.any():
+                _advance(search, point, trial, accepted, box, units, linear, near_below)
         trial = box.move(search.x, search.length[:, None] * search.step)
         if retry is not None:
             trial[retry[0]] = retry[1]
@@ -131,23 +135,26 @@ def maximize(
 
 
 def _advance(
-    search: _Search, point: Point, trial: Floats, accepted: Flags, box: Box, units: Floats, linear: Flags
+    search: _Search,
+    point: Point,
+    trial: Floats,
+    chosen: Flags | slice,
+    box: Box,
+    units: Floats,
+    linear: Flags,
+    near_below: float,
 ) -> None:
-    """Move to the accepted points and choose the next step from each."""
-    chosen = slice(None) if accepted.all() else accepted
+    """Move to the chosen points and choose the next step from each."""
     x, gradient = trial[chosen], -point.score[chosen]
-    expected = point.expected_information[chosen]
-    near = search.decrement[chosen] < _NEAR
-    if near.any():
+    curvature = observed = expected = point.expected_information[chosen]
+    near = search.decrement[chosen] < near_below
+    if n_near := np.count_nonzero(near):
         observed = point.observed_information[chosen]
-        step = bounded_step(
-            observed if near.all() else np.where(near[:, None, None], observed, expected), gradient, x, box
-        )
-    else:
-        observed, step = expected, bounded_step(expected, gradient, x, box)
+        curvature = observed if n_near == len(near) else np.where(near[:, None, None], observed, expected)
+    step = bounded_step(curvature, gradient, x, box)
     search.definite[chosen] = near & np.isfinite(step.decrement)
     _mend(step, observed, expected, gradient, x, box, units)
-    move = (np.abs(step.direction) / (np.abs(x) + units))[:, ~linear].max(axis=1, initial=0.0)
+    move = (np.abs(step.direction) / (np.abs(x) + units)).max(axis=1, initial=0.0, where=~linear)
     search.x[chosen], search.value[chosen] = x, point.log_likelihood[chosen]
     search.step[chosen] = step.direction
     # A step from the expected information cannot tell a maximum from a saddle point, so it never ends a search.

@@ -108,3 +108,5 @@ PRESETS: dict[str, dict[str, bool]] = {
     "cfa": _AUTOMATIC | {"int_ov_free": True},
     "growth": _AUTOMATIC | {"int_lv_free": True, "meanstructure": True},
 }
+
+FILE_OPTIONS = ("sep", "decimal", "encoding", "sheet", "header_row")  # which only `read_data` takes

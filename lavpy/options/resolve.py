@@ -11,7 +11,7 @@ from lavpy.errors import NotSupportedError, OptionError, did_you_mean, listing
 from lavpy.estimators.penalties import PENALTIES
 from lavpy.estimators.registry import ESTIMATORS
 from lavpy.model.bounds import BOUNDS
-from lavpy.options.declared import PRESETS, Options
+from lavpy.options.declared import FILE_OPTIONS, PRESETS, Options
 from lavpy.options.methods import SHORTHANDS
 from lavpy.options.values import choice, column_name, flag, one_or_more, text, whole_number
 from lavpy.partable.groups import GROUP_EQUAL
@@ -99,6 +99,8 @@ def check_option_names(function: str, given: Collection[str], known: Collection[
     for name in given:
         if name in known:
             continue
+        if name in FILE_OPTIONS:
+            raise OptionError(f"{name} is an option of read_data. Pass lavpy.read_data(path, {name}=...) as the data.")
         if name in _LATER_OPTIONS.split():
             raise NotSupportedError(f"lavaan's option '{name}' is not supported by {function}() yet.")
         advice = did_you_mean(name.replace(".", "_"), known) or f"Its options are {', '.join(known)}."

@@ -9,7 +9,7 @@ def warn_of_surprising_defaults(table: ParameterTable) -> None:
     found = (
         check([row for row in table.rows if row.group == group], roles)
         for group, roles in enumerate(table.roles, start=1)
-        for check in (_uncorrelated_predictors, _zero_intercepts)
+        for check in (_uncorrelated_predictors, _zero_intercepts, _ranges_as_products)
     )
     for message in dict.fromkeys(filter(None, found)):
         warn(message)
@@ -45,3 +45,11 @@ def _zero_intercepts(rows: list[Row], roles: Roles) -> str:
         f"it is zero. Free it with '{names[0]} ~ 1', or confirm it with '{names[0]} ~ 0*1'."
         + (" For covariates, fixed_x=True also helps." if set(names) & set(roles.covariates) else "")
     )
+
+
+def _ranges_as_products(rows: list[Row], roles: Roles) -> str:
+    """The parts of a product indicator that is meant as one are in the model too."""
+    for name in roles.indicators:
+        if ":" in name and not set(name.split(":")) <= set(roles.observed):
+            return f"The indicator '{name}' is a product, not a range. For several indicators, list each with '+'."
+    return ""

@@ -1,5 +1,6 @@
 """Checking a model's names against the columns of the data."""
 
+import re
 from collections.abc import Collection
 
 from lavpy.errors import did_you_mean, listing, warn
@@ -13,7 +14,8 @@ def check_names(table: ParameterTable, columns: Collection[str], source: str) ->
     for name in dict.fromkeys(name for roles in table.roles for name in roles.observed):
         absent = [] if name in columns else [part for part in name.split(":") if part not in columns]
         if absent:
-            advice = did_you_mean(absent[0], [*latent, *columns]) or f"The columns are {listing(columns, 20)}."
+            advice = _renaming(absent[0], columns) or did_you_mean(absent[0], [*latent, *columns])
+            advice = advice or f"The columns are {listing(columns, 20)}."
             problem = f"'{absent[0]}' is neither a column of {source} nor a latent variable."
             raise mistake(table.span_of(name), problem, advice)
     for name in latent:
@@ -21,6 +23,18 @@ def check_names(table: ParameterTable, columns: Collection[str], source: str) ->
             problem = f"'{name}' is a latent variable here, so the column of that name is not used."
             warn(pointing(table.span_of(name), problem, "Rename the latent variable to make that plain."))
     warn_of_variables_as_labels(table, columns)
+
+
+def _renaming(name: str, columns: Collection[str]) -> str:
+    """R turns a column such as 'Q 1' into Q.1 by itself, and a model cannot name it as it stands."""
+    for column in columns:
+        if not re.fullmatch(r"(?!\d)[\w.]+", column) and _letters(name) in (_letters(column), "x" + _letters(column)):
+            return f"A model cannot name the column '{column}'. Rename it: data.rename(columns={ {column: name} })."
+    return ""
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\W_]", "", name).casefold()
 
 
 def warn_of_variables_as_labels(table: ParameterTable, columns: Collection[str] = ()) -> None:

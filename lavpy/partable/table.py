@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from lavpy.partable.roles import Roles
@@ -68,11 +69,11 @@ class ParameterTable:
     definitions: tuple[Relation, ...] = ()
     constraints: tuple[Relation, ...] = ()
 
-    @property
+    @cached_property
     def n_free(self) -> int:
         return max(row.free for row in self.rows)
 
-    @property
+    @cached_property
     def has_means(self) -> bool:
         return any(row.op == "~1" for row in self.rows)
 

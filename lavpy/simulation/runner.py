@@ -18,18 +18,21 @@ _TASK_SIZE = 20  # data sets; part of the checkpoint's format
 def run_study(
     cells: Mapping[Cell, Population],
     analyses: Mapping[str, Analysis],
-    replications: int,
+    counts: Mapping[str, int],
     seed: int,
     *,
     n_jobs: int | None,
     checkpoint: Checkpoint | None,
     progress: bool,
 ) -> dict[Cell, Records]:
-    # Going round the cells keeps the progress bar's forecast true, although cells differ in cost.
+    """Each analysis gets the first `counts[label]` data sets of every cell."""
+    replications = max(counts.values())
+    # Going round the cells keeps the progress bar's forecast steady, although cells differ in cost.
     firsts = range(0, replications, _TASK_SIZE)
     tasks = [Task(cell, first, min(_TASK_SIZE, replications - first)) for first in firsts for cell in cells]
     finished = checkpoint.load() if checkpoint else {}
-    jobs = [delayed(run_task)(task, cells[task.cell], analyses, seed) for task in tasks if task not in finished]
+    wanted = {first: {label: a for label, a in analyses.items() if first < counts[label]} for first in firsts}
+    jobs = [delayed(run_task)(t, cells[t.cell], wanted[t.first], seed) for t in tasks if t not in finished]
     done = sum(task.size for task in finished)
     with tqdm(
         total=replications * len(cells), initial=done, unit=" data sets", disable=not progress, smoothing=0
@@ -39,7 +42,8 @@ def run_study(
                 checkpoint.save(task, records)
             finished[task] = records
             bar.update(task.size)
-    return {
-        cell: {label: np.concatenate([finished[t][label] for t in tasks if t.cell == cell]) for label in analyses}
-        for cell in cells
-    }
+    return {cell: _joined([finished[task] for task in tasks if task.cell == cell], counts) for cell in cells}
+
+
+def _joined(parts: list[Records], counts: Mapping[str, int]) -> Records:
+    return {label: np.concatenate([p[label] for p in parts if label in p])[:count] for label, count in counts.items()}

@@ -39,6 +39,12 @@ class _Texts:
             return None
         return next((text for text, plain in self.spellings["."].items() if plain != self.spellings[","][text]), None)
 
+    def stray_grouping(self, mark: str) -> str | None:
+        """A cell such as 1.250 among decimal commas, unless one such as 1.250,5 shows that points group thousands."""
+        other = "," if mark == "." else "."
+        grouped = [text for text in self.spellings[mark] if other in text]
+        return grouped[0] if grouped and all(text in self.spellings[other] for text in grouped) else None
+
     def place(self, text: str) -> str:
         return _place(self.column, self.column.eq(text))
 
@@ -106,6 +112,8 @@ def _converted(texts: _Texts, mark: str, mark_is_given: bool) -> "pd.Series":
     column = texts.column
     if not mark_is_given and len(texts.marks) == 1:
         mark = texts.marks[0]
+        if cell := texts.stray_grouping(mark):
+            _report_ambiguity(texts.place(cell), cell, mark, has_evidence=True)
     spellings = texts.spellings[mark]
     cells = column.dropna()
     if len(cells) and all(str(cell).lower() in _LOGICAL for cell in cells):

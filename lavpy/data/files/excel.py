@@ -37,8 +37,10 @@ def read_excel(
 def _chosen(sheets: dict[str, _Rows], sheet: str | int | None) -> _Rows:
     if sheet is None:
         used = [name for name, rows in sheets.items() if any(map(filled, rows))]
-        # A sheet of notes beside the data is no rival to it.
-        rivals = [name for name in used if _holds_numbers(sheets[name])] or used
+        # A sheet of notes beside the data is no rival to it, unless it is the largest.
+        largest = max(used, key=lambda name: sum(len(filled(cells)) for cells in sheets[name]), default=None)
+        rivals = [name for name in used if name == largest or _holds_numbers(sheets[name])]
+        rivals = rivals if any(_holds_numbers(sheets[name]) for name in rivals) else used
         if len(rivals) > 1:
             raise DataError(f"Several sheets hold data ({listing(rivals)}). Choose one, as in sheet={rivals[0]!r}.")
         return sheets[rivals[0]] if rivals else []

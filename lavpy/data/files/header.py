@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from statistics import median
 
-from lavpy.data.files.spelling import is_number
+from lavpy.data.files.spelling import MISSING, is_number
 from lavpy.errors import DataError, OptionError, listing
 
 # Enough rows to see past the titles and learn what a case looks like.
@@ -39,6 +39,8 @@ def _likeliest(rows: dict[int, Sequence[object]], unit: str) -> int:
     start = next((row for row in cases if 2 * sizes[row] > width and not _is_caption(row, sizes, counts)), None)
     above = [row for row in rows if start is None or row < start]
     candidates = [row for row in above if 2 * counts[row] < sizes[row] and 2 * sizes[row] >= width]
+    numeric = {i for row in cases if row not in above for i, cell in enumerate(rows[row]) if is_number(cell)}
+    candidates = [row for row in candidates if not _is_empty_case(rows[row], numeric)]
     if not candidates:
         row = start or next(iter(rows))
         raise DataError(
@@ -52,6 +54,12 @@ def _likeliest(rows: dict[int, Sequence[object]], unit: str) -> int:
         return 0 if spare else abs(sizes[row] - width), row + 1 not in rows
 
     return min(candidates, key=misfit)
+
+
+def _is_empty_case(cells: Sequence[object], numeric: set[int]) -> bool:
+    """A case without a number has NA, or nothing, wherever the others have numbers."""
+    own = [cell for position, cell in enumerate(cells) if position in numeric]
+    return bool(filled(own)) and all(str(cell).strip() in MISSING for cell in filled(own))
 
 
 def _is_caption(row: int, sizes: dict[int, int], counts: dict[int, int]) -> bool:

@@ -15,9 +15,12 @@ _SUMMARY = re.compile(
     re.I,
 )
 # Among texts these could be a name or an answer.
-_SUMMARY_AMONG_NUMBERS = re.compile(r"(n|m|count|avg|std|var|min(imum)?|max(imum)?)\W*", re.I)
+_SUMMARY_AMONG_NUMBERS = re.compile(
+    r"((valid |missing )?n|m|count|valid|missing|avg|std|se|var|mode|range|min(imum)?|max(imum)?|skew\w*|kurt\w*)\W*",
+    re.I,
+)
 _NOTE = re.compile(r"[*#†]|(notes?|sources?)\s*[:.]", re.I)
-_DEPTH = 30
+_DEPTH, _DEPTH_OF_TOTALS = 30, 8
 
 
 def without_margins(cells: pd.DataFrame, names: Sequence[str], short: set[int]) -> pd.DataFrame:
@@ -27,14 +30,37 @@ def without_margins(cells: pd.DataFrame, names: Sequence[str], short: set[int]) 
     top = _count_labels(cells, numeric)
     _report(cells.iloc[:top], "text above the numbers, like a second header", "pass header_row= if it holds the names")
     cells = cells.iloc[top:]
-    end = len(cells)
-    while end > max(1, len(cells) - _DEPTH) and _is_footer(cells.iloc[:end], numeric, short):
-        end -= 1
+    end = _end_of_cases(cells, numeric, short)
     _report(cells.iloc[end:], "totals or notes below the data", "correct the file if it is a case")
     cells = cells.iloc[:end]
     repeats = _repeated_headers(cells, names)
     _report(cells[repeats], "a repetition of the header", "check that the parts of the file belong together")
+    _report_summary_labels(cells[~repeats])
     return cells[~repeats]
+
+
+def _end_of_cases(cells: pd.DataFrame, numeric: "np.ndarray", short: set[int]) -> int:
+    """A label such as N could name a case, so its row is left out only below a footer that is beyond doubt."""
+    end = len(cells)
+    for stop in range(len(cells), max(1, len(cells) - _DEPTH), -1):
+        if _is_footer(cells.iloc[:stop], numeric, short):
+            end = stop - 1
+        elif not _SUMMARY_AMONG_NUMBERS.fullmatch(str(next(iter(cells.iloc[stop - 1].dropna()), ""))):
+            break
+    return end
+
+
+def _report_summary_labels(cells: pd.DataFrame) -> None:
+    """Totals may also stand between the cases, or above rows that are not known for what they are."""
+    for _, column in cells.iloc[:, :2].items():
+        # In a column of answers, "average" is one of them.
+        if column.dtype == object and 2 * len(distinct := column.dropna().unique()) > column.count():
+            labels = [cell for cell in distinct if isinstance(cell, str) and len(cell) > 2 and _SUMMARY.fullmatch(cell)]
+            if labels:
+                warn(
+                    f"The label '{labels[0]}' in {cells.index.name} {column.eq(labels[0]).idxmax()} suggests totals, "
+                    "but that was read as a case. Delete all totals from the file."
+                )
 
 
 def _report(rows: pd.DataFrame, content: str, advice: str) -> None:
@@ -80,17 +106,21 @@ def _repeated_headers(cells: pd.DataFrame, names: Sequence[str]) -> "np.ndarray"
 
 
 def report_unlabelled_totals(frame: pd.DataFrame) -> None:
-    """Warn of a last row that holds the sums or means of the others. It could be a case, so it stays."""
-    if len(frame) < 4:
-        return
+    """Warn of one of the last rows that holds the sums or means of those above. It could be a case, so it stays."""
     values = frame.select_dtypes("number").to_numpy(dtype=float)
-    values = values[:, np.isfinite(values[-1]) & np.isfinite(values[:-1]).any(axis=0)]
+    first = max(3, len(values) - _DEPTH_OF_TOTALS)
+    known, filled = np.isfinite(values), np.nan_to_num(values, posinf=0, neginf=0)
     with np.errstate(all="ignore"):
-        varying = np.nanmax(values, axis=0) > np.nanmin(values, axis=0)
-        for word, summarize in (("sums", np.nansum), ("means", np.nanmean)):
-            matches = np.isclose(values[-1], summarize(values[:-1], axis=0), rtol=1e-5, atol=0)[varying]
-            if matches.sum() > max(1, len(matches) / 2):
-                warn(
-                    f"The last {frame.index.name}, {frame.index[-1]}, holds the {word} of the columns above it, "
-                    "but was read as a case. Delete it from the file unless it is one."
-                )
+        varying = np.fmax.reduce(values, initial=-np.inf) > np.fmin.reduce(values, initial=np.inf)
+        sums, counts = filled[:first].sum(axis=0), known[:first].sum(axis=0)
+        for row in range(first, len(values)):
+            usable = varying & known[row] & (counts > 0)
+            for word, summary in (("sums", sums), ("means", sums / counts)):
+                matches = np.isclose(values[row], summary, rtol=1e-5, atol=0)[usable]
+                if matches.sum() > max(1, len(matches) / 2):
+                    warn(
+                        f"The {word} of the columns stand in {frame.index.name} {frame.index[row]}, which was read as "
+                        "a case. Delete it and any other totals from the file, unless it is one."
+                    )
+                    return
+            sums, counts = sums + filled[row], counts + known[row]

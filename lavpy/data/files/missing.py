@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from lavpy.data.files.spelling import TO_ASCII
+from lavpy.data.files.spelling import TO_ASCII, plain_number
 from lavpy.errors import OptionError, did_you_mean, sentences
 
 
@@ -47,6 +47,8 @@ def _number(value: object) -> float:
     """The number that `value` is or spells, or NaN."""
     if isinstance(value, bool) or not isinstance(value, str | Real | Decimal):
         return np.nan
+    if isinstance(value, str) and "," in value and not plain_number(value):
+        value = plain_number(value, ",") or value
     try:
         return float(value.translate(TO_ASCII) if isinstance(value, str) else value)
     except (ValueError, OverflowError):

@@ -177,6 +177,8 @@ def _format(file: Path, raw: bytes) -> str:
     suffix = file.suffix.lower()
     if suffix in (".rdata", ".rda"):
         raise DataError("It is an R workspace. In R, load it and write the data frame with saveRDS().")
+    if suffix == ".por":
+        raise DataError("It is an SPSS portable file. In SPSS, save it as .sav.")
     if suffix in (".gz", ".zip", ".bz2", ".xz"):
         raise DataError("It is compressed. Unpack it first.")
     signed = (kind for signature, kind in _SIGNATURES.items() if raw.startswith(signature))
