@@ -197,7 +197,10 @@ class Fit:
         return self._by_group(lambda group: pd.Series(r_squared(self._solution, group), dtype=float))
 
     def reliability(self) -> Any:
-        """Composite reliability (`omega`) and average variance extracted (`ave`), a row for each first-order factor."""
+        """Composite reliability (`omega`) and average variance extracted (`ave`), a row for each first-order factor.
+
+        With ordinal indicators these describe the latent responses, and overstate the reliability of a sum score.
+        """
         return self._by_group(
             lambda group: pd.DataFrame.from_dict(reliability(self._solution, group), "index", columns=["omega", "ave"])
         )

@@ -51,6 +51,9 @@ def anova(*fits: Fit, names: Sequence[str] | None = None) -> pd.DataFrame:
     table = pd.DataFrame({label: fit.fit_measures().reindex(columns) for label, fit in named.items()}).T
     table = table.sort_values("df", kind="stable").assign(chisq_diff=np.nan, df_diff=np.nan, pvalue=np.nan)
     for full, restricted in pairwise(table.index):
+        if unidentified := [label for label in (full, restricted) if solution_of(named[label]).unidentified.any()]:
+            warn(f"{listing(unidentified)} is not identified, so {full} and {restricted} are not compared.")
+            continue
         test = difference_test(solution_of(named[full]), solution_of(named[restricted]))
         table.loc[restricted, ["chisq_diff", "df_diff", "pvalue"]] = [test.stat, test.df, test.pvalue]
         if not test.df:
@@ -92,6 +95,9 @@ def _difference_in_data(first: Solution, second: Solution) -> str:
         return f"they have {len(ours.groups)} and {len(theirs.groups)} groups"
     if (ours.cluster, ours.sampling_weights) != (theirs.cluster, theirs.sampling_weights):
         return "their clusters or sampling weights differ"
+    labels, other_labels = ([group.label for group in sample.groups] for sample in (ours, theirs))
+    if labels != other_labels and set(labels) == set(other_labels):
+        return f"the groups come in another order. Give both fits group_label={labels}"
     for a, b in zip(ours.groups, theirs.groups, strict=True):
         if set(a.names) != set(b.names):
             return f"only one has {listing(sorted(set(a.names) ^ set(b.names)))}"
@@ -113,12 +119,15 @@ def invariance(model: str, data: object, *, group: str, **options: Any) -> pd.Da
 
     Fits the configural model, then with equal loadings (metric), equal intercepts too (scalar) and equal residual
     variances too (strict). Ordinal data first get equal thresholds (Wu and Estabrook 2016). Returns their `anova`
-    table with CFI, TLI, RMSEA and SRMR, robust or scaled ones if the estimator has them.
+    table with CFI, TLI, RMSEA and SRMR, robust or scaled ones if the estimator has them. A step that adds
+    no restriction is left out.
     `options` are those of `cfa`; `group_partial` exempts parameters at every step.
     """
     if "group_equal" in options:
         raise OptionError("invariance() sets group_equal itself. To exempt parameters, use group_partial.")
     configural = fit_model("cfa", model, data, options | {"group": group, "group_partial": None})
+    if len(solution_of(configural).problem.sample.groups) < 2:
+        raise DataError(f"invariance() needs two or more groups, but the column '{group}' gives only one.")
     is_ordinal = bool(solution_of(configural).problem.sample.categories)
     if is_ordinal and "parameterization" not in options:  # only there are residual variances parameters
         configural = configural.update(parameterization="theta")
@@ -134,13 +143,15 @@ def invariance(model: str, data: object, *, group: str, **options: Any) -> pd.Da
         if kind and step not in skipped:
             equal.append(kind)
             fit = configural.update(group_equal=equal, group_partial=options.get("group_partial"))
-            # With three categories or fewer, equal thresholds restrict nothing.
-            if step != "thresholds" or solution_of(fit).n_parameters < solution_of(configural).n_parameters:
+            # A step may restrict nothing, as equal thresholds do with three categories or fewer.
+            if solution_of(fit).n_parameters < solution_of([*fits.values()][-1]).n_parameters:
                 fits[step] = fit
     table = anova(*fits.values(), names=list(fits))
     measures = pd.DataFrame({step: fit.fit_measures() for step, fit in fits.items()}).T.dropna(axis="columns")
+    # The robust indices of ordinal data look at the correlations alone, and would miss unequal thresholds.
+    kinds = ("_scaled", "") if is_ordinal else ("_robust", "_scaled", "")
     wanted = (
-        next((name + kind for kind in ("_robust", "_scaled", "") if name + kind in measures), None)
+        next((name + kind for kind in kinds if name + kind in measures), None)
         for name in ("cfi", "tli", "rmsea", "srmr")
     )
     return table.join(measures[list(filter(None, wanted))])

@@ -26,6 +26,7 @@ from lavpy.model.compiled import compile_model
 from lavpy.options.compatibility import check_compatibility
 from lavpy.options.declared import Options
 from lavpy.options.methods import choose_method, table_defaults
+from lavpy.options.resolve import resolve_options
 from lavpy.partable.build import assemble, build_table
 from lavpy.partable.cautions import warn_of_surprising_defaults
 from lavpy.partable.frames import from_frame

@@ -22,9 +22,10 @@ from lavpy.partable.cautions import warn_of_surprising_defaults
 from lavpy.partable.frames import to_frame
 from lavpy.partable.names import check_names
 from lavpy.pipeline import fresh_seed, read_model
-from lavpy.simulation.analysis import Analysis, true_values
+from lavpy.simulation.analysis import Analysis
 from lavpy.simulation.population import Population, Shape
 from lavpy.simulation.records import Cell
+from lavpy.simulation.truth import true_values
 from lavpy.study_table import Study, check_rules
 
 _NOT_FOR_STUDIES = (
@@ -68,8 +69,6 @@ def simulate_data(
     population = _population(model).shaped(skewness, kurtosis)
     random = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
     frame = pd.DataFrame(population.draw(whole_number("n", n, 1), random), columns=list(population.names))
-    if isinstance(model, Fit) and not population.template.has_means:
-        frame += solution_of(model).problem.sample.groups[0].mean
     return frame[[name for name in population.names if ":" not in name]]
 
 
@@ -179,6 +178,7 @@ def study(
             "keys": (*cell, label),
             "parameters": analyses[label].parameters,
             "true": truths[cell.population, label],
+            "has_errors": analyses[label].method.se != "none",
             "records": found,
         }
         for cell, by_label in records.items()
@@ -194,9 +194,10 @@ def _population(model: object) -> Population:
         raise ModelError(f"A population must be model text or a fit, not {type(model).__name__}.")
     if not model.converged:
         raise ModelError("This fit did not converge, so it has no estimates to simulate from.")
-    if len(solution_of(model).model.templates) > 1 or solution_of(model).problem.sample.categories:
+    solution, sample = solution_of(model), solution_of(model).problem.sample
+    if len(sample.groups) > 1 or sample.categories:
         raise NotSupportedError("Simulating from a fit with several groups or ordinal data is not supported yet.")
-    return Population.from_estimates(solution_of(model).model, solution_of(model).theta)
+    return Population.from_estimates(solution.model, solution.theta, sample.groups[0].mean)
 
 
 def _analysis(function: str, model: object, options: dict[str, Any]) -> Analysis:
@@ -226,7 +227,7 @@ def _truth(analysis: Analysis, population: Population, n: int) -> Any:
     example = analysis.problem(population, population.draw(n, np.random.default_rng(0)))
     if analysis.method.estimator == "REML":
         fixed_effects(example.model)
-    return true_values(analysis, population, example)
+    return true_values(analysis, population, example.model)
 
 
 def _settings(analysis: Analysis) -> dict[str, Any]:

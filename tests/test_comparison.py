@@ -11,9 +11,8 @@ def test_columns_are_the_single_fits():
     data = two_factor_data(100, 1)
     table = lavpy.compare(TWO_FACTORS, data, ALL, bootstrap=50, seed=1, penalty="ridge")
     for name in ALL:
-        fit = lavpy.sem(
-            TWO_FACTORS, data, estimator=name, bootstrap=50, seed=1, penalty="ridge" if name == "iRBM" else None
-        )
+        own = {"iRBM": {"penalty": "ridge"}, "bootstrap": {"bootstrap": 50}}.get(name, {})
+        fit = lavpy.sem(TWO_FACTORS, data, estimator=name, seed=1, **own)
         assert (
             table[[name, f"se_{name}"]].values.tolist()
             == fit.parameter_table().query("free > 0")[["est", "se"]].values.tolist()
@@ -35,6 +34,6 @@ def test_a_failed_estimator_is_named_and_blank():
 
 def test_plot_shows_each_estimate_with_its_interval(hs, figures):
     table = lavpy.compare("x1 ~ b*x2", hs, ["ML", "eRBM"])
-    (axes,) = table.plot("b", level=0.9).axes
+    (axes,) = table[table.op == "~"].plot("b", level=0.9).axes
     (lower, _), (upper, _) = axes.collections[1].get_segments()[0]
     assert [lower, upper] == pytest.approx([table.eRBM[0] + z * table.se_eRBM[0] for z in (-1.644854, 1.644854)])

@@ -11,7 +11,10 @@ from lavpy.inference.bootstrap import bollen_stine
 from lavpy.inference.chi_square import degrees_of_freedom
 from lavpy.inference.solution import Solution
 from lavpy.model.markers import weak_markers
+from lavpy.numerics.constrained import violated
 from lavpy.numerics.linalg import invert_within
+
+_FEW_CLUSTERS = 10
 
 
 class Finding(NamedTuple):
@@ -28,7 +31,9 @@ def diagnose(solution: Solution) -> tuple[Finding, ...]:
         _identification,
         _variances,
         _bounds,
+        _broken_equalities,
         _standard_errors,
+        _few_clusters,
         _weak_markers,
         _displaced_means,
         _definitions,
@@ -135,6 +140,28 @@ def _bounds(solution: Solution) -> Iterator[Finding]:
         )
 
 
+def _broken_equalities(solution: Solution) -> Iterator[Finding]:
+    constraints = solution.model.constraints
+    if constraints is None or not solution.method.is_resampling:
+        return
+    if (broken := violated(constraints, solution.theta[None], 1e-6)[0] & ~constraints.is_inequality).any():
+        yield Finding(
+            f"The {solution.method.estimator} corrects each parameter by itself, so the estimates no longer meet "
+            f"the nonlinear constraint {constraints.names(broken)}. The ML estimates do.",
+            inadmissible=False,
+        )
+
+
+def _few_clusters(solution: Solution) -> Iterator[Finding]:
+    count = sum(group.cases.n_clusters for group in solution.problem.sample.groups if group.cases)
+    if 0 < count <= max(solution.n_parameters, _FEW_CLUSTERS):
+        yield Finding(
+            f"There are only {count} clusters for {solution.n_parameters} parameters, so standard errors and tests "
+            "are unreliable. A column with few values is better used as group= or as a predictor.",
+            inadmissible=False,
+        )
+
+
 def _standard_errors(solution: Solution) -> Iterator[Finding]:
     method = solution.method
     if not solution.has_standard_errors:
@@ -146,7 +173,8 @@ def _standard_errors(solution: Solution) -> Iterator[Finding]:
         and not method.respects_bounds
     )
     if missing.any():
-        remedy = _remedy(solution, "Try information='expected'.")
+        other = "Simplify the model." if method.information == "expected" else "Try information='expected'."
+        remedy = _remedy(solution, other)
         yield Finding(
             f"The {method.information} information matrix is singular or indefinite, so there is no standard error "
             f"for {listing(solution.problem.names(missing))}. {remedy}"

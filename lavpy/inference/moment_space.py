@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lavpy.arrays import Floats
+from lavpy.arrays import Flags, Floats
 from lavpy.data.sample import Group
 from lavpy.estimators.estimate import Problem
 from lavpy.numerics.casewise import first_order_information
@@ -50,7 +50,12 @@ class GroupMoments:
         """The expected information of the unrestricted model at the implied moments."""
         if self.group.moments.observed is None:
             return self.group.count * self.layout.normal_weights(self.layout.unpack(self.implied, self.group)[1])
-        return self.layout.unrestricted(self.group).at(self.implied).expected_information[0]
+        return self.at_implied.expected_information[0]
+
+    @cached_property
+    def at_implied(self) -> Evaluation:
+        """The unrestricted model at the implied moments."""
+        return self.layout.unrestricted(self.group).at(self.implied)
 
     @cached_property
     def weighted_jacobian(self) -> Floats:
@@ -68,8 +73,18 @@ class GroupMoments:
         return self.at_sample.observed_information[0]
 
     @cached_property
+    def is_observed(self) -> Flags:
+        """False for the covariance of a pair that no case shows together."""
+        seen = self.group.moments.observed
+        if seen is None:
+            return np.ones(self.layout.size, dtype=bool)
+        return self.layout.vector(seen.any(axis=0), seen.T @ seen) > 0
+
+    @cached_property
     def normal_variance(self) -> Floats:
-        return invert(self.normal_information)[0]
+        variance, known = np.zeros_like(self.normal_information), np.ix_(self.is_observed, self.is_observed)
+        variance[known] = invert(self.normal_information[known])[0]
+        return variance
 
     @cached_property
     def robust_variance(self) -> Floats:

@@ -73,8 +73,8 @@ def _check_independence(solution: Solution, group: int, endogenous: list[int]) -
     template, implied = solution.model.templates[group], solution.implied[group]
     if causes := [template.nodes[node] for node in endogenous if implied.paths[0, :, node].any()]:
         raise NotSupportedError(
-            f"Factor scores from ordinal data are not supported yet when {listing(causes)} "
-            "is both an outcome and a predictor."
+            "Factor scores from ordinal data are not supported yet when an observed variable predicts others "
+            f"without being a fixed covariate: {listing(causes)}."
         )
     if negative := [template.nodes[node] for node in endogenous if implied.residual_cov[0, node, node] < 0]:
         raise LavpyError(f"There are no factor scores, because {listing(negative)} has a negative residual variance.")

@@ -6,7 +6,7 @@ import numpy as np
 
 from lavpy.arrays import Floats
 from lavpy.inference.covariance import inverse_information
-from lavpy.inference.moment_space import score_variance
+from lavpy.inference.moment_space import GroupMoments
 from lavpy.inference.solution import Solution
 from lavpy.numerics.ordinal_vectors import OrdinalLayout
 
@@ -61,25 +61,37 @@ def residuals(solution: Solution, group: int, kind: str = "raw") -> MeanAndCov:
 
 
 def _in_standard_errors(solution: Solution, number: int, kind: str) -> MeanAndCov:
-    groups, own = solution.group_moments, solution.group_moments[number]
-    normal_theory = (
-        solution.method.se in ("standard", "robust.sem.nt", "none")
-        and solution.method.estimator != "WLS"
-        and not solution.problem.sample.categories
-    )
-    of_sample = own.normal_variance if normal_theory else own.robust_variance
-    variances = of_sample.diagonal()
-    if kind == "standardized":  # the diagonal of QΓQᵀ for Q = I − Δ V ΔᵀW
-        absorbed = own.jacobian @ inverse_information(solution.point.expected_information[0], solution.basis)
-        variances = variances + (
-            absorbed * (absorbed @ score_variance(groups, normal_theory) - 2 * of_sample @ own.weighted_jacobian)
-        ).sum(axis=1)
-    varies = variances > 1e-9 * of_sample.diagonal()
+    own = solution.group_moments[number]
+    of_sample = _sampling_variance(solution, own).diagonal()
+    variances = _residual_variances(solution, number) if kind == "standardized" else of_sample
+    varies = variances > 1e-9 * of_sample
     ratios = np.where(varies, own.residual / np.sqrt(np.where(varies, variances, 1.0)), 0.0 * variances)
+    ratios[~own.is_observed] = np.nan
     if isinstance(own.layout, OrdinalLayout):
         return _of_ordinal(own.layout, ratios, 0.0)
     mean, cov = own.layout.unpack(ratios)
     return MeanAndCov(mean if own.layout.template.has_means else None, cov)
+
+
+def _sampling_variance(solution: Solution, group: GroupMoments) -> Floats:
+    method = solution.method
+    normal_theory = method.se in ("standard", "robust.sem.nt", "none") and method.estimator != "WLS"
+    return group.normal_variance if normal_theory and not solution.problem.sample.categories else group.robust_variance
+
+
+def _residual_variances(solution: Solution, number: int) -> Floats:
+    """The diagonal of QΓQᵀ for Q = I − Δ (ΔᵀWΔ)⁻¹ ΔᵀW, where W is the kind of information that the fit uses."""
+    groups = solution.group_moments
+    if solution.method.information == "observed" or solution.problem.sample.is_fiml:
+        weighted = [group.at_implied.observed_information[0] @ group.jacobian for group in groups]
+    else:
+        weighted = [group.weighted_jacobian for group in groups]
+    information = np.sum([group.jacobian.T @ w for group, w in zip(groups, weighted, strict=True)], axis=0)
+    variances = [_sampling_variance(solution, group) for group in groups]
+    spread = sum(w.T @ variance @ w for w, variance in zip(weighted, variances, strict=True))
+    absorbed = groups[number].jacobian @ inverse_information(information, solution.basis)
+    reduction = absorbed * (absorbed @ spread - 2 * variances[number] @ weighted[number])
+    return variances[number].diagonal() + reduction.sum(axis=1)
 
 
 def root_mean_square(solution: Solution, kind: str, with_means: bool = True) -> float:

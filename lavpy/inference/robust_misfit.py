@@ -38,7 +38,8 @@ def _complete_data_misfit(solution: Solution, shared: list[GroupMoments]) -> Mis
 
     This is the correction FIML-C of Zhang and Savalei (2023, Psychological Methods 28, 263-283).
     """
-    groups, stat = solution.group_moments, 0.0
+    groups = solution.group_moments
+    stat = 0.0 if all(group.is_observed.all() for group in shared) else np.nan  # else the EM moments are arbitrary
     for number, group in enumerate(solution.problem.sample.groups):
         complete = Moments(np.array([[group.count]]), group.mean[None, None], group.cov[None, None])
         stat += 2 * (

@@ -120,10 +120,9 @@ def _release(
 
     def gain(released: Sequence[str]) -> ChiSquare:
         basis = free_directions([*kept, *(g for name, g in tested.items() if name not in released)], model.units)
-        return ChiSquare(
-            float(score @ inverse_information(information, basis) @ score),
-            len(theta) if basis is None else basis.shape[1],
-        )
+        if basis is None:
+            return _quadratic_form(score, information)
+        return _quadratic_form(score @ basis, basis.T @ information @ basis)
 
     nothing = gain([])
 
@@ -132,3 +131,13 @@ def _release(
         return replace(found, stat=found.stat - nothing.stat, df=found.df - nothing.df)
 
     return test(list(tested)), {name: test([name]) for name in tested}
+
+
+def _quadratic_form(score: Floats, information: Floats) -> ChiSquare:
+    """Only the identified directions count: without equal intercepts, say, the factor means drop out."""
+    scale = np.sqrt(np.where(information.diagonal() > 0, information.diagonal(), 1.0))
+    spreads, axes = np.linalg.eigh(information / scale / scale[:, None])
+    identified = spreads > 1e-11
+    return ChiSquare(
+        float(np.sum(((score / scale) @ axes)[identified] ** 2 / spreads[identified])), int(identified.sum())
+    )

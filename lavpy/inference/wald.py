@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from lavpy.arrays import Floats
-from lavpy.errors import ModelError, warn
+from lavpy.errors import LavpyError, ModelError, warn
 from lavpy.inference import quantities
 from lavpy.inference.chi_square import ChiSquare
+from lavpy.inference.covariance import inverse_information
 from lavpy.inference.quantities import Scaling
 from lavpy.inference.solution import Solution
 from lavpy.model.constraints import Constraints
@@ -40,9 +41,21 @@ def wald_test(solution: Solution, relations: Sequence[Relation]) -> ChiSquare:
     scale = np.sqrt(variance.diagonal())
     spreads, axes = np.linalg.eigh(variance / scale / scale[:, None])
     distances, informative = (values / scale) @ axes, spreads > 1e-10
+    if informative.sum() < _independent(solution, gradients):
+        raise LavpyError(
+            "There is no Wald test: the estimates' covariance matrix rests on too few clusters or resamples "
+            "for this many equalities."
+        )
     if (np.abs(distances[~informative]) > 1e-4 * (1 + np.abs(distances).max())).any():
         raise ModelError("The equalities of this Wald test contradict each other or the model's constraints.")
     return ChiSquare(float(np.sum(distances[informative] ** 2 / spreads[informative])), int(informative.sum()))
+
+
+def _independent(solution: Solution, gradients: Floats) -> int:
+    """How many of the equalities follow neither from the others nor from the model's constraints."""
+    variance = gradients @ inverse_information(solution.point.expected_information[0], solution.basis) @ gradients.T
+    scale = np.sqrt(variance.diagonal())
+    return int(np.linalg.matrix_rank(variance / scale / scale[:, None], tol=1e-8, hermitian=True))
 
 
 def monte_carlo_limits(solution: Solution, scaling: Scaling, level: float, draws: int, seed: int | None) -> Floats:

@@ -21,6 +21,7 @@ from lavpy.model.compiled import Model
 from lavpy.model.template import Implied, Template, build_template
 from lavpy.partable.build import build_table
 from lavpy.partable.defaults import Defaults
+from lavpy.partable.roles import Roles
 from lavpy.partable.support import not_supported
 from lavpy.partable.table import Row, cell
 from lavpy.simulation import pearson
@@ -34,7 +35,6 @@ _UNSPECIFIED_LOADING = 0.7  # lavaan's value
 @dataclass(frozen=True)
 class Population:
     template: Template
-    theta: Floats
     values: dict[tuple[str, str, str], float]  # of every parameter, by its cell
     generators: tuple[tuple[float, float], ...] = ()  # skewness and kurtosis of each X; none if normal
 
@@ -52,14 +52,25 @@ class Population:
                 f"{_UNSPECIFIED_LOADING}, variances 1 and the rest 0. Write values as in 'y ~ 0.3*x'."
             )
         rows = [row.fixed_at(_default_value(row) if math.isnan(row.ustart) else row.ustart) for row in table.rows]
-        template = build_template(list(enumerate(rows)), table.roles[0], has_means=True)
-        return cls(template, np.empty(0), {cell(row.lhs, row.op, row.rhs): row.ustart for row in rows})
+        return cls._of_rows(rows, table.roles[0])
 
     @classmethod
-    def from_estimates(cls, model: Model, theta: Floats) -> "Population":
+    def from_estimates(cls, model: Model, theta: Floats, sample_mean: Floats) -> "Population":
+        """Without a mean structure, the observed variables get the sample's means and the latent ones zero."""
         pairs = zip(model.table.rows, model.row_values(theta[None])[0].tolist(), strict=True)
-        values = {cell(row.lhs, row.op, row.rhs): value for row, value in pairs}
-        return cls(model.templates[0], theta, values)
+        rows, template = [row.fixed_at(value)._replace(exo=False) for row, value in pairs], model.templates[0]
+        if not template.has_means:
+            means = np.pad(sample_mean, (0, len(template.nodes) - len(sample_mean)))
+            intercepts = means - template.implied(theta[None]).paths[0] @ means
+            rows += [
+                Row(name, "~1", "").fixed_at(v) for name, v in zip(template.nodes, intercepts.tolist(), strict=True)
+            ]
+        return cls._of_rows(rows, model.table.roles[0])
+
+    @classmethod
+    def _of_rows(cls, rows: list[Row], roles: Roles) -> "Population":
+        template = build_template(list(enumerate(rows)), roles, has_means=True)
+        return cls(template, {cell(row.lhs, row.op, row.rhs): row.ustart for row in rows})
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -68,7 +79,7 @@ class Population:
 
     @cached_property
     def implied(self) -> Implied:
-        implied = self.template.implied(self.theta[None])
+        implied = self.template.implied(np.empty((1, 0)))
         if np.isnan(implied.total_effects).any():
             raise ModelError("A feedback loop of the population model has no equilibrium. Change one of its paths.")
         return implied

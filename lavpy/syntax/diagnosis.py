@@ -159,7 +159,7 @@ def _missing_plus(place: _Place) -> ModelError | None:
         span,
         f"Nothing joins the two parts of '{first} {second}'.",
         f"Write '{first} + {second}' for two variables, '{first}*{second}' for a modifier and a variable, "
-        f"or '{first}_{second}' for one name.",
+        f"or '{first}_{second}' for one name. A column whose name holds a space must be renamed.",
     )
 
 

@@ -100,3 +100,14 @@ def test_no_convergence_exits_with_3(run, tmp_path):
 def test_as_a_program():
     done = subprocess.run([sys.executable, "-m", "lavpy", "--version"], capture_output=True, text=True, check=True)
     assert done.stdout == f"lavpy {lavpy.__version__}\n"
+
+
+def test_a_repeated_flag_adds_to_its_list(run):
+    start = "fit model.lav data.csv --group school --group-equal loadings"
+    assert run(f"{start} --group-equal intercepts") == run(f"{start},intercepts")
+
+
+def test_equalities_cannot_be_checked_without_groups(run):
+    code, _, err = run("check model.lav --group-equal loadings")
+    assert code == 2
+    assert "--ngroups" in err

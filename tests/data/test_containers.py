@@ -1,5 +1,7 @@
 """The same cases give the same fit, whatever holds them."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -79,3 +81,43 @@ def test_a_missing_code_draws_a_warning_until_it_is_declared(cases, code):
 @pytest.mark.parametrize("values", [range(1, 10), range(100), range(-9, 10), range(-1, 2)], ids=str)
 def test_the_end_of_a_scale_is_no_code(hs, values):
     assert lavpy.sem("x1 ~ score", hs.assign(score=np.resize(values, len(hs)))).warnings == ()
+
+
+@pytest.mark.parametrize(("codes", "words"), [([7, 8, 9], "7, 8, 9"), ([96, 97], "96, 97"), ([66, 99.9], "66, 99.9")])
+def test_a_family_of_codes_is_named_whole(hs, codes, words):
+    score = np.concatenate([codes, np.resize([1, 2, 3, 4, 5], len(hs) - len(codes))])
+    with pytest.warns(lavpy.LavpyWarning, match=f"^{words} lies far"):
+        lavpy.sem("x1 ~ score", hs.assign(score=score))
+
+
+@pytest.mark.parametrize(
+    ("ids", "words"), [([-99, *range(1, 30)], "-99 lies far"), (np.arange(30) / 10, "decimal or very long")]
+)
+def test_doubtful_cluster_ids(hs, ids, words):
+    with pytest.warns(lavpy.LavpyWarning, match=words):
+        lavpy.sem("x1 ~ x2", hs.assign(ward=np.resize(ids, len(hs))), cluster="ward")
+
+
+def test_warnings_about_the_file_stay_with_the_fit(cases, tmp_path):
+    (path := tmp_path / "cases.csv").write_text(cases.to_csv(index=False) + "Total,1,2,3,,\n")
+    with pytest.warns(lavpy.LavpyWarning, match="Left out line 303"):
+        fit = lavpy.sem(MODEL, path)
+    assert fit.admissible
+    for same in (fit, fit.update(std_lv=True), pickle.loads(pickle.dumps(fit))):
+        assert "Left out line 303" in str(same.summary())
+
+
+def test_a_covariance_matrix_is_not_taken_for_cases(hs):
+    with pytest.raises(lavpy.DataError, match="sample_cov"):
+        lavpy.sem("x1 ~ x2", hs.filter(like="x").cov())
+
+
+def test_slips_in_the_call_get_advice(hs):
+    with pytest.raises(lavpy.ModelError, match=r"cannot name the column 'Q 1'\. Rename"):
+        lavpy.sem("Q.1 ~ x2", hs.rename(columns={"x1": "Q 1"}))
+    with pytest.raises(lavpy.OptionError, match="option of read_data"):
+        lavpy.sem("x1 ~ x2", hs, sheet=2)
+    with pytest.warns(lavpy.LavpyWarning, match="also pass se='bootstrap'"):
+        lavpy.sem("x1 ~ x2", hs, bootstrap=100)
+    with pytest.warns(lavpy.LavpyWarning, match="a product, not a range"):
+        lavpy.cfa("f =~ x4 + x5 + x6 + x1:x3", hs)

@@ -92,7 +92,10 @@ def test_reported_repairs(read, content, message):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("a,b\n1,2\n2,5\n4,1\n7,8\n", "line, 5, holds the sums"),
+        ("a,b\n1,2\n2,5\n4,1\n7,8\n", "sums of the columns stand in line 5"),
+        ("a,b\n1,2\n2,5\n3,2\n2,3\n1,1.7\n", "means of the columns stand in line 5"),
+        ("id,a\nann,1\nbo,2\nSubtotal,3\ncy,5\ndi,1\n", "'Subtotal' in line 4 suggests totals"),
+        ("a;b\n1,5;1\n1.250;2\n2,25;7\n", "'1.250' in line 3"),
         ("a;b\n1.234;1\n2.500;2\n", "'1.234' in line 2 of 'a'.*read as 1.234.*decimal="),
         ("a;b\n1.234;1,5\n2.500;2\n", "read as 1234"),
         ('a,b\n"1,234",1.5\n', "read as 1234"),
@@ -157,6 +160,12 @@ def test_small_shapes(read):
     assert read("a,b\n1,2\nNA,NA\n3,4\n").shape == (3, 2)
     assert list(read("a,a,b\n1,2,3\n")) == ["a", "a", "b"]
     assert read('a,b\n"1,234.5",1 000\n').iloc[0].tolist() == [1234.5, 1000]
+
+
+def test_cases_that_resemble_margins_stay(read):
+    assert list(read("x,y\nNA,NA\n1,2\n3,5\n")) == ["x", "y"]
+    assert read("sex,a\nF,1\nF,2\nM,7\n").shape == (3, 2)
+    assert read("a;b\n1,5;-99,9\n2;3\n", na_values="-99,9")["b"].isna().tolist() == [True, False]
 
 
 def test_index_counts_lines(read):
@@ -237,6 +246,11 @@ def test_sheets(workbook):
     assert list(read_data(path, sheet="two")) == list(read_data(path, sheet=3)) == ["b"]
     with pytest.raises(OptionError, match="Did you mean 'two'"):
         read_data(path, sheet="twoo")
+
+
+def test_a_larger_sheet_of_text_is_a_rival(workbook):
+    with pytest.raises(DataError, match="'answers', 'key'"):
+        read_data(workbook(answers=[["q1", "q2"], *[["yes", "no"]] * 5], key=[["code"], [1]]))
 
 
 def test_old_excel():

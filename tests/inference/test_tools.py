@@ -92,3 +92,68 @@ def test_anova_refuses_fits_that_cannot_be_compared(hs, change, words):
 def test_an_unidentified_fit_has_no_follow_ups(hs):
     with pytest.raises(lavpy.LavpyError, match="not identified"):
         quietly(lavpy.cfa, "f =~ NA*x1 + x2 + x3 + x4", hs).modindices()
+
+
+TWO_FACTORS = "visual =~ x1 + x2 + x3; textual =~ x4 + x5 + x6"
+
+
+def test_standardized_residuals_under_fiml(hs):
+    gappy = hs.assign(x1=hs.x1.mask(hs.index % 5 == 0), x3=hs.x3.mask(hs.index % 7 == 0))
+    z = lavpy.cfa(TWO_FACTORS, gappy, missing="fiml").residuals("standardized")["cov"]
+    assert [*z.iloc[0, :4], z.iloc[2, 2]] == pytest.approx([-0.0453, -2.0052, 0.2755, 1.9724, 0.1771], abs=1e-3)
+
+
+def test_standardized_residuals_under_mlr(hs):
+    z = lavpy.cfa(TWO_FACTORS, hs, estimator="MLR").residuals("standardized")["cov"]
+    assert z.iloc[0, :4].tolist() == pytest.approx([0, -2.874, -0.103, 2.414], abs=1e-3)
+
+
+def test_normal_data_need_no_scaling_with_a_pair_never_observed_together(hs):
+    data = lavpy.simulate_data(lavpy.cfa(TWO_FACTORS, hs), 20_000, seed=1)
+    gappy = data.assign(x1=data.x1.mask(data.index % 2 == 0), x4=data.x4.mask(data.index % 2 == 1))
+    fit = quietly(lavpy.cfa, TWO_FACTORS, gappy, missing="fiml", estimator="MLR")
+    assert fit.fit_measures()["chisq_scaling_factor"] == pytest.approx(1, abs=0.03)
+    assert fit.residuals("standardized")["cov"].isna().to_numpy().sum() == 2
+
+
+def test_score_test_counts_only_the_restrictions_that_identification_leaves(hs):
+    free = lavpy.cfa(TWO_FACTORS, hs, group="school")
+    scalar = free.update(group_equal=["loadings", "intercepts"])
+    assert scalar.score_test().stat == pytest.approx(34.092, abs=1e-3)
+    assert scalar.score_test().df == lavpy.anova(free, scalar).df_diff.iloc[1] == 8
+
+
+def test_too_few_clusters(hs):
+    with pytest.warns(lavpy.LavpyWarning, match="only 2 clusters for"):
+        fit = lavpy.sem("x1 ~ a*x2 + b*x3", hs, cluster="school")
+    with pytest.raises(lavpy.LavpyError, match="too few clusters"):
+        fit.wald_test("a == 0; b == 0")
+
+
+def test_anova_names_a_difference_in_the_groups_order(hs):
+    fit = lavpy.cfa(TWO_FACTORS, hs, group="school")
+    with pytest.raises(lavpy.DataError, match="another order"):
+        lavpy.anova(fit, fit.update(data=hs.iloc[::-1], group_equal="loadings"))
+
+
+def test_invariance_leaves_out_steps_that_restrict_nothing(hs):
+    binary = hs.assign(**{name: 1 * (hs[name] > hs[name].median()) for name in hs if name.startswith("x")})
+    table = quietly(lavpy.invariance, TWO_FACTORS, binary, group="school", ordered=True)
+    assert (table.df_diff.iloc[1:] > 0).all()
+    assert "cfi_scaled" in table
+
+
+def test_invariance_does_not_test_an_unidentified_step(hs):
+    model = TWO_FACTORS + "; speed =~ x7 + x8 + x9; g =~ visual + textual + speed"
+    table = quietly(lavpy.invariance, model, hs, group="school")
+    assert table.pvalue.notna().tolist() == [False, True, False, False]
+
+
+def test_invariance_needs_two_groups(hs):
+    with pytest.raises(lavpy.DataError, match="only one"):
+        lavpy.invariance(TWO_FACTORS, hs.assign(site="A"), group="site")
+
+
+def test_a_correction_that_breaks_a_nonlinear_equality_says_so(hs):
+    with pytest.warns(lavpy.LavpyWarning, match="no longer meet"):
+        lavpy.sem("x1 ~ a*x2 + b*x3; a == b^2", hs.iloc[:30], estimator="jackknife")

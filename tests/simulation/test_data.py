@@ -68,3 +68,10 @@ def test_missing_values_are_lavaans_and_draw_a_warning():
 def test_impossible_populations(model, options, words):
     with pytest.raises(lavpy.LavpyError, match=words):
         lavpy.simulate_data(model, **options)
+
+
+def test_a_fit_with_a_product_term_and_no_means_gives_back_its_estimates(hs):
+    fit = lavpy.sem("x1 ~ x2 + x3 + x2:x3", hs)
+    data = lavpy.simulate_data(fit, n=200_000, seed=1)
+    assert fit.update(data=data).coef().tolist() == pytest.approx(fit.coef().tolist(), abs=0.02)
+    assert data.mean().tolist() == pytest.approx(hs[data.columns].mean().tolist(), abs=0.02)

@@ -61,12 +61,48 @@ def test_summarizing_again_follows_the_replications(serial):
     assert table.summarize(acceptable_only=False).used[0] == 50
 
 
-def test_true_values_follow_the_models_own_scaling():
+def true_values(population, model, **options):
+    return lavpy.study(population, model, n=200, estimators="ML", replications=1, progress=False, **options).true
+
+
+@pytest.mark.parametrize(
+    ("population", "model", "options", "want"),
+    [
+        ("f =~ 0.5*a + 1*b + 1*c", "f =~ a + b + c", {}, [2, 2, 1, 1, 1, 0.25]),
+        ("f =~ 1*a + 2*b + 3*c", "f =~ a + b + c", {"effect_coding": True}, [0.5, 1, 1.5, 1, 1, 1, 4]),
+        ("y ~ 1*x", "y ~ b*x; b == 2", {}, [2, 2]),
+        ("y ~ 0.5*x", "y ~~ x", {}, [0.5, 1.25, 1]),
+        ("y ~ 1*x + 1*z; x ~~ 0.5*z", "y ~ x", {}, [1.5, 1.75]),
+    ],
+    ids=["marker", "effect coding", "constraint", "equivalent model", "omitted covariate"],
+)
+def test_true_values_are_those_that_the_model_aims_at(population, model, options, want):
     with pytest.warns(lavpy.LavpyWarning, match="fitted to the population's moments"):
-        table = lavpy.study(
-            "f =~ 0.5*a + 1*b + 1*c", "f =~ a + b + c", n=200, estimators="ML", replications=2, progress=False
-        )
-    assert table.true.tolist() == pytest.approx([2, 2, 1, 1, 1, 0.25])
+        assert true_values(population, model, **options).tolist() == pytest.approx(want, abs=1e-5)
+
+
+def test_true_loadings_are_turned_like_the_estimates():
+    assert true_values("f =~ -1*a + 2*b + 1*c", "f =~ a + b + c", std_lv=True).tolist() == [1, -2, -1, 1, 1, 1]
+
+
+def test_true_values_with_a_product_term():
+    population = "y ~ 1*x + 2*z + 3*x:z"
+    assert true_values(population, "y ~ x + z + x:z").tolist() == [1, 2, 3, 1]
+    with pytest.warns(lavpy.LavpyWarning, match="lacks the population's"):
+        true_values(population, "y ~ x + z")
+
+
+def test_an_estimator_with_fewer_replications_gets_the_first_data_sets(serial, tmp_path):
+    fewer = {"estimators": {"ML": {}, "bootstrap": {"replications": np.int64(25)}}, "n": np.array([10, 30])}
+    table = lavpy.study(POPULATION, MODEL, checkpoint=tmp_path / "study.sqlite", **DESIGN | fewer)
+    wanted = serial.replications().query("estimator == 'ML' or replication < 25")
+    assert table.replications().est.tolist() == wanted.est.tolist()
+
+
+def test_without_standard_errors_only_coverage_is_lacking(serial):
+    table = lavpy.study(POPULATION, MODEL, **DESIGN | {"estimators": "ML", "se": "none"})
+    assert table.mean_bias.tolist() == serial.query("estimator == 'ML'").mean_bias.tolist()
+    assert table.coverage.isna().all()
 
 
 def test_same_result_with_two_workers(serial):

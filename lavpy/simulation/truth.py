@@ -1,0 +1,78 @@
+"""The true values that a study's estimates aim at."""
+
+import numpy as np
+
+from lavpy.arrays import Floats
+from lavpy.data.sample import Sample, complete_group
+from lavpy.errors import ModelError, listing, warn
+from lavpy.estimators.estimate import Problem
+from lavpy.estimators.search import best_fit
+from lavpy.inference import quantities
+from lavpy.model.compiled import Model, compile_model
+from lavpy.model.signs import orient_factors
+from lavpy.numerics.constrained import violated
+from lavpy.partable.table import cell
+from lavpy.simulation.analysis import Analysis
+from lavpy.simulation.population import Population
+
+
+def true_values(analysis: Analysis, population: Population, example: Model) -> Floats:
+    """The population's values of the parameters; `example` is the model compiled for any data.
+
+    If the model does not reproduce the population with these, they are those of its fit to the population's moments.
+    """
+    nominal = np.array([population.values.get(cell(row.lhs, row.op, row.rhs), 0.0) for row in example.table.rows])
+    theta = nominal[analysis.positions[: example.table.n_free]]
+    if any(":" in name for name in (*example.table.roles[0].observed, *population.names)):
+        _check_with_products(example, population, theta, nominal)
+    else:
+        theta = _reproducing(_population_problem(analysis, population), theta)
+    truth = quantities.values(example, orient_factors(example, theta)[None])[0, analysis.positions]
+    # A product term's moments do not follow from the population's parameters.
+    unknown = [":" in row.lhs or (row.op == "~~" and ":" in row.rhs) for row in example.free_rows]
+    truth[np.flatnonzero(unknown)] = np.nan
+    return truth
+
+
+def _breaks_constraints(model: Model, theta: Floats) -> bool:
+    return model.constraints is not None and bool(violated(model.constraints, theta[None], 1e-6).any())
+
+
+def _check_with_products(model: Model, population: Population, theta: Floats, nominal: Floats) -> None:
+    """The population's moments are unknown here, so the two models can only be compared row by row."""
+    rows = model.table.rows
+    given = zip(rows, model.row_values(theta[None])[0], nominal, strict=True)
+    if _breaks_constraints(model, theta) or any(ours != theirs for row, ours, theirs in given if not row.exo):
+        raise ModelError("With product terms, the model must fix and constrain its parameters as the population does.")
+    cells = {cell(row.lhs, row.op, row.rhs) for row in rows}
+    lacking = [key for key, value in population.values.items() if value and key[1] != "~1" and key not in cells]
+    if lacking:
+        warn(
+            f"The model lacks the population's {listing(' '.join(key) for key in lacking)}. The true values are "
+            "the population's, so the bias includes the effect of leaving that out."
+        )
+
+
+def _population_problem(analysis: Analysis, population: Population) -> Problem:
+    names = analysis.table.roles[0].observed
+    nodes, implied = [population.names.index(name) for name in names], population.implied
+    mean, cov = implied.total_effects[0, nodes, -1], implied.cov[0][np.ix_(nodes, nodes)]
+    sample = Sample((complete_group(names, mean, cov, 10**6, wishart=False, n_total=10**6, cases=None),))
+    return Problem(compile_model(analysis.table, sample), sample)
+
+
+def _reproducing(problem: Problem, theta: Floats) -> Floats:
+    """`theta` if it gives the population's moments, and else the parameters that come closest."""
+    (layout,), (group,) = problem.layouts, problem.sample.groups
+    spread = np.sqrt(group.cov.diagonal())
+    gaps = (layout.implied(theta)[0] - layout.statistics(group)) / layout.vector(spread, np.outer(spread, spread))
+    if (np.abs(gaps) < 1e-8).all() and not _breaks_constraints(problem.model, theta):
+        return theta
+    fitted = best_fit(problem)
+    if not fitted.converged:
+        raise ModelError(f"The model cannot be fitted to the population's own moments. {fitted.failure}")
+    warn(
+        "The model differs from the population in its paths, scales or constraints, so the true values are taken "
+        "to be those of the model fitted to the population's moments, by ML."
+    )
+    return np.where(np.abs(fitted.theta) < 1e-9 * problem.model.units, 0.0, fitted.theta)
