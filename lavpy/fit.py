@@ -18,9 +18,9 @@ from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.registry import estimate
 from lavpy.inference import bootstrap
 from lavpy.inference.diagnostics import Finding, diagnose
-from lavpy.inference.factor_scores import reliability
 from lavpy.inference.fit_measures import fit_measures
 from lavpy.inference.quantities import Scaling
+from lavpy.inference.reliability import reliability
 from lavpy.inference.residuals import implied_moments, r_squared, residuals
 from lavpy.inference.solution import Solution
 from lavpy.inference.wald import monte_carlo_limits, wald_test

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lavpy.arrays import Indices
+from lavpy.arrays import Flags, Indices
 from lavpy.data.cases import Reading, sample_from_frame
 from lavpy.data.covariances import by_group, group_from_moments
 from lavpy.data.design import split_groups
@@ -148,30 +148,30 @@ def _categories(
     if not (has_thresholds or options.ordered or ordinal_names(data, options.ordered, data.columns.tolist())):
         return {}
     roles, with_thresholds = _variables_of(model, tuple(rows))
-    columns = [
-        name
-        for name in dict.fromkeys(part for r in roles for name in r.observed for part in name.split(":"))
-        if name in data
-    ]
-    covariates = [
-        name
-        for name in columns
-        if not any(
-            r.is_endogenous(name) or (name not in (*r.covariates, *r.modelled_covariates) and name in r.observed)
-            for r in roles
-        )
-    ]
+    parts = (part for of_group in roles for name in of_group.observed for part in name.split(":"))
+    columns = [name for name in dict.fromkeys(parts) if name in data]
+    covariates = [name for name in columns if all(_only_predicts(name, of_group) for of_group in roles)]
     declared = ordinal_names(data, options.ordered, columns)
     if not isinstance(options.ordered, bool) and (
         numeric := [name for name in covariates if name in (options.ordered or ())]
     ):
         warn(f"{listing(numeric)} only predicts, so it is used as a number although it is declared ordered.")
     names = [name for name in columns if (name in declared and name not in covariates) or name in with_thresholds]
+    required = columns if options.missing == "listwise" else covariates if options.fixed_x is not False else []
+    return find_categories(data, names, _cases_used(data, rows, required))
+
+
+def _only_predicts(name: str, roles: Roles) -> bool:
+    is_covariate = name in (*roles.covariates, *roles.modelled_covariates)
+    return not roles.is_endogenous(name) and (is_covariate or name not in roles.observed)
+
+
+def _cases_used(data: pd.DataFrame, rows: dict[str, Indices], required: list[str]) -> Flags:
+    """If no case shows all of `required`, all count here, and reading the sample reports the gaps."""
     used = np.zeros(len(data), dtype=bool)
     used[np.concatenate(list(rows.values()))] = True
-    required = columns if options.missing == "listwise" else covariates if options.fixed_x is not False else []
-    complete = data.loc[:, data.columns.isin(required)].notna().to_numpy().all(axis=1)
-    return find_categories(data, names, used & complete if (used & complete).any() else used)
+    complete = used & data.loc[:, data.columns.isin(required)].notna().to_numpy().all(axis=1)
+    return complete if complete.any() else used
 
 
 def _variables_of(model: object, labels: tuple[str, ...]) -> tuple[list[Roles], set[str]]:

@@ -178,7 +178,6 @@ def study(
             "keys": (*cell, label),
             "parameters": analyses[label].parameters,
             "true": truths[cell.population, label],
-            "has_errors": analyses[label].method.se != "none",
             "records": found,
         }
         for cell, by_label in records.items()
@@ -205,6 +204,8 @@ def _analysis(function: str, model: object, options: dict[str, Any]) -> Analysis
         raise OptionError(f"A study cannot use the option {listing(unusable)}.")
     settings = resolve_options(function, options)
     table, method = read_model(model, settings), choose_method(settings)
+    if method.se == "none":
+        raise OptionError("A study cannot use se='none': it needs standard errors to tell which fits are acceptable.")
     if len(table.roles) > 1 or any(row.op == "|" for row in table.rows):
         raise NotSupportedError("A study cannot use a model with several groups or ordinal variables yet.")
     check_compatibility(settings, method, False, compile_constraints(table, np.ones(table.n_free))[0])

@@ -112,7 +112,7 @@ def _split(run: dict[str, Any]) -> tuple[dict[str, Floats], Floats, Floats]:
 
 def _acceptable(run: dict[str, Any], rules: dict[str, Any]) -> Flags:
     status, _, errors = _split(run)
-    within_limit = (errors < (rules["se_limit"] or math.inf)).all(axis=1) | (not run["has_errors"])
+    within_limit = (errors < (rules["se_limit"] or math.inf)).all(axis=1)
     return (status["converged"] > 0) & (status["positive_definite"] > 0) & within_limit
 
 

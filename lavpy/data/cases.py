@@ -150,7 +150,8 @@ def _group(names: tuple[str, ...], cases: Cases, n_total: int, wishart: bool, la
     if pairs := [f"{names[i]} with {names[j]}" for i, j in np.argwhere(np.triu(coverage(moments) == 0))]:
         warn(
             f"These pairs of variables are never observed together{where}: {listing(pairs)}. Their covariances are "
-            "left out of the degrees of freedom, and a parameter that rests on them alone is not identified."
+            "left out of the degrees of freedom and the residuals, and "
+            "a parameter that rests on them alone is not identified."
         )
     if not converged:
         warn(f"The EM algorithm for the unrestricted model did not converge{where}, so the model's test is unreliable.")

@@ -20,7 +20,7 @@ def warn_of_undeclared_codes(columns: Iterable[tuple[str, Floats]]) -> None:
             found.setdefault(", ".join(codes), []).append(name)
     for listed, names in found.items():
         warn(
-            f"{listed} lies far from the other values of {listing(names)}, and is used as a number. "
+            f"{listed} lies far from the other values of {listing(names)}, and is used as it stands. "
             f"If it stands for a missing value, pass na_values={f'[{listed}]' if ',' in listed else listed}."
         )
 
@@ -35,22 +35,34 @@ def _spelled(value: float) -> str:
 
 def _codes_in(values: Floats) -> list[float]:
     distinct = np.unique(values[~np.isnan(values)]).tolist()
+    first, last = _inside_suspects(distinct)
+    if last - first < 2 or not any(_CODE.fullmatch(_spelled(v)) for v in (*distinct[:first], *distinct[last:])):
+        return []
+    first, last = _widened_to_gaps(distinct, first, last)
+    least, most = distinct[first], distinct[last - 1]
+    far_below = min(most - least, 1 + 2 * least) if least >= 0 else most - least  # -2 is far below a scale from 0
+    below = _with_companions(distinct[:first], least, far_below + 1e-9)
+    return [*below, *_with_companions(distinct[last:], most, max(most - least, 3))]
+
+
+def _inside_suspects(distinct: list[float]) -> tuple[int, int]:
+    """The range of the sorted values that is left when those at both ends that look like codes are set aside."""
     first, last = 0, len(distinct)
     while last - first > 2 and distinct[first] < 0 and may_be_a_code(distinct[first]):
         first += 1
     while last - first > 2 and distinct[last - 1] > 0 and may_be_a_code(distinct[last - 1]):
         last -= 1
-    if last - first < 2:
-        return []
-    # A scale may well run on to 9, so only values beyond a gap count.
+    return first, last
+
+
+def _widened_to_gaps(distinct: list[float], first: int, last: int) -> tuple[int, int]:
+    """A scale may well run on to 9, so only values beyond a gap count."""
     gap = 2 * np.median(np.diff(distinct[first:last]))
     while first and distinct[first] - distinct[first - 1] < gap:
         first -= 1
     while last < len(distinct) and distinct[last] - distinct[last - 1] < gap:
         last += 1
-    least, most = distinct[first], distinct[last - 1]
-    below = _with_companions(distinct[:first], least, min(most - least, 1 + 2 * least if least >= 0 else np.inf) + 1e-9)
-    return [*below, *_with_companions(distinct[last:], most, max(most - least, 3))]
+    return first, last
 
 
 def _with_companions(outer: list[float], edge: float, far: float) -> list[float]:

@@ -1,1 +1,1 @@
-"""The estimators: each takes a compiled model and its likelihood, and returns an `Estimate`."""
+"""The estimators: each turns a `Problem`, and the ML estimate if it corrects that, into an `Estimate`."""

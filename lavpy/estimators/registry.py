@@ -13,18 +13,16 @@ from lavpy.estimators.reml import reml
 from lavpy.estimators.resampling import resampling_correction
 from lavpy.estimators.search import best_fit
 
-ESTIMATORS = ("ML", "eRBM", "iRBM", "bootstrap", "jackknife", "Ozenne", "REML", *LEAST_SQUARES)
+CORRECTIONS: dict[str, Correction] = {"eRBM": explicit_rbm, "iRBM": implicit_rbm, "Ozenne": ozenne, "REML": reml}
+BIAS_REDUCING = (*CORRECTIONS, "bootstrap", "jackknife")
+ESTIMATORS = ("ML", *BIAS_REDUCING, *LEAST_SQUARES)
 
 
 def correction_of(method: Method) -> Correction | None:
     """What turns the ML estimate of one sample into the estimate to be resampled, if anything."""
-    corrections: dict[str, Correction] = {
-        "eRBM": explicit_rbm,
-        "iRBM": partial(implicit_rbm, penalty=method.penalty),
-        "Ozenne": ozenne,
-        "REML": reml,
-    }
-    return corrections.get(method.estimator)
+    if method.estimator == "iRBM":
+        return partial(implicit_rbm, penalty=method.penalty)
+    return CORRECTIONS.get(method.estimator)
 
 
 def estimate(problem: Problem, method: Method, ml: Estimate | None = None) -> Estimate:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from lavpy.errors import listing, sentences
-from lavpy.inference.bootstrap import bollen_stine
+from lavpy.inference.bollen_stine import bollen_stine
 from lavpy.inference.chi_square import degrees_of_freedom
 from lavpy.inference.solution import Solution
 from lavpy.model.markers import weak_markers
@@ -144,7 +144,7 @@ def _broken_equalities(solution: Solution) -> Iterator[Finding]:
     constraints = solution.model.constraints
     if constraints is None or not solution.method.is_resampling:
         return
-    if (broken := violated(constraints, solution.theta[None], 1e-6)[0] & ~constraints.is_inequality).any():
+    if (broken := violated(constraints, solution.theta[None])[0] & ~constraints.is_inequality).any():
         yield Finding(
             f"The {solution.method.estimator} corrects each parameter by itself, so the estimates no longer meet "
             f"the nonlinear constraint {constraints.names(broken)}. The ML estimates do.",

@@ -7,7 +7,7 @@ import numpy as np
 
 from lavpy.inference import indices
 from lavpy.inference.baseline import fit_baseline
-from lavpy.inference.bootstrap import bollen_stine
+from lavpy.inference.bollen_stine import bollen_stine
 from lavpy.inference.chi_square import (
     ChiSquare,
     has_chi_square_distribution,

@@ -78,7 +78,8 @@ class GroupMoments:
         seen = self.group.moments.observed
         if seen is None:
             return np.ones(self.layout.size, dtype=bool)
-        return self.layout.vector(seen.any(axis=0), seen.T @ seen) > 0
+        shown = seen.astype(float)
+        return self.layout.vector(shown.sum(axis=0), shown.T @ shown) > 0
 
     @cached_property
     def normal_variance(self) -> Floats:

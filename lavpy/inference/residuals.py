@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lavpy.arrays import Floats
+from lavpy.arrays import Flags, Floats
+from lavpy.data.sample import Group
 from lavpy.inference.covariance import inverse_information
 from lavpy.inference.moment_space import GroupMoments
 from lavpy.inference.solution import Solution
@@ -51,6 +52,7 @@ def residuals(solution: Solution, group: int, kind: str = "raw") -> MeanAndCov:
     of_sample = np.ones(len(observed.cov)) if kind == "raw" else np.sqrt(observed.cov.diagonal())
     of_model = np.sqrt(implied.cov.diagonal()) if kind == "cor.bollen" else of_sample
     cov = observed.cov / np.outer(of_sample, of_sample) - implied.cov / np.outer(of_model, of_model)
+    cov[_never_together(sample, len(cov))] = np.nan
     mean, _, thresholds, slopes = (
         None if ours is None or theirs is None else theirs - ours
         for ours, theirs in zip(implied, observed, strict=True)
@@ -58,6 +60,12 @@ def residuals(solution: Solution, group: int, kind: str = "raw") -> MeanAndCov:
     if slopes is not None and kind != "raw":
         slopes = slopes * np.sqrt(sample.cov.diagonal()[layout.is_fixed]) / of_sample[:, None]
     return MeanAndCov(None if mean is None else mean / of_sample, cov, thresholds, slopes)
+
+
+def _never_together(group: Group, size: int) -> Flags:
+    """The pairs that no case shows, for which the EM algorithm's covariance is arbitrary."""
+    seen = group.moments.observed
+    return np.zeros((size, size), dtype=bool) if seen is None else ~(seen.T @ seen)
 
 
 def _in_standard_errors(solution: Solution, number: int, kind: str) -> MeanAndCov:
@@ -99,7 +107,8 @@ def root_mean_square(solution: Solution, kind: str, with_means: bool = True) -> 
     sample, total = solution.problem.sample, 0.0
     for number, group in enumerate(sample.groups):
         mean, cov, thresholds, slopes = residuals(solution, number, kind)
-        entries, layout = cov[np.triu_indices(len(cov), k=int(kind == "cor.bollen"))], solution.problem.layouts[number]
+        counted = np.triu(~_never_together(group, len(cov)), k=int(kind == "cor.bollen"))
+        entries, layout = cov[counted], solution.problem.layouts[number]
         if isinstance(layout, OrdinalLayout) and mean is not None and thresholds is not None and slopes is not None:
             mean = np.concatenate([mean[layout.is_continuous], thresholds, slopes.ravel()])
         if with_means and mean is not None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lavpy.arrays import Floats
+from lavpy.errors import ModelError, listing
 from lavpy.estimators.estimate import Problem
 from lavpy.inference.chi_square import ChiSquare
 from lavpy.inference.covariance import inverse_information
@@ -130,7 +131,10 @@ def _release(
         found = gain(released)
         return replace(found, stat=found.stat - nothing.stat, df=found.df - nothing.df)
 
-    return test(list(tested)), {name: test([name]) for name in tested}
+    joint = test(list(tested))
+    if tested and not joint.df:
+        raise ModelError(f"There is nothing to test: releasing {listing(tested)} frees nothing that is identified.")
+    return joint, {name: test([name]) for name in tested}
 
 
 def _quadratic_form(score: Floats, information: Floats) -> ChiSquare:

@@ -3,54 +3,54 @@
 from collections.abc import Iterator
 
 from lavpy.errors import NotSupportedError, OptionError
+from lavpy.estimators.least_squares import LEAST_SQUARES
 from lavpy.estimators.method import Method
+from lavpy.estimators.registry import BIAS_REDUCING, ESTIMATORS
 from lavpy.model.constraints import Constraints
 from lavpy.options.declared import Options
 from lavpy.options.methods import SHORTHANDS
 
 _RBM = ("eRBM", "iRBM")
-_CLOSED_FORM = ("Ozenne", "REML")
-_CORRECTIONS = (*_RBM, "bootstrap", "jackknife", *_CLOSED_FORM)
-_LEAST_SQUARES = ("GLS", "WLS", "DWLS", "ULS")
+_FOR_MEANS = ("Ozenne", "REML")  # they correct for the estimated means alone
 _FROM_MOMENTS = ("robust.sem", "robust.sem.nt", "Satorra-Bentler tests")
 _FROM_SCORES = ("sandwich", "Yuan-Bentler test")
 
 CLASHES: dict[str, tuple[str, ...]] = {
     "ordinal data": (
-        "ML", *_CORRECTIONS, "GLS", "sample_cov", "FIML", "cluster", "sampling_weights", "std_ov", "robust.sem.nt",
+        "ML", *BIAS_REDUCING, "GLS", "sample_cov", "FIML", "cluster", "sampling_weights", "std_ov", "robust.sem.nt",
         "bootstrap errors", "jackknife errors", "effect_coding", "bounds from the data",
     ),
     "sample_cov": (
-        *_CORRECTIONS, "WLS", "DWLS", *_FROM_SCORES, "robust.sem", "Satorra-Bentler tests", "bootstrap errors",
+        *BIAS_REDUCING, "WLS", "DWLS", *_FROM_SCORES, "robust.sem", "Satorra-Bentler tests", "bootstrap errors",
         "jackknife errors", "first-order information", "Bollen-Stine test", "std_ov", "FIML", "groups", "cluster",
         "sampling_weights",
     ),
-    "FIML": (*_LEAST_SQUARES, *_FROM_MOMENTS, "Bollen-Stine test", "Wishart likelihood"),
+    "FIML": (*LEAST_SQUARES, *_FROM_MOMENTS, "Bollen-Stine test", "Wishart likelihood"),
     "cluster": (
-        *_LEAST_SQUARES, *_CLOSED_FORM, "standard errors", "robust.sem.nt", "first-order information",
+        *LEAST_SQUARES, *_FOR_MEANS, "standard errors", "robust.sem.nt", "first-order information",
         "Bollen-Stine test",
     ),
     "sampling_weights": (
-        *_LEAST_SQUARES, *_CLOSED_FORM, *_FROM_MOMENTS, "first-order information", "Bollen-Stine test",
+        *LEAST_SQUARES, *_FOR_MEANS, *_FROM_MOMENTS, "first-order information", "Bollen-Stine test",
         "Wishart likelihood",
     ),
-    "Wishart likelihood": (*_CORRECTIONS, *_LEAST_SQUARES),
-    "Bollen-Stine test": (*_CORRECTIONS, *_LEAST_SQUARES),
-    "sandwich": (*_LEAST_SQUARES, "first-order information"),
-    "Yuan-Bentler test": (*_LEAST_SQUARES, "first-order information"),
-    "robust.sem": (*_CORRECTIONS, "observed information", "first-order information"),
-    "robust.sem.nt": (*_CORRECTIONS, "observed information", "first-order information"),
-    "Satorra-Bentler tests": (*_CORRECTIONS, "GLS", "WLS", "observed information", "first-order information"),
+    "Wishart likelihood": (*BIAS_REDUCING, *LEAST_SQUARES),
+    "Bollen-Stine test": (*BIAS_REDUCING, *LEAST_SQUARES),
+    "sandwich": (*LEAST_SQUARES, "first-order information"),
+    "Yuan-Bentler test": (*LEAST_SQUARES, "first-order information"),
+    "robust.sem": (*BIAS_REDUCING, "observed information", "first-order information"),
+    "robust.sem.nt": (*BIAS_REDUCING, "observed information", "first-order information"),
+    "Satorra-Bentler tests": (*BIAS_REDUCING, "GLS", "WLS", "observed information", "first-order information"),
     "standard errors": ("DWLS", "ULS"),
     "bootstrap errors": ("jackknife",),
     "jackknife errors": ("bootstrap",),
-    "observed information": _LEAST_SQUARES,
-    "first-order information": (*_LEAST_SQUARES, "REML"),
+    "observed information": LEAST_SQUARES,
+    "first-order information": (*LEAST_SQUARES, "REML"),
     "expected information": ("REML",),
-    "penalty": ("ML", "eRBM", "bootstrap", "jackknife", *_CLOSED_FORM, *_LEAST_SQUARES),
-    "linear equalities": _CLOSED_FORM,
-    "other constraints": (*_RBM, *_CLOSED_FORM),
-    "effect_coding": (*_CLOSED_FORM, "std_lv", "bounds from the data"),
+    "penalty": tuple(name for name in ESTIMATORS if name != "iRBM"),
+    "linear equalities": _FOR_MEANS,
+    "other constraints": (*_RBM, *_FOR_MEANS),
+    "effect_coding": (*_FOR_MEANS, "std_lv", "bounds from the data"),
 }  # fmt: skip
 
 _OF_VALUES = {

@@ -78,6 +78,5 @@ def measure_sections(measures: Measures) -> Iterator[Facts]:
         )
     yield Facts("Root Mean Square Error of Approximation", usual(*_rmsea("RMSEA")) + robust(*_rmsea("Robust RMSEA")))
     yield Facts("Standardized Root Mean Square Residual", usual(("SRMR", "srmr"), repeat=True))
-    if "gfi" in measures:
-        gfi = usual(*_with_interval("Goodness of Fit Index (GFI)", "gfi"))
-        yield Facts("Goodness of Fit Index", gfi + robust(*_with_interval("Robust GFI", "gfi")))
+    gfi = usual(*_with_interval("Goodness of Fit Index (GFI)", "gfi"))
+    yield Facts("Goodness of Fit Index", gfi + robust(*_with_interval("Robust GFI", "gfi")))

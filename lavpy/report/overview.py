@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from lavpy.data.patterns import patterns_of
 from lavpy.data.sample import Group, Sample
-from lavpy.inference.bootstrap import bollen_stine
+from lavpy.inference.bollen_stine import bollen_stine
 from lavpy.inference.chi_square import (
     ChiSquare,
     browne_test,

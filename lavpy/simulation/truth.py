@@ -35,7 +35,10 @@ def true_values(analysis: Analysis, population: Population, example: Model) -> F
 
 
 def _breaks_constraints(model: Model, theta: Floats) -> bool:
-    return model.constraints is not None and bool(violated(model.constraints, theta[None], 1e-6).any())
+    lower, upper = model.written_bounds
+    if ((theta < lower) | (theta > upper)).any():
+        return True
+    return model.constraints is not None and bool(violated(model.constraints, theta[None]).any())
 
 
 def _check_with_products(model: Model, population: Population, theta: Floats, nominal: Floats) -> None:

@@ -72,7 +72,7 @@ def test_a_missing_code_draws_a_warning_until_it_is_declared(cases, code):
     coded = cases.fillna({"x2": code})
     with pytest.warns(lavpy.LavpyWarning) as caught:
         lavpy.sem("x1 ~ x2", coded)
-    assert f"'x2', and is used as a number. If it stands for a missing value, pass na_values={code}" in str(
+    assert f"'x2', and is used as it stands. If it stands for a missing value, pass na_values={code}" in str(
         caught[0].message
     )
     assert_series_equal(lavpy.sem(MODEL, coded, na_values=code).coef(), lavpy.sem(MODEL, cases).coef())

@@ -97,6 +97,7 @@ def test_reported_repairs(read, content, message):
         ("id,a\nann,1\nbo,2\nSubtotal,3\ncy,5\ndi,1\n", "'Subtotal' in line 4 suggests totals"),
         ("a;b\n1,5;1\n1.250;2\n2,25;7\n", "'1.250' in line 3"),
         ("a;b\n1.234;1\n2.500;2\n", "'1.234' in line 2 of 'a'.*read as 1.234.*decimal="),
+        ("a;b\n1.234;1\nk.A.;3\n2.500;2\n", "read as 1.234"),
         ("a;b\n1.234;1,5\n2.500;2\n", "read as 1234"),
         ('a,b\n"1,234",1.5\n', "read as 1234"),
         ("a;b\n1.5;1,5\n", "both decimal points"),
@@ -166,6 +167,16 @@ def test_cases_that_resemble_margins_stay(read):
     assert list(read("x,y\nNA,NA\n1,2\n3,5\n")) == ["x", "y"]
     assert read("sex,a\nF,1\nF,2\nM,7\n").shape == (3, 2)
     assert read("a;b\n1,5;-99,9\n2;3\n", na_values="-99,9")["b"].isna().tolist() == [True, False]
+
+
+def test_men_below_a_row_of_means_stay(read):
+    with pytest.warns(LavpyWarning, match="means of the columns"):
+        assert read("sex,a,b\nF,1,2\nF,2,4\nF,6,3\nMean,3,3\nM,7,1\nM,5,2\n")["sex"].tolist()[-2:] == ["M", "M"]
+
+
+def test_a_code_does_not_settle_the_decimal_mark():
+    frame = apply_na_values(pd.DataFrame({"a": ["915,1", "1.056", "k.A."]}), "k.A.")
+    assert frame["a"].dropna().tolist() == ["915,1", "1.056"]
 
 
 def test_index_counts_lines(read):

@@ -113,7 +113,14 @@ def test_normal_data_need_no_scaling_with_a_pair_never_observed_together(hs):
     gappy = data.assign(x1=data.x1.mask(data.index % 2 == 0), x4=data.x4.mask(data.index % 2 == 1))
     fit = quietly(lavpy.cfa, TWO_FACTORS, gappy, missing="fiml", estimator="MLR")
     assert fit.fit_measures()["chisq_scaling_factor"] == pytest.approx(1, abs=0.03)
-    assert fit.residuals("standardized")["cov"].isna().to_numpy().sum() == 2
+    assert fit.fit_measures()["srmr"] < 0.01
+    for kind in ("raw", "cor", "standardized"):
+        assert fit.residuals(kind)["cov"].isna().to_numpy().sum() == 2
+
+
+def test_a_score_test_of_what_is_not_identified(hs):
+    with pytest.raises(lavpy.ModelError, match="nothing to test"):
+        lavpy.cfa(TWO_FACTORS, hs).score_test("visual =~ x1")
 
 
 def test_score_test_counts_only_the_restrictions_that_identification_leaves(hs):

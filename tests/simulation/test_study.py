@@ -71,10 +71,11 @@ def true_values(population, model, **options):
         ("f =~ 0.5*a + 1*b + 1*c", "f =~ a + b + c", {}, [2, 2, 1, 1, 1, 0.25]),
         ("f =~ 1*a + 2*b + 3*c", "f =~ a + b + c", {"effect_coding": True}, [0.5, 1, 1.5, 1, 1, 1, 4]),
         ("y ~ 1*x", "y ~ b*x; b == 2", {}, [2, 2]),
+        ("y ~ 1*x", "y ~ b*x; b > 2", {}, [2, 2]),
         ("y ~ 0.5*x", "y ~~ x", {}, [0.5, 1.25, 1]),
         ("y ~ 1*x + 1*z; x ~~ 0.5*z", "y ~ x", {}, [1.5, 1.75]),
     ],
-    ids=["marker", "effect coding", "constraint", "equivalent model", "omitted covariate"],
+    ids=["marker", "effect coding", "constraint", "bound", "equivalent model", "omitted covariate"],
 )
 def test_true_values_are_those_that_the_model_aims_at(population, model, options, want):
     with pytest.warns(lavpy.LavpyWarning, match="fitted to the population's moments"):
@@ -99,10 +100,9 @@ def test_an_estimator_with_fewer_replications_gets_the_first_data_sets(serial, t
     assert table.replications().est.tolist() == wanted.est.tolist()
 
 
-def test_without_standard_errors_only_coverage_is_lacking(serial):
-    table = lavpy.study(POPULATION, MODEL, **DESIGN | {"estimators": "ML", "se": "none"})
-    assert table.mean_bias.tolist() == serial.query("estimator == 'ML'").mean_bias.tolist()
-    assert table.coverage.isna().all()
+def test_a_study_needs_standard_errors():
+    with pytest.raises(lavpy.OptionError, match="se='none'"):
+        lavpy.study(POPULATION, MODEL, n=10, se="none")
 
 
 def test_same_result_with_two_workers(serial):

@@ -23,8 +23,9 @@ class _Texts:
 
     @property
     def marks(self) -> list[str]:
-        """The decimal marks under which every text is a number."""
-        return [mark for mark, numbers in self.spellings.items() if len(numbers) == self.n_distinct]
+        """The decimal marks that suit all the numbers of a column that is mostly numbers."""
+        count = len(self.spellings["."].keys() | self.spellings[","].keys())
+        return [mark for mark, numbers in self.spellings.items() if len(numbers) == count >= self.n_distinct / 2]
 
     def telling(self, mark: str) -> str | None:
         """A cell that is a number only under this mark, in a column that is mostly numbers."""
@@ -34,7 +35,7 @@ class _Texts:
         return next((text for text in own if text not in other), None)
 
     def ambiguous(self) -> str | None:
-        """A cell such as 1,234, in a column that is all numbers under both marks."""
+        """A cell such as 1,234, in a column that either mark suits."""
         if len(self.marks) < 2:
             return None
         return next((text for text, plain in self.spellings["."].items() if plain != self.spellings[","][text]), None)
@@ -120,7 +121,7 @@ def _converted(texts: _Texts, mark: str, mark_is_given: bool) -> "pd.Series":
         logical = column.map(lambda cell: _LOGICAL[str(cell).lower()], na_action="ignore")
         return logical.astype(bool if len(cells) == len(column) else "boolean")
     respelled = pd.Series([spellings.get(cell, cell) for cell in column.to_numpy()], column.index, dtype=object)
-    if mark in texts.marks and all(isinstance(cell, str | int | float) for cell in cells.unique()):
+    if len(spellings) == texts.n_distinct and all(isinstance(cell, str | int | float) for cell in cells.unique()):
         numbers = pd.to_numeric(respelled)
         return numbers.astype(float) if numbers.dtype == object else numbers
     if not texts.n_distinct:

@@ -45,9 +45,16 @@ def _end_of_cases(cells: pd.DataFrame, numeric: "np.ndarray", short: set[int]) -
     for stop in range(len(cells), max(1, len(cells) - _DEPTH), -1):
         if _is_footer(cells.iloc[:stop], numeric, short):
             end = stop - 1
-        elif not _SUMMARY_AMONG_NUMBERS.fullmatch(str(next(iter(cells.iloc[stop - 1].dropna()), ""))):
+        elif not _has_short_label(cells, stop - 1):
             break
     return end
+
+
+def _has_short_label(cells: pd.DataFrame, row: int) -> bool:
+    """A label that recurs, like M for men, is a value."""
+    position = int(cells.iloc[row].notna().argmax())
+    label = str(cells.iloc[row, position])
+    return bool(_SUMMARY_AMONG_NUMBERS.fullmatch(label)) and (cells.iloc[:, position] == label).sum() == 1
 
 
 def _report_summary_labels(cells: pd.DataFrame) -> None:

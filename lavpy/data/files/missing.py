@@ -47,20 +47,24 @@ def _number(value: object) -> float:
     """The number that `value` is or spells, or NaN."""
     if isinstance(value, bool) or not isinstance(value, str | Real | Decimal):
         return np.nan
-    if isinstance(value, str) and "," in value and not plain_number(value):
-        value = plain_number(value, ",") or value
     try:
         return float(value.translate(TO_ASCII) if isinstance(value, str) else value)
     except (ValueError, OverflowError):
         return np.nan
 
 
+def _as_code(value: object) -> float:
+    """A code may have a decimal comma. Other cells are not converted so, since one cell cannot settle the mark."""
+    has_comma = isinstance(value, str) and "," in value and not plain_number(value)
+    return _number(plain_number(str(value), ",") if has_comma else value)
+
+
 def _without(column: "pd.Series", codes: list[object]) -> "pd.Series":
     texts = {code.strip() for code in codes if isinstance(code, str)}
-    numbers = {number for number in map(_number, codes) if not np.isnan(number)}
+    numbers = {number for number in map(_as_code, codes) if not np.isnan(number)}
 
     def is_code(value: object) -> bool:
-        return (isinstance(value, str) and value.strip() in texts) or _number(value) in numbers
+        return (isinstance(value, str) and value.strip() in texts) or _as_code(value) in numbers
 
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.cat.remove_categories([level for level in column.cat.categories if is_code(level)])
