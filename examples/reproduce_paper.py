@@ -78,7 +78,7 @@ PAPER_REPLICATIONS = 2000
 def run(name, arguments):
     size = {"n": [15, 20, 50, 100, 1000], "replications": arguments.replications, "bootstrap": 500}
     if arguments.quick:
-        size = {"n": [15, 50], "replications": 20, "bootstrap": 50}
+        size = {"n": [15, 50], "replications": 10, "bootstrap": 50}
     checkpoint = arguments.out / f"{name}{'-quick' * arguments.quick}.sqlite" if arguments.out else None
     fewer = {"replications": arguments.slow_replications} if arguments.slow_replications else {}
     estimators = {label: own | (fewer if label in SLOW else {}) for label, own in DESIGNS[name]["estimators"].items()}
