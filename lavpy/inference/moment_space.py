@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from lavpy.arrays import Flags, Floats
+from lavpy.data.patterns import coverage
 from lavpy.data.sample import Group
 from lavpy.estimators.estimate import Problem
 from lavpy.numerics.casewise import first_order_information
@@ -75,11 +76,10 @@ class GroupMoments:
     @cached_property
     def is_observed(self) -> Flags:
         """False for the covariance of a pair that no case shows together."""
-        seen = self.group.moments.observed
-        if seen is None:
+        if self.group.moments.observed is None:
             return np.ones(self.layout.size, dtype=bool)
-        shown = seen.astype(float)
-        return self.layout.vector(shown.sum(axis=0), shown.T @ shown) > 0
+        shares = coverage(self.group.moments)
+        return self.layout.vector(shares.diagonal(), shares) > 0
 
     @cached_property
     def normal_variance(self) -> Floats:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lavpy.arrays import Flags, Floats
+from lavpy.data.patterns import coverage
 from lavpy.data.sample import Group
 from lavpy.inference.covariance import inverse_information
 from lavpy.inference.moment_space import GroupMoments
@@ -64,8 +65,7 @@ def residuals(solution: Solution, group: int, kind: str = "raw") -> MeanAndCov:
 
 def _never_together(group: Group, size: int) -> Flags:
     """The pairs that no case shows, for which the EM algorithm's covariance is arbitrary."""
-    seen = group.moments.observed
-    return np.zeros((size, size), dtype=bool) if seen is None else ~(seen.T @ seen)
+    return np.zeros((size, size), dtype=bool) if group.moments.observed is None else coverage(group.moments) == 0
 
 
 def _in_standard_errors(solution: Solution, number: int, kind: str) -> MeanAndCov:

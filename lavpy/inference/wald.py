@@ -41,7 +41,7 @@ def wald_test(solution: Solution, relations: Sequence[Relation]) -> ChiSquare:
     scale = np.sqrt(variance.diagonal())
     spreads, axes = np.linalg.eigh(variance / scale / scale[:, None])
     distances, informative = (values / scale) @ axes, spreads > 1e-10
-    if informative.sum() < _independent(solution, gradients):
+    if not informative.all() and informative.sum() < _independent(solution, gradients):
         raise LavpyError(
             "There is no Wald test: the estimates' covariance matrix rests on too few clusters or resamples "
             "for this many equalities."
