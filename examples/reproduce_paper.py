@@ -9,6 +9,7 @@ reliability, distribution, n, estimator, parameter, metric and value.
 
 import argparse
 import importlib.util
+import time
 from pathlib import Path
 
 import numpy as np
@@ -38,13 +39,11 @@ ESTIMATORS = {
     "jackknife": {},
     "bootstrap": {},
 }
-WITH_MEANS = {f"{name} with means": {"estimator": name, "meanstructure": True} for name in ("eRBM", "iRBM")}
-SLOW = ("jackknife", "bootstrap", *WITH_MEANS)
 DESIGNS = {
     "twofactor": {
         "population": {"reliability 0.8": two_factor_population(0.25), "reliability 0.5": two_factor_population(1)},
         "model": "eta1 =~ y1 + y2 + y3\neta2 =~ y4 + y5 + y6\neta2 ~ eta1",
-        "estimators": ESTIMATORS | WITH_MEANS,
+        "estimators": ESTIMATORS,
         "bounds": "standard",
         "se_limit": 5,
     },
@@ -70,6 +69,9 @@ REPORTED = {
     },
     "growth": {"error": "theta11", "i~~i": "psi11", "s~~s": "psi22", "i~~s": "psi12"},
 }
+# Not in the paper: RBM with a mean structure, on the same data sets.
+DESIGNS["twofactor-means"] = DESIGNS["twofactor"] | {"estimators": ["eRBM", "iRBM"], "meanstructure": True}
+REPORTED["twofactor-means"] = REPORTED["twofactor"]
 DISTRIBUTIONS = {"normal": {}, "nonnormal": {"skewness": -2, "kurtosis": 6}}
 METRICS = ["rel_mean_bias", "rel_median_bias", "rel_rmse", "coverage"]
 PAPER_REPLICATIONS = 2000
@@ -80,10 +82,8 @@ def run(name, arguments):
     if arguments.quick:
         size = {"n": [15, 50], "replications": 10, "bootstrap": 50}
     checkpoint = arguments.out / f"{name}{'-quick' * arguments.quick}.sqlite" if arguments.out else None
-    fewer = {"replications": arguments.slow_replications} if arguments.slow_replications else {}
-    estimators = {label: own | (fewer if label in SLOW else {}) for label, own in DESIGNS[name]["estimators"].items()}
     return lavpy.study(
-        **DESIGNS[name] | {"estimators": estimators},
+        **DESIGNS[name],
         **size,
         distributions=DISTRIBUTIONS,
         trim=0.025,
@@ -122,7 +122,6 @@ def main():
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("--out", type=Path, help="folder for checkpoints, tables and plots")
     parser.add_argument("--replications", type=int, default=PAPER_REPLICATIONS)
-    parser.add_argument("--slow-replications", type=int, help=f"fewer data sets for {', '.join(SLOW)}")
     parser.add_argument("--n-jobs", type=int, default=-1)
     parser.add_argument("--published", type=Path)
     arguments = parser.parse_args()
@@ -130,10 +129,11 @@ def main():
         arguments.out.mkdir(parents=True, exist_ok=True)
     tables = []
     for name in DESIGNS:
-        study = run(name, arguments)
+        began, study = time.perf_counter(), run(name, arguments)
+        print(f"\n{name} took {(time.perf_counter() - began) / 60:.1f} minutes.")
         tables.append(in_the_papers_terms(name, study))
         hardest = tables[-1].query("n == 15 and reliability == 0.5 and distribution == 'nonnormal'")
-        print(f"\n{name}: relative mean bias at n = 15, reliability 0.5, non-normal data")
+        print("Relative mean bias at n = 15, reliability 0.5, non-normal data")
         print(hardest.pivot_table("rel_mean_bias", "estimator", "parameter", sort=False).round(2))
         if arguments.out:
             save(name, study, arguments.out)

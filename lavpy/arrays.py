@@ -1,4 +1,7 @@
-"""Names for the array types that the stages pass around."""
+"""The array types that the stages pass around, and the packing of symmetric matrices."""
+
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,3 +9,20 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
+
+
+class Triangle(NamedTuple):
+    rows: Indices
+    columns: Indices
+    places: Indices  # (size, size): the position of each cell, or of its mirror image
+
+
+@lru_cache(maxsize=8)
+def upper_triangle(size: int) -> Triangle:
+    """The cells on and above the diagonal, row by row. Callers share the arrays, which are read-only."""
+    rows, columns = np.triu_indices(size)
+    places = np.empty((size, size), dtype=np.intp)
+    places[rows, columns] = places[columns, rows] = np.arange(len(rows))
+    for array in (rows, columns, places):
+        array.flags.writeable = False
+    return Triangle(rows, columns, places)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from lavpy.errors import LavpyWarning, warn
 from lavpy.fit import fit_model
@@ -42,7 +42,9 @@ class Comparison(pd.DataFrame):
         chosen = [name if name in names else choice("A parameter", name, names) for name in wanted]
         rows = self.iloc[[names.index(name) for name in chosen]]
         estimators = [column for column in self.columns if f"se_{column}" in self.columns]
-        margins = rows[[f"se_{name}" for name in estimators]] * special.ndtri((1 + probability("level", level)) / 2)
+        margins = rows[[f"se_{name}" for name in estimators]] * scipy.special.ndtri(
+            (1 + probability("level", level)) / 2
+        )
         return plot_intervals(chosen, rows[estimators], margins)
 
 

@@ -25,7 +25,7 @@ from lavpy.inference.residuals import implied_moments, r_squared, residuals
 from lavpy.inference.solution import Solution
 from lavpy.inference.wald import monte_carlo_limits, wald_test
 from lavpy.numerics.casewise import casewise_scores
-from lavpy.numerics.threads import one_blas_thread
+from lavpy.numerics.process import set_up_for_fitting
 from lavpy.options.resolve import resolve_options
 from lavpy.options.values import choice, flag, probability, text, whole_number
 from lavpy.partable.frames import relation_rows
@@ -56,7 +56,7 @@ def _fit_and_warn(request: Request) -> "Fit":
 class Fit:
     """A fitted model, as `sem`, `cfa`, `growth` and `lavaan` return it. It never changes, and can be pickled."""
 
-    @one_blas_thread()
+    @set_up_for_fitting()
     def __init__(self, request: Request, known: Estimate | None = None) -> None:
         options = resolve_options(request.function, request.options)
         with noting_warnings() as notes:

@@ -4,6 +4,7 @@ A resample is a weight for each case. Batches are made one at a time and kept sm
 the number of resamples times the number of cases.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lavpy.arrays import Floats
+from lavpy.arrays import Floats, Indices, upper_triangle
 from lavpy.data.sample import Cases, Group, Moments, Sample, consecutive_slices
 
 _MOST_ENTRIES = 2**20  # in an array of weights or of products
@@ -62,7 +63,7 @@ def _bootstrap(sample: Sample, size: int, count: int, seed: int) -> Iterator[Bat
         members = min(size, count - first)
         parts = zip(sample.groups, streams, units_by_group(sample), strict=True)
         weights = [_by_case(group, _draw(stream, members, n_units)) for group, stream, n_units in parts]
-        moments = (_moments(group, _sums(group, w, 0)) for group, w in zip(sample.groups, weights, strict=True))
+        moments = (_moments(group, _sums(group, w)) for group, w in zip(sample.groups, weights, strict=True))
         yield Batch(tuple(moments), partial(_row_of_each, weights))
 
 
@@ -77,15 +78,15 @@ def _row_of_each(weights: list[Floats], member: int) -> list[Floats]:
 
 def _jackknife(sample: Sample, size: int) -> Iterator[Batch]:
     """Each case or cluster left out in turn, by subtracting it from its group's sums."""
-    totals = [_sums(group, np.ones((1, group.n)), 0) for group in sample.groups]
+    totals = [_sums(group, np.ones((1, group.n))) for group in sample.groups]
     for number, (group, n_units) in enumerate(zip(sample.groups, units_by_group(sample), strict=True)):
         clusters = _cases(group).clusters
         length = size if clusters is None else max(min(size, _MOST_ENTRIES // group.n), 1)
         for first in range(0, n_units, length):
             units = np.arange(first, min(first + length, n_units))
-            left_out = (np.eye(len(units)), first) if clusters is None else (1.0 * (units[:, None] == clusters), 0)
+            left_out = _own_sums(group, units) if clusters is None else _sums(group, 1.0 * (units[:, None] == clusters))
             sums = [np.broadcast_to(total, (len(units), *total.shape[1:])) for total in totals]
-            sums[number] = totals[number] - _sums(group, *left_out)
+            sums[number] = totals[number] - left_out
             yield Batch(tuple(map(_moments, sample.groups, sums)), partial(_all_but_one, sample, number, first))
 
 
@@ -95,33 +96,46 @@ def _all_but_one(sample: Sample, number: int, first: int, member: int) -> list[F
     return list(map(_by_case, sample.groups, weights))
 
 
-def _sums(group: Group, weights: Floats, first: int) -> Floats:
-    """Σ w z zᵀ by pattern, where z is a case's deviation from its pattern's mean followed by a 1.
+def _sums(group: Group, weights: Floats) -> Floats:
+    """Σ w z zᵀ by pattern, as its upper triangle, for `weights` (batch, cases)."""
+    cases, n_products = _cases(group), math.comb(len(group.names) + 2, 2)
+    sums, length = np.zeros((len(weights), len(cases.patterns), n_products)), max(_MOST_ENTRIES // n_products, 1)
+    for pattern, members in enumerate(cases.patterns):
+        for first in range(members.start, members.stop, length):
+            rows = slice(first, min(first + length, members.stop))
+            sums[:, pattern] += weights[:, rows] @ _products(group, rows, pattern)
+    return sums
 
-    `weights` (batch, cases) belong to the cases from `first` on.
-    """
-    cases, size = _cases(group), len(group.names) + 1
-    if cases.weights is not None:
-        weights = weights * cases.weights[first : first + weights.shape[1]]
-    sums = np.zeros((len(weights), len(cases.patterns), size * size))
-    length = max(_MOST_ENTRIES // size**2, 1)
-    for pattern, rows in enumerate(cases.patterns):
-        stop = min(rows.stop, first + weights.shape[1])
-        for start in range(max(rows.start, first), stop, length):
-            z = np.ones((min(length, stop - start), size))
-            z[:, :-1] = cases.values[start : start + len(z)] - group.moments.means[0, pattern]
-            products = (z[:, :, None] * z[:, None, :]).reshape(len(z), -1)
-            sums[:, pattern] += weights[:, start - first : start - first + len(z)] @ products
-    return sums.reshape(*sums.shape[:2], size, size)
+
+def _own_sums(group: Group, rows: Indices) -> Floats:
+    """`_sums` of each of these cases alone."""
+    stops = [members.stop for members in _cases(group).patterns]
+    patterns = np.searchsorted(stops, rows, side="right")
+    products = _products(group, rows, patterns)
+    sums = np.zeros((len(rows), len(stops), products.shape[1]))
+    sums[np.arange(len(rows)), patterns] = products
+    return sums
+
+
+def _products(group: Group, rows: slice | Indices, patterns: int | Indices) -> Floats:
+    """The upper triangle of z zᵀ times any sampling weight. z is a case less its pattern's mean, followed by a 1."""
+    cases = _cases(group)
+    deviations = cases.values[rows] - group.moments.means[0, patterns]
+    z = np.concatenate([deviations.T, np.ones((1, len(deviations)))])
+    i, j, _ = upper_triangle(len(z))
+    products = z[i] * z[j]
+    return (products if cases.weights is None else products * cases.weights[rows]).T
 
 
 def _moments(group: Group, sums: Floats) -> Moments:
-    counts = np.where(sums[..., -1, -1] > 1e-12, sums[..., -1, -1], 0.0)
-    shifts = sums[..., :-1, -1] / np.where(counts > 0, counts, 1.0)[..., None]
-    scatter = sums[..., :-1, :-1] - sums[..., :-1, -1:] * shifts[..., None, :]
+    places = upper_triangle(len(group.names) + 1).places
+    counts, totals = np.where(sums[..., -1] > 1e-12, sums[..., -1], 0.0), sums[..., places[:-1, -1]]
+    shifts = totals / np.where(counts > 0, counts, 1.0)[..., None]
+    scatter = sums.take(places[:-1, :-1], axis=-1) - totals[..., None] * shifts[..., None, :]
     # Subtraction leaves a variable that is constant in a resample with a variance of rounding error.
     varies = scatter.diagonal(0, -2, -1) > 1e-13 * group.n * group.cov.diagonal()
-    scatter *= varies[..., None] & varies[..., None, :]
+    if not varies.all():
+        scatter *= varies[..., None] & varies[..., None, :]
     counts = counts - group.lost_degrees
     covs = scatter / np.where(counts > 0, counts, 1.0)[..., None, None]
     return replace(group.moments, counts=counts, means=group.moments.means + shifts, covs=covs)

@@ -17,7 +17,7 @@ from lavpy.numerics.constrained import maximize_subject_to
 from lavpy.numerics.least_squares import LeastSquares, Term
 from lavpy.numerics.likelihood import Likelihood
 from lavpy.numerics.moment_vectors import MomentLayout
-from lavpy.numerics.newton import Optimum, Surface, maximize
+from lavpy.numerics.newton import Optimum, Surface, Terrain, maximize
 from lavpy.numerics.ordinal_vectors import OrdinalLayout
 
 
@@ -56,15 +56,22 @@ class Problem:
         return LeastSquares(tuple(Term(layout.implied, layout.statistics(group), w) for layout, group, w in parts))
 
     def climb(self, surface: Surface, starts: Floats, **settings: Any) -> Optimum:
-        """Maximize inside the bounds and constraints, from each of `starts` (batch, parameters)."""
-        model, box = self.model, self.box
+        """Maximize inside the bounds and constraints, from each of `starts` (batch, parameters).
+
+        The `settings` are shortcuts of `maximize`, which the rounds of a constrained search cannot take.
+        """
+        model = self.model
         if model.constraints is None:
-            return maximize(surface, starts, box, model.units, model.is_intercept, n_cases=self.sample.n, **settings)
-        return maximize_subject_to(model.constraints, self.sample.n, surface, starts, box, model.is_intercept)
+            return maximize(surface, starts, self.terrain, n_cases=self.sample.n, **settings)
+        return maximize_subject_to(model.constraints, self.sample.n, surface, starts, self.terrain)
 
     @cached_property
     def box(self) -> Box:
         return Box.of(self.model.lower, self.model.upper)
+
+    @cached_property
+    def terrain(self) -> Terrain:
+        return Terrain(self.box, self.model.units, self.model.is_intercept)
 
     def names(self, chosen: object) -> list[str]:
         """The parameters that a mask picks, as a message names them."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -14,11 +15,11 @@ from lavpy.estimators.starts import scattered_starts
 from lavpy.model.signs import orient_factors
 from lavpy.numerics.likelihood import Likelihood
 from lavpy.numerics.newton import Surface
+from lavpy.numerics.opening import shared_opening
 
 Correction = Callable[[Problem, Estimate], Estimate]
 
 _RESTARTS = 3
-_BATCH_ENTRIES = 2**17  # of one Hessian-sized array, which keeps a batch in the processor's cache
 
 
 def refit(problem: Problem, ml: Floats, plan: Plan, origin: Floats, correction: Correction | None = None) -> Refits:
@@ -33,14 +34,19 @@ def refit(problem: Problem, ml: Floats, plan: Plan, origin: Floats, correction: 
 
 def ml_refits(problem: Problem, ml: Floats, plan: Plan) -> Iterator[tuple[Batch, Likelihood, Floats]]:
     """Each batch of resamples with its likelihood and its ML estimates, which are NaN where a refit failed."""
+    near, point = plan.kind == "jackknife", problem.likelihood.at(ml)
+    per_case = (point.observed_information if near else point.expected_information)[0] / problem.likelihood.counts
     for batch, likelihood in _batches(problem, plan):
-        yield batch, likelihood, _maximize_all(problem, likelihood, likelihood.batch_size, ml, plan.kind == "jackknife")
+        opening = shared_opening(likelihood, ml, per_case, problem.terrain)
+        yield (
+            batch,
+            likelihood,
+            _maximize_all(problem, likelihood, likelihood.batch_size, ml, near=near, opening=opening),
+        )
 
 
 def _batches(problem: Problem, plan: Plan) -> Iterator[tuple[Batch, Likelihood]]:
-    blocks = problem.likelihood.blocks
-    entries = max(block.moments.counts.size * max(block.slots.n_parameters, block.slots.size) ** 2 for block in blocks)
-    for batch in plan.batches(problem.sample, max(_BATCH_ENTRIES // entries, 1)):
+    for batch in plan.batches(problem.sample, problem.likelihood.capacity):
         yield batch, problem.likelihood.with_moments(batch.moments)
 
 
@@ -48,11 +54,10 @@ def corrected_refits(
     problem: Problem, ml: Floats, plan: Plan, correction: Correction | None
 ) -> Iterator[tuple[Problem, Estimate]]:
     """Each resample as a problem of its own, with its estimate."""
-    for batch, likelihood in _batches(problem, plan):
-        is_ml = problem.discrepancy == "ML"
-        thetas = (
-            _maximize_all(problem, likelihood, likelihood.batch_size, ml, plan.kind == "jackknife") if is_ml else None
-        )
+    is_ml = problem.discrepancy == "ML"
+    for batch, likelihood, thetas in (
+        ml_refits(problem, ml, plan) if is_ml else ((*pair, None) for pair in _batches(problem, plan))
+    ):
         for member in range(likelihood.batch_size):
             templates = tuple(block.template.take(np.array([member])) for block in likelihood.blocks)
             model, sample = replace(problem.model, templates=templates), batch.sample(problem.sample, member)
@@ -71,14 +76,14 @@ def _least_squares(resample: Problem, start: Floats) -> Floats:
         return start + np.nan
 
 
-def _maximize_all(problem: Problem, surface: Surface, size: int, ml: Floats, near: bool) -> Floats:
+def _maximize_all(problem: Problem, surface: Surface, size: int, ml: Floats, **shortcuts: Any) -> Floats:
     """From the full sample's estimate and inside its bounds, as in lavaan; failures get further starts."""
     thetas, waiting = np.full((size, len(ml)), np.nan), np.arange(size)
     for start in chain([ml, problem.model.start], scattered_starts(problem, _RESTARTS)):
         starts = np.tile(start, (len(waiting), 1))
-        optimum = problem.climb(surface.take(waiting), starts, tolerance=1e-7, max_evaluations=60, near=near)
+        optimum = problem.climb(surface, starts, tolerance=1e-7, max_evaluations=60, **shortcuts)
         thetas[waiting[optimum.definite]] = optimum.theta[optimum.definite]
-        waiting, near = waiting[~optimum.definite], False
-        if not len(waiting):
+        if not len(failed := np.flatnonzero(~optimum.definite)):
             break
+        waiting, surface, shortcuts = waiting[failed], surface.take(failed), {}
     return orient_factors(problem.model, thetas, like=ml)

@@ -4,7 +4,7 @@ The fixed effects β are the intercepts and the paths from covariates. The log-l
 curvature j_ββ = Σᵢ Xᵢᵀ V⁻¹ Xᵢ, and integrating them out adds −½ log|j_ββ|.
 """
 
-from collections.abc import Callable
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -15,7 +15,7 @@ from lavpy.errors import OptionError, listing
 from lavpy.estimators.estimate import Estimate, Problem
 from lavpy.estimators.starts import feasible_start
 from lavpy.model.compiled import Model
-from lavpy.numerics.likelihood import Likelihood
+from lavpy.numerics.likelihood import Evaluation, Likelihood
 from lavpy.numerics.linalg import invert
 from lavpy.numerics.penalty import information_gradient
 from lavpy.numerics.quasi_newton import Probe, ascend
@@ -26,7 +26,8 @@ def reml(problem: Problem, ml: Estimate) -> Estimate:
     effects = fixed_effects(model)
     if not len(effects):
         return ml
-    objective = partial(_restricted, _without_means(problem), effects)
+    likelihood = _without_means(problem)
+    objective = partial(_probe, likelihood, effects)
     ascent = ascend(objective, ml.theta if ml.converged else feasible_start(problem), problem.box, model.units)
     if ascent is None or not ascent.converged:
         failure = (
@@ -34,7 +35,7 @@ def reml(problem: Problem, ml: Estimate) -> Estimate:
             "Check that the model is identified, or try bounds='pos.var'."
         )
         return Estimate(ml.theta if ascent is None else ascent.theta, ml.iterations, "BFGS", failure)
-    vcov = _covariance(objective, ascent.theta, effects, model)
+    vcov = _covariance(likelihood, ascent.theta, effects, model)
     return Estimate(ascent.theta, ml.iterations + ascent.iterations, "BFGS", vcov=vcov)
 
 
@@ -78,32 +79,30 @@ def _without_means(problem: Problem) -> Likelihood:
     )
 
 
-def _restricted(likelihood: Likelihood, effects: Flags, theta: Floats) -> Probe | None:
-    point, block = likelihood.at(theta), np.ix_(effects, effects)
-    weights = np.zeros((len(theta), len(theta)))
-    weights[block], log_determinant = invert(point.observed_information[0][block])
-    value = float(point.log_likelihood[0] - log_determinant / 2)
-    if not np.isfinite(value):
-        return None
-    return Probe(value, point.score[0] - information_gradient(point, weights) / 2, point.expected_information[0])
+def _restricted(point: Evaluation, effects: Flags) -> tuple[Floats, Floats]:
+    """The restricted log-likelihood and its gradient, for a batch."""
+    information, (rows, columns) = point.observed_information, np.ix_(effects, effects)
+    weights = np.zeros(information.shape)
+    weights[:, rows, columns], log_determinant = invert(information[:, rows, columns])
+    return point.log_likelihood - log_determinant / 2, point.score - information_gradient(point, weights) / 2
 
 
-def _covariance(objective: Callable[[Floats], Probe | None], theta: Floats, effects: Flags, model: Model) -> Floats:
+def _probe(likelihood: Likelihood, effects: Flags, theta: Floats) -> Probe | None:
+    point = likelihood.at(theta)
+    value, gradient = _restricted(point, effects)
+    return Probe(value[0], gradient[0], point.expected_information[0]) if np.isfinite(value[0]) else None
+
+
+def _covariance(likelihood: Likelihood, theta: Floats, effects: Flags, model: Model) -> Floats:
     """The inverse Hessian of the restricted likelihood, by central differences of its exact gradient.
 
     The fixed effects get j_ββ⁻¹, as in lme4.
     """
-
-    def gradient(at: Floats) -> Floats:
-        probe = objective(at)
-        return theta + np.nan if probe is None else probe.gradient
-
-    here = objective(theta)
-    assert here is not None
-    steps = 1e-4 / np.sqrt(here.curvature.diagonal())
-    hessian = np.array([gradient(theta - shift) - gradient(theta + shift) for shift in np.diag(steps)]) / (
-        2 * steps[:, None]
-    )
+    steps = 1e-4 / np.sqrt(likelihood.at(theta).expected_information[0].diagonal())
+    points = np.concatenate([theta - np.diag(steps), theta + np.diag(steps)])
+    batches = np.array_split(points, math.ceil(len(points) / likelihood.capacity))
+    below, above = np.split(np.concatenate([_restricted(likelihood.at(batch), effects)[1] for batch in batches]), 2)
+    hessian = (below - above) / (2 * steps[:, None])
     hessian = (hessian + hessian.T) / 2
     moving = ~model.held_at(theta)
     vcov = np.zeros_like(hessian)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
+import scipy
 
 from lavpy.arrays import Floats
 from lavpy.data.resamples import Plan
@@ -42,7 +42,7 @@ def _limits(solution: Solution, refits: Refits, scaling: Scaling, tails: Floats,
     origin = quantities.values(solution.model, refits.origin[None], scaling)[0]
     draws = solution.resampled_values(scaling)
     if kind == "norm":
-        return refits.correct(origin, draws) + special.ndtri(tails) * se
+        return refits.correct(origin, draws) + scipy.special.ndtri(tails) * se
     if kind == "perc":
         return _quantiles(draws, tails)
     if kind == "basic":
@@ -51,10 +51,10 @@ def _limits(solution: Solution, refits: Refits, scaling: Scaling, tails: Floats,
         own_se, pivots = _pivots(solution, refits, scaling, origin)
         return origin - own_se * _quantiles(pivots, tails[::-1])
     below = ((draws < origin).sum(axis=0) + (draws == origin).sum(axis=0) / 2) / np.isfinite(draws).sum(axis=0)
-    bias = special.ndtri(np.clip(below, 0.5 / len(draws), 1 - 0.5 / len(draws)))
+    bias = scipy.special.ndtri(np.clip(below, 0.5 / len(draws), 1 - 0.5 / len(draws)))
     acceleration = _acceleration(solution, refits, scaling) if kind == "bca" else 0.0
-    shifted = bias + special.ndtri(tails)
-    return _quantiles(draws, special.ndtr(bias + shifted / (1 - acceleration * shifted)))
+    shifted = bias + scipy.special.ndtri(tails)
+    return _quantiles(draws, scipy.special.ndtr(bias + shifted / (1 - acceleration * shifted)))
 
 
 def _quantiles(draws: Floats, probabilities: Floats) -> Floats:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from lavpy.arrays import Floats
 from lavpy.data.patterns import coverage
@@ -27,7 +27,7 @@ class ChiSquare:
 
     @property
     def pvalue(self) -> float:
-        return float(special.chdtrc(self.df, self.stat)) if self.df > 0 else math.nan
+        return float(scipy.special.chdtrc(self.df, self.stat)) if self.df > 0 else math.nan
 
 
 def degrees_of_freedom(solution: Solution) -> int:

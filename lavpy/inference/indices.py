@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 Measures = dict[str, float]
 
@@ -50,8 +50,8 @@ def _noncentrality(misfit: Misfit) -> tuple[float, float, float]:
     """The estimate of the noncentrality parameter, and its 90% confidence limits."""
     if not misfit.df > 0 or math.isnan(misfit.excess):
         return (0.0, 0.0, 0.0) if misfit.df == 0 else (math.nan, math.nan, math.nan)
-    central = special.chdtr(misfit.df, misfit.pivot)
-    lower, upper = (special.chndtrinc(misfit.pivot, misfit.df, p) if central > p else 0.0 for p in (0.95, 0.05))
+    central = scipy.special.chdtr(misfit.df, misfit.pivot)
+    lower, upper = (scipy.special.chndtrinc(misfit.pivot, misfit.df, p) if central > p else 0.0 for p in (0.95, 0.05))
     return max(misfit.excess, 0.0), misfit.pivot_scaling * lower, misfit.pivot_scaling * upper
 
 
@@ -59,7 +59,7 @@ def rmsea(misfit: Misfit, n: float, n_groups: int) -> Measures:
     per_unit = n * misfit.df / n_groups  # the noncentrality at an RMSEA of 1
     estimate, lower, upper = (np.sqrt(value / per_unit) if value else 0.0 for value in _noncentrality(misfit))
     close, not_close = (
-        special.chndtr(misfit.pivot, misfit.df, per_unit * limit**2 / misfit.pivot_scaling)
+        scipy.special.chndtr(misfit.pivot, misfit.df, per_unit * limit**2 / misfit.pivot_scaling)
         if misfit.df > 0
         else math.nan
         for limit in (0.05, 0.08)
@@ -81,7 +81,7 @@ def goodness_of_fit(misfit: Misfit, n_values: float) -> Measures:
 
 def critical_n(misfit: Misfit, n: float, alpha: float) -> float:
     """Hoelter's sample size at which the misfit would be just significant."""
-    return special.chdtri(misfit.df, alpha) * n / np.float64(misfit.stat) + 1 if misfit.df > 0 else math.nan
+    return scipy.special.chdtri(misfit.df, alpha) * n / np.float64(misfit.stat) + 1 if misfit.df > 0 else math.nan
 
 
 def suffixed(measures: Measures, suffix: str) -> Measures:

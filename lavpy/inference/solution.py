@@ -1,12 +1,13 @@
 """An estimate together with what follows from it. Each result is computed when first asked for."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, wraps
+from statistics import NormalDist
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from scipy import special
 
 from lavpy.arrays import Flags, Floats
 from lavpy.estimators.estimate import Estimate, Problem, Refits
@@ -182,8 +183,10 @@ class Solution:
         """Estimates with standard errors, by the delta method or from refits, and Wald tests and intervals."""
         est, se = self.values(scaling), self._standard_errors(scaling)
         z = np.divide(est, se, out=np.full_like(est, np.nan), where=se > 0)
-        margin = special.ndtri((1 + level) / 2) * se
-        return Inferences(est, se, z, 2 * special.ndtr(-np.abs(z)), est - margin, est + margin)
+        # The standard library spares a first fit the slow import of scipy.special.
+        margin = -NormalDist().inv_cdf((1 - level) / 2) * se
+        pvalue = np.array([math.erfc(abs(value) / math.sqrt(2)) for value in z.tolist()])
+        return Inferences(est, se, z, pvalue, est - margin, est + margin)
 
     @np.errstate(invalid="ignore")
     def _standard_errors(self, scaling: Scaling) -> Floats:

@@ -81,9 +81,9 @@ class Template:
     def fill(self, theta: Floats) -> Floats:
         """A and S, (batch, 2, nodes, nodes), for parameter vectors (batch, parameters)."""
         cells, parameters = self._free_cells
-        matrices = np.empty((len(theta), *self.fixed.shape[1:]))
+        matrices = np.empty((max(len(theta), len(self.fixed)), *self.fixed.shape[1:]))
         matrices[:] = self.fixed
-        matrices.reshape(len(theta), -1)[:, cells] = theta[:, parameters]
+        matrices.reshape(len(matrices), -1)[:, cells] = theta[:, parameters]
         return matrices
 
     def row_values(self, matrices: Floats) -> Floats:

@@ -22,11 +22,13 @@ class Box(NamedTuple):
     def move(self, x: Floats, step: Floats) -> Floats:
         """x + step, exactly on a bound wherever the step reaches one."""
         if self.is_open:
-            return np.atleast_2d(x + step)
+            return x + step
         return np.where(step <= self.lower - x, self.lower, np.where(step >= self.upper - x, self.upper, x + step))
 
     def holds(self, x: Floats, gradient: Floats) -> Flags:
         """Which parameters lie on a bound that stops them from going further downhill."""
+        if self.is_open:
+            return np.zeros(x.shape, dtype=bool)
         return ((x <= self.lower) & (gradient >= 0)) | ((x >= self.upper) & (gradient <= 0))
 
 
@@ -36,40 +38,45 @@ class Step(NamedTuple):
 
 
 def bounded_step(curvature: Floats, gradient: Floats, x: Floats, box: Box) -> Step:
-    """A downhill step for the quadratic model gᵀd + ½ dᵀBd inside the box.
+    """A downhill step for the quadratic model gᵀd + ½ dᵀBd inside the box."""
+    newton = newton_step(curvature, gradient, box.holds(x, gradient))
+    return newton._replace(direction=stop_at_bounds(newton.direction, curvature, gradient, x, box))
 
-    Follow the Newton direction to the first bound in its way, pin that parameter, and solve again for the
-    others. Every leg lowers the model, which simply clipping the Newton step would not.
+
+def newton_step(curvature: Floats, gradient: Floats, pinned: Flags) -> Step:
+    """The step to the quadratic model's minimum over the parameters that are not pinned."""
+    if np.count_nonzero(pinned):
+        members, parameters = np.nonzero(pinned)
+        curvature, gradient = curvature.copy(order="K"), np.where(pinned, 0.0, gradient)
+        curvature[members, parameters] = curvature[members, :, parameters] = 0.0
+        curvature[members, parameters, parameters] = 1.0
+    uphill = solve(curvature, gradient)
+    return Step(-uphill, np.vecdot(uphill, gradient))
+
+
+def stop_at_bounds(newton: Floats, curvature: Floats, gradient: Floats, x: Floats, box: Box) -> Floats:
+    """Follow the Newton direction to the first bound in its way, pin that parameter, and solve again for the others.
+
+    Every leg lowers the model, which simply clipping the Newton step would not.
     """
     if box.is_open:
-        newton = solve(curvature, -gradient)
-        return Step(newton, -np.vecdot(newton, gradient))
-    pinned = box.holds(x, gradient)
-    newton = _solve_unpinned(curvature, gradient, pinned)
-    decrement = -np.vecdot(newton, gradient)
+        return newton
     below, above = box.lower - x, box.upper - x
     blocked = np.flatnonzero(((newton < below) | (newton > above)).any(axis=1))
-    step, reached = newton, np.zeros((len(blocked), x.shape[1]))
+    if not len(blocked):
+        return newton
+    step, target, pinned = newton.copy(), newton[blocked], box.holds(x, gradient)[blocked]
+    reached, again = np.zeros(target.shape), blocked
     while len(blocked):
-        leg = step[blocked] - reached
-        limit = np.where(leg < 0, below[blocked], above[blocked])
-        share = np.divide(limit - reached, leg, out=np.full_like(leg, np.inf), where=leg != 0)
+        curvature, gradient, below, above = curvature[again], gradient[again], below[again], above[again]
+        leg = target - reached
+        limit = np.where(leg < 0, below, above)
+        share = np.divide(limit - reached, leg, out=np.full(leg.shape, np.inf), where=leg != 0)
         first = share.min(axis=1, keepdims=True)
         reached = np.where(share <= first, limit, reached + first * leg)
-        pinned[blocked] |= share <= first
-        slope = gradient[blocked] + np.einsum("bij,bj->bi", curvature[blocked], reached)
-        target = reached + _solve_unpinned(curvature[blocked], slope, pinned[blocked])
-        step[blocked] = target
-        again = (((target < below[blocked]) | (target > above[blocked])) & (target != reached)).any(axis=1)
-        blocked, reached = blocked[again], reached[again]
-    return Step(step, decrement)
-
-
-def _solve_unpinned(curvature: Floats, gradient: Floats, pinned: Flags) -> Floats:
-    if not pinned.any():
-        return solve(curvature, -gradient)
-    members, parameters = np.nonzero(pinned)
-    curvature = curvature.copy(order="K")
-    curvature[members, parameters] = curvature[members, :, parameters] = 0.0
-    curvature[members, parameters, parameters] = 1.0
-    return solve(curvature, np.where(pinned, 0.0, -gradient))
+        pinned |= share <= first
+        slope = gradient + (curvature @ reached[..., None])[..., 0]
+        step[blocked] = target = reached + newton_step(curvature, slope, pinned).direction
+        again = np.flatnonzero((((target < below) | (target > above)) & (target != reached)).any(axis=1))
+        blocked, reached, target, pinned = blocked[again], reached[again], target[again], pinned[again]
+    return step

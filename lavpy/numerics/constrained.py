@@ -11,8 +11,7 @@ import numpy as np
 
 from lavpy.arrays import Flags, Floats, Indices
 from lavpy.model.constraints import Constraints
-from lavpy.numerics.box import Box
-from lavpy.numerics.newton import Optimum, Point, Surface, maximize
+from lavpy.numerics.newton import Optimum, Point, Surface, Terrain, maximize
 from lavpy.numerics.quasi_newton import Objective, Probe
 
 # ρ in each round, relative to the information about a constraint.
@@ -72,7 +71,7 @@ def violated(constraints: Constraints, theta: Floats, tolerance: float = 1e-6) -
 
 @np.errstate(all="ignore")
 def maximize_subject_to(
-    constraints: Constraints, n: float, surface: Surface, start: Floats, box: Box, linear: Flags
+    constraints: Constraints, n: float, surface: Surface, start: Floats, terrain: Terrain
 ) -> Optimum:
     """`maximize` under constraints; `n` is the sample size. A member converges only if it meets them."""
     multipliers, theta, iterations = (
@@ -80,10 +79,11 @@ def maximize_subject_to(
         start,
         np.zeros(len(start), np.intp),
     )
-    linear = linear & ~constraints.involved[~constraints.is_linear | constraints.is_inequality].any(axis=0)
+    bent = constraints.involved[~constraints.is_linear | constraints.is_inequality].any(axis=0)
+    terrain = terrain._replace(linear=terrain.linear & ~bent)
     for number, stiffness in enumerate(_STIFFNESS):
         augmented = _Augmented(surface, constraints, multipliers, stiffness * n / constraints.scales**2)
-        optimum = maximize(augmented, theta, box, constraints.units, linear, near=number > 0)
+        optimum = maximize(augmented, theta, terrain, near=number > 0)
         forces = np.nan_to_num(augmented.forces(constraints.at(optimum.theta)[0]))
         settled = (np.abs(forces - multipliers) <= _HELD * augmented.stiffness * constraints.scales).all(axis=1)
         multipliers, theta, iterations = forces, optimum.theta, iterations + optimum.iterations

@@ -64,5 +64,5 @@ def _barrier(likelihood: Likelihood, basis: Floats | None, shift: Floats, weight
     if not np.isfinite(log_determinant):
         return None
     value = point.log_likelihood[0] + weight * float(log_determinant)
-    gradient = point.score[0] + weight * information_gradient(point, inverse)
+    gradient = point.score[0] + weight * information_gradient(point, inverse)[0]
     return Probe(value, gradient, shifted + point.expected_information[0])

@@ -18,6 +18,8 @@ from lavpy.model.template import Template
 from lavpy.numerics.linalg import invert
 from lavpy.numerics.slots import Slots
 
+_BATCH_ENTRIES = 2**17  # of one Hessian-sized array, which keeps a batch in the processor's cache
+
 
 @dataclass(frozen=True)
 class Block:
@@ -45,6 +47,20 @@ class Likelihood:
     def batch_size(self) -> int:
         return len(self.blocks[0].moments.counts)
 
+    @property
+    def counts(self) -> Floats:
+        """How many cases each member has."""
+        return sum_of([block.moments.counts.sum(axis=1) for block in self.blocks])
+
+    @property
+    def capacity(self) -> int:
+        """The largest batch worth evaluating at once."""
+        sizes = (
+            b.moments.counts.shape[1] * max(len(b.slots.u), b.slots.n_parameters, b.slots.size) ** 2
+            for b in self.blocks
+        )
+        return max(_BATCH_ENTRIES // max(sizes), 1)
+
     def take(self, members: Indices) -> "Likelihood":
         """The likelihood of some members of the batch. One sample serves any number of members."""
         if self.batch_size == 1:
@@ -58,7 +74,7 @@ class Likelihood:
         return Likelihood(tuple(block.with_moments(new) for block, new in zip(self.blocks, moments, strict=True)))
 
     def at(self, theta: Floats) -> "Evaluation":
-        """Evaluate at `theta`: (batch, parameters), or one vector for a batch of one."""
+        """Evaluate at `theta`: (batch, parameters), or one vector. If all members share it, they share Σ too."""
         theta = theta[None] if theta.ndim == 1 else theta
         return Evaluation([BlockEvaluation(block, theta) for block in self.blocks])
 
@@ -152,6 +168,13 @@ class BlockEvaluation:
     def score(self) -> Floats:
         return self.slots.to_parameters(self.misfit[..., self.slots.u, self.slots.v].sum(axis=1))
 
+    def score_change(self, shift: Floats) -> Floats:
+        """What moving the intercepts by `shift` (batch, parameters) adds to the score. They only move the mean of x."""
+        slots, before = self.slots, self.mean_x[..., 0]
+        after = before + (slots.to_slots(shift)[:, None, None] @ self.h[:, :, slots.u])[:, :, 0]
+        products = after[..., slots.u] * after[..., slots.v] - before[..., slots.u] * before[..., slots.v]
+        return slots.to_parameters((self.counts[..., 0] * products).sum(axis=1))
+
     def expected_information(self) -> Floats:
         weighted = self.g * (self.counts / 2)
         if self.mean_gap is not None:
@@ -175,20 +198,20 @@ class Evaluation:
 
     @cached_property
     def log_likelihood(self) -> Floats:
-        return _total([block.log_likelihood for block in self.blocks])
+        return sum_of([block.log_likelihood for block in self.blocks])
 
     @cached_property
     def score(self) -> Floats:
-        return _total([block.score() for block in self.blocks])
+        return sum_of([block.score() for block in self.blocks])
 
     @cached_property
     def expected_information(self) -> Floats:
-        return _total([block.expected_information() for block in self.blocks])
+        return sum_of([block.expected_information() for block in self.blocks])
 
     @cached_property
     def observed_information(self) -> Floats:
-        return self.expected_information - _total([block.information_deficit() for block in self.blocks])
+        return self.expected_information - sum_of([block.information_deficit() for block in self.blocks])
 
 
-def _total(parts: list[Floats]) -> Floats:
+def sum_of(parts: list[Floats]) -> Floats:
     return sum(parts[1:], start=parts[0])

@@ -7,7 +7,7 @@ LAPACK one by one, and many small ones are eliminated together with the batch as
 import numpy as np
 from scipy.linalg import lapack
 
-from lavpy.arrays import Floats
+from lavpy.arrays import Flags, Floats
 
 # A pivot this small beside its diagonal entry is rounding error, so the matrix counts as singular.
 _LEAST_PIVOT = 1e-14
@@ -23,9 +23,8 @@ def invert(matrices: Floats) -> tuple[Floats, Floats]:
     if not stack.size:
         return matrices.copy(), np.zeros(matrices.shape[:-2])
     inverses, pivots = _sweep(stack) if _eliminate_together(stack) else _invert_each(stack)
-    sound = (pivots > _LEAST_PIVOT * np.abs(stack.diagonal(0, 1, 2))).all(axis=1)
-    if not sound.all():
-        inverses[~sound] = pivots[~sound] = np.nan
+    if (singular := _singular(stack, pivots)) is not None:
+        inverses[singular] = pivots[singular] = np.nan
     return inverses.reshape(matrices.shape), np.log(pivots).sum(axis=1).reshape(matrices.shape[:-2])
 
 
@@ -40,26 +39,34 @@ def invert_within(matrix: Floats, basis: Floats | None) -> tuple[Floats, Floats]
 def solve(matrices: Floats, vectors: Floats) -> Floats:
     """Solutions of systems with matrices (batch, m, m) and right-hand sides (batch, m)."""
     solutions, pivots = (_eliminate if _eliminate_together(matrices) else _solve_each)(matrices, vectors)
-    solutions[~(pivots > _LEAST_PIVOT * np.abs(matrices.diagonal(0, 1, 2))).all(axis=1)] = np.nan
+    if (singular := _singular(matrices, pivots)) is not None:
+        solutions[singular] = np.nan
     return solutions
 
 
+def _singular(stack: Floats, pivots: Floats) -> Flags | None:
+    """Which matrices are not positive definite, if any. Up to the first bad pivot, none exceeds its diagonal entry."""
+    sound = pivots > _LEAST_PIVOT * stack.diagonal(0, 1, 2)
+    return None if np.count_nonzero(sound) == sound.size else np.count_nonzero(~sound, axis=1) > 0
+
+
 def _invert_each(stack: Floats) -> tuple[Floats, Floats]:
-    inverses, pivots = np.empty_like(stack), np.zeros(stack.shape[:2])
+    inverses, pivots = np.empty(stack.shape), np.empty(stack.shape[:2])
     for i, matrix in enumerate(stack):
         factor, failed = lapack.dpotrf(matrix, lower=True)
-        if not failed:
+        if failed:
+            pivots[i] = np.nan
+        else:
             root = lapack.dtrtri(factor, lower=True)[0]
             inverses[i], pivots[i] = root.T @ root, factor.diagonal() ** 2
     return inverses, pivots
 
 
 def _solve_each(matrices: Floats, vectors: Floats) -> tuple[Floats, Floats]:
-    solutions, pivots = np.empty_like(vectors), np.zeros(vectors.shape)
+    solutions, pivots = np.empty(vectors.shape), np.empty(vectors.shape)
     for i in range(len(matrices)):
-        factor, solution, failed = lapack.dposv(matrices[i], vectors[i])
-        if not failed:
-            solutions[i], pivots[i] = solution, factor.diagonal() ** 2
+        factor, solutions[i], failed = lapack.dposv(matrices[i], vectors[i])
+        pivots[i] = np.nan if failed else factor.diagonal() ** 2
     return solutions, pivots
 
 

@@ -9,14 +9,19 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from lavpy.arrays import Flags, Floats, Indices
-from lavpy.numerics.box import Box, Step, bounded_step
+from lavpy.numerics.box import Box, newton_step, stop_at_bounds
 from lavpy.numerics.linalg import solve
 
 _SUFFICIENT_GAIN = 1e-4
 _ROUNDING = 1e-13  # relative error of a log-likelihood
 # Below this decrement, or this much for each case, the observed information is a better guide than the expected.
 _NEAR, _NEAR_PER_CASE = 2.0, 0.1
+_ARRIVED = 1e-4  # a decrement, by the diagonal alone, which shows that a long step has landed on the maximum
 _LONGEST_MOVE = 1.0  # of one step, relative to a parameter's size
+_SHORTEST = 1e-9  # share of a step
+# A curvature that is not positive definite is shifted towards the expected information, which is itself singular
+# if the model is not identified. Each pair is the observed information's share, and a damping.
+_MENDS = ((0.7, 0.0), (0.0, 1e-10), (0.0, 1e-5))
 
 
 class Point(Protocol):
@@ -47,6 +52,22 @@ class Optimum(NamedTuple):
     iterations: Indices
 
 
+class Heading(NamedTuple):
+    """The surface's value and score at a point, and the step to take from there."""
+
+    value: Floats
+    score: Floats
+    step: Floats
+
+
+class Terrain(NamedTuple):
+    """What the search knows about the parameters."""
+
+    box: Box
+    units: Floats  # their typical sizes
+    linear: Flags  # those in which the log-likelihood is quadratic (intercepts)
+
+
 @dataclass
 class _Search:
     """The members that are still searching. Each tries `x + length * step` next."""
@@ -61,131 +82,137 @@ class _Search:
     definite: Flags
     iterations: Indices
 
-    def keep(self, kept: Flags) -> "_Search":
-        return _Search(**{name: values[kept] for name, values in vars(self).items()})
+    @classmethod
+    def starting_at(cls, x: Floats, near: bool) -> "_Search":
+        size = len(x)
+        return cls(
+            np.arange(size), x.copy(), np.full(size, -np.inf), np.zeros(x.shape), np.zeros(size), np.zeros(size),
+            np.full(size, 0.0 if near else np.inf), np.zeros(size, bool), np.zeros(size, np.intp),
+        )  # fmt: skip
+
+    def keep(self, kept: Indices) -> "_Search":
+        return _Search(*(values[kept] for values in vars(self).values()))
+
+    def set_out(self, chosen: Flags | slice, x: Floats, heading: Heading, terrain: Terrain) -> None:
+        """Move the chosen members to `x`, and point them along the next step."""
+        value, score, step = heading
+        move = (np.abs(step) / (np.abs(x) + terrain.units)).max(axis=1, initial=_LONGEST_MOVE, where=~terrain.linear)
+        self.x[chosen], self.value[chosen], self.step[chosen] = x[chosen], value[chosen], step[chosen]
+        self.slope[chosen], self.length[chosen] = np.vecdot(step, score)[chosen], _LONGEST_MOVE / move[chosen]
+        self.iterations[chosen] += 1
+
+    def trial(self, box: Box) -> Floats:
+        return box.move(self.x, self.length[:, None] * self.step)
 
 
 @np.errstate(all="ignore")
 def maximize(
     surface: Surface,
     start: Floats,
-    box: Box,
-    units: Floats,
-    linear: Flags,
+    terrain: Terrain,
     *,
     tolerance: float = 1e-10,
     max_evaluations: int = 200,
     near: bool = False,
     n_cases: float = 0,
+    opening: Heading | None = None,
 ) -> Optimum:
     """Maximize from `start` (batch, parameters) until the Newton decrement is below `tolerance`.
 
-    The decrement is the squared distance to the maximum in standard errors. `units` are the parameters'
-    typical sizes, and `linear` marks those in which the log-likelihood is quadratic (intercepts).
-    `near` says that the start is already close to the maximum.
+    The decrement is the squared distance to the maximum in standard errors. `near` says that the start is already
+    close to the maximum, and `opening` is a first step that the caller could find more cheaply.
     """
-    size = len(start)
-    result = Optimum(
-        start.copy(),
-        np.full(size, -np.inf),
-        np.zeros(size, bool),
-        np.zeros(size, bool),
-        np.zeros(size, np.intp),
-    )
-    search = _Search(
-        np.arange(size), start.copy(), result.value.copy(), np.zeros_like(start), np.zeros(size), np.zeros(size),
-        np.full(size, 0.0 if near else np.inf), result.definite.copy(), result.iterations.copy(),
-    )  # fmt: skip
-    trial, near_below = start, max(_NEAR, _NEAR_PER_CASE * n_cases)
+    size, near_below, loosest = len(start), max(_NEAR, _NEAR_PER_CASE * n_cases), max(tolerance, 1e-6)
+    result = Optimum(start.copy(), np.empty(size), np.empty(size, bool), np.empty(size, bool), np.empty(size, np.intp))
+    search, trial = _Search.starting_at(start, near), start
+    if opening is not None:
+        search.set_out(slice(None), start, opening, terrain)
+        trial = search.trial(terrain.box)
     for remaining in range(max_evaluations, 0, -1):
-        point = surface.at(trial)
-        needed = (
-            search.value + _SUFFICIENT_GAIN * search.length * search.slope - _ROUNDING * (np.abs(search.value) + 1e3)
-        )
-        accepted = point.log_likelihood >= needed
-        retry = None
-        if accepted.all():
-            _advance(search, point, trial, slice(None), box, units, linear, near_below)
-        else:
-            retry = _backtrack(search, point, trial, ~accepted, needed, box, linear)
-            if accepted.any():
-                _advance(search, point, trial, accepted, box, units, linear, near_below)
-        trial = box.move(search.x, search.length[:, None] * search.step)
-        if retry is not None:
-            trial[retry[0]] = retry[1]
-        if remaining > 1 and ((search.decrement >= max(tolerance, 1e-6)) & (search.length > 1e-9)).all():
+        trial = _try(search, surface.at(trial), trial, terrain, near_below)
+        if remaining > 1 and search.decrement.min() >= loosest and search.length.min() > _SHORTEST:
             continue
         # On a ridge that rises for ever the decrement vanishes too, but the steps stay long.
-        settled = (np.abs(search.step) <= 1e-3 * (np.abs(search.x) + units)).all(axis=1)
-        stuck = ~(search.length > 1e-9)
-        converged = settled & (search.decrement < np.where(stuck, max(tolerance, 1e-6), tolerance))
+        settled = (np.abs(search.step) <= 1e-3 * (np.abs(search.x) + terrain.units)).all(axis=1)
+        stuck = ~(search.length > _SHORTEST)
+        converged = settled & (search.decrement < np.where(stuck, loosest, tolerance))
         done = converged | stuck | (remaining == 1)
-        if done.any():
+        if n_done := np.count_nonzero(done):
+            theta = np.where(converged[:, None], trial, search.x)
+            ends = Optimum(theta, search.value, converged, converged & search.definite, search.iterations)
             members = search.members[done]
-            result.theta[members] = np.where(converged[:, None], trial, search.x)[done]
-            result.value[members], result.iterations[members] = search.value[done], search.iterations[done]
-            result.converged[members], result.definite[members] = (
-                converged[done],
-                (converged & search.definite)[done],
-            )
-            if done.all():
+            for whole, part in zip(result, ends, strict=True):
+                whole[members] = part[done]
+            if n_done == len(done):
                 break
-            search, trial, surface = search.keep(~done), trial[~done], surface.take(np.flatnonzero(~done))
+            kept = np.flatnonzero(~done)
+            search, trial, surface = search.keep(kept), trial[kept], surface.take(kept)
     return result
 
 
+def _try(search: _Search, point: Point, trial: Floats, terrain: Terrain, near_below: float) -> Floats:
+    """Advance where the trial gained enough, backtrack elsewhere, and return the next trial."""
+    needed = search.value + _SUFFICIENT_GAIN * search.length * search.slope - _ROUNDING * (np.abs(search.value) + 1e3)
+    accepted = point.log_likelihood >= needed
+    n_accepted = np.count_nonzero(accepted)
+    if n_accepted == len(accepted):
+        _advance(search, point, trial, slice(None), terrain, near_below)
+        return search.trial(terrain.box)
+    retry = _backtrack(search, point, trial, ~accepted, needed, terrain)
+    if n_accepted:
+        _advance(search, point, trial, accepted, terrain, near_below)
+    trial = search.trial(terrain.box)
+    if retry is not None:
+        trial[retry[0]] = retry[1]
+    return trial
+
+
 def _advance(
-    search: _Search,
-    point: Point,
-    trial: Floats,
-    chosen: Flags | slice,
-    box: Box,
-    units: Floats,
-    linear: Flags,
-    near_below: float,
+    search: _Search, point: Point, x: Floats, chosen: Flags | slice, terrain: Terrain, near_below: float
 ) -> None:
-    """Move to the chosen points and choose the next step from each."""
-    x, gradient = trial[chosen], -point.score[chosen]
-    curvature = observed = expected = point.expected_information[chosen]
-    near = search.decrement[chosen] < near_below
+    """Move the chosen members to `x` and choose their next steps. The others get no gradient, and so no step."""
+    gradient = -point.score if isinstance(chosen, slice) else np.where(chosen[:, None], -point.score, 0.0)
+    curvature = observed = expected = point.expected_information
+    near = search.decrement < near_below
+    if np.count_nonzero(near) < len(near):
+        near |= np.vecdot(gradient, gradient / expected.diagonal(0, 1, 2)) < _ARRIVED
     if n_near := np.count_nonzero(near):
-        observed = point.observed_information[chosen]
+        observed = point.observed_information
         curvature = observed if n_near == len(near) else np.where(near[:, None, None], observed, expected)
-    step = bounded_step(curvature, gradient, x, box)
-    search.definite[chosen] = near & np.isfinite(step.decrement)
-    _mend(step, observed, expected, gradient, x, box, units)
-    move = (np.abs(step.direction) / (np.abs(x) + units)).max(axis=1, initial=0.0, where=~linear)
-    search.x[chosen], search.value[chosen] = x, point.log_likelihood[chosen]
-    search.step[chosen] = step.direction
+    pinned = terrain.box.holds(x, gradient)
+    step, decrement = newton_step(curvature, gradient, pinned)
+    failed = np.isnan(decrement)
+    search.definite[chosen] = (near & ~failed)[chosen]
+    if np.count_nonzero(failed[chosen]):
+        curvature, members = curvature.copy(order="K"), np.arange(len(x))[chosen][failed[chosen]]
+        for mend in _MENDS:
+            curvature[members] = mended = _mended(observed[members], expected[members], terrain.units, *mend)
+            step[members], decrement[members] = newton_step(mended, gradient[members], pinned[members])
+            if not len(members := members[np.isnan(decrement[members])]):
+                break
+    step = stop_at_bounds(step, curvature, gradient, x, terrain.box)
+    search.set_out(chosen, x, Heading(point.log_likelihood, point.score, step), terrain)
     # A step from the expected information cannot tell a maximum from a saddle point, so it never ends a search.
-    search.decrement[chosen] = np.where(near, step.decrement, np.maximum(step.decrement, _NEAR / 2))
-    search.slope[chosen] = -np.vecdot(step.direction, gradient)
-    search.length[chosen] = np.minimum(1.0, _LONGEST_MOVE / move)
-    search.iterations[chosen] += 1
+    search.decrement[chosen] = np.where(near, decrement, np.maximum(decrement, _NEAR / 2))[chosen]
 
 
-def _mend(step: Step, observed: Floats, expected: Floats, gradient: Floats, x: Floats, box: Box, units: Floats) -> None:
-    """Where the curvature was not positive definite, shift it towards the expected information until it is."""
-    for share_observed, damping in ((0.7, 0.0), (0.0, 1e-10), (0.0, 1e-5)):
-        failed = np.isnan(step.decrement)
-        if not failed.any():
-            return
-        curvature = share_observed * observed[failed] + (1 - share_observed) * expected[failed]
-        if damping:  # the expected information is singular if the model is not identified
-            diagonal = np.arange(x.shape[1])
-            curvature[:, diagonal, diagonal] += damping * (np.abs(curvature[:, diagonal, diagonal]) + 1e-6 / units**2)
-        step.direction[failed], step.decrement[failed] = bounded_step(curvature, gradient[failed], x[failed], box)
+def _mended(observed: Floats, expected: Floats, units: Floats, share_observed: float, damping: float) -> Floats:
+    curvature = share_observed * observed + (1 - share_observed) * expected
+    if damping:
+        diagonal = np.arange(len(units))
+        curvature[:, diagonal, diagonal] += damping * (np.abs(curvature[:, diagonal, diagonal]) + 1e-6 / units**2)
+    return curvature
 
 
 def _backtrack(
-    search: _Search, point: Point, trial: Floats, rejected: Flags, needed: Floats, box: Box, linear: Flags
+    search: _Search, point: Point, trial: Floats, rejected: Flags, needed: Floats, terrain: Terrain
 ) -> tuple[Indices, Floats] | None:
     """Shorten the rejected steps, except those that better intercepts would rescue; return these mended points.
 
     With large means, a step in a loading or slope must be offset by one in the intercepts that is not
     linear in it. Shortening alone would creep along that curved valley.
     """
-    members = np.flatnonzero(rejected)
+    members, (box, _, linear) = np.flatnonzero(rejected), terrain
     retry = None
     if linear.any():
         score = point.score[members][:, linear]

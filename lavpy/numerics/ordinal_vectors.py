@@ -42,6 +42,10 @@ class OrdinalLayout(MomentLayout):
     def _n_thresholds(self) -> Indices:
         return np.bincount(self._responses.threshold_nodes, minlength=self.template.n_observed)[self.variables]
 
+    @cached_property
+    def _pairs(self) -> tuple[Indices, ...]:
+        return np.triu_indices(len(self.variables), 1)
+
     @property
     def is_continuous(self) -> Flags:
         return self._n_thresholds == 0
@@ -76,7 +80,7 @@ class OrdinalLayout(MomentLayout):
             np.array(self.template.nodes)[: len(self.is_fixed)][self.is_fixed],
         )
         keys: dict[int, tuple[str, ...]] = {}
-        continuous, (i, j) = names[self.is_continuous], np.triu_indices(len(names), 1)
+        continuous, (i, j) = names[self.is_continuous], self._pairs
         keys |= {
             place: (name, "|", f"{place:09}")
             for place, name in zip(self.places.thresholds, names.repeat(self._n_thresholds), strict=True)
@@ -93,7 +97,7 @@ class OrdinalLayout(MomentLayout):
     def residual_cov(self, vector: Floats, of_ordinal: float = 1.0) -> Floats:
         """The covariance matrix given the covariates that a vector holds; `of_ordinal` fills its fixed diagonal."""
         cov = np.zeros((len(self.variables), len(self.variables)))
-        cov[np.triu_indices(len(cov), 1)] = vector[self.places.pairs]
+        cov[self._pairs] = vector[self.places.pairs]
         variances = np.full(len(cov), of_ordinal)
         variances[self.is_continuous] = vector[self.places.variances]
         return cov + cov.T + np.diag(variances)
@@ -111,7 +115,7 @@ class OrdinalLayout(MomentLayout):
         at_u, at_v = n[:, slots.u], n[:, slots.v]
         of_sources = np.vstack([np.zeros_like(regression), regression[slots.sources]])[slots.v]
         d_regression = slots.to_parameters(at_u[:, None] * of_sources.T)
-        i, j = np.triu_indices(len(y), 1)
+        i, j = self._pairs
         d_pairs, d_variances = (
             slots.to_parameters(at_u[i] * at_v[j] + at_u[j] * at_v[i]),
             slots.to_parameters(2 * at_u * at_v),
@@ -128,6 +132,8 @@ class OrdinalLayout(MomentLayout):
         vector, jacobian = np.empty(self.size), np.empty((self.size, len(theta)))
 
         def put(places: Indices, values: Floats, gradients: Floats, *scaled_by: Indices) -> None:
+            if not len(places):
+                return
             factor = np.prod([scale[k] for k in scaled_by], axis=0) if scaled_by else np.ones(len(places))
             vector[places] = factor * values
             jacobian[places] = factor[:, None] * (gradients + values[:, None] * sum(d_log_scale[k] for k in scaled_by))

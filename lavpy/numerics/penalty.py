@@ -10,7 +10,7 @@ import numpy as np
 
 from lavpy.arrays import Floats
 from lavpy.numerics.casewise import chunks, cluster_scores
-from lavpy.numerics.likelihood import BlockEvaluation, Evaluation
+from lavpy.numerics.likelihood import BlockEvaluation, Evaluation, sum_of
 from lavpy.numerics.linalg import invert_within
 
 
@@ -47,17 +47,17 @@ def bias_penalty(evaluation: Evaluation, basis: Floats | None = None) -> Penalty
         r, d = block.r[0, 0], slots.combine(weight_sums)
         gamma = r @ d.sum(axis=0) @ r / 2 - (h @ (d @ h / 2 + v)).sum(axis=0)
         gradient += slots.trace_gradient(gamma)
-    return Penalty(value, gradient + information_gradient(evaluation, sandwich) / 2, inverse)
+    return Penalty(value, gradient + information_gradient(evaluation, sandwich)[0] / 2, inverse)
 
 
 def information_gradient(evaluation: Evaluation, weights: Floats) -> Floats:
-    """The gradient of tr(K j) for a constant symmetric matrix K of `weights`."""
-    return np.sum([_block_information_gradient(block, weights) for block in evaluation.blocks], axis=0)
+    """The gradient of tr(K j), (batch, parameters), for a constant symmetric matrix K of `weights`, or one a member."""
+    return sum_of([_block_information_gradient(block, weights[..., None, :, :]) for block in evaluation.blocks])
 
 
 def _block_information_gradient(block: BlockEvaluation, weights: Floats) -> Floats:
-    slots, r, h, y, counts = block.slots, block.r[0], block.h[0], block.y[0], block.counts[0]
-    psi = slots.psi(weights, np.concatenate([r, h, y]))
-    psi_r, psi_h, psi_y = psi[0], psi[1 : 1 + len(h)], psi[1 + len(h) :]
-    by_pattern = counts * h @ ((psi_h + psi_y) @ h + 2 * psi_h @ y)
-    return slots.trace_gradient(counts.sum() * r[0] @ psi_r @ r[0] - by_pattern.sum(axis=0))
+    slots, r, h, y, counts, n_patterns = block.slots, block.r, block.h, block.y, block.counts, block.h.shape[1]
+    psi = slots.psi(weights, np.concatenate([r, h, y], axis=1))
+    psi_r, psi_h, psi_y = psi[:, :1], psi[:, 1 : 1 + n_patterns], psi[:, 1 + n_patterns :]
+    by_pattern = counts * (r @ psi_r @ r - h @ ((psi_h + psi_y) @ h + 2 * psi_h @ y))
+    return slots.trace_gradient(by_pattern.sum(axis=1))

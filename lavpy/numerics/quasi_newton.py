@@ -50,7 +50,7 @@ def ascend(
         settled = (np.abs(step) <= 1e-3 * (np.abs(x) + units)).all()
         # BFGS can overstate the curvature, so the objective's own matrix must agree that the top is near.
         if settled and decrement < tolerance and (is_fresh or _decrement(here, x, box) < 1e3 * tolerance):
-            return Ascent(box.move(x, step)[0], here.value, True, iteration)
+            return Ascent(box.move(x[None], step)[0], here.value, True, iteration)
         found = _search_line(objective, x, here, step, box, units) if decrement > 0 else None
         if found is None:
             if is_fresh:
@@ -72,7 +72,7 @@ def _search_line(
     slope = float(step @ here.gradient)
     length = 1 / float(np.max(np.abs(step) / (np.abs(x) + units), initial=1.0))
     for _ in range(30):
-        trial = box.move(x, length * step)[0]
+        trial = box.move(x[None], length * step)[0]
         there = objective(trial)
         if there is None:
             length *= 0.3

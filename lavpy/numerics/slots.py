@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lavpy.arrays import Floats, Indices
+from lavpy.arrays import Floats, Indices, upper_triangle
 from lavpy.model.template import Template
 
 _CHUNK_ENTRIES = 2**13  # gathered at a time for each of a pair's four cells, which keeps them in the cache
@@ -43,11 +43,8 @@ class Slots:
     @cached_property
     def _pairs(self) -> tuple[Indices, Indices]:
         """The four cells that each unordered pair of slots meets, and each ordered pair's number."""
-        order = np.arange(len(self.u))
-        a, b = np.nonzero(order[:, None] <= order)
+        a, b, numbers = upper_triangle(len(self.u))
         ua, va, ub, vb = self.u[a] * self.size, self.v[a] * self.size, self.u[b], self.v[b]
-        numbers = np.empty((len(order), len(order)), dtype=np.intp)
-        numbers[a, b] = numbers[b, a] = np.arange(len(a))
         return np.array([ua + ub, ua + vb, va + ub, va + vb]), numbers
 
     def phi(self, x: Floats, z: Floats) -> Floats:
@@ -80,9 +77,7 @@ class Slots:
     @cached_property
     def _products(self) -> tuple[Indices, Indices]:
         """The cells of an upper triangle, and where each pair of slots finds its four products among theirs."""
-        i, j = np.triu_indices(self.size)
-        packed = np.empty((self.size, self.size), dtype=np.intp)
-        packed[i, j] = packed[j, i] = np.arange(len(i))
+        i, j, packed = upper_triangle(self.size)
         cells = packed.ravel()[self._pairs[0]]
         return i * self.size + j, cells * len(i) + cells[::-1]
 
@@ -99,7 +94,7 @@ class Slots:
 
     def psi(self, weights: Floats, z: Floats) -> Floats:
         """Ψ(Z) = Σₐᵦ Kₐᵦ Dₐ Z Dᵦ for symmetric `z` (..., size, size); `weights` is K, by parameters."""
-        weights = self.to_slots(self.to_slots(weights).T)
+        weights = self.to_slots(self.to_slots(weights).mT)
         at_u, at_v = self._placements
         z_u, z_v = z.take(self.u, axis=-2), z.take(self.v, axis=-2)
         half = at_u.T @ (

@@ -1,7 +1,7 @@
 """Performance measures of an estimator, each with its Monte Carlo standard error ("_mcse")."""
 
 import numpy as np
-from scipy import special
+import scipy
 
 from lavpy.arrays import Floats
 
@@ -25,7 +25,9 @@ def performance(
             found["rel_rmse"] = (abs(found["rel_rmse"][0]), found["rel_rmse"][1])
         found["underestimation"] = share(errors < 0)
         if np.isfinite(standard_errors).all():
-            found["coverage"] = share(np.abs(estimates - truth) <= special.ndtri((1 + level) / 2) * standard_errors)
+            found["coverage"] = share(
+                np.abs(estimates - truth) <= scipy.special.ndtri((1 + level) / 2) * standard_errors
+            )
     return {
         name + suffix: float(v) for name, pair in found.items() for suffix, v in zip(("", "_mcse"), pair, strict=True)
     }

@@ -15,7 +15,7 @@ from lavpy.estimators.estimate import Estimate, Problem
 from lavpy.estimators.registry import estimate
 from lavpy.estimators.search import best_fit
 from lavpy.inference.solution import Solution
-from lavpy.numerics.threads import one_blas_thread
+from lavpy.numerics.process import set_up_for_fitting
 from lavpy.simulation.analysis import Analysis
 from lavpy.simulation.population import Population
 from lavpy.simulation.records import STATUS, Cell, Records, Task
@@ -31,7 +31,7 @@ def run_task(task: Task, population: Population, analyses: Mapping[str, Analysis
     labels = list(analyses)
     shares = {label: next(other for other in labels if analyses[label].same_ml_as(analyses[other])) for label in labels}
     rows: dict[str, list[Floats]] = {label: [] for label in labels}
-    with one_blas_thread(), warnings.catch_warnings(action="ignore", category=LavpyWarning):
+    with set_up_for_fitting(), warnings.catch_warnings(action="ignore", category=LavpyWarning):
         for replication in range(task.first, task.first + task.size):
             random = stream(seed, task.cell, replication)
             values, resampling_seed = population.draw(task.cell.n, random), int(random.integers(2**63))

@@ -6,7 +6,7 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 
 class Dual(NamedTuple):
@@ -75,6 +75,11 @@ def _log(x: Dual, base: Dual | None = None) -> Dual:
     return natural if base is None else OPERATORS["/"](natural, _log(base))
 
 
+def _special(name: str) -> Callable[[Any], Any]:
+    """A function of scipy.special, which is slow to import, and so is left until it is called."""
+    return lambda x: getattr(scipy.special, name)(x)
+
+
 def _normal_density(x: Any) -> Any:
     return np.exp(-0.5 * x**2) / math.sqrt(2 * math.pi)
 
@@ -108,13 +113,13 @@ FUNCTIONS: dict[str, Function] = {
     "asinh": _unary(np.arcsinh, lambda x: 1 / np.sqrt(x**2 + 1)),
     "acosh": _unary(np.arccosh, lambda x: 1 / np.sqrt(x**2 - 1)),
     "atanh": _unary(np.arctanh, lambda x: 1 / (1 - x**2)),
-    "gamma": _unary(special.gamma, lambda x: special.gamma(x) * special.digamma(x)),
-    "lgamma": _unary(special.gammaln, special.digamma),
-    "pnorm": _unary(special.ndtr, _normal_density),
+    "gamma": _unary(_special("gamma"), lambda x: scipy.special.gamma(x) * scipy.special.digamma(x)),
+    "lgamma": _unary(_special("gammaln"), _special("digamma")),
+    "pnorm": _unary(_special("ndtr"), _normal_density),
     "dnorm": _unary(_normal_density, lambda x: -x * _normal_density(x)),
-    "qnorm": _unary(special.ndtri, lambda x: 1 / _normal_density(special.ndtri(x))),
-    "plogis": _unary(special.expit, lambda x: special.expit(x) * special.expit(-x)),
-    "qlogis": _unary(special.logit, lambda x: 1 / (x * (1 - x))),
+    "qnorm": _unary(_special("ndtri"), lambda x: 1 / _normal_density(scipy.special.ndtri(x))),
+    "plogis": _unary(_special("expit"), lambda x: scipy.special.expit(x) * scipy.special.expit(-x)),
+    "qlogis": _unary(_special("logit"), lambda x: 1 / (x * (1 - x))),
     "sum": _folded(OPERATORS["+"]),
     "prod": _folded(OPERATORS["*"]),
     "min": _folded(lambda a, b: _choose(a.value <= b.value, a, b)),

@@ -4,7 +4,7 @@
 
 It needs Rscript with lavaan, and semopy. Each further R library may hold another version of lavaan; RBM needs 0.7.
 A time is the median processor time of whole warm calls on one thread, from new model text to the table with
-standard errors.
+standard errors. A machine's pace drifts, so the packages take turns, and a ratio is the median over the rounds.
 """
 
 import argparse
@@ -14,6 +14,7 @@ import statistics
 import subprocess
 import tempfile
 import time
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +24,8 @@ from threadpoolctl import threadpool_limits
 import lavpy
 from tests.benchmarks.workloads import all_work
 
-SECONDS = 2  # spent on repeating a call
+SECONDS = 1  # spent on repeating a call
+ROUNDS, PATIENCE = 7, 45  # no further round begins after so many seconds
 R_PROGRAM = """
 suppressMessages(library(lavaan)); data <- read.csv("data.csv")
 model <- paste(readLines("model.lav"), collapse = "\\n")
@@ -72,20 +74,39 @@ def run_semopy(work, table):
     return seconds, np.abs(variances[ours.lhs].to_numpy(float) - ours.est).max()
 
 
-def report(work, libraries):
-    ours, table = timed(lambda suffix: lavpy.sem(work.model + suffix, work.data, **work.options).parameter_estimates())
-    print(f"{work.name}: {1000 * ours:.2f} ms")
+def one_round(work, libraries):
+    """Each peer's name, our time and its time, and how its estimates compare with ours."""
 
-    def line(peer, seconds, gap=None, tolerance=1e-3):
-        verdict = "" if gap is None else f"estimates {'agree' if gap < tolerance else 'DIFFER'} to {gap:.0e}"
-        print(f"  {peer:<18} {1000 * seconds:>9.1f} ms {seconds / ours:>8.1f}x  {verdict}", flush=True)
+    def call(suffix):
+        return lavpy.sem(work.model + suffix, work.data, **work.options).parameter_estimates()
 
-    for name, seconds, estimates in run_lavaan(work, work.in_r, libraries) if work.lavaan else ():
-        line(name, seconds, np.abs(table.est - estimates).max())
-    for name, seconds, _ in run_lavaan(work, "", libraries) if work.lavaans_ml else ():
-        line(f"{name} ML", seconds)
+    def verdict(gap, tolerance):
+        return f"estimates {'agree' if gap < tolerance else 'DIFFER'} to {gap:.0e}"
+
+    ours, table = timed(call)
     if work.semopy:  # its optimizer stops early
-        line(f"semopy {semopy.__version__}", *run_semopy(work, table), tolerance=2e-2)
+        seconds, gap = run_semopy(work, table)
+        yield f"semopy {semopy.__version__}", ours, seconds, verdict(gap, 2e-2)
+    for name, seconds, estimates in run_lavaan(work, work.in_r, libraries) if work.lavaan else ():
+        yield name, ours, seconds, verdict(np.abs(table.est - estimates).max(), 1e-3)
+    for name, seconds, _ in run_lavaan(work, "", libraries) if work.lavaans_ml else ():
+        yield f"{name} ML", ours, seconds, ""
+
+
+def report(work, libraries):
+    times, began = defaultdict(list), time.monotonic()
+    for _ in range(ROUNDS):
+        for peer, ours, theirs, verdict in one_round(work, libraries):
+            times[peer, verdict].append((ours, theirs, theirs / ours))
+        if time.monotonic() - began > PATIENCE:
+            break
+    print(work.name)
+    for (peer, verdict), rounds in times.items():
+        (ours, theirs, ratio), ratios = np.median(rounds, axis=0), np.array(rounds)[:, 2]
+        spread = f"({ratios.min():.1f} to {ratios.max():.1f} in {len(rounds)} rounds)"
+        print(
+            f"  {peer:<17}{1000 * theirs:>9.1f} ms / {1000 * ours:.1f} ms: {ratio:.1f}x {spread} {verdict}", flush=True
+        )
 
 
 if __name__ == "__main__":

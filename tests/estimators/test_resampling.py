@@ -9,6 +9,8 @@ from scipy import stats
 import lavpy
 from lavpy.data import resamples
 from lavpy.data.resamples import Plan
+from lavpy.estimators.search import best_fit
+from lavpy.numerics.opening import shared_opening
 from tests.models import THREE_FACTORS, TWO_FACTORS, problem_of, quietly, two_factor_data
 
 MEDIATION = "y1 ~ a*x1; y5 ~ b*y1 + x1; ab := a*b"
@@ -117,3 +119,16 @@ def test_memory_does_not_grow_with_resamples_times_cases():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * 20_000 * 1000 / 3
+
+
+@pytest.mark.parametrize("plan", [Plan("bootstrap", 20, 1), Plan("jackknife")])
+def test_the_shared_first_step_solves_a_balanced_growth_model(plan):
+    waves = range(4)
+    model = f"i =~ {'+'.join(f'1*d{t}' for t in waves)}; s =~ {'+'.join(f'{t}*d{t}' for t in waves)}; i + s ~ 1\n"
+    problem = problem_of(model + "\n".join(f"d{t} ~~ e*d{t}; d{t} ~ 0" for t in waves), lavpy.datasets.sleepstudy())
+    ml = best_fit(problem).theta
+    per_case = problem.likelihood.at(ml).expected_information[0] / problem.sample.n
+    resampled = problem.likelihood.with_moments(next(plan.batches(problem.sample, 20)).moments)
+    step = shared_opening(resampled, ml, per_case, problem.terrain).step
+    assert np.abs(step).max(axis=1).min() > 1
+    np.testing.assert_allclose(resampled.at(ml + step).score, 0, atol=1e-8)

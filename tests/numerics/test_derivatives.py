@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from lavpy.data.resamples import Plan
 from lavpy.data.sample import Moments
 from lavpy.numerics import casewise
 from lavpy.numerics.casewise import casewise_scores, first_order_information
@@ -82,3 +83,16 @@ def test_a_batch_equals_its_members_and_isolates_a_bad_one(size):
     assert np.isnan(batch.log_likelihood).tolist() == [member == 1 for member in range(size)]
     for member in (0, size - 1):
         assert_same(batch.observed_information[member], problem.likelihood.at(thetas[member]).observed_information[0])
+
+
+@given(examples())
+def test_members_that_share_their_parameters_equal_separate_ones(example):
+    problem = problem_of(example.model, example.data, **example.options | {"meanstructure": True})
+    theta, batch = near_maximum(problem), next(Plan("bootstrap", 3, 1).batches(problem.sample, 3))
+    resampled = problem.likelihood.with_moments(batch.moments)
+    shared, separate = resampled.at(theta), resampled.at(np.tile(theta, (3, 1)))
+    assert_same(shared.log_likelihood, separate.log_likelihood)
+    assert_same(shared.score, separate.score)
+    shift = np.random.default_rng(1).normal(size=(3, len(theta))) * problem.model.is_intercept
+    change = sum(block.score_change(shift) for block in shared.blocks)
+    assert_same(shared.score + change, resampled.at(theta + shift).score)

@@ -40,6 +40,8 @@ def correlate(pairs: Sequence[Pair], has_covariates: bool) -> Correlations:
         )
         derivatives = list(terms(first, second, rho[:, None, None]))
     by_rho, by_first, by_second = derivatives
+    if present.all():
+        return Correlations(rho, by_rho, by_first, by_second)
     return Correlations(rho, by_rho * present, by_first * present[..., None], by_second * present[..., None])
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from lavpy.arrays import Flags, Floats, Indices
 from lavpy.data.ordinal.normal import FAR, between, density
@@ -60,23 +60,49 @@ def linear_margin(name: str, values: Floats, covariates: Floats) -> Margin:
 
 def probit_margin(name: str, values: Floats, n_categories: int, covariates: Floats) -> Margin:
     """`values` number the categories from 0, and every category occurs."""
-    present, codes = ~np.isnan(values), np.nan_to_num(values).astype(np.intp)
-    edges = codes[:, None] + np.array([-1, 0])  # the thresholds below and above each case
-    is_finite = (edges >= 0) & (edges < n_categories - 1) & present[:, None]
-    slopes = np.broadcast_to(-covariates[:, None], (len(codes), 2, covariates.shape[1]))
-    jacobian = np.concatenate([edges[..., None] == np.arange(n_categories - 1), slopes], axis=2) * is_finite[..., None]
+    present = ~np.isnan(values)
+    codes = np.where(present, values, 0).astype(np.intp)
     shares = np.cumsum(np.bincount(codes[present], minlength=n_categories))[:-1] / present.sum()
-    estimates = np.append(special.ndtri(shares), np.zeros(covariates.shape[1]))
-    for _ in range(100):
-        limits = np.where(is_finite, np.clip(jacobian @ estimates, -FAR, FAR), [-FAR, FAR])
+    thresholds, levels = scipy.special.ndtri(shares), np.where(present, codes, -1)
+    if covariates.shape[1]:
+        estimates, parts = _regress(name, thresholds, levels, covariates)
+    else:  # the shares' quantiles are the solution, and all cases of a category are alike
+        each = _Probit(np.append(np.arange(n_categories), -1), n_categories, np.zeros((n_categories + 1, 0)))
+        limits, _, scores = each.at(thresholds)
+        estimates, parts = thresholds, [part.take(levels, axis=0) for part in (limits, each.jacobian, scores)]
+    limits, jacobian, scores = parts
+    return Margin(name, estimates, present, limits, jacobian, _influence(name, scores), codes)
+
+
+class _Probit:
+    """The likelihood of cases in the categories `levels`, where -1 stands for a missing value."""
+
+    def __init__(self, levels: Indices, n_categories: int, covariates: Floats) -> None:
+        edges = levels[:, None] + np.array([-1, 0])  # the thresholds below and above each case
+        self._is_finite = (edges >= 0) & (edges < n_categories - 1)
+        slopes = np.broadcast_to(-covariates[:, None], (len(levels), 2, covariates.shape[1]))
+        by_thresholds = edges[..., None] == np.arange(n_categories - 1)
+        self.jacobian = np.concatenate([by_thresholds, slopes], axis=2) * self._is_finite[..., None]
+
+    def at(self, estimates: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each case's limits, and its log-likelihood's derivatives by them and by the estimates."""
+        limits = np.where(self._is_finite, np.clip(self.jacobian @ estimates, -FAR, FAR), [-FAR, FAR])
         pulls = density(limits) * [-1, 1] / between(limits[:, 0], limits[:, 1])[:, None]
-        scores = np.einsum("ie,iek->ik", pulls, jacobian)
-        step = _newton_step(scores, jacobian, limits * pulls) if covariates.shape[1] else np.zeros(len(estimates))
-        if np.abs(jacobian @ step).max() < 1e-9:
-            return Margin(name, estimates, present, limits, jacobian, _influence(name, scores), codes)
+        return limits, pulls, np.einsum("ie,iek->ik", pulls, self.jacobian)
+
+
+def _regress(name: str, thresholds: Floats, levels: Indices, covariates: Floats) -> tuple[Floats, list[Floats]]:
+    """The thresholds and slopes by Newton's method, with the limits, their Jacobian and the scores there."""
+    probit = _Probit(levels, len(thresholds) + 1, covariates)
+    estimates = np.append(thresholds, np.zeros(covariates.shape[1]))
+    for _ in range(100):
+        limits, pulls, scores = probit.at(estimates)
+        step = _newton_step(scores, probit.jacobian, limits * pulls)
+        if np.abs(probit.jacobian @ step).max() < 1e-9:
+            return estimates, [limits, probit.jacobian, scores]
         if not np.isfinite(step).all():
             break
-        while (np.diff((estimates + step)[: n_categories - 1]) <= 0).any():
+        while (np.diff((estimates + step)[: len(thresholds)]) <= 0).any():
             step /= 2
         estimates = estimates + step
     raise DataError(

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import special
+import scipy
 
 from lavpy.arrays import Floats
 
@@ -17,7 +17,7 @@ def density(x: Floats) -> Floats:
 def between(lower: Floats, upper: Floats) -> Floats:
     """P(lower < X < upper), taken in the left tail, where it does not cancel."""
     sign = np.where(lower > 0, -1.0, 1.0)
-    return np.maximum(sign * (special.ndtr(sign * upper) - special.ndtr(sign * lower)), 1e-300)
+    return np.maximum(sign * (scipy.special.ndtr(sign * upper) - scipy.special.ndtr(sign * lower)), 1e-300)
 
 
 def bivariate_density(h: Floats, k: Floats, rho: Floats) -> Floats:
@@ -27,13 +27,13 @@ def bivariate_density(h: Floats, k: Floats, rho: Floats) -> Floats:
 
 def bivariate_cdf(h: Floats, k: Floats, rho: Floats) -> Floats:
     """P(X < h, Y < k) at correlation rho, from Owen's (1956) T function."""
-    h, k, rho, below_h, below_k = np.broadcast_arrays(h, k, rho, special.ndtr(h), special.ndtr(k))
+    h, k, rho, below_h, below_k = np.broadcast_arrays(h, k, rho, scipy.special.ndtr(h), scipy.special.ndtr(k))
     cdf = np.minimum(below_h, below_k)  # exact where a limit is infinite
     finite = (np.abs(h) < FAR) & (np.abs(k) < FAR)
     # The formula is continuous at zero, but divides by the limits.
     h, k = (np.where(np.abs(limit[finite]) < 1e-100, 1e-100, limit[finite]) for limit in (h, k))
     rho = rho[finite]
     root = np.sqrt(1 - rho * rho)
-    halves = special.owens_t(h, (k / h - rho) / root) + special.owens_t(k, (h / k - rho) / root)
+    halves = scipy.special.owens_t(h, (k / h - rho) / root) + scipy.special.owens_t(k, (h / k - rho) / root)
     cdf[finite] = (below_h[finite] + below_k[finite] - (h * k < 0)) / 2 - halves
     return cdf

@@ -33,7 +33,7 @@ def ordinal_group(
     columns = {name: column for name, column in zip(names, cases.values.T, strict=True) if name not in covariates}
     margins = [margin_of(name, column, categories.get(name), x) for name, column in columns.items()]
     residual_cov, influence = covariances(margins, bool(covariates))
-    influence = np.hstack([*(margin.influence for margin in margins), influence])
+    influence = np.vstack([*(margin.influence.T for margin in margins), influence.T])
     statistics = np.concatenate(
         [*(margin.estimates for margin in margins), residual_cov[np.triu_indices(len(margins), 1)]]
     )
@@ -50,7 +50,7 @@ def ordinal_group(
     group = Group(
         names, n, n_total, mean, cov, Moments(np.array([[n - 1.0]]), mean[None, None], cov[None, None]), cases, 1
     )
-    return replace(group, ordinal=OrdinalStatistics(statistics, n * influence.T @ influence, thresholds))
+    return replace(group, ordinal=OrdinalStatistics(statistics, n * (influence @ influence.T), thresholds))
 
 
 def margin_of(name: str, values: Floats, categories: Sequence[object] | None, covariates: Floats) -> Margin:
@@ -83,10 +83,10 @@ def covariances(margins: Sequence[Margin], has_covariates: bool) -> tuple[Floats
         # A case also acts on a correlation through the margins' estimates.
         total = own.copy()
         for side, by_position in ((firsts, found.by_first), (seconds, found.by_second)):
+            pulls = np.repeat(own, by_position.shape[2], axis=1) * by_position.reshape(len(own), -1)
             for k in np.unique(side):
                 chosen, margin = side == k, margins[k]
-                pulls = (own[chosen, :, None] * by_position[chosen]).reshape(chosen.sum(), -1)
-                total[chosen] -= pulls @ margin.jacobian.reshape(pulls.shape[1], -1) @ margin.influence.T
+                total[chosen] -= pulls[chosen] @ margin.jacobian.reshape(pulls.shape[1], -1) @ margin.influence.T
                 if margin.codes is None:  # and on a covariance through the variances
                     total[chosen] += found.rho[chosen, None] * margin.influence[:, -1] / (2 * margin.estimates[-1])
         influence[numbers] = total
@@ -97,4 +97,5 @@ def covariances(margins: Sequence[Margin], has_covariates: bool) -> tuple[Floats
         )
     deviations = [margin.deviation for margin in margins]
     scales = np.outer(deviations, deviations)
-    return correlations * scales, influence.T * scales[np.triu_indices(len(margins), 1)]
+    influence *= scales[np.triu_indices(len(margins), 1)][:, None]
+    return correlations * scales, influence.T
