@@ -17,6 +17,14 @@ def weigh(weights: Floats, values: Floats) -> Floats:
     return weights @ values if weights.ndim == 2 else (weights * values.T).T
 
 
+def _weighted_square(weights: Floats, jacobian: Floats) -> Floats:
+    """Δᵀ W Δ. BLAS multiplies a matrix by its own transpose in half the time."""
+    if weights.ndim == 2:
+        return jacobian.T @ weights @ jacobian
+    scaled = jacobian * np.sqrt(weights)[:, None]
+    return scaled.T @ scaled
+
+
 class Term(NamedTuple):
     """One group."""
 
@@ -53,5 +61,5 @@ class LeastSquares:
                 pull = weigh(term.weights, term.statistics - implied)
                 total.log_likelihood[member] -= pull @ (term.statistics - implied) / 2
                 total.score[member] += pull @ jacobian
-                total.expected_information[member] += jacobian.T @ weigh(term.weights, jacobian)
+                total.expected_information[member] += _weighted_square(term.weights, jacobian)
         return total

@@ -118,7 +118,7 @@ def _from_tables(pairs: Sequence[Pair]) -> tuple[Floats, Floats, Floats, Floats]
         assert b.codes is not None
         h[number, 1 : len(a.estimates) + 1], k[number, 1 : len(b.estimates) + 1] = a.estimates, b.estimates
         cells[number] = a.codes * size + b.codes
-        counts[number] = np.bincount(cells[number], a.present & b.present, size * size)
+        counts[number] = np.bincount(cells[number][a.present & b.present], minlength=size * size)
     _fill_empty_cells(pairs, counts.reshape(-1, size, size))
     rho = _solve(
         lambda live, rho: (_cells(h[live], k[live], rho[:, None])[1].reshape(len(live), -1), counts[live]), len(pairs)

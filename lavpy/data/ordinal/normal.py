@@ -27,12 +27,12 @@ def bivariate_density(h: Floats, k: Floats, rho: Floats) -> Floats:
 
 def bivariate_cdf(h: Floats, k: Floats, rho: Floats) -> Floats:
     """P(X < h, Y < k) at correlation rho, from Owen's (1956) T function."""
-    h, k, rho, below_h, below_k = np.broadcast_arrays(h, k, rho, scipy.special.ndtr(h), scipy.special.ndtr(k))
-    cdf = np.minimum(below_h, below_k)  # exact where a limit is infinite
-    finite = (np.abs(h) < FAR) & (np.abs(k) < FAR)
+    below_h, below_k, finite = scipy.special.ndtr(h), scipy.special.ndtr(k), (np.abs(h) < FAR) & (np.abs(k) < FAR)
     # The formula is continuous at zero, but divides by the limits.
-    h, k = (np.where(np.abs(limit[finite]) < 1e-100, 1e-100, limit[finite]) for limit in (h, k))
-    rho = rho[finite]
+    h, k = (np.where(np.abs(limit) < 1e-100, 1e-100, limit) for limit in (h, k))
+    h, k, rho, below_h, below_k, finite = np.broadcast_arrays(h, k, rho, below_h, below_k, finite)
+    cdf = np.minimum(below_h, below_k)  # exact where a limit is infinite
+    h, k, rho = h[finite], k[finite], rho[finite]
     root = np.sqrt(1 - rho * rho)
     halves = scipy.special.owens_t(h, (k / h - rho) / root) + scipy.special.owens_t(k, (h / k - rho) / root)
     cdf[finite] = (below_h[finite] + below_k[finite] - (h * k < 0)) / 2 - halves
