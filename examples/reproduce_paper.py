@@ -69,8 +69,9 @@ REPORTED = {
     },
     "growth": {"error": "theta11", "i~~i": "psi11", "s~~s": "psi22", "i~~s": "psi12"},
 }
-# Not in the paper: RBM with a mean structure, on the same data sets.
-DESIGNS["twofactor-means"] = DESIGNS["twofactor"] | {"estimators": ["eRBM", "iRBM"], "meanstructure": True}
+# Not in the paper: RBM with a mean structure, on the same data sets of the two smallest sizes.
+WITH_MEANS = {"estimators": ["eRBM", "iRBM"], "meanstructure": True, "n": [15, 20]}
+DESIGNS["twofactor-means"] = DESIGNS["twofactor"] | WITH_MEANS
 REPORTED["twofactor-means"] = REPORTED["twofactor"]
 DISTRIBUTIONS = {"normal": {}, "nonnormal": {"skewness": -2, "kurtosis": 6}}
 METRICS = ["rel_mean_bias", "rel_median_bias", "rel_rmse", "coverage"]
@@ -83,8 +84,7 @@ def run(name, arguments):
         size = {"n": [15, 50], "replications": 10, "bootstrap": 50}
     checkpoint = arguments.out / f"{name}{'-quick' * arguments.quick}.sqlite" if arguments.out else None
     return lavpy.study(
-        **DESIGNS[name],
-        **size,
+        **size | DESIGNS[name],
         distributions=DISTRIBUTIONS,
         trim=0.025,
         seed=2026,

@@ -58,7 +58,7 @@ class Problem:
     def climb(self, surface: Surface, starts: Floats, **settings: Any) -> Optimum:
         """Maximize inside the bounds and constraints, from each of `starts` (batch, parameters).
 
-        The `settings` are shortcuts of `maximize`, which the rounds of a constrained search cannot take.
+        The `settings` go to `maximize`. A constrained search ignores them, since its rounds have settings of their own.
         """
         model = self.model
         if model.constraints is None:

@@ -66,17 +66,16 @@ def stop_at_bounds(newton: Floats, curvature: Floats, gradient: Floats, x: Float
     if not len(blocked):
         return newton
     step, target, pinned = newton.copy(), newton[blocked], box.holds(x, gradient)[blocked]
-    reached, again = np.zeros(target.shape), blocked
+    reached = np.zeros(target.shape)
     while len(blocked):
-        curvature, gradient, below, above = curvature[again], gradient[again], below[again], above[again]
-        leg = target - reached
-        limit = np.where(leg < 0, below, above)
+        leg, least, most, bend = target - reached, below[blocked], above[blocked], curvature[blocked]
+        limit = np.where(leg < 0, least, most)
         share = np.divide(limit - reached, leg, out=np.full(leg.shape, np.inf), where=leg != 0)
         first = share.min(axis=1, keepdims=True)
         reached = np.where(share <= first, limit, reached + first * leg)
         pinned |= share <= first
-        slope = gradient + (curvature @ reached[..., None])[..., 0]
-        step[blocked] = target = reached + newton_step(curvature, slope, pinned).direction
-        again = np.flatnonzero((((target < below) | (target > above)) & (target != reached)).any(axis=1))
+        slope = gradient[blocked] + (bend @ reached[..., None])[..., 0]
+        step[blocked] = target = reached + newton_step(bend, slope, pinned).direction
+        again = np.flatnonzero((((target < least) | (target > most)) & (target != reached)).any(axis=1))
         blocked, reached, target, pinned = blocked[again], reached[again], target[again], pinned[again]
     return step

@@ -74,7 +74,7 @@ class Likelihood:
         return Likelihood(tuple(block.with_moments(new) for block, new in zip(self.blocks, moments, strict=True)))
 
     def at(self, theta: Floats) -> "Evaluation":
-        """Evaluate at `theta`: (batch, parameters), or one vector. If all members share it, they share Σ too."""
+        """Evaluate at `theta`: (batch, parameters), or one vector for all members, which is much cheaper."""
         theta = theta[None] if theta.ndim == 1 else theta
         return Evaluation([BlockEvaluation(block, theta) for block in self.blocks])
 

@@ -38,6 +38,8 @@ def invert_within(matrix: Floats, basis: Floats | None) -> tuple[Floats, Floats]
 
 def solve(matrices: Floats, vectors: Floats) -> Floats:
     """Solutions of systems with matrices (batch, m, m) and right-hand sides (batch, m)."""
+    if not vectors.size:
+        return vectors.copy()
     solutions, pivots = (_eliminate if _eliminate_together(matrices) else _solve_each)(matrices, vectors)
     if (singular := _singular(matrices, pivots)) is not None:
         solutions[singular] = np.nan
@@ -45,7 +47,7 @@ def solve(matrices: Floats, vectors: Floats) -> Floats:
 
 
 def _singular(stack: Floats, pivots: Floats) -> Flags | None:
-    """Which matrices are not positive definite, if any. Up to the first bad pivot, none exceeds its diagonal entry."""
+    """Which matrices are not positive definite, if any."""
     sound = pivots > _LEAST_PIVOT * stack.diagonal(0, 1, 2)
     return None if np.count_nonzero(sound) == sound.size else np.count_nonzero(~sound, axis=1) > 0
 

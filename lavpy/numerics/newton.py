@@ -16,6 +16,7 @@ _SUFFICIENT_GAIN = 1e-4
 _ROUNDING = 1e-13  # relative error of a log-likelihood
 # Below this decrement, or this much for each case, the observed information is a better guide than the expected.
 _NEAR, _NEAR_PER_CASE = 2.0, 0.1
+_UNPROVEN = _NEAR / 2  # the decrement of a point that is near, but not known to be the maximum
 _ARRIVED = 1e-4  # a decrement, by the diagonal alone, which shows that a long step has landed on the maximum
 _LONGEST_MOVE = 1.0  # of one step, relative to a parameter's size
 _SHORTEST = 1e-9  # share of a step
@@ -86,9 +87,16 @@ class _Search:
     def starting_at(cls, x: Floats, near: bool) -> "_Search":
         size = len(x)
         return cls(
-            np.arange(size), x.copy(), np.full(size, -np.inf), np.zeros(x.shape), np.zeros(size), np.zeros(size),
-            np.full(size, 0.0 if near else np.inf), np.zeros(size, bool), np.zeros(size, np.intp),
-        )  # fmt: skip
+            members=np.arange(size),
+            x=x.copy(),
+            value=np.full(size, -np.inf),
+            step=np.zeros(x.shape),
+            slope=np.zeros(size),
+            length=np.zeros(size),
+            decrement=np.full(size, _UNPROVEN if near else np.inf),
+            definite=np.zeros(size, bool),
+            iterations=np.zeros(size, np.intp),
+        )
 
     def keep(self, kept: Indices) -> "_Search":
         return _Search(*(values[kept] for values in vars(self).values()))
@@ -175,16 +183,16 @@ def _advance(
     curvature = observed = expected = point.expected_information
     near = search.decrement < near_below
     if np.count_nonzero(near) < len(near):
-        near |= np.vecdot(gradient, gradient / expected.diagonal(0, 1, 2)) < _ARRIVED
+        near |= np.vecdot(point.score, point.score / expected.diagonal(0, 1, 2)) < _ARRIVED
     if n_near := np.count_nonzero(near):
         observed = point.observed_information
         curvature = observed if n_near == len(near) else np.where(near[:, None, None], observed, expected)
     pinned = terrain.box.holds(x, gradient)
     step, decrement = newton_step(curvature, gradient, pinned)
-    failed = np.isnan(decrement)
-    search.definite[chosen] = (near & ~failed)[chosen]
-    if np.count_nonzero(failed[chosen]):
-        curvature, members = curvature.copy(order="K"), np.arange(len(x))[chosen][failed[chosen]]
+    failed = np.isnan(decrement[chosen])
+    search.definite[chosen] = near[chosen] & ~failed
+    if np.count_nonzero(failed):
+        curvature, members = curvature.copy(order="K"), np.arange(len(x))[chosen][failed]
         for mend in _MENDS:
             curvature[members] = mended = _mended(observed[members], expected[members], terrain.units, *mend)
             step[members], decrement[members] = newton_step(mended, gradient[members], pinned[members])
@@ -193,7 +201,7 @@ def _advance(
     step = stop_at_bounds(step, curvature, gradient, x, terrain.box)
     search.set_out(chosen, x, Heading(point.log_likelihood, point.score, step), terrain)
     # A step from the expected information cannot tell a maximum from a saddle point, so it never ends a search.
-    search.decrement[chosen] = np.where(near, decrement, np.maximum(decrement, _NEAR / 2))[chosen]
+    search.decrement[chosen] = np.where(near, decrement, np.maximum(decrement, _UNPROVEN))[chosen]
 
 
 def _mended(observed: Floats, expected: Floats, units: Floats, share_observed: float, damping: float) -> Floats:

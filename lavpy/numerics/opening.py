@@ -1,6 +1,7 @@
 """The first step of many refits at once.
 
-Resamples start from the full sample's estimate, so they can share its implied matrices and its curvature.
+Resamples start from the full sample's estimate, so they can share its information and, unless they have
+fixed covariates of their own, its implied matrices.
 """
 
 import numpy as np
@@ -12,16 +13,17 @@ from lavpy.numerics.newton import Heading, Terrain
 
 
 @np.errstate(all="ignore")
-def shared_opening(resamples: Likelihood, theta: Floats, per_case: Floats, terrain: Terrain) -> Heading:
-    """A step from `theta` for each resample; zero where the curvature `per_case` does not lead uphill."""
+def shared_opening(resamples: Likelihood, theta: Floats, information: Floats, terrain: Terrain) -> Heading:
+    """A step from `theta` for each resample, by the full sample's `information` per case."""
     point, (box, _, linear) = resamples.at(theta), terrain
     inside = ((theta > box.lower) & (theta < box.upper))[0]
     score, step, counts = point.score, np.zeros(point.score.shape), resamples.counts[:, None]
     if linear.any():  # the intercepts go first, so that misplaced means do not inflate the variances
-        step = _solve_among(linear & inside, per_case, score / counts)
+        step = _solve_among(linear & inside, information, score / counts)
         score = score + sum_of([block.score_change(step) for block in point.blocks])
-    step = box.move(theta, step + _solve_among(inside, per_case, score / counts)) - theta
-    return Heading(point.log_likelihood, point.score, np.where(np.vecdot(step, point.score)[:, None] > 0, step, 0.0))
+    step = box.move(theta, step + _solve_among(inside, information, score / counts)) - theta
+    uphill = np.vecdot(step, point.score) > 0  # a clipped step may not be, and a singular information gives NaN
+    return Heading(point.log_likelihood, point.score, np.where(uphill[:, None], step, 0.0))
 
 
 def _solve_among(chosen: Flags, curvature: Floats, scores: Floats) -> Floats:

@@ -50,10 +50,10 @@ class Slots:
     def phi(self, x: Floats, z: Floats) -> Floats:
         """Φ(X, Z)ₐᵦ = tr(Dₐ X Dᵦ Z), summed over patterns, as (batch, parameters, parameters).
 
-        `x` and `z` are symmetric, (batch, patterns, size, size).
+        `x` and `z` are symmetric, (batch, patterns, size, size). One `x` can serve the whole batch.
         """
         cells, numbers = self._pairs
-        many_patterns = len(x) == 1 and self.size <= 64 and x.shape[1] * cells.size > self.size**4 / 16
+        many_patterns = len(z) == 1 and self.size <= 64 and x.shape[1] * cells.size > self.size**4 / 16
         pairs = self._pairs_by_product(x[0], z[0]) if many_patterns else self._pairs_by_gathering(x, z)
         by_slot = pairs.take(numbers, axis=0)
         if self._selector is None:
@@ -65,8 +65,8 @@ class Slots:
         cells = self._pairs[0]
         # With the batch last, each gathered entry is one contiguous block.
         x, z = (matrix.reshape(*matrix.shape[:2], -1).T.copy() for matrix in (x, z))
-        pairs = np.empty((cells.shape[1], x.shape[2]))
-        length = max(_CHUNK_ENTRIES // x[0].size, 32)
+        pairs = np.empty((cells.shape[1], z.shape[2]))
+        length = max(_CHUNK_ENTRIES // z[0].size, 32)
         for first in range(0, len(pairs), length):
             chunk = cells[:, first : first + length]
             np.einsum(

@@ -78,12 +78,14 @@ def threads():
 def workers():
     model, data = factor_model(2, 3, 200)
     settings = {"n": [20, 50], "replications": 1500, "bounds": "standard", "seed": 1, "progress": False}
-    seconds = []
+    whole, of_fits = [], []
     for n_jobs in (1, 2):
         began = time.perf_counter()
-        lavpy.study(lavpy.cfa(model, data), model, n_jobs=n_jobs, **settings)
-        seconds.append(time.perf_counter() - began)
-    print(f"n_jobs=2 on {os.cpu_count()} processors: {seconds[0] / seconds[1]:.2f}x as fast, starting workers included")
+        study = lavpy.study(lavpy.cfa(model, data), model, n_jobs=n_jobs, **settings)
+        whole.append(time.perf_counter() - began)
+        of_fits.append(study.replications().seconds.mean())
+    print(f"n_jobs=2 on {os.cpu_count()} processors: {whole[0] / whole[1]:.2f}x as fast, starting workers included")
+    print(f"  with both busy, the fits themselves took {of_fits[1] / of_fits[0]:.2f}x as long")
 
 
 if __name__ == "__main__":

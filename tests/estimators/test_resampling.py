@@ -10,6 +10,7 @@ import lavpy
 from lavpy.data import resamples
 from lavpy.data.resamples import Plan
 from lavpy.estimators.search import best_fit
+from lavpy.numerics.newton import Heading
 from lavpy.numerics.opening import shared_opening
 from tests.models import THREE_FACTORS, TWO_FACTORS, problem_of, quietly, two_factor_data
 
@@ -132,3 +133,20 @@ def test_the_shared_first_step_solves_a_balanced_growth_model(plan):
     step = shared_opening(resampled, ml, per_case, problem.terrain).step
     assert np.abs(step).max(axis=1).min() > 1
     np.testing.assert_allclose(resampled.at(ml + step).score, 0, atol=1e-8)
+
+
+def test_a_rejected_first_step_does_not_end_the_search(democracy):
+    problem = problem_of("y1 ~ x1", democracy)
+    ml = best_fit(problem).theta
+    start = ml[None] * (1 + 1e-4)
+    point = problem.likelihood.at(start)
+    overshoot = Heading(point.log_likelihood, point.score, 5 * (ml - start))
+    optimum = problem.climb(problem.likelihood, start, near=True, opening=overshoot)
+    assert optimum.definite[0]
+    np.testing.assert_allclose(optimum.theta[0], ml)
+
+
+@pytest.mark.parametrize("options", [{"se": "bootstrap"}, {"test": "bollen.stine"}])
+def test_a_model_without_free_parameters_can_be_resampled(democracy, options):
+    fit = lavpy.lavaan("x1 ~~ 1*x1; x2 ~~ 2*x2", democracy, bootstrap=5, seed=1, **options)
+    assert fit.parameter_estimates().est.tolist() == [1, 2]

@@ -93,6 +93,7 @@ def test_members_that_share_their_parameters_equal_separate_ones(example):
     shared, separate = resampled.at(theta), resampled.at(np.tile(theta, (3, 1)))
     assert_same(shared.log_likelihood, separate.log_likelihood)
     assert_same(shared.score, separate.score)
+    assert_same(shared.observed_information, separate.observed_information)
     shift = np.random.default_rng(1).normal(size=(3, len(theta))) * problem.model.is_intercept
     change = sum(block.score_change(shift) for block in shared.blocks)
     assert_same(shared.score + change, resampled.at(theta + shift).score)
