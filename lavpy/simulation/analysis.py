@@ -34,11 +34,10 @@ class Analysis:
             *(str(d.lhs) for d in self.table.definitions),
         ]
 
-    def same_ml_as(self, other: "Analysis") -> bool:
-        ours, theirs = (
-            replace(a, method=Method(a.method.discrepancy, wishart=a.method.wishart)) for a in (self, other)
-        )
-        return ours == theirs
+    @property
+    def ml_key(self) -> str:
+        """Shared by analyses with the same ML fit. It is text because a table's NaNs are unequal once pickled."""
+        return repr(replace(self, method=Method(self.method.discrepancy, wishart=self.method.wishart)))
 
     def problem(self, population: Population, values: Floats) -> Problem:
         """The compiled model for cases drawn from `population`."""

@@ -28,16 +28,16 @@ def stream(seed: int, cell: Cell, replication: int) -> np.random.Generator:
 
 def run_task(task: Task, population: Population, analyses: Mapping[str, Analysis], seed: int) -> tuple[Task, Records]:
     """One BLAS thread keeps workers from competing, and makes the results the same for any number of them."""
-    labels = list(analyses)
-    shares = {label: next(other for other in labels if analyses[label].same_ml_as(analyses[other])) for label in labels}
-    rows: dict[str, list[Floats]] = {label: [] for label in labels}
+    keys = {label: analysis.ml_key for label, analysis in analyses.items()}
+    distinct = {keys[label]: analysis for label, analysis in analyses.items()}
+    rows: dict[str, list[Floats]] = {label: [] for label in analyses}
     with set_up_for_fitting(), warnings.catch_warnings(action="ignore", category=LavpyWarning):
         for replication in range(task.first, task.first + task.size):
             random = stream(seed, task.cell, replication)
             values, resampling_seed = population.draw(task.cell.n, random), int(random.integers(2**63))
-            fits = {label: _fit_ml(analyses[label], population, values) for label in set(shares.values())}
+            fits = {key: _fit_ml(analysis, population, values) for key, analysis in distinct.items()}
             for label, analysis in analyses.items():
-                rows[label].append(_record(analysis, fits[shares[label]], resampling_seed))
+                rows[label].append(_record(analysis, fits[keys[label]], resampling_seed))
     return task, {label: np.array(records) for label, records in rows.items()}
 
 

@@ -2,18 +2,18 @@
 
     python -m tests.benchmarks.scaling [rows] [wide] [start] [threads] [workers]
 
-The last two need idle cores.
+`wide` needs Linux, and the last two need idle cores.
 """
 
 import compileall
 import os
-import resource
+import re
 import subprocess
 import sys
-import time
 import timeit
 import tracemalloc
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -51,7 +51,8 @@ def wide():
 def fit_wide():
     model, data = factor_model(30, 10, 2000)
     seconds = least_time(lambda: lavpy.cfa(model, data).summary(fit_measures=True, standardized=True), 1)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    # getrusage would count the parent's peak too.
+    peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
     print(f"300 indicators, with the whole summary: {seconds:.1f} s, and the process peaks at {peak:.0f} MiB")
 
 
@@ -78,14 +79,9 @@ def threads():
 def workers():
     model, data = factor_model(2, 3, 200)
     settings = {"n": [20, 50], "replications": 1500, "bounds": "standard", "seed": 1, "progress": False}
-    whole, of_fits = [], []
-    for n_jobs in (1, 2):
-        began = time.perf_counter()
-        study = lavpy.study(lavpy.cfa(model, data), model, n_jobs=n_jobs, **settings)
-        whole.append(time.perf_counter() - began)
-        of_fits.append(study.replications().seconds.mean())
-    print(f"n_jobs=2 on {os.cpu_count()} processors: {whole[0] / whole[1]:.2f}x as fast, starting workers included")
-    print(f"  with both busy, the fits themselves took {of_fits[1] / of_fits[0]:.2f}x as long")
+    study = partial(lavpy.study, lavpy.cfa(model, data), model, **settings)
+    one, two = (least_time(partial(study, n_jobs=n_jobs), 1) for n_jobs in (1, 2))
+    print(f"n_jobs=2 on {os.cpu_count()} processors: {one / two:.2f}x as fast, starting workers included")
 
 
 if __name__ == "__main__":

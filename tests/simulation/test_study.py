@@ -13,7 +13,7 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import lavpy
-from lavpy.simulation import runner
+from lavpy.simulation import replications, runner
 from lavpy.simulation.metrics import performance
 
 POPULATION, MODEL = "y ~ 0.5*x; y ~~ 2*y", "y ~ b*x; twice := 2*b"
@@ -107,6 +107,15 @@ def test_a_study_needs_standard_errors():
 
 def test_same_result_with_two_workers(serial):
     assert_frame_equal(lavpy.study(POPULATION, MODEL, n_jobs=2, **DESIGN), serial, check_exact=True)
+
+
+def test_estimators_share_an_ml_fit_in_a_worker_too(monkeypatch):
+    fitted, run_task, best_fit = [], runner.run_task, replications.best_fit
+    monkeypatch.setattr(runner, "run_task", lambda *task: run_task(*pickle.loads(pickle.dumps(task))))
+    monkeypatch.setattr(replications, "best_fit", lambda problem: fitted.append(problem) or best_fit(problem))
+    estimators = {"ML": {}, "eRBM": {}, "iRBM": {}, "with means": {"estimator": "iRBM", "meanstructure": True}}
+    lavpy.study(POPULATION, MODEL, n=30, estimators=estimators, replications=3, fixed_x=False, progress=False, seed=1)
+    assert len(fitted) == 3 * 2
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
