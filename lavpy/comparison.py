@@ -1,6 +1,5 @@
 """`compare`: several estimators side by side on one data set."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from lavpy.errors import LavpyWarning, warn
+from lavpy.errors import quietly, warn
 from lavpy.fit import fit_model
 from lavpy.options.declared import PRESETS
 from lavpy.options.resolve import options_by_estimator
@@ -86,7 +85,7 @@ def compare(
     1  y5  ~~  y5      1        3.057  3.140  0.499    0.520
     """
     function, estimates, errors = choice("type", type, PRESETS), {}, {}
-    with warnings.catch_warnings(action="ignore", category=LavpyWarning):
+    with quietly():
         fits = {
             name: fit_model(function, model, data, own)
             for name, own in options_by_estimator(estimators, options).items()

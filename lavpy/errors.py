@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+_is_quiet: ContextVar[bool] = ContextVar("is_quiet", default=False)
 
 
 class LavpyError(Exception):
@@ -37,7 +38,12 @@ class LavpyWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a `LavpyWarning` that points at the caller's line rather than at ours."""
     if (notes := _notes.get()) is not None:
-        notes.append(" ".join(line for line in message.splitlines() if not line.startswith(" ")))
+        note = " ".join(line for line in message.splitlines() if not line.startswith(" "))
+        if note in notes:
+            return
+        notes.append(note)
+    if _is_quiet.get():
+        return
     level, frame = 1, inspect.currentframe()
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "lavpy":
         level, frame = level + 1, frame.f_back
@@ -46,13 +52,24 @@ def warn(message: str) -> None:
 
 @contextmanager
 def noting_warnings() -> Iterator[list[str]]:
-    """Keep a copy of each warning that is issued meanwhile, without any quoted line of the model."""
+    """Issue each warning only once meanwhile, and keep a copy without any quoted line of the model."""
     notes: list[str] = []
     token = _notes.set(notes)
     try:
         yield notes
     finally:
         _notes.reset(token)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hold back lavpy's warnings in this thread alone. `warnings.catch_warnings` would act on all threads."""
+    quiet, notes = _is_quiet.set(True), _notes.set(None)
+    try:
+        yield
+    finally:
+        _notes.reset(notes)
+        _is_quiet.reset(quiet)
 
 
 def did_you_mean(word: str, candidates: Iterable[str]) -> str:

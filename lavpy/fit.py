@@ -1,6 +1,5 @@
 """`Fit`: a fitted model, with its results as pandas objects."""
 
-import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
@@ -13,7 +12,7 @@ import pandas as pd
 from lavpy import storage, tables
 from lavpy.data.design import label_text
 from lavpy.data.frames import as_frame
-from lavpy.errors import DataError, LavpyError, LavpyWarning, ModelError, OptionError, listing, noting_warnings, warn
+from lavpy.errors import DataError, LavpyError, ModelError, OptionError, listing, noting_warnings, quietly, warn
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.registry import estimate
 from lavpy.inference import bootstrap
@@ -346,7 +345,7 @@ class Fit:
         return storage.to_state(self._request, self._solution.estimate)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        with warnings.catch_warnings(action="ignore", category=LavpyWarning):
+        with quietly():
             Fit.__init__(self, *storage.from_state(state))
 
 

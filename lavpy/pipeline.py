@@ -2,7 +2,6 @@
 
 import copy
 import secrets
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -18,7 +17,7 @@ from lavpy.data.files.reading import read_data
 from lavpy.data.frames import as_frame, refuse_covariance_matrix
 from lavpy.data.ordinal.categories import find_categories, ordinal_names
 from lavpy.data.sample import Sample, in_group
-from lavpy.errors import DataError, LavpyWarning, ModelError, OptionError, listing, noting_warnings, warn
+from lavpy.errors import DataError, ModelError, OptionError, listing, noting_warnings, quietly, warn
 from lavpy.estimators.estimate import Problem
 from lavpy.estimators.method import Method
 from lavpy.limits import check_size
@@ -179,7 +178,7 @@ def _variables_of(model: object, labels: tuple[str, ...]) -> tuple[list[Roles], 
     if isinstance(model, str):
         links: Sequence[Sequence[Link]] = formulas_by_group(parse(model), labels)
         return list(map(assign_roles, links)), {link.lhs for own in links for link in own if link.op == "|"}
-    with warnings.catch_warnings(action="ignore", category=LavpyWarning):  # the second reading gives them
+    with quietly():  # the second reading gives them
         table = read_model(model, Options(), labels)
     return list(table.roles), {row.lhs for row in table.rows if row.op == "|"}
 

@@ -1,7 +1,6 @@
 """Drawing and analysing data sets. A data set depends only on the seed, its cell and its number."""
 
 import time
-import warnings
 import zlib
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lavpy.arrays import Floats
-from lavpy.errors import DataError, LavpyWarning, ModelError
+from lavpy.errors import DataError, ModelError, quietly
 from lavpy.estimators.estimate import Estimate, Problem
 from lavpy.estimators.registry import estimate
 from lavpy.estimators.search import best_fit
@@ -31,7 +30,7 @@ def run_task(task: Task, population: Population, analyses: Mapping[str, Analysis
     keys = {label: analysis.ml_key for label, analysis in analyses.items()}
     distinct = {keys[label]: analysis for label, analysis in analyses.items()}
     rows: dict[str, list[Floats]] = {label: [] for label in analyses}
-    with set_up_for_fitting(), warnings.catch_warnings(action="ignore", category=LavpyWarning):
+    with set_up_for_fitting(), quietly():
         for replication in range(task.first, task.first + task.size):
             random = stream(seed, task.cell, replication)
             values, resampling_seed = population.draw(task.cell.n, random), int(random.integers(2**63))
