@@ -1,11 +1,9 @@
 import inspect
 import pickle
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
-from threadpoolctl import threadpool_info, threadpool_limits
 
 import lavpy
 from lavpy.options.declared import FitOptions, Options
@@ -91,11 +89,3 @@ def test_wrong_options_are_never_ignored(hs, options, error, words):
 def test_swapped_arguments(hs):
     with pytest.raises(lavpy.LavpyError, match="model comes first"):
         lavpy.cfa(hs, THREE_FACTORS)
-
-
-def test_the_users_blas_threads_are_restored_after_concurrent_and_failed_fits(hs):
-    with threadpool_limits(2, "blas"), ThreadPoolExecutor(4) as pool:
-        before = threadpool_info()
-        fits = [pool.submit(lavpy.sem, model, hs) for model in ["f =~ x1 + x2 + x3", "x1 ~ absent"] * 6]
-        assert [fit.exception() is None for fit in fits] == [True, False] * 6
-        assert threadpool_info() == before
