@@ -1,16 +1,19 @@
 """Running a study's tasks through joblib, with a progress bar and a checkpoint."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
+from functools import partial
 
 import numpy as np
-from joblib import Parallel, delayed
-from tqdm.auto import tqdm
 
+from lavpy.progress import progress as show_progress
+from lavpy.progress import without_progress
 from lavpy.simulation.analysis import Analysis
 from lavpy.simulation.checkpoint import Checkpoint
 from lavpy.simulation.population import Population
 from lavpy.simulation.records import Cell, Records, Task
 from lavpy.simulation.replications import run_task
+from lavpy.simulation.workers import run_calls
 
 _TASK_SIZE = 20  # data sets; part of the checkpoint's format
 
@@ -32,16 +35,21 @@ def run_study(
     tasks = [Task(cell, first, min(_TASK_SIZE, replications - first)) for first in firsts for cell in cells]
     finished = checkpoint.load() if checkpoint else {}
     wanted = {first: {label: a for label, a in analyses.items() if first < counts[label]} for first in firsts}
-    jobs = [delayed(run_task)(t, cells[t.cell], wanted[t.first], seed) for t in tasks if t not in finished]
+    calls = [partial(run_task, t, cells[t.cell], wanted[t.first], seed) for t in tasks if t not in finished]
     done = sum(task.size for task in finished)
-    with tqdm(
-        total=replications * len(cells), initial=done, unit=" data sets", disable=not progress, smoothing=0
-    ) as bar:
-        for task, records in Parallel(n_jobs, return_as="generator_unordered", batch_size=1)(jobs) if jobs else ():
+    with (
+        nullcontext() if progress else without_progress(),
+        show_progress("Data sets", replications * len(cells), done) as advance,
+    ):
+
+        def receive(result: tuple[Task, Records]) -> None:
+            task, records = result
             if checkpoint:
                 checkpoint.save(task, records)
             finished[task] = records
-            bar.update(task.size)
+            advance(task.size)
+
+        run_calls(calls, n_jobs, receive)
     return {cell: _joined([finished[task] for task in tasks if task.cell == cell], counts) for cell in cells}
 
 

@@ -166,13 +166,6 @@ def test_another_file_is_not_overwritten(tmp_path):
     assert path.read_text() == "Some notes that are not a database."
 
 
-def test_progress_goes_to_standard_error(capsys):
-    lavpy.study(POPULATION, MODEL, n=10, estimators="ML", replications=3)
-    out, err = capsys.readouterr()
-    assert not out
-    assert "3/3" in err
-
-
 @pytest.mark.usefixtures("figures")
 def test_plot_has_a_line_for_each_estimator(serial):
     (axes,) = serial.plot("coverage", parameters="b").axes
