@@ -2,10 +2,17 @@
 
 import difflib
 import inspect
+import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from types import FrameType
+
+from lavpy.progress import erase_progress
+
+# Packages that call lavpy's functions on the user's behalf, or on lavpy's own.
+_GO_BETWEENS = sys.stdlib_module_names | {"joblib", "lark", "numdifftools", "numpy", "pandas", "scipy", "tqdm"}
 
 _notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 _is_quiet: ContextVar[bool] = ContextVar("is_quiet", default=False)
@@ -36,7 +43,7 @@ class LavpyWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Issue a `LavpyWarning` that points at the caller's line rather than at ours."""
+    """Issue a `LavpyWarning` that points at the caller's line, unless the same call of lavpy has issued it already."""
     if (notes := _notes.get()) is not None:
         note = " ".join(line for line in message.splitlines() if not line.startswith(" "))
         if note in notes:
@@ -44,10 +51,36 @@ def warn(message: str) -> None:
         notes.append(note)
     if _is_quiet.get():
         return
-    level, frame = 1, inspect.currentframe()
-    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "lavpy":
+    level, entry = _caller()
+    # Kept among the locals of the function that the user called (PEP 667), the set lasts just as long as that call.
+    issued = entry.f_locals.setdefault("<warnings issued>", set())
+    if message in issued:
+        return
+    issued.add(message)
+    erase_progress()
+    try:
+        warnings.warn(message, LavpyWarning, stacklevel=level)
+    except ValueError:
+        if not getattr(sys.stderr, "closed", False):
+            raise
+
+
+def _caller() -> tuple[int, FrameType]:
+    """For `warn`: the stack level of the user's line, and the outermost frame of lavpy below it.
+
+    A pool's thread may hold no line of the user's. Then the level is that of whatever called lavpy.
+    """
+    frame = entry = inspect.currentframe()
+    assert entry is not None
+    level = entry_level = 0
+    while frame is not None:
+        package = str(frame.f_globals.get("__name__")).partition(".")[0]
+        if package == "lavpy":
+            entry_level, entry = level, frame
+        elif package not in _GO_BETWEENS:
+            return level, entry
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, LavpyWarning, stacklevel=level)
+    return entry_level + 1, entry
 
 
 @contextmanager

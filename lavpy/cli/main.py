@@ -5,6 +5,8 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
+from typing import TextIO
 
 from lavpy.cli.arguments import parse_flags
 from lavpy.cli.commands import read_model_file, run_check, run_compare, run_fit
@@ -15,6 +17,13 @@ _COMMANDS = {"fit": run_fit, "compare": run_compare, "check": run_check}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    try:
+        return _run(arguments)
+    finally:
+        _write_to_standard_error("")  # what argparse could not write would otherwise change the exit code
+
+
+def _run(arguments: Sequence[str] | None) -> int:
     flags = parse_flags(arguments)
     command, style = _COMMANDS[flags.pop("command")], flags.pop("format")
     if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows code page cannot hold every name
@@ -28,7 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _tell("error", error)
         return _BAD_INPUT
     except BrokenPipeError:  # the reader, such as `head`, has all that it wants
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard(sys.stdout)
     except KeyboardInterrupt:
         return _INTERRUPTED
     except Exception as error:
@@ -38,4 +47,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _tell(kind: str, message: object) -> None:
-    print(f"lavpy: {kind}: {message}", file=sys.stderr)
+    _write_to_standard_error(f"lavpy: {kind}: {message}\n")
+
+
+def _write_to_standard_error(text: str) -> None:
+    """If nobody reads the messages, the result and the exit code still count."""
+    if sys.stderr is None or sys.stderr.closed:
+        return
+    try:
+        print(text, end="", file=sys.stderr, flush=True)
+    except OSError:
+        _discard(sys.stderr)
+
+
+def _discard(stream: TextIO) -> None:
+    """Python flushes the stream again at its exit, and would report the failure."""
+    with suppress(OSError), open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
