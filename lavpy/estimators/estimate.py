@@ -67,7 +67,8 @@ class Problem:
 
     @cached_property
     def box(self) -> Box:
-        return Box.of(self.model.lower, self.model.upper)
+        model = self.model
+        return Box.of(np.where(model.is_scale, np.maximum(model.lower, 0.0), model.lower), model.upper)
 
     @cached_property
     def terrain(self) -> Terrain:

@@ -38,7 +38,7 @@ def scattered_starts(problem: Problem, count: int) -> Iterator[Floats]:
 
 def _tidy(problem: Problem, theta: Floats) -> Floats:
     model = problem.model
-    theta = np.clip(theta, model.lower, model.upper)
+    theta = np.clip(np.where(model.is_scale, np.abs(theta), theta), model.lower, model.upper)
     if model.is_intercept.any():
         theta = fit_intercepts(theta, model.is_intercept, model.templates, problem.sample.groups)
     return np.clip(theta, model.lower, model.upper)

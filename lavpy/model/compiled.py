@@ -36,6 +36,12 @@ class Model:
     def free_rows(self) -> list[Row]:
         return self.table.free_rows()
 
+    @cached_property
+    def is_scale(self) -> Flags:
+        """The parameter fills a scale factor. Only its square enters the model, so the search must keep it positive."""
+        numbers = [row.free for row in self.table.rows if row.op == "~*~"]
+        return np.bincount(np.array(numbers, dtype=np.intp), minlength=len(self.start) + 1)[1:] > 0
+
     def held_at(self, theta: Floats) -> Flags:
         """The estimates that count as fixed, because they lie on a bound that is written in the model.
 

@@ -55,6 +55,8 @@ def mark_derived(rows: Sequence[Row], counts: Mapping[str, int], parameterizatio
         if row.lhs in counts and (row.is_variance if parameterization == "delta" else row.op == "~*~"):
             ignored += [row] * (row.user or row.free > 0)
             row = row._replace(free=0, ustart=1.0, label="", derived=True)
+        if row.op == "~*~" and (row.ustart <= 0 or row.upper <= 0):
+            raise mistake(row.rhs_span, f"'{row}' is an inverse standard deviation, so it must be positive.")
         marked.append(row)
     if ignored:
         other = "theta" if parameterization == "delta" else "delta"
