@@ -7,8 +7,9 @@ from lavpy.errors import ModelError, NotSupportedError, warn
 from lavpy.limits import check_size
 from lavpy.partable.defaults import Defaults, complete
 from lavpy.partable.effect_coding import effect_code
-from lavpy.partable.groups import Grouping, count_blocks, formulas_by_group, free_in_later_group, share_across_groups
+from lavpy.partable.groups import Grouping, count_blocks, formulas_by_group, share_across_groups
 from lavpy.partable.labels import number_parameters, resolve_equal
+from lavpy.partable.later_groups import fix_unidentified, free_in_later_group
 from lavpy.partable.relations import check_relations
 from lavpy.partable.roles import Roles, assign_roles
 from lavpy.partable.support import refuse_unsupported
@@ -39,10 +40,13 @@ def build_table(model: ParsedModel, defaults: Defaults, grouping: Grouping | Non
         defaults = replace(defaults, meanstructure=True)
     rows: list[Row] = []
     equal_to: dict[int, str] = {}
+    freed: set[int] = set()
     for group, (formulas, roles) in enumerate(zip(by_group, all_roles, strict=True), start=1):
         own = complete(all_written[group - 1], roles, defaults)
         if group > 1:
+            fixed = [position for position, row in enumerate(own) if not row.free]
             own = [free_in_later_group(row._replace(group=group), roles, grouping.equal, defaults) for row in own]
+            freed |= {len(rows) + position for position in fixed if own[position].free}
         for position, formula in enumerate(formulas):
             if formula.modifiers is not NO_MODIFIERS:
                 own[position], target = _modify(own[position], formula, 1 if has_blocks else len(by_group))
@@ -54,7 +58,10 @@ def build_table(model: ParsedModel, defaults: Defaults, grouping: Grouping | Non
     if defaults.effect_coding:
         rows, coding = effect_code(rows, defaults.effect_coding)
         relations += coding
-    return assemble(share_across_groups(resolve_equal(rows, equal_to), all_roles, grouping), all_roles, relations)
+    rows = share_across_groups(resolve_equal(rows, equal_to), all_roles, grouping)
+    # Effect coding identifies scales and origins by constraints instead.
+    rows = fix_unidentified(rows, all_roles, freed) if freed and not defaults.effect_coding else rows
+    return assemble(rows, all_roles, relations)
 
 
 def assemble(rows: Sequence[Row], roles: tuple[Roles, ...], relations: Sequence[Relation]) -> ParameterTable:

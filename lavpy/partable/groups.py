@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from lavpy.errors import OptionError, did_you_mean, sentences
-from lavpy.partable.defaults import Defaults
 from lavpy.partable.labels import position_label
 from lavpy.partable.roles import Roles
 from lavpy.partable.table import Row, cell
@@ -64,23 +63,6 @@ def formulas_by_group(model: ParsedModel, labels: Sequence[str]) -> list[list[Fo
     # "group: 1" is the first group, as in lavaan, even if another group's label is 1.
     by_name = set(blocks) == set(labels) and list(blocks) != [str(number + 1) for number in range(len(blocks))]
     return [blocks[label] for label in labels] if by_name else list(blocks.values())
-
-
-def free_in_later_group(row: Row, roles: Roles, equal: Sequence[str], defaults: Defaults) -> Row:
-    """Equal loadings carry a factor's scale over from the first group, and equal intercepts its origin.
-
-    Equal thresholds carry over an ordinal variable's origin and, if it has two or more, its scale.
-    """
-    if row.user or row.free:
-        return row
-    if row.lhs in roles.latent:
-        scale = defaults.std_lv and row.is_variance and "loadings" in equal and "lv.variances" not in equal
-        origin = row.op == "~1" and "intercepts" in equal and "means" not in equal
-    else:
-        count = defaults.thresholds.get(row.lhs, 0) if "thresholds" in equal else 0
-        scale = count > 1 and (row.op == "~*~" if defaults.parameterization == "delta" else row.is_variance)
-        origin = count > 0 and row.op == "~1" and not defaults.int_lv_free
-    return row.freed() if scale or origin else row
 
 
 def share_across_groups(rows: Sequence[Row], roles: Sequence[Roles], grouping: Grouping) -> list[Row]:
