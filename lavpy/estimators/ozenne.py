@@ -14,6 +14,7 @@ from lavpy.arrays import Floats, Indices
 from lavpy.estimators.estimate import Estimate, Problem, without_ml
 from lavpy.numerics.likelihood import BlockEvaluation
 from lavpy.numerics.linalg import invert
+from lavpy.numerics.subsets import sum_vectors
 
 _MAX_ITERATIONS = 500
 
@@ -29,11 +30,10 @@ def ozenne(problem: Problem, ml: Estimate) -> Estimate:
     theta, point = ml.theta, at_ml
     for _ in range(_MAX_ITERATIONS):
         vcov = invert(point.expected_information[0])[0]
-        pull = np.sum(
-            [_pull(*parts, vcov) for parts in zip(at_ml.blocks, point.blocks, regressors, strict=True)], axis=0
-        )
+        blocks = zip(at_ml.blocks, point.blocks, regressors, strict=True)
+        right_side = sum_vectors((a.slots.parameters, _right_side(a, b, c, vcov)) for a, b, c in blocks)
         previous, theta = theta, ml.theta.copy()
-        theta[corrected] += projection @ pull[corrected]
+        theta[corrected] += projection @ right_side[corrected]
         if not np.isfinite(theta).all():
             break
         if (np.abs(theta - previous) <= 1e-9 * np.sqrt(vcov.diagonal())).all():
@@ -52,10 +52,10 @@ def _regressor_moments(block: BlockEvaluation, covariates: Indices) -> Floats:
     return effects @ cov[np.ix_(covariates, covariates)] @ effects.T + block.m[0, 0] * block.m[0, 0].T
 
 
-def _pull(at_ml: BlockEvaluation, current: BlockEvaluation, regressors: Floats, vcov: Floats) -> Floats:
+def _right_side(at_ml: BlockEvaluation, current: BlockEvaluation, regressors: Floats, vcov: Floats) -> Floats:
     """The right-hand side of the normal equations, with the shortfall written as an addition to S."""
     slots, n_nodes = at_ml.slots, len(at_ml.block.template.nodes)
-    shortfall = slots.psi(vcov, regressors)
+    shortfall = slots.psi(slots.parameters.of_matrix(vcov), regressors)
     if not at_ml.block.template.has_means:  # the sample means were estimated all the same
         shortfall[:n_nodes, :n_nodes] += current.implied.residual_cov[0] / at_ml.counts.sum()
     return slots.trace_gradient((at_ml.counts[0] * at_ml.g[0] @ shortfall @ at_ml.g[0]).sum(axis=0)) / 2

@@ -15,6 +15,7 @@ from lavpy.inference.solution import Solution, remembered
 from lavpy.numerics.least_squares import weigh
 from lavpy.numerics.likelihood import BlockEvaluation
 from lavpy.numerics.linalg import invert
+from lavpy.numerics.subsets import sum_matrices
 
 
 @dataclass(frozen=True)
@@ -120,6 +121,6 @@ def _normal_residuals(block: BlockEvaluation) -> tuple[float, Floats, Floats]:
     gap = (block.mean_x - block.m)[0, 0, :, 0]
     return (
         n * square,
-        block.score()[0] - n * slots.to_parameters(gap[slots.u] * gap[slots.v]),
-        block.expected_information()[0],
+        slots.parameters.widened(block.score()[0] - n * slots.to_parameters(gap[slots.u] * gap[slots.v])),
+        sum_matrices([(slots.parameters, block.expected_information()[0])]),
     )

@@ -19,13 +19,13 @@ class Chunk(NamedTuple):
     pattern: int
     rows: slice
     x: Floats  # (cases, size)
-    scores: Floats  # (cases, parameters), times any sampling weights
+    scores: Floats  # (cases, the block's parameters), times any sampling weights
 
 
 def chunks(block: BlockEvaluation) -> Iterator[Chunk]:
     cases, slots = block.block.cases, block.slots
     assert cases is not None, "casewise results need raw data"
-    length = max(_CHUNK_ENTRIES // max(len(slots.u), slots.size), 256)
+    length = max(_CHUNK_ENTRIES // max(len(slots.u), slots.size), 512)
     expected = block.g[0][:, slots.u, slots.v]
     for pattern, members in enumerate(cases.patterns):
         for first in range(members.start, members.stop, length):
@@ -42,7 +42,7 @@ def cluster_scores(block: BlockEvaluation) -> Floats | None:
     cases = block.block.cases
     if cases is None or cases.clusters is None:
         return None
-    sums = np.zeros((cases.n_clusters, block.slots.n_parameters))
+    sums = np.zeros((cases.n_clusters, len(block.slots.parameters)))
     for chunk in chunks(block):
         np.add.at(sums, cases.clusters[chunk.rows], chunk.scores)
     return sums
@@ -53,17 +53,19 @@ def cluster_correction(cases: Cases | None) -> float:
     return cases.n_clusters / (cases.n_clusters - 1) if cases and cases.n_clusters > 1 else 1.0
 
 
+def score_products(block: BlockEvaluation) -> Floats:
+    """Σ s sᵀ over the block's cases or clusters."""
+    sums, products = cluster_scores(block), np.zeros((len(block.slots.parameters),) * 2)
+    for scores in (chunk.scores for chunk in chunks(block)) if sums is None else [sums]:
+        products += scores.T @ scores
+    return products
+
+
 def first_order_information(evaluation: Evaluation) -> Floats:
     """e = Σ s sᵀ over the cases or, corrected for their number, over the clusters."""
-    size = evaluation.blocks[0].slots.n_parameters
-    information = np.zeros((size, size))
-    for block in evaluation.blocks:
-        sums = cluster_scores(block)
-        for scores in (chunk.scores for chunk in chunks(block)) if sums is None else [sums]:
-            information += scores.T @ scores * cluster_correction(block.block.cases)
-    return information
+    return evaluation.matrix_sum(lambda block: score_products(block) * cluster_correction(block.block.cases))
 
 
 def casewise_scores(evaluation: Evaluation) -> Floats:
-    """sᵢ for every case, group after group."""
-    return np.concatenate([chunk.scores for block in evaluation.blocks for chunk in chunks(block)])
+    """sᵢ for every case, block after block."""
+    return np.concatenate([b.slots.parameters.widened(chunk.scores) for b in evaluation.blocks for chunk in chunks(b)])

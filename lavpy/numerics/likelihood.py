@@ -5,7 +5,7 @@ resamples its batch. The letters are those of docs/derivatives.md.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,6 +17,7 @@ from lavpy.model.compiled import Model
 from lavpy.model.template import Template
 from lavpy.numerics.linalg import invert
 from lavpy.numerics.slots import Slots
+from lavpy.numerics.subsets import sum_matrices, sum_vectors
 
 _BATCH_ENTRIES = 2**17  # of one Hessian-sized array, which keeps a batch in the processor's cache
 
@@ -55,11 +56,8 @@ class Likelihood:
     @property
     def capacity(self) -> int:
         """The largest batch worth evaluating at once."""
-        sizes = (
-            b.moments.counts.shape[1] * max(len(b.slots.u), b.slots.n_parameters, b.slots.size) ** 2
-            for b in self.blocks
-        )
-        return max(_BATCH_ENTRIES // max(sizes), 1)
+        sizes = (b.moments.counts.shape[1] * max(len(b.slots.u), b.slots.size) ** 2 for b in self.blocks)
+        return max(_BATCH_ENTRIES // max(*sizes, self.blocks[0].slots.parameters.total ** 2), 1)
 
     def take(self, members: Indices) -> "Likelihood":
         """The likelihood of some members of the batch. One sample serves any number of members."""
@@ -80,7 +78,10 @@ class Likelihood:
 
 
 class BlockEvaluation:
-    """One group at given parameters. Matrices are (batch, patterns, size, size), vectors have a last axis of 1."""
+    """One block at given parameters. Matrices are (batch, patterns, size, size), vectors have a last axis of 1.
+
+    Its methods take values for all parameters, and give them for the block's own.
+    """
 
     def __init__(self, block: Block, theta: Floats) -> None:
         self.block, self.slots = block, block.slots
@@ -171,7 +172,8 @@ class BlockEvaluation:
     def score_change(self, shift: Floats) -> Floats:
         """What moving the intercepts by `shift` (batch, parameters) adds to the score. They only move the mean of x."""
         slots, before = self.slots, self.mean_x[..., 0]
-        after = before + (slots.to_slots(shift)[:, None, None] @ self.h[:, :, slots.u])[:, :, 0]
+        by_slot = slots.to_slots(slots.parameters.of_vector(shift))
+        after = before + (by_slot[:, None, None] @ self.h[:, :, slots.u])[:, :, 0]
         products = after[..., slots.u] * after[..., slots.v] - before[..., slots.u] * before[..., slots.v]
         return slots.to_parameters((self.counts[..., 0] * products).sum(axis=1))
 
@@ -186,13 +188,13 @@ class BlockEvaluation:
 
     def mean_nonlinearity(self, vcov: Floats) -> float:
         """The squared length, in standard errors, of the bias ½ Σₐᵦ Vₐᵦ ∂²μ that unbiased estimates give the means."""
-        push = self.slots.psi(vcov, self.r[0, 0]) @ self.m[0, 0]
-        return float((self.counts[0] * (push.T @ self.g[0] @ push)).sum())
+        bias = self.slots.psi(self.slots.parameters.of_matrix(vcov), self.r[0, 0]) @ self.m[0, 0]
+        return float((self.counts[0] * (bias.T @ self.g[0] @ bias)).sum())
 
 
 @dataclass
 class Evaluation:
-    """The sum over the groups. Where Σ is not positive definite, a member's results are NaN."""
+    """The sum over the blocks. Where Σ is not positive definite, a member's results are NaN."""
 
     blocks: list[BlockEvaluation]
 
@@ -202,15 +204,21 @@ class Evaluation:
 
     @cached_property
     def score(self) -> Floats:
-        return sum_of([block.score() for block in self.blocks])
+        return self.vector_sum(BlockEvaluation.score)
 
     @cached_property
     def expected_information(self) -> Floats:
-        return sum_of([block.expected_information() for block in self.blocks])
+        return self.matrix_sum(BlockEvaluation.expected_information)
 
     @cached_property
     def observed_information(self) -> Floats:
-        return self.expected_information - sum_of([block.information_deficit() for block in self.blocks])
+        return self.expected_information - self.matrix_sum(BlockEvaluation.information_deficit)
+
+    def vector_sum(self, of_block: Callable[[BlockEvaluation], Floats]) -> Floats:
+        return sum_vectors((block.slots.parameters, of_block(block)) for block in self.blocks)
+
+    def matrix_sum(self, of_block: Callable[[BlockEvaluation], Floats]) -> Floats:
+        return sum_matrices((block.slots.parameters, of_block(block)) for block in self.blocks)
 
 
 def sum_of(parts: list[Floats]) -> Floats:

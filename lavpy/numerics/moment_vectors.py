@@ -72,7 +72,7 @@ class MomentLayout:
         at_u, at_v = n[:, slots.u], n[:, slots.v]
         source_means = np.concatenate([np.zeros(len(total)), total[slots.sources, -1]])[slots.v]
         by_slot = np.vstack([at_u[self.means] * source_means, at_u[i] * at_v[j] + at_u[j] * at_v[i]])
-        return self.vector(total[:p, -1], cov), slots.to_parameters(by_slot)
+        return self.vector(total[:p, -1], cov), slots.parameters.widened(slots.to_parameters(by_slot))
 
     def normal_weights(self, cov: Floats) -> Floats:
         """The information in one normal case: Σ⁻¹ for the means, and ½ Dᵀ(Σ⁻¹ ⊗ Σ⁻¹)D for the covariances."""

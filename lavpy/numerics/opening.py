@@ -7,7 +7,7 @@ fixed covariates of their own, its implied matrices.
 import numpy as np
 
 from lavpy.arrays import Flags, Floats
-from lavpy.numerics.likelihood import Likelihood, sum_of
+from lavpy.numerics.likelihood import Likelihood
 from lavpy.numerics.linalg import invert
 from lavpy.numerics.newton import Heading, Terrain
 
@@ -20,7 +20,7 @@ def shared_opening(resamples: Likelihood, theta: Floats, information: Floats, te
     score, step, counts = point.score, np.zeros(point.score.shape), resamples.counts[:, None]
     if linear.any():  # the intercepts go first, so that misplaced means do not inflate the variances
         step = _solve_among(linear & inside, information, score / counts)
-        score = score + sum_of([block.score_change(step) for block in point.blocks])
+        score = score + point.vector_sum(lambda block: block.score_change(step))
     step = box.move(theta, step + _solve_among(inside, information, score / counts)) - theta
     uphill = np.vecdot(step, point.score) > 0  # a clipped step may not be, and a singular information gives NaN
     return Heading(point.log_likelihood, point.score, np.where(uphill[:, None], step, 0.0))

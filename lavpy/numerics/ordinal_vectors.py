@@ -111,14 +111,18 @@ class OrdinalLayout(MomentLayout):
         regression = np.column_stack(
             [total[:, -1] - total[:, covariates] @ implied.paths[0, covariates, -1], total[:, covariates]]
         )
+
+        def by_parameter(values: Floats) -> Floats:
+            return slots.parameters.widened(slots.to_parameters(values))
+
         n = np.hstack([total[y], cov[y[:, None], slots.sources]])
         at_u, at_v = n[:, slots.u], n[:, slots.v]
         of_sources = np.vstack([np.zeros_like(regression), regression[slots.sources]])[slots.v]
-        d_regression = slots.to_parameters(at_u[:, None] * of_sources.T)
+        d_regression = by_parameter(at_u[:, None] * of_sources.T)
         i, j = self._pairs
         d_pairs, d_variances = (
-            slots.to_parameters(at_u[i] * at_v[j] + at_u[j] * at_v[i]),
-            slots.to_parameters(2 * at_u * at_v),
+            by_parameter(at_u[i] * at_v[j] + at_u[j] * at_v[i]),
+            by_parameter(2 * at_u * at_v),
         )
         is_ordinal, variances = self._n_thresholds > 0, cov.diagonal()[y]
         if responses.is_delta:  # the residual variances move so as to keep each variance at 1/scale²

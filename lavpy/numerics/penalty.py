@@ -10,8 +10,11 @@ import numpy as np
 
 from lavpy.arrays import Floats
 from lavpy.numerics.casewise import chunks, cluster_scores
-from lavpy.numerics.likelihood import BlockEvaluation, Evaluation, sum_of
+from lavpy.numerics.likelihood import BlockEvaluation, Evaluation
 from lavpy.numerics.linalg import invert_within
+from lavpy.numerics.subsets import sum_matrices, sum_vectors
+
+_PSI_ENTRIES = 2**20  # Ψ holds slots² numbers for each matrix that it takes at once
 
 
 class Penalty(NamedTuple):
@@ -28,36 +31,41 @@ def bias_penalty(evaluation: Evaluation, basis: Floats | None = None) -> Penalty
     inverse, log_determinant = invert_within(evaluation.observed_information[0], basis)
     if not np.isfinite(log_determinant):
         return None
-    value, sandwich, gradient = 0.0, np.zeros_like(inverse), np.zeros(len(inverse))
-    for block in evaluation.blocks:
-        slots, h, cases, sums = block.slots, block.h[0], block.block.cases, cluster_scores(block)
-        assert cases is not None
-        weight_sums, v = np.zeros((len(h), len(slots.u))), np.zeros_like(h)
-        for chunk in chunks(block):
-            influence = own = chunk.scores @ inverse
-            if sums is not None and cases.clusters is not None:
-                influence = sums[cases.clusters[chunk.rows]] @ inverse
-            value -= 0.5 * float(np.vdot(influence, chunk.scores))
-            sandwich += influence.T @ own
-            weights = slots.to_slots(
-                influence if cases.weights is None else influence * cases.weights[chunk.rows, None]
-            )
-            weight_sums[chunk.pattern] += weights.sum(axis=0)
-            v[chunk.pattern] += slots.apply(weights, chunk.x).T @ chunk.x
-        r, d = block.r[0, 0], slots.combine(weight_sums)
-        gamma = r @ d.sum(axis=0) @ r / 2 - (h @ (d @ h / 2 + v)).sum(axis=0)
-        gradient += slots.trace_gradient(gamma)
-    return Penalty(value, gradient + information_gradient(evaluation, sandwich)[0] / 2, inverse)
+    products, changes = zip(*(_score_terms(block, inverse) for block in evaluation.blocks), strict=True)
+    subsets = [block.slots.parameters for block in evaluation.blocks]
+    half = inverse @ sum_matrices(zip(subsets, products, strict=True))
+    gradient = sum_vectors(zip(subsets, changes, strict=True)) + information_gradient(evaluation, half @ inverse)[0] / 2
+    return Penalty(-0.5 * float(half.trace()), gradient, inverse)
+
+
+def _score_terms(block: BlockEvaluation, inverse: Floats) -> tuple[Floats, Floats]:
+    """A block's share of e, and of −Σᵢ wᵢᵀ ∂sᵢ."""
+    slots, h, cases, sums = block.slots, block.h[0], block.block.cases, cluster_scores(block)
+    assert cases is not None
+    inverse = slots.parameters.of_matrix(inverse)
+    products, weight_sums, v = np.zeros(inverse.shape), np.zeros((len(h), len(slots.u))), np.zeros_like(h)
+    for chunk in chunks(block):
+        scores = chunk.scores if sums is None or cases.clusters is None else sums[cases.clusters[chunk.rows]]
+        products += scores.T @ chunk.scores
+        influence = scores @ inverse
+        weights = slots.to_slots(influence if cases.weights is None else influence * cases.weights[chunk.rows, None])
+        weight_sums[chunk.pattern] += weights.sum(axis=0)
+        v[chunk.pattern] += slots.apply(weights, chunk.x).T @ chunk.x
+    r, d = block.r[0, 0], slots.combine(weight_sums)
+    return products, slots.trace_gradient(r @ d.sum(axis=0) @ r / 2 - (h @ (d @ h / 2 + v)).sum(axis=0))
 
 
 def information_gradient(evaluation: Evaluation, weights: Floats) -> Floats:
     """The gradient of tr(K j), (batch, parameters), for a constant symmetric matrix K of `weights`, or one a member."""
-    return sum_of([_block_information_gradient(block, weights[..., None, :, :]) for block in evaluation.blocks])
+    return evaluation.vector_sum(lambda block: _block_information_gradient(block, weights))
 
 
 def _block_information_gradient(block: BlockEvaluation, weights: Floats) -> Floats:
     slots, r, h, y, counts, n_patterns = block.slots, block.r, block.h, block.y, block.counts, block.h.shape[1]
-    psi = slots.psi(weights, np.concatenate([r, h, y], axis=1))
+    weights, matrices = slots.parameters.of_matrix(weights)[..., None, :, :], np.concatenate([r, h, y], axis=1)
+    length = max(_PSI_ENTRIES // (len(matrices) * len(slots.u) ** 2 + 1), 1)
+    parts = [slots.psi(weights, matrices[:, first : first + length]) for first in range(0, matrices.shape[1], length)]
+    psi = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
     psi_r, psi_h, psi_y = psi[:, :1], psi[:, 1 : 1 + n_patterns], psi[:, 1 + n_patterns :]
     by_pattern = counts * (r @ psi_r @ r - h @ ((psi_h + psi_y) @ h + 2 * psi_h @ y))
     return slots.trace_gradient(by_pattern.sum(axis=1))

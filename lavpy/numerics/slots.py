@@ -7,106 +7,118 @@ gathers and scatters. Of the second half of M's rows only those that a slot touc
 docs/derivatives.md derives every formula of this package.
 """
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import scipy
 
 from lavpy.arrays import Floats, Indices, upper_triangle
 from lavpy.model.template import Template
+from lavpy.numerics.subsets import Subset
 
 _CHUNK_ENTRIES = 2**13  # gathered at a time for each of a pair's four cells, which keeps them in the cache
+_FEW_SLOTS = 400  # beyond this, index tables for all pairs and dense placements cost more than they save
+_MOST_PRODUCTS = 2**26
 
 
 class Slots:
+    """Values by parameter are those of `parameters`, the ones that fill a cell of this block."""
+
     def __init__(self, template: Template, n_parameters: int) -> None:
         free, n_nodes = template.slots, len(template.nodes)
         is_path, source = template.is_path[free], template.source[free]
         self.sources = np.flatnonzero(np.bincount(source[is_path]))  # the nodes of the rows that are kept
         self.size = n_nodes + len(self.sources)
-        self.n_parameters = n_parameters
         self.u = template.target[free]
         self.v = np.where(is_path, n_nodes + np.searchsorted(self.sources, source), source)
         self._c = np.where(self.u == self.v, 0.5, 1.0)
-        self._selector: Floats | None = None  # (slots, parameters), with c folded in
-        if not np.array_equal(template.parameter[free], np.arange(n_parameters)):
-            self._selector = np.zeros((len(free), n_parameters))
-            self._selector[np.arange(len(free)), template.parameter[free]] = self._c
+        numbers: dict[int, int] = {}
+        owners = [numbers.setdefault(number, len(numbers)) for number in template.parameter[free].tolist()]
+        self._owner = np.array(owners, dtype=np.intp)
+        self.parameters = Subset(np.array(list(numbers), dtype=np.intp), n_parameters)
+        # (slots, parameters) with c folded in, if some slots share a parameter
+        self._selector = None if len(numbers) == len(free) else _placement(self._owner, len(numbers), self._c)
 
     def to_parameters(self, values: Floats) -> Floats:
         """Σ c·value over the slots of each parameter, along the last axis."""
-        return values * self._c if self._selector is None else values @ self._selector
+        return values * self._c if self._selector is None else _times(values, self._selector)
 
     def to_slots(self, values: Floats) -> Floats:
         """c times the value of each slot's parameter, along the last axis."""
-        return values * self._c if self._selector is None else values @ self._selector.T
-
-    @cached_property
-    def _pairs(self) -> tuple[Indices, Indices]:
-        """The four cells that each unordered pair of slots meets, and each ordered pair's number."""
-        a, b, numbers = upper_triangle(len(self.u))
-        ua, va, ub, vb = self.u[a] * self.size, self.v[a] * self.size, self.u[b], self.v[b]
-        return np.array([ua + ub, ua + vb, va + ub, va + vb]), numbers
+        return (values if self._selector is None else values.take(self._owner, axis=-1)) * self._c
 
     def phi(self, x: Floats, z: Floats) -> Floats:
         """Φ(X, Z)ₐᵦ = tr(Dₐ X Dᵦ Z), summed over patterns, as (batch, parameters, parameters).
 
         `x` and `z` are symmetric, (batch, patterns, size, size). One `x` can serve the whole batch.
         """
-        cells, numbers = self._pairs
-        many_patterns = len(z) == 1 and self.size <= 64 and x.shape[1] * cells.size > self.size**4 / 16
-        pairs = self._pairs_by_product(x[0], z[0]) if many_patterns else self._pairs_by_gathering(x, z)
-        by_slot = pairs.take(numbers, axis=0)
+        n_products, n_cells = (self.size * (self.size + 1) // 2) ** 2, 2 * len(self.u) ** 2
+        # A matrix product handles about 40 entries in the time that it takes to gather one.
+        many_patterns = len(z) == 1 and n_products < min(_MOST_PRODUCTS, min(4 * (x.shape[1] - 1), 40) * n_cells)
+        of_cells = self._by_product(x[0], z[0]) if many_patterns else _by_gathering(x, z)
+        by_slot = self._all_pairs(of_cells, len(z))
         if self._selector is None:
-            return (by_slot * (self._c[:, None] * self._c)[..., None]).transpose(2, 0, 1)
-        half = (self._selector.T @ by_slot).reshape(len(numbers), -1)
-        return (self._selector.T @ half).reshape(self.n_parameters, self.n_parameters, -1).transpose(2, 0, 1)
+            by_slot *= self._c[:, None, None]
+            by_slot *= self._c[:, None]
+            return by_slot.transpose(2, 0, 1)
+        n_slots, n_own = self._selector.shape
+        half = (self._selector.T @ by_slot.reshape(n_slots, -1)).reshape(n_own, n_slots, -1).transpose(1, 0, 2)
+        return (self._selector.T @ half.reshape(n_slots, -1)).reshape(n_own, n_own, -1).transpose(2, 0, 1)
 
-    def _pairs_by_gathering(self, x: Floats, z: Floats) -> Floats:
-        cells = self._pairs[0]
-        # With the batch last, each gathered entry is one contiguous block.
-        x, z = (matrix.reshape(*matrix.shape[:2], -1).T.copy() for matrix in (x, z))
-        pairs = np.empty((cells.shape[1], z.shape[2]))
-        length = max(_CHUNK_ENTRIES // z[0].size, 32)
-        for first in range(0, len(pairs), length):
-            chunk = cells[:, first : first + length]
-            np.einsum(
-                "cqpb,cqpb->qb", x.take(chunk, axis=0), z.take(chunk, axis=0)[::-1], out=pairs[first : first + length]
-            )
+    def _cells(self, a: Indices, b: Indices) -> Indices:
+        """The four cells of X that each pair of slots meets. In reverse order they are those of Z."""
+        ua, va, ub, vb = self.u[a] * self.size, self.v[a] * self.size, self.u[b], self.v[b]
+        return np.array([ua + ub, ua + vb, va + ub, va + vb]).reshape(4, -1)
+
+    @cached_property
+    def _triangle(self) -> tuple[Indices, Indices]:
+        a, b, numbers = upper_triangle(len(self.u))
+        return self._cells(a, b), numbers
+
+    def _all_pairs(self, of_cells: Callable[[Indices], Floats], batch: int) -> Floats:
+        """(slots, slots, batch), from the pairs on and above the diagonal."""
+        count = len(self.u)
+        if count <= _FEW_SLOTS:
+            return of_cells(self._triangle[0]).take(self._triangle[1], axis=0)
+        pairs, length = np.empty((count, count, batch)), max(2**15 // count, 4)
+        for first in range(0, count, length):
+            rows, columns = np.arange(first, min(first + length, count)), np.arange(first, count)
+            band = of_cells(self._cells(rows[:, None], columns)).reshape(len(rows), -1, batch)
+            pairs[first : first + length, first:], pairs[first:, first : first + length] = band, band.transpose(1, 0, 2)
         return pairs
 
-    @cached_property
-    def _products(self) -> tuple[Indices, Indices]:
-        """The cells of an upper triangle, and where each pair of slots finds its four products among theirs."""
-        i, j, packed = upper_triangle(self.size)
-        cells = packed.ravel()[self._pairs[0]]
-        return i * self.size + j, cells * len(i) + cells[::-1]
-
-    def _pairs_by_product(self, x: Floats, z: Floats) -> Floats:
+    def _by_product(self, x: Floats, z: Floats) -> Callable[[Indices], Floats]:
         """With many patterns it is quicker to sum the products of all cells over them first."""
-        triangle, positions = self._products
-        x, z = (matrix.reshape(len(matrix), -1).take(triangle, axis=1) for matrix in (x, z))
-        return (x.T @ z).take(positions).sum(axis=0)[:, None]
+        i, j, packed = upper_triangle(self.size)
+        x, z = (matrix.reshape(len(matrix), -1).take(i * self.size + j, axis=1) for matrix in (x, z))
+        products = x.T @ z
+
+        def of_cells(cells: Indices) -> Floats:
+            places = packed.take(cells)
+            return products.take(places * len(i) + places[::-1]).sum(axis=0)[:, None]
+
+        return of_cells
 
     @cached_property
-    def _placements(self) -> tuple[Floats, Floats]:
-        identity = np.eye(self.size)
-        return identity[self.u], identity[self.v]
+    def _placements(self) -> tuple[Any, Any]:
+        ones = np.ones(len(self.u))
+        return _placement(self.u, self.size, ones), _placement(self.v, self.size, ones)
 
     def psi(self, weights: Floats, z: Floats) -> Floats:
         """Ψ(Z) = Σₐᵦ Kₐᵦ Dₐ Z Dᵦ for symmetric `z` (..., size, size); `weights` is K, by parameters."""
         weights = self.to_slots(self.to_slots(weights).mT)
         at_u, at_v = self._placements
         z_u, z_v = z.take(self.u, axis=-2), z.take(self.v, axis=-2)
-        half = at_u.T @ (
-            (weights * z_v.take(self.v, axis=-1)) @ at_u / 2 + (weights * z_v.take(self.u, axis=-1)) @ at_v
-        )
-        half += at_v.T @ (weights * z_u.take(self.u, axis=-1)) @ at_v / 2
+        left = _times(weights * z_v.take(self.v, axis=-1), at_u) / 2 + _times(weights * z_v.take(self.u, axis=-1), at_v)
+        half = _times(left.mT, at_u) + _times(_times(weights * z_u.take(self.u, axis=-1), at_v).mT, at_v) / 2
         return half + half.mT
 
     def combine(self, weights: Floats) -> Floats:
         """D(w) = Σₐ wₐ Dₐ, for `weights` (..., slots)."""
-        at_u, at_v = self._placements
-        half = at_u.T @ (weights[..., None] * at_v)
+        half = np.zeros((*weights.shape[:-1], self.size, self.size))
+        half[..., self.u, self.v] = weights  # no two slots share a cell
         return half + half.mT
 
     def apply(self, weights: Floats, x: Floats) -> Floats:
@@ -117,3 +129,35 @@ class Slots:
     def trace_gradient(self, gamma: Floats) -> Floats:
         """tr(Dₐ Γ) for each parameter."""
         return self.to_parameters(gamma[..., self.u, self.v] + gamma[..., self.v, self.u])
+
+
+def _by_gathering(x: Floats, z: Floats) -> Callable[[Indices], Floats]:
+    # With the batch last, each gathered entry is one contiguous block.
+    x, z = (matrix.reshape(*matrix.shape[:2], -1).T.copy() for matrix in (x, z))
+    length = max(_CHUNK_ENTRIES // z[0].size, 32)
+
+    def of_cells(cells: Indices) -> Floats:
+        pairs = np.empty((cells.shape[1], z.shape[2]))
+        for first in range(0, len(pairs), length):
+            chunk = cells[:, first : first + length]
+            at_x, at_z = x.take(chunk, axis=0), z.take(chunk, axis=0)
+            np.einsum("cqpb,cqpb->qb", at_x, at_z[::-1], out=pairs[first : first + length])
+        return pairs
+
+    return of_cells
+
+
+def _placement(columns: Indices, width: int, values: Floats) -> Any:
+    """A matrix with one entry in each row, which is sparse if it is large."""
+    rows = np.arange(len(columns))
+    if len(columns) > _FEW_SLOTS:
+        return scipy.sparse.csr_array((values, (rows, columns)), shape=(len(columns), width))
+    matrix = np.zeros((len(columns), width))
+    matrix[rows, columns] = values
+    return matrix
+
+
+def _times(values: Floats, placement: Any) -> Floats:
+    if isinstance(placement, np.ndarray):
+        return values @ placement
+    return (values.reshape(-1, values.shape[-1]) @ placement).reshape(*values.shape[:-1], placement.shape[1])

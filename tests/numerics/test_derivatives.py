@@ -11,6 +11,7 @@ from scipy import stats
 
 from lavpy.data.resamples import Plan
 from lavpy.data.sample import Moments
+from lavpy.estimators.search import best_fit
 from lavpy.numerics import casewise
 from lavpy.numerics.casewise import casewise_scores, first_order_information
 from lavpy.numerics.likelihood import Likelihood
@@ -97,3 +98,15 @@ def test_members_that_share_their_parameters_equal_separate_ones(example):
     shift = np.random.default_rng(1).normal(size=(3, len(theta))) * problem.model.is_intercept
     change = sum(block.score_change(shift) for block in shared.blocks)
     assert_same(shared.score + change, resampled.at(theta + shift).score)
+
+
+def test_large_models_get_the_same_derivatives(hs, monkeypatch):
+    def derivatives():
+        data = hs.assign(x1=hs.x1.mask(hs.index % 7 == 0), x2=hs.x2.mask(hs.index % 5 == 0))
+        problem = problem_of("f =~ x1 + c(a, a)*x2 + c(a, b)*x3 + x4; f ~ x5", data, group="school", missing="fiml")
+        point = problem.likelihood.at(best_fit(problem).theta)
+        return np.vstack([point.observed_information[0], point.score, bias_penalty(point).gradient])
+
+    usual = derivatives()
+    monkeypatch.setattr("lavpy.numerics.slots._FEW_SLOTS", 3)
+    np.testing.assert_allclose(derivatives(), usual, atol=1e-7)

@@ -1,0 +1,57 @@
+"""A block depends on few of a model's parameters. It computes with those alone, and the sums are formed here."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from lavpy.arrays import Floats, Indices
+
+
+class Subset:
+    """Some of `total` parameters, in the order of `indices`."""
+
+    def __init__(self, indices: Indices, total: int) -> None:
+        self.indices, self.total = indices, total
+        self.is_whole = len(indices) == total and bool((indices == np.arange(total)).all())
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    def of_vector(self, vector: Floats) -> Floats:
+        """Their entries along the last axis."""
+        return vector if self.is_whole else vector[..., self.indices]
+
+    def of_matrix(self, matrix: Floats) -> Floats:
+        return matrix if self.is_whole else matrix[..., self.indices[:, None], self.indices]
+
+    def widened(self, vector: Floats) -> Floats:
+        """With zeros for the other parameters along the last axis."""
+        return sum_vectors([(self, vector)])
+
+
+def sum_vectors(parts: Iterable[tuple[Subset, Floats]]) -> Floats:
+    total: Floats | None = None
+    for subset, part in parts:
+        if subset.is_whole:
+            total = part if total is None else total + part
+        else:
+            total = np.zeros((*part.shape[:-1], subset.total)) if total is None else total.copy()
+            total[..., subset.indices] += part
+    assert total is not None
+    return total
+
+
+def sum_matrices(parts: Iterable[tuple[Subset, Floats]]) -> Floats:
+    """The parts are taken one at a time, so that only one is held."""
+    total, is_own = None, False
+    for subset, part in parts:
+        if total is None and subset.is_whole:
+            total = part
+            continue
+        if not is_own:  # the batch stays the contiguous axis, as in the parts
+            total = np.zeros((subset.total, subset.total, *part.shape[:-2])).T if total is None else total.copy("K")
+            is_own = True
+        assert total is not None
+        total[..., subset.indices[:, None], subset.indices] += part
+    assert total is not None
+    return total
