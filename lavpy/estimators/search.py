@@ -1,20 +1,22 @@
 """The search for the maximum likelihood or least-squares estimate."""
 
+import math
+
 import numpy as np
 
 from lavpy.arrays import Floats
 from lavpy.errors import listing
+from lavpy.estimators.doubts import has_rival_structure, is_improper
 from lavpy.estimators.estimate import Estimate, Problem
-from lavpy.estimators.starts import feasible_start, scattered_starts
-from lavpy.model.compiled import Model
+from lavpy.estimators.starts import anchored_starts, feasible_start, scattered_starts
 from lavpy.model.constraints import contradiction
-from lavpy.model.markers import weak_markers
 from lavpy.model.signs import orient_factors
 from lavpy.numerics.constrained import violated
 from lavpy.numerics.linalg import invert
 from lavpy.numerics.newton import Optimum
 
-_RESTARTS = 16
+_SCATTERED, _ANCHORED = 16, 48  # further starts of a small model
+_SMALL, _LARGE = 100, 1000  # parameters
 
 
 @np.errstate(all="ignore")
@@ -28,12 +30,9 @@ def best_fit(problem: Problem) -> Estimate:
         first = problem.climb(problem.surface, feasible_start(problem)[None])
     theta, iterations = first.theta[0], int(first.iterations[0])
     found = _is_maximum(problem, first, 0)
-    if found and not _is_suspect(model, theta):
+    if found and not _is_doubtful(problem, theta):
         return Estimate(orient_factors(model, theta), iterations, "Newton")
-    # Each member of a batch holds a Hessian, so large models get fewer.
-    others = problem.climb(
-        problem.surface, np.array(list(scattered_starts(problem, _RESTARTS if len(theta) <= 100 else 3)))
-    )
+    others = _climb_from_further_starts(problem, max_evaluations=70 if found else 200)
     best = next((member for member in np.argsort(-others.value) if _is_maximum(problem, others, member)), None)
     if best is None and not found:
         _refuse_contradictions(problem, np.vstack([theta, others.theta]))
@@ -46,9 +45,18 @@ def best_fit(problem: Problem) -> Estimate:
     return Estimate(orient_factors(model, others.theta[best]), iterations, "Newton", caveats=caveats)
 
 
-def _is_suspect(model: Model, theta: Floats) -> bool:
-    """A negative variance or a weak marker often means that the likelihood has several maxima."""
-    return bool((theta[model.is_variance] < 0).any()) or any(weak_markers(model, theta))
+def _is_doubtful(problem: Problem, theta: Floats) -> bool:
+    return len(theta) <= _LARGE and (is_improper(problem, theta) or has_rival_structure(problem, theta))
+
+
+def _climb_from_further_starts(problem: Problem, max_evaluations: int) -> Optimum:
+    """Each start costs as much as a fit, so larger models get fewer. Each member of a batch holds a Hessian."""
+    size = len(problem.model.start)
+    scattered = scattered_starts(problem, _SCATTERED if size <= _SMALL else 3 if size <= _LARGE else 1)
+    starts = np.array([*scattered, *anchored_starts(problem, int(_ANCHORED * min((_SMALL / size) ** 2, 1)))])
+    batches = np.array_split(starts, math.ceil(len(starts) / (16 * problem.likelihood.capacity)))
+    found = (problem.climb(problem.surface, batch, max_evaluations=max_evaluations) for batch in batches)
+    return Optimum(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def _is_maximum(problem: Problem, optimum: Optimum, member: int) -> bool:

@@ -1,12 +1,15 @@
 """Further start values, for when the first ones lead nowhere. None depends on the variables' units."""
 
+import math
 from collections.abc import Iterator
+from itertools import islice, product
 
 import numpy as np
 
 from lavpy.arrays import Floats
 from lavpy.errors import ModelError, listing
 from lavpy.estimators.estimate import Problem
+from lavpy.model.compiled import start_and_units
 from lavpy.model.start import fit_intercepts
 
 
@@ -34,6 +37,28 @@ def scattered_starts(problem: Problem, count: int) -> Iterator[Floats]:
         theta = signs * model.start * np.exp(noise) + 0.2 * model.units * random.standard_normal(len(noise))
         theta = np.where(model.is_variance, np.maximum(model.start, model.units / 4) * np.exp(noise), theta)
         yield _tidy(problem, np.where(model.is_dispersion & ~model.is_variance, 0.2 * model.start, theta))
+
+
+def anchored_starts(problem: Problem, count: int) -> Iterator[Floats]:
+    """Starts in which each factor is nearly the same thing as one of its indicators.
+
+    The maxima of a misspecified factor model differ in which cluster of indicators each factor follows. If there are
+    more combinations than `count`, every indicator gets its turn as often as any other of its factor.
+    """
+    model, random = problem.model, np.random.default_rng(0)
+    loadings = [row for row in model.table.rows if row.op == "=~" and (row.free or row.marker)]
+    indicators: dict[str, dict[str, None]] = {}
+    for row in loadings:
+        indicators.setdefault(row.lhs, {})[row.rhs] = None
+    choices = [list(names) for names in indicators.values()]
+    if math.prod(map(len, choices)) <= count:
+        combinations = list(product(*choices))
+    else:
+        turns = ([name for _ in range(count // len(own) + 1) for name in random.permutation(own)] for own in choices)
+        combinations = list(dict.fromkeys(islice(zip(*turns, strict=False), count)))
+    for anchors in combinations if indicators else ():
+        named = dict(zip(indicators, anchors, strict=True))
+        yield _tidy(problem, start_and_units(model.table, model.templates, problem.sample, named)[0])
 
 
 def _tidy(problem: Problem, theta: Floats) -> Floats:

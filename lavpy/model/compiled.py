@@ -1,6 +1,7 @@
 """The compiled model: everything an estimator needs to know about the parameters, as arrays."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -89,7 +90,7 @@ def compile_model(table: ParameterTable, sample: Sample, *, bounds: str = "none"
         )
         for number, (roles, group) in enumerate(zip(table.roles, sample.groups, strict=True), start=1)
     )
-    start, units = _start_and_units(table, templates, sample)
+    start, units = start_and_units(table, templates, sample, {})
     constraints, written = compile_constraints(table, units)
     lower, upper = _bounds(table, sample, written, bounds, std_lv)
     is_intercept, is_variance, is_dispersion = _kinds(table)
@@ -114,12 +115,14 @@ def _kinds(table: ParameterTable) -> Flags:
     return kinds[1:].T
 
 
-def _start_and_units(table: ParameterTable, templates: tuple[Template, ...], sample: Sample) -> tuple[Floats, Floats]:
+def start_and_units(
+    table: ParameterTable, templates: tuple[Template, ...], sample: Sample, anchors: Mapping[str, str]
+) -> tuple[Floats, Floats]:
     """Each parameter's mean over the rows that share it."""
     parameters, starts, units = [], [], []
     for template, group in zip(templates, sample.groups, strict=True):
         spread = response_spread(template)
-        values, deviation = start_values(template, table.rows, group.cov * spread * spread[:, None])
+        values, deviation = start_values(template, table.rows, group.cov * spread * spread[:, None], anchors)
         if template.responses is not None and group.ordinal is not None:
             responses, sample_thresholds = template.responses, np.concatenate(list(group.ordinal.thresholds.values()))
             for entries, guesses in (

@@ -5,7 +5,7 @@ solution. Paths and covariances then start from regressions and correlations amo
 proxies. Every step scales with the data, so the optimizer's course does not depend on the units.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.linalg import lapack
@@ -16,10 +16,15 @@ from lavpy.model.template import Template
 from lavpy.partable.table import Row
 
 
-def start_values(template: Template, rows: Sequence[Row], cov: Floats) -> tuple[Floats, Floats]:
-    """Start values for the template's rows, intercepts aside, and a standard deviation for each node."""
-    guess = _Guess(template, rows, cov)
-    guess.measure_latent_variables()
+def start_values(
+    template: Template, rows: Sequence[Row], cov: Floats, anchors: Mapping[str, str]
+) -> tuple[Floats, Floats]:
+    """Start values for the template's rows, intercepts aside, and a standard deviation for each node.
+
+    A factor in `anchors` starts as nearly the same thing as the indicator named there.
+    """
+    guess, index = _Guess(template, rows, cov), {name: node for node, name in enumerate(template.nodes)}
+    guess.measure_latent_variables({index[f]: index[i] for f, i in anchors.items() if f in index and i in index})
     guess.regress()
     guess.fill_residual_covariances()
     return template.row_values(guess.matrices[None])[0], guess.deviation
@@ -66,6 +71,10 @@ def _one_factor_loadings(correlations: Floats) -> Floats:
     return np.copysign(np.sqrt(np.maximum(communalities, 0.05)), vectors[:, -1])
 
 
+def _anchored_loadings(correlations_with_anchor: Floats) -> Floats:
+    return np.copysign(np.clip(np.abs(correlations_with_anchor), 0.05, 0.95), correlations_with_anchor)
+
+
 class _Guess:
     """One group's A and S while they are being filled in."""
 
@@ -102,7 +111,7 @@ class _Guess:
                 else:
                     self._open[cell] = True
 
-    def measure_latent_variables(self) -> None:
+    def measure_latent_variables(self, anchors: Mapping[int, int]) -> None:
         waiting = {node: indicators or self._stand_ins(node) for node, indicators in self._indicators.items()}
         while waiting:
             ready = [node for node, needed in waiting.items() if waiting.keys().isdisjoint(needed)]
@@ -110,7 +119,7 @@ class _Guess:
                 indicators = np.array([i for i in waiting[node] if i not in waiting], dtype=np.intp)
                 del waiting[node]
                 if len(indicators):
-                    self._measure(node, indicators)
+                    self._measure(node, indicators, indicators == anchors.get(node, -1))
                 else:
                     self._compose(node)
 
@@ -122,10 +131,12 @@ class _Guess:
         self._is_loading[:, phantom] = affected
         return np.flatnonzero(affected).tolist()
 
-    def _measure(self, factor: int, indicators: Indices) -> None:
+    def _measure(self, factor: int, indicators: Indices, is_anchor: Flags) -> None:
         cov = self._cov[indicators[:, None], indicators]
         spread = np.sqrt(cov.diagonal())
-        loadings = _one_factor_loadings(cov / spread / spread[:, None])
+        correlations = cov / spread / spread[:, None]
+        is_anchored = np.count_nonzero(is_anchor) > 0
+        loadings = _anchored_loadings(correlations[is_anchor][0]) if is_anchored else _one_factor_loadings(correlations)
         given = self._paths[indicators, factor] / self.deviation[indicators]
         if given.any():
             scale = np.abs(given) @ np.abs(loadings) / (given @ given)
@@ -134,7 +145,8 @@ class _Guess:
             scale = np.sqrt(abs(self._residual_cov[factor, factor])) or 1.0
             loadings *= np.sign(loadings[0])
         self.deviation[factor] = scale
-        self._set_proxy(factor, indicators, loadings / (loadings @ loadings))
+        weights = loadings / (1 - loadings**2) if is_anchored else loadings
+        self._set_proxy(factor, indicators, weights / (weights @ loadings))
         shares = loadings / np.sqrt(self._is_loading[indicators].sum(axis=1))  # cross-loadings share the variance
         is_open = self._open[0, indicators, factor]
         self._paths[indicators[is_open], factor] = (shares * self.deviation[indicators] / scale)[is_open]
