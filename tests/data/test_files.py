@@ -163,7 +163,7 @@ def test_small_shapes(read):
     assert read('a,b\n"1,234.5",1 000\n').iloc[0].tolist() == [1234.5, 1000]
 
 
-def test_cases_that_resemble_margins_stay(read):
+def test_cases_that_resemble_totals_stay(read):
     assert list(read("x,y\nNA,NA\n1,2\n3,5\n")) == ["x", "y"]
     assert read("sex,a\nF,1\nF,2\nM,7\n").shape == (3, 2)
     assert read("a;b\n1,5;-99,9\n2;3\n", na_values="-99,9")["b"].isna().tolist() == [True, False]

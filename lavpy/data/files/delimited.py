@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lavpy.data.files.header import SAMPLE_SIZE, filled, find_header
-from lavpy.data.files.margins import without_margins
+from lavpy.data.files.non_cases import only_cases
 from lavpy.data.files.separators import WHITESPACE, find_separator, leading_records, split_lines
 from lavpy.data.files.spelling import MISSING, plain_number
 from lavpy.data.files.table import are_row_names, build_frame, tidy_cells, trimmed
@@ -131,7 +131,7 @@ def _rectangle(cells: pd.DataFrame, widths: "pd.Series", names: list[str], sep: 
     needed = max((position + 1 for position, name in enumerate(names) if name), default=room)
     cells = cells.reindex(columns=range(max(room, cells.shape[1])))
     is_ragged = (widths < needed) | cells.iloc[:, room:].notna().any(axis="columns")
-    cells = without_margins(cells.iloc[:, :room], names, set(widths.index[is_ragged]))
+    cells = only_cases(cells.iloc[:, :room], names, set(widths.index[is_ragged]))
     if len(ragged := cells.index[is_ragged[cells.index]]):
         separator = "white space" if sep == WHITESPACE else repr(sep)
         raise DataError(

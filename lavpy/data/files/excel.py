@@ -8,7 +8,7 @@ import pandas as pd
 
 from lavpy.data.files.header import SAMPLE_SIZE, filled, find_header
 from lavpy.data.files.libraries import reading_as
-from lavpy.data.files.margins import without_margins
+from lavpy.data.files.non_cases import only_cases
 from lavpy.data.files.spelling import is_number
 from lavpy.data.files.table import build_frame, tidy_cells, trimmed
 from lavpy.errors import DataError, OptionError, did_you_mean, listing, sentences
@@ -30,7 +30,7 @@ def read_excel(
     body = [cells + [None] * (width - len(cells)) for cells in rows[number:]]
     index = pd.RangeIndex(number + 1, len(rows) + 1, name="row")
     cells = tidy_cells(pd.DataFrame(body, index, range(width), dtype=object))
-    cells = without_margins(cells, names, set())
+    cells = only_cases(cells, names, set())
     return build_frame(cells, names, na_values=na_values, decimal=decimal, likely_mark=None)
 
 

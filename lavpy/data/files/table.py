@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from lavpy.data.files.conversion import convert
-from lavpy.data.files.margins import report_unlabelled_totals
 from lavpy.data.files.missing import codes_by_position
+from lavpy.data.files.non_cases import report_unlabelled_totals
 from lavpy.data.files.spelling import MISSING
 from lavpy.errors import DataError, warn
 

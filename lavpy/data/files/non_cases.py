@@ -23,7 +23,7 @@ _NOTE = re.compile(r"[*#†]|(notes?|sources?)\s*[:.]", re.I)
 _DEPTH, _DEPTH_OF_TOTALS = 30, 8
 
 
-def without_margins(cells: pd.DataFrame, names: Sequence[str], short: set[int]) -> pd.DataFrame:
+def only_cases(cells: pd.DataFrame, names: Sequence[str], short: set[int]) -> pd.DataFrame:
     """`short` holds the numbers of the lines that have too few cells."""
     sample = cells.iloc[:: max(1, len(cells) // 100)].to_numpy(dtype=object)
     numeric = np.array([sum(map(is_number, column)) > sum(map(is_text, column)) for column in sample.T], dtype=bool)
