@@ -56,10 +56,6 @@ SPELLINGS = {
     "decimal commas": EUROPEAN,
     "quoted decimal commas": CLEAN.replace("1.5", '"1,5"').replace("-2.25", '"-2,25"'),
     "declared separator": "sep=;\n" + EUROPEAN,
-    "title": "Scores\n\n" + CLEAN,
-    "padded titles": "Scores,,\nWave 2,,\n,,\n" + CLEAN,
-    "title with commas": "Scores, wave 2\nMade in Ghent, Belgium\n" + EUROPEAN,
-    "title with a number": "Wave,2\n" + CLEAN,
     "empty first column": "".join(f",{line}\n" for line in CLEAN.splitlines()),
     "separator after the cases only": CLEAN.replace("a\n", "a,\n").replace("b\n", "b,\n"),
     "full-width digits": CLEAN.replace("1.5", "１．５"),
@@ -76,7 +72,7 @@ def test_spellings_of_one_table(read, content):
     ("content", "message"),
     [
         (CLEAN.encode("cp1252"), "line 1 has 'école'.*encoding="),
-        (b"Caf\xe9\n" + CLEAN.encode(), "line 1 has 'Café'"),
+        ("Scores, wave 2\nMade in Ghent, Belgium\n" + EUROPEAN, "from line 3.*lines 1, 2.*title.*header_row=3"),
         (CLEAN + "Total,6.25,\n", "line 6 .'Total'"),
         (CLEAN + "\nMean,2.1,\nSD,1.2,\nSource: a survey\n", "lines 7, 8, 9"),
         (CLEAN + "Collected in 1939,,\n", "line 6"),
@@ -134,6 +130,11 @@ def test_refused_text(read, content, message):
         read(content)
 
 
+def test_a_file_joined_from_two_encodings(read):
+    with pytest.warns(LavpyWarning, match="line 1 has 'Café'"):
+        assert_clean(read(b"Caf\xe9\n" + CLEAN.encode(), header_row=2))
+
+
 def test_options_settle_doubts(read):
     assert_clean(read(CLEAN.encode("cp1252"), encoding="cp1252"))
     assert_clean(read(CLEAN.replace(",", ":"), sep=":"))
@@ -180,7 +181,7 @@ def test_a_code_does_not_settle_the_decimal_mark():
 
 
 def test_index_counts_lines(read):
-    frame = read('Title\n\na,b\n1,"two\nlines"\n\n3,x\n')
+    frame = read('Title\n\na,b\n1,"two\nlines"\n\n3,x\n', header_row=3)
     assert (frame.index.name, list(frame.index)) == ("line", [4, 7])
 
 
@@ -237,7 +238,7 @@ def test_excel(workbook):
     rows = [["Scores"], [], [None, "id", "x ", "école"], [None, 1, 1.5, "a"], [None, 2, "NA", "b"], []]
     rows += [[None, 3, "-2,25", "a"], [None, 4, 7, "b"], [None, "Total", "=SUM(C4:C8)"]]
     with pytest.warns(LavpyWarning, match="row 9"):
-        frame = read_data(workbook(notes=[["About the data"]], data=rows))
+        frame = read_data(workbook(notes=[["About the data"]], data=rows), header_row=3)
     assert_clean(frame)
     assert list(frame.index) == [4, 5, 7, 8]
 
@@ -266,7 +267,7 @@ def test_a_larger_sheet_of_text_is_a_rival(workbook):
 
 def test_old_excel():
     pytest.importorskip("xlrd")
-    assert read_data(FILES / "old.xls").to_dict() == {"x": {4: 1.5, 5: 2.5}, "y": {4: "2", 5: "#DIV/0!"}}
+    assert read_data(FILES / "old.xls", header_row=3).to_dict() == {"x": {4: 1.5, 5: 2.5}, "y": {4: "2", 5: "#DIV/0!"}}
 
 
 def test_spss(tmp_path):
@@ -303,6 +304,8 @@ def test_parquet(tmp_path):
         ("a.xls", b"\xd0\xcf\x11\xe0", "xlrd"),
         ("a.sav", b"$FL2", "pyreadstat"),
         ("a.dta", b"<stata_dta>", "pandas"),
+        ("a.sas7bdat", b"", "pyreadstat"),
+        ("a.RData", b"RDX3\n", "rdata"),
         ("a.parquet", b"PAR1", "pyarrow"),
         ("a.rds", b"\x1f\x8b", "rdata"),
     ],

@@ -55,7 +55,7 @@ def _with_code_page(raw: bytes) -> str:
 
 def _refuse_binary(text: str) -> None:
     if len(_CONTROL.findall(text, 0, 4096)) > min(len(text), 4096) / 50:
-        raise DataError("It is neither a text file nor an Excel, SPSS, Stata, Parquet or .rds file.")
+        raise DataError("It is neither a text file nor a workbook or an SPSS, SAS, Stata, Parquet or R file.")
     if (position := text.find("\0")) >= 0:
         line = text.count("\n", 0, position) + 1
         raise DataError(f"Line {line} holds a zero byte, so the file is damaged or not text. Export the data again.")

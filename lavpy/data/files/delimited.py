@@ -9,7 +9,13 @@ import pandas as pd
 
 from lavpy.data.files.header import SAMPLE_SIZE, filled, find_header
 from lavpy.data.files.non_cases import only_cases
-from lavpy.data.files.separators import WHITESPACE, find_separator, leading_records, split_lines
+from lavpy.data.files.separators import (
+    WHITESPACE,
+    find_separator,
+    leading_records,
+    split_lines,
+    with_tabs_between_names,
+)
 from lavpy.data.files.spelling import MISSING, plain_number
 from lavpy.data.files.table import are_row_names, build_frame, tidy_cells, trimmed
 from lavpy.errors import DataError, warn
@@ -28,13 +34,15 @@ def read_delimited(
         sep, lines[0] = sep or declared[1], ""
     skipped = (header_row or 1) - 1
     sample = lines[skipped : skipped + SAMPLE_SIZE] or [""]
-    sep = sep or find_separator(sample)
+    if sep is None:
+        sep = find_separator(sample)
+        sample = with_tabs_between_names(sample) if sep == "\t" else sample
     records = leading_records(sample, sep, skipped + 1)
     if sum(bool(filled(cells)) for _, cells in records) < 3:
         # An open quote or many empty lines may have cut the sample short.
         records = list(split_lines(lines, sep))
     number, header = find_header(records, header_row, "line")
-    end = number + sum(str(cell).count("\n") for cell in header)
+    end = number + sum(str(cell).count("\n") for cell in dict(records).get(number, []))
     body, names = lines[end:], [trimmed(cell) for cell in header]
 
     mark = decimal or _likely_mark([cell.strip() for line, cells in records if line > number for cell in cells], sep)
@@ -50,7 +58,7 @@ def read_delimited(
                 f"read as row names, as R does. Confirm this with header_row={number}, or add the missing name."
             )
         names = ["", *names]
-    cells = _rectangle(cells, widths, names, sep)
+    cells = _rectangle(cells, widths, names, sep, na_values)
     names = names and (names + [""] * cells.shape[1])[: cells.shape[1]]
     return build_frame(cells, names, na_values=na_values, decimal=decimal, likely_mark=mark)
 
@@ -123,7 +131,7 @@ def _lacks_first_name(names: list[str], cells: pd.DataFrame, widths: "pd.Series"
     return bool(longer.iloc[:, len(names)].notna().any()) and are_row_names(longer.iloc[:, 0])
 
 
-def _rectangle(cells: pd.DataFrame, widths: "pd.Series", names: list[str], sep: str) -> pd.DataFrame:
+def _rectangle(cells: pd.DataFrame, widths: "pd.Series", names: list[str], sep: str, na_values: object) -> pd.DataFrame:
     """The cases, after checking that each has a cell for every name."""
     if not len(cells):
         return cells
@@ -131,7 +139,7 @@ def _rectangle(cells: pd.DataFrame, widths: "pd.Series", names: list[str], sep: 
     needed = max((position + 1 for position, name in enumerate(names) if name), default=room)
     cells = cells.reindex(columns=range(max(room, cells.shape[1])))
     is_ragged = (widths < needed) | cells.iloc[:, room:].notna().any(axis="columns")
-    cells = only_cases(cells.iloc[:, :room], names, set(widths.index[is_ragged]))
+    cells = only_cases(cells.iloc[:, :room], names, set(widths.index[is_ragged]), na_values)
     if len(ragged := cells.index[is_ragged[cells.index]]):
         separator = "white space" if sep == WHITESPACE else repr(sep)
         raise DataError(

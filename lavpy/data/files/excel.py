@@ -1,6 +1,8 @@
-"""Reading Excel workbooks. Unlike pandas.read_excel, this keeps error cells such as #DIV/0! as text."""
+"""Reading Excel and .ods workbooks. Unlike pandas.read_excel, this keeps error cells such as #DIV/0! as text."""
 
+import datetime
 import io
+import zipfile
 from contextlib import closing
 from typing import Any
 
@@ -11,7 +13,7 @@ from lavpy.data.files.libraries import reading_as
 from lavpy.data.files.non_cases import only_cases
 from lavpy.data.files.spelling import is_number
 from lavpy.data.files.table import build_frame, tidy_cells, trimmed
-from lavpy.errors import DataError, OptionError, did_you_mean, listing, sentences
+from lavpy.errors import DataError, OptionError, did_you_mean, listing, sentences, warn
 from lavpy.extras import require
 
 _Rows = list[list[object]]
@@ -20,18 +22,33 @@ _Rows = list[list[object]]
 def read_excel(
     raw: bytes, *, sheet: str | int | None, decimal: str | None, header_row: int | None, na_values: object
 ) -> pd.DataFrame:
-    with reading_as("an Excel workbook", "Save the data as .xlsx or CSV."):
-        sheets = _xlsx_sheets(raw) if raw.startswith(b"PK") else _xls_sheets(raw)
-    rows = _chosen(sheets, sheet)
+    rows = _chosen(_sheets(raw), sheet)
+    width = max(map(len, rows), default=0)
+    rows = [cells + [None] * (width - len(cells)) for cells in rows]
     records = [(number, cells) for number, cells in enumerate(rows, 1) if filled(cells) and number >= (header_row or 0)]
     number, header = find_header(records[:SAMPLE_SIZE] or list(enumerate(rows, 1)), header_row, "row")
-    width = max(map(len, rows))
-    names = [trimmed(cell) for cell in header] + [""] * (width - len(header)) if header else []
-    body = [cells + [None] * (width - len(cells)) for cells in rows[number:]]
+    names = [trimmed(cell) for cell in header]
     index = pd.RangeIndex(number + 1, len(rows) + 1, name="row")
-    cells = tidy_cells(pd.DataFrame(body, index, range(width), dtype=object))
-    cells = only_cases(cells, names, set())
+    cells = tidy_cells(pd.DataFrame(rows[number:], index, range(width), dtype=object))
+    cells = only_cases(cells, names, set(), na_values)
     return build_frame(cells, names, na_values=na_values, decimal=decimal, likely_mark=None)
+
+
+def _sheets(raw: bytes) -> dict[str, _Rows]:
+    with reading_as("a workbook", "Save the data as .xlsx or CSV."):
+        if not raw.startswith(b"PK"):
+            return _xls_sheets(raw)
+        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+            if "content.xml" not in archive.namelist():
+                return _xlsx_sheets(raw)
+            n_errors = archive.read("content.xml").count(b'calcext:value-type="error"')
+        sheets = _ods_sheets(raw)
+    if n_errors:
+        warn(
+            f"The workbook has errors such as #DIV/0! in {n_errors} of its cells, which may have been read as missing. "
+            "Correct them, or save it as .xlsx to see where they are."
+        )
+    return sheets
 
 
 def _chosen(sheets: dict[str, _Rows], sheet: str | int | None) -> _Rows:
@@ -80,6 +97,19 @@ def _xlsx_cells(raw: bytes, computed: bool) -> dict[str, list[Any]]:
 def _xlsx_value(cell: Any, result: Any) -> object:
     never_computed = cell.data_type == "f" and result.value is None and result.data_type == "n"
     return str(getattr(cell.value, "text", cell.value)) if never_computed else result.value
+
+
+def _ods_sheets(raw: bytes) -> dict[str, _Rows]:
+    calamine = require("python_calamine", "ods", "Reading an .ods file")
+    book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(raw))
+
+    def value(cell: object) -> object:
+        if type(cell) is datetime.date:
+            return datetime.datetime.combine(cell, datetime.time())
+        return int(cell) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53 else cell
+
+    sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
+    return {name: [list(map(value, cells)) for cells in rows] for name, rows in sheets.items()}
 
 
 def _xls_sheets(raw: bytes) -> dict[str, _Rows]:

@@ -34,6 +34,12 @@ def codes_by_position(names: list[object], na_values: object) -> list[list[objec
     return [_as_list(na_values.get(name)) for name in names]
 
 
+def declared_words(na_values: object) -> set[str]:
+    """The codes that are texts, for whichever column."""
+    lists = map(_as_list, na_values.values() if isinstance(na_values, Mapping) else [na_values])
+    return {code.strip() for codes in lists for code in codes if isinstance(code, str)}
+
+
 def _as_list(codes: object) -> list[object]:
     if codes is None:
         return []
@@ -63,15 +69,18 @@ def _without(column: "pd.Series", codes: list[object]) -> "pd.Series":
     texts = {code.strip() for code in codes if isinstance(code, str)}
     numbers = {number for number in map(_as_code, codes) if not np.isnan(number)}
 
-    def is_code(value: object) -> bool:
-        return (isinstance(value, str) and value.strip() in texts) or _as_code(value) in numbers
+    def are_codes(values: Iterable[object]) -> "np.ndarray":
+        cells = list(values)
+        is_word = np.array([isinstance(cell, str) and cell.strip() in texts for cell in cells], dtype=bool)
+        return is_word | _equals_any(np.array([_as_code(cell) for cell in cells], dtype=float), numbers)
 
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return column.cat.remove_categories([level for level in column.cat.categories if is_code(level)])
+        return column.cat.remove_categories(column.cat.categories[are_codes(column.cat.categories)])
     if column.dtype.kind in "fiu":
-        return column.mask(_equals_any(column, numbers))
+        values = column.to_numpy(dtype=float, na_value=np.nan)
+        return column.mask(_equals_any(values, numbers) if column.dtype.kind == "f" else np.isin(values, list(numbers)))
     cells = column.astype(object)
-    found = np.array([is_code(cell) for cell in cells], dtype=bool)
+    found = are_codes(cells)
     if not found.any():
         return column
     rest = cells.mask(found)
@@ -79,8 +88,15 @@ def _without(column: "pd.Series", codes: list[object]) -> "pd.Series":
     return converted if converted.isna().equals(rest.isna()) else column.mask(found)
 
 
-def _equals_any(column: "pd.Series", numbers: set[float]) -> "np.ndarray":
-    # A code such as -99.9 is another number in single precision.
-    precision = np.float32 if getattr(column.dtype, "itemsize", 8) == 4 and column.dtype.kind == "f" else np.float64
-    with np.errstate(over="ignore"):
-        return np.isin(column.to_numpy(dtype=precision, na_value=np.nan), np.array(list(numbers), dtype=precision))
+def _equals_any(values: "np.ndarray", numbers: set[float]) -> "np.ndarray":
+    """Single precision turns -99.9 into -99.90000153, which stays when the column is widened or written as text."""
+    found = np.isin(values, list(numbers))
+    with np.errstate(over="ignore", invalid="ignore"):
+        single, codes = values.astype(np.float32), np.array(list(numbers), dtype=np.float32)
+    is_single = np.array_equal(single, values, equal_nan=True)
+    for number, code in zip(numbers, codes, strict=True):
+        # 99999999 becomes 100000000, which may be a true value if the column shows that it can tell them apart.
+        was_rounded = is_single and abs(number) > 2**24
+        if np.isfinite(code) and (was_rounded or not float(code).is_integer()):
+            found |= single == code
+    return found

@@ -2,10 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
 
+from lavpy.data.files.captions import count_captions, is_text_above_numbers, lacks_answers, suspect_captions
+from lavpy.data.files.missing import declared_words
 from lavpy.data.files.spelling import is_number, is_text
 from lavpy.errors import listing, warn
 
@@ -23,13 +26,19 @@ _NOTE = re.compile(r"[*#†]|(notes?|sources?)\s*[:.]", re.I)
 _DEPTH, _DEPTH_OF_TOTALS = 30, 8
 
 
-def only_cases(cells: pd.DataFrame, names: Sequence[str], short: set[int]) -> pd.DataFrame:
+def only_cases(cells: pd.DataFrame, names: Sequence[str], short: set[int], na_values: object) -> pd.DataFrame:
     """`short` holds the numbers of the lines that have too few cells."""
     sample = cells.iloc[:: max(1, len(cells) // 100)].to_numpy(dtype=object)
     numeric = np.array([sum(map(is_number, column)) > sum(map(is_text, column)) for column in sample.T], dtype=bool)
-    top = _count_labels(cells, numeric)
-    _report(cells.iloc[:top], "text above the numbers, like a second header", "pass header_row= if it holds the names")
-    cells = cells.iloc[top:]
+    codes = declared_words(na_values)
+    top = count_captions(cells, names, numeric, codes)
+    _report(cells.iloc[:top], "captions, like a second header", "pass header_row= if it holds the names")
+    cells = _with_unanswered_start(cells.iloc[top:], numeric, codes)
+    if names and (captions := suspect_captions(cells, codes)):
+        warn(
+            f"The texts in {cells.index.name} {cells.index[0]} ({listing(captions, 3)}) suggest a second header, but "
+            "that was read as a case. Delete it from the file, unless it is one."
+        )
     end = _end_of_cases(cells, numeric, short)
     _report(cells.iloc[end:], "totals or notes below the data", "correct the file if it is a case")
     cells = cells.iloc[:end]
@@ -79,12 +88,20 @@ def _report(rows: pd.DataFrame, content: str, advice: str) -> None:
         )
 
 
-def _count_labels(cells: pd.DataFrame, numeric: "np.ndarray") -> int:
-    """How many leading rows hold question texts or units."""
-    for count, row in enumerate(cells.iloc[:_DEPTH].to_numpy(dtype=object)):
-        if any(map(is_number, row)) or sum(map(is_text, row[numeric])) < max(2, numeric.sum() / 2):
-            return count
-    return 0
+def _with_unanswered_start(cells: pd.DataFrame, numeric: "np.ndarray", codes: set[str]) -> pd.DataFrame:
+    """Leading rows of n/a in place of numbers are cases, whose words should not turn every column into text."""
+    rows = cells.iloc[:_DEPTH].to_numpy(dtype=object)
+    leading = list(
+        takewhile(lambda row: is_text_above_numbers(row, numeric) and lacks_answers(row[numeric], codes), rows)
+    )
+    words = sorted({cell for row in leading for cell in row[numeric] if is_text(cell)} - codes)
+    if not words:
+        return cells
+    warn(
+        f"The first case, in {cells.index.name} {cells.index[0]}, has no numbers, so {listing(words)} was read as "
+        f"missing in the columns of numbers. Confirm this with na_values={words!r}."
+    )
+    return cells.mask(cells.isin(words) & numeric)
 
 
 def _is_footer(cells: pd.DataFrame, numeric: "np.ndarray", short: set[int]) -> bool:

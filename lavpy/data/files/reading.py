@@ -2,18 +2,21 @@
 
 import os
 import re
+import threading
 from collections.abc import Iterable, Mapping
 from numbers import Integral
 from pathlib import Path
 
 import pandas as pd
 
+from lavpy.data.files.compression import unpack
 from lavpy.data.files.decoding import check_encoding, decode
 from lavpy.data.files.delimited import read_delimited
 from lavpy.data.files.excel import read_excel
 from lavpy.data.files.missing import apply_na_values
+from lavpy.data.files.r_data import WORKSPACE, read_r
 from lavpy.data.files.separators import WHITESPACE
-from lavpy.data.files.typed import read_parquet, read_rds, read_spss, read_stata
+from lavpy.data.files.typed import read_parquet, read_sas, read_spss, read_stata
 from lavpy.errors import DataError, OptionError, did_you_mean, sentences
 
 _Codes = float | str | Iterable[float | str]
@@ -25,15 +28,31 @@ _SIGNATURES = {
     b"$FL3": "SPSS",
     b"<stata_dta>": "Stata",
     b"PAR1\x15": "Parquet",
+    b"HEADER RECORD*******LIB": "SAS",
+    bytes(12) + b"\xc2\xea\x81\x60": "SAS",
+    b"X\n\0\0\0": "R",
 }
 # Excel's suffixes are absent because many programs give them to plain text.
-_SUFFIXES = {".sav": "SPSS", ".zsav": "SPSS", ".dta": "Stata", ".parquet": "Parquet", ".rds": "R"}
+_SUFFIXES = {
+    ".sav": "SPSS",
+    ".zsav": "SPSS",
+    ".dta": "Stata",
+    ".parquet": "Parquet",
+    ".rds": "R",
+    ".rdata": "R",
+    ".rda": "R",
+    ".sas7bdat": "SAS",
+    ".xpt": "SAS",
+}
 _OPTIONS = {
     "text": ("sep", "decimal", "encoding", "header_row"),
     "Excel": ("sheet", "decimal", "header_row"),
     "SPSS": ("encoding",),
-    "R": ("encoding",),
+    "SAS": ("encoding",),
+    "R": ("encoding", "sheet"),
 }
+# pandas and the readers swap the warnings filters as they work, which goes wrong if two threads overlap.
+_ONE_AT_A_TIME = threading.RLock()
 _SEPARATOR_NAMES = {"tab": "\t", r"\t": "\t", "space": WHITESPACE, "whitespace": WHITESPACE, r"\s+": WHITESPACE}
 
 
@@ -47,14 +66,14 @@ def read_data(
     sheet: str | int | None = None,
     header_row: int | None = None,
 ) -> pd.DataFrame:
-    """Read a delimited text, Excel, SPSS, Stata, Parquet or .rds file.
+    """Read a delimited text, Excel, .ods, SPSS, SAS, Stata, Parquet, .rds or .RData file.
 
     The format and layout are detected. The options settle what the file leaves open.
 
     Parameters
     ----------
     path : str or path-like
-        A local file.
+        A local file, which may be compressed with gzip, bzip2, xz or zip.
     na_values : number, str, list or dict, optional
         Codes for missing values, such as -99, for all columns or as a dict by column. In text and Excel files,
         empty cells, ``NA``, ``NaN``, ``#N/A`` and ``.`` are always missing.
@@ -63,9 +82,9 @@ def read_data(
     decimal : {".", ","}, optional
         The decimal mark. The other character may then separate thousands.
     encoding : str, optional
-        The encoding of a text, SPSS or .rds file, such as ``"cp1250"``.
+        The encoding of a text, SPSS, SAS or R file, such as ``"cp1250"``.
     sheet : str or int, optional
-        The sheet of a workbook, by name or counted from 1.
+        The sheet of a workbook, by name or counted from 1, or the name of a data frame in an .RData file.
     header_row : int, optional
         The line or row that holds the names, counted from 1. With 0 there is none, and the columns are called
         ``V1``, ``V2`` and so on.
@@ -86,7 +105,7 @@ def read_data(
     Warns
     -----
     LavpyWarning
-        If rows such as totals are left out, or the reading rests on a guess.
+        If rows such as titles or totals are left out, or the reading rests on a guess.
 
     Examples
     --------
@@ -105,27 +124,31 @@ def read_data(
     file = _local_file(path)
     try:
         raw = _contents(file)
-        kind = _format(file, raw)
-        _refuse_unused(kind, sep=sep, decimal=decimal, encoding=encoding, sheet=sheet, header_row=header_row)
-        match kind:
-            case "text":
-                text = decode(raw, encoding)
-                frame = read_delimited(text, sep=sep, decimal=decimal, header_row=header_row, na_values=na_values)
-            case "Excel":
-                frame = read_excel(raw, sheet=sheet, decimal=decimal, header_row=header_row, na_values=na_values)
-            case "SPSS":
-                frame = read_spss(file, encoding)
-            case "Stata":
-                frame = read_stata(raw)
-            case "Parquet":
-                frame = read_parquet(raw)
-            case _:
-                frame = read_rds(raw, encoding)
-        if frame.empty:
-            raise DataError("It holds no data.")
+        with _ONE_AT_A_TIME:
+            name, raw = unpack(file.name, raw)
+            kind = _format(name, raw)
+            _refuse_unused(kind, sep=sep, decimal=decimal, encoding=encoding, sheet=sheet, header_row=header_row)
+            match kind:
+                case "text":
+                    text = decode(raw, encoding)
+                    frame = read_delimited(text, sep=sep, decimal=decimal, header_row=header_row, na_values=na_values)
+                case "Excel":
+                    frame = read_excel(raw, sheet=sheet, decimal=decimal, header_row=header_row, na_values=na_values)
+                case "SPSS":
+                    frame = read_spss(raw, encoding)
+                case "SAS":
+                    frame = read_sas(raw, encoding)
+                case "Stata":
+                    frame = read_stata(raw)
+                case "Parquet":
+                    frame = read_parquet(raw)
+                case _:
+                    frame = read_r(raw, sheet=sheet, encoding=encoding)
+            if frame.empty:
+                raise DataError("It holds no data.")
+            return frame if na_values is None else apply_na_values(frame, na_values)
     except DataError as error:
         raise DataError(f"Cannot read '{file}'. {error}") from error.__cause__
-    return frame if na_values is None else apply_na_values(frame, na_values)
 
 
 def _check_options(sep: object, decimal: object, encoding: str | None, header_row: object) -> None:
@@ -173,13 +196,11 @@ def _contents(file: Path) -> bytes:
     return raw
 
 
-def _format(file: Path, raw: bytes) -> str:
-    suffix = file.suffix.lower()
-    if suffix in (".rdata", ".rda"):
-        raise DataError("It is an R workspace. In R, load it and write the data frame with saveRDS().")
+def _format(name: str, raw: bytes) -> str:
+    suffix = Path(name).suffix.lower()
+    if WORKSPACE.match(raw):
+        return "R"
     if suffix == ".por":
         raise DataError("It is an SPSS portable file. In SPSS, save it as .sav.")
-    if suffix in (".gz", ".zip", ".bz2", ".xz"):
-        raise DataError("It is compressed. Unpack it first.")
     signed = (kind for signature, kind in _SIGNATURES.items() if raw.startswith(signature))
     return next(signed, _SUFFIXES.get(suffix, "text"))

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, pairwise
 
 from lavpy.data.files.spelling import is_number, is_text
 from lavpy.errors import DataError
@@ -56,11 +56,40 @@ def find_separator(lines: Sequence[str]) -> str:
     # Spaces also occur within cells, so they compete only with commas, which may be decimal marks.
     if set(scores) <= {","} and (score := _score(lines, WHITESPACE)):
         scores[WHITESPACE] = score
+    if "\t" in scores and _mixes_tabs_and_spaces(lines):
+        return WHITESPACE
     best = max(scores, key=lambda sep: scores[sep], default=_NO_SEPARATOR)
     # A single name above lines such as 1,5 heads one column.
     if best == "," and not is_number(lines[0]) and not scores[best][0] and all(map(is_number, lines[1:])):
         return _NO_SEPARATOR
     return best
+
+
+def _mixes_tabs_and_spaces(lines: Sequence[str]) -> bool:
+    """Whether the lines agree in their number of words, but tabs do not split the numbers likewise."""
+    rows = [_words(line) for line in lines]
+    tabs = {line.strip().count("\t") for line, words in zip(lines, rows, strict=True) if any(map(is_number, words))}
+    is_aligned_by_tabs = "\t" not in lines[0] and max(tabs, default=0) >= len(rows[0])
+    return (len(tabs) > 1 or is_aligned_by_tabs) and len(set(map(len, rows))) == 1
+
+
+def with_tabs_between_names(lines: list[str]) -> list[str]:
+    """Rewrite a header typed with spaces above cells split by tabs, which may be empty or hold spaces."""
+    used = [position for position, line in enumerate(lines) if line.strip()]
+    for position, following in pairwise(used):
+        words, cells = _words(lines[position]), lines[following].split("\t")
+        n_tabbed = lines[position].count("\t") + 1
+        width = len(lines[following].rstrip().split("\t"))
+        if n_tabbed >= len(cells) > 1:
+            break
+        # R's header is one short above row names.
+        fits = len(words) in (width, len(cells)) or (len(words) == width - 1 > 1 and is_text(cells[0]))
+        is_whole = n_tabbed > 1 and (n_tabbed == width or (n_tabbed == width - 1 and not is_number(cells[0])))
+        is_case = any(map(is_number, cells)) or (len(words) > 2 and len(set(cells)) < len(cells))
+        if len(cells) > 1 and fits and is_case and not is_whole and all(map(is_text, words)):
+            quoted = ('"' + word.replace('"', '""') + '"' for word in words)
+            return [*lines[:position], "\t".join(quoted), *lines[position + 1 :]]
+    return lines
 
 
 def _score(lines: Sequence[str], sep: str) -> tuple[bool, float] | None:

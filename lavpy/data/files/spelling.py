@@ -3,6 +3,8 @@
 import re
 
 MISSING = frozenset({"", ".", "NA", "NaN", "nan", "<NA>", "#N/A"})
+# These may also be answers or names, so they are not missing unless the user says so.
+_NON_ANSWER = re.compile(r"#?n[/.]? ?a\.?|k\. ?a\.|n\.d\.|null|none|missing|refused|unknown|[-–—?*.]+", re.I)
 # Typeset minus signs, and the full-width characters of East Asian keyboards.
 TO_ASCII = str.maketrans("−‐‑‒–—﹣－＋．０１２３４５６７８９", "--------+.0123456789")
 
@@ -33,6 +35,11 @@ def is_number(cell: object) -> bool:
     if isinstance(cell, str):
         return any(plain_number(cell.strip(), mark) for mark in ".,")
     return isinstance(cell, int | float) and cell == cell
+
+
+def is_non_answer(cell: object) -> bool:
+    """Whether a cell is a word that people type for a missing value, such as n/a."""
+    return isinstance(cell, str) and bool(_NON_ANSWER.fullmatch(cell.strip()))
 
 
 def is_text(cell: object) -> bool:

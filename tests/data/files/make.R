@@ -17,3 +17,22 @@ d$day <- as.Date("2020-01-01") + 0:3
 d$coded <- structure(c(1, 2, 1, NA), labels = c(no = 1, yes = 2), class = c("haven_labelled", "vctrs_vctr", "double"))
 saveRDS(d, "named.rds")
 saveRDS(1:3, "vector.rds")
+
+spss <- function(x, ...) structure(x, ..., class = c("haven_labelled_spss", "haven_labelled", "vctrs_vctr", typeof(x)))
+odd <- data.frame(x = c(1, 2, 3), x = 4:6, check.names = FALSE)
+odd$z <- scale(odd$x)
+odd$m <- cbind(a = c(1L, NA, 3L), b = 4:6)
+odd$p <- matrix(1:6 / 2, 3)
+odd$inner <- data.frame(u = c(7, 8, 9))
+odd$code <- spss(c(1, 9, 2), na_values = 9)
+odd$range <- spss(c(97L, NA, 3L), na_range = c(90, Inf))
+odd$word <- spss(c("a", "none", NA), na_values = "none")
+odd$big <- structure(c(5e-324, 1e-323, -0), class = "integer64")
+odd$level <- addNA(factor(c("a", NA, "b")))
+odd$items <- list(1, 2:3, "a")
+names(odd)[2] <- "x"
+saveRDS(odd, "odd_columns.rds")
+scores <- data.frame(x = c(1.5, 2.5))
+double <- function(x) 2 * x
+save(scores, double, file = "one.RData", compress = "xz")
+save(scores, d, file = "two.RData", version = 2)
