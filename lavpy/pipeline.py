@@ -1,6 +1,5 @@
 """The first stages joined: model and data → parameter table → sample → compiled model."""
 
-import copy
 import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,6 +10,7 @@ import pandas as pd
 
 from lavpy.arrays import Flags, Indices
 from lavpy.data.cases import Reading, sample_from_frame
+from lavpy.data.copies import detached
 from lavpy.data.covariances import by_group, group_from_moments
 from lavpy.data.design import split_groups
 from lavpy.data.files.reading import read_data
@@ -35,8 +35,6 @@ from lavpy.partable.roles import Link, Roles, assign_roles
 from lavpy.partable.table import ParameterTable
 from lavpy.syntax.parser import parse, parse_constraints
 
-_COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
-
 
 @dataclass(frozen=True)
 class Request:
@@ -54,11 +52,12 @@ def make_request(function: str, model: Any, data: Any, options: dict[str, Any], 
     """`reading` holds options of `read_data`, if `data` is a path."""
     if isinstance(model, pd.DataFrame) and isinstance(data, str) and "~" in data:
         raise OptionError(f"The model comes first and the data second: {function}(model, data).")
+    options = detached(options)
     resolve_options(function, options)
     with noting_warnings() as notes:
         data = read_data(data, **reading) if reading else data
-        frame = None if data is None else as_frame(data).copy(deep=not _COPY_ON_WRITE)
-    return Request(function, copy.deepcopy(model), frame, copy.deepcopy(options), fresh_seed(), tuple(notes))
+        frame = None if data is None else detached(as_frame(data))
+    return Request(function, detached(model), frame, options, fresh_seed(), tuple(notes))
 
 
 def fresh_seed() -> int:
