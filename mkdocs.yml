@@ -17,6 +17,7 @@ nav:
   - simulation.md
   - paper-results.md
   - command-line.md
+  - storage.md
   - api.md
   - speed.md
   - architecture.md

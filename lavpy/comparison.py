@@ -13,14 +13,19 @@ from lavpy.options.declared import PRESETS
 from lavpy.options.resolve import options_by_estimator
 from lavpy.options.values import choice, probability
 from lavpy.report.plots import plot_intervals
+from lavpy.storage.formats import checked_format
+from lavpy.storage.old_pickles import end_loading
+from lavpy.storage.pickling import Stored
+from lavpy.storage.plain import from_plain, to_plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _KEYS = ["lhs", "op", "rhs", "group", "label"]
+_FORMAT = 2  # of a pickle; the first was pandas' own, without a number
 
 
-class Comparison(pd.DataFrame):
+class Comparison(Stored, pd.DataFrame):
     """The DataFrame that `compare` returns. A selection of its rows is one too."""
 
     @property
@@ -30,6 +35,17 @@ class Comparison(pd.DataFrame):
             return Comparison(table) if table.columns.equals(self.columns) else table
 
         return construct
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format": _FORMAT, "table": to_plain(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        end_loading(id(self))
+        if checked_format(state.get("format", 1), _FORMAT, "comparison") == 1:
+            super().__setstate__(state)  # type: ignore[misc]
+        else:
+            super().__init__(table := from_plain(state["table"]))  # type: ignore[call-arg]
+            self.attrs = table.attrs
 
     def plot(self, parameters: Sequence[str] | None = None, *, level: float = 0.95) -> "Figure":  # type: ignore[override]
         """Plot the estimates with Wald intervals, for all parameters or those named as in `Fit.coef`."""

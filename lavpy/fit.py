@@ -1,5 +1,6 @@
 """`Fit`: a fitted model, with its results as pandas objects."""
 
+import os
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
@@ -9,11 +10,10 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 import pandas as pd
 
-from lavpy import storage, tables
+from lavpy import tables
 from lavpy.data.design import label_text
 from lavpy.data.frames import as_frame
 from lavpy.errors import DataError, LavpyError, ModelError, OptionError, listing, noting_warnings, quietly, warn
-from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.registry import estimate
 from lavpy.inference import bootstrap
 from lavpy.inference.diagnostics import Finding, diagnose
@@ -32,7 +32,12 @@ from lavpy.pipeline import Request, make_request, prepare
 from lavpy.report.diagram.dot import dot_text
 from lavpy.report.overview import overview
 from lavpy.report.summary import Summary, summarize
+from lavpy.report.workbook import save_workbook, workbook_path
+from lavpy.storage.fits import REFITTED, StoredFit, to_state
+from lavpy.storage.old_pickles import end_loading
+from lavpy.storage.pickling import Stored
 from lavpy.syntax.parser import parse_constraints
+from lavpy.version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,16 +57,17 @@ def _fit_and_warn(request: Request) -> "Fit":
     return fit
 
 
-class Fit:
+class Fit(Stored):
     """A fitted model, as `sem`, `cfa`, `growth` and `lavaan` return it. It never changes, and can be pickled."""
 
     @set_up_for_fitting()
-    def __init__(self, request: Request, known: Estimate | None = None) -> None:
+    def __init__(self, request: Request, stored: StoredFit | None = None) -> None:
         options = resolve_options(request.function, request.options)
         with noting_warnings() as notes:
             problem, method = prepare(request.model, request.data, options, request.seed)
         self._request = request
-        self._solution = Solution(problem, known or estimate(problem, method), method)
+        found = stored.estimate_for(problem, method) if stored else estimate(problem, method)
+        self._solution = Solution(problem, found, method)
         self._diagnoses = diagnose(self._solution)
         self._findings = (*self._diagnoses, *(Finding(note, False) for note in (*request.file_warnings, *notes)))
 
@@ -297,6 +303,20 @@ class Fit:
         """The path diagram as text in Graphviz's DOT language."""
         return dot_text(self._solution, **self._diagram_options(standardized, group, variances, intercepts))
 
+    def to_excel(self, path: str | os.PathLike[str]) -> None:
+        """Save the results as a workbook in which all text, such as "=~", stays text (extra `excel`).
+
+        Its sheets hold the estimates, the standardized solution, the fit measures, R-squared, the parameter table,
+        and the fit's status with its warnings.
+
+        Parameters
+        ----------
+        path : str or path
+            A file that ends in .xlsx. One that exists is replaced.
+        """
+        target = workbook_path(path)
+        save_workbook(sheets_of(self), target)
+
     def update(self, model: str | pd.DataFrame | None = None, data: object = None, **options: Any) -> "Fit":
         """Fit again with another model, other data or other options, keeping everything else."""
         old = self._request
@@ -342,11 +362,21 @@ class Fit:
         return Summary(list(overview(self._solution, self._findings))).to_html()
 
     def __getstate__(self) -> dict[str, Any]:
-        return storage.to_state(self._request, self._solution.estimate)
+        return to_state(self._request, self._solution.problem, self._solution.estimate)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        end_loading(id(self))
+        stored = StoredFit.from_state(state)
         with quietly():
-            Fit.__init__(self, *storage.from_state(state))
+            Fit.__init__(self, stored.request, stored)
+        if stored.names is None and REFITTED in self._solution.estimate.caveats:
+            warn(REFITTED)
+
+    def __copy__(self) -> "Fit":
+        return self  # it never changes, and a copy made by pickling would lose a penalty function
+
+    def __deepcopy__(self, memo: object) -> "Fit":
+        return self
 
 
 def _interval(kind: object) -> str | None:
@@ -357,3 +387,40 @@ def _interval(kind: object) -> str | None:
 def solution_of(fit: Fit) -> Solution:
     """The inside of a fit, for the package's functions that take fits."""
     return fit._solution
+
+
+def with_group_labels(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
+    """With several groups, their labels follow their numbers."""
+    labels = ["", *(group.label for group in fit._solution.problem.sample.groups)]
+    if len(labels) > 2:
+        table.insert(list(table).index("group") + 1, "group_label", [labels[number] for number in table["group"]])
+    return table
+
+
+def sheets_of(fit: Fit) -> dict[str, pd.DataFrame]:
+    """The tables of a fit's workbook."""
+    solution = fit._solution
+    shares = [
+        (name, number + 1, share)
+        for number in range(len(solution.problem.sample.groups))
+        for name, share in r_squared(solution, number).items()
+    ]
+    status = [
+        ("lavpy", __version__),
+        ("estimator", solution.method.estimator),
+        ("se", solution.method.se),
+        ("test", solution.method.test),
+        ("converged", fit.converged),
+        ("admissible", fit.admissible),
+        *(("warning", message) for message in fit.warnings),
+    ]
+    sheets = {
+        "Estimates": with_group_labels(fit, fit.parameter_estimates(standardized=True)),
+        "Standardized": with_group_labels(fit, fit.standardized_solution()),
+        "Fit measures": fit.fit_measures().rename_axis("measure").reset_index(name="value"),
+        "R-squared": with_group_labels(fit, pd.DataFrame(shares, columns=["variable", "group", "rsquare"])),
+        "Parameter table": fit.parameter_table(),
+        "Status": pd.DataFrame(status, columns=["item", "value"]),
+    }
+    # Whoever opens the workbook must see first that its numbers are not estimates.
+    return sheets if fit.converged else {"Status": sheets["Status"]} | sheets

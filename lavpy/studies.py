@@ -19,12 +19,12 @@ from lavpy.options.methods import choose_method
 from lavpy.options.resolve import options_by_estimator, resolve_options
 from lavpy.options.values import choice, flag, whole_number
 from lavpy.partable.cautions import warn_of_surprising_defaults
-from lavpy.partable.frames import to_frame
 from lavpy.partable.names import check_names
 from lavpy.pipeline import fresh_seed, read_model
 from lavpy.simulation.analysis import Analysis
+from lavpy.simulation.designs import describe_model
 from lavpy.simulation.population import Population, Shape
-from lavpy.simulation.records import Cell
+from lavpy.simulation.records import Cell, as_columns
 from lavpy.simulation.truth import true_values
 from lavpy.study_table import Study, check_rules
 
@@ -161,14 +161,15 @@ def study(
     }
     design: dict[str, Any] = {
         "population": {name: sorted(p.values.items()) for name, p in populations.items()},
-        "model": {label: to_frame(analysis.table).to_csv() for label, analysis in analyses.items()},
+        "model": {label: describe_model(analysis.table) for label, analysis in analyses.items()},
         "estimators": {label: _settings(analysis) for label, analysis in analyses.items()},
         "distributions": shapes,
         "n": sorted(sizes),
         "replications": counts,
         "seed": fresh_seed() if seed is None else whole_number("seed", seed, 0),
     }
-    store = None if checkpoint is None else Checkpoint(_checkpoint_path(checkpoint, analyses))
+    parameters = {label: analysis.parameters for label, analysis in analyses.items()}
+    store = None if checkpoint is None else Checkpoint(_checkpoint_path(checkpoint, analyses), parameters)
     if store:
         design = store.open(design, adopt_seed=seed is None)
     progress = flag("progress", progress)
@@ -176,9 +177,9 @@ def study(
     runs = [
         {
             "keys": (*cell, label),
-            "parameters": analyses[label].parameters,
+            "parameters": parameters[label],
             "true": truths[cell.population, label],
-            "records": found,
+            "records": as_columns(found),
         }
         for cell, by_label in records.items()
         for label, found in by_label.items()

@@ -8,18 +8,22 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from lavpy.arrays import Flags, Floats
+from lavpy.arrays import Flags
 from lavpy.errors import OptionError
 from lavpy.options.values import choice, flag, probability
 from lavpy.report.plots import plot_study
 from lavpy.simulation.metrics import METRICS, performance, share
-from lavpy.simulation.records import STATUS
+from lavpy.simulation.records import as_columns, as_records, columns_of_format_1
+from lavpy.storage.formats import checked_format
+from lavpy.storage.old_pickles import end_loading
+from lavpy.storage.pickling import Stored
+from lavpy.storage.plain import from_plain, to_plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _KEYS = ("population", "distribution", "n", "estimator")
-_FORMAT = 1  # of `Study._stored`, which a pickle holds: plain dicts and arrays
+_FORMAT = 2  # of a pickle, which holds `Study._stored` and the table as it stands
 _SAME: Any = object()
 
 
@@ -32,7 +36,7 @@ def check_rules(trim: object, se_limit: object, acceptable_only: object, level: 
     return {"trim": trim, "se_limit": se_limit, **checked}
 
 
-class Study(pd.DataFrame):
+class Study(Stored, pd.DataFrame):
     """The DataFrame that `study` returns. docs/simulation.md explains its columns."""
 
     _metadata: ClassVar[list[str]] = ["_stored"]
@@ -43,6 +47,22 @@ class Study(pd.DataFrame):
         table = cls([row for run in runs for row in _rows(run, rules)])
         table._stored = {"format": _FORMAT, "runs": runs, "rules": rules}
         return table
+
+    def __getstate__(self) -> dict[str, Any]:
+        return to_plain(self._stored | {"table": self})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        end_loading(id(self))
+        if checked_format(state.get("_stored", state).get("format"), _FORMAT, "study") == 1:
+            super().__setstate__(state)  # type: ignore[misc]
+            stored = self._stored
+            runs = [run | {"records": columns_of_format_1(run["records"])} for run in stored["runs"]]
+        else:
+            stored = from_plain(state)
+            table, runs = stored.pop("table"), stored["runs"]
+            super().__init__(table)  # type: ignore[call-arg]
+            self.attrs = table.attrs
+        self._stored = stored | {"format": _FORMAT, "runs": [_with_all_columns(run) for run in runs]}
 
     def summarize(
         self,
@@ -74,7 +94,8 @@ class Study(pd.DataFrame):
         """Every estimate and standard error, with its fit's status and time in seconds."""
         frames = []
         for run in self._stored["runs"]:
-            status, estimates, errors = _split(run)
+            status = run["records"]
+            estimates, errors = status["est"], status["se"]
             flags = {"converged": status["converged"] > 0, "acceptable": _acceptable(run, self._stored["rules"])}
             of_fits = {
                 "replication": np.arange(len(estimates)),
@@ -105,19 +126,20 @@ class Study(pd.DataFrame):
         return plot_study(table, metric, ideals.get(metric, 0.0))
 
 
-def _split(run: dict[str, Any]) -> tuple[dict[str, Floats], Floats, Floats]:
-    estimates, errors = np.split(run["records"][:, len(STATUS) :], 2, axis=1)
-    return dict(zip(STATUS, run["records"].T, strict=False)), estimates, errors
+def _with_all_columns(run: dict[str, Any]) -> dict[str, Any]:
+    records = run["records"]
+    return run | {"records": as_columns(as_records(records, *records["est"].shape)) | records}
 
 
 def _acceptable(run: dict[str, Any], rules: dict[str, Any]) -> Flags:
-    status, _, errors = _split(run)
-    within_limit = (errors < (rules["se_limit"] or math.inf)).all(axis=1)
+    status = run["records"]
+    within_limit = (status["se"] < (rules["se_limit"] or math.inf)).all(axis=1)
     return (status["converged"] > 0) & (status["positive_definite"] > 0) & within_limit
 
 
 def _rows(run: dict[str, Any], rules: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    (status, estimates, errors), acceptable = _split(run), _acceptable(run, rules)
+    status, acceptable = run["records"], _acceptable(run, rules)
+    estimates, errors = status["est"], status["se"]
     used = acceptable if rules["acceptable_only"] else status["converged"] > 0
     shares = {
         "converged": status["converged"] > 0,

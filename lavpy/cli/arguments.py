@@ -12,6 +12,7 @@ examples:
   lavpy fit model.lav data.sav --estimator iRBM --meanstructure --fit-measures --standardized
   lavpy fit model.lav data.xlsx --type cfa --group school --group-equal loadings,intercepts
   lavpy compare model.lav data.csv --estimators ML,eRBM,iRBM
+  lavpy fit model.lav data.csv --output results.xlsx
   lavpy check model.lav
 
 Results go to standard output, and warnings and errors to standard error.
@@ -29,6 +30,7 @@ def parse_flags(arguments: Sequence[str] | None) -> dict[str, Any]:
     flags = vars(_build_parser().parse_args(arguments))
     if flags.get("ordered") in (["all"], ["none"]):
         flags["ordered"] = flags["ordered"] == ["all"]
+    flags.setdefault("format", "xlsx" if "output" in flags else "text")
     return flags
 
 
@@ -51,13 +53,13 @@ def _build_parser() -> argparse.ArgumentParser:
         if name != "check":
             sub.add_argument("data", metavar="DATA_FILE", help="CSV or other text, Excel, SPSS, Stata, Parquet or .rds")
         sub.add_argument("--type", choices=sorted(PRESETS), default="sem", help="whose defaults to use (default: sem)")
-        sub.add_argument(
-            "--format", choices=("text", "csv", "json", "html", *formats), default="text", help="default: text"
-        )
+        sub.add_argument("--format", choices=("text", "csv", "json", "html", *formats), help="default: text")
+        if "xlsx" in formats:
+            sub.add_argument("--output", metavar="FILE.xlsx", help="save the tables as an Excel workbook")
         _add_model_flags(sub)
         return sub
 
-    fit = command("fit", "fit a model and print its summary", "markdown", "latex")
+    fit = command("fit", "fit a model and print its summary", "markdown", "latex", "xlsx")
     fit.add_argument("--estimator", help="ML (default), eRBM, iRBM, MLR, WLSMV (default with --ordered), ...")
     _add_fitting_flags(fit)
     shown = fit.add_argument_group("what to show")
@@ -66,7 +68,7 @@ def _build_parser() -> argparse.ArgumentParser:
     ):
         shown.add_argument(f"--{name.replace('_', '-')}", action="store_true", help=purpose)
     shown.add_argument("--plot", metavar="FILE", help="save the path diagram as .pdf, .svg or .png")
-    compare = command("compare", "set several estimators side by side")
+    compare = command("compare", "set several estimators side by side", "xlsx")
     compare.add_argument("--estimators", type=_items, action="extend", metavar="A,B", help="default: ML,eRBM,iRBM")
     _add_fitting_flags(compare)
     check = command("check", "check a model's syntax and print its parameter table, without data")

@@ -13,12 +13,13 @@ from lavpy.api import lavaanify
 from lavpy.cli.arguments import READING, SHOWING
 from lavpy.comparison import compare
 from lavpy.data.files.reading import read_data
-from lavpy.errors import ModelError, OptionError
-from lavpy.fit import Fit, fit_model, solution_of
+from lavpy.errors import ModelError, OptionError, noting_warnings
+from lavpy.fit import Fit, fit_model, sheets_of, solution_of, with_group_labels
 from lavpy.options.declared import PRESETS
 from lavpy.partable.groups import count_blocks
 from lavpy.report.exports import plain, to_csv
 from lavpy.report.markup import html_page
+from lavpy.report.workbook import save_workbook, workbook_bytes, workbook_path
 from lavpy.syntax.parser import parse
 from lavpy.version import __version__
 
@@ -63,12 +64,38 @@ def _table(table: pd.DataFrame, style: str) -> str:
     return html_page(table.to_html(border=0, **settings)) if style == "html" else table.to_string(**settings) + "\n"
 
 
+def _workbook_target(flags: Flags, style: str) -> Path | None:
+    """The file named by --output, checked before any work is done."""
+    if "output" not in flags:
+        if style == "xlsx" and sys.stdout.isatty():
+            raise OptionError("A workbook cannot be shown in a terminal. Name its file with --output results.xlsx.")
+        return None
+    if style != "xlsx":
+        raise OptionError(f"--output saves a workbook. To save --format {style}, redirect it with > FILE.")
+    path, data = workbook_path(flags.pop("output")), Path(flags["data"]).expanduser()
+    if path.exists() and data.exists() and path.samefile(data):
+        raise OptionError(f"--output would replace the data file '{path}'. Choose another name.")
+    return path
+
+
+def _write_workbook(sheets: dict[str, pd.DataFrame], target: Path | None) -> str:
+    """It leaves no text to print."""
+    if target is None:
+        sys.stdout.buffer.write(workbook_bytes(sheets))
+    else:
+        save_workbook(sheets, target)
+    return ""
+
+
 def run_fit(model: str, flags: Flags, style: str) -> tuple[str, bool]:
+    target = _workbook_target(flags, style)
     path, reading = flags.pop("data"), _take(flags, READING)
     shown, picture = _take(flags, SHOWING), flags.pop("plot", None)
     fit = fit_model(flags.pop("type"), model, Path(path), flags, **reading)
     if picture is not None and fit.converged:
         _save_diagrams(fit, Path(picture), shown.get("standardized", False))
+    if style == "xlsx":
+        return _write_workbook(sheets_of(fit), target), fit.converged
     if style not in ("csv", "json"):
         summary = fit.summary(**shown)
         writers = {
@@ -78,10 +105,7 @@ def run_fit(model: str, flags: Flags, style: str) -> tuple[str, bool]:
             "latex": summary.to_latex,
         }
         return writers[style](), fit.converged
-    estimates = fit.parameter_estimates(standardized=shown.get("standardized", False))
-    labels = [group.label for group in solution_of(fit).problem.sample.groups]
-    if len(labels) > 1:
-        estimates.insert(4, "group_label", [["", *labels][number] for number in estimates["group"]])
+    estimates = with_group_labels(fit, fit.parameter_estimates(standardized=shown.get("standardized", False)))
     if style == "csv":
         if shown.keys() & {"fit_measures", "rsquare"}:
             raise OptionError("CSV holds only the table of estimates. For fit measures or R-squared use --format json.")
@@ -102,9 +126,14 @@ def _save_diagrams(fit: Fit, path: Path, standardized: bool) -> None:
 
 
 def run_compare(model: str, flags: Flags, style: str) -> tuple[str, bool]:
-    table = compare(model, read_data(flags.pop("data"), **_take(flags, READING)), **flags)
+    target = _workbook_target(flags, style)
+    with noting_warnings() as notes:
+        table = compare(model, read_data(flags.pop("data"), **_take(flags, READING)), **flags)
     estimates = table[[name for name in table.columns if f"se_{name}" in table.columns]]
-    return _table(pd.DataFrame(table), style), bool(estimates.notna().any().all())
+    converged = bool(estimates.notna().any().all())
+    if style == "xlsx":
+        return _write_workbook({"Comparison": table, "Warnings": pd.DataFrame({"warning": notes})}, target), converged
+    return _table(pd.DataFrame(table), style), converged
 
 
 def run_check(model: str, flags: Flags, style: str) -> tuple[str, bool]:

@@ -1,74 +1,188 @@
 """A study's finished work in an SQLite file, whose transactions survive a killed process.
 
-Format 1 has the tables `study(format, design)`, with one row whose design is JSON, and
-`records(task, estimator, numbers)`, where a task is JSON and the numbers are an array in NumPy's .npy format.
+Format 2 has the tables `study(format, design, checksum)`, with one row, and
+`records(task, estimator, numbers, checksum)`. The design, a task and the numbers are JSON; the numbers are
+{"parameters": names, "columns": {name: values}}. Format 1 had no checksums, and its numbers were one array in
+NumPy's .npy format. It becomes format 2 when work is added to it.
 """
 
+import hashlib
 import io
 import json
 import sqlite3
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from lavpy.errors import OptionError, listing
-from lavpy.simulation.records import Cell, Records, Task
+from lavpy.arrays import Floats
+from lavpy.errors import OptionError, listing, warn
+from lavpy.simulation.designs import Design, are_same, from_format_1
+from lavpy.simulation.records import Cell, Records, Task, as_columns, as_records, columns_of_format_1
 
-_FORMAT = 1
+_FORMAT = 2
+_UNREADABLE = (ValueError, TypeError, LookupError, AttributeError)
 
 
 class Checkpoint:
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, parameters: Mapping[str, list[str]]) -> None:
+        """`parameters` names those of each estimator, in the order of its records."""
+        self._path, self._parameters = path, parameters
+        self._design: Design = {}
+        self._order_in_format_1: dict[str, list[str]] | None = None
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
         try:
             with closing(sqlite3.connect(self._path, timeout=60)) as connection, connection:
+                connection.text_factory = bytes  # damaged text cannot be decoded
                 connection.execute("BEGIN")
                 yield connection
-        except sqlite3.Error as error:
-            raise OptionError(f"'{self._path}' cannot be used as a checkpoint: {error}. Choose another path.") from None
+        except (sqlite3.Error, UnicodeDecodeError) as error:
+            raise self._unusable(str(error)) from None
 
-    def open(self, design: dict[str, Any], adopt_seed: bool) -> dict[str, Any]:
+    def _unusable(self, cause: str) -> OptionError:
+        return OptionError(f"'{self._path}' cannot be used as a checkpoint: {cause}. Choose another path.")
+
+    def open(self, design: Design, adopt_seed: bool) -> Design:
         """Start a checkpoint of `design` or check that this is one, and return the design that it holds."""
         design = json.loads(json.dumps(design, default=float))  # NumPy's numbers become plain ones
         with self._transaction() as connection:
-            if not connection.execute("SELECT name FROM sqlite_master").fetchone():
-                connection.execute("CREATE TABLE study (format INTEGER, design TEXT)")
-                connection.execute(
-                    "CREATE TABLE records (task TEXT, estimator TEXT, numbers BLOB, UNIQUE (task, estimator))"
-                )
-                connection.execute("INSERT INTO study VALUES (?, ?)", (_FORMAT, json.dumps(design)))
-            version, text = connection.execute("SELECT format, design FROM study").fetchone()
-        if version > _FORMAT:
-            raise OptionError(f"'{self._path}' was written by a newer lavpy. Upgrade lavpy to resume it.")
-        stored = json.loads(text)
-        if changed := [
-            name for name in design if design[name] != stored.get(name) and not (adopt_seed and name == "seed")
-        ]:
+            if connection.execute("SELECT name FROM sqlite_master").fetchone():
+                self._design = self._read_design(connection)
+            else:
+                self._design = design
+                self._create(connection)
+        names = [name for name in design | self._design if not (adopt_seed and name == "seed")]
+        if changed := [name for name in names if not are_same(design.get(name), self._design.get(name))]:
             raise OptionError(
                 f"'{self._path}' is the checkpoint of another study, which differs in {listing(changed)}. "
                 "Choose another path, or delete the file to start again."
             )
-        return stored
+        return self._design
 
     def load(self) -> dict[Task, Records]:
-        finished: dict[Task, Records] = defaultdict(dict)
+        """The tasks whose records are all there and undamaged."""
         with self._transaction() as connection:
-            for task, estimator, numbers in connection.execute("SELECT task, estimator, numbers FROM records"):
-                cell, first, count = json.loads(task)
-                finished[Task(Cell(*cell), first, count)][estimator] = np.load(io.BytesIO(numbers))
-        return dict(finished)
+            finished, damaged = self._read_records(connection)
+            if self._order_in_format_1 is None:
+                connection.executemany("DELETE FROM records WHERE rowid = ?", [(row,) for row in damaged])
+        if damaged:
+            warn(f"{len(damaged)} of the records in '{self._path}' are damaged, so their work is done again.")
+        return finished
 
     def save(self, task: Task, records: Records) -> None:
         with self._transaction() as connection:
-            for estimator, numbers in records.items():
-                np.save(buffer := io.BytesIO(), numbers)
-                connection.execute(
-                    "INSERT OR REPLACE INTO records VALUES (?, ?, ?)", (json.dumps(task), estimator, buffer.getvalue())
-                )
+            if self._order_in_format_1 is not None:
+                finished = self._read_records(connection)[0]
+                connection.execute("DROP TABLE study")
+                connection.execute("DROP TABLE records")
+                self._create(connection)
+                for work in finished.items():
+                    self._insert(connection, *work)
+            self._insert(connection, task, records)
+        self._order_in_format_1 = None
+
+    def _create(self, connection: sqlite3.Connection) -> None:
+        connection.execute("CREATE TABLE study (format INTEGER, design TEXT, checksum BLOB)")
+        connection.execute(
+            "CREATE TABLE records (task TEXT, estimator TEXT, numbers TEXT, checksum BLOB, UNIQUE (task, estimator))"
+        )
+        text = json.dumps(self._design)
+        connection.execute("INSERT INTO study VALUES (?, ?, ?)", (_FORMAT, text, _checksum(text.encode())))
+
+    def _insert(self, connection: sqlite3.Connection, task: Task, records: Records) -> None:
+        for estimator, numbers in records.items():
+            columns = {name: values.tolist() for name, values in as_columns(numbers).items()}
+            texts = (
+                json.dumps(task),
+                estimator,
+                json.dumps({"parameters": self._parameters[estimator], "columns": columns}),
+            )
+            connection.execute(
+                "INSERT OR REPLACE INTO records (task, estimator, numbers, checksum) VALUES (?, ?, ?, ?)",
+                (*texts, _checksum(*map(str.encode, texts))),
+            )
+
+    def _read_design(self, connection: sqlite3.Connection) -> Design:
+        (version,) = connection.execute("SELECT format FROM study").fetchone() or (None,)
+        if isinstance(version, int) and version > _FORMAT:
+            raise OptionError(f"'{self._path}' was written by a newer lavpy. Upgrade lavpy to resume it.")
+        pages, page_size, verdict = (
+            connection.execute(f"PRAGMA {name}").fetchone()[0]
+            for name in ("page_count", "page_size", "integrity_check")
+        )
+        # SQLite reads the missing end of a file as zeros.
+        if verdict != b"ok" or self._path.stat().st_size < pages * page_size:
+            raise self._unusable("it is damaged or cut short")
+        try:
+            if version == 1:
+                (text,) = connection.execute("SELECT design FROM study").fetchone()
+                design, self._order_in_format_1 = from_format_1(json.loads(text))
+                return design
+            if version == _FORMAT:
+                text, checksum = connection.execute("SELECT design, checksum FROM study").fetchone()
+                if checksum == _checksum(text):
+                    return json.loads(text)
+        except _UNREADABLE:
+            pass
+        raise self._unusable("its design is damaged")
+
+    def _read_records(self, connection: sqlite3.Connection) -> tuple[dict[Task, Records], list[int]]:
+        """The finished tasks, and the ids of the damaged rows."""
+        found: dict[Task, Records] = defaultdict(dict)
+        damaged, checksums = [], "checksum" if self._order_in_format_1 is None else "NULL"
+        for row, *content in connection.execute(f"SELECT rowid, task, estimator, numbers, {checksums} FROM records"):
+            try:
+                task, estimator, records = self._decoded(*content)
+                found[task][estimator] = records
+            except _UNREADABLE:
+                damaged.append(row)
+        counts = self._design["replications"]
+        return {
+            task: records
+            for task, records in found.items()
+            if records.keys() == {label for label, count in counts.items() if task.first < count}
+        }, damaged
+
+    def _decoded(self, key: bytes, label: bytes, numbers: bytes, checksum: bytes | None) -> tuple[Task, str, Any]:
+        (cell, first, size), estimator = json.loads(key), label.decode()
+        if self._order_in_format_1 is not None:
+            names = self._order_in_format_1[estimator]
+            columns = _plausible_columns(numbers, size, len(names))
+        elif checksum == _checksum(key, label, numbers):
+            content = json.loads(numbers)
+            names, columns = content["parameters"], {name: np.array(v) for name, v in content["columns"].items()}
+        else:
+            raise ValueError("The checksum differs.")
+        order = [names.index(name) for name in self._parameters[estimator]]
+        columns = {name: values[:, order] if values.ndim > 1 else values for name, values in columns.items()}
+        return Task(Cell(*cell), int(first), size), estimator, as_records(columns, size, len(order))
+
+
+def _checksum(*parts: bytes) -> bytes:
+    return hashlib.sha256(b"\0".join(parts)).digest()
+
+
+def _plausible_columns(numbers: bytes, size: int, n_parameters: int) -> dict[str, Floats]:
+    """Without a checksum, only what no study could have written is known to be damage."""
+    expected = np.empty((size, 4 + 2 * n_parameters), "<f8")
+    np.save(buffer := io.BytesIO(), expected)
+    start = len(numbers) - expected.nbytes
+    if numbers[:start].rstrip() != buffer.getvalue()[: -expected.nbytes].rstrip():
+        raise ValueError("The array has another shape.")
+    columns = columns_of_format_1(np.frombuffer(numbers, "<f8", offset=start).reshape(expected.shape))
+    is_sound = (
+        np.isin([columns["converged"], columns["positive_definite"]], (0, 1)).all()
+        and (columns["failed_refits"] == np.abs(columns["failed_refits"]).round()).all()
+        and (columns["seconds"] >= 0).all()
+        and not (columns["se"] < 0).any()
+        and (columns["est"] != 0).any(axis=1).all()
+        and (columns["se"] != 0).any(axis=1).all()
+    )
+    if not is_sound:
+        raise ValueError("The array holds impossible values.")
+    return columns

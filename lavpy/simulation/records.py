@@ -1,11 +1,16 @@
 """The units of a study's work, and the layout of its results."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from lavpy.arrays import Floats
 
-# The leading columns of a replication's record. Estimates and then standard errors follow.
-STATUS = ("converged", "positive_definite", "failed_refits", "seconds")
+# A replication's record. Files hold these columns by name, so one can be added: in older records it is NaN.
+PER_FIT = ("converged", "positive_definite", "failed_refits", "seconds")
+PER_PARAMETER = ("est", "se")
 
 
 class Cell(NamedTuple):
@@ -20,4 +25,24 @@ class Task(NamedTuple):
     size: int
 
 
-Records = dict[str, Floats]  # for each estimator, (replications, status and estimates and standard errors)
+Records = dict[str, NDArray[np.void]]  # for each estimator, a structured array with an entry for each replication
+
+
+def as_records(columns: Mapping[str, Any], size: int, n_parameters: int) -> NDArray[np.void]:
+    """`size` records of these columns, with NaN in those that are not given."""
+    shapes = dict.fromkeys(PER_FIT, ()) | dict.fromkeys(PER_PARAMETER, (n_parameters,))
+    records = np.empty(size, [(name, float, shape) for name, shape in shapes.items()])
+    for name in shapes:
+        records[name] = columns.get(name, np.nan)
+    return records
+
+
+def as_columns(records: NDArray[np.void]) -> dict[str, Floats]:
+    return {name: records[name].copy() for name in records.dtype.names or ()}
+
+
+def columns_of_format_1(numbers: Floats) -> dict[str, Floats]:
+    """Format 1 of studies and checkpoints held the columns by position."""
+    status = ("converged", "positive_definite", "failed_refits", "seconds")
+    estimates, errors = np.split(numbers[:, len(status) :], 2, axis=1)
+    return dict(zip(status, numbers.T, strict=False)) | {"est": estimates, "se": errors}

@@ -4,7 +4,7 @@ import time
 import zlib
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from lavpy.inference.solution import Solution
 from lavpy.numerics.process import set_up_for_fitting
 from lavpy.simulation.analysis import Analysis
 from lavpy.simulation.population import Population
-from lavpy.simulation.records import STATUS, Cell, Records, Task
+from lavpy.simulation.records import Cell, Records, Task, as_records
 
 
 def stream(seed: int, cell: Cell, replication: int) -> np.random.Generator:
@@ -29,15 +29,17 @@ def run_task(task: Task, population: Population, analyses: Mapping[str, Analysis
     """One BLAS thread keeps workers from competing, and makes the results the same for any number of them."""
     keys = {label: analysis.ml_key for label, analysis in analyses.items()}
     distinct = {keys[label]: analysis for label, analysis in analyses.items()}
-    rows: dict[str, list[Floats]] = {label: [] for label in analyses}
+    rows: dict[str, list[Any]] = {label: [] for label in analyses}
+    widths = {label: len(analysis.positions) for label, analysis in analyses.items()}
     with set_up_for_fitting(), quietly():
         for replication in range(task.first, task.first + task.size):
             random = stream(seed, task.cell, replication)
             values, resampling_seed = population.draw(task.cell.n, random), int(random.integers(2**63))
             fits = {key: _fit_ml(analysis, population, values) for key, analysis in distinct.items()}
             for label, analysis in analyses.items():
-                rows[label].append(_record(analysis, fits[keys[label]], resampling_seed))
-    return task, {label: np.array(records) for label, records in rows.items()}
+                columns = _record(analysis, fits[keys[label]], resampling_seed)
+                rows[label].append(as_records(columns, 1, widths[label]))
+    return task, {label: np.concatenate(records) for label, records in rows.items()}
 
 
 class _MLFit(NamedTuple):
@@ -55,14 +57,18 @@ def _fit_ml(analysis: Analysis, population: Population, values: Floats) -> _MLFi
         return None
 
 
-def _record(analysis: Analysis, ml: _MLFit | None, seed: int) -> Floats:
+def _record(analysis: Analysis, ml: _MLFit | None, seed: int) -> dict[str, Any]:
     positions = analysis.positions
     if ml is None:
-        return np.concatenate([np.zeros(len(STATUS)), np.full(2 * len(positions), np.nan)])
+        return {"converged": False, "positive_definite": False, "failed_refits": 0, "seconds": 0.0}
     start, method = time.perf_counter(), replace(analysis.method, seed=seed)
     solution = Solution(ml.problem, estimate(ml.problem, method, ml.estimate), method)
     found, refits = solution.inferences(), solution.estimate.refits
-    status = [solution.estimate.converged, solution.has_likelihood, refits.n_failed if refits else 0]
-    return np.concatenate(
-        [status, [ml.seconds + time.perf_counter() - start], found.est[positions], found.se[positions]]
-    )
+    return {
+        "converged": solution.estimate.converged,
+        "positive_definite": solution.has_likelihood,
+        "failed_refits": refits.n_failed if refits else 0,
+        "seconds": ml.seconds + time.perf_counter() - start,
+        "est": found.est[positions],
+        "se": found.se[positions],
+    }

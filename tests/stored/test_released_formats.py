@@ -1,6 +1,8 @@
 """Files that released versions wrote, named by format. They are never written again: a new format adds new files."""
 
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -15,24 +17,54 @@ MODEL = "y ~ b*x; twice := 2*b"
 STUDY = {"n": 20, "estimators": ["ML", "iRBM"], "replications": 5, "seed": 1, "progress": False}
 
 
-def test_a_fit_opens_with_its_data_and_refits():
-    fit = pd.read_pickle(HERE / "fit-1.pkl")
+@pytest.mark.parametrize("number", [1, 2])
+def test_a_fit_opens_with_its_data_and_refits(number):
+    fit = pd.read_pickle(HERE / f"fit-{number}.pkl")
     assert fit.coef()["b"] == pytest.approx(0.8)
     assert fit.refits().shape == (20, 2)
     assert fit.parameter_estimates().se.iloc[-1] == pytest.approx(2 * fit.refits().b.std())
     assert fit.update().coef()["b"] == pytest.approx(0.8)
 
 
-def test_a_study_opens_with_every_replication():
-    study = pd.read_pickle(HERE / "study-1.pkl")
+@pytest.mark.parametrize("number", [1, 2])
+def test_a_study_opens_with_every_replication(number):
+    study = pd.read_pickle(HERE / f"study-{number}.pkl")
     slopes = study.replications().query("estimator == 'iRBM' and parameter == 'b'").est
     summary = study.summarize(trim=0).query("estimator == 'iRBM' and parameter == 'b'")
     assert len(slopes) == 5
     assert summary.mean_bias.item() == pytest.approx(slopes.mean() - 0.5)
 
 
-def test_a_checkpoint_resumes_without_new_work(tmp_path, monkeypatch):
+@pytest.mark.parametrize("number", [1, 2])
+def test_a_checkpoint_resumes_without_new_work(number, tmp_path, monkeypatch):
     monkeypatch.setattr(runner, "run_task", lambda *task: pytest.fail("Finished work was repeated."))
-    checkpoint = shutil.copy(HERE / "checkpoint-1.sqlite", tmp_path)
+    checkpoint = shutil.copy(HERE / f"checkpoint-{number}.sqlite", tmp_path)
     resumed = lavpy.study("y ~ 0.5*x", MODEL, checkpoint=checkpoint, **STUDY)
-    assert_frame_equal(resumed.replications(), pd.read_pickle(HERE / "study-1.pkl").replications())
+    assert_frame_equal(resumed.replications(), pd.read_pickle(HERE / f"study-{number}.pkl").replications())
+
+
+def test_a_comparison_opens():
+    table = pd.read_pickle(HERE / "comparison-2.pkl")
+    assert type(table).__name__ == "Comparison"
+    assert table.REML[0] == pytest.approx(0.8)
+
+
+WITHOUT_PYARROW = """
+import gc, pathlib, pickle, sys, types
+sys.modules["pyarrow"] = None
+import pandas
+for path in pathlib.Path().glob("*.pkl"):
+    for load in (pickle.loads, pickle._loads):
+        assert "twice" in str(load(path.read_bytes()).__getstate__())
+try:
+    pickle.loads(pathlib.Path("study-1.pkl").read_bytes()[:-9])
+except pickle.UnpicklingError:
+    gc.collect()
+assert sys.modules["pyarrow"] is None and "pyarrow.lib" not in sys.modules and type(pandas) is types.ModuleType
+print(*pandas.read_pickle("study-1.pkl").query("estimator == 'ML'").parameter)
+"""
+
+
+def test_pickles_open_without_pyarrow_and_leave_no_stand_in_behind():
+    done = subprocess.run([sys.executable, "-c", WITHOUT_PYARROW], cwd=HERE, capture_output=True, text=True)
+    assert done.stdout.strip() == "b y~~y twice", done.stderr

@@ -1,0 +1,58 @@
+"""A study's design as a checkpoint holds it: JSON that depends on no operating system and no table's layout."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from lavpy.partable.frames import relation_rows
+from lavpy.partable.table import ParameterTable, Row, cell
+
+Design = dict[str, Any]
+
+
+def describe_model(table: ParameterTable) -> dict[str, Any]:
+    return _by_name([*table.rows, *relation_rows([*table.definitions, *table.constraints])])
+
+
+def _by_name(rows: Iterable[Row]) -> dict[str, Any]:
+    """What bears on the estimates. Defaults are left out, so that a new column changes no older design."""
+    described = {}
+    for row in rows:
+        numbers = {"ustart": row.ustart, "lower": row.lower, "upper": row.upper}
+        marks = {"free": row.free > 0, "exo": row.exo, "label": row.label}
+        stated: dict[str, Any] = {name: value for name, value in marks.items() if value}
+        stated |= {name: value for name, value in numbers.items() if math.isfinite(value)}
+        described[" ".join((*cell(row.lhs, row.op, row.rhs), str(row.group)))] = stated
+    return described
+
+
+def from_format_1(design: Design) -> tuple[Design, dict[str, list[str]]]:
+    """The design as format 2 has it, and each estimator's parameters in the order of its records."""
+    tables = {label: list(map(_row, csv.DictReader(io.StringIO(text)))) for label, text in design["model"].items()}
+    parameters = {
+        label: [
+            *(row.label or row.name for row in ParameterTable(tuple(rows), ()).free_rows()),
+            *(row.lhs for row in rows if row.op == ":="),
+        ]
+        for label, rows in tables.items()
+    }
+    return design | {"model": {label: _by_name(rows) for label, rows in tables.items()}}, parameters
+
+
+def _row(texts: Mapping[str, str]) -> Row:
+    numbers: dict[str, Any] = {name: float(texts[name] or "nan") for name in ("ustart", "lower", "upper")}
+    numbers |= {name: int(texts[name]) for name in ("group", "free")}
+    return Row(texts["lhs"], texts["op"], texts["rhs"], exo=texts["exo"] == "1", label=texts["label"], **numbers)
+
+
+def are_same(one: Any, other: Any) -> bool:
+    """Equal but for rounding, by which a population taken from a fit differs between machines."""
+    if isinstance(one, dict) and isinstance(other, dict):
+        return all(are_same(one.get(name), other.get(name)) for name in one.keys() | other.keys())
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(are_same, one, other))
+    if isinstance(one, float) and isinstance(other, float):
+        return math.isclose(one, other, rel_tol=1e-10)
+    return bool(one == other)

@@ -1,0 +1,140 @@
+"""The pickled form of a fit: the call, and the estimate with the names of its parameters.
+
+Fields are stored under their names, so `Request`, `Estimate` and the options can gain fields with defaults
+within a format. An array in an `Estimate` runs over the free parameters on every axis, except `Refits.thetas`.
+"""
+
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any, NoReturn
+
+import numpy as np
+
+from lavpy.arrays import Floats
+from lavpy.data.resamples import Plan
+from lavpy.errors import LavpyError, OptionError, listing
+from lavpy.estimators.estimate import Estimate, Problem, Refits
+from lavpy.estimators.method import Method
+from lavpy.estimators.registry import correction_of, estimate
+from lavpy.options.declared import Options
+from lavpy.partable.table import cell
+from lavpy.pipeline import Request
+from lavpy.storage.formats import checked_format, refuse_unknown
+from lavpy.storage.plain import from_plain, to_plain
+from lavpy.version import __version__
+
+FORMAT = 2
+REFITTED = (
+    "This fit was saved by an earlier lavpy, which built or estimated its model differently. The saved estimates "
+    "do not belong to the model as it is now, so it was fitted again from the saved data and options."
+)
+_LOST_PENALTY = "a function that could not be pickled"
+
+
+def to_state(request: Request, problem: Problem, found: Estimate) -> dict[str, Any]:
+    options = request.options
+    if callable(options.get("penalty")):
+        options = options | {"penalty": _LOST_PENALTY}
+    parts = {"request": vars(request) | {"options": options}, "estimate": asdict(found), "names": _names(problem)}
+    return {"format": FORMAT, "lavpy": __version__, **to_plain(parts)}
+
+
+@dataclass(frozen=True)
+class StoredFit:
+    request: Request
+    estimate: Estimate
+    names: dict[str, Any] | None  # format 1 has none
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "StoredFit":
+        if checked_format(state.get("format"), FORMAT, "fit") > 1:
+            state = from_plain(state)
+        request, found = _built(Request, state["request"]), _built(Estimate, state["estimate"])
+        refuse_unknown(request.options, vars(Options()))
+        if request.options.get("penalty") == _LOST_PENALTY:
+            request = replace(request, options=request.options | {"penalty": _lost_penalty})
+        if refits := found.refits:
+            found = replace(found, refits=_built(Refits, refits | {"plan": _built(Plan, refits["plan"])}))
+        return cls(request, found, state["names"] if state["format"] > 1 else None)
+
+    def estimate_for(self, problem: Problem, method: Method) -> Estimate:
+        """The stored estimate, in the order of the parameters as this release builds them."""
+        if self.names is not None:
+            return _reordered(self.estimate, _positions(self.names, _names(problem)))
+        if _solves(self.estimate, problem, method):
+            return self.estimate
+        fresh = estimate(problem, method)
+        return replace(fresh, caveats=(*fresh.caveats, REFITTED))
+
+
+def _built(kind: Any, stored: dict[str, Any]) -> Any:
+    refuse_unknown(stored, [field.name for field in fields(kind)])
+    return kind(**stored)
+
+
+def _lost_penalty(theta: object) -> NoReturn:
+    raise OptionError("A saved fit does not keep its penalty function. To refit, pass penalty= again.")
+
+
+def _names(problem: Problem) -> dict[str, Any]:
+    """Each free parameter's name, made of all the cells that it fills, and what else gives its value a meaning."""
+    table = problem.model.table
+    free: list[list[str]] = [[] for _ in range(table.n_free)]
+    fixed = {}
+    for row in table.rows:
+        name = " ".join(cell(row.lhs, row.op, row.rhs)).strip() + (f" (group {row.group})" if row.group > 1 else "")
+        if row.free:
+            free[row.free - 1].append(name)
+        elif not (row.exo or row.derived) and abs(row.ustart) > 0:
+            fixed[name] = float(row.ustart)
+    groups = [group.label for group in problem.sample.groups]
+    return {"free": [" = ".join(sorted(names)) for names in free], "fixed": fixed, "groups": groups}
+
+
+def _positions(stored: dict[str, Any], current: dict[str, Any]) -> list[int]:
+    differing = {*stored["free"]} ^ {*current["free"]}
+    differing |= {name for name, _ in stored["fixed"].items() ^ current["fixed"].items()}
+    if stored["groups"] != current["groups"] and sorted(stored["groups"]) == sorted(current["groups"]):
+        differing.add("the order of the groups")
+    if differing:
+        raise LavpyError(
+            f"The saved estimates do not match the model as this lavpy builds it: the two differ in "
+            f"{listing(sorted(differing))}. Open the fit with the lavpy that saved it, or fit the model again."
+        )
+    position = {name: number for number, name in enumerate(stored["free"])}
+    return [position[name] for name in current["free"]]
+
+
+def _reordered(record: Any, order: list[int]) -> Any:
+    changes = {}
+    for name, value in ((field.name, getattr(record, field.name)) for field in fields(record)):
+        if isinstance(value, Refits):
+            changes[name] = _reordered(value, order)
+        elif isinstance(value, np.ndarray):
+            for axis in [1] if name == "thetas" else range(value.ndim):
+                value = value.take(np.array(order, dtype=np.intp), axis)
+            changes[name] = value
+    return replace(record, **changes)
+
+
+def _solves(stored: Estimate, problem: Problem, method: Method) -> bool:
+    """Whether estimates without names belong to this model: the estimator, started from them, returns to them."""
+    if len(stored.theta) != problem.model.table.n_free:
+        return False
+    if not stored.converged or not len(stored.theta):
+        return True
+    theta = stored.refits.origin if stored.refits else stored.theta
+    if (correction := correction_of(method)) is None:
+        top = problem.climb(problem.surface, theta[None]).theta[0]
+        here, there = (problem.surface.at(point[None]).log_likelihood[0] for point in (theta, top))
+        # An unidentified model has a ridge of equally good values.
+        return _are_close(theta, top, problem) or bool(abs(there - here) <= 1e-10 * abs(there))
+    if callable(method.penalty):  # it may be lost, or have changed
+        return True
+    again = estimate(problem, replace(method, se="none"))
+    if not _are_close(theta, again.theta, problem):  # the stored value may correct another local optimum
+        again = correction(problem, Estimate(problem.climb(problem.surface, theta[None]).theta[0], 0, stored.method))
+    return _are_close(theta, again.theta, problem)
+
+
+def _are_close(theta: Floats, other: Floats, problem: Problem) -> bool:
+    return bool((np.abs(theta - other) <= 1e-4 * (problem.model.units + np.abs(theta))).all())
