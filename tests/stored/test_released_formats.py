@@ -68,3 +68,9 @@ print(*pandas.read_pickle("study-1.pkl").query("estimator == 'ML'").parameter)
 def test_pickles_open_without_pyarrow_and_leave_no_stand_in_behind():
     done = subprocess.run([sys.executable, "-c", WITHOUT_PYARROW], cwd=HERE, capture_output=True, text=True)
     assert done.stdout.strip() == "b y~~y twice", done.stderr
+
+
+def test_a_fit_with_categories_text_and_dates_opens():
+    fit = pd.read_pickle(HERE / "fit-1-typed-columns.pkl")
+    assert list(fit.coef().index) == ["b", "y~kind", "y~~y"]
+    assert fit.update().coef().tolist() == pytest.approx(fit.coef().tolist())
