@@ -51,6 +51,7 @@ def cases(pattern):
         ('Q1,Q2\n1,2\n{"ImportId":"QID1"},{"ImportId":"QID2"}', "{n},{n}", "Q1 Q2"),
         ('Q1,Q2\nWhy?,How?\n{"ImportId":"QID1"},{"ImportId":"QID2"}', "{word},{word}", "Q1 Q2"),
         ("Scores\n\na,b,c", "{id},{n},{n}", "a b c"),
+        ("a,b,c\n,-,-", "{id},{n},{n}", "a b c"),
         ("Wave,2\na,b,c", "{id},{n},{n}", "a b c"),
         ("Scores,,\nWave 2,,\n,,\na,b,c", "{id},{n},{n}", "a b c"),
         (",Visual,,Verbal,\nid,a,b,c,d", "{id},{n},{n},{n},{n}", "id a b c d"),

@@ -24,7 +24,9 @@ def count_captions(cells: pd.DataFrame, names: Sequence[str], numeric: "np.ndarr
     # Qualtrics ends its header with a row of identifiers, whatever the captions above it look like.
     first = next((i + 1 for i, row in enumerate(rows[:2]) if any(_QUALTRICS_IDS.match(str(cell)) for cell in row)), 0)
     for count, row in enumerate(rows[first:_MOST_ROWS], first):
-        if lacks_answers(row[numeric], codes):
+        # In a row of units, a dash says that there is none.
+        only_dashes = set(row[pd.notna(row)]) <= {"-", "–", "—"} - codes
+        if lacks_answers(row[numeric], codes) and not only_dashes:
             return count
         if not is_text_above_numbers(row, numeric) and (count or not _is_survey_caption(row, rows[1:], names)):
             return count
