@@ -3,8 +3,8 @@
     python examples/reproduce_paper.py --quick            a few cells, in under a minute
     python examples/reproduce_paper.py --out results      all 40 cells; the same command resumes after a stop
 
-With --published FILE, the results are also set against the paper's figures, given as CSV with the columns model,
-reliability, distribution, n, estimator, parameter, metric and value.
+The results are set against the paper's figures in published.csv, which README.md in this folder describes. The last
+line gives the share that is met; that of --quick rests on too few data sets to mean anything.
 """
 
 import argparse
@@ -76,6 +76,7 @@ REPORTED["twofactor-means"] = REPORTED["twofactor"]
 DISTRIBUTIONS = {"normal": {}, "nonnormal": {"skewness": -2, "kurtosis": 6}}
 METRICS = ["rel_mean_bias", "rel_median_bias", "rel_rmse", "coverage"]
 PAPER_REPLICATIONS = 2000
+PUBLISHED = Path(__file__).with_name("published.csv")
 
 
 def run(name, arguments):
@@ -109,6 +110,12 @@ def against_published(ours, path):
     return both.assign(met=(both.ours - both.value).abs() <= 0.01 + 3 * both.error)
 
 
+def agreement(compared):
+    shares = 100 * compared.pivot_table("met", "model", "estimator", sort=False)
+    table = shares.to_string(float_format="{:.1f}".format, na_rep="")
+    return f"Share met, %\n{table}\nOf {len(compared):,} published figures, {compared.met.mean():.1%} are met."
+
+
 def save(name, study, folder):
     study.to_csv(folder / f"{name}.csv", index=False)
     study.summarize(trim=0, se_limit=None).to_csv(folder / f"{name}-untrimmed-no-limit.csv", index=False)
@@ -123,7 +130,7 @@ def main():
     parser.add_argument("--out", type=Path, help="folder for checkpoints, tables and plots")
     parser.add_argument("--replications", type=int, default=PAPER_REPLICATIONS)
     parser.add_argument("--n-jobs", type=int, default=-1)
-    parser.add_argument("--published", type=Path)
+    parser.add_argument("--published", type=Path, default=PUBLISHED, help="the paper's figures, as CSV")
     arguments = parser.parse_args()
     if arguments.out:
         arguments.out.mkdir(parents=True, exist_ok=True)
@@ -137,12 +144,10 @@ def main():
         print(hardest.pivot_table("rel_mean_bias", "estimator", "parameter", sort=False).round(2))
         if arguments.out:
             save(name, study, arguments.out)
-    if arguments.published:
-        compared = against_published(pd.concat(tables), arguments.published)
-        print("\nShare of the published figures met")
-        print(compared.pivot_table("met", "estimator", "model", margins=True).round(3))
-        if arguments.out:
-            compared.to_csv(arguments.out / "against-published.csv", index=False)
+    compared = against_published(pd.concat(tables), arguments.published)
+    print(f"\n{agreement(compared)}")
+    if arguments.out:
+        compared.to_csv(arguments.out / "against-published.csv", index=False)
 
 
 if __name__ == "__main__":
