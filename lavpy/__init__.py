@@ -1,16 +1,19 @@
 """Structural equation modelling with lavaan's syntax and numbers, and less bias in small samples."""
 
 from lavpy import datasets
-from lavpy.api import cfa, growth, lavaan, lavaanify, sem
-from lavpy.comparison import compare
-from lavpy.correlation import polychoric
-from lavpy.data.files.reading import read_data
-from lavpy.data.triangle import get_cov
+from lavpy.api.comparison import compare
+from lavpy.api.correlation import polychoric
+from lavpy.api.fitting import cfa, growth, lavaan, lavaanify, sem
+from lavpy.api.nested_models import anova, invariance
+from lavpy.api.studies import simulate_data, study
 from lavpy.errors import DataError, LavpyError, LavpyWarning, ModelError, NotSupportedError, OptionError
-from lavpy.fit import Fit
-from lavpy.nested_models import anova, invariance
-from lavpy.studies import simulate_data, study
+from lavpy.files.reading import read_data
+from lavpy.files.triangle import get_cov
+from lavpy.results.fit import Fit
+from lavpy.results.pickled_names import keep_pickled_names as _keep_pickled_names
 from lavpy.version import __version__
+
+_keep_pickled_names()
 
 __all__ = [
     "DataError",

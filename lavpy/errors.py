@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
 
-from lavpy.progress import erase_progress
+from lavpy.support.progress import erase_progress
 
 # Packages that call lavpy's functions on the user's behalf, or on lavpy's own.
 _GO_BETWEENS = sys.stdlib_module_names | {"joblib", "lark", "numdifftools", "numpy", "pandas", "scipy", "tqdm"}

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import lavpy
 from lavpy.options.resolve import resolve_options
-from lavpy.pipeline import prepare
+from lavpy.pipeline.problems import prepare
 
 THREE_FACTORS = "visual =~ x1 + x2 + x3\ntextual =~ x4 + x5 + x6\nspeed =~ x7 + x8 + x9"
 TWO_FACTORS = "eta1 =~ y1 + y2 + y3; eta2 =~ y4 + y5 + y6; eta2 ~ eta1"

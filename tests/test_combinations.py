@@ -46,7 +46,7 @@ FEATURES = {name: {"estimator": name} for name in ESTIMATORS} | {
 
 def documented_clashes():
     page = (Path(__file__).parents[1] / "docs" / "options.md").read_text("utf-8").partition("## Combinations")[2]
-    rows = re.findall(r"^\| ([^|(]+?)(?: \(.*\))? \| ([^|]+) \|$", page, re.M)[1:]
+    rows = re.findall(r"^\| ([^|(]+?)(?: \(.*\))? \| ([^|]+) \|$", page, re.M)[2:]
     return {frozenset((feature, rival)) for feature, rivals in rows for rival in rivals.split(", ")}
 
 

@@ -6,7 +6,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import lavpy
-from lavpy.options.declared import FitOptions, Options
+from lavpy.options.declared import OPTIONS, FitOptions
 from tests.models import THREE_FACTORS
 
 
@@ -64,7 +64,8 @@ def test_pickling_keeps_the_results(hs):
 
 
 def test_signatures_show_every_option_with_its_default():
-    assert set(FitOptions.__annotations__) == set(vars(Options()))
+    assert set(FitOptions.__annotations__) == set(OPTIONS) < set(inspect.signature(lavpy.sem).parameters)
+    assert all(f"\n{name} : " in lavpy.sem.__doc__ for name in OPTIONS)
     assert inspect.signature(lavpy.growth).parameters["int_lv_free"].default is True
 
 

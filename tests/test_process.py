@@ -15,7 +15,7 @@ import pytest
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
 import lavpy
-from lavpy.numerics.process import set_up_for_fitting
+from lavpy.support.process import set_up_for_fitting
 
 posix = pytest.mark.skipif(os.name != "posix", reason="closes descriptors through a shell")
 

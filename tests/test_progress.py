@@ -5,8 +5,8 @@ import threading
 import pytest
 
 import lavpy
-from lavpy import progress
-from lavpy.estimators import refits
+from lavpy.estimators.resampling import refits
+from lavpy.support import progress
 
 
 class Terminal(io.StringIO):

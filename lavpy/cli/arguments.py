@@ -4,7 +4,8 @@ import argparse
 from collections.abc import Sequence
 from typing import Any
 
-from lavpy.options.declared import FILE_OPTIONS, PRESETS
+from lavpy.options.declared import FILE_OPTIONS, FUNCTIONS, SECTIONS
+from lavpy.options.documentation import meaning
 from lavpy.version import __version__
 
 _EPILOG = """\
@@ -24,6 +25,15 @@ SHOWING = ("fit_measures", "standardized", "rsquare", "ci")
 
 def _items(text: str) -> list[str]:
     return [item.strip() for item in text.split(",") if item.strip()]
+
+
+_FORMS: dict[str, dict[str, Any]] = {
+    "switch": {"action": argparse.BooleanOptionalAction},
+    "word": {"metavar": "VALUE"},
+    "number": {"type": int, "metavar": "N"},
+    "list": {"type": _items, "action": "extend", "metavar": "A,B"},
+}
+_ON_COMMAND_LINE = {"ordered": "The ordinal variables, or 'all' or 'none'."}
 
 
 def parse_flags(arguments: Sequence[str] | None) -> dict[str, Any]:
@@ -51,17 +61,16 @@ def _build_parser() -> argparse.ArgumentParser:
         )
         sub.add_argument("model", metavar="MODEL_FILE", help="text in lavaan's syntax, or - for standard input")
         if name != "check":
-            sub.add_argument("data", metavar="DATA_FILE", help="CSV or other text, Excel, SPSS, Stata, Parquet or .rds")
-        sub.add_argument("--type", choices=sorted(PRESETS), default="sem", help="whose defaults to use (default: sem)")
+            sub.add_argument("data", metavar="DATA_FILE", help="CSV, a spreadsheet, SPSS, Stata, SAS, R or Parquet")
+        sub.add_argument("--type", choices=FUNCTIONS, default="sem", help="whose defaults to use (default: sem)")
         sub.add_argument("--format", choices=("text", "csv", "json", "html", *formats), help="default: text")
         if "xlsx" in formats:
             sub.add_argument("--output", metavar="FILE.xlsx", help="save the tables as an Excel workbook")
-        _add_model_flags(sub)
         return sub
 
     fit = command("fit", "fit a model and print its summary", "markdown", "latex", "xlsx")
-    fit.add_argument("--estimator", help="ML (default), eRBM, iRBM, MLR, WLSMV (default with --ordered), ...")
-    _add_fitting_flags(fit)
+    _add_option_flags(fit, list(SECTIONS))
+    _add_reading_flags(fit)
     shown = fit.add_argument_group("what to show")
     for name, purpose in zip(
         SHOWING, ("fit indices", "standardized estimates", "R-squared", "confidence intervals"), strict=True
@@ -70,52 +79,24 @@ def _build_parser() -> argparse.ArgumentParser:
     shown.add_argument("--plot", metavar="FILE", help="save the path diagram as .pdf, .svg or .png")
     compare = command("compare", "set several estimators side by side", "xlsx")
     compare.add_argument("--estimators", type=_items, action="extend", metavar="A,B", help="default: ML,eRBM,iRBM")
-    _add_fitting_flags(compare)
+    _add_option_flags(compare, list(SECTIONS), without="estimator")
+    _add_reading_flags(compare)
     check = command("check", "check a model's syntax and print its parameter table, without data")
     check.add_argument("--ngroups", type=int, metavar="N", help="the number of groups")
+    _add_option_flags(check, ["The parameter table"])
     return parser
 
 
-def _add_model_flags(parser: argparse.ArgumentParser) -> None:
-    model = parser.add_argument_group("the model")
-    model.add_argument("--meanstructure", action=argparse.BooleanOptionalAction, help="model the means")
-    model.add_argument(
-        "--std-lv", action="store_true", help="fix the factors' variances at 1, not their first loadings"
-    )
-    model.add_argument("--orthogonal", action="store_true", help="uncorrelated factors")
-    model.add_argument("--effect-coding", action="store_true", help="loadings average 1, intercepts sum to 0")
-    model.add_argument("--fixed-x", action=argparse.BooleanOptionalAction, help="fix the covariates' moments")
-    model.add_argument("--parameterization", metavar="delta|theta", help="of ordinal variables")
-    model.add_argument(
-        "--group-equal",
-        type=_items,
-        action="extend",
-        metavar="A,B",
-        help="loadings, intercepts, thresholds, residuals, ...",
-    )
-    model.add_argument(
-        "--group-partial",
-        type=_items,
-        action="extend",
-        metavar="A,B",
-        help="parameters exempt from that, such as 'f=~x2'",
-    )
+def _add_option_flags(parser: argparse.ArgumentParser, sections: Sequence[str], without: str = "") -> None:
+    for title in sections:
+        group = parser.add_argument_group(title.lower())
+        for name, option in SECTIONS[title].items():
+            if (form := option.values.on_command_line) and name != without:
+                purpose = _ON_COMMAND_LINE.get(name, meaning(option))
+                group.add_argument(f"--{name.replace('_', '-')}", help=purpose.replace("%", "%%"), **_FORMS[form])
 
 
-def _add_fitting_flags(parser: argparse.ArgumentParser) -> None:
-    fitting = parser.add_argument_group("estimation")
-    fitting.add_argument("--group", metavar="COLUMN", help="fit the model in each group")
-    fitting.add_argument("--ordered", type=_items, action="extend", metavar="A,B|all", help="the ordinal variables")
-    fitting.add_argument("--missing", help="listwise (default), fiml, fiml.x or pairwise")
-    fitting.add_argument("--cluster", metavar="COLUMN", help="cluster-robust standard errors and tests")
-    fitting.add_argument("--sampling-weights", metavar="COLUMN", help="weight the cases")
-    fitting.add_argument("--bounds", help="none (default), standard, wide, pos.var, ...")
-    fitting.add_argument("--se", help="standard, robust, bootstrap, none, ...")
-    fitting.add_argument("--test", help="standard, satorra.bentler, bollen.stine, ...")
-    fitting.add_argument("--information", help="expected, observed or first.order")
-    fitting.add_argument("--penalty", help="ridge or boundary, for iRBM")
-    fitting.add_argument("--bootstrap", type=int, metavar="N", help="number of draws (default: 1000)")
-    fitting.add_argument("--seed", type=int, metavar="N", help="makes the bootstrap repeatable")
+def _add_reading_flags(parser: argparse.ArgumentParser) -> None:
     reading = parser.add_argument_group("the data file (detected unless given)")
     reading.add_argument(
         "--na-values", type=_items, action="extend", metavar="A,B", help="codes for missing values: --na-values=-99,-98"

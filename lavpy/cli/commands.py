@@ -9,17 +9,19 @@ from typing import Any
 
 import pandas as pd
 
-from lavpy.api import lavaanify
+from lavpy.api.comparison import compare
+from lavpy.api.fitting import lavaanify
 from lavpy.cli.arguments import READING, SHOWING
-from lavpy.comparison import compare
-from lavpy.data.files.reading import read_data
 from lavpy.errors import ModelError, OptionError, noting_warnings
-from lavpy.fit import Fit, fit_model, sheets_of, solution_of, with_group_labels
-from lavpy.options.declared import PRESETS
+from lavpy.files.reading import read_data
+from lavpy.options.declared import TableOptions, options_of
+from lavpy.options.resolve import defaults_of
 from lavpy.partable.groups import count_blocks
 from lavpy.report.exports import plain, to_csv
 from lavpy.report.markup import html_page
 from lavpy.report.workbook import save_workbook, workbook_bytes, workbook_path
+from lavpy.results.estimates import results_of, sheets_of, with_group_labels
+from lavpy.results.fit import Fit, fit_model
 from lavpy.syntax.parser import parse
 from lavpy.version import __version__
 
@@ -91,7 +93,9 @@ def run_fit(model: str, flags: Flags, style: str) -> tuple[str, bool]:
     target = _workbook_target(flags, style)
     path, reading = flags.pop("data"), _take(flags, READING)
     shown, picture = _take(flags, SHOWING), flags.pop("plot", None)
-    fit = fit_model(flags.pop("type"), model, Path(path), flags, **reading)
+    with noting_warnings() as notes:
+        data = read_data(Path(path), **reading)
+    fit = fit_model(flags.pop("type"), model, data, flags, tuple(notes))
     if picture is not None and fit.converged:
         _save_diagrams(fit, Path(picture), shown.get("standardized", False))
     if style == "xlsx":
@@ -116,7 +120,7 @@ def run_fit(model: str, flags: Flags, style: str) -> tuple[str, bool]:
 
 def _save_diagrams(fit: Fit, path: Path, standardized: bool) -> None:
     """With several groups, the files are numbered."""
-    labels = [group.label for group in solution_of(fit).problem.sample.groups]
+    labels = results_of(fit).group_labels
     for number, label in enumerate(labels, start=1):
         figure = fit.plot(standardized=standardized, group=label or None)
         try:
@@ -140,7 +144,7 @@ def run_check(model: str, flags: Flags, style: str) -> tuple[str, bool]:
     function = flags.pop("type")
     if "group_equal" in flags and "ngroups" not in flags and not count_blocks(parse(model)):
         raise OptionError("--group-equal needs several groups. Give their number with --ngroups.")
-    defaults: Flags = {"fixed_x": True, "int_ov_free": False, **PRESETS[function]}
+    defaults: Flags = {name: defaults_of(function)[name] for name in options_of(TableOptions)} | {"fixed_x": True}
     table = lavaanify(model, auto=function != "lavaan", **defaults | flags)
     unused = [side for side in ("lower", "upper") if style == "text" and (table[side].abs() == math.inf).all()]
     return _table(table.drop(columns=unused), style), True

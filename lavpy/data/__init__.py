@@ -1,1 +1,1 @@
-"""A data frame or a covariance matrix → the sample."""
+"""A DataFrame or a covariance matrix → the cases and moments that a model can use, as arrays."""

@@ -1,69 +1,54 @@
-"""A sample from a DataFrame of cases."""
+"""The cases of a DataFrame that a model can use, group by group."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lavpy.arrays import Flags, Floats, Indices
 from lavpy.data.design import cluster_codes, sampling_weights
 from lavpy.data.missing_codes import may_be_a_code, warn_of_undeclared_codes
-from lavpy.data.ordinal.summary import ordinal_group
-from lavpy.data.patterns import coverage, expectation_maximization, find_patterns, pattern_moments
-from lavpy.data.sample import Cases, Group, Sample, check_positive_definite, group_of_cases, in_group
+from lavpy.data.outline import Design, Outline, outline_of
+from lavpy.data.sample import Cases, in_group
 from lavpy.data.variables import read_variables
 from lavpy.errors import DataError, OptionError, listing, warn
 from lavpy.partable.table import ParameterTable
+from lavpy.support.arrays import Flags, Floats, Indices
 
 
-@dataclass(frozen=True)
-class Reading:
-    """The options that decide how cases become a sample, under lavaan's names."""
-
-    missing: str = "listwise"
-    std_ov: bool = False
-    wishart: bool = False
-    cluster: str | None = None
-    sampling_weights: str | None = None
-    categories: Mapping[str, Sequence[object]] = field(default_factory=dict)  # of the ordinal variables
-
-
-def sample_from_frame(
-    frame: pd.DataFrame, table: ParameterTable, rows_of_group: Mapping[str, Indices], reading: Reading
-) -> Sample:
+def select_cases(
+    data: pd.DataFrame, table: ParameterTable, rows_of_group: Mapping[str, Indices], design: Design
+) -> tuple[list[tuple[Outline, Cases]], dict[str, tuple[str, str]]]:
+    """Each group's outline and cases, with NaN for missing values, and the two levels of the coded predictors."""
     names = list(dict.fromkeys(name for roles in table.roles for name in roles.observed))
-    values, codings = read_variables(frame, names, table.pure_predictors(), reading.categories)
+    values, codings = read_variables(data, names, table.pure_predictors(), design.categories)
+    _warn_of_codes(names, values, design.categories)
+    clusters = None if design.cluster is None else cluster_codes(data, design.cluster)
+    weights = None if design.sampling_weights is None else sampling_weights(data, design.sampling_weights)
+    designed, groups = _has_design(len(data), clusters, weights, design), []
+    for number, (label, rows) in enumerate(rows_of_group.items()):
+        outline = replace(outline_of(table, number), label=label, n_total=len(rows))
+        whole = len(rows) == len(values) and list(outline.names) == names
+        own = values if whole else values[rows[:, None], [names.index(name) for name in outline.names]]
+        with in_group(label):
+            usable = _usable(own, outline.names, outline.fixed, design.missing) & designed[rows]
+            own, positions = (own, rows) if usable.all() else (own[usable], rows[usable])
+            _check_variation(own, outline.names)
+            if design.std_ov:
+                means, deviations = _standards(own, [name in outline.fixed for name in outline.names])
+                own, outline = (own - means) / deviations, replace(outline, standardized_by=(means, deviations))
+            groups.append((outline, _with_design(Cases(own, (slice(0, len(own)),), positions), clusters, weights)))
+    return groups, codings
+
+
+def _warn_of_codes(names: Sequence[str], values: Floats, ordinal: Collection[str]) -> None:
     extremes = zip(
         np.fmin.reduce(values, initial=np.inf).tolist(), np.fmax.reduce(values, initial=-np.inf).tolist(), strict=True
     )
     suspects = (i for i, (least, most) in enumerate(extremes) if may_be_a_code(least) or may_be_a_code(most))
     warn_of_undeclared_codes(
-        (names[i], values[:, i]) for i in suspects if names[i] not in reading.categories and ":" not in names[i]
-    )
-    clusters = None if reading.cluster is None else cluster_codes(frame, reading.cluster)
-    weights = None if reading.sampling_weights is None else sampling_weights(frame, reading.sampling_weights)
-    designed = _has_design(len(frame), clusters, weights, reading)
-    groups = []
-    for number, ((label, rows), roles) in enumerate(zip(rows_of_group.items(), table.roles, strict=True), start=1):
-        whole = len(rows) == len(values) and list(roles.observed) == names
-        own = values if whole else values[rows[:, None], [names.index(name) for name in roles.observed]]
-        fixed = {row.lhs for row in table.rows if row.exo and row.group == number}
-        with in_group(label):
-            usable = _usable(own, roles.observed, fixed, reading.missing) & designed[rows]
-            own, positions = (own, rows) if usable.all() else (own[usable], rows[usable])
-            _check_variation(own, roles.observed)
-            standards = _standards(own, [name in fixed for name in roles.observed]) if reading.std_ov else None
-            own = own if standards is None else (own - standards[0]) / standards[1]
-            cases = _with_design(Cases(own, (slice(0, len(own)),), positions), clusters, weights)
-            if reading.categories:
-                group = ordinal_group(roles.observed, cases, len(rows), reading.categories, fixed)
-            else:
-                group = _group(roles.observed, cases, len(rows), reading.wishart, label)
-        groups.append(replace(group, label=label, standardized_by=standards))
-    return Sample(
-        tuple(groups), codings, reading.missing, reading.cluster, reading.sampling_weights, reading.categories
+        (names[i], values[:, i]) for i in suspects if names[i] not in ordinal and ":" not in names[i]
     )
 
 
@@ -75,16 +60,16 @@ def _standards(values: Floats, is_fixed: Sequence[bool]) -> tuple[Floats, Floats
     )
 
 
-def _has_design(n: int, clusters: Indices | None, weights: Floats | None, reading: Reading) -> Flags:
+def _has_design(n: int, clusters: Indices | None, weights: Floats | None, design: Design) -> Flags:
     """Which cases have a cluster and a positive weight, where those are asked for."""
-    if reading.cluster is not None and reading.cluster == reading.sampling_weights:
-        raise OptionError(f"cluster and sampling_weights both name '{reading.cluster}'.")
+    if design.cluster is not None and design.cluster == design.sampling_weights:
+        raise OptionError(f"cluster and sampling_weights both name '{design.cluster}'.")
     usable = np.ones(n, dtype=bool)
     for known, problem in (
-        (usable if clusters is None else clusters >= 0, f"The cluster column '{reading.cluster}' is missing"),
+        (usable if clusters is None else clusters >= 0, f"The cluster column '{design.cluster}' is missing"),
         (
             usable if weights is None else weights > 0,
-            f"The sampling weight '{reading.sampling_weights}' is zero or missing",
+            f"The sampling weight '{design.sampling_weights}' is zero or missing",
         ),
     ):
         if not known.all():
@@ -133,26 +118,3 @@ def _check_variation(values: Floats, names: Sequence[str]) -> None:
     varies = np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0)
     if constant := [name for name, flag in zip(names, varies, strict=True) if not flag]:
         raise DataError(f"{listing(constant)} has the same value in all {len(values)} cases used. Leave it out.")
-
-
-def _group(names: tuple[str, ...], cases: Cases, n_total: int, wishart: bool, label: str) -> Group:
-    present = ~np.isnan(cases.values)
-    if present.all():
-        return group_of_cases(names, cases, n_total, wishart)
-    patterns = find_patterns(present)
-    cases = cases.select(patterns.order, patterns.rows)
-    np.nan_to_num(cases.values, copy=False)
-    moments = pattern_moments(cases.values, cases.weights, patterns)
-    with np.errstate(all="ignore"):  # reported as an extreme variance below
-        mean, cov, converged = expectation_maximization(moments)
-    check_positive_definite(names, cov, len(present), from_cases=True)
-    where = f" in group '{label}'" if label else ""
-    if pairs := [f"{names[i]} with {names[j]}" for i, j in np.argwhere(np.triu(coverage(moments) == 0))]:
-        warn(
-            f"These pairs of variables are never observed together{where}: {listing(pairs)}. Their covariances are "
-            "left out of the degrees of freedom and the residuals, and "
-            "a parameter that rests on them alone is not identified."
-        )
-    if not converged:
-        warn(f"The EM algorithm for the unrestricted model did not converge{where}, so the model's test is unreliable.")
-    return Group(names, len(present), n_total, mean, cov, moments, cases)

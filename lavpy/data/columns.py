@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from lavpy.arrays import Floats
 from lavpy.errors import DataError, listing
+from lavpy.support.arrays import Floats
 
 
 def single_column(frame: pd.DataFrame, name: Hashable) -> "pd.Series":

@@ -1,4 +1,4 @@
-"""A sample from a covariance matrix, and perhaps means."""
+"""A covariance matrix, and perhaps means, given in place of cases."""
 
 from collections.abc import Mapping, Sequence
 from numbers import Real
@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lavpy.arrays import Floats
-from lavpy.data.sample import Group, complete_group
 from lavpy.errors import DataError, listing
+from lavpy.support.arrays import Floats
 
 
 def as_labelled_matrix(sample_cov: object) -> pd.DataFrame:
@@ -32,16 +31,10 @@ def as_labelled_matrix(sample_cov: object) -> pd.DataFrame:
     return sample_cov
 
 
-def group_from_moments(
-    matrix: pd.DataFrame,
-    sample_mean: object,
-    sample_nobs: object,
-    names: tuple[str, ...],
-    *,
-    rescale: bool,
-    wishart: bool,
-) -> Group:
-    """`rescale` says that the matrix has divisor n - 1 and is to get divisor n."""
+def read_moments(
+    matrix: pd.DataFrame, sample_mean: object, sample_nobs: object, names: tuple[str, ...], rescale: bool
+) -> tuple[Floats, Floats, int]:
+    """The means, covariances and number of cases. `rescale` changes the matrix's divisor from n - 1 to n."""
     if not isinstance(sample_nobs, Real) or not float(sample_nobs).is_integer() or float(sample_nobs) < 2:
         raise DataError(f"sample_cov needs sample_nobs, the number of cases (2 or more), not {sample_nobs!r}.")
     if absent := [name for name in names if name not in matrix.columns]:
@@ -60,7 +53,7 @@ def group_from_moments(
         )
     cov = (cov + cov.T) / 2 * ((n - 1) / n if rescale else 1)
     mean = np.zeros(len(names)) if sample_mean is None else _means(sample_mean, matrix, names)
-    return complete_group(names, mean, cov, n, wishart=wishart, n_total=n, cases=None)
+    return mean, cov, n
 
 
 def _means(sample_mean: object, matrix: pd.DataFrame, names: tuple[str, ...]) -> Floats:

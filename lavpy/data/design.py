@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lavpy.arrays import Floats, Indices
 from lavpy.data.columns import numeric_column, place, single_column
 from lavpy.data.missing_codes import warn_of_undeclared_codes
 from lavpy.errors import DataError, OptionError, did_you_mean, listing, sentences, warn
-from lavpy.limits import MAX_GROUPS
+from lavpy.support.arrays import Floats, Indices
+from lavpy.support.limits import MAX_GROUPS
 
 
 def _design_column(frame: pd.DataFrame, option: str, name: Hashable) -> "pd.Series":

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from lavpy.arrays import Floats
 from lavpy.errors import listing, warn
+from lavpy.support.arrays import Floats
 
 _CODE = re.compile(r"-?(9+[789]?|9{2,}[56]|9[56]|9+\.9+|6{2,}|7{2,}|8{2,})|-[178]")
 _COMPANION = re.compile(r"[678]|-[2-6]|-([1-5])\1+")  # too ordinary to count, except beside a code

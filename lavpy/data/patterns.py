@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lavpy.arrays import Flags, Floats, Indices
-from lavpy.data.sample import Group, Moments, consecutive_slices, mean_and_cov
+from lavpy.data.sample import Moments, consecutive_slices, mean_and_cov
+from lavpy.support.arrays import Flags, Floats, Indices
 
 _MAX_ITERATIONS = 5000
 
@@ -24,12 +24,6 @@ def find_patterns(present: Flags) -> Patterns:
     by_frequency = np.argsort(-counts, kind="stable")
     order = np.argsort(np.argsort(by_frequency)[pattern], kind="stable")
     return Patterns(order, consecutive_slices(counts[by_frequency].tolist()), present[first[by_frequency]])
-
-
-def patterns_of(group: Group) -> Patterns:
-    if group.cases is None:
-        return Patterns(np.empty(0, dtype=np.intp), (slice(0, group.n),), np.ones((1, len(group.names)), dtype=bool))
-    return find_patterns(~np.isnan(group.with_missing_values()))
 
 
 def pattern_moments(values: Floats, weights: Floats | None, patterns: Patterns) -> Moments:

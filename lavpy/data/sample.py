@@ -1,15 +1,16 @@
-"""The sample as the later stages see it: arrays, and the counts that a summary reports."""
+"""Cases and their moments, as arrays."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
-from lavpy.arrays import Flags, Floats, Indices
 from lavpy.errors import DataError, listing
+from lavpy.support.arrays import Flags, Floats, Indices
 
 _CHUNK = 8192  # cases centred at a time, so that no second copy of the data is held
 
@@ -44,6 +45,15 @@ class Cases:
     def n_clusters(self) -> int:
         return 0 if self.clusters is None else int(self.clusters.max()) + 1
 
+    @property
+    def n_units(self) -> int:
+        """How many independent things there are: clusters, or else cases."""
+        return self.n_clusters or len(self.values)
+
+    @classmethod
+    def of(cls, values: Floats) -> "Cases":
+        return cls(values, (slice(0, len(values)),), np.arange(len(values)))
+
     def select(self, rows: Indices, patterns: tuple[slice, ...]) -> "Cases":
         clusters, weights = self.clusters, self.weights
         return Cases(
@@ -55,59 +65,12 @@ class Cases:
         )
 
 
-@dataclass(frozen=True)
-class OrdinalStatistics:
-    """What is fitted when some variables are ordinal; `OrdinalLayout` describes the vector."""
+class Descriptives(NamedTuple):
+    """The moments of a block's observed variables, from which start values, bounds and fixed covariates' are taken."""
 
-    statistics: Floats
-    gamma: Floats  # n times their covariance matrix
-    thresholds: dict[str, Floats]
-
-
-@dataclass(frozen=True)
-class Group:
-    names: tuple[str, ...]
-    n: int
-    n_total: int  # before incomplete cases were dropped
-    mean: Floats  # of the unrestricted model
+    mean: Floats
     cov: Floats
-    moments: Moments
-    cases: Cases | None = None
-    lost_degrees: int = 0  # 1 under the Wishart likelihood, whose moments count n - 1 cases
-    label: str = ""
-    standardized_by: tuple[Floats, Floats] | None = None  # the means and standard deviations that std_ov took out
-    ordinal: OrdinalStatistics | None = None  # if so, `mean` and `cov` are those of the latent responses
-
-    def with_missing_values(self) -> Floats:
-        """The cases' values, with NaN where they are missing."""
-        assert self.cases is not None
-        if self.moments.observed is None:
-            return self.cases.values
-        lengths = [rows.stop - rows.start for rows in self.cases.patterns]
-        return np.where(np.repeat(self.moments.observed, lengths, axis=0), self.cases.values, np.nan)
-
-    @property
-    def count(self) -> float:
-        """What the group counts for: its cases or their weights, less any lost degree of freedom."""
-        return float(self.moments.counts.sum())
-
-
-@dataclass(frozen=True)
-class Sample:
-    groups: tuple[Group, ...]
-    codings: dict[str, tuple[str, str]] = field(default_factory=dict)  # the levels coded 1 and 2
-    missing: str = "listwise"
-    cluster: str | None = None  # the names of the design's columns
-    sampling_weights: str | None = None
-    categories: Mapping[str, Sequence[object]] = field(default_factory=dict)  # of the ordinal variables
-
-    @property
-    def n(self) -> int:
-        return sum(group.n for group in self.groups)
-
-    @property
-    def is_fiml(self) -> bool:
-        return self.missing in ("fiml", "fiml.x")
+    thresholds: Floats | None = None
 
 
 def consecutive_slices(lengths: Sequence[int]) -> tuple[slice, ...]:
@@ -134,30 +97,6 @@ def mean_and_cov(values: Floats, weights: Floats | None = None) -> tuple[Floats,
             centred *= np.sqrt(weights[first : first + _CHUNK, None])
         cov += centred.T @ centred
     return mean, cov / total
-
-
-def group_of_cases(names: tuple[str, ...], cases: Cases, n_total: int, wishart: bool) -> Group:
-    with np.errstate(over="ignore", invalid="ignore"):  # reported as an extreme variance below
-        mean, cov = mean_and_cov(cases.values, cases.weights)
-    n = len(cases.values)
-    return complete_group(names, mean, cov * (n / (n - wishart)), n, wishart=wishart, n_total=n_total, cases=cases)
-
-
-def complete_group(
-    names: tuple[str, ...],
-    mean: Floats,
-    cov: Floats,
-    n: int,
-    *,
-    wishart: bool,
-    n_total: int,
-    cases: Cases | None,
-) -> Group:
-    """A group without missing values. `cov` has divisor n, or n - 1 for the Wishart likelihood."""
-    check_positive_definite(names, cov, n, from_cases=cases is not None)
-    count = n if cases is None or cases.weights is None else cases.weights.sum()
-    moments = Moments(np.full((1, 1), float(count - wishart)), mean[None, None], cov[None, None])
-    return Group(names, n, n_total, mean, cov, moments, cases, int(wishart))
 
 
 def check_positive_definite(names: tuple[str, ...], cov: Floats, n: int, from_cases: bool) -> None:

@@ -5,10 +5,10 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from lavpy.arrays import Floats
+from lavpy.data.categories import category_codes
 from lavpy.data.columns import numeric_column, place, single_column
-from lavpy.data.ordinal.categories import category_codes
 from lavpy.errors import DataError, listing
+from lavpy.support.arrays import Floats
 
 Levels = Mapping[str, Sequence[object]]
 

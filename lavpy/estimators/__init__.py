@@ -1,1 +1,1 @@
-"""The estimators: each turns a `Problem`, and the ML estimate if it corrects that, into an `Estimate`."""
+"""A method is a discrepancy to minimize and, if asked for, a correction of that estimate's bias."""

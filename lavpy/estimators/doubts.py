@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from lavpy.arrays import Floats
-from lavpy.estimators.estimate import Problem
+from lavpy.estimators.problem import Problem
 from lavpy.model.markers import weak_markers
 from lavpy.model.template import Template
+from lavpy.support.arrays import Floats
 
 # A residual correlation this large, or this large beside the strongest that a factor explains, could be the basis of
 # another solution.
@@ -19,8 +19,8 @@ def is_improper(problem: Problem, theta: Floats) -> bool:
 
 def has_rival_structure(problem: Problem, theta: Floats) -> bool:
     """Whether a factor leaves correlations unexplained that it might have explained instead."""
-    pairs = zip(problem.model.templates, problem.sample.groups, strict=True)
-    return any(_has_rival(template, group.cov, theta) for template, group in pairs)
+    pairs = zip(problem.model.templates, problem.sample.descriptives, strict=True)
+    return any(_has_rival(template, moments.cov, theta) for template, moments in pairs)
 
 
 def _has_rival(template: Template, sample_cov: Floats, theta: Floats) -> bool:

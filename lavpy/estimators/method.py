@@ -1,29 +1,34 @@
 """How a model is to be estimated, and how the estimates' uncertainty is to be judged."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import partial
 
-from lavpy.data.resamples import Plan
-from lavpy.estimators.least_squares import LEAST_SQUARES
-from lavpy.estimators.penalties import PenaltyChoice
+from lavpy.estimators.corrections.correction import Correction, Tuning
+from lavpy.estimators.discrepancies import ML, Discrepancy
+from lavpy.estimators.estimate import Estimate
+from lavpy.estimators.problem import Problem
+from lavpy.estimators.resampling.refits import Step, refit
+from lavpy.estimators.search import best_fit
 
 
 @dataclass(frozen=True)
 class Method:
     """The values are those of the options of the same names, with all defaults filled in."""
 
-    estimator: str = "ML"
+    discrepancy: Discrepancy = ML
+    correction: Correction | None = None
     se: str = "standard"
     information: str = "expected"
     test: str = "standard"
     wishart: bool = False
-    penalty: PenaltyChoice | None = None
-    bootstrap: int = 1000
-    seed: int = 0
+    tuning: Tuning = field(default_factory=Tuning)
 
     @property
-    def discrepancy(self) -> str:
-        """The function that is optimized first: "ML", or a least-squares one."""
-        return self.estimator if self.estimator in LEAST_SQUARES else "ML"
+    def estimator(self) -> str:
+        """The name that a summary gives it."""
+        if self.correction is None:
+            return self.discrepancy.name
+        return self.correction.name if self.discrepancy == ML else f"{self.discrepancy.name} + {self.correction.name}"
 
     @property
     def is_scaled(self) -> bool:
@@ -31,26 +36,40 @@ class Method:
 
     @property
     def weighs_moments(self) -> bool:
-        """Whether it needs a matrix with a row and a column for each sample moment."""
+        """Whether it works with the vector of all sample moments."""
         in_test = self.is_scaled and self.test != "yuan.bentler.mplus"
-        return in_test or self.discrepancy != "ML" or self.se.startswith("robust.sem")
+        return in_test or not self.discrepancy.is_likelihood or self.se.startswith("robust.sem")
 
     @property
-    def is_rbm(self) -> bool:
-        return self.estimator in ("eRBM", "iRBM")
-
-    @property
-    def is_resampling(self) -> bool:
-        return self.estimator in ("bootstrap", "jackknife")
+    def corrects_by_refits(self) -> bool:
+        return self.correction is not None and self.correction.needs == "refits"
 
     @property
     def uses_bootstrap(self) -> bool:
-        return "bootstrap" in (self.estimator, self.se) or self.test == "bollen.stine"
+        return "bootstrap" in (self.correction and self.correction.name, self.se) or self.test == "bollen.stine"
 
     @property
-    def respects_bounds(self) -> bool:
-        """Whether the estimate is a maximum inside the bounds, rather than a correction made afterwards."""
-        return self.estimator in ("ML", "iRBM", "REML", *LEAST_SQUARES)
+    def is_maximum(self) -> bool:
+        """Whether the estimate is a maximum inside the bounds, rather than a step taken afterwards."""
+        return self.correction is None or self.correction.is_maximum
 
-    def plan(self, kind: str) -> Plan:
-        return Plan(kind, self.bootstrap, self.seed)
+    @property
+    def step_in_resamples(self) -> Step | None:
+        """What turns the uncorrected estimate of one sample into the estimate to be resampled, if anything."""
+        if self.correction is None or self.corrects_by_refits:
+            return None
+        return partial(_corrected, self.correction, self.tuning)
+
+
+def _corrected(correction: Correction, tuning: Tuning, problem: Problem, uncorrected: Estimate) -> Estimate:
+    return correction.apply(problem, uncorrected, tuning)
+
+
+def estimate(problem: Problem, method: Method, uncorrected: Estimate | None = None) -> Estimate:
+    """The estimate, with refits if its standard errors come from resampling. `uncorrected` saves the first fit."""
+    first = uncorrected or best_fit(problem)
+    result = first if method.correction is None else method.correction.apply(problem, first, method.tuning)
+    if method.se not in ("bootstrap", "jackknife") or method.corrects_by_refits or not result.converged:
+        return result
+    start, plan = first.theta if first.converged else result.theta, method.tuning.plan(method.se)
+    return replace(result, refits=refit(problem, start, plan, result.theta, method.step_in_resamples))

@@ -4,16 +4,17 @@ import math
 
 import numpy as np
 
-from lavpy.arrays import Floats
 from lavpy.errors import listing
 from lavpy.estimators.doubts import has_rival_structure, is_improper
-from lavpy.estimators.estimate import Estimate, Problem
+from lavpy.estimators.estimate import Estimate
+from lavpy.estimators.problem import Problem
 from lavpy.estimators.starts import anchored_starts, feasible_start, scattered_starts
 from lavpy.model.constraints import contradiction
 from lavpy.model.signs import orient_factors
 from lavpy.numerics.constrained import violated
 from lavpy.numerics.linalg import invert
-from lavpy.numerics.newton import Optimum
+from lavpy.numerics.newton import Optimum, Settings
+from lavpy.support.arrays import Floats
 
 _SCATTERED, _ANCHORED = 16, 48  # further starts of a small model
 _SMALL, _LARGE = 100, 1000  # parameters
@@ -54,8 +55,8 @@ def _climb_from_further_starts(problem: Problem, max_evaluations: int) -> Optimu
     size = len(problem.model.start)
     scattered = scattered_starts(problem, _SCATTERED if size <= _SMALL else 3 if size <= _LARGE else 1)
     starts = np.array([*scattered, *anchored_starts(problem, int(_ANCHORED * min((_SMALL / size) ** 2, 1)))])
-    batches = np.array_split(starts, math.ceil(len(starts) / (16 * problem.likelihood.capacity)))
-    found = (problem.climb(problem.surface, batch, max_evaluations=max_evaluations) for batch in batches)
+    batches = np.array_split(starts, math.ceil(len(starts) / (16 * problem.surface.capacity)))
+    found = (problem.climb(problem.surface, batch, Settings(max_evaluations=max_evaluations)) for batch in batches)
     return Optimum(*map(np.concatenate, zip(*found, strict=True)))
 
 
@@ -73,7 +74,7 @@ def _is_maximum(problem: Problem, optimum: Optimum, member: int) -> bool:
 
 
 def _refuse_contradictions(problem: Problem, thetas: Floats) -> None:
-    """Constraints that the stiffest penalty could not enforce from any start cannot be met."""
+    """Constraints that the heaviest penalty could not enforce from any start cannot be met."""
     constraints = problem.model.constraints
     if constraints is not None and (misses := violated(constraints, thetas, 1e-3)).any(axis=1).all():
         raise contradiction(constraints, misses[0])
@@ -94,7 +95,7 @@ def _only_local(problem: Problem, higher: Floats) -> str:
 
 
 def _no_convergence(problem: Problem, theta: Floats) -> str:
-    bounded = np.isfinite(problem.model.upper).any() or problem.sample.categories
+    bounded = np.isfinite(problem.model.upper).any() or not problem.sample.kind.has_normal_theory
     return (
         "The optimizer found no best fit, so the values shown are not estimates. "
         f"Furthest from their start values: {_drifting(problem, theta)}. "

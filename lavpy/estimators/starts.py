@@ -6,11 +6,11 @@ from itertools import islice, product
 
 import numpy as np
 
-from lavpy.arrays import Floats
 from lavpy.errors import ModelError, listing
-from lavpy.estimators.estimate import Problem
+from lavpy.estimators.problem import Problem
 from lavpy.model.compiled import start_and_units
 from lavpy.model.start import fit_intercepts
+from lavpy.support.arrays import Floats
 
 
 @np.errstate(all="ignore")
@@ -58,14 +58,14 @@ def anchored_starts(problem: Problem, count: int) -> Iterator[Floats]:
         combinations = list(dict.fromkeys(islice(zip(*turns, strict=False), count)))
     for anchors in combinations if indicators else ():
         named = dict(zip(indicators, anchors, strict=True))
-        yield _tidy(problem, start_and_units(model.table, model.templates, problem.sample, named)[0])
+        yield _tidy(problem, start_and_units(model.table, model.templates, problem.sample.descriptives, named)[0])
 
 
 def _tidy(problem: Problem, theta: Floats) -> Floats:
     model = problem.model
     theta = np.clip(np.where(model.is_scale, np.abs(theta), theta), model.lower, model.upper)
     if model.is_intercept.any():
-        theta = fit_intercepts(theta, model.is_intercept, model.templates, problem.sample.groups)
+        theta = fit_intercepts(theta, model.is_intercept, model.templates, problem.sample.descriptives)
     return np.clip(theta, model.lower, model.upper)
 
 

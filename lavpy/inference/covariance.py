@@ -1,10 +1,11 @@
-"""Information matrices and their inverses."""
+"""Information matrices, their inverses, and the delta method."""
 
 import numpy as np
 
-from lavpy.arrays import Floats
+from lavpy.model.reporting import Reported
 from lavpy.numerics.casewise import first_order_information
 from lavpy.numerics.likelihood import Evaluation
+from lavpy.support.arrays import Floats
 
 
 def outer_product_of_scores(point: Evaluation) -> Floats:
@@ -30,5 +31,22 @@ def inverse_information(information: Floats, basis: Floats | None) -> Floats:
     return scaled_inverse / scale if basis is None else basis @ (scaled_inverse / scale) @ basis.T
 
 
-def standard_errors(variances: Floats) -> Floats:
+def delta_method(
+    reported: Reported, vcov: Floats, units: Floats, is_standardized: bool, is_constrained: bool
+) -> Floats:
+    """The standard errors of the quantities at one parameter vector."""
+    values = reported.values[0]
+    variances = 0.0 * values  # NaN where a value is
+    for quantities, parameters, (gradients,) in reported.bands:
+        own, sizes = vcov[parameters[:, None], parameters], np.abs(gradients)
+        found = np.einsum("ij,ij->i", gradients @ own, gradients)
+        # What standardizing or a constraint makes constant keeps a gradient or a variance of rounding error.
+        constant = (sizes * units[parameters] <= 1e-13 * is_standardized * np.abs(values[quantities, None])).all(axis=1)
+        if is_constrained:
+            constant |= np.abs(found) <= 1e-13 * np.einsum("ij,ij->i", sizes @ np.abs(own), sizes)
+        variances[quantities] = np.where(constant, 0.0, found)
+    return square_roots(variances)
+
+
+def square_roots(variances: Floats) -> Floats:
     return np.sqrt(np.where(variances >= 0, variances, np.nan))

@@ -1,14 +1,14 @@
 """What is wrong or doubtful about a solution, in words that name the parameters and a next step."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
 from lavpy.errors import listing, sentences
-from lavpy.inference.bollen_stine import bollen_stine
-from lavpy.inference.chi_square import degrees_of_freedom
+from lavpy.inference.model_tests.bollen_stine import bollen_stine
+from lavpy.inference.model_tests.chi_square import degrees_of_freedom
+from lavpy.inference.results import Finding
 from lavpy.inference.solution import Solution
 from lavpy.model.markers import weak_markers
 from lavpy.numerics.constrained import violated
@@ -17,15 +17,10 @@ from lavpy.numerics.linalg import invert_within
 _FEW_CLUSTERS = 10
 
 
-class Finding(NamedTuple):
-    message: str
-    inadmissible: bool = True
-
-
 @np.errstate(all="ignore")
 def diagnose(solution: Solution) -> tuple[Finding, ...]:
     if not solution.estimate.converged:
-        causes = (_identification, _weak_markers, _displaced_means)
+        causes = (_identification, _weak_markers, _of_correction)
         return (Finding(solution.estimate.failure), *(finding for check in causes for finding in check(solution)))
     checks = (
         _identification,
@@ -35,7 +30,7 @@ def diagnose(solution: Solution) -> tuple[Finding, ...]:
         _standard_errors,
         _few_clusters,
         _weak_markers,
-        _displaced_means,
+        _of_correction,
         _definitions,
         _refits,
     )
@@ -67,7 +62,7 @@ def _identification(solution: Solution) -> Iterator[Finding]:
 def _remedy(solution: Solution, for_ml: str) -> str:
     """What to do about estimates outside the parameter space."""
     estimator = solution.method.estimator
-    if solution.method.respects_bounds:
+    if solution.method.is_maximum:
         return for_ml
     return (
         f"The {estimator} correction is not held inside the parameter space: "
@@ -80,7 +75,7 @@ def _variances(solution: Solution) -> Iterator[Finding]:
     values = solution.model.row_values(solution.theta[None])[0].tolist()
     negative = [row for row, value in zip(rows, values, strict=True) if value < 0 and row.is_variance]
     if negative:
-        bounds = "" if solution.problem.sample.categories else "; in a small sample, try bounds='standard'"
+        bounds = "; in a small sample, try bounds='standard'" * solution.problem.sample.kind.has_normal_theory
         remedy = _remedy(solution, f"Check the model for misspecification{bounds}.")
         yield Finding(f"A variance is negative (a Heywood case): {listing(negative)}. {remedy}")
     elif impossible := list(_impossible_covariances(solution)):
@@ -142,12 +137,12 @@ def _bounds(solution: Solution) -> Iterator[Finding]:
 
 def _broken_equalities(solution: Solution) -> Iterator[Finding]:
     constraints = solution.model.constraints
-    if constraints is None or not solution.method.is_resampling:
+    if constraints is None or not solution.method.corrects_by_refits:
         return
     if (broken := violated(constraints, solution.theta[None])[0] & ~constraints.is_inequality).any():
         yield Finding(
             f"The {solution.method.estimator} corrects each parameter by itself, so the estimates no longer meet "
-            f"the nonlinear constraint {constraints.names(broken)}. The ML estimates do.",
+            f"the nonlinear constraint {constraints.names(broken)}. The uncorrected ones do.",
             inadmissible=False,
         )
 
@@ -168,9 +163,7 @@ def _standard_errors(solution: Solution) -> Iterator[Finding]:
         return
     missing = ~(solution.vcov.diagonal() >= 0)
     uses_hessian = (
-        method.information == "observed"
-        and method.se in ("standard", "robust.huber.white")
-        and not method.respects_bounds
+        method.information == "observed" and method.se in ("standard", "robust.huber.white") and not method.is_maximum
     )
     if missing.any():
         other = "Simplify the model." if method.information == "expected" else "Try information='expected'."
@@ -198,16 +191,11 @@ def _weak_markers(solution: Solution) -> Iterator[Finding]:
         )
 
 
-def _displaced_means(solution: Solution) -> Iterator[Finding]:
-    """Correcting intercepts, loadings and slopes separately displaces means that are products of them."""
-    if not (solution.method.is_rbm and solution.has_likelihood and solution.model.is_intercept.any()):
-        return
-    vcov = invert_within(solution.point.expected_information[0], solution.basis)[0]
-    if sum(block.mean_nonlinearity(vcov) for block in solution.likelihood.blocks) > 0.5**2:
-        yield Finding(
-            f"A predictor's mean is far from zero, which distorts {solution.method.estimator} in this model: the "
-            "intercepts then depend on products of estimates. Centre the predictors, or drop the mean structure.",
-            inadmissible=False,
+def _of_correction(solution: Solution) -> Iterator[Finding]:
+    correction = solution.method.correction
+    if correction and correction.cautions and solution.has_likelihood:
+        yield from (
+            Finding(text, inadmissible=False) for text in correction.cautions(solution.problem, solution.estimate)
         )
 
 

@@ -5,12 +5,12 @@ import numpy as np
 from lavpy.inference.solution import Solution
 
 
-def reliability(solution: Solution, group: int) -> dict[str, tuple[float, float]]:
+def reliability(solution: Solution, block: int) -> dict[str, tuple[float, float]]:
     """Each factor's omega (McDonald 1999) and average variance extracted (Fornell and Larcker 1981).
 
     Omega is the share of the implied variance of the indicators' sum that their loadings on the factor explain.
     """
-    template, implied, found = solution.model.templates[group], solution.implied[group], {}
+    template, implied, found = solution.model.templates[block], solution.implied[block], {}
     paths, cov, rows = implied.paths[0], implied.cov[0], solution.model.table.rows
     for factor in range(template.n_observed, template.n_variables):
         links = zip(template.rows, template.target, template.source, strict=True)

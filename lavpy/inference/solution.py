@@ -1,38 +1,26 @@
 """An estimate together with what follows from it. Each result is computed when first asked for."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, wraps
-from statistics import NormalDist
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from lavpy.arrays import Flags, Floats
-from lavpy.estimators.estimate import Estimate, Problem, Refits
+from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.method import Method
-from lavpy.inference import quantities
-from lavpy.inference.covariance import inverse_information, outer_product_of_scores, standard_errors
-from lavpy.inference.moment_space import GroupMoments, group_moments, score_variance
-from lavpy.inference.quantities import Scaling
+from lavpy.estimators.problem import Problem
+from lavpy.estimators.resampling.draws import Refits
+from lavpy.inference.covariance import delta_method, inverse_information, outer_product_of_scores, square_roots
+from lavpy.inference.group_fits import GroupFit, group_fits, score_variance
 from lavpy.model.compiled import Model
 from lavpy.model.constraints import free_directions
+from lavpy.model.reporting import Scaling, report, reported_values
 from lavpy.model.template import Implied
-from lavpy.numerics.identification import unidentified_parameters
 from lavpy.numerics.likelihood import Evaluation
 from lavpy.numerics.newton import Point
-
-
-class Inferences(NamedTuple):
-    """One entry for each row of the table, then one for each defined parameter."""
-
-    est: Floats
-    se: Floats
-    z: Floats
-    pvalue: Floats
-    ci_lower: Floats
-    ci_upper: Floats
+from lavpy.numerics.rank import unidentified_parameters
+from lavpy.support.arrays import Flags, Floats
 
 
 @dataclass(frozen=True)
@@ -57,17 +45,16 @@ class Solution:
     @cached_property
     def point(self) -> Point:
         """What the estimator maximized, at the estimate."""
-        return self.likelihood if self.problem.discrepancy == "ML" else self.problem.surface.at(self.theta[None])
+        return self.likelihood if self.problem.discrepancy.is_likelihood else self.problem.surface.at(self.theta[None])
 
     @cached_property
     def implied(self) -> list[Implied]:
-        if self.problem.discrepancy == "ML":
-            return [block.implied for block in self.likelihood.blocks]
+        """For each block of the table."""
         return [template.implied(self.theta[None]) for template in self.model.templates]
 
     @cached_property
-    def group_moments(self) -> list[GroupMoments]:
-        return group_moments(self.problem, self.theta)
+    def group_fits(self) -> list[GroupFit]:
+        return group_fits(self.problem, self.theta)
 
     @property
     def has_likelihood(self) -> bool:
@@ -76,6 +63,7 @@ class Solution:
 
     @cached_property
     def on_bound(self) -> Flags:
+        """The optimizers put a parameter exactly on its bound, so no tolerance is needed."""
         return (self.theta == self.model.lower) | (self.theta == self.model.upper)
 
     @property
@@ -141,7 +129,7 @@ class Solution:
         if method.se == "robust.huber.white":
             return self.bread @ outer_product_of_scores(self.likelihood) @ self.bread
         if method.se.startswith("robust.sem"):
-            return self.bread @ score_variance(self.group_moments, method.se == "robust.sem.nt") @ self.bread
+            return self.bread @ score_variance(self.group_fits, method.se == "robust.sem.nt") @ self.bread
         return self.bread
 
     @cached_property
@@ -157,17 +145,17 @@ class Solution:
 
     def values(self, scaling: Scaling = "raw") -> Floats:
         """The rows' estimates and then the defined parameters'."""
-        values, refits = quantities.values(self.model, self.theta[None], scaling)[0], self.estimate.refits
+        values, refits = reported_values(self.model, self.theta[None], scaling)[0], self.estimate.refits
         defined = slice(len(self.model.table.rows), None)
         if (
             refits
-            and self.method.is_resampling
+            and self.method.corrects_by_refits
             and self.estimate.converged
             and scaling == "raw"
             and len(values[defined])
         ):
             # A function of corrected estimates is biased again, so it gets its own correction.
-            origin = quantities.values(self.model, refits.origin[None])[0]
+            origin = reported_values(self.model, refits.origin[None])[0]
             values[defined] = refits.correct(origin, self.resampled_values(scaling))[defined]
         return values
 
@@ -176,35 +164,24 @@ class Solution:
         assert self.estimate.refits is not None
         thetas = self.estimate.refits.successes
         parts = np.array_split(thetas, len(thetas) * len(self.model.templates[0].nodes) ** 2 // 2**20 + 1)
-        draws = np.concatenate([quantities.values(self.model, part, scaling) for part in parts if len(part)])
+        draws = np.concatenate([reported_values(self.model, part, scaling) for part in parts if len(part)])
         return np.where(np.isfinite(draws), draws, np.nan)
 
-    def inferences(self, scaling: Scaling = "raw", level: float = 0.95) -> Inferences:
-        """Estimates with standard errors, by the delta method or from refits, and Wald tests and intervals."""
-        est, se = self.values(scaling), self._standard_errors(scaling)
-        z = np.divide(est, se, out=np.full_like(est, np.nan), where=se > 0)
-        # The standard library spares a first fit the slow import of scipy.special.
-        margin = -NormalDist().inv_cdf((1 - level) / 2) * se
-        pvalue = np.array([math.erfc(abs(value) / math.sqrt(2)) for value in z.tolist()])
-        return Inferences(est, se, z, pvalue, est - margin, est + margin)
-
     @np.errstate(invalid="ignore")
-    def _standard_errors(self, scaling: Scaling) -> Floats:
+    def standard_errors(self, scaling: Scaling = "raw") -> Floats:
+        """Of `values`, from the refits or by the delta method."""
         table = self.model.table
         if scaling == "raw" and not table.definitions:
-            return np.append(0.0, standard_errors(self.vcov.diagonal()))[[row.free for row in table.rows]]
+            return np.append(0.0, square_roots(self.vcov.diagonal()))[[row.free for row in table.rows]]
         if self._refits is not None and self.has_standard_errors:
             se = np.linalg.norm(self._refits.deviations(self.resampled_values(scaling)), axis=0)
-            return np.where(se <= 1e-13 * np.abs(self.values(scaling)), 0.0, se)
-        gradients = quantities.jacobian(self.model, self.theta, scaling)
-        # What standardizing makes constant, such as a factor's variance of 1, keeps a gradient of rounding error.
-        rounding = 0.0 if scaling == "raw" else 1e-13 * np.abs(self.values(scaling))[:, None]
-        constant = (np.abs(gradients) * self.model.units <= rounding).all(axis=1)
-        variances = np.einsum("ij,ij->i", gradients @ self.vcov, gradients)
-        if self.basis is not None:  # what a constraint fixes keeps a variance of rounding error
-            sizes = np.abs(gradients)
-            constant |= np.abs(variances) <= 1e-13 * np.einsum("ij,ij->i", sizes @ np.abs(self.vcov), sizes)
-        return np.where(constant, 0.0, standard_errors(variances))
+            se[se <= 1e-13 * np.abs(self.values(scaling))] = 0.0
+        else:
+            reported = report(self.model, self.theta[None], scaling)
+            se = delta_method(reported, self.vcov, self.model.units, scaling != "raw", self.basis is not None)
+        if scaling == "raw":  # as in lavaan
+            se[np.flatnonzero([row.derived for row in table.rows])] = 0.0
+        return se
 
 
 Result = TypeVar("Result")

@@ -19,7 +19,7 @@ _LEAST_DISTURBANCE = 0.005
 
 
 @dataclass(frozen=True)
-class _Margins:
+class _Widening:
     """How far each kind of interval is stretched, as a share of its width."""
 
     below_residual: float = 0.0
@@ -29,10 +29,10 @@ class _Margins:
     around_covariance: float = 0.0
 
 
-_MARGINS = {
-    "standard": _Margins(above_residual=0.005, around_covariance=-0.001),
-    "wide": _Margins(below_residual=0.05, above_residual=0.2, above_factor=0.3, around_loading=0.1),
-    "wide.zerovar": _Margins(above_residual=0.2, above_factor=0.3, around_loading=0.1),
+_WIDENINGS = {
+    "standard": _Widening(above_residual=0.005, around_covariance=-0.001),
+    "wide": _Widening(below_residual=0.05, above_residual=0.2, above_factor=0.3, around_loading=0.1),
+    "wide.zerovar": _Widening(above_residual=0.2, above_factor=0.3, around_loading=0.1),
 }
 _POSITIVE = {
     "none": (),
@@ -40,7 +40,7 @@ _POSITIVE = {
     "pos.ov.var": ("observed",),
     "pos.lv.var": ("latent",),
 }
-BOUNDS = (*_POSITIVE, *_MARGINS)
+BOUNDS = (*_POSITIVE, *_WIDENINGS)
 
 
 def automatic_bounds(
@@ -50,12 +50,12 @@ def automatic_bounds(
     if kind in _POSITIVE:
         positive = {name for role in _POSITIVE[kind] for name in getattr(roles, role)}
         return [(0.0, math.inf) if row.is_variance and row.lhs in positive else _UNBOUNDED for row in rows]
-    margins = _MARGINS[kind]
+    widening = _WIDENINGS[kind]
     markers = _markers(rows)
     variance_bounds, least_factor_variance = {}, {}
     for name, variance in variances.items():
         most = variance * (1 - _LEAST_RELIABILITY if name in markers.values() else 1)
-        variance_bounds[name] = _stretched((0.0, most), margins.below_residual, margins.above_residual)
+        variance_bounds[name] = _stretched((0.0, most), widening.below_residual, widening.above_residual)
     fixed_variances = {row.lhs for row in rows if row.is_variance and not row.free}
     for name in roles.latent:
         marker_variance = None if std_lv else variances.get(markers.get(name, ""))
@@ -66,17 +66,17 @@ def automatic_bounds(
             least = most = 1.0
         if roles.is_endogenous(name):
             least = _LEAST_DISTURBANCE
-        variance_bounds[name] = _stretched((least, most), 0.0, margins.above_factor)
+        variance_bounds[name] = _stretched((least, most), 0.0, widening.above_factor)
 
     def interval(row: Row) -> Interval:
         if row.is_variance:
             return variance_bounds[row.lhs]
         if row.op == "~~":
             limit = math.sqrt(variance_bounds[row.lhs][1] * variance_bounds[row.rhs][1])
-            return _stretched((-limit, limit), margins.around_covariance, margins.around_covariance)
+            return _stretched((-limit, limit), widening.around_covariance, widening.around_covariance)
         if row.op == "=~" and row.rhs in variances and least_factor_variance[row.lhs] > 0:
             limit = math.sqrt(variances[row.rhs] / least_factor_variance[row.lhs])
-            return _stretched((-limit, limit), margins.around_loading, margins.around_loading)
+            return _stretched((-limit, limit), widening.around_loading, widening.around_loading)
         return _UNBOUNDED
 
     return [interval(row) for row in rows]

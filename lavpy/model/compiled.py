@@ -1,20 +1,21 @@
 """The compiled model: everything an estimator needs to know about the parameters, as arrays."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from lavpy.arrays import Flags, Floats, Indices
-from lavpy.data.sample import Sample
+from lavpy.data.sample import Descriptives
 from lavpy.errors import ModelError
+from lavpy.model.block_values import Cells
 from lavpy.model.bounds import automatic_bounds
 from lavpy.model.constraints import Constraints, compile_constraints, free_directions
 from lavpy.model.start import fit_intercepts, response_spread, start_values
 from lavpy.model.template import Template, build_template
-from lavpy.partable.table import ParameterTable, Row
+from lavpy.partable.table import ParameterTable, Row, TableBlock
+from lavpy.support.arrays import Flags, Floats, Indices
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Model:
     """The arrays have one entry for each free parameter."""
 
     table: ParameterTable
-    templates: tuple[Template, ...]  # for each group
+    templates: tuple[Template, ...]  # for each block of the table
     lower: Floats
     upper: Floats
     start: Floats
@@ -43,6 +44,22 @@ class Model:
         numbers = [row.free for row in self.table.rows if row.op == "~*~"]
         return np.bincount(np.array(numbers, dtype=np.intp), minlength=len(self.start) + 1)[1:] > 0
 
+    @cached_property
+    def cells(self) -> tuple[Cells, ...]:
+        """Each block's rows."""
+        return self._cells_where(lambda row: True)
+
+    @cached_property
+    def moving_cells(self) -> tuple[Cells, ...]:
+        """Those whose reported values can depend on the parameters."""
+        return self._cells_where(lambda row: bool(row.free or (row.ustart != 0 and not row.exo)))
+
+    def _cells_where(self, is_wanted: Callable[[Row], bool]) -> tuple[Cells, ...]:
+        return tuple(
+            Cells.of(((i, row) for i, row in zip(block.positions, block.rows, strict=True) if is_wanted(row)), template)
+            for block, template in zip(self.table.blocks, self.templates, strict=True)
+        )
+
     def held_at(self, theta: Floats) -> Flags:
         """The estimates that count as fixed, because they lie on a bound that is written in the model.
 
@@ -56,14 +73,22 @@ class Model:
             return None
         return free_directions(self.constraints.at(theta[None])[1][0, ~self.constraints.is_inequality], self.units)
 
-    def covariate_nodes(self, group: int) -> Indices:
-        """The nodes of a group's covariates that are unrelated to every residual, and so can be conditioned on."""
-        covariates = set(self.table.roles[group].covariates)
-        for row in self.table.rows:
+    def with_covariates(self, sample: Sequence[Descriptives]) -> "Model":
+        """With the fixed covariates' moments of another sample."""
+        return replace(self, templates=_with_covariates(self.templates, sample))
+
+    def templates_of(self, group: int) -> tuple[Template, ...]:
+        """`group` counts from 0."""
+        return tuple(self.templates[block.number] for block in self.table.groups[group])
+
+    def covariate_nodes(self, block: int) -> Indices:
+        """The nodes of a block's covariates that are unrelated to every residual, and so can be conditioned on."""
+        covariates = set(self.table.roles[block].covariates)
+        for row in self.table.blocks[block].rows:
             crosses = row.op == "~~" and (row.lhs in covariates) != (row.rhs in covariates)
-            if crosses and row.group == group + 1 and (row.free or row.ustart != 0):
+            if crosses and (row.free or row.ustart != 0):
                 return np.array([], dtype=np.intp)
-        return np.flatnonzero([name in covariates for name in self.templates[group].nodes])
+        return np.flatnonzero([name in covariates for name in self.templates[block].nodes])
 
     def row_values(self, theta: Floats) -> Floats:
         """The value of every row of the table, (batch, rows), for parameter vectors (batch, parameters)."""
@@ -82,14 +107,11 @@ class Model:
 
 
 @np.errstate(all="ignore")  # absurd start or fixed values are reported when the estimator finds no valid start
-def compile_model(table: ParameterTable, sample: Sample, *, bounds: str = "none", std_lv: bool = False) -> Model:
-    has_means = table.has_means
-    templates = tuple(
-        build_template(_rows_of_group(table, number), roles, has_means).with_covariates(
-            group.mean[None], group.cov[None]
-        )
-        for number, (roles, group) in enumerate(zip(table.roles, sample.groups, strict=True), start=1)
-    )
+def compile_model(
+    table: ParameterTable, sample: Sequence[Descriptives], *, bounds: str = "none", std_lv: bool = False
+) -> Model:
+    """`sample` describes each block's variables."""
+    templates = _with_covariates([template_of(block, table.has_means) for block in table.blocks], sample)
     start, units = start_and_units(table, templates, sample, {})
     constraints, written = compile_constraints(table, units)
     lower, upper = _bounds(table, sample, written, bounds, std_lv)
@@ -97,14 +119,18 @@ def compile_model(table: ParameterTable, sample: Sample, *, bounds: str = "none"
     start = np.clip(start, lower, upper)
     unset = is_intercept & np.isnan([row.ustart for row in table.free_rows()])
     if unset.any():
-        start = np.clip(fit_intercepts(start, unset, templates, sample.groups), lower, upper)
+        start = np.clip(fit_intercepts(start, unset, templates, sample), lower, upper)
     return Model(
         table, templates, lower, upper, start, units, is_intercept, is_variance, is_dispersion, written, constraints
     )
 
 
-def _rows_of_group(table: ParameterTable, number: int) -> list[tuple[int, Row]]:
-    return [(position, row) for position, row in enumerate(table.rows) if row.group == number]
+def _with_covariates(templates: Sequence[Template], sample: Sequence[Descriptives]) -> tuple[Template, ...]:
+    return tuple(t.with_covariates(own.mean[None], own.cov[None]) for t, own in zip(templates, sample, strict=True))
+
+
+def template_of(block: TableBlock, has_means: bool) -> Template:
+    return build_template(list(zip(block.positions, block.rows, strict=True)), block.roles, has_means)
 
 
 def _kinds(table: ParameterTable) -> Flags:
@@ -116,15 +142,15 @@ def _kinds(table: ParameterTable) -> Flags:
 
 
 def start_and_units(
-    table: ParameterTable, templates: tuple[Template, ...], sample: Sample, anchors: Mapping[str, str]
+    table: ParameterTable, templates: tuple[Template, ...], sample: Sequence[Descriptives], anchors: Mapping[str, str]
 ) -> tuple[Floats, Floats]:
     """Each parameter's mean over the rows that share it."""
     parameters, starts, units = [], [], []
-    for template, group in zip(templates, sample.groups, strict=True):
+    for template, moments in zip(templates, sample, strict=True):
         spread = response_spread(template)
-        values, deviation = start_values(template, table.rows, group.cov * spread * spread[:, None], anchors)
-        if template.responses is not None and group.ordinal is not None:
-            responses, sample_thresholds = template.responses, np.concatenate(list(group.ordinal.thresholds.values()))
+        values, deviation = start_values(template, table.rows, moments.cov * spread * spread[:, None], anchors)
+        if template.responses is not None and moments.thresholds is not None:
+            responses, sample_thresholds = template.responses, moments.thresholds
             for entries, guesses in (
                 (responses.thresholds, sample_thresholds * spread[responses.threshold_nodes]),
                 (responses.scales, 1 / spread[responses.nodes]),
@@ -144,14 +170,16 @@ def start_and_units(
     return np.where(np.isnan(chosen), start, chosen), unit
 
 
-def _bounds(table: ParameterTable, sample: Sample, written: Floats, kind: str, std_lv: bool) -> tuple[Floats, Floats]:
+def _bounds(
+    table: ParameterTable, sample: Sequence[Descriptives], written: Floats, kind: str, std_lv: bool
+) -> tuple[Floats, Floats]:
     """A bound in the model text replaces the automatic one; rows that share a label get the intersection."""
     if kind == "none":
         return written[0], written[1]
     lower, upper = [-math.inf] * table.n_free, [math.inf] * table.n_free
-    for number, (roles, group) in enumerate(zip(table.roles, sample.groups, strict=True), start=1):
-        rows = [row for row in table.rows if row.group == number]
-        variances = dict(zip(group.names, np.diagonal(group.cov).tolist(), strict=True))
+    for block, moments in zip(table.blocks, sample, strict=True):
+        roles, rows = block.roles, block.rows
+        variances = dict(zip(roles.observed, np.diagonal(moments.cov).tolist(), strict=True))
         for row, (least, most) in zip(rows, automatic_bounds(rows, roles, variances, kind, std_lv), strict=True):
             if not row.free:
                 continue

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import null_space
 
-from lavpy.arrays import Flags, Floats
 from lavpy.errors import ModelError, listing
 from lavpy.partable.relations import label_values
 from lavpy.partable.table import ParameterTable
+from lavpy.support.arrays import Flags, Floats
 from lavpy.syntax.evaluate import evaluate
 from lavpy.syntax.functions import OPERATORS, Dual
 from lavpy.syntax.source import mistake

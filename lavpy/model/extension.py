@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from lavpy.arrays import Floats
-from lavpy.model.compiled import Model
-from lavpy.model.template import build_template
+from lavpy.model.compiled import Model, template_of
 from lavpy.partable.table import Row, cell
+from lavpy.support.arrays import Floats
 
 
 def extended(model: Model, theta: Floats, rows: Sequence[Row]) -> tuple[Model, Floats]:
@@ -23,16 +22,14 @@ def extended(model: Model, theta: Floats, rows: Sequence[Row]) -> tuple[Model, F
         position = positions.get((*cell(row.lhs, row.op, row.rhs), row.group), len(widened))
         values.append(present[position] if position < len(present) else 0.0)
         widened[position : position + 1] = [row._replace(free=number)]
-    templates = []
-    for group, (roles, old) in enumerate(zip(table.roles, model.templates, strict=True), start=1):
-        own = [(position, row) for position, row in enumerate(widened) if row.group == group]
-        templates.append(replace(build_template(own, roles, old.has_means), fixed=old.fixed))
+    table = replace(table, rows=tuple(widened))
+    pairs = zip(table.blocks, model.templates, strict=True)
+    templates = [replace(template_of(block, old.has_means), fixed=old.fixed) for block, old in pairs]
     units = [
         model.units[row.free - 1] if row.free and (*cell(row.lhs, row.op, row.rhs), row.group) in positions else 1.0
         for row in rows
     ]
     theta = np.append(theta, values)
-    table = replace(table, rows=tuple(widened))
     return replace(
         model, table=table, templates=tuple(templates), start=theta, units=np.append(model.units, units)
     ), theta

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lavpy.arrays import Floats
 from lavpy.model.template import Template
+from lavpy.support.arrays import Floats
 
 
 class LabelledMatrix(NamedTuple):

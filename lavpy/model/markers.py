@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lavpy.arrays import Floats
 from lavpy.model.compiled import Model
 from lavpy.partable.table import Row
+from lavpy.support.arrays import Floats
 
 _WEAK = 0.2  # standardized loading
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lavpy.arrays import Floats, Indices
 from lavpy.partable.table import Row
+from lavpy.support.arrays import Floats, Indices
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,8 @@ class Entries:
         values[:, is_free] = theta[:, self.parameter[is_free]]
         return values
 
-    def gradients(self, n_parameters: int) -> Floats:
-        return 1.0 * (self.parameter[:, None] == np.arange(n_parameters))
+    def gradients(self, parameters: Indices) -> Floats:
+        return 1.0 * (self.parameter[:, None] == parameters)
 
 
 @dataclass(frozen=True)

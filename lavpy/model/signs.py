@@ -6,9 +6,9 @@ values, we choose the one in which its first loading has the sign that it starte
 
 import numpy as np
 
-from lavpy.arrays import Floats
 from lavpy.model.compiled import Model
 from lavpy.partable.table import Row
+from lavpy.support.arrays import Floats
 
 
 def orient_factors(model: Model, theta: Floats, like: Floats | None = None) -> Floats:

@@ -8,12 +8,12 @@ proxies. Every step scales with the data, so the optimizer's course does not dep
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import lapack, lstsq
 
-from lavpy.arrays import Flags, Floats, Indices
-from lavpy.data.sample import Group
+from lavpy.data.sample import Descriptives
 from lavpy.model.template import Template
 from lavpy.partable.table import Row
+from lavpy.support.arrays import Flags, Floats, Indices
 
 
 def start_values(
@@ -38,24 +38,36 @@ def response_spread(template: Template) -> Floats:
     return spread
 
 
-def fit_intercepts(theta: Floats, free: Flags, templates: Sequence[Template], groups: Sequence[Group]) -> Floats:
+def fit_intercepts(theta: Floats, free: Flags, templates: Sequence[Template], sample: Sequence[Descriptives]) -> Floats:
     """`theta` with the intercepts marked `free` chosen to match the sample means by least squares."""
     theta = np.where(free, 0.0, theta)
     designs, gaps = [], []
-    for template, group in zip(templates, groups, strict=True):
-        weights = 1 / np.sqrt(np.diagonal(group.cov))
+    for template, moments in zip(templates, sample, strict=True):
+        weights = 1 / np.sqrt(np.diagonal(moments.cov))
         total = template.implied(theta[None]).total_effects[0, : template.n_observed]
         slots = template.slots[free[template.parameter[template.slots]]]
-        design = np.zeros((len(theta), template.n_observed))
-        np.add.at(design, template.parameter[slots], total[:, template.target[slots]].T)
-        designs.append((design[free] * weights).T)
-        gaps.append((group.mean - total[:, -1]) * weights)
-    design, gap = np.concatenate(designs), np.concatenate(gaps)
-    if np.isfinite(design).all() and np.isfinite(gap).all():
-        lengths = np.linalg.norm(design, axis=0)
-        lengths[lengths == 0] = 1
-        theta[free] = np.linalg.lstsq(design / lengths, gap)[0] / lengths
+        parameters, places = np.unique(template.parameter[slots], return_inverse=True)
+        design = np.zeros((len(parameters), template.n_observed))
+        np.add.at(design, places, total[:, template.target[slots]].T)
+        designs.append((parameters, (design * weights).T))
+        gaps.append((moments.mean - total[:, -1]) * weights)
+    # Groups that share no intercept are solved apart, since the time grows with the cube of their number.
+    if sum(len(parameters) for parameters, _ in designs) > np.count_nonzero(free):
+        designs, gaps = [_stacked(designs, np.flatnonzero(free))], [np.concatenate(gaps)]
+    for (parameters, design), gap in zip(designs, gaps, strict=True):
+        if len(parameters) and np.isfinite(design).all() and np.isfinite(gap).all():
+            lengths = np.linalg.norm(design, axis=0)
+            lengths[lengths == 0] = 1
+            theta[parameters] = lstsq(design / lengths, gap, 1e-14, lapack_driver="gelsy")[0] / lengths
     return theta
+
+
+def _stacked(designs: Sequence[tuple[Indices, Floats]], parameters: Indices) -> tuple[Indices, Floats]:
+    whole, first = np.zeros((sum(len(design) for _, design in designs), len(parameters))), 0
+    for own, design in designs:
+        whole[first : first + len(design), np.searchsorted(parameters, own)] = design
+        first += len(design)
+    return parameters, whole
 
 
 def _one_factor_loadings(correlations: Floats) -> Floats:
@@ -66,9 +78,9 @@ def _one_factor_loadings(correlations: Floats) -> Floats:
     communalities = np.abs(reduced).max(axis=0)
     for _ in range(2):
         reduced.flat[:: len(reduced) + 1] = communalities
-        values, vectors, _ = lapack.dsyev(reduced)
-        communalities = np.minimum(vectors[:, -1] ** 2 * values[-1], 0.85)
-    return np.copysign(np.sqrt(np.maximum(communalities, 0.05)), vectors[:, -1])
+        values, vectors, *_ = lapack.dsyevr(reduced, range="I", il=len(reduced), iu=len(reduced))
+        communalities = np.minimum(vectors[:, 0] ** 2 * values[0], 0.85)
+    return np.copysign(np.sqrt(np.maximum(communalities, 0.05)), vectors[:, 0])
 
 
 def _anchored_loadings(correlations_with_anchor: Floats) -> Floats:

@@ -1,20 +1,20 @@
-"""A group's model in RAM form: paths A and residual covariances S over all its nodes.
+"""A block's model in RAM form: paths A and residual covariances S over all its nodes.
 
 The nodes are the observed variables, then the latent ones, then, with a mean structure, a constant whose
 paths are the intercepts. With T = (I − A)⁻¹ the nodes have covariance T S Tᵀ and mean T[:, constant].
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from lavpy.arrays import Flags, Floats, Indices
 from lavpy.model.responses import Responses, build_responses
 from lavpy.partable.roles import Roles
 from lavpy.partable.table import Row
+from lavpy.support.arrays import Flags, Floats, Indices
 
 _LONGEST_SERIES = 5  # beyond paths of this length, inverting I − A is quicker than summing powers of A
 
@@ -55,6 +55,20 @@ class Template:
         return np.flatnonzero(self.parameter >= 0)
 
     @cached_property
+    def parameters(self) -> Indices:
+        """Those that the block depends on, in order of appearance: first in A and S, then as thresholds and scales."""
+        others = (
+            () if self.responses is None else (self.responses.thresholds.parameter, self.responses.scales.parameter)
+        )
+        numbers = np.concatenate([self.parameter, *others])
+        return np.array(list(dict.fromkeys(numbers[numbers >= 0].tolist())), dtype=np.intp)
+
+    @cached_property
+    def covariates(self) -> Indices:
+        """The nodes whose moments are fixed at the sample's."""
+        return np.unique(self.target[self.is_exo])
+
+    @cached_property
     def _free_cells(self) -> tuple[Indices, Indices]:
         size, slots = len(self.nodes), self.slots
         in_s, target, source = ~self.is_path[slots], self.target[slots], self.source[slots]
@@ -69,7 +83,7 @@ class Template:
         if not self.is_exo.any():
             return self
         fixed, in_a, in_s = (
-            np.repeat(self.fixed, len(covs), axis=0),
+            np.repeat(self.fixed[:1], len(covs), axis=0),
             self.is_exo & self.is_path,
             self.is_exo & ~self.is_path,
         )
@@ -108,7 +122,7 @@ class Template:
 
     def given_covariates(self, implied: Implied) -> Floats:
         """The nodes' covariances when the fixed covariates are held constant."""
-        covariates = np.unique(self.target[self.is_exo])
+        covariates = self.covariates
         effects = implied.total_effects[:, :, covariates]
         return implied.cov - effects @ implied.residual_cov[:, covariates[:, None], covariates] @ effects.mT
 
@@ -127,12 +141,12 @@ class Template:
 
 
 def build_template(rows: Sequence[tuple[int, Row]], roles: Roles, has_means: bool) -> Template:
-    """The template of one group's rows. The moments of fixed covariates are zero until `with_covariates` sets them."""
+    """The template of one block's rows. The moments of fixed covariates are zero until `with_covariates` sets them."""
     nodes = (*roles.observed, *roles.latent, *([""] if has_means else []))
     index = {name: position for position, name in enumerate(nodes)}
     responses = build_responses(rows, index)
     rows = [(position, row) for position, row in rows if not row.is_phantom and row.op not in ("|", "~*~")]
-    ends = [(index[r.rhs], index[r.lhs]) if r.op == "=~" else (index[r.lhs], index[r.rhs]) for _, r in rows]
+    ends = [ends_of(row, index) for _, row in rows]
     fixed = np.zeros((1, 2, len(nodes), len(nodes)))
     linked = np.zeros((len(nodes), len(nodes)), dtype=bool)
     for (_, row), (i, j) in zip(rows, ends, strict=True):
@@ -155,6 +169,13 @@ def build_template(rows: Sequence[tuple[int, Row]], roles: Roles, has_means: boo
         longest_path=_longest_path(linked),
         responses=responses,
     )
+
+
+def ends_of(row: Row, index: Mapping[str, int]) -> tuple[int, int]:
+    """A row's target and source among the nodes."""
+    if row.op == "=~":
+        return index[row.rhs], index[row.lhs]
+    return index[row.lhs], index[row.lhs if row.op == "|" else row.rhs]
 
 
 def _longest_path(linked: Flags) -> int | None:

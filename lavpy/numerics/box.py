@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lavpy.arrays import Flags, Floats
 from lavpy.numerics.linalg import solve
+from lavpy.support.arrays import Flags, Floats
 
 
 class Box(NamedTuple):

@@ -3,14 +3,15 @@
 These functions take the evaluation of one parameter vector, not of a batch.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from lavpy.arrays import Floats
 from lavpy.data.sample import Cases
 from lavpy.numerics.likelihood import BlockEvaluation, Evaluation
+from lavpy.numerics.operators import Symmetric, sum_of_products
+from lavpy.support.arrays import Floats
 
 _CHUNK_ENTRIES = 2**17
 
@@ -51,6 +52,17 @@ def cluster_scores(block: BlockEvaluation) -> Floats | None:
 def cluster_correction(cases: Cases | None) -> float:
     """The usual factor G/(G − 1) for G clusters."""
     return cases.n_clusters / (cases.n_clusters - 1) if cases and cases.n_clusters > 1 else 1.0
+
+
+def variance_of_sum(cases: Cases, contributions: Iterable[Floats], size: int) -> Symmetric:
+    """From the cases' contributions, which come in chunks, in order, and add up to zero."""
+    if cases.clusters is None:
+        return sum_of_products(contributions, len(cases.values), size)
+    sums, first = np.zeros((cases.n_clusters, size)), 0
+    for chunk in contributions:
+        np.add.at(sums, cases.clusters[first : first + len(chunk)], chunk)
+        first += len(chunk)
+    return sum_of_products([sums * np.sqrt(cluster_correction(cases))], len(sums), size)
 
 
 def score_products(block: BlockEvaluation) -> Floats:

@@ -9,13 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from lavpy.arrays import Flags, Floats, Indices
 from lavpy.model.constraints import Constraints
-from lavpy.numerics.newton import Optimum, Point, Surface, Terrain, maximize
+from lavpy.numerics.newton import Optimum, Point, SearchSpace, Settings, Surface, maximize
 from lavpy.numerics.quasi_newton import Objective, Probe
+from lavpy.support.arrays import Flags, Floats, Indices
 
 # ρ in each round, relative to the information about a constraint.
-_STIFFNESS = (3.0, 30.0, 300.0, 3e3, 3e4, 3e4, 3e4, 3e5, 3e6)
+_PENALTY_WEIGHTS = (3.0, 30.0, 300.0, 3e3, 3e4, 3e4, 3e4, 3e5, 3e6)
 _HELD = 1e-9  # the violation, relative to a constraint's scale, at which it holds
 
 
@@ -24,15 +24,15 @@ class _Augmented:
     surface: Surface
     constraints: Constraints
     multipliers: Floats  # (batch, constraints)
-    stiffness: Floats  # (constraints,)
+    penalty_weights: Floats  # (constraints,)
 
     def take(self, members: Indices) -> "_Augmented":
         return replace(self, surface=self.surface.take(members), multipliers=self.multipliers[members])
 
-    def forces(self, values: Floats) -> Floats:
-        """ρ v, which is also the next estimate of the multipliers."""
-        forces = self.multipliers + self.stiffness * values
-        return np.where(self.constraints.is_inequality, np.minimum(forces, 0.0), forces)
+    def next_multipliers(self, values: Floats) -> Floats:
+        """ρ v"""
+        updated = self.multipliers + self.penalty_weights * values
+        return np.where(self.constraints.is_inequality, np.minimum(updated, 0.0), updated)
 
     def at(self, theta: Floats) -> "_AugmentedPoint":
         return _AugmentedPoint(self, theta, self.surface.at(theta))
@@ -42,25 +42,25 @@ class _AugmentedPoint:
     def __init__(self, surface: _Augmented, theta: Floats, point: Point) -> None:
         self._constraints, self._theta, self._point = surface.constraints, theta, point
         values, self._gradients = surface.constraints.at(theta)
-        self._forces = surface.forces(values)
-        self.log_likelihood = point.log_likelihood - (self._forces**2 / surface.stiffness).sum(axis=1) / 2
-        self.score = point.score - np.einsum("bk,bki->bi", self._forces, self._gradients)
-        weights = surface.stiffness * (~surface.constraints.is_inequality | (self._forces < 0))
-        self._springs = self._gradients.mT @ (weights[..., None] * self._gradients)
+        self._multipliers = surface.next_multipliers(values)
+        self.log_likelihood = point.log_likelihood - (self._multipliers**2 / surface.penalty_weights).sum(axis=1) / 2
+        self.score = point.score - np.einsum("bk,bki->bi", self._multipliers, self._gradients)
+        weights = surface.penalty_weights * (~surface.constraints.is_inequality | (self._multipliers < 0))
+        self._penalty_curvature = self._gradients.mT @ (weights[..., None] * self._gradients)
 
     @cached_property
     def expected_information(self) -> Floats:
-        return self._point.expected_information + self._springs
+        return self._point.expected_information + self._penalty_curvature
 
     @cached_property
     def observed_information(self) -> Floats:
         """The constraints' own curvature only steers the search, so differences of their gradients will do."""
-        bend, constraints = np.zeros_like(self._springs), self._constraints
+        bend, constraints = np.zeros_like(self._penalty_curvature), self._constraints
         for i in np.flatnonzero(constraints.involved[~constraints.is_linear].any(axis=0)):
             step = 1e-7 * constraints.units[i]
             change = constraints.at(self._theta + step * (np.arange(bend.shape[1]) == i))[1] - self._gradients
-            bend[:, i] = np.einsum("bk,bkj->bj", self._forces, change) / step
-        return self._point.observed_information + self._springs + (bend + bend.mT) / 2
+            bend[:, i] = np.einsum("bk,bkj->bj", self._multipliers, change) / step
+        return self._point.observed_information + self._penalty_curvature + (bend + bend.mT) / 2
 
 
 def violated(constraints: Constraints, theta: Floats, tolerance: float = 1e-6) -> Flags:
@@ -71,22 +71,25 @@ def violated(constraints: Constraints, theta: Floats, tolerance: float = 1e-6) -
 
 @np.errstate(all="ignore")
 def maximize_subject_to(
-    constraints: Constraints, n: float, surface: Surface, start: Floats, terrain: Terrain
+    constraints: Constraints, n: float, surface: Surface, start: Floats, space: SearchSpace, settings: Settings
 ) -> Optimum:
-    """`maximize` under constraints; `n` is the sample size. A member converges only if it meets them."""
+    """`maximize` under constraints; `n` is the sample size. A member converges only if it meets them.
+
+    The multipliers need each round solved exactly, so of the `settings` only the number of evaluations applies.
+    """
     multipliers, theta, iterations = (
         np.zeros((len(start), len(constraints.relations))),
         start,
         np.zeros(len(start), np.intp),
     )
     bent = constraints.involved[~constraints.is_linear | constraints.is_inequality].any(axis=0)
-    terrain = terrain._replace(linear=terrain.linear & ~bent)
-    for number, stiffness in enumerate(_STIFFNESS):
-        augmented = _Augmented(surface, constraints, multipliers, stiffness * n / constraints.scales**2)
-        optimum = maximize(augmented, theta, terrain, near=number > 0)
-        forces = np.nan_to_num(augmented.forces(constraints.at(optimum.theta)[0]))
-        settled = (np.abs(forces - multipliers) <= _HELD * augmented.stiffness * constraints.scales).all(axis=1)
-        multipliers, theta, iterations = forces, optimum.theta, iterations + optimum.iterations
+    space = space._replace(linear=space.linear & ~bent)
+    for number, weight in enumerate(_PENALTY_WEIGHTS):
+        augmented = _Augmented(surface, constraints, multipliers, weight * n / constraints.scales**2)
+        optimum = maximize(augmented, theta, space, Settings(max_evaluations=settings.max_evaluations, near=number > 0))
+        updated = np.nan_to_num(augmented.next_multipliers(constraints.at(optimum.theta)[0]))
+        settled = (np.abs(updated - multipliers) <= _HELD * augmented.penalty_weights * constraints.scales).all(axis=1)
+        multipliers, theta, iterations = updated, optimum.theta, iterations + optimum.iterations
         if (settled | (~optimum.converged & (number > 1))).all():
             break
     value, met = surface.at(theta).log_likelihood, ~violated(constraints, theta, 100 * _HELD).any(axis=1)
@@ -95,20 +98,20 @@ def maximize_subject_to(
     )
 
 
-def held_to(objective: Objective, constraints: Constraints | None, n: float) -> Objective:
-    """The objective with springs so stiff that its maximum meets linear equality constraints to about 1e-8."""
+def penalized_to_hold(objective: Objective, constraints: Constraints | None, n: float) -> Objective:
+    """The objective with a quadratic penalty so heavy that its maximum meets linear equalities to about 1e-8."""
     if constraints is None:
         return objective
-    (offsets, gradients), stiffness = constraints.linear_part(), 1e7 * n / constraints.scales**2
-    springs = gradients.T @ (stiffness[:, None] * gradients)
+    (offsets, gradients), penalty_weights = constraints.linear_part(), 1e7 * n / constraints.scales**2
+    curvature = gradients.T @ (penalty_weights[:, None] * gradients)
 
     def probe(theta: Floats) -> Probe | None:
         found, values = objective(theta), offsets + gradients @ theta
         if found is None:
             return None
-        forces = stiffness * values
+        updated = penalty_weights * values
         return Probe(
-            found.value - float(forces @ values) / 2, found.gradient - forces @ gradients, found.curvature + springs
+            found.value - float(updated @ values) / 2, found.gradient - updated @ gradients, found.curvature + curvature
         )
 
     return probe

@@ -11,12 +11,10 @@ from functools import partial
 import numpy as np
 from scipy.linalg import eigh
 
-from lavpy.arrays import Floats
-from lavpy.numerics.box import Box
-from lavpy.numerics.likelihood import Likelihood
 from lavpy.numerics.linalg import invert, invert_within
-from lavpy.numerics.penalty import information_gradient
+from lavpy.numerics.newton import Point, SearchSpace, Surface
 from lavpy.numerics.quasi_newton import Objective, Probe, ascend
+from lavpy.support.arrays import Floats
 
 _ROUNDS = 8
 _MARGIN = 0.05  # the least eigenvalue of j, relative to the expected information, that counts as safely positive
@@ -24,10 +22,10 @@ _MARGIN = 0.05  # the least eigenvalue of j, relative to the expected informatio
 
 @np.errstate(all="ignore")
 def find_definite(
-    likelihood: Likelihood,
+    surface: Surface,
+    information_gradient: Callable[[Point, Floats], Floats],
     theta: Floats,
-    box: Box,
-    units: Floats,
+    space: SearchSpace,
     basis: Floats | None,
     restrain: Callable[[Objective], Objective],
 ) -> Floats | None:
@@ -37,7 +35,7 @@ def find_definite(
     """
     fallback = None
     for attempt in range(_ROUNDS):
-        point = likelihood.at(theta)
+        point = surface.at(theta[None])
         pair = [
             m[0] if basis is None else basis.T @ m[0] @ basis
             for m in (point.observed_information, point.expected_information)
@@ -49,16 +47,23 @@ def find_definite(
             return theta
         fallback = theta if least > 0 else fallback
         shift = max(0.1 - 1.3 * least, 0.0) * point.expected_information[0]
-        objective = restrain(partial(_barrier, likelihood, basis, shift, 0.5 * 1.6**attempt))
-        ascent = ascend(objective, theta, box, units, tolerance=1e-2, max_iterations=6)
+        objective = restrain(partial(_barrier, surface, information_gradient, basis, shift, 0.5 * 1.6**attempt))
+        ascent = ascend(objective, theta, space.box, space.units, tolerance=1e-2, max_iterations=6)
         if ascent is None:
             break
         theta = ascent.theta
     return fallback
 
 
-def _barrier(likelihood: Likelihood, basis: Floats | None, shift: Floats, weight: float, theta: Floats) -> Probe | None:
-    point = likelihood.at(theta)
+def _barrier(
+    surface: Surface,
+    information_gradient: Callable[[Point, Floats], Floats],
+    basis: Floats | None,
+    shift: Floats,
+    weight: float,
+    theta: Floats,
+) -> Probe | None:
+    point = surface.at(theta[None])
     shifted = point.observed_information[0] + shift
     inverse, log_determinant = invert_within(shifted, basis)
     if not np.isfinite(log_determinant):

@@ -9,31 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lavpy.arrays import Floats, Indices
-
-
-def weigh(weights: Floats, values: Floats) -> Floats:
-    """W times a vector or matrix; a diagonal W is stored as a vector."""
-    return weights @ values if weights.ndim == 2 else (weights * values.T).T
-
-
-def _weighted_square(weights: Floats, jacobian: Floats) -> Floats:
-    """Δᵀ W Δ. BLAS multiplies a matrix by its own transpose in half the time."""
-    if weights.ndim == 2:
-        return jacobian.T @ weights @ jacobian
-    scaled = jacobian * np.sqrt(weights)[:, None]
-    return scaled.T @ scaled
+from lavpy.numerics.operators import Symmetric
+from lavpy.numerics.subsets import Subset
+from lavpy.support.arrays import Floats, Indices
 
 
 class Term(NamedTuple):
     """One group."""
 
-    implied: Callable[[Floats], tuple[Floats, Floats]]  # σ and Δ
+    implied: Callable[[Floats], tuple[Floats, Floats]]  # σ, and Δ for `parameters`
+    parameters: Subset
     statistics: Floats
-    weights: Floats  # include the group's size
+    weights: Symmetric  # include the group's size
 
 
-class Discrepancy(NamedTuple):
+class SumOfSquares(NamedTuple):
     log_likelihood: Floats
     score: Floats
     expected_information: Floats
@@ -48,18 +38,22 @@ class Discrepancy(NamedTuple):
 class LeastSquares:
     terms: tuple[Term, ...]
 
+    @property
+    def capacity(self) -> int:
+        return max(2**17 // max(self.terms[0].parameters.total, 1) ** 2, 1)
+
     def take(self, members: Indices) -> "LeastSquares":
         return self
 
     @np.errstate(all="ignore")
-    def at(self, theta: Floats) -> Discrepancy:
+    def at(self, theta: Floats) -> SumOfSquares:
         theta = np.atleast_2d(theta)
-        total = Discrepancy(np.zeros(len(theta)), np.zeros(theta.shape), np.zeros((*theta.shape, theta.shape[1])))
+        total = SumOfSquares(np.zeros(len(theta)), np.zeros(theta.shape), np.zeros((*theta.shape, theta.shape[1])))
         for member, vector in enumerate(theta):
             for term in self.terms:
-                implied, jacobian = term.implied(vector)
-                pull = weigh(term.weights, term.statistics - implied)
-                total.log_likelihood[member] -= pull @ (term.statistics - implied) / 2
-                total.score[member] += pull @ jacobian
-                total.expected_information[member] += _weighted_square(term.weights, jacobian)
+                (implied, jacobian), own = term.implied(vector), term.parameters.indices
+                weighted = term.weights @ (term.statistics - implied)
+                total.log_likelihood[member] -= weighted @ (term.statistics - implied) / 2
+                total.score[member, own] += weighted @ jacobian
+                total.expected_information[member, own[:, None], own] += term.weights.between(jacobian)
         return total

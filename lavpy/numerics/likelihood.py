@@ -4,20 +4,18 @@ This is the one likelihood engine. Groups are its blocks, missing-data patterns 
 resamples its batch. The letters are those of docs/derivatives.md.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from lavpy.arrays import Floats, Indices
-from lavpy.data.sample import Cases, Moments, Sample
-from lavpy.model.compiled import Model
+from lavpy.data.sample import Cases, Moments
 from lavpy.model.template import Template
-from lavpy.numerics.linalg import invert
+from lavpy.numerics.normal import normal_terms
 from lavpy.numerics.slots import Slots
 from lavpy.numerics.subsets import sum_matrices, sum_vectors
+from lavpy.support.arrays import Floats, Indices
 
 _BATCH_ENTRIES = 2**17  # of one Hessian-sized array, which keeps a batch in the processor's cache
 
@@ -28,21 +26,18 @@ class Block:
     slots: Slots
     moments: Moments
     cases: Cases | None
+    group: int = 0  # whose likelihood it is part of
 
     def with_moments(self, moments: Moments) -> "Block":
         if moments.observed is not None:  # the covariates' moments would need the EM algorithm
-            return Block(self.template, self.slots, moments, None)
-        return Block(self.template.with_covariates(moments.means[:, 0], moments.covs[:, 0]), self.slots, moments, None)
+            return Block(self.template, self.slots, moments, None, self.group)
+        template = self.template.with_covariates(moments.means[:, 0], moments.covs[:, 0])
+        return Block(template, self.slots, moments, None, self.group)
 
 
 @dataclass(frozen=True)
 class Likelihood:
     blocks: tuple[Block, ...]
-
-    @classmethod
-    def of(cls, model: Model, sample: Sample) -> "Likelihood":
-        pairs = zip(model.templates, sample.groups, strict=True)
-        return cls(tuple(Block(t, Slots(t, len(model.start)), group.moments, group.cases) for t, group in pairs))
 
     @property
     def batch_size(self) -> int:
@@ -88,22 +83,9 @@ class BlockEvaluation:
         template, moments, p = block.template, block.moments, block.template.n_observed
         self.implied = template.implied(theta)
         self.counts = moments.counts[..., None, None]
-        cov = self.implied.cov[:, None, :p, :p]
-        if moments.observed is None:
-            self.precision, log_determinant = invert(cov)
-        else:
-            seen = moments.observed[:, :, None] & moments.observed[:, None, :]
-            self.precision, log_determinant = invert(np.where(seen, cov, np.eye(p)))
-            self.precision *= seen
-        self.mean_gap: Floats | None = None
-        self.spread = moments.covs  # about the implied mean
-        if template.has_means:
-            self.mean_gap = (moments.means - self.implied.total_effects[:, None, :p, -1])[..., None]
-            self.spread = moments.covs + self.mean_gap * self.mean_gap.mT
-        distance = np.einsum("...ij,...ij->...", self.precision, self.spread)
-        n_observed = p if moments.observed is None else moments.observed.sum(axis=1)
-        deviance = log_determinant + distance + n_observed * math.log(2 * math.pi)
-        self.log_likelihood: Floats = -0.5 * (moments.counts * deviance).sum(axis=1)
+        mean = self.implied.total_effects[:, :p, -1] if template.has_means else None
+        terms = normal_terms(moments, mean, self.implied.cov[:, :p, :p])
+        self.log_likelihood, self.precision, self.mean_gap, self.spread = terms
 
     @cached_property
     def _n(self) -> Floats:

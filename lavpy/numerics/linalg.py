@@ -7,7 +7,7 @@ LAPACK one by one, and many small ones are eliminated together with the batch as
 import numpy as np
 from scipy.linalg import lapack
 
-from lavpy.arrays import Flags, Floats
+from lavpy.support.arrays import Flags, Floats
 
 # A pivot this small beside its diagonal entry is rounding error, so the matrix counts as singular.
 _LEAST_PIVOT = 1e-14
@@ -48,8 +48,8 @@ def solve(matrices: Floats, vectors: Floats) -> Floats:
 
 def _singular(stack: Floats, pivots: Floats) -> Flags | None:
     """Which matrices are not positive definite, if any."""
-    sound = pivots > _LEAST_PIVOT * stack.diagonal(0, 1, 2)
-    return None if np.count_nonzero(sound) == sound.size else np.count_nonzero(~sound, axis=1) > 0
+    is_positive = pivots > _LEAST_PIVOT * stack.diagonal(0, 1, 2)
+    return None if np.count_nonzero(is_positive) == is_positive.size else np.count_nonzero(~is_positive, axis=1) > 0
 
 
 def _invert_each(stack: Floats) -> tuple[Floats, Floats]:

@@ -8,9 +8,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from lavpy.arrays import Flags, Floats, Indices
 from lavpy.numerics.box import Box, newton_step, stop_at_bounds
 from lavpy.numerics.linalg import solve
+from lavpy.support.arrays import Flags, Floats, Indices
 
 _SUFFICIENT_GAIN = 1e-4
 _ROUNDING = 1e-13  # relative error of a log-likelihood
@@ -22,7 +22,7 @@ _LONGEST_MOVE = 1.0  # of one step, relative to a parameter's size
 _SHORTEST = 1e-9  # share of a step
 # A curvature that is not positive definite is shifted towards the expected information, which is itself singular
 # if the model is not identified. Each pair is the observed information's share, and a damping.
-_MENDS = ((0.7, 0.0), (0.0, 1e-10), (0.0, 1e-5))
+_REGULARIZATIONS = ((0.7, 0.0), (0.0, 1e-10), (0.0, 1e-5))
 
 
 class Point(Protocol):
@@ -53,7 +53,7 @@ class Optimum(NamedTuple):
     iterations: Indices
 
 
-class Heading(NamedTuple):
+class Direction(NamedTuple):
     """The surface's value and score at a point, and the step to take from there."""
 
     value: Floats
@@ -61,7 +61,17 @@ class Heading(NamedTuple):
     step: Floats
 
 
-class Terrain(NamedTuple):
+class Settings(NamedTuple):
+    tolerance: float = 1e-10  # for the Newton decrement: the squared distance to the maximum in standard errors
+    max_evaluations: int = 200
+    near: bool = False  # the start is already close to the maximum
+    first_step: Direction | None = None  # one that the caller could find more cheaply
+
+
+THOROUGH = Settings()
+
+
+class SearchSpace(NamedTuple):
     """What the search knows about the parameters."""
 
     box: Box
@@ -101,10 +111,10 @@ class _Search:
     def keep(self, kept: Indices) -> "_Search":
         return _Search(*(values[kept] for values in vars(self).values()))
 
-    def set_out(self, chosen: Flags | slice, x: Floats, heading: Heading, terrain: Terrain) -> None:
+    def move_to(self, chosen: Flags | slice, x: Floats, direction: Direction, space: SearchSpace) -> None:
         """Move the chosen members to `x`, and point them along the next step."""
-        value, score, step = heading
-        move = (np.abs(step) / (np.abs(x) + terrain.units)).max(axis=1, initial=_LONGEST_MOVE, where=~terrain.linear)
+        value, score, step = direction
+        move = (np.abs(step) / (np.abs(x) + space.units)).max(axis=1, initial=_LONGEST_MOVE, where=~space.linear)
         self.x[chosen], self.value[chosen], self.step[chosen] = x[chosen], value[chosen], step[chosen]
         self.slope[chosen], self.length[chosen] = np.vecdot(step, score)[chosen], _LONGEST_MOVE / move[chosen]
         self.iterations[chosen] += 1
@@ -117,31 +127,24 @@ class _Search:
 def maximize(
     surface: Surface,
     start: Floats,
-    terrain: Terrain,
-    *,
-    tolerance: float = 1e-10,
-    max_evaluations: int = 200,
-    near: bool = False,
+    space: SearchSpace,
+    settings: Settings = THOROUGH,
     n_cases: float = 0,
-    opening: Heading | None = None,
 ) -> Optimum:
-    """Maximize from `start` (batch, parameters) until the Newton decrement is below `tolerance`.
-
-    The decrement is the squared distance to the maximum in standard errors. `near` says that the start is already
-    close to the maximum, and `opening` is a first step that the caller could find more cheaply.
-    """
+    """Maximize from `start` (batch, parameters)."""
+    tolerance, max_evaluations, near, first_step = settings
     size, near_below, loosest = len(start), max(_NEAR, _NEAR_PER_CASE * n_cases), max(tolerance, 1e-6)
     result = Optimum(start.copy(), np.empty(size), np.empty(size, bool), np.empty(size, bool), np.empty(size, np.intp))
     search, trial = _Search.starting_at(start, near), start
-    if opening is not None:
-        search.set_out(slice(None), start, opening, terrain)
-        trial = search.trial(terrain.box)
+    if first_step is not None:
+        search.move_to(slice(None), start, first_step, space)
+        trial = search.trial(space.box)
     for remaining in range(max_evaluations, 0, -1):
-        trial = _try(search, surface.at(trial), trial, terrain, near_below)
+        trial = _try(search, surface.at(trial), trial, space, near_below)
         if remaining > 1 and search.decrement.min() >= loosest and search.length.min() > _SHORTEST:
             continue
         # On a ridge that rises for ever the decrement vanishes too, but the steps stay long.
-        settled = (np.abs(search.step) <= 1e-3 * (np.abs(search.x) + terrain.units)).all(axis=1)
+        settled = (np.abs(search.step) <= 1e-3 * (np.abs(search.x) + space.units)).all(axis=1)
         stuck = ~(search.length > _SHORTEST)
         converged = settled & (search.decrement < np.where(stuck, loosest, tolerance))
         done = converged | stuck | (remaining == 1)
@@ -158,25 +161,25 @@ def maximize(
     return result
 
 
-def _try(search: _Search, point: Point, trial: Floats, terrain: Terrain, near_below: float) -> Floats:
+def _try(search: _Search, point: Point, trial: Floats, space: SearchSpace, near_below: float) -> Floats:
     """Advance where the trial gained enough, backtrack elsewhere, and return the next trial."""
     needed = search.value + _SUFFICIENT_GAIN * search.length * search.slope - _ROUNDING * (np.abs(search.value) + 1e3)
     accepted = point.log_likelihood >= needed
     n_accepted = np.count_nonzero(accepted)
     if n_accepted == len(accepted):
-        _advance(search, point, trial, slice(None), terrain, near_below)
-        return search.trial(terrain.box)
-    retry = _backtrack(search, point, trial, ~accepted, needed, terrain)
+        _advance(search, point, trial, slice(None), space, near_below)
+        return search.trial(space.box)
+    retry = _backtrack(search, point, trial, ~accepted, needed, space)
     if n_accepted:
-        _advance(search, point, trial, accepted, terrain, near_below)
-    trial = search.trial(terrain.box)
+        _advance(search, point, trial, accepted, space, near_below)
+    trial = search.trial(space.box)
     if retry is not None:
         trial[retry[0]] = retry[1]
     return trial
 
 
 def _advance(
-    search: _Search, point: Point, x: Floats, chosen: Flags | slice, terrain: Terrain, near_below: float
+    search: _Search, point: Point, x: Floats, chosen: Flags | slice, space: SearchSpace, near_below: float
 ) -> None:
     """Move the chosen members to `x` and choose their next steps. The others get no gradient, and so no step."""
     gradient = -point.score if isinstance(chosen, slice) else np.where(chosen[:, None], -point.score, 0.0)
@@ -187,24 +190,26 @@ def _advance(
     if n_near := np.count_nonzero(near):
         observed = point.observed_information
         curvature = observed if n_near == len(near) else np.where(near[:, None, None], observed, expected)
-    pinned = terrain.box.holds(x, gradient)
+    pinned = space.box.holds(x, gradient)
     step, decrement = newton_step(curvature, gradient, pinned)
     failed = np.isnan(decrement[chosen])
     search.definite[chosen] = near[chosen] & ~failed
     if np.count_nonzero(failed):
         curvature, members = curvature.copy(order="K"), np.arange(len(x))[chosen][failed]
-        for mend in _MENDS:
-            curvature[members] = mended = _mended(observed[members], expected[members], terrain.units, *mend)
-            step[members], decrement[members] = newton_step(mended, gradient[members], pinned[members])
+        for regularization in _REGULARIZATIONS:
+            curvature[members] = regular = _regularized(
+                observed[members], expected[members], space.units, *regularization
+            )
+            step[members], decrement[members] = newton_step(regular, gradient[members], pinned[members])
             if not len(members := members[np.isnan(decrement[members])]):
                 break
-    step = stop_at_bounds(step, curvature, gradient, x, terrain.box)
-    search.set_out(chosen, x, Heading(point.log_likelihood, point.score, step), terrain)
+    step = stop_at_bounds(step, curvature, gradient, x, space.box)
+    search.move_to(chosen, x, Direction(point.log_likelihood, point.score, step), space)
     # A step from the expected information cannot tell a maximum from a saddle point, so it never ends a search.
     search.decrement[chosen] = np.where(near, decrement, np.maximum(decrement, _UNPROVEN))[chosen]
 
 
-def _mended(observed: Floats, expected: Floats, units: Floats, share_observed: float, damping: float) -> Floats:
+def _regularized(observed: Floats, expected: Floats, units: Floats, share_observed: float, damping: float) -> Floats:
     curvature = share_observed * observed + (1 - share_observed) * expected
     if damping:
         diagonal = np.arange(len(units))
@@ -213,24 +218,24 @@ def _mended(observed: Floats, expected: Floats, units: Floats, share_observed: f
 
 
 def _backtrack(
-    search: _Search, point: Point, trial: Floats, rejected: Flags, needed: Floats, terrain: Terrain
+    search: _Search, point: Point, trial: Floats, rejected: Flags, needed: Floats, space: SearchSpace
 ) -> tuple[Indices, Floats] | None:
-    """Shorten the rejected steps, except those that better intercepts would rescue; return these mended points.
+    """Shorten the rejected steps, except those that better intercepts would rescue; return these adjusted points.
 
     With large means, a step in a loading or slope must be offset by one in the intercepts that is not
     linear in it. Shortening alone would creep along that curved valley.
     """
-    members, (box, _, linear) = np.flatnonzero(rejected), terrain
+    members, (box, _, linear) = np.flatnonzero(rejected), space
     retry = None
     if linear.any():
         score = point.score[members][:, linear]
         shift = solve(point.expected_information[np.ix_(members, linear, linear)], score)
-        mended = trial[members]
-        mended[:, linear] += shift
+        adjusted = trial[members]
+        adjusted[:, linear] += shift
         gain = np.vecdot(shift, score) / 2
         rescued = (point.log_likelihood[members] + gain > needed[members]) & (gain > 1e-6)
-        rescued &= ((mended >= box.lower) & (mended <= box.upper)).all(axis=1)
-        retry, members = (members[rescued], mended[rescued]), members[~rescued]
+        rescued &= ((adjusted >= box.lower) & (adjusted <= box.upper)).all(axis=1)
+        retry, members = (members[rescued], adjusted[rescued]), members[~rescued]
     promised = search.length[members] * search.slope[members]
     shortfall = promised - (point.log_likelihood[members] - search.value[members])
     search.length[members] *= np.fmin(np.fmax(promised / (2 * shortfall), 0.2), 0.5)  # the parabola's peak

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lavpy.arrays import Floats
 from lavpy.numerics.casewise import chunks, cluster_scores
 from lavpy.numerics.likelihood import BlockEvaluation, Evaluation
 from lavpy.numerics.linalg import invert_within
 from lavpy.numerics.subsets import sum_matrices, sum_vectors
+from lavpy.support.arrays import Floats
 
 _PSI_ENTRIES = 2**20  # Ψ holds slots² numbers for each matrix that it takes at once
 

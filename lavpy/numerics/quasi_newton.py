@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lavpy.arrays import Floats
 from lavpy.numerics.box import Box, bounded_step
+from lavpy.support.arrays import Floats
 
 _ROUNDING = 1e-13
 

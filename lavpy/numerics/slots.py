@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 import scipy
 
-from lavpy.arrays import Floats, Indices, upper_triangle
 from lavpy.model.template import Template
 from lavpy.numerics.subsets import Subset
+from lavpy.support.arrays import Floats, Indices, upper_triangle
 
 _CHUNK_ENTRIES = 2**13  # gathered at a time for each of a pair's four cells, which keeps them in the cache
 _FEW_SLOTS = 400  # beyond this, index tables for all pairs and dense placements cost more than they save
@@ -48,6 +48,13 @@ class Slots:
     def to_slots(self, values: Floats) -> Floats:
         """c times the value of each slot's parameter, along the last axis."""
         return (values if self._selector is None else values.take(self._owner, axis=-1)) * self._c
+
+    def pair_gradients(self, at_u: Floats, at_v: Floats, pairs: tuple[Indices, Indices], out: Floats) -> None:
+        """Write the gradients of the pairs' covariances, from the slots' columns u and v of N."""
+        length = max(2**18 // max(len(self.u), 1), 1)
+        for first in range(0, len(out), length):
+            i, j = (side[first : first + length] for side in pairs)
+            out[first : first + length] = self.to_parameters(at_u[i] * at_v[j] + at_u[j] * at_v[i])
 
     def phi(self, x: Floats, z: Floats) -> Floats:
         """Φ(X, Z)ₐᵦ = tr(Dₐ X Dᵦ Z), summed over patterns, as (batch, parameters, parameters).

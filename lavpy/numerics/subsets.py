@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from lavpy.arrays import Floats, Indices
+from lavpy.support.arrays import Floats, Indices
 
 
 class Subset:

@@ -1,112 +1,264 @@
-"""The options' names and defaults."""
+"""Every option, declared once. The classes are the sets that the public functions take, so editors complete them.
+
+After a change, `python -m tests.manual` rewrites the tables of docs/options.md.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, TypedDict
+from typing import Annotated, Any, TypedDict
 
-from lavpy.estimators.penalties import PenaltyChoice
+from lavpy.estimators.corrections.penalties import PENALTIES, PenaltyChoice
+from lavpy.estimators.corrections.registry import CORRECTIONS
+from lavpy.estimators.discrepancies import DISCREPANCIES
+from lavpy.model.bounds import BOUNDS
+from lavpy.options.option import (
+    COLUMN,
+    COLUMNS,
+    FLAG,
+    LABELS,
+    TEXT,
+    TEXTS,
+    Feature,
+    Option,
+    anything,
+    count_from,
+    one_of,
+    or_function,
+    some_of,
+)  # fmt: skip
+from lavpy.options.shorthands import SHORTHANDS
+from lavpy.partable.groups import GROUP_EQUAL
 
-
-class TableOptions(TypedDict, total=False):
-    """The options that shape the parameter table."""
-
-    meanstructure: bool | None
-    int_ov_free: bool
-    int_lv_free: bool
-    fixed_x: bool | None
-    std_lv: bool
-    orthogonal: bool
-    orthogonal_x: bool
-    orthogonal_y: bool
-    auto_fix_first: bool
-    auto_fix_single: bool
-    auto_var: bool
-    auto_cov_lv_x: bool
-    auto_cov_x: bool
-    auto_cov_y: bool
-    effect_coding: bool | str | Sequence[str]
-    constraints: str
-    parameterization: str
-    group_equal: str | Sequence[str]
-    group_partial: str | Sequence[str]
-
-
-class FitOptions(TableOptions, total=False):
-    sample_cov: Any
-    sample_mean: Any
-    sample_nobs: Any
-    sample_cov_rescale: bool | None
-    na_values: Any
-    std_ov: bool
-    missing: str
-    estimator: str | None
-    ordered: bool | str | Sequence[str] | None
-    likelihood: str
-    bounds: str | bool
-    se: str | None
-    information: str | None
-    test: str | None
-    penalty: PenaltyChoice | None
-    bootstrap: int
-    seed: int | None
-    group: str | None
-    group_label: Sequence[Any] | None
-    cluster: str | None
-    sampling_weights: str | None
+_LEAST_SQUARES = tuple(name for name, discrepancy in DISCREPANCIES.items() if not discrepancy.is_likelihood)
+_FROM_MOMENTS = ("robust.sem", "robust.sem.nt", "Satorra-Bentler tests")
+_NOT_EXPECTED = ("observed information", "first-order information")
+_RESAMPLED_ERRORS = ("bootstrap errors", "jackknife errors")
+_AUTOMATIC = {"sem": True, "growth": True}
 
 
-@dataclass(frozen=True)
-class Options:
-    """Checked options, with the defaults of `lavaan()`. None means that other options decide."""
-
-    sample_cov: Any = None
-    sample_mean: Any = None
-    sample_nobs: Any = None
-    sample_cov_rescale: bool | None = None
-    na_values: Any = None
-    std_ov: bool = False
-    missing: str = "listwise"
-    estimator: str | None = None
-    ordered: bool | tuple[str, ...] | None = None
-    parameterization: str = "delta"
-    likelihood: str = "normal"
-    bounds: str = "none"
-    se: str | None = None
-    information: str | None = None
-    test: str | None = None
-    penalty: PenaltyChoice | None = None
-    bootstrap: int = 1000
-    seed: int | None = None
-    meanstructure: bool | None = None
-    int_ov_free: bool = False
-    int_lv_free: bool = False
-    fixed_x: bool | None = None
-    std_lv: bool = False
-    orthogonal: bool = False
-    orthogonal_x: bool = False
-    orthogonal_y: bool = False
-    auto_fix_first: bool = False
-    auto_fix_single: bool = False
-    auto_var: bool = False
-    auto_cov_lv_x: bool = False
-    auto_cov_x: bool = False
-    auto_cov_y: bool = False
-    effect_coding: tuple[str, ...] = ()
-    constraints: str = ""
-    group: str | None = None
-    group_label: tuple[str, ...] | None = None
-    group_equal: tuple[str, ...] = ()
-    group_partial: tuple[str, ...] = ()
-    cluster: str | None = None
-    sampling_weights: str | None = None
+# fmt: off
+class ModelOptions(TypedDict, total=False):
+    meanstructure: Annotated[bool | None, Option(
+        None, FLAG, "Model the means. By default they are if the model, groups, clusters or missing values need them.",
+        presets={"growth": True},
+    )]
+    int_ov_free: Annotated[bool, Option(False, FLAG, "Free the observed intercepts.", presets={"sem": True})]
+    int_lv_free: Annotated[bool, Option(False, FLAG, "Free the latent intercepts.", presets={"growth": True})]
+    fixed_x: Annotated[bool | None, Option(
+        None, FLAG, "Fix the covariates' moments at the sample's. As in lavaan, they are by default, except under "
+        "RBM and under least squares on continuous data.",
+    )]
+    std_lv: Annotated[bool, Option(
+        False, FLAG, "Fix the factors' (residual) variances at 1, instead of a loading.", (Feature("std_lv"),),
+    )]
+    orthogonal: Annotated[bool, Option(False, FLAG, "Fix the covariances of all factors at 0.")]
+    orthogonal_x: Annotated[bool, Option(False, FLAG, "Fix the covariances of exogenous factors at 0.")]
+    orthogonal_y: Annotated[bool, Option(False, FLAG, "Fix the covariances of outcome factors at 0.")]
+    auto_fix_first: Annotated[bool, Option(False, FLAG, "Fix each factor's first loading at 1.", presets=_AUTOMATIC)]
+    auto_fix_single: Annotated[bool, Option(
+        False, FLAG, "Fix a sole indicator's residual variance at 0.", presets=_AUTOMATIC,
+    )]
+    auto_var: Annotated[bool, Option(False, FLAG, "Free all variances.", presets=_AUTOMATIC)]
+    auto_cov_lv_x: Annotated[bool, Option(False, FLAG, "Let exogenous factors covary.", presets=_AUTOMATIC)]
+    auto_cov_x: Annotated[bool, Option(False, FLAG, "Let exogenous factors covary with covariates too.")]
+    auto_cov_y: Annotated[bool, Option(False, FLAG, "Let final outcomes covary.", presets=_AUTOMATIC)]
+    effect_coding: Annotated[bool | str | Sequence[str], Option(
+        (), some_of("loadings", "intercepts", true_is_all=True),
+        "Make each factor's loadings average 1 and its intercepts sum to 0, or only one of the two.",
+        (Feature("effect_coding", ("std_lv", "bounds from the data")),),
+    )]
+    constraints: Annotated[str, Option(
+        "", TEXT, "Further constraints and definitions, such as 'a == 2*b'.",
+    )]
+    parameterization: Annotated[str, Option(
+        "delta", one_of("delta", "theta"),
+        "Whether an ordinal variable's scale factor or its residual variance is the parameter.",
+    )]
+    group_partial: Annotated[str | Sequence[str], Option(
+        (), TEXTS, "Parameters that may differ although their kind is equal across groups, such as 'f =~ x2'.",
+    )]
 
 
-_AUTOMATIC = dict.fromkeys(("auto_fix_first", "auto_fix_single", "auto_var", "auto_cov_lv_x", "auto_cov_y"), True)
-PRESETS: dict[str, dict[str, bool]] = {
-    "lavaan": {},
-    "sem": _AUTOMATIC | {"int_ov_free": True},
-    "cfa": _AUTOMATIC | {"int_ov_free": True},
-    "growth": _AUTOMATIC | {"int_lv_free": True, "meanstructure": True},
+class EqualityOptions(TypedDict, total=False):
+    group_equal: Annotated[str | Sequence[str], Option(
+        (), some_of(*GROUP_EQUAL), "The kinds of parameter that are equal across groups.",
+    )]
+
+
+class GroupOptions(TypedDict, total=False):
+    group: Annotated[str | None, Option(
+        None, COLUMN, "The column that splits the cases into groups.", (Feature("groups"),),
+    )]
+
+
+class CaseOptions(TypedDict, total=False):
+    group_label: Annotated[Sequence[Any] | None, Option(
+        None, LABELS, "The groups to use, in order. By default all, in order of appearance.",
+    )]
+    missing: Annotated[str, Option(
+        "listwise",
+        one_of(
+            "listwise", "fiml", "fiml.x", "pairwise", later="two.stage robust.two.stage available.cases",
+            aliases={"ml": "fiml", "direct": "fiml", "ml.x": "fiml.x", "direct.x": "fiml.x"},
+        ),
+        "What to do with incomplete cases. By default they are dropped.",
+        (Feature(
+            "FIML", (*_LEAST_SQUARES, *_FROM_MOMENTS, "Bollen-Stine test", "Wishart likelihood"), ("fiml", "fiml.x"),
+        ),),
+    )]
+    na_values: Annotated[Any, Option(None, anything("value, list or dict"), "Codes that stand for a missing value.")]
+    ordered: Annotated[bool | str | Sequence[str] | None, Option(
+        None, COLUMNS, "The ordinal variables, besides any ordered categoricals; True for all, and False for none.",
+        (Feature("ordinal data", (
+            "ML", *CORRECTIONS, "GLS", "sample_cov", "FIML", "cluster", "sampling_weights", "std_ov", "robust.sem.nt",
+            *_RESAMPLED_ERRORS, "effect_coding", "bounds from the data",
+        ), when=()),),  # the data decide
+    )]
+    cluster: Annotated[str | None, Option(
+        None, COLUMN, "The column of cluster labels. Standard errors and the test become cluster-robust, and "
+        "resampling takes whole clusters.",
+        (Feature("cluster", (
+            *_LEAST_SQUARES, "standard errors", "robust.sem.nt", "first-order information", "Bollen-Stine test",
+        )),),
+    )]
+    sampling_weights: Annotated[str | None, Option(
+        None, COLUMN, "The column of weights, which are scaled to average 1 in each group. Standard errors and the "
+        "test become robust.",
+        (Feature("sampling_weights", (
+            *_LEAST_SQUARES, *_FROM_MOMENTS, "first-order information", "Bollen-Stine test", "Wishart likelihood",
+        )),),
+    )]
+    std_ov: Annotated[bool, Option(
+        False, FLAG, "Standardize the observed variables, fixed covariates aside.", (Feature("std_ov"),),
+    )]
+
+
+class MomentOptions(TypedDict, total=False):
+    sample_cov: Annotated[Any, Option(
+        None, anything("DataFrame or list"), "A labelled covariance matrix in place of data, or one for each group.",
+        (Feature("sample_cov", (
+            *CORRECTIONS, "WLS", "DWLS", "sandwich", "Yuan-Bentler test", "robust.sem", "Satorra-Bentler tests",
+            *_RESAMPLED_ERRORS, "first-order information", "Bollen-Stine test", "std_ov", "FIML", "groups", "cluster",
+            "sampling_weights",
+        )),),
+    )]
+    sample_mean: Annotated[Any, Option(None, anything("Series or list"), "The means that go with sample_cov.")]
+    sample_nobs: Annotated[Any, Option(None, anything("int or list"), "The number of cases behind sample_cov.")]
+    sample_cov_rescale: Annotated[bool | None, Option(
+        None, FLAG._replace(on_command_line=None),
+        "Change the divisor of sample_cov from n - 1 to n. It is by default, except under the Wishart likelihood.",
+    )]
+
+
+class EstimatorOptions(TypedDict, total=False):
+    estimator: Annotated[str | None, Option(
+        None,
+        one_of(*DISCREPANCIES, *CORRECTIONS, *SHORTHANDS, aliases={"rbm": "iRBM", "adf": "WLS"}, later="DLS PML MML"),
+        "What to minimize: ML by default, and WLSMV for ordinal data. The name of a correction stands for ML with it.",
+    )]
+
+
+class MethodOptions(TypedDict, total=False):
+    correction: Annotated[str | None, Option(
+        None, one_of("none", *CORRECTIONS, aliases={"rbm": "iRBM"}), "How to reduce the estimator's bias.",
+    )]
+    penalty: Annotated[PenaltyChoice | None, Option(
+        None, or_function(one_of(*PENALTIES)), "A plug-in penalty for iRBM.",
+        (Feature("penalty", (
+            *DISCREPANCIES, *(name for name, correction in CORRECTIONS.items() if not correction.takes_penalty),
+        )),),
+    )]
+    bounds: Annotated[str | bool, Option(
+        "none", one_of(*BOUNDS, booleans=("none", "wide")),
+        "Limits on the estimates. 'standard' helps in small samples; True is 'wide'.",
+        (Feature("bounds from the data", when=("standard", "wide", "wide.zerovar")),),
+    )]
+    likelihood: Annotated[str, Option(
+        "normal", one_of("normal", "wishart"), "'wishart' counts n - 1 cases.",
+        (Feature("Wishart likelihood", (*CORRECTIONS, *_LEAST_SQUARES), ("wishart",)),),
+    )]
+    se: Annotated[str | None, Option(
+        None,
+        one_of(
+            "standard", "robust", "robust.huber.white", "robust.sem", "robust.sem.nt", "robust.cluster",
+            "robust.cluster.sem", "bootstrap", "jackknife", "none",
+            aliases={"sandwich": "robust.huber.white", "boot": "bootstrap"},
+        ),
+        "The kind of standard errors; by default the estimator's own. 'robust.huber.white' is the sandwich.",
+        (
+            Feature("standard errors", ("DWLS", "ULS"), ("standard",)),
+            Feature("sandwich", (*_LEAST_SQUARES, "first-order information"), ("robust.huber.white",)),
+            Feature("robust.sem", (*CORRECTIONS, *_NOT_EXPECTED), ("robust.sem",)),
+            Feature("robust.sem.nt", (*CORRECTIONS, *_NOT_EXPECTED), ("robust.sem.nt",)),
+            Feature("bootstrap errors", when=("bootstrap",)),
+            Feature("jackknife errors", when=("jackknife",)),
+        ),
+    )]
+    information: Annotated[str | None, Option(
+        None, one_of("expected", "observed", "first.order"),
+        "By default expected, but observed for FIML, the sandwich, corrections, clusters and weights.",
+        (
+            Feature("expected information", when=("expected",)),
+            Feature("observed information", _LEAST_SQUARES, ("observed",)),
+            Feature("first-order information", _LEAST_SQUARES, ("first.order",)),
+        ),
+    )]
+    test: Annotated[str | None, Option(
+        None,
+        one_of(
+            "standard", "satorra.bentler", "scaled.shifted", "mean.var.adjusted", "yuan.bentler.mplus", "bollen.stine",
+            aliases={
+                "bootstrap": "bollen.stine", "boot": "bollen.stine", "sb": "satorra.bentler",
+                "satterthwaite": "mean.var.adjusted",
+            },
+            later="none yuan.bentler browne.residual.nt browne.residual.adf",
+        ),
+        "The test of the model; by default the estimator's own.",
+        (
+            Feature(
+                "Satorra-Bentler tests", (*CORRECTIONS, "GLS", "WLS", *_NOT_EXPECTED),
+                ("satorra.bentler", "scaled.shifted", "mean.var.adjusted"),
+            ),
+            Feature("Yuan-Bentler test", (*_LEAST_SQUARES, "first-order information"), ("yuan.bentler.mplus",)),
+            Feature("Bollen-Stine test", (*CORRECTIONS, *_LEAST_SQUARES), ("bollen.stine",)),
+        ),
+    )]
+    bootstrap: Annotated[int, Option(1000, count_from(2), "The number of bootstrap draws.")]
+
+
+class SeedOptions(TypedDict, total=False):
+    seed: Annotated[int | None, Option(None, count_from(0), "Makes the bootstrap repeatable.")]
+# fmt: on
+
+
+class TableOptions(ModelOptions, EqualityOptions, total=False):
+    """Those of `lavaanify`."""
+
+
+class StudyOptions(ModelOptions, MethodOptions, total=False):
+    """Those of `study`."""
+
+
+class CompareOptions(StudyOptions, EqualityOptions, GroupOptions, CaseOptions, MomentOptions, SeedOptions, total=False):
+    """Those of `compare`."""
+
+
+class InvarianceOptions(StudyOptions, EstimatorOptions, CaseOptions, SeedOptions, total=False):
+    """Those of `invariance`."""
+
+
+class FitOptions(EstimatorOptions, CompareOptions, total=False):
+    """All of them. Once resolved, each is present and holds its checked value."""
+
+
+def options_of(*kinds: type) -> dict[str, Option]:
+    return {name: hint.__metadata__[0] for kind in kinds for name, hint in kind.__annotations__.items()}
+
+
+SECTIONS = {
+    "Data": options_of(GroupOptions, CaseOptions, MomentOptions),
+    "Estimation": options_of(EstimatorOptions, MethodOptions, SeedOptions),
+    "The parameter table": options_of(TableOptions),
 }
-
+OPTIONS = {name: option for section in SECTIONS.values() for name, option in section.items()}
+FUNCTIONS = ("sem", "cfa", "growth", "lavaan")
 FILE_OPTIONS = ("sep", "decimal", "encoding", "sheet", "header_row")  # which only `read_data` takes

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from lavpy.errors import ModelError, NotSupportedError, warn
-from lavpy.limits import check_size
 from lavpy.partable.defaults import Defaults, complete
 from lavpy.partable.effect_coding import effect_code
 from lavpy.partable.groups import Grouping, count_blocks, formulas_by_group, share_across_groups
@@ -15,6 +14,7 @@ from lavpy.partable.roles import Roles, assign_roles
 from lavpy.partable.support import refuse_unsupported
 from lavpy.partable.table import ParameterTable, Row, cell
 from lavpy.partable.thresholds import mark_derived, written_counts
+from lavpy.support.limits import check_size
 from lavpy.syntax.modifiers import merge
 from lavpy.syntax.source import mistake, pointing
 from lavpy.syntax.statements import NO_MODIFIERS, Formula, ParsedModel, Relation

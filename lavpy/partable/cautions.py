@@ -7,8 +7,8 @@ from lavpy.partable.table import ParameterTable, Row, cell
 
 def warn_of_surprising_defaults(table: ParameterTable) -> None:
     found = (
-        check([row for row in table.rows if row.group == group], roles)
-        for group, roles in enumerate(table.roles, start=1)
+        check(block.rows, block.roles)
+        for block in table.blocks
         for check in (_uncorrelated_predictors, _zero_intercepts, _ranges_as_products)
     )
     for message in dict.fromkeys(filter(None, found)):

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations, combinations_with_replacement
 
-from lavpy.limits import check_size
 from lavpy.partable.roles import Roles
 from lavpy.partable.table import Row, cell
 from lavpy.partable.thresholds import scale_rows, threshold_rows
+from lavpy.support.limits import check_size
 
 
 @dataclass(frozen=True)

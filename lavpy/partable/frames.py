@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from itertools import groupby
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -69,8 +71,8 @@ def from_frame(frame: pd.DataFrame, defaults: Defaults) -> ParameterTable:
         auto_var=defaults.auto_var,
     )
     all_roles, added = [], []
-    for group in groups:
-        own = [row for row in rows if row.group == group]
+    for group, members in groupby(sorted(rows, key=attrgetter("group")), attrgetter("group")):
+        own = list(members)
         all_roles.append(_roles(own))
         added += [row._replace(group=group) for row in complete(own, all_roles[-1], missing)[len(own) :]]
     return assemble(mark_derived([*rows, *added], thresholds, defaults.parameterization), tuple(all_roles), relations)

@@ -10,10 +10,10 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
-from lavpy.arrays import Floats
 from lavpy.partable.defaults import Defaults
 from lavpy.partable.roles import Roles
 from lavpy.partable.table import Row
+from lavpy.support.arrays import Floats
 
 
 def free_in_later_group(row: Row, roles: Roles, equal: Sequence[str], defaults: Defaults) -> Row:

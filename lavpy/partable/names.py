@@ -40,8 +40,9 @@ def _letters(name: str) -> str:
 def warn_of_variables_as_labels(table: ParameterTable, columns: Collection[str] = ()) -> None:
     """`y ~ x1*x2` labels the coefficient of x2; R's lm() would read it as a product."""
     for row in table.rows:
-        roles = table.roles[row.group - 1]
-        if row.label and row.op in ("~", "=~") and (row.label in columns or row.label in roles.observed):
+        if not row.label or row.op not in ("~", "=~"):
+            continue
+        if row.label in columns or row.label in table.block_of(row).roles.observed:
             warn(
                 pointing(
                     row.rhs_span,

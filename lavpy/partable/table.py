@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
+from operator import attrgetter
 from typing import NamedTuple
 
 from lavpy.partable.roles import Roles
@@ -27,6 +29,7 @@ class Row(NamedTuple):
     upper: float = math.inf
     marker: bool = False  # a loading fixed by default to set the factor's scale
     derived: bool = False  # follows from other parameters: an ordinal variable's residual variance or scale
+    level: int = 1
     lhs_span: Span | None = None
     rhs_span: Span | None = None
 
@@ -62,12 +65,45 @@ def cell(lhs: str, op: str, rhs: str) -> tuple[str, str, str]:
     return (rhs, op, lhs) if op == "~~" and rhs < lhs else (lhs, op, rhs)
 
 
+class TableBlock(NamedTuple):
+    """The rows that fill one set of matrices: those of one level of one group."""
+
+    number: int  # from 0
+    group: int  # from 1, as is the level
+    level: int
+    roles: Roles
+    positions: list[int]
+    rows: list[Row]
+
+
 @dataclass(frozen=True)
 class ParameterTable:
     rows: tuple[Row, ...]
-    roles: tuple[Roles, ...]  # for each group
+    roles: tuple[Roles, ...]  # for each block
     definitions: tuple[Relation, ...] = ()
     constraints: tuple[Relation, ...] = ()
+
+    @cached_property
+    def _blocks(self) -> dict[tuple[int, int], TableBlock]:
+        positions: dict[tuple[int, int], list[int]] = {}
+        for position, row in enumerate(self.rows):
+            positions.setdefault((row.group, row.level), []).append(position)
+        return {
+            key: TableBlock(number, *key, roles, positions[key], [self.rows[i] for i in positions[key]])
+            for number, (key, roles) in enumerate(zip(sorted(positions), self.roles, strict=True))
+        }
+
+    @cached_property
+    def blocks(self) -> tuple[TableBlock, ...]:
+        return tuple(self._blocks.values())
+
+    @cached_property
+    def groups(self) -> tuple[tuple[TableBlock, ...], ...]:
+        """The blocks of each group."""
+        return tuple(tuple(blocks) for _, blocks in groupby(self.blocks, attrgetter("group")))
+
+    def block_of(self, row: Row) -> TableBlock:
+        return self._blocks[row.group, row.level]
 
     @cached_property
     def n_free(self) -> int:

@@ -4,10 +4,8 @@ import math
 import re
 from collections.abc import Iterator
 
-from lavpy.inference import bootstrap
-from lavpy.inference.residuals import r_squared
-from lavpy.inference.solution import Solution
-from lavpy.model.constraints import Constraints
+from lavpy.inference.results import Results
+from lavpy.partable.roles import Roles
 from lavpy.partable.table import Row
 from lavpy.report.layout import Entry, Fact, Facts, Prose, Section, Table
 
@@ -22,51 +20,54 @@ _TITLES = {
 }
 
 
-def estimate_tables(solution: Solution, *, standardized: bool, rsquare: bool, ci: bool) -> Iterator[Section]:
-    table = solution.model.table
-    columns = _columns(solution, standardized, ci)
+def estimate_tables(
+    results: Results, *, errors: bool, standardized: bool, rsquare: bool, ci: bool
+) -> Iterator[Section]:
+    table, columns, marks = results.table, _columns(results, errors, standardized, ci), _bound_marks(results)
     cells = [list(row) for row in zip(*columns.values(), strict=True)]
-    for group, sample in enumerate(solution.problem.sample.groups):
-        if len(table.roles) > 1:
-            yield Prose(f"\nGroup {group + 1} [{sample.label}]:")
+    for block in table.blocks:
+        if len(table.groups) > 1 and block.level == 1:
+            yield Prose(f"\nGroup {block.group} [{results.group_labels[block.group - 1]}]:")
         entries: dict[str, list[Entry]] = {title: [] for title in _TITLES.values()}
-        for row, row_cells in zip(table.rows, cells, strict=False):
-            if row.group == group + 1 and _is_shown(row):
-                entries[_title(row)].append(_entry(solution, row, row_cells))
+        for position, row in zip(block.positions, block.rows, strict=True):
+            if _is_shown(row):
+                entries[_title(row)].append(_entry(row, block.roles, marks[position], cells[position]))
         yield from (Table(title, list(columns), found) for title, found in entries.items() if found)
-        if rsquare and (shares := r_squared(solution, group)):
+        if rsquare and (shares := results.r_squared(block.number)):
             yield Table("R-Square", ["Estimate"], [Entry(name, [share]) for name, share in shares.items()])
     if table.definitions:
         defined = zip(table.definitions, cells[len(table.rows) :], strict=True)
         yield Table("Defined Parameters", list(columns), [Entry(str(d.lhs), values) for d, values in defined])
-    if written := tuple(c for c in table.constraints if ".p" not in str(c)):
-        slacks = Constraints(table, written, solution.model.units).at(solution.theta[None])[0][0].tolist()
-        yield Facts(
-            "Constraints",
-            [Fact("", ("|Slack|",)), *(Fact(f"  {c}", (abs(s),)) for c, s in zip(written, slacks, strict=True))],
-        )
+    if slacks := results.slacks():
+        yield Facts("Constraints", [Fact("", ("|Slack|",)), *(Fact(f"  {c}", (s,)) for c, s in slacks.items())])
 
 
-def _columns(solution: Solution, standardized: bool, ci: bool) -> dict[str, list[float | None]]:
-    inferences = bootstrap.inferences(solution)
-    columns = {"Estimate": inferences.est.tolist()}
-    if solution.method.se != "none":
+def _bound_marks(results: Results) -> list[str]:
+    limits = results.limits()
+    rows = zip(results.values().tolist(), limits["lower"].tolist(), limits["upper"].tolist(), strict=False)
+    return ["lb" if value == lower else "ub" if value == upper else "" for value, lower, upper in rows]
+
+
+def _columns(results: Results, errors: bool, standardized: bool, ci: bool) -> dict[str, list[float | None]]:
+    estimates = results.estimates()
+    columns = {"Estimate": estimates.est.tolist()}
+    if errors:
         for name, values in (
-            ("Std.Err", inferences.se),
-            ("z-value", inferences.z),
-            ("P(>|z|)", inferences.pvalue),
+            ("Std.Err", estimates.se),
+            ("z-value", estimates.z),
+            ("P(>|z|)", estimates.pvalue),
         ):
             shown = (
                 None if se == 0 or (math.isnan(se) and name != "Std.Err") else value
-                for value, se in zip(values.tolist(), inferences.se, strict=True)
+                for value, se in zip(values.tolist(), estimates.se, strict=True)
             )
             columns[name] = list(shown)
         if ci:
-            columns |= {"ci.lower": inferences.ci_lower.tolist(), "ci.upper": inferences.ci_upper.tolist()}
+            columns |= {"ci.lower": estimates.ci_lower.tolist(), "ci.upper": estimates.ci_upper.tolist()}
     if standardized:
         columns |= {
-            "Std.lv": solution.values("std.lv").tolist(),
-            "Std.all": solution.values("std.all").tolist(),
+            "Std.lv": results.values("std.lv").tolist(),
+            "Std.all": results.values("std.all").tolist(),
         }
     return columns
 
@@ -81,12 +82,10 @@ def _title(row: Row) -> str:
     return _TITLES["variance" if row.is_variance else row.op]
 
 
-def _entry(solution: Solution, row: Row, cells: list[float | None]) -> Entry:
-    is_endogenous = solution.model.table.roles[row.group - 1].is_endogenous
+def _entry(row: Row, roles: Roles, bound_mark: str, cells: list[float | None]) -> Entry:
+    is_endogenous = roles.is_endogenous
     label = re.sub(r"^\.p(\d\d+)\.$", r".\1.", row.label)  # as lavaan shortens it
-    if row.free and solution.on_bound[row.free - 1]:
-        side = "lb" if solution.theta[row.free - 1] == solution.model.lower[row.free - 1] else "ub"
-        label = f"{label}, {side}" if label else side
+    label = ", ".join(filter(None, (label, bound_mark)))
     if row.op in ("|", "~*~"):
         return Entry(f"{row.lhs}|{row.rhs}" if row.op == "|" else row.lhs, cells, label=label)
     if row.is_variance or row.op == "~1":

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from lavpy.inference.indices import Measures
+from lavpy.inference.results import Measures
 from lavpy.report.layout import Fact, Facts, Value
 from lavpy.report.overview import whole
 

@@ -2,19 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from lavpy.data.patterns import patterns_of
-from lavpy.data.sample import Group, Sample
-from lavpy.inference.bollen_stine import bollen_stine
-from lavpy.inference.chi_square import (
-    ChiSquare,
-    browne_test,
-    has_chi_square_distribution,
-    model_based_browne_test,
-    standard_test,
-)
-from lavpy.inference.diagnostics import Finding
-from lavpy.inference.scaled_tests import scaled_test
-from lavpy.inference.solution import Solution
+from lavpy.inference.results import ChiSquare, Description, GroupCounts, Item, ModelTests, Results, ScaledTest
 from lavpy.report.layout import Fact, Facts, Prose, Section, Value
 from lavpy.version import __version__
 
@@ -26,108 +14,87 @@ _CORRECTIONS = {
 }
 
 
-def overview(solution: Solution, findings: Sequence[Finding]) -> Iterator[Section]:
-    estimate = solution.estimate
-    ending = "ended normally" if estimate.converged else "did NOT end normally"
-    yield Prose(f"lavpy {__version__} {ending} after {estimate.iterations} iteration{'s' * (estimate.iterations != 1)}")
-    if findings:
-        yield Prose("Warnings", [finding.message for finding in findings])
-    yield Facts("", list(_model_facts(solution)))
-    yield Facts("", list(_sample_facts(solution.problem.sample)))
-    if estimate.converged:
-        yield Facts(
-            "Model Test User Model", list(_scaled_test(solution) if solution.method.is_scaled else _tests(solution))
-        )
+def overview(results: Results, description: Description) -> Iterator[Section]:
+    ending, iterations = "ended normally" if results.converged else "did NOT end normally", description.iterations
+    yield Prose(f"lavpy {__version__} {ending} after {iterations} iteration{'s' * (iterations != 1)}")
+    if results.findings:
+        yield Prose("Warnings", [finding.message for finding in results.findings])
+    yield Facts("", as_facts(description.estimation))
+    yield Facts("", list(_sample_facts(description)))
+    if results.converged:
+        yield Facts("Model Test User Model", list(_tests(results.tests(), results.group_labels)))
 
 
-def _model_facts(solution: Solution) -> Iterator[Fact]:
-    table, penalty = solution.model.table, solution.method.penalty
-    yield Fact("Estimator", (solution.method.estimator,))
-    if penalty:
-        yield Fact("Plug-in penalty", (penalty if isinstance(penalty, str) else "Custom",))
-    yield Fact("Optimization method", (solution.estimate.method,))
-    n_rows = sum(row.free > 0 for row in table.rows)
-    yield Fact("Number of model parameters", (n_rows,))
-    if n_rows > solution.n_parameters:
-        yield Fact("Number of equality constraints", (n_rows - solution.n_parameters,))
-    if n_inequalities := sum(constraint.op != "==" for constraint in table.constraints):
-        yield Fact("Number of inequality constraints", (n_inequalities,))
+def as_facts(items: Sequence[Item]) -> list[Fact]:
+    return [Fact(name, (value,)) for name, value in items]
 
 
-def _sample_facts(sample: Sample) -> Iterator[Fact]:
+def _sample_facts(description: Description) -> Iterator[Fact]:
+    groups = description.groups
+
     def counts(
-        title: str, of_group: Callable[[Group], tuple[Value, ...]], heads: tuple[str, ...] = ()
+        title: str, of_group: Callable[[GroupCounts], tuple[Value, ...]], heads: tuple[str, ...] = ()
     ) -> Iterator[Fact]:
-        if len(sample.groups) > 1:
+        if len(groups) > 1:
             yield Fact(title + (":" if "[" in title else " per group:"), heads)
-            yield from (Fact(f"  {group.label}", of_group(group)) for group in sample.groups)
+            yield from (Fact(f"  {group.label}", of_group(group)) for group in groups)
         else:
             yield from [Fact("", heads)] * bool(heads)
-            yield Fact(title, of_group(sample.groups[0]))
+            yield Fact(title, of_group(groups[0]))
 
-    if all(group.n == group.n_total for group in sample.groups):
-        yield from counts("Number of observations", lambda group: (group.n,))
+    if all(group.used == group.total for group in groups):
+        yield from counts("Number of observations", lambda group: (group.used,))
     else:
-        yield from counts("Number of observations", lambda group: (group.n, group.n_total), ("Used", "Total"))
-    if sample.cluster is not None:
-        yield from counts(f"Number of clusters [{sample.cluster}]", lambda g: (g.cases.n_clusters if g.cases else 0,))
-    if sample.missing != "listwise":
-        yield from counts("Number of missing patterns", lambda group: (len(patterns_of(group).rows),))
-    if sample.sampling_weights is not None:
-        yield Fact("Sampling weights variable", (sample.sampling_weights,))
+        yield from counts("Number of observations", lambda group: (group.used, group.total), ("Used", "Total"))
+    if description.cluster is not None:
+        yield from counts(f"Number of clusters [{description.cluster}]", lambda group: (group.clusters or 0,))
+    if groups[0].patterns is not None:
+        yield from counts("Number of missing patterns", lambda group: (group.patterns or 0,))
+    if description.sampling_weights is not None:
+        yield Fact("Sampling weights variable", (description.sampling_weights,))
 
 
 def whole(df: float) -> Value:
     return int(df) if float(df).is_integer() else df
 
 
-def _test_facts(solution: Solution, test: ChiSquare, has_distribution: bool = True) -> Iterator[Fact]:
+def _tests(tests: ModelTests, labels: Sequence[str]) -> Iterator[Fact]:
+    facts = list(_one_test(tests.standard, labels, tests.has_distribution))
+    yield from facts if tests.scaled is None else _side_by_side(tests, *tests.scaled, labels)
+    if (resampled := tests.bollen_stine) is not None:
+        yield from (Fact(), *facts[:2], Fact("P-value (Bollen-Stine bootstrap)", (resampled.pvalue,)))
+        if resampled.n_successful < resampled.n_requested:
+            yield Fact("Number of successful bootstrap draws", (resampled.n_successful,))
+    for title, test in tests.further:
+        yield from (Fact(), Fact(title), *_one_test(test, labels))
+
+
+def _one_test(test: ChiSquare, labels: Sequence[str], has_distribution: bool = True) -> Iterator[Fact]:
     yield Fact("Test statistic", (test.stat,))
     yield Fact("Degrees of freedom", (whole(test.df),))
     if test.df:
         yield Fact("P-value (Chi-square)", (test.pvalue,)) if has_distribution else Fact("P-value (Unknown)", ("NA",))
-    yield from _by_group(solution, test)
+    yield from _by_group(labels, test)
 
 
-def _by_group(solution: Solution, *tests: ChiSquare) -> Iterator[Fact]:
-    groups = solution.problem.sample.groups
-    if len(groups) > 1:
+def _by_group(labels: Sequence[str], *tests: ChiSquare) -> Iterator[Fact]:
+    if len(labels) > 1 and all(test.by_group for test in tests):
         yield Fact("Test statistic for each group:")
-        yield from (Fact(f"  {g.label}", tuple(test.by_group[i] for test in tests)) for i, g in enumerate(groups))
+        yield from (Fact(f"  {label}", tuple(test.by_group[i] for test in tests)) for i, label in enumerate(labels))
 
 
-def _tests(solution: Solution) -> Iterator[Fact]:
-    method, has_distribution = solution.method, has_chi_square_distribution(solution)
-    facts = list(_test_facts(solution, standard_test(solution), has_distribution))
-    yield from facts
-    if method.test == "bollen.stine":
-        test = bollen_stine(solution)
-        yield from (Fact(), *facts[:2], Fact("P-value (Bollen-Stine bootstrap)", (test.pvalue,)))
-        if test.n_successful < test.n_requested:
-            yield Fact("Number of successful bootstrap draws", (test.n_successful,))
-    elif method.estimator == "ML":
-        yield from (
-            Fact(),
-            Fact("Browne's residual (NT model-based) test"),
-            *_test_facts(solution, model_based_browne_test(solution)),
-        )
-    elif not has_distribution and not solution.problem.sample.categories:
-        title = f"Browne's residual-based ({'ADF' if method.se == 'robust.sem' else 'NT'}) test"
-        yield from (Fact(), Fact(title), *_test_facts(solution, browne_test(solution)))
-
-
-def _scaled_test(solution: Solution) -> Iterator[Fact]:
-    test, scaled = standard_test(solution), scaled_test(solution)
+def _side_by_side(tests: ModelTests, kind: str, scaled: ScaledTest, labels: Sequence[str]) -> Iterator[Fact]:
+    test = tests.standard
     yield Fact("", ("Standard", "Scaled"))
     yield Fact("Test Statistic", (test.stat, scaled.stat))
     yield Fact("Degrees of freedom", (whole(test.df), whole(scaled.df)))
     if test.df:
-        if has_chi_square_distribution(solution):
+        if tests.has_distribution:
             yield Fact("P-value (Chi-square)", (test.pvalue, scaled.pvalue))
         else:
             yield Fact("P-value (Unknown)", ("NA", scaled.pvalue))
         yield Fact("Scaling correction factor", ("", scaled.scaling))
-        if solution.method.test == "scaled.shifted":
+        if kind == "scaled.shifted":
             yield Fact("Shift parameter", ("", scaled.shift))
-        yield Fact(f"  {_CORRECTIONS[solution.method.test]}")
-    yield from _by_group(solution, test, scaled)
+        yield Fact(f"  {_CORRECTIONS[kind]}")
+    yield from _by_group(labels, test, scaled)

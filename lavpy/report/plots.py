@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from lavpy.extras import require
+from lavpy.inference.results import Estimates
+from lavpy.support.extras import require
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -69,18 +70,22 @@ def plot_study(table: pd.DataFrame, metric: str, ideal: float) -> "Figure":
     return _finish(figure, {name: handles[name] for name in estimators})
 
 
-def plot_intervals(names: Sequence[str], estimates: pd.DataFrame, margins: pd.DataFrame) -> "Figure":
-    """A panel for each parameter, with each estimator's estimate ± its margin."""
-    n_columns, n_estimators = min(len(names), 4), estimates.shape[1]
+def plot_intervals(names: Sequence[str], estimators: Sequence[str], estimates: Estimates) -> "Figure":
+    """A panel for each parameter, with each estimator's interval. The arrays are (parameters, estimators)."""
+    n_columns, n_estimators = min(len(names), 4), len(estimators)
     n_rows = -(-len(names) // n_columns)
     figure = new_figure(max(2.4 * n_columns, 4), 0.6 + n_rows * (0.7 + 0.16 * n_estimators))
     handles = {}
     for row, name in enumerate(names):
         axes = figure.add_subplot(n_rows, n_columns, row + 1)
-        for position, estimator in enumerate(estimates):
-            value, margin = estimates.iloc[row, position], margins.iloc[row, position]
+        for position, estimator in enumerate(estimators):
+            value, lower, upper = (v[row, position] for v in (estimates.est, estimates.ci_lower, estimates.ci_upper))
             handles[str(estimator)] = axes.errorbar(
-                np.array([value]), -position, xerr=np.array([margin]), linewidth=1, **_style(position)
+                np.array([value]),
+                -position,
+                xerr=np.array([[value - lower], [upper - value]]),
+                linewidth=1,
+                **_style(position),
             )
         axes.set(yticks=[], ylim=(0.4 - n_estimators, 0.6))
         axes.set_title(literal(name), fontsize="medium")

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from lavpy.errors import OptionError
-from lavpy.extras import require
+from lavpy.support.extras import require
 
 _LONGEST_TEXT = 32_767  # in one cell
 # What XML cannot hold is written as _x0007_, so text that looks like such a code is escaped too.

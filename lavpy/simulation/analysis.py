@@ -1,16 +1,18 @@
 """One way of analysing a study's data sets."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from lavpy.arrays import Floats
-from lavpy.data.sample import Cases, Sample, group_of_cases
-from lavpy.estimators.estimate import Problem
+from lavpy.data.outline import Design, outline_of
+from lavpy.data.sample import Cases
 from lavpy.estimators.method import Method
+from lavpy.estimators.problem import Problem
+from lavpy.kinds.choice import sample_of
 from lavpy.model.compiled import compile_model
 from lavpy.partable.table import ParameterTable
 from lavpy.simulation.population import Population
+from lavpy.support.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -37,15 +39,13 @@ class Analysis:
     @property
     def ml_key(self) -> str:
         """Shared by analyses with the same ML fit. It is text because a table's NaNs are unequal once pickled."""
-        return repr(replace(self, method=Method(self.method.discrepancy, wishart=self.method.wishart)))
+        return repr((self.table, self.bounds, self.std_lv, self.method.discrepancy.name, self.method.wishart))
 
     def problem(self, population: Population, values: Floats) -> Problem:
         """The compiled model for cases drawn from `population`."""
         names = self.table.roles[0].observed
         columns = [values[:, [population.names.index(part) for part in name.split(":")]].prod(axis=1) for name in names]
-        cases = Cases(np.column_stack(columns), (slice(0, len(values)),), np.arange(len(values)))
-        group = group_of_cases(names, cases, len(values), self.method.wishart)
-        sample = Sample((group,))
-        return Problem(
-            compile_model(self.table, sample, bounds=self.bounds, std_lv=self.std_lv), sample, self.method.discrepancy
-        )
+        groups = [(outline_of(self.table, 0), Cases.of(np.column_stack(columns)))]
+        sample = sample_of(groups, Design(wishart=self.method.wishart), {})
+        model = compile_model(self.table, sample.descriptives, bounds=self.bounds, std_lv=self.std_lv)
+        return Problem(model, sample, self.method.discrepancy)

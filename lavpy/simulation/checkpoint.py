@@ -18,10 +18,10 @@ from typing import Any
 
 import numpy as np
 
-from lavpy.arrays import Floats
 from lavpy.errors import OptionError, listing, warn
 from lavpy.simulation.designs import Design, are_same, from_format_1
 from lavpy.simulation.records import Cell, Records, Task, as_columns, as_records, columns_of_format_1
+from lavpy.support.arrays import Floats
 
 _FORMAT = 2
 _UNREADABLE = (ValueError, TypeError, LookupError, AttributeError)

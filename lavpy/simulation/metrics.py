@@ -1,9 +1,9 @@
 """Performance measures of an estimator, each with its Monte Carlo standard error ("_mcse")."""
 
 import numpy as np
-import scipy
 
-from lavpy.arrays import Floats
+from lavpy.inference.intervals.wald import wald_estimates
+from lavpy.support.arrays import Floats
 
 RELATIVE = ("mean_bias", "median_bias", "rmse")
 METRICS = (*RELATIVE, *(f"rel_{name}" for name in RELATIVE), "underestimation", "coverage")
@@ -25,9 +25,8 @@ def performance(
             found["rel_rmse"] = (abs(found["rel_rmse"][0]), found["rel_rmse"][1])
         found["underestimation"] = share(errors < 0)
         if np.isfinite(standard_errors).all():
-            found["coverage"] = share(
-                np.abs(estimates - truth) <= scipy.special.ndtri((1 + level) / 2) * standard_errors
-            )
+            limits = wald_estimates(estimates, standard_errors, level)
+            found["coverage"] = share((limits.ci_lower <= truth) & (truth <= limits.ci_upper))
     return {
         name + suffix: float(v) for name, pair in found.items() for suffix, v in zip(("", "_mcse"), pair, strict=True)
     }

@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from lavpy.arrays import Floats
+from lavpy.support.arrays import Floats
 
 _TOLERANCE = 1e-7  # this close to the border between two types, use the border's own type
 

@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from lavpy.arrays import Floats, Indices
 from lavpy.errors import ModelError, OptionError, did_you_mean, listing, sentences, warn
 from lavpy.model.compiled import Model
 from lavpy.model.template import Implied, Template, build_template
@@ -25,6 +24,7 @@ from lavpy.partable.roles import Roles
 from lavpy.partable.support import not_supported
 from lavpy.partable.table import Row, cell
 from lavpy.simulation import pearson
+from lavpy.support.arrays import Floats, Indices
 from lavpy.syntax.parser import parse
 
 Shape = float | Mapping[str, float]  # for all variables, or for those named

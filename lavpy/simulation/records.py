@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lavpy.arrays import Floats
+from lavpy.support.arrays import Floats
 
 # A replication's record. Files hold these columns by name, so one can be added: in older records it is NaN.
 PER_FIT = ("converged", "positive_definite", "failed_refits", "seconds")

@@ -8,16 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lavpy.arrays import Floats
 from lavpy.errors import DataError, ModelError, quietly
-from lavpy.estimators.estimate import Estimate, Problem
-from lavpy.estimators.registry import estimate
+from lavpy.estimators.estimate import Estimate
+from lavpy.estimators.method import estimate
+from lavpy.estimators.problem import Problem
 from lavpy.estimators.search import best_fit
 from lavpy.inference.solution import Solution
-from lavpy.numerics.process import set_up_for_fitting
 from lavpy.simulation.analysis import Analysis
 from lavpy.simulation.population import Population
 from lavpy.simulation.records import Cell, Records, Task, as_records
+from lavpy.support.arrays import Floats
+from lavpy.support.process import set_up_for_fitting
 
 
 def stream(seed: int, cell: Cell, replication: int) -> np.random.Generator:
@@ -61,14 +62,14 @@ def _record(analysis: Analysis, ml: _MLFit | None, seed: int) -> dict[str, Any]:
     positions = analysis.positions
     if ml is None:
         return {"converged": False, "positive_definite": False, "failed_refits": 0, "seconds": 0.0}
-    start, method = time.perf_counter(), replace(analysis.method, seed=seed)
+    start, method = time.perf_counter(), replace(analysis.method, tuning=analysis.method.tuning._replace(seed=seed))
     solution = Solution(ml.problem, estimate(ml.problem, method, ml.estimate), method)
-    found, refits = solution.inferences(), solution.estimate.refits
+    refits = solution.estimate.refits
     return {
         "converged": solution.estimate.converged,
         "positive_definite": solution.has_likelihood,
         "failed_refits": refits.n_failed if refits else 0,
         "seconds": ml.seconds + time.perf_counter() - start,
-        "est": found.est[positions],
-        "se": found.se[positions],
+        "est": solution.values()[positions],
+        "se": solution.standard_errors()[positions],
     }

@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from lavpy.progress import progress as show_progress
-from lavpy.progress import without_progress
 from lavpy.simulation.analysis import Analysis
 from lavpy.simulation.checkpoint import Checkpoint
 from lavpy.simulation.population import Population
 from lavpy.simulation.records import Cell, Records, Task
 from lavpy.simulation.replications import run_task
 from lavpy.simulation.workers import run_calls
+from lavpy.support.progress import progress as show_progress
+from lavpy.support.progress import without_progress
 
 _TASK_SIZE = 20  # data sets; part of the checkpoint's format
 

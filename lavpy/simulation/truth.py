@@ -2,18 +2,20 @@
 
 import numpy as np
 
-from lavpy.arrays import Floats
-from lavpy.data.sample import Sample, complete_group
+from lavpy.data.outline import outline_of
 from lavpy.errors import ModelError, listing, warn
-from lavpy.estimators.estimate import Problem
+from lavpy.estimators.problem import Problem
 from lavpy.estimators.search import best_fit
-from lavpy.inference import quantities
+from lavpy.kinds.continuous.complete import CompleteGroup
+from lavpy.kinds.group import Sample
 from lavpy.model.compiled import Model, compile_model
+from lavpy.model.reporting import reported_values
 from lavpy.model.signs import orient_factors
 from lavpy.numerics.constrained import violated
 from lavpy.partable.table import cell
 from lavpy.simulation.analysis import Analysis
 from lavpy.simulation.population import Population
+from lavpy.support.arrays import Floats
 
 
 def true_values(analysis: Analysis, population: Population, example: Model) -> Floats:
@@ -27,7 +29,7 @@ def true_values(analysis: Analysis, population: Population, example: Model) -> F
         _check_with_products(example, population, theta, nominal)
     else:
         theta = _reproducing(_population_problem(analysis, population), theta)
-    truth = quantities.values(example, orient_factors(example, theta)[None])[0, analysis.positions]
+    truth = reported_values(example, orient_factors(example, theta)[None])[0, analysis.positions]
     # A product term's moments do not follow from the population's parameters.
     unknown = [":" in row.lhs or (row.op == "~~" and ":" in row.rhs) for row in example.free_rows]
     truth[np.flatnonzero(unknown)] = np.nan
@@ -60,15 +62,14 @@ def _population_problem(analysis: Analysis, population: Population) -> Problem:
     names = analysis.table.roles[0].observed
     nodes, implied = [population.names.index(name) for name in names], population.implied
     mean, cov = implied.total_effects[0, nodes, -1], implied.cov[0][np.ix_(nodes, nodes)]
-    sample = Sample((complete_group(names, mean, cov, 10**6, wishart=False, n_total=10**6, cases=None),))
-    return Problem(compile_model(analysis.table, sample), sample)
+    sample = Sample((CompleteGroup.of_moments(outline_of(analysis.table, 0), mean, cov, 10**6),))
+    return Problem(compile_model(analysis.table, sample.descriptives), sample)
 
 
 def _reproducing(problem: Problem, theta: Floats) -> Floats:
     """`theta` if it gives the population's moments, and else the parameters that come closest."""
-    (layout,), (group,) = problem.layouts, problem.sample.groups
-    spread = np.sqrt(group.cov.diagonal())
-    gaps = (layout.implied(theta)[0] - layout.statistics(group)) / layout.vector(spread, np.outer(spread, spread))
+    (structure,), (group,) = problem.structures, problem.sample.groups
+    gaps = (structure.at(theta)[0] - group.statistics) / np.sqrt(group.count * group.normal_variance.diagonal())
     if (np.abs(gaps) < 1e-8).all() and not _breaks_constraints(problem.model, theta):
         return theta
     fitted = best_fit(problem)

@@ -17,7 +17,7 @@ from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import LokyBackend, MultiprocessingBackend, get_active_backend
 
 from lavpy.errors import OptionError
-from lavpy.progress import without_progress
+from lavpy.support.progress import without_progress
 
 Result = TypeVar("Result")
 

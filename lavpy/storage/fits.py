@@ -9,17 +9,18 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from lavpy.arrays import Floats
-from lavpy.data.resamples import Plan
 from lavpy.errors import LavpyError, OptionError, listing
-from lavpy.estimators.estimate import Estimate, Problem, Refits
-from lavpy.estimators.method import Method
-from lavpy.estimators.registry import correction_of, estimate
-from lavpy.options.declared import Options
+from lavpy.estimators.estimate import Estimate
+from lavpy.estimators.method import Method, estimate
+from lavpy.estimators.problem import Problem
+from lavpy.estimators.resampling.draws import Refits
+from lavpy.estimators.resampling.plans import Plan
+from lavpy.options.declared import OPTIONS
 from lavpy.partable.table import cell
-from lavpy.pipeline import Request
+from lavpy.pipeline.request import Request
 from lavpy.storage.formats import checked_format, refuse_unknown
 from lavpy.storage.plain import from_plain, to_plain
+from lavpy.support.arrays import Floats
 from lavpy.version import __version__
 
 FORMAT = 2
@@ -49,7 +50,7 @@ class StoredFit:
         if checked_format(state.get("format"), FORMAT, "fit") > 1:
             state = from_plain(state)
         request, found = _built(Request, state["request"]), _built(Estimate, state["estimate"])
-        refuse_unknown(request.options, vars(Options()))
+        refuse_unknown(request.options, OPTIONS)
         if request.options.get("penalty") == _LOST_PENALTY:
             request = replace(request, options=request.options | {"penalty": _lost_penalty})
         if refits := found.refits:
@@ -123,12 +124,12 @@ def _solves(stored: Estimate, problem: Problem, method: Method) -> bool:
     if not stored.converged or not len(stored.theta):
         return True
     theta = stored.refits.origin if stored.refits else stored.theta
-    if (correction := correction_of(method)) is None:
+    if (correction := method.step_in_resamples) is None:
         top = problem.climb(problem.surface, theta[None]).theta[0]
         here, there = (problem.surface.at(point[None]).log_likelihood[0] for point in (theta, top))
         # An unidentified model has a ridge of equally good values.
         return _are_close(theta, top, problem) or bool(abs(there - here) <= 1e-10 * abs(there))
-    if callable(method.penalty):  # it may be lost, or have changed
+    if callable(method.tuning.penalty):  # it may be lost, or have changed
         return True
     again = estimate(problem, replace(method, se="none"))
     if not _are_close(theta, again.theta, problem):  # the stored value may correct another local optimum

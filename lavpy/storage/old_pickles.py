@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lavpy.extras import MissingExtraError
 from lavpy.storage.plain import text_array
+from lavpy.support.extras import MissingExtraError
 
 _lock = threading.RLock()
 _loads: dict[int, tuple[int, int]] = {}  # for each object being read, its thread and the id of the calling frame

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from lavpy.limits import MAX_DEPTH
+from lavpy.support.limits import MAX_DEPTH
 from lavpy.syntax.source import Span, mistake
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from lavpy.errors import did_you_mean
-from lavpy.limits import MAX_GROUPS
+from lavpy.support.limits import MAX_GROUPS
 from lavpy.syntax.evaluate import constant
 from lavpy.syntax.expressions import Call, Chain, Expression, Name, String
 from lavpy.syntax.functions import FUNCTIONS

@@ -7,7 +7,7 @@ from typing import Any
 
 from lark import Lark, Token, UnexpectedInput
 
-from lavpy.limits import check_size
+from lavpy.support.limits import check_size
 from lavpy.syntax.diagnosis import diagnose
 from lavpy.syntax.expressions import Call, Chain, Expression, Name, Number, String
 from lavpy.syntax.formulas import count_terms, expand

@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lavpy.data.files import compression
-from lavpy.data.files.libraries import reading_as
-from lavpy.data.files.missing import apply_na_values
-from lavpy.data.files.reading import read_data
 from lavpy.errors import DataError, LavpyWarning, OptionError
+from lavpy.files import compression
+from lavpy.files.libraries import reading_as
+from lavpy.files.missing import apply_na_values
+from lavpy.files.reading import read_data
 
 FILES = Path(__file__).parent / "files"
 

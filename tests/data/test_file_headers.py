@@ -4,7 +4,7 @@ import warnings
 
 import pytest
 
-from lavpy.data.files.reading import read_data
+from lavpy.files.reading import read_data
 
 
 @pytest.fixture(params=["csv", "xlsx"])

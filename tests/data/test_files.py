@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from lavpy.data.files.missing import apply_na_values
-from lavpy.data.files.reading import read_data
 from lavpy.errors import DataError, LavpyWarning, OptionError
-from lavpy.extras import MissingExtraError
+from lavpy.files.missing import apply_na_values
+from lavpy.files.reading import read_data
+from lavpy.support.extras import MissingExtraError
 
 FILES = Path(__file__).parent / "files"
 CLEAN = "id,x,école\n1,1.5,a\n2,,b\n3,-2.25,a\n4,7,b\n"

@@ -8,7 +8,7 @@ from pandas.testing import assert_frame_equal
 from scipy import integrate, special
 
 import lavpy
-from lavpy.data.ordinal.normal import FAR, bivariate_cdf, bivariate_density
+from lavpy.kinds.ordinal.normal import FAR, bivariate_cdf, bivariate_density
 from tests.conformance.references import load
 from tests.models import problem_of, quietly
 
@@ -45,9 +45,9 @@ def test_the_jacobian_is_exact(survey, parameterization):
     model = "f =~ a1 + a2 + a3 + b1; f ~ dose + age; c1 ~ f + a2; d1 ~ c1 + dose"
     options = {"group": "female", "group_equal": "thresholds", "parameterization": parameterization}
     problem = problem_of(model, survey, ordered=["a1", "a2", "a3", "c1"], **options)
-    layout, theta = problem.layouts[1], problem.model.start + 0.05
-    numerical = numdifftools.Jacobian(lambda t: layout.implied(t)[0], step=1e-6)(theta)
-    np.testing.assert_allclose(layout.implied(theta)[1], numerical, atol=1e-6)
+    structure, theta = problem.structures[1], problem.model.start + 0.05
+    numerical = numdifftools.Jacobian(lambda t: structure.at(t)[0], step=1e-6)(theta)
+    np.testing.assert_allclose(structure.parameters.widened(structure.at(theta)[1]), numerical, atol=1e-6)
 
 
 def test_categoricals_thresholds_and_tables_declare_the_same_model(survey):

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from lavpy.data.triangle import get_cov
 from lavpy.errors import DataError, OptionError
+from lavpy.files.triangle import get_cov
 
 MATRIX = [[1, 0.45, -0.2], [0.45, 1, 0.3], [-0.2, 0.3, 1]]
 

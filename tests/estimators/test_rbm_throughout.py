@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 import lavpy
-from lavpy.data.resamples import Plan
+from lavpy.estimators.resampling.batches import batches
+from lavpy.estimators.resampling.plans import Plan
 from lavpy.numerics.casewise import casewise_scores
 from lavpy.numerics.penalty import bias_penalty
 from tests.conformance.references import load
@@ -85,7 +86,7 @@ def test_resamples_keep_groups_and_whole_clusters(kind, estimator):
     )
     refits = quietly(lavpy.sem, MODEL, data, se=kind, bootstrap=3, seed=1, **options).refits()
     sample = problem_of(MODEL, data, **options).sample
-    resample = next(Plan(kind, 3, 1).batches(sample, 3)).sample(sample, 2)
+    resample = next(batches(Plan(kind, 3, 1), sample, 3)).sample(sample, 2)
     parts = [data.iloc[group.cases.positions].assign(unit=group.cases.clusters) for group in resample.groups]
     for part, group in zip(parts, sample.groups, strict=True):
         sizes = data.iloc[group.cases.positions].team.value_counts()

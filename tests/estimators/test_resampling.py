@@ -7,11 +7,11 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import lavpy
-from lavpy.data import resamples
-from lavpy.data.resamples import Plan
+from lavpy.estimators.resampling.batches import batches
+from lavpy.estimators.resampling.first_step import shared_first_step
+from lavpy.estimators.resampling.plans import Plan
 from lavpy.estimators.search import best_fit
-from lavpy.numerics.newton import Heading
-from lavpy.numerics.opening import shared_opening
+from lavpy.numerics.newton import Direction, Settings
 from tests.models import THREE_FACTORS, TWO_FACTORS, problem_of, quietly, two_factor_data
 
 MEDIATION = "y1 ~ a*x1; y5 ~ b*y1 + x1; ab := a*b"
@@ -19,7 +19,7 @@ MEDIATION = "y1 ~ a*x1; y5 ~ b*y1 + x1; ab := a*b"
 
 def resampled_frames(data, model, plan):
     sample = problem_of(model, data).sample
-    for batch in plan.batches(sample, 7):
+    for batch in batches(plan, sample, 7):
         for member in range(len(batch.moments[0].counts)):
             yield data.iloc[batch.sample(sample, member).groups[0].cases.positions]
 
@@ -105,7 +105,8 @@ def test_one_failed_refit_leaves_no_jackknife_estimate(democracy):
 
 def test_a_seed_fixes_the_draws_whatever_the_batches_and_a_pickle_keeps_them(hs, monkeypatch):
     fit = lavpy.cfa(THREE_FACTORS, hs, se="bootstrap", bootstrap=30, seed=7)
-    monkeypatch.setattr(resamples, "_MOST_ENTRIES", 1500)
+    for module in ("plans", "batches"):
+        monkeypatch.setattr(f"lavpy.estimators.resampling.{module}.MOST_ENTRIES", 1500)
     assert_frame_equal(fit.update().refits(), fit.refits())
     unseeded = fit.update(seed=None)
     assert not unseeded.refits().equals(fit.update(seed=None).refits())
@@ -129,8 +130,8 @@ def test_the_shared_first_step_solves_a_balanced_growth_model(plan):
     problem = problem_of(model + "\n".join(f"d{t} ~~ e*d{t}; d{t} ~ 0" for t in waves), lavpy.datasets.sleepstudy())
     ml = best_fit(problem).theta
     per_case = problem.likelihood.at(ml).expected_information[0] / problem.sample.n
-    resampled = problem.likelihood.with_moments(next(plan.batches(problem.sample, 20)).moments)
-    step = shared_opening(resampled, ml, per_case, problem.terrain).step
+    resampled = problem.likelihood.with_moments(next(batches(plan, problem.sample, 20)).moments)
+    step = shared_first_step(resampled, ml, per_case, problem.space).step
     assert np.abs(step).max(axis=1).min() > 1
     np.testing.assert_allclose(resampled.at(ml + step).score, 0, atol=1e-8)
 
@@ -140,8 +141,8 @@ def test_a_rejected_first_step_does_not_end_the_search(democracy):
     ml = best_fit(problem).theta
     start = ml[None] * (1 + 1e-4)
     point = problem.likelihood.at(start)
-    overshoot = Heading(point.log_likelihood, point.score, 5 * (ml - start))
-    optimum = problem.climb(problem.likelihood, start, near=True, opening=overshoot)
+    overshoot = Direction(point.log_likelihood, point.score, 5 * (ml - start))
+    optimum = problem.climb(problem.likelihood, start, Settings(near=True, first_step=overshoot))
     assert optimum.definite[0]
     np.testing.assert_allclose(optimum.theta[0], ml)
 

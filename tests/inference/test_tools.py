@@ -151,9 +151,9 @@ def test_invariance_leaves_out_steps_that_restrict_nothing(hs):
 
 
 def test_invariance_does_not_test_an_unidentified_step(hs):
-    model = TWO_FACTORS + "; speed =~ x7 + x8 + x9; g =~ visual + textual + speed"
-    table = quietly(lavpy.invariance, model, hs, group="school")
-    assert table.pvalue.notna().tolist() == [False, True, False, False]
+    table = quietly(lavpy.invariance, TWO_FACTORS + "; visual ~ c(0, NA)*1", hs, group="school")
+    # Only equal intercepts identify that mean.
+    assert table.pvalue.notna().to_dict() == {"configural": False, "metric": False, "scalar": False, "strict": True}
 
 
 def test_invariance_needs_two_groups(hs):

@@ -6,12 +6,13 @@ import pandas as pd
 import pytest
 
 import lavpy
-from lavpy.fit import solution_of
 from lavpy.report.diagram import routing
 from lavpy.report.diagram.dot import dot_text
 from lavpy.report.diagram.drawing import draw_diagram
 from lavpy.report.diagram.geometry import Route
 from lavpy.report.diagram.labels import place_labels
+from lavpy.results.estimates import results_of
+from lavpy.results.fit import solution_of
 from tests.models import THREE_FACTORS, TWO_FACTORS, quietly, two_factor_data
 
 pytestmark = pytest.mark.usefixtures("figures")
@@ -51,11 +52,11 @@ def fitted(name, **options):
 
 
 def draw(fit, **options):
-    return draw_diagram(solution_of(fit), **DEFAULTS | options)
+    return draw_diagram(results_of(fit), **DEFAULTS | options)
 
 
 def dot(fit, **options):
-    return dot_text(solution_of(fit), **DEFAULTS | options)
+    return dot_text(results_of(fit), **DEFAULTS | options)
 
 
 def parts(figure, *kinds):

@@ -1,4 +1,5 @@
 import io
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -8,6 +9,8 @@ from lavpy.cli.main import main
 
 openpyxl = pytest.importorskip("openpyxl")
 MODEL = "f =~ x1 + x2 + x3 + x4"
+
+read = partial(pd.read_excel, engine="openpyxl")
 
 
 def test_every_table_has_a_sheet_and_text_stays_text(hs, tmp_path):
@@ -19,10 +22,8 @@ def test_every_table_has_a_sheet_and_text_stays_text(hs, tmp_path):
     cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row]
     assert {"=~", "#N/A", "=1+1_x0007_"} <= {cell.value for cell in cells}
     assert not {"f", "e"} & {cell.data_type for cell in cells}
-    assert pd.read_excel(path).est.tolist() == pytest.approx(fit.parameter_estimates().est.tolist(), rel=1e-14)
-    assert fit.update(pd.read_excel(path, "Parameter table")).coef().tolist() == pytest.approx(
-        fit.coef().tolist(), abs=1e-4
-    )
+    assert read(path).est.tolist() == pytest.approx(fit.parameter_estimates().est.tolist(), rel=1e-14)
+    assert fit.update(read(path, "Parameter table")).coef().tolist() == pytest.approx(fit.coef().tolist(), abs=1e-4)
 
 
 @pytest.mark.parametrize(("name", "message"), [("fit.csv", "ends in .xlsx"), ("absent/fit.xlsx", "cannot be saved")])
@@ -38,7 +39,7 @@ def test_the_command_line_writes_a_workbook(command, hs, tmp_path, monkeypatch, 
     hs.to_excel("data.xlsx", index=False)
     call = [command, "model.lav", "data.xlsx"]
     assert main([*call, "--output", "out.xlsx"]) == main([*call, "--format", "xlsx"]) == 0
-    saved = pd.read_excel("out.xlsx")
+    saved = read("out.xlsx")
     assert saved.op[0] == "=~"
-    assert saved.equals(pd.read_excel(io.BytesIO(capsysbinary.readouterr().out)))
+    assert saved.equals(read(io.BytesIO(capsysbinary.readouterr().out)))
     assert main([*call, "--output", "data.xlsx"]) == main([*call, "--output", "out.xlsx", "--format", "csv"]) == 2

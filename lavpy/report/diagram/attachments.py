@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lavpy.arrays import Floats
 from lavpy.report.diagram.canvas import Canvas
 from lavpy.report.diagram.geometry import Route, Shape, across, bezier, evenly, unit
 from lavpy.report.diagram.graph import Graph
 from lavpy.report.diagram.placement import Layout
+from lavpy.support.arrays import Floats
 
 _TRIANGLE = np.array([8.0, 8.0])
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lavpy.arrays import Floats, Indices
 from lavpy.report.diagram.geometry import Route, Shape, distances, evenly
+from lavpy.support.arrays import Floats, Indices
 
 _CELL = 2.0
 _MARGIN = 250.0  # beyond this, everything counts as empty

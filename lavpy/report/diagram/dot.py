@@ -1,15 +1,15 @@
 """A path diagram as text in Graphviz's DOT language."""
 
-from lavpy.inference.solution import Solution
+from lavpy.inference.results import Results
 from lavpy.report.diagram.graph import Edge, graph_of
 
 # Graphviz reads backslash escapes and HTML entities even inside quotes. Angle brackets are plain there.
 _ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;", "\n": "\\n", "\r": ""})
 
 
-def dot_text(solution: Solution, *, standardized: bool, group: int, variances: bool, intercepts: bool) -> str:
+def dot_text(results: Results, *, standardized: bool, group: int, variances: bool, intercepts: bool) -> str:
     """The diagram of one group, counted from 0. Graphviz chooses the layout."""
-    graph = graph_of(solution, standardized=standardized, group=group, variances=variances, intercepts=intercepts)
+    graph = graph_of(results, standardized=standardized, group=group, variances=variances, intercepts=intercepts)
     names = [_quoted(node.name) for node in graph.nodes]
     lines = ['node [fontname="Helvetica"]', 'edge [fontname="Helvetica", fontsize=10]']
     if not any(node.latent for node in graph.nodes):

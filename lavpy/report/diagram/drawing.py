@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lavpy.arrays import Floats
-from lavpy.extras import require
-from lavpy.inference.solution import Solution
+from lavpy.inference.results import Results
 from lavpy.report.diagram.geometry import HEAD_LENGTH, Shape, across, distances, points_at, unit
 from lavpy.report.diagram.graph import Edge, graph_of
 from lavpy.report.diagram.scene import compose
 from lavpy.report.plots import literal, new_figure
+from lavpy.support.arrays import Floats
+from lavpy.support.extras import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,9 +21,9 @@ _TITLE_SIZE, _NAME_SIZE, _LABEL_SIZE = 11, 10, 8
 _MARGIN = 8
 
 
-def draw_diagram(solution: Solution, *, standardized: bool, group: int, variances: bool, intercepts: bool) -> "Figure":
+def draw_diagram(results: Results, *, standardized: bool, group: int, variances: bool, intercepts: bool) -> "Figure":
     """The diagram of one group, counted from 0, on a figure just large enough for it."""
-    graph = graph_of(solution, standardized=standardized, group=group, variances=variances, intercepts=intercepts)
+    graph = graph_of(results, standardized=standardized, group=group, variances=variances, intercepts=intercepts)
     names = [node.name for node in graph.nodes]
     labels = [edge.label.replace("-", "−") for edge in graph.edges]
     label_sizes = _measure(labels, _LABEL_SIZE)

@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from lavpy.arrays import Floats
+from lavpy.support.arrays import Floats
 
 HEAD_LENGTH = 5.5
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from lavpy.inference.solution import Solution
+from lavpy.inference.results import Results
 from lavpy.partable.table import Row
 
 Kind = Literal["loading", "regression", "covariance", "variance", "intercept"]
@@ -74,18 +74,18 @@ class Graph:
         return frozenset(item for item, factors in self.factors.items() if factor in factors)
 
 
-def graph_of(solution: Solution, *, standardized: bool, group: int, variances: bool, intercepts: bool) -> Graph:
-    table = solution.model.table
-    roles = table.roles[group]
+def graph_of(results: Results, *, standardized: bool, group: int, variances: bool, intercepts: bool) -> Graph:
+    table = results.table
+    roles = table.groups[group][0].roles
     nodes = tuple(Node(name, name in roles.latent) for name in (*roles.latent, *roles.observed))
     index = {node.name: position for position, node in enumerate(nodes)}
     edges = []
-    for row, value in zip(table.rows, solution.values("std.all" if standardized else "raw"), strict=False):
+    for row, value in zip(table.rows, results.values("std.all" if standardized else "raw"), strict=False):
         if row.group == group + 1 and _is_shown(row, variances, intercepts):
             kind = "variance" if row.is_variance else _KINDS[row.op]
             source, target = (row.rhs, row.lhs) if kind == "regression" else (row.lhs, row.rhs or row.lhs)
             edges.append(Edge(kind, index[source], index[target], format_estimate(value), _is_fixed(row)))
-    title = str(solution.problem.sample.groups[group].label) if len(table.roles) > 1 else ""
+    title = results.group_labels[group] if len(table.groups) > 1 else ""
     return Graph(nodes, tuple(edges), title)
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from lavpy.arrays import Flags, Floats
 from lavpy.report.diagram.geometry import HEAD_LENGTH, Route, Shape, evenly, points_at
+from lavpy.support.arrays import Flags, Floats
 
 _GAP = 1.0
 _STEP = 1.5

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lavpy.arrays import Floats, Indices
 from lavpy.report.diagram.graph import Graph
+from lavpy.support.arrays import Floats, Indices
 
 
 class Rows(NamedTuple):

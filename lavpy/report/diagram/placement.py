@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from lavpy.arrays import Floats
 from lavpy.report.diagram.geometry import Shape
 from lavpy.report.diagram.graph import Graph
 from lavpy.report.diagram.ordering import Rows, crossings
+from lavpy.support.arrays import Floats
 
 
 class Layout(NamedTuple):

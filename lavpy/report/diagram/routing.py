@@ -6,11 +6,11 @@ from itertools import pairwise, product
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from lavpy.arrays import Floats
 from lavpy.report.diagram.canvas import BLOCKED, Canvas
 from lavpy.report.diagram.geometry import Route, Shape, across, bezier, distances, evenly, points_at, unit
 from lavpy.report.diagram.graph import Edge, Graph
 from lavpy.report.diagram.placement import Layout
+from lavpy.support.arrays import Floats
 
 Ports = dict[tuple[Edge, int], Floats]
 

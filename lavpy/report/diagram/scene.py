@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lavpy.arrays import Floats
 from lavpy.report.diagram.attachments import intercept_arrow, variance_loop
 from lavpy.report.diagram.canvas import Canvas
 from lavpy.report.diagram.geometry import Route, Shape
@@ -13,6 +12,7 @@ from lavpy.report.diagram.labels import place_labels
 from lavpy.report.diagram.layers import arrange
 from lavpy.report.diagram.placement import Layout, place
 from lavpy.report.diagram.routing import box_ports, route_covariance, route_path
+from lavpy.support.arrays import Floats
 
 _PAGE = np.array([470.0, 650.0])  # the text area of a portrait page
 _TYPICAL_LABEL = np.array([20.0, 9.0])

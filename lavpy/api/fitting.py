@@ -1,0 +1,122 @@
+"""`sem` and its kin, which differ only in their defaults, and `lavaanify`."""
+
+from typing import Unpack
+
+import pandas as pd
+
+from lavpy.estimators.method import Method
+from lavpy.options.declared import FitOptions, TableOptions, options_of
+from lavpy.options.documentation import shows_options
+from lavpy.options.resolve import check_option_names, defaults_of, resolve_options
+from lavpy.options.values import flag, whole_number
+from lavpy.partable.frames import to_frame
+from lavpy.partable.groups import count_blocks
+from lavpy.partable.names import warn_of_variables_as_labels
+from lavpy.pipeline.model_table import read_model
+from lavpy.results.fit import Fit, fit_model
+from lavpy.support.limits import MAX_GROUPS
+from lavpy.syntax.parser import parse
+
+
+@shows_options(FitOptions, defaults_of("sem"))
+def sem(model: str | pd.DataFrame, data: object = None, **options: Unpack[FitOptions]) -> Fit:
+    """Fit a structural equation model.
+
+    As in lavaan, each factor's first loading is fixed at 1, variances are free, and exogenous factors covary,
+    as do final outcomes.
+
+    Parameters
+    ----------
+    model : str or DataFrame
+        Text in lavaan's syntax, or a parameter table.
+    data : DataFrame, dict or path, optional
+        One row a case: a pandas or polars frame, a dict of columns, or a file that `read_data` can read.
+    {options}
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> import lavpy
+    >>> fit = lavpy.sem("f =~ y1 + y2 + y3 + y4; f ~ x1", lavpy.datasets.political_democracy())
+    >>> print(fit.coef()[["f=~y2", "f~x1"]].round(2).to_string())
+    f=~y2    1.40
+    f~x1     1.35
+    """
+    return fit_model("sem", model, data, options)
+
+
+@shows_options(FitOptions, defaults_of("cfa"))
+def cfa(model: str | pd.DataFrame, data: object = None, **options: Unpack[FitOptions]) -> Fit:
+    """Fit a confirmatory factor model. Arguments and defaults are those of `sem`.
+
+    Parameters
+    ----------
+    model, data
+        As for `sem`, and so are the options.
+    """
+    return fit_model("cfa", model, data, options)
+
+
+@shows_options(FitOptions, defaults_of("growth"))
+def growth(model: str | pd.DataFrame, data: object = None, **options: Unpack[FitOptions]) -> Fit:
+    """Fit a latent growth model: like `sem`, but with free latent means and observed intercepts of zero.
+
+    Parameters
+    ----------
+    model, data
+        As for `sem`, and so are the options.
+    """
+    return fit_model("growth", model, data, options)
+
+
+@shows_options(FitOptions, defaults_of("lavaan"))
+def lavaan(model: str | pd.DataFrame, data: object = None, **options: Unpack[FitOptions]) -> Fit:
+    """Fit a model as written: like `sem`, but nothing is freed or fixed unless an `auto_*` option says so.
+
+    Parameters
+    ----------
+    model, data
+        As for `sem`, and so are the options.
+    """
+    return fit_model("lavaan", model, data, options)
+
+
+@shows_options(TableOptions, {**defaults_of("lavaan"), "fixed_x": False})
+def lavaanify(
+    model: str | pd.DataFrame, *, auto: bool = False, ngroups: int | None = None, **options: Unpack[TableOptions]
+) -> pd.DataFrame:
+    """The parameter table of a model, without data.
+
+    Parameters
+    ----------
+    model : str or DataFrame
+        As for `sem`.
+    auto : bool
+        Apply the defaults of `sem`, `fixed_x` aside. Otherwise only the covariates' moments are free by default.
+    ngroups : int, optional
+        The number of groups; by default that of the model's `group:` blocks, or 1.
+
+    Notes
+    -----
+    The other keyword arguments are the options of `sem` that shape the table.
+
+    Examples
+    --------
+    >>> import lavpy
+    >>> print(lavpy.lavaanify("y ~ b*x", auto=True)[["lhs", "op", "rhs", "free", "label"]])
+      lhs  op rhs  free label
+    0   y   ~   x     1     b
+    1   y  ~~   y     2
+    2   x  ~~   x     3
+    """
+    check_option_names("lavaanify", options, ["auto", "ngroups", *options_of(TableOptions)])
+    settings = resolve_options("sem" if flag("auto", auto) else "lavaan", {"fixed_x": False, **options})
+    if ngroups is None:
+        ngroups = count_blocks(parse(model)) or 1 if isinstance(model, str) else 1
+    labels = tuple(str(number + 1) for number in range(whole_number("ngroups", ngroups, 1, MAX_GROUPS)))
+    table = read_model(model, settings, Method(), labels if len(labels) > 1 else ("",))
+    warn_of_variables_as_labels(table)
+    return to_frame(table)

@@ -1,1 +1,0 @@
-"""A data file → a data frame."""

@@ -1,0 +1,1 @@
+"""The corrections for bias. Each module declares its own, and `registry` lists them."""

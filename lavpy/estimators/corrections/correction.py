@@ -1,0 +1,55 @@
+"""What a correction declares about itself. Options, checks and reports follow from this."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+from lavpy.estimators.corrections.penalties import PenaltyChoice
+from lavpy.estimators.discrepancies import Discrepancy
+from lavpy.estimators.estimate import Estimate
+from lavpy.estimators.problem import Problem
+from lavpy.estimators.resampling.plans import Plan
+from lavpy.model.compiled import Model
+
+# What a correction for the estimated means alone does not cover.
+BEYOND_THE_MEANS = ("cluster", "sampling_weights", "linear equalities", "other constraints", "effect_coding")
+
+
+class Tuning(NamedTuple):
+    """The options of these names."""
+
+    penalty: PenaltyChoice | None = None
+    bootstrap: int = 1000
+    seed: int = 0
+
+    def plan(self, kind: str) -> Plan:
+        return Plan(kind, self.bootstrap, self.seed)
+
+
+@dataclass(frozen=True)
+class Correction:
+    name: str
+    # From the uncorrected estimate, which may have failed. It is also called for every resample.
+    apply: Callable[[Problem, Estimate, Tuning], Estimate]
+    needs: Literal["refits", "bias derivatives", "normal likelihood"]  # of the discrepancy
+    se: str  # the default
+    clashes: tuple[str, ...] = ()  # features of docs/options.md, beyond those that clash with every correction
+    is_maximum: bool = False  # inside the bounds, rather than a step taken afterwards
+    takes_penalty: bool = False
+    # It treats the covariates as random, and so frees their moments by default and corrects the baseline model too.
+    is_unconditional: bool = False
+    check: Callable[[Model], object] | None = None  # raises an error for a model that it cannot correct
+    cautions: Callable[[Problem, Estimate], Iterable[str]] | None = None
+    notes: Callable[[Model], Iterable[str]] | None = None  # for the foot of the summary
+
+    def suits(self, discrepancy: Discrepancy) -> bool:
+        if self.needs == "bias derivatives":
+            return discrepancy.derivatives is not None
+        return self.needs == "refits" or discrepancy.is_likelihood
+
+
+def nothing_to_correct(problem: Problem, failed: Estimate, correction: str) -> Estimate:
+    """The result of a correction whose first fit failed."""
+    opening = f"{correction} corrects the {problem.discrepancy.name} estimate, but there is none."
+    advice = " iRBM may still work." * problem.discrepancy.is_likelihood
+    return replace(failed, failure=f"{opening} {failed.failure}{advice}")

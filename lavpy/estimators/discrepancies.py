@@ -1,0 +1,72 @@
+"""What an estimator minimizes: minus the normal log-likelihood, or a weighted sum of squared residuals."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lavpy.data.sample import in_group
+from lavpy.errors import DataError
+from lavpy.kinds.group import Group
+from lavpy.numerics.linalg import invert
+from lavpy.numerics.operators import Dense, Diagonal, Symmetric
+from lavpy.numerics.penalty import Penalty, bias_penalty, information_gradient
+from lavpy.support.arrays import Floats
+
+
+class BiasDerivatives(NamedTuple):
+    """What analytic bias reduction asks of a surface. Both take one of its points first."""
+
+    penalty: Callable[[Any, Floats | None], Penalty | None]  # within a basis
+    information_gradient: Callable[[Any, Floats], Floats]  # of tr(K j), for weights K
+
+
+@dataclass(frozen=True)
+class Discrepancy:
+    name: str
+    weights: Callable[[Group], Symmetric] | None = None  # of least squares, for a whole group
+    is_chi_square: bool = True  # whether twice its minimum has that distribution
+    se: str = "standard"  # the default
+    derivatives: BiasDerivatives | None = None
+
+    @property
+    def is_likelihood(self) -> bool:
+        return self.weights is None
+
+
+def _normal_weights(group: Group) -> Symmetric:
+    return group.normal_information
+
+
+def _equal_weights(group: Group) -> Symmetric:
+    return Diagonal(np.full(group.size, group.count))
+
+
+def _diagonal_weights(group: Group) -> Symmetric:
+    return Diagonal(1 / np.maximum(group.robust_variance.diagonal(), group.least_gamma / group.count))
+
+
+def _full_weights(group: Group) -> Symmetric:
+    if group.n > group.size:
+        inverse, log_determinant = invert(group.robust_variance.dense())
+        if np.isfinite(log_determinant):
+            return Dense(inverse)
+    with in_group(group.label):
+        raise DataError(
+            f"estimator='WLS' weighs {group.size} moments by the inverse of their covariance matrix, which is "
+            f"singular with these {group.n} cases. It needs many more cases than moments; try MLM or WLSMV."
+        )
+
+
+ML = Discrepancy("ML", derivatives=BiasDerivatives(bias_penalty, information_gradient))
+DISCREPANCIES = {
+    discrepancy.name: discrepancy
+    for discrepancy in (
+        ML,
+        Discrepancy("GLS", _normal_weights),
+        Discrepancy("WLS", _full_weights),
+        Discrepancy("DWLS", _diagonal_weights, is_chi_square=False, se="robust.sem.nt"),
+        Discrepancy("ULS", _equal_weights, is_chi_square=False, se="robust.sem.nt"),
+    )
+}

@@ -1,0 +1,70 @@
+"""What every estimator takes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lavpy.estimators.discrepancies import ML, Discrepancy
+from lavpy.kinds.group import Sample, Structure
+from lavpy.model.compiled import Model
+from lavpy.numerics.box import Box
+from lavpy.numerics.constrained import maximize_subject_to
+from lavpy.numerics.least_squares import LeastSquares, Term
+from lavpy.numerics.likelihood import Likelihood
+from lavpy.numerics.newton import THOROUGH, Optimum, SearchSpace, Settings, Surface, maximize
+from lavpy.numerics.operators import Symmetric
+from lavpy.support.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A compiled model with its sample, and the discrepancy between them."""
+
+    model: Model
+    sample: Sample
+    discrepancy: Discrepancy = ML
+    known_weights: tuple[Symmetric, ...] | None = None  # saves computing them again
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        model, groups = self.model, enumerate(self.sample.groups)
+        parts = (group.likelihood_blocks(model.templates_of(i), len(model.start), i) for i, group in groups)
+        return Likelihood(tuple(block for blocks in parts for block in blocks))
+
+    @cached_property
+    def structures(self) -> tuple[Structure, ...]:
+        model, groups = self.model, enumerate(self.sample.groups)
+        return tuple(group.structure(model.templates_of(i), len(model.start)) for i, group in groups)
+
+    @cached_property
+    def weights(self) -> tuple[Symmetric, ...] | None:
+        """Each group's least-squares weights."""
+        if self.discrepancy.weights is None or self.known_weights:
+            return self.known_weights
+        return tuple(map(self.discrepancy.weights, self.sample.groups))
+
+    @cached_property
+    def surface(self) -> Likelihood | LeastSquares:
+        """What the estimator maximizes."""
+        if self.weights is None:
+            return self.likelihood
+        parts = zip(self.structures, self.sample.groups, self.weights, strict=True)
+        return LeastSquares(tuple(Term(s.at, s.parameters, group.statistics, weights) for s, group, weights in parts))
+
+    def climb(self, surface: Surface, starts: Floats, settings: Settings = THOROUGH) -> Optimum:
+        """Maximize inside the bounds and constraints, from each of `starts` (batch, parameters)."""
+        constraints, n = self.model.constraints, self.sample.n
+        if constraints is None:
+            return maximize(surface, starts, self.space, settings, n_cases=n)
+        return maximize_subject_to(constraints, n, surface, starts, self.space, settings)
+
+    @cached_property
+    def space(self) -> SearchSpace:
+        model = self.model
+        box = Box.of(np.where(model.is_scale, np.maximum(model.lower, 0.0), model.lower), model.upper)
+        return SearchSpace(box, model.units, model.is_intercept)
+
+    def names(self, chosen: object) -> list[str]:
+        """The parameters that a mask picks, as a message names them."""
+        return [str(self.model.free_rows[i]) for i in np.flatnonzero(np.asarray(chosen))]

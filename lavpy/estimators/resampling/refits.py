@@ -1,0 +1,109 @@
+"""Refitting a model to resamples. ML refits share the engine's batch axis; others are fitted one by one."""
+
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from lavpy.errors import DataError, quietly
+from lavpy.estimators.estimate import Estimate
+from lavpy.estimators.problem import Problem
+from lavpy.estimators.resampling.batches import Batch, batches, has_batches
+from lavpy.estimators.resampling.draws import Refits
+from lavpy.estimators.resampling.first_step import shared_first_step
+from lavpy.estimators.resampling.plans import Plan, cases_of, drawn_cases, units_by_group
+from lavpy.estimators.starts import scattered_starts
+from lavpy.kinds.group import Group, Sample
+from lavpy.model.signs import orient_factors
+from lavpy.numerics.likelihood import Likelihood
+from lavpy.numerics.newton import Settings, Surface
+from lavpy.support.arrays import Floats
+from lavpy.support.progress import progress
+
+Step = Callable[[Problem, Estimate], Estimate]  # from an uncorrected estimate to a corrected one
+
+_RESTARTS = 3
+_QUICK = Settings(tolerance=1e-7, max_evaluations=60)
+
+
+def refit(problem: Problem, start: Floats, plan: Plan, origin: Floats, step: Step | None = None) -> Refits:
+    """The estimate in each resample. `start` is the full sample's uncorrected estimate, `origin` its corrected one."""
+    # An interrupt's traceback would keep an open generator's progress line alive.
+    if step is None and _is_batched(problem):
+        with closing(ml_refits(problem, start, plan)) as found:
+            thetas = np.concatenate([thetas for _, _, thetas in found])
+    else:
+        with closing(single_refits(problem, start, plan, step)) as each:
+            thetas = np.array([estimate.theta if estimate.converged else start + np.nan for _, estimate in each])
+    return Refits(plan, thetas, origin, units_by_group(problem.sample))
+
+
+def _is_batched(problem: Problem) -> bool:
+    return problem.discrepancy.is_likelihood and has_batches(problem.sample)
+
+
+def ml_refits(problem: Problem, start: Floats, plan: Plan) -> Generator[tuple[Batch, Likelihood, Floats], None, None]:
+    """Each batch of resamples with its likelihood and its ML estimates, which are NaN where a refit failed."""
+    near, point = plan.kind == "jackknife", problem.likelihood.at(start)
+    per_case = (point.observed_information if near else point.expected_information)[0] / problem.likelihood.counts
+    with progress(plan.kind.capitalize(), plan.size(problem.sample)) as advance:
+        for batch in batches(plan, problem.sample, problem.likelihood.capacity):
+            likelihood, settings = problem.likelihood.with_moments(batch.moments), _QUICK._replace(near=near)
+            if problem.model.constraints is None:
+                settings = settings._replace(first_step=shared_first_step(likelihood, start, per_case, problem.space))
+            yield batch, likelihood, _maximize_all(problem, likelihood, likelihood.batch_size, start, settings)
+            advance(likelihood.batch_size)
+
+
+def single_refits(
+    problem: Problem, start: Floats, plan: Plan, step: Step | None
+) -> Generator[tuple[Problem, Estimate], None, None]:
+    """Each resample as a problem of its own, with its estimate."""
+    with progress(plan.kind.capitalize(), plan.size(problem.sample)) as advance:
+        for resample, theta in (_from_batches if _is_batched(problem) else _from_cases)(problem, start, plan):
+            failed = np.isnan(theta).any()
+            estimate = Estimate(start if failed else theta, 0, "Newton", "The refit failed." if failed else "")
+            yield resample, estimate if step is None else step(resample, estimate)
+            advance(1)
+
+
+def _from_batches(problem: Problem, start: Floats, plan: Plan) -> Iterator[tuple[Problem, Floats]]:
+    for batch, likelihood, thetas in ml_refits(problem, start, plan):
+        for member, theta in enumerate(thetas):
+            templates = tuple(block.template.take(np.array([member])) for block in likelihood.blocks)
+            yield Problem(replace(problem.model, templates=templates), batch.sample(problem.sample, member)), theta
+
+
+def _from_cases(problem: Problem, start: Floats, plan: Plan) -> Iterator[tuple[Problem, Floats]]:
+    """Each resample is read like a sample, and so has statistics and weights of its own."""
+    for counts in plan.counts(problem.sample, 1):
+        try:
+            with quietly():
+                groups = (
+                    _drawn(problem.sample, g, own[0]) for g, own in zip(problem.sample.groups, counts, strict=True)
+                )
+                sample = replace(problem.sample, groups=tuple(groups))
+            resample = Problem(problem.model.with_covariates(sample.descriptives), sample, problem.discrepancy)
+            theta = _maximize_all(resample, resample.surface, 1, start, _QUICK._replace(near=True))[0]
+        except DataError:  # the statistics or weights do not exist in this resample
+            resample, theta = problem, start + np.nan
+        yield resample, theta
+
+
+def _drawn(sample: Sample, group: Group, counts: Floats) -> Group:
+    cases = replace(cases_of(group), values=group.with_missing_values(), patterns=(slice(0, group.n),))
+    return group.of_cases(group.outline, drawn_cases(cases, counts), sample.design)
+
+
+def _maximize_all(problem: Problem, surface: Surface, size: int, first: Floats, settings: Settings) -> Floats:
+    """From the full sample's estimate and inside its bounds, as in lavaan; failures get further starts."""
+    thetas, waiting = np.full((size, len(first)), np.nan), np.arange(size)
+    for start in chain([first, problem.model.start], scattered_starts(problem, _RESTARTS)):
+        optimum = problem.climb(surface, np.tile(start, (len(waiting), 1)), settings)
+        thetas[waiting[optimum.definite]] = optimum.theta[optimum.definite]
+        if not len(failed := np.flatnonzero(~optimum.definite)):
+            break
+        waiting, surface, settings = waiting[failed], surface.take(failed), _QUICK
+    return orient_factors(problem.model, thetas, like=first)

@@ -1,0 +1,1 @@
+"""Files, pasted text and other libraries' tables → a DataFrame."""

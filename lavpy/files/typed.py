@@ -1,0 +1,146 @@
+"""Reading the formats that store names and types themselves: SPSS, SAS, Stata and Parquet."""
+
+import base64
+import io
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from lavpy.errors import DataError, listing, warn
+from lavpy.files.libraries import reading_as
+from lavpy.support.extras import require
+
+# Reads the named columns, or all of them, with or without converting dates.
+_Reader = Callable[[list[str] | None, bool], pd.DataFrame]
+_ENCODING_ADVICE = "If only its text is at fault, pass encoding=."
+_XPORT_RECORD = 80
+_SPSS_EPOCH = np.datetime64("1582-10-14", "s")
+
+
+def read_spss(raw: bytes, encoding: str | None) -> pd.DataFrame:
+    pyreadstat = require("pyreadstat", "spss", "Reading an SPSS file")
+    return _read_with_readstat(pyreadstat.read_sav, raw, "an SPSS file", encoding)
+
+
+def read_sas(raw: bytes, encoding: str | None) -> pd.DataFrame:
+    pyreadstat = require("pyreadstat", "sas", "Reading a SAS file")
+    if not raw.startswith(b"HEADER RECORD"):
+        return _read_with_readstat(pyreadstat.read_sas7bdat, raw, "a SAS file", encoding)
+    # A transport file does not count its cases, so the reader would take what follows them for more, or stop early.
+    if raw.count(b"HEADER RECORD*******MEMB") > 1:
+        raise DataError("It holds several SAS data sets. Export the one to analyse by itself.")
+    if len(raw) % _XPORT_RECORD:
+        raise DataError("It is damaged or cut short: a SAS transport file consists of whole records of 80 bytes.")
+    return _read_with_readstat(pyreadstat.read_xport, raw, "a SAS transport file", encoding)
+
+
+def _read_with_readstat(reader: Any, raw: bytes, kind: str, encoding: str | None) -> pd.DataFrame:
+    # Older versions of pyreadstat read only from a path, and the bytes may come from an archive.
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "data")
+        path.write_bytes(raw)
+
+        formats: dict[str, str] = {}
+
+        def read(columns: list[str] | None, dates: bool) -> pd.DataFrame:
+            with reading_as(kind, _ENCODING_ADVICE):
+                frame, about = reader(
+                    str(path), usecols=columns, disable_datetime_conversion=not dates, encoding=encoding
+                )
+            formats.update(about.original_variable_types)
+            return frame
+
+        frame, far = _with_possible_dates(read)
+    if raw.startswith(b"$FL"):
+        # SPSS counts seconds whatever the format, and NumPy's calendar is wide enough for them.
+        for name in [name for name in far if "DATE" in formats[name] and frame[name].abs().max() < 2**53]:
+            frame[name] = _SPSS_EPOCH + frame[name].to_numpy().astype("timedelta64[s]")
+            far.remove(name)
+    return _finished(frame, far)
+
+
+def read_stata(raw: bytes) -> pd.DataFrame:
+    def read(columns: list[str] | None, dates: bool) -> pd.DataFrame:
+        with reading_as("a Stata file"):
+            return pd.read_stata(
+                io.BytesIO(raw), columns=columns, convert_dates=dates, convert_categoricals=False, preserve_dtypes=False
+            )
+
+    return _finished(*_with_possible_dates(read))
+
+
+def _with_possible_dates(read: _Reader) -> tuple[pd.DataFrame, list[str]]:
+    """One date beyond Python's calendar fails the whole file, so such columns are listed and left as numbers."""
+    try:
+        return read(None, True), []
+    except DataError:
+        frame = read(None, False)
+
+    def convert(columns: list[str]) -> list[str]:
+        """Convert what can be, and find the other columns by halving."""
+        try:
+            frame[columns] = read(columns, True)[columns]
+        except DataError:
+            half = len(columns) // 2
+            return convert(columns[:half]) + convert(columns[half:]) if half else columns
+        return []
+
+    return frame, convert(list(frame.columns))
+
+
+def _finished(frame: pd.DataFrame, far: list[str]) -> pd.DataFrame:
+    if far:
+        warn(f"A date in {listing(far)} is out of range, so such a column holds the file's own counts of time.")
+    return numbered(_blanks_as_missing(frame))
+
+
+def read_parquet(raw: bytes) -> pd.DataFrame:
+    pyarrow = require("pyarrow", "parquet", "Reading a Parquet file")
+    parquet = require("pyarrow.parquet", "parquet", "Reading a Parquet file")
+    with reading_as("a Parquet file"):
+        file = parquet.ParquetFile(pyarrow.BufferReader(raw))
+        table = file.read()
+        try:
+            frame = table.to_pandas()
+        except (ValueError, OverflowError):
+            # NumPy's dates reach further than Python's.
+            frame = table.to_pandas(date_as_object=False)
+        # pandas stores a named index apart from the columns, but a model may need it.
+        if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
+            frame = frame.reset_index(named)
+        ordered = _ordered_fields(pyarrow, file.metadata.metadata or {})
+        for position, (name, column) in enumerate(list(frame.items())):
+            if str(name) in ordered and not isinstance(column.dtype, pd.CategoricalDtype):
+                frame.isetitem(position, _as_ordered(column))
+    return numbered(frame) if frame.index.equals(pd.RangeIndex(len(frame))) else frame
+
+
+def _ordered_fields(pyarrow: Any, metadata: dict[bytes, bytes]) -> set[str]:
+    """pyarrow restores only categories that are texts, but the file keeps the schema that it was written from."""
+    if b"ARROW:schema" not in metadata:
+        return set()
+    schema = pyarrow.ipc.read_schema(pyarrow.py_buffer(base64.b64decode(metadata[b"ARROW:schema"])))
+    return {field.name for field in schema if getattr(field.type, "ordered", False)}
+
+
+def _as_ordered(column: "pd.Series") -> Any:
+    """The file does not keep the order of such categories, so they ascend."""
+    values = pd.Categorical(column, ordered=True)
+    levels = values.categories
+    # A missing value turns whole numbers into floats.
+    is_whole = levels.dtype.kind == "f" and all(level.is_integer() and abs(level) < 2**53 for level in levels)
+    return values.rename_categories(int) if is_whole else values
+
+
+def _blanks_as_missing(frame: pd.DataFrame) -> pd.DataFrame:
+    """SPSS, SAS and Stata store a missing text as an empty one."""
+    return frame.apply(lambda column: column.mask(column == "") if types.is_string_dtype(column.dtype) else column)
+
+
+def numbered(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="row"), axis="index")

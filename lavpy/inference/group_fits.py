@@ -1,0 +1,80 @@
+"""A fitted model seen as a vector of moments for each group, with its Jacobian and weights."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from lavpy.estimators.problem import Problem
+from lavpy.kinds.group import Group, MomentTables, Structure
+from lavpy.numerics.operators import Symmetric
+from lavpy.numerics.subsets import Subset, sum_matrices
+from lavpy.support.arrays import Floats
+
+
+@dataclass(frozen=True)
+class GroupFit:
+    """Its matrices are for the group's own `parameters`."""
+
+    group: Group
+    structure: Structure
+    theta: Floats
+    own_weights: Symmetric | None  # of least squares
+
+    @property
+    def parameters(self) -> Subset:
+        return self.structure.parameters
+
+    @cached_property
+    def tables(self) -> MomentTables:
+        return self.structure.tables(self.theta)
+
+    @cached_property
+    def _implied_and_jacobian(self) -> tuple[Floats, Floats]:
+        return self.structure.at(self.theta)
+
+    @property
+    def implied(self) -> Floats:
+        return self._implied_and_jacobian[0]
+
+    @property
+    def jacobian(self) -> Floats:
+        """Δ"""
+        return self._implied_and_jacobian[1]
+
+    @property
+    def residual(self) -> Floats:
+        return self.group.statistics - self.implied
+
+    @cached_property
+    def implied_information(self) -> Symmetric:
+        """The expected information of the unrestricted model at the implied moments."""
+        return self.group.information_at(self.implied)
+
+    @property
+    def weights(self) -> Symmetric:
+        """W"""
+        return self.own_weights or self.implied_information
+
+    @cached_property
+    def weighted_jacobian(self) -> Floats:
+        return self.weights @ self.jacobian
+
+
+def group_fits(problem: Problem, theta: Floats) -> list[GroupFit]:
+    own = problem.weights or [None] * len(problem.structures)
+    parts = zip(problem.sample.groups, problem.structures, own, strict=True)
+    return [GroupFit(group, structure, theta, weights) for group, structure, weights in parts]
+
+
+def sum_over(fits: Sequence[GroupFit], of_group: Callable[[GroupFit], Floats]) -> Floats:
+    """The sum of the groups' matrices, for all parameters."""
+    return sum_matrices((fit.parameters, of_group(fit)) for fit in fits)
+
+
+def score_variance(fits: Sequence[GroupFit], normal_theory: bool = False) -> Floats:
+    """Σ ΔᵀW Γ WΔ: the variance of the estimating equations."""
+    return sum_over(fits, lambda fit: sampling_variance(fit.group, normal_theory).between(fit.weighted_jacobian))
+
+
+def sampling_variance(group: Group, normal_theory: bool) -> Symmetric:
+    return group.normal_variance if normal_theory and group.has_normal_theory else group.robust_variance

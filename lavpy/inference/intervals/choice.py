@@ -1,0 +1,19 @@
+"""Estimates with the kind of interval that their fit asks for."""
+
+from lavpy.errors import OptionError
+from lavpy.inference.intervals.bootstrap import with_bootstrap_limits
+from lavpy.inference.intervals.wald import wald_estimates
+from lavpy.inference.results import Estimates
+from lavpy.inference.solution import Solution
+from lavpy.model.reporting import Scaling
+
+
+def estimates(
+    solution: Solution, scaling: Scaling = "raw", level: float = 0.95, boot_ci_type: str | None = None
+) -> Estimates:
+    wald = wald_estimates(solution.values(scaling), solution.standard_errors(scaling), level)
+    if solution.method.se == "bootstrap":
+        return with_bootstrap_limits(solution, wald, scaling, level, boot_ci_type)
+    if boot_ci_type is not None:
+        raise OptionError(f"boot_ci_type='{boot_ci_type}' needs a fit with se='bootstrap'.")
+    return wald

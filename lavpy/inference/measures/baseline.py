@@ -1,0 +1,28 @@
+"""The baseline model of the incremental fit indices."""
+
+from dataclasses import replace
+
+from lavpy.estimators.method import estimate
+from lavpy.estimators.problem import Problem
+from lavpy.inference.solution import Solution
+from lavpy.kinds.group import Sample
+from lavpy.model.compiled import compile_model
+from lavpy.partable.build import assemble
+from lavpy.partable.table import ParameterTable
+
+
+def fit_baseline(solution: Solution) -> Solution:
+    sample, method, correction = solution.problem.sample, solution.method, solution.method.correction
+    model = compile_model(_baseline_table(solution.model.table, sample), sample.descriptives)
+    model = model.with_covariates([block for group in sample.groups for block in group.baseline_descriptives])
+    problem = Problem(model, sample, method.discrepancy, solution.problem.weights)
+    correction = correction if correction and correction.is_unconditional else None  # as in lavaan
+    method = replace(method, correction=correction, tuning=method.tuning._replace(penalty=None))
+    return Solution(problem, estimate(problem, replace(method, se="none")), method)
+
+
+def _baseline_table(table: ParameterTable, sample: Sample) -> ParameterTable:
+    rows = [row for block in table.blocks for row in sample.groups[block.group - 1].baseline_rows(block)]
+    nothing: frozenset[str] = frozenset()
+    all_roles = (replace(r, latent=(), indicators=nothing, predicted=nothing, predictors=nothing) for r in table.roles)
+    return assemble(rows, tuple(all_roles), ())

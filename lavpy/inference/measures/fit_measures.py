@@ -1,0 +1,125 @@
+"""All fit measures of a solution, under lavaan's names."""
+
+import math
+
+import numpy as np
+
+from lavpy.inference.measures import indices
+from lavpy.inference.measures.baseline import fit_baseline
+from lavpy.inference.measures.indices import Misfit, suffixed
+from lavpy.inference.measures.robust_misfit import has_robust_indices, robust_misfit
+from lavpy.inference.model_tests.bollen_stine import bollen_stine
+from lavpy.inference.model_tests.chi_square import model_based_browne_test, reference_test, standard_test
+from lavpy.inference.model_tests.scaled import scaled_test
+from lavpy.inference.residuals import residuals, root_mean_square
+from lavpy.inference.results import ChiSquare, Measures
+from lavpy.inference.solution import Solution, remembered
+
+
+@remembered
+@np.errstate(all="ignore")
+def fit_measures(solution: Solution) -> Measures:
+    """If the fit failed, the measures that depend on the estimates are NaN."""
+    baseline = fit_baseline(solution)
+    test, base_test, n = reference_test(solution), reference_test(baseline), solution.problem.sample.count
+    misfit, base_misfit = Misfit(test.stat, test.df), Misfit(base_test.stat, base_test.df)
+    measures = {
+        "npar": solution.n_parameters,
+        "fmin": standard_test(solution).stat
+        / (2 * n if solution.problem.discrepancy.is_likelihood else 2 * solution.problem.sample.n),
+        **_of_test(test),
+        **{f"baseline_{name}": value for name, value in _of_test(base_test).items()},
+        **indices.comparative(misfit, base_misfit),
+        **indices.normed(misfit, base_misfit),
+        **(_information_criteria(solution) if solution.problem.discrepancy.is_likelihood else {}),
+        "ntotal": solution.problem.sample.n,
+        **indices.rmsea(misfit, n, len(solution.problem.sample.groups)),
+        **_of_residuals(solution),
+        **_goodness_of_fit(solution, misfit, n),
+        "cn_05": indices.critical_n(misfit, n, 0.05),
+        "cn_01": indices.critical_n(misfit, n, 0.01),
+        "mfi": np.exp(-0.5 * misfit.excess / n),
+        "ecvi": (test.stat + 2 * solution.n_parameters) / n,
+    }
+    if test is standard_test(solution) and not solution.problem.discrepancy.is_chi_square:
+        measures |= {"pvalue": math.nan, "baseline_pvalue": math.nan}
+    if solution.method.test == "bollen.stine":
+        measures["pvalue_bollen_stine"] = bollen_stine(solution).pvalue
+    if solution.method.is_scaled:
+        measures |= _scaled(solution, baseline)
+    if has_robust_indices(solution):
+        measures |= _robust(solution, baseline)
+    is_valid, always = (
+        solution.estimate.converged and solution.has_likelihood,
+        ("npar", "df", "baseline", "unrestricted", "ntotal"),
+    )
+    return {
+        name: float(v) if (is_valid or name.startswith(always)) and np.isfinite(v) else math.nan
+        for name, v in measures.items()
+    }
+
+
+def _of_test(test: ChiSquare) -> Measures:
+    return {"chisq": test.stat, "df": test.df, "pvalue": test.pvalue}
+
+
+def _of_residuals(solution: Solution) -> Measures:
+    measures, sample = Measures(), solution.problem.sample
+    for name, scaling in (("rmr", "raw"), ("srmr_bentler", "cor.bentler"), ("crmr", "cor.bollen")):
+        found = [residuals(solution, number, scaling) for number in range(len(sample.groups))]
+        for suffix in ("", "_nomean"):
+            measures[name + suffix] = root_mean_square(sample, found, variances=name != "crmr", means=not suffix)
+    return {"srmr": measures["srmr_bentler" if sample.kind.srmr_counts_means else "srmr_bentler_nomean"], **measures}
+
+
+def _goodness_of_fit(solution: Solution, misfit: Misfit, n: float) -> Measures:
+    """With complete continuous data the GFI puts Browne's normal-theory statistic in the place of `misfit`'s."""
+    if solution.problem.sample.kind.has_residual_test:
+        misfit = misfit._replace(stat=model_based_browne_test(solution).stat)
+    return indices.goodness_of_fit(misfit, n * solution.problem.sample.groups[0].n_variables)
+
+
+def _scaled(solution: Solution, baseline: Solution) -> Measures:
+    """The usual formulas, applied to the scaled statistics."""
+    test, base_test = scaled_test(solution), scaled_test(baseline)
+    misfit, base_misfit = Misfit(test.stat, test.df), Misfit(base_test.stat, base_test.df)
+    # lavaan's scaled RMSEA refers the standard statistic to tr(UΓ) degrees of freedom, unless the test is shifted.
+    shifted = solution.method.test == "scaled.shifted" or not test.df
+    for_rmsea = misfit if shifted else Misfit(standard_test(solution).stat, test.trace)
+    measures = {
+        **suffixed(_of_test(test), "scaled"),
+        "chisq_scaling_factor": test.scaling,
+        **{f"baseline_{name}_scaled": value for name, value in _of_test(base_test).items()},
+        "baseline_chisq_scaling_factor": base_test.scaling,
+        **suffixed(indices.comparative(misfit, base_misfit) | indices.normed(misfit, base_misfit), "scaled"),
+        **suffixed(
+            indices.rmsea(for_rmsea, solution.problem.sample.count, len(solution.problem.sample.groups)), "scaled"
+        ),
+    }
+    if solution.method.test == "yuan.bentler.mplus":
+        n_moments = sum(group.size for group in solution.problem.sample.groups)
+        measures["scaling_factor_h1"] = (test.trace + test.model_trace) / n_moments
+        measures["scaling_factor_h0"] = np.float64(test.model_trace) / solution.n_parameters
+    return measures
+
+
+def _robust(solution: Solution, baseline: Solution) -> Measures:
+    sample = solution.problem.sample
+    n = sample.count if sample.kind.has_normal_theory else sample.n
+    misfit, base_misfit = robust_misfit(solution), robust_misfit(baseline)
+    measures = indices.comparative(misfit, base_misfit) | indices.rmsea(misfit, n, len(solution.problem.sample.groups))
+    return suffixed(measures | _goodness_of_fit(solution, misfit, n), "robust")
+
+
+def _information_criteria(solution: Solution) -> Measures:
+    """With fixed covariates, the likelihoods are conditional on them."""
+    sample = solution.problem.sample
+    logl = sum(fit.group.reported_log_likelihood(fit.tables) for fit in solution.group_fits)
+    unrestricted = sum(group.reported_log_likelihood(group.observed_tables) for group in sample.groups)
+    return {
+        "logl": logl,
+        "unrestricted_logl": unrestricted,
+        "aic": -2 * logl + 2 * solution.n_parameters,
+        "bic": -2 * logl + solution.n_parameters * math.log(sample.n),
+        "bic2": -2 * logl + solution.n_parameters * math.log((sample.n + 2) / 24),
+    }

@@ -1,0 +1,1 @@
+"""Tests of a model, of nested models, and of single restrictions."""

@@ -1,0 +1,109 @@
+"""Tests of the model against the unrestricted one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lavpy.inference.covariance import inverse_information
+from lavpy.inference.group_fits import GroupFit
+from lavpy.inference.results import ChiSquare
+from lavpy.inference.solution import Solution, remembered
+from lavpy.numerics.likelihood import BlockEvaluation
+from lavpy.numerics.linalg import invert
+from lavpy.numerics.operators import Dense, Symmetric
+from lavpy.numerics.subsets import Subset, sum_matrices, sum_vectors
+from lavpy.support.arrays import Floats
+
+
+def degrees_of_freedom(solution: Solution) -> int:
+    """The moments that the data inform about, less the free parameters."""
+    return sum(group.n_informed for group in solution.problem.sample.groups) - solution.n_parameters
+
+
+def _test(solution: Solution, by_group: list[float]) -> ChiSquare:
+    df = degrees_of_freedom(solution)
+    shares = np.maximum(by_group, 0.0) if df >= 0 and solution.estimate.converged else np.full(len(by_group), np.nan)
+    return ChiSquare(float(shares.sum()), df, tuple(shares.tolist()))
+
+
+@remembered
+def standard_test(solution: Solution) -> ChiSquare:
+    """The likelihood ratio, or the minimum of the least-squares function."""
+    if not solution.problem.discrepancy.is_likelihood:
+        return _test(solution, [float(fit.weights.between(fit.residual)) for fit in solution.group_fits])
+    ratios = [2 * group.unrestricted_log_likelihood for group in solution.problem.sample.groups]
+    for block in solution.likelihood.blocks:
+        ratios[block.block.group] -= 2 * block.log_likelihood[0]
+    return _test(solution, ratios)
+
+
+def needs_residual_test(solution: Solution) -> bool:
+    """Whether the standard statistic has no distribution and nothing corrects it, while Browne's can stand in."""
+    problem = solution.problem
+    return (
+        not (problem.discrepancy.is_chi_square or solution.method.is_scaled) and problem.sample.kind.has_normal_theory
+    )
+
+
+def reference_test(solution: Solution) -> ChiSquare:
+    """What fit indices rest on, as in lavaan."""
+    return browne_test(solution) if needs_residual_test(solution) else standard_test(solution)
+
+
+@remembered
+def browne_test(solution: Solution) -> ChiSquare:
+    """Browne's (1984) test of the residuals, weighted by the sampling variance that the standard errors assume."""
+
+    def weights(fit: GroupFit) -> Symmetric:
+        is_robust = solution.method.se == "robust.sem"
+        return Dense(invert(fit.group.robust_variance.dense())[0]) if is_robust else fit.group.normal_information
+
+    return _residual_test(solution, [_weighted_residuals(fit, weights(fit)) for fit in solution.group_fits])
+
+
+@remembered
+def model_based_browne_test(solution: Solution) -> ChiSquare:
+    """Browne's test with normal-theory weights from the implied moments: the reweighted least-squares statistic."""
+    if solution.problem.discrepancy.is_likelihood and solution.problem.sample.kind.has_residual_test:
+        return _residual_test(solution, list(map(_normal_residuals, solution.likelihood.blocks)))
+    return _residual_test(solution, [_weighted_residuals(fit, fit.implied_information) for fit in solution.group_fits])
+
+
+class _Residuals(NamedTuple):
+    """Of one group, for its own parameters."""
+
+    parameters: Subset
+    square: float  # rᵀWr
+    score: Floats  # ΔᵀWr
+    information: Floats  # ΔᵀWΔ
+
+    def square_after(self, step: Floats) -> float:
+        own = self.parameters.of_vector(step)
+        return float(self.square - 2 * self.score @ own + own @ self.information @ own)
+
+
+def _residual_test(solution: Solution, parts: list[_Residuals]) -> ChiSquare:
+    """What is left of rᵀWr when the parameters have removed all they can."""
+    information = sum_matrices((part.parameters, part.information) for part in parts)
+    step = inverse_information(information, solution.basis) @ sum_vectors((p.parameters, p.score) for p in parts)
+    return _test(solution, [part.square_after(step) for part in parts])
+
+
+def _weighted_residuals(fit: GroupFit, weights: Symmetric) -> _Residuals:
+    weighted = weights @ fit.residual
+    return _Residuals(
+        fit.parameters, float(weighted @ fit.residual), weighted @ fit.jacobian, weights.between(fit.jacobian)
+    )
+
+
+def _normal_residuals(block: BlockEvaluation) -> _Residuals:
+    """The same under ML with complete data, without forming Δ."""
+    p, precision, n, slots = block.block.template.n_observed, block.precision[0, 0], block.counts.item(), block.slots
+    residual = precision @ (block.block.moments.covs[0, 0] - block.implied.cov[0, :p, :p])
+    square = np.vdot(residual, residual.T) / 2
+    if block.mean_gap is not None:
+        square += (block.mean_gap[0, 0].T @ precision @ block.mean_gap[0, 0]).item()
+    # The score also holds the squared residuals of the means.
+    gap = (block.mean_x - block.m)[0, 0, :, 0]
+    score = block.score()[0] - n * slots.to_parameters(gap[slots.u] * gap[slots.v])
+    return _Residuals(slots.parameters, n * square, score, block.expected_information()[0])

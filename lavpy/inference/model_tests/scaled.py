@@ -1,0 +1,57 @@
+"""Test statistics corrected for non-normality, clusters, weights, or a least-squares function's own weights.
+
+In large samples the standard statistic is a sum of χ²₁ variables whose weights are the eigenvalues of UΓ. The
+corrections match its mean tr(UΓ), and some its variance 2 tr((UΓ)²) (Satorra and Bentler 1994; Yuan and Bentler
+2000; Asparouhov and Muthén 2010).
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from lavpy.inference.covariance import outer_product_of_scores
+from lavpy.inference.group_fits import score_variance
+from lavpy.inference.model_tests.chi_square import standard_test
+from lavpy.inference.results import ChiSquare, ScaledTest
+from lavpy.inference.solution import Solution, remembered
+from lavpy.support.arrays import Floats
+
+
+def corrected(test: ChiSquare, kind: str, trace: float, square_trace: float, shares: Floats) -> ScaledTest:
+    """`shares` are the groups' shares of the sample."""
+    if not test.df > 0:
+        return ScaledTest(test.stat, test.df, test.by_group)
+    df, scaling, shift = test.df, trace / test.df if trace > 0 else math.nan, 0.0
+    if kind == "mean.var.adjusted":
+        df, scaling = trace**2 / square_trace, square_trace / trace
+    elif kind == "scaled.shifted":
+        scaling = float(np.sqrt(square_trace / df))
+        shift = df - trace / scaling
+    by_group = (stat / scaling + shift * share for stat, share in zip(test.by_group, shares.tolist(), strict=False))
+    return ScaledTest(test.stat / scaling + shift, df, tuple(by_group), scaling, shift, trace)
+
+
+@remembered
+@np.errstate(all="ignore")
+def scaled_test(solution: Solution) -> ScaledTest:
+    sample, kind = solution.problem.sample, solution.method.test
+    shares = np.array([group.n / sample.n for group in sample.groups])
+    if kind != "yuan.bentler.mplus":
+        return corrected(standard_test(solution), kind, *_satorra_bentler_traces(solution), shares)
+    of_model = float(np.vdot(solution.bread, outer_product_of_scores(solution.likelihood)))
+    trace = sum(group.unrestricted_trace for group in sample.groups) - of_model
+    return replace(corrected(standard_test(solution), kind, trace, math.nan, shares), trace=trace, model_trace=of_model)
+
+
+def _satorra_bentler_traces(solution: Solution) -> tuple[float, float]:
+    """tr(UΓ) and tr((UΓ)²) for U = W − WΔ V ΔᵀW, expanded so that no matrix spans the groups."""
+    spread = solution.bread @ score_variance(solution.group_fits)
+    trace, square_trace = -np.trace(spread), np.vdot(spread, spread.T)
+    for fit in solution.group_fits:
+        variance, bread = fit.group.robust_variance, fit.parameters.of_matrix(solution.bread)
+        product = variance.times_similar(fit.weights)
+        trace += np.trace(product)
+        square_trace += np.einsum("ij,ji->", product, product)
+        square_trace -= 2 * np.vdot(bread, fit.weights.between(variance @ fit.weighted_jacobian))
+    return float(trace), float(square_trace)

@@ -1,0 +1,55 @@
+"""The Wald test of equalities among parameters."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lavpy.errors import LavpyError, ModelError
+from lavpy.inference.covariance import inverse_information
+from lavpy.inference.results import ChiSquare
+from lavpy.inference.solution import Solution
+from lavpy.model.constraints import Constraints
+from lavpy.numerics.rank import SINGULAR_AFTER_INVERSION, principal_axes
+from lavpy.partable.build import assemble
+from lavpy.support.arrays import Floats
+from lavpy.syntax.source import mistake
+from lavpy.syntax.statements import Relation
+
+
+def wald_test(solution: Solution, relations: Sequence[Relation]) -> ChiSquare:
+    """The joint test of equalities, which may use definitions of their own. Redundant ones count once."""
+    table, equalities = solution.model.table, tuple(relation for relation in relations if relation.op != ":=")
+    if inequalities := [relation for relation in equalities if relation.op != "=="]:
+        raise mistake(
+            inequalities[0].span, "A Wald test needs equalities.", "Write '==', and halve the p-value for one side."
+        )
+    if not equalities:
+        raise ModelError("A Wald test needs at least one equality, such as 'a == b'.")
+    widened = assemble(table.rows, table.roles, [*table.definitions, *relations])
+    values, gradients = (
+        part[0] for part in Constraints(widened, equalities, solution.model.units).at(solution.theta[None])
+    )
+    variance = gradients @ solution.vcov @ gradients.T
+    if not np.isfinite(variance).all():
+        return ChiSquare(np.nan, len(equalities))
+    certain = variance.diagonal() <= 1e-12 * np.einsum(
+        "ij,ij->i", np.abs(gradients) @ np.abs(solution.vcov), np.abs(gradients)
+    )
+    if certain.any():
+        raise mistake(equalities[certain.argmax()].span, "This cannot be tested: the model itself fixes it.")
+    axes = principal_axes(variance, SINGULAR_AFTER_INVERSION)
+    distances = axes.coordinates(values)
+    if axes.rank < len(values) and axes.rank < _independent(solution, gradients):
+        raise LavpyError(
+            "There is no Wald test: the estimates' covariance matrix rests on too few clusters or resamples "
+            "for this many equalities."
+        )
+    if (np.abs(distances[~axes.is_informative]) > 1e-4 * (1 + np.abs(distances).max())).any():
+        raise ModelError("The equalities of this Wald test contradict each other or the model's constraints.")
+    return ChiSquare(axes.quadratic_form(values), axes.rank)
+
+
+def _independent(solution: Solution, gradients: Floats) -> int:
+    """How many of the equalities follow neither from the others nor from the model's constraints."""
+    variance = gradients @ inverse_information(solution.point.expected_information[0], solution.basis) @ gradients.T
+    return principal_axes(variance, SINGULAR_AFTER_INVERSION).rank

@@ -1,0 +1,121 @@
+"""What a report shows, as plain values. Anything that provides `Results` can be summarized, tabulated and drawn."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import scipy
+
+from lavpy.model.reporting import Scaling
+from lavpy.partable.table import ParameterTable
+from lavpy.support.arrays import Floats
+
+Measures = dict[str, float]
+Item = tuple[str, int | str]  # such as ("Estimator", "ML")
+
+
+class Finding(NamedTuple):
+    """Something that the user must be warned of."""
+
+    message: str
+    inadmissible: bool = True
+
+
+class Estimates(NamedTuple):
+    """One entry for each row of the table, then one for each defined parameter."""
+
+    est: Floats
+    se: Floats
+    z: Floats
+    pvalue: Floats
+    ci_lower: Floats
+    ci_upper: Floats
+
+
+@dataclass(frozen=True)
+class ChiSquare:
+    """A test statistic with its degrees of freedom."""
+
+    stat: float
+    df: float
+    by_group: tuple[float, ...] = ()
+
+    @property
+    def pvalue(self) -> float:
+        return float(scipy.special.chdtrc(self.df, self.stat)) if self.df > 0 else math.nan
+
+
+@dataclass(frozen=True)
+class ScaledTest(ChiSquare):
+    """The statistic is the standard one over `scaling`, plus `shift`."""
+
+    scaling: float = math.nan
+    shift: float = 0.0
+    trace: float = math.nan  # tr(UΓ)
+    model_trace: float = math.nan  # Yuan and Bentler's tr(j⁻¹ e), which the unrestricted model's exceeds by `trace`
+
+
+class BollenStine(NamedTuple):
+    pvalue: float
+    n_successful: int
+    n_requested: int
+
+
+class ModelTests(NamedTuple):
+    standard: ChiSquare
+    has_distribution: bool = True  # the standard statistic has, under diagonal weights, no known one
+    scaled: tuple[str, ScaledTest] | None = None  # with the value of `test=`
+    bollen_stine: BollenStine | None = None
+    further: Sequence[tuple[str, ChiSquare]] = ()  # under their titles
+
+
+class GroupCounts(NamedTuple):
+    label: str
+    used: int
+    total: int
+    clusters: int | None = None
+    patterns: int | None = None  # of missing values, if incomplete cases are used
+
+
+class Description(NamedTuple):
+    """How the results came about."""
+
+    iterations: int
+    estimation: Sequence[Item]
+    groups: Sequence[GroupCounts]
+    cluster: str | None  # the names of the design's columns
+    sampling_weights: str | None
+    has_errors: bool  # whether standard errors were asked for
+    uncertainty: Sequence[Item]
+    notes: Sequence[str]
+
+
+class Results(Protocol):
+    @property
+    def table(self) -> ParameterTable: ...
+    @property
+    def group_labels(self) -> Sequence[str]: ...
+    @property
+    def converged(self) -> bool: ...
+    @property
+    def findings(self) -> Sequence[Finding]: ...
+    @property
+    def theta(self) -> Floats: ...
+    @property
+    def vcov(self) -> Floats: ...
+    def describe(self) -> Description: ...
+    def values(self, scaling: Scaling = "raw") -> Floats: ...
+    def standard_errors(self, scaling: Scaling = "raw") -> Floats: ...
+    def estimates(
+        self, scaling: Scaling = "raw", level: float = 0.95, boot_ci_type: str | None = None
+    ) -> Estimates: ...
+    def tests(self) -> ModelTests: ...
+    def measures(self) -> Measures: ...
+    def r_squared(self, block: int) -> dict[str, float]: ...
+
+    def limits(self) -> dict[str, Floats]:
+        """Each row's "lower" and "upper" bound and "start" value."""
+
+    def slacks(self) -> dict[str, float]:
+        """How far each constraint that the user wrote is from binding."""

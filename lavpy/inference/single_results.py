@@ -1,0 +1,156 @@
+"""The results of one solution, as reports take them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lavpy.inference.intervals.choice import estimates
+from lavpy.inference.measures.fit_measures import fit_measures
+from lavpy.inference.model_tests.bollen_stine import bollen_stine
+from lavpy.inference.model_tests.chi_square import (
+    browne_test,
+    model_based_browne_test,
+    needs_residual_test,
+    standard_test,
+)
+from lavpy.inference.model_tests.scaled import scaled_test
+from lavpy.inference.residuals import r_squared
+from lavpy.inference.results import Description, Estimates, Finding, GroupCounts, Item, Measures, ModelTests
+from lavpy.inference.solution import Solution
+from lavpy.kinds.group import Group
+from lavpy.model.constraints import Constraints
+from lavpy.model.reporting import Scaling
+from lavpy.partable.table import ParameterTable
+from lavpy.support.arrays import Floats
+
+
+@dataclass(frozen=True)
+class SingleResults:
+    solution: Solution
+    findings: Sequence[Finding]
+
+    @property
+    def table(self) -> ParameterTable:
+        return self.solution.model.table
+
+    @property
+    def group_labels(self) -> list[str]:
+        return [group.label for group in self.solution.problem.sample.groups]
+
+    @property
+    def converged(self) -> bool:
+        return self.solution.estimate.converged
+
+    @property
+    def theta(self) -> Floats:
+        return self.solution.theta
+
+    @property
+    def vcov(self) -> Floats:
+        return self.solution.vcov
+
+    def values(self, scaling: Scaling = "raw") -> Floats:
+        return self.solution.values(scaling)
+
+    def standard_errors(self, scaling: Scaling = "raw") -> Floats:
+        return self.solution.standard_errors(scaling)
+
+    def estimates(self, scaling: Scaling = "raw", level: float = 0.95, boot_ci_type: str | None = None) -> Estimates:
+        return estimates(self.solution, scaling, level, boot_ci_type)
+
+    def measures(self) -> Measures:
+        return fit_measures(self.solution)
+
+    def r_squared(self, block: int) -> dict[str, float]:
+        return r_squared(self.solution, block)
+
+    def limits(self) -> dict[str, Floats]:
+        model, free = self.solution.model, [row.free for row in self.table.rows]
+        lower, upper = np.append(-np.inf, model.lower)[free], np.append(np.inf, model.upper)[free]
+        return {"lower": lower, "upper": upper, "start": model.row_values(model.start[None])[0]}
+
+    def slacks(self) -> dict[str, float]:
+        written = tuple(constraint for constraint in self.table.constraints if ".p" not in str(constraint))
+        values = (
+            Constraints(self.table, written, self.solution.model.units).at(self.theta[None])[0][0] if written else ()
+        )
+        return {str(constraint): abs(float(value)) for constraint, value in zip(written, values, strict=True)}
+
+    def tests(self) -> ModelTests:
+        solution, method = self.solution, self.solution.method
+        tests = ModelTests(standard_test(solution), method.discrepancy.is_chi_square)
+        if method.is_scaled:
+            return tests._replace(scaled=(method.test, scaled_test(solution)))
+        if method.test == "bollen.stine":
+            return tests._replace(bollen_stine=bollen_stine(solution))
+        if method.estimator == "ML":
+            return tests._replace(
+                further=[("Browne's residual (NT model-based) test", model_based_browne_test(solution))]
+            )
+        if needs_residual_test(solution):
+            title = f"Browne's residual-based ({'ADF' if method.se == 'robust.sem' else 'NT'}) test"
+            return tests._replace(further=[(title, browne_test(solution))])
+        return tests
+
+    def describe(self) -> Description:
+        solution, sample = self.solution, self.solution.problem.sample
+        return Description(
+            solution.estimate.iterations,
+            list(_estimation(solution)),
+            [_counts(group, sample.design.missing != "listwise") for group in sample.groups],
+            sample.design.cluster,
+            sample.design.sampling_weights,
+            solution.method.se != "none",
+            list(_uncertainty(solution)),
+            list(_notes(solution)),
+        )
+
+
+def _counts(group: Group, with_patterns: bool) -> GroupCounts:
+    clusters = group.cases.n_clusters if group.cases else 0
+    patterns = len(group.missing_patterns()[0]) if with_patterns else None
+    return GroupCounts(group.label, group.n, group.outline.n_total or group.n, clusters or None, patterns)
+
+
+def _estimation(solution: Solution) -> Iterator[Item]:
+    table, penalty = solution.model.table, solution.method.tuning.penalty
+    yield "Estimator", solution.method.estimator
+    if penalty:
+        yield "Plug-in penalty", penalty if isinstance(penalty, str) else "Custom"
+    yield "Optimization method", solution.estimate.method
+    n_rows = sum(row.free > 0 for row in table.rows)
+    yield "Number of model parameters", n_rows
+    if n_rows > solution.n_parameters:
+        yield "Number of equality constraints", n_rows - solution.n_parameters
+    if n_inequalities := sum(constraint.op != "==" for constraint in table.constraints):
+        yield "Number of inequality constraints", n_inequalities
+
+
+def _uncertainty(solution: Solution) -> Iterator[Item]:
+    method, refits = solution.method, solution.estimate.refits
+    clustered = {"robust.huber.white": "Robust.cluster", "robust.sem": "Robust.cluster.sem"}
+    names = clustered if solution.problem.sample.design.cluster is not None else {"robust.huber.white": "Sandwich"}
+    name = names.get(method.se, method.se.capitalize())
+    if responses := solution.model.templates[0].responses:
+        yield "Parameterization", "Delta" if responses.is_delta else "Theta"
+    yield "Standard errors", name
+    if solution.estimate.vcov is not None and method.se == "standard":
+        yield "Information", "Observed (restricted)"
+    elif method.se not in ("none", "bootstrap", "jackknife"):
+        yield "Information bread" if name == "Sandwich" else "Information", method.information.capitalize()
+        if method.information == "observed":
+            yield "Observed information based on", "Hessian"
+        else:
+            structured = method.discrepancy.name in ("ML", "GLS")
+            yield "Information saturated (h1) model", "Structured" if structured else "Unstructured"
+    if refits is not None:
+        yield f"Number of requested {refits.plan.kind} draws", len(refits.thetas)
+        yield f"Number of successful {refits.plan.kind} draws", len(refits.successes)
+
+
+def _notes(solution: Solution) -> Iterator[str]:
+    for name, (first, second) in solution.problem.sample.codings.items():
+        yield f"'{name}' is coded 1 for '{first}' and 2 for '{second}'."
+    if (correction := solution.method.correction) and correction.notes:
+        yield from correction.notes(solution.model)

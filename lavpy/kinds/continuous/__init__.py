@@ -1,0 +1,1 @@
+"""Continuous variables, complete or with missing values."""

@@ -1,0 +1,50 @@
+"""Factor scores from continuous indicators."""
+
+import numpy as np
+
+from lavpy.data.patterns import find_patterns
+from lavpy.model.compiled import Model
+from lavpy.model.template import Implied
+from lavpy.numerics.linalg import invert
+from lavpy.support.arrays import Flags, Floats
+
+
+def factor_scores(model: Model, block: int, theta: Floats, sample_mean: Floats, values: Floats, method: str) -> Floats:
+    template = model.templates[block]
+    p, implied = template.n_observed, template.implied(theta[None])
+    latent, cov = slice(p, template.n_variables), implied.cov[0]
+    centre, latent_mean = sample_mean, np.zeros(template.n_variables - p)
+    if template.has_means:
+        centre, latent_mean = implied.total_effects[0, :p, -1], implied.total_effects[0, latent, -1]
+    else:  # as in lavaan, covariates keep their origin
+        covariates = model.covariate_nodes(block)
+        latent_mean = implied.total_effects[0, latent][:, covariates] @ sample_mean[covariates]
+    scores = np.full((len(values), len(latent_mean)), np.nan)
+    patterns = find_patterns(~np.isnan(values))
+    for rows, seen in zip(patterns.rows, patterns.observed, strict=True):
+        if seen.any():
+            weights = cov[latent, :p][:, seen] @ invert(cov[:p, :p][np.ix_(seen, seen)])[0]
+            if method == "Bartlett":
+                weights = _bartlett(implied, latent, seen, weights)
+            cases = patterns.order[rows]
+            scores[cases] = latent_mean + (values[np.ix_(cases, seen)] - centre[seen]) @ weights.T
+    return scores
+
+
+def _bartlett(implied: Implied, latent: slice, seen: Flags, by_regression: Floats) -> Floats:
+    """(ΛᵀΘ⁻¹Λ)⁻¹ΛᵀΘ⁻¹. A higher-order factor keeps its regression score; one with no indicator seen gets NaN."""
+    p, paths = len(seen), implied.paths[0]
+    among_observed = np.linalg.inv(np.eye(p) - paths[:p, :p])[seen]
+    loadings, errors = (
+        among_observed @ paths[:p, latent],
+        among_observed @ implied.residual_cov[0, :p, :p] @ among_observed.T,
+    )
+    measured = np.flatnonzero(loadings.any(axis=0))
+    # Adding ΛΨΛᵀ to Θ leaves the weights as they are, and allows for indicators without error.
+    loadings = loadings[:, measured]
+    weighted = (
+        loadings.T @ invert(errors + loadings * np.abs(implied.cov[0].diagonal()[latent][measured]) @ loadings.T)[0]
+    )
+    weights = np.where(paths[:p, latent].any(axis=0)[:, None], np.nan, by_regression)
+    weights[measured] = invert(weighted @ loadings)[0] @ weighted
+    return weights

@@ -1,0 +1,114 @@
+"""What complete and incomplete continuous data have in common."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lavpy.data.sample import Descriptives, Moments
+from lavpy.kinds.continuous.factor_scores import factor_scores
+from lavpy.kinds.continuous.structure import ContinuousStructure, Layout
+from lavpy.kinds.group import Group, MomentTables, covariance_residuals
+from lavpy.model.compiled import Model
+from lavpy.model.template import Template
+from lavpy.numerics.likelihood import Block, Evaluation, Likelihood
+from lavpy.numerics.normal import normal_log_likelihood
+from lavpy.numerics.operators import Dense, Symmetric
+from lavpy.numerics.slots import Slots
+from lavpy.support.arrays import Flags, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ContinuousGroup(Group):
+    mean: Floats  # of the unrestricted model
+    cov: Floats
+    moments: Moments
+    lost_degrees: int = 0  # 1 under the Wishart likelihood, whose moments count n - 1 cases
+
+    @property
+    def count(self) -> float:
+        return float(self.moments.counts.sum())
+
+    @property
+    def descriptives(self) -> tuple[Descriptives, ...]:
+        return (Descriptives(self.mean, self.cov),)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.names, self.is_fixed, self.outline.has_means)
+
+    @property
+    def size(self) -> int:
+        return self.layout.size
+
+    @cached_property
+    def statistics(self) -> Floats:
+        return self.layout.vector(self.mean, self.cov)
+
+    @property
+    def shown_together(self) -> Flags:
+        """For each pair of variables, whether any case shows both."""
+        return np.ones(self.cov.shape, dtype=bool)
+
+    def statistic_keys(self) -> list[tuple[str, ...]]:
+        names, layout = self.names, self.layout
+        pairs = (tuple(sorted((names[i], names[j]))) for i, j in zip(*layout.pairs, strict=True))
+        return [*((names[i],) for i in layout.means), *pairs]
+
+    def structure(self, templates: Sequence[Template], n_parameters: int) -> ContinuousStructure:
+        return ContinuousStructure(self.layout, templates[0], n_parameters)
+
+    def tabulate(self, vector: Floats) -> MomentTables:
+        return self.layout.tables(*self.layout.unpack(vector, np.zeros_like(self.mean), np.zeros_like(self.cov)))
+
+    def likelihood_blocks(self, templates: Sequence[Template], n_parameters: int, number: int) -> list[Block]:
+        return [Block(templates[0], Slots(templates[0], n_parameters), self.moments, self.cases, number)]
+
+    @cached_property
+    def unrestricted_log_likelihood(self) -> float:
+        return normal_log_likelihood(self.moments, self.mean, self.cov)
+
+    def reported_log_likelihood(self, moments: MomentTables) -> float:
+        own, fixed = replace(self.moments, counts=self.moments.counts + self.lost_degrees), self.is_fixed
+        joint = normal_log_likelihood(own, *mean_and_cov_in(moments))
+        if not fixed.any():
+            return joint
+        seen = fixed[None] if own.observed is None else own.observed & fixed
+        return joint - normal_log_likelihood(replace(own, observed=seen), self.mean, self.cov)
+
+    def unrestricted_at(self, vector: Floats) -> Evaluation:
+        """The likelihood with the statistics themselves as its parameters."""
+        saturated = self.layout.saturated(self.mean, self.cov)
+        return Likelihood(tuple(self.likelihood_blocks([saturated], self.size, 0))).at(vector)
+
+    def information_at(self, vector: Floats, observed: bool = False) -> Symmetric:
+        if not observed and self.moments.observed is None:
+            return self.layout.normal_information(self.layout.unpack(vector, self.mean, self.cov)[1], self.count)
+        (block,) = self.unrestricted_at(vector).blocks
+        information = block.expected_information()[0]
+        if observed:
+            information -= block.information_deficit()[0]
+        return Dense(information)
+
+    @property
+    def observed_tables(self) -> MomentTables:
+        return self.layout.tables(self.mean, self.cov)
+
+    def residuals(self, fitted: MomentTables, scaling: str) -> MomentTables:
+        mean, cov = mean_and_cov_in(fitted)
+        of_cov, scale = covariance_residuals(self.cov, cov, scaling)
+        of_cov[~self.shown_together] = np.nan
+        return self.layout.tables(self.mean if mean is None else (self.mean - mean) / scale, of_cov)
+
+    def counted_residuals(self, residuals: MomentTables, variances: bool, means: bool) -> Floats:
+        mean, cov = mean_and_cov_in(residuals)
+        entries = cov[np.triu(self.shown_together, k=int(not variances))]
+        return np.append(entries, mean) if means and mean is not None else entries
+
+    def factor_scores(self, model: Model, block: int, theta: Floats, values: Floats, method: str) -> Floats:
+        return factor_scores(model, block, theta, self.mean, values, method)
+
+
+def mean_and_cov_in(tables: MomentTables) -> tuple[Floats | None, Floats]:
+    return tables["mean"].values if "mean" in tables else None, tables["cov"].values

@@ -1,0 +1,114 @@
+"""Continuous data under full-information maximum likelihood."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lavpy.data.outline import Design, Outline
+from lavpy.data.patterns import coverage, expectation_maximization, find_patterns, pairwise_moments, pattern_moments
+from lavpy.data.sample import Cases, Descriptives, Moments, check_positive_definite
+from lavpy.errors import listing, warn
+from lavpy.kinds.continuous.complete import CompleteGroup
+from lavpy.kinds.continuous.group import ContinuousGroup, mean_and_cov_in
+from lavpy.kinds.group import MomentTables, NormalMisfit
+from lavpy.numerics.casewise import chunks, variance_of_sum
+from lavpy.numerics.linalg import invert
+from lavpy.numerics.normal import normal_log_likelihood
+from lavpy.numerics.operators import Dense, Symmetric
+from lavpy.support.arrays import Flags, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class IncompleteGroup(ContinuousGroup):
+    """The cases are sorted by pattern. A group that happens to be complete has one, and no `moments.observed`."""
+
+    @classmethod
+    def of_cases(cls, outline: Outline, cases: Cases, design: Design) -> "IncompleteGroup":
+        present = ~np.isnan(cases.values)
+        if present.all():
+            whole = CompleteGroup.of_cases(outline, cases, design)
+            return cls(outline, whole.n, cases, whole.mean, whole.cov, whole.moments)
+        patterns = find_patterns(present)
+        cases = cases.select(patterns.order, patterns.rows)
+        np.nan_to_num(cases.values, copy=False)
+        moments = pattern_moments(cases.values, cases.weights, patterns)
+        with np.errstate(all="ignore"):  # reported as an extreme variance below
+            mean, cov, converged = expectation_maximization(moments)
+        check_positive_definite(outline.names, cov, len(present), from_cases=True)
+        _warn_of_gaps(outline, moments, converged)
+        return cls(outline, len(present), cases, mean, cov, moments)
+
+    def with_missing_values(self) -> Floats:
+        assert self.cases is not None
+        if self.moments.observed is None:
+            return self.cases.values
+        lengths = [rows.stop - rows.start for rows in self.cases.patterns]
+        return np.where(np.repeat(self.moments.observed, lengths, axis=0), self.cases.values, np.nan)
+
+    @cached_property
+    def shown_together(self) -> Flags:
+        """For the other pairs, the EM algorithm's covariance is arbitrary."""
+        return coverage(self.moments) > 0
+
+    @cached_property
+    def is_informed(self) -> Flags:
+        return np.concatenate([np.ones(len(self.layout.means), dtype=bool), self.shown_together[self.layout.pairs]])
+
+    @property
+    def n_informed(self) -> int:
+        return int(self.is_informed.sum())
+
+    @cached_property
+    def normal_information(self) -> Symmetric:
+        if self.moments.observed is None:
+            return self.layout.normal_information(self.cov, self.count)
+        return self.information_at(self.statistics, observed=True)
+
+    @cached_property
+    def normal_variance(self) -> Symmetric:
+        information = self.normal_information.dense()
+        if self.is_informed.all():
+            return Dense(invert(information)[0])
+        variance, known = np.zeros_like(information), np.ix_(self.is_informed, self.is_informed)
+        variance[known] = invert(information[known])[0]
+        return Dense(variance)
+
+    @cached_property
+    def robust_variance(self) -> Symmetric:
+        assert self.cases is not None
+        scores = (chunk.scores for chunk in chunks(self.unrestricted_at(self.statistics).blocks[0]))
+        return variance_of_sum(self.cases, scores, self.size).transformed(self.normal_variance.dense())
+
+    @property
+    def baseline_descriptives(self) -> tuple[Descriptives, ...]:
+        """Where fixed covariates have gaps, lavaan fixes the baseline's at their pairwise moments."""
+        if self.moments.observed is None or self.moments.observed[:, self.is_fixed].all():
+            return self.descriptives
+        mean, cov = pairwise_moments(self.moments)
+        both = np.outer(self.is_fixed, self.is_fixed)
+        return (Descriptives(np.where(self.is_fixed, mean, self.mean), np.where(both, cov, self.cov)),)
+
+    def has_robust_indices(self, is_scaled: bool) -> bool:
+        return True
+
+    def normal_misfit(self, fitted: MomentTables) -> NormalMisfit:
+        """The EM moments as if they were complete: FIML-C of Zhang and Savalei (2023, Psychological Methods 28)."""
+        complete = Moments(np.array([[self.count]]), self.mean[None, None], self.cov[None, None])
+        best, fit = (
+            normal_log_likelihood(complete, *moments) for moments in ((None, self.cov), mean_and_cov_in(fitted))
+        )
+        stat = 2 * (best - fit) if self.is_informed.all() else np.nan
+        return NormalMisfit(stat, self.layout.normal_information(self.cov, self.count))
+
+
+def _warn_of_gaps(outline: Outline, moments: Moments, converged: bool) -> None:
+    names, where = outline.names, f" in group '{outline.label}'" if outline.label else ""
+    if pairs := [f"{names[i]} with {names[j]}" for i, j in np.argwhere(np.triu(coverage(moments) == 0))]:
+        warn(
+            f"These pairs of variables are never observed together{where}: {listing(pairs)}. Their covariances are "
+            "left out of the degrees of freedom and the residuals, and "
+            "a parameter that rests on them alone is not identified."
+        )
+    if not converged:
+        warn(f"The EM algorithm for the unrestricted model did not converge{where}, so the model's test is unreliable.")

@@ -1,0 +1,93 @@
+"""Moments as one vector: the means, if they are modelled, and then the upper triangle of the covariance matrix.
+
+Moments of fixed covariates are left out.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lavpy.kinds.group import Labelled, MomentTables
+from lavpy.model.template import Template
+from lavpy.numerics.linalg import invert
+from lavpy.numerics.operators import Dense, PairProducts
+from lavpy.numerics.slots import Slots
+from lavpy.support.arrays import Flags, Floats, Indices
+
+
+@dataclass(frozen=True)
+class Layout:
+    names: Sequence[str]
+    is_fixed: Flags
+    has_means: bool
+
+    @cached_property
+    def means(self) -> Indices:
+        return np.flatnonzero(~self.is_fixed & self.has_means)
+
+    @cached_property
+    def pairs(self) -> tuple[Indices, Indices]:
+        i, j = np.nonzero(np.triu(~np.outer(self.is_fixed, self.is_fixed)))
+        return i, j
+
+    @property
+    def size(self) -> int:
+        p, fixed = len(self.names), np.count_nonzero(self.is_fixed)
+        return int((p - fixed) * self.has_means + (p * (p + 1) - fixed * (fixed + 1)) // 2)
+
+    def vector(self, mean: Floats, cov: Floats) -> Floats:
+        return np.concatenate([mean[self.means], cov[self.pairs]])
+
+    def unpack(self, vector: Floats, mean: Floats, cov: Floats) -> tuple[Floats, Floats]:
+        """Copies of `mean` and `cov` with the vector's entries in their places."""
+        mean, cov = mean.copy(), cov.copy()
+        mean[self.means] = vector[: len(self.means)]
+        cov[self.pairs] = cov[self.pairs[::-1]] = vector[len(self.means) :]
+        return mean, cov
+
+    def tables(self, mean: Floats, cov: Floats) -> MomentTables:
+        tables = {"cov": Labelled(cov, self.names, self.names)}
+        return tables | {"mean": Labelled(mean, self.names)} if self.has_means else tables
+
+    def normal_information(self, cov: Floats, count: float) -> PairProducts:
+        """That of complete normal cases: Σ⁻¹ for the means, and ½ Dᵀ(Σ⁻¹ ⊗ Σ⁻¹)D for the covariances."""
+        precision = invert(cov)[0]
+        of_means = Dense(count * precision[np.ix_(self.means, self.means)])
+        return PairProducts(of_means, self.pairs, ((count, precision),), 0.5)
+
+    def saturated(self, mean: Floats, cov: Floats) -> Template:
+        """The model whose parameters are the vector itself. The fixed covariates keep these moments."""
+        (i, j), k, p = self.pairs, len(self.means), len(self.names)
+        nodes, count = (*self.names, *[""] * self.has_means), np.arange(self.size)
+        fixed = np.zeros((1, 2, len(nodes), len(nodes)))
+        fixed[0, 1, :p, :p] = cov
+        if self.has_means:
+            fixed[0, 0, :p, -1] = mean
+        return Template(
+            nodes, p, self.has_means, rows=count, is_path=count < k, is_exo=count < 0,
+            target=np.concatenate([self.means, i]), source=np.concatenate([np.full(k, len(nodes) - 1), j]),
+            parameter=count, fixed=fixed, longest_path=1,
+        )  # fmt: skip
+
+
+class ContinuousStructure:
+    def __init__(self, layout: Layout, template: Template, n_parameters: int) -> None:
+        self._layout, self._template, self._slots = layout, template, Slots(template, n_parameters)
+        self.parameters = self._slots.parameters
+
+    def at(self, theta: Floats) -> tuple[Floats, Floats]:
+        implied, layout, slots = self._template.implied(theta[None]), self._layout, self._slots
+        total, cov, p = implied.total_effects[0], implied.cov[0], len(layout.names)
+        n = np.hstack([total[:p], cov[:p, slots.sources]])
+        at_u, at_v = n[:, slots.u], n[:, slots.v]
+        source_means = np.concatenate([np.zeros(len(total)), total[slots.sources, -1]])[slots.v]
+        jacobian = np.empty((layout.size, len(self.parameters)))
+        jacobian[: len(layout.means)] = slots.to_parameters(at_u[layout.means] * source_means)
+        slots.pair_gradients(at_u, at_v, layout.pairs, out=jacobian[len(layout.means) :])
+        return layout.vector(total[:p, -1], cov), jacobian
+
+    def tables(self, theta: Floats) -> MomentTables:
+        implied, p = self._template.implied(theta[None]), len(self._layout.names)
+        return self._layout.tables(implied.total_effects[0, :p, -1], implied.cov[0, :p, :p])

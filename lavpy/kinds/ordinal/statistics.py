@@ -1,0 +1,63 @@
+"""Both stages together: the residual covariances, and each case's influence on them."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+
+from lavpy.data.design import label_text
+from lavpy.errors import DataError, listing, warn
+from lavpy.kinds.ordinal.correlations import correlate
+from lavpy.kinds.ordinal.univariate import Univariate, fit_linear, fit_probit
+from lavpy.support.arrays import Floats
+
+_CHUNK_ENTRIES = 2**18  # pairs × cases
+
+
+def fit_univariate(name: str, values: Floats, categories: Sequence[object] | None, covariates: Floats) -> Univariate:
+    if categories is None:
+        return fit_linear(name, values, covariates)
+    counts = np.bincount(values[~np.isnan(values)].astype(np.intp), minlength=len(categories))
+    if empty := [label_text(category) for category, count in zip(categories, counts, strict=True) if not count]:
+        raise DataError(
+            f"No case has the category {listing(empty)} of '{name}'. Merge it with a neighbour in all groups."
+        )
+    return fit_probit(name, values, len(categories), covariates)
+
+
+def covariances(variables: Sequence[Univariate], has_covariates: bool) -> tuple[Floats, Floats]:
+    """The covariance matrix of the residuals, and each case's influence (cases, pairs) on its upper triangle."""
+    pairs, by_kind = list(combinations(range(len(variables)), 2)), defaultdict(list)
+    for number, pair in enumerate(pairs):
+        i, j = sorted(pair, key=lambda k: variables[k].codes is not None)
+        if not (variables[i].present & variables[j].present).any():
+            raise DataError(f"'{variables[i].name}' and '{variables[j].name}' are never observed together.")
+        by_kind[variables[i].codes is None, variables[j].codes is None].append((number, i, j))
+    n = len(variables[0].present)
+    correlations, influence, length = np.eye(len(variables)), np.empty((len(pairs), n)), max(_CHUNK_ENTRIES // n, 1)
+    for members in (same[first : first + length] for same in by_kind.values() for first in range(0, len(same), length)):
+        numbers, firsts, seconds = np.array(members).T
+        found = correlate([(variables[i], variables[j]) for _, i, j in members], has_covariates)
+        correlations[firsts, seconds] = correlations[seconds, firsts] = found.rho
+        information = np.einsum("pi,pi->p", found.by_rho, found.by_rho)[:, None]
+        own = found.by_rho / np.maximum(information, 1e-300)
+        # A case also acts on a correlation through the univariate estimates.
+        total = own.copy()
+        for side, by_position in ((firsts, found.by_first), (seconds, found.by_second)):
+            cross = np.repeat(own, by_position.shape[2], axis=1) * by_position.reshape(len(own), -1)
+            for k in np.unique(side):
+                chosen, variable = side == k, variables[k]
+                total[chosen] -= cross[chosen] @ variable.jacobian.reshape(cross.shape[1], -1) @ variable.influence.T
+                if variable.codes is None:  # and on a covariance through the variances
+                    total[chosen] += found.rho[chosen, None] * variable.influence[:, -1] / (2 * variable.estimates[-1])
+        influence[numbers] = total
+    if extreme := [f"{variables[i].name} with {variables[j].name}" for i, j in pairs if abs(correlations[i, j]) > 0.99]:
+        warn(
+            f"The correlation of {listing(extreme)} is nearly ±1, so the estimates are unreliable. "
+            "Drop or merge one of each pair."
+        )
+    deviations = [variable.deviation for variable in variables]
+    scales = np.outer(deviations, deviations)
+    influence *= scales[np.triu_indices(len(variables), 1)][:, None]
+    return correlations * scales, influence.T

@@ -1,0 +1,158 @@
+"""The statistics of ordinal data as one vector, and how a model implies them.
+
+Variable by variable the vector holds the thresholds or the intercept, the slopes on the fixed covariates, and a
+continuous variable's residual variance; the residual covariances of all pairs follow. An ordinal variable's latent
+response is scaled to have variance 1 given the covariates.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from lavpy.kinds.group import Labelled, MomentTables
+from lavpy.model.template import Template
+from lavpy.numerics.slots import Slots
+from lavpy.numerics.subsets import Subset
+from lavpy.support.arrays import Flags, Floats, Indices
+
+
+class Places(NamedTuple):
+    """Where each kind of statistic stands in the vector."""
+
+    thresholds: Indices
+    intercepts: Indices  # of the continuous variables
+    slopes: Indices  # (variables, covariates)
+    variances: Indices  # of the continuous variables
+    pairs: Indices
+
+
+@dataclass(frozen=True)
+class Layout:
+    names: Sequence[str]  # without the covariates
+    covariates: Sequence[str]
+    n_thresholds: Indices
+
+    @cached_property
+    def pairs(self) -> tuple[Indices, Indices]:
+        i, j = np.triu_indices(len(self.names), 1)
+        return i, j
+
+    @property
+    def is_continuous(self) -> Flags:
+        return self.n_thresholds == 0
+
+    @cached_property
+    def places(self) -> Places:
+        counts, n_covariates = self.n_thresholds, len(self.covariates)
+        leading = np.maximum(counts, 1)
+        ends = np.cumsum(leading + n_covariates + (counts == 0))
+        starts = np.append(0, ends[:-1])
+        thresholds = np.concatenate([start + np.arange(count) for start, count in zip(starts, counts, strict=True)])
+        slopes = (starts + leading)[:, None] + np.arange(n_covariates)
+        pairs = ends[-1] + np.arange(len(self.pairs[0]))
+        return Places(thresholds, starts[counts == 0], slopes, ends[counts == 0] - 1, pairs)
+
+    @property
+    def size(self) -> int:
+        return sum(place.size for place in self.places)
+
+    @cached_property
+    def threshold_names(self) -> list[str]:
+        return [
+            f"{name}|t{k + 1}" for name, count in zip(self.names, self.n_thresholds, strict=True) for k in range(count)
+        ]
+
+    def keys(self) -> list[tuple[str, ...]]:
+        names, places = np.array(self.names), self.places
+        keys: dict[int, tuple[str, ...]] = {}
+        for own, op, of in (
+            (places.thresholds, "|", self.threshold_names),
+            (places.intercepts, "1", names[self.is_continuous].tolist()),
+            (places.variances, "~~", names[self.is_continuous].tolist()),
+        ):
+            keys |= {place: (name, op) for place, name in zip(own.tolist(), of, strict=True)}
+        keys |= {int(place): (names[a], "~", self.covariates[b]) for (a, b), place in np.ndenumerate(places.slopes)}
+        keys |= {
+            int(place): ("", *sorted(names[[i, j]])) for place, i, j in zip(places.pairs, *self.pairs, strict=True)
+        }
+        return [keys[place] for place in range(self.size)]
+
+    def tables(self, vector: Floats, of_ordinal: float = 1.0) -> MomentTables:
+        """All are given the covariates. `of_ordinal` fills the places of the ordinal variables' variances."""
+        names, places = self.names, self.places
+        cov, mean, variances = np.zeros((len(names), len(names))), np.zeros(len(names)), np.full(len(names), of_ordinal)
+        cov[self.pairs] = vector[places.pairs]
+        mean[self.is_continuous], variances[self.is_continuous] = vector[places.intercepts], vector[places.variances]
+        tables = {
+            "cov": Labelled(cov + cov.T + np.diag(variances), names, names),
+            "mean": Labelled(mean, names),
+            "th": Labelled(vector[places.thresholds], self.threshold_names),
+        }
+        return (
+            tables | {"slopes": Labelled(vector[places.slopes], names, self.covariates)} if self.covariates else tables
+        )
+
+
+class OrdinalStructure:
+    def __init__(self, layout: Layout, template: Template, n_parameters: int) -> None:
+        self._layout, self._template, self._slots = layout, template, Slots(template, n_parameters)
+        self._variables = np.setdiff1d(np.arange(template.n_observed), template.covariates)
+        self.parameters = Subset(template.parameters, n_parameters)
+
+    def tables(self, theta: Floats) -> MomentTables:
+        return self._layout.tables(self.at(theta)[0])
+
+    def _by_parameter(self, by_slot: Floats) -> Floats:
+        """The parameters that fill no cell come last."""
+        gradients = np.zeros((*by_slot.shape[:-1], len(self.parameters)))
+        gradients[..., : len(self._slots.parameters)] = self._slots.to_parameters(by_slot)
+        return gradients
+
+    def at(self, theta: Floats) -> tuple[Floats, Floats]:
+        template, slots, layout, y, own = self._template, self._slots, self._layout, self._variables, self.parameters
+        responses = template.responses
+        assert responses is not None
+        implied = template.implied(theta[None])
+        total, cov = implied.total_effects[0], template.given_covariates(implied)[0]
+        # Each node's intercept and slopes: its mean when the covariates are zero, and their effects on it.
+        covariates = template.covariates
+        regression = np.column_stack(
+            [total[:, -1] - total[:, covariates] @ implied.paths[0, covariates, -1], total[:, covariates]]
+        )
+        n = np.hstack([total[y], cov[y[:, None], slots.sources]])
+        at_u, at_v = n[:, slots.u], n[:, slots.v]
+        of_sources = np.vstack([np.zeros_like(regression), regression[slots.sources]])[slots.v]
+        d_regression = self._by_parameter(at_u[:, None] * of_sources.T)
+        (i, j), d_variances = layout.pairs, self._by_parameter(2 * at_u * at_v)
+        vector, jacobian = np.empty(layout.size), np.zeros((layout.size, len(own)))
+        d_pairs = jacobian[layout.size - len(i) :]
+        slots.pair_gradients(at_u, at_v, layout.pairs, out=d_pairs[:, : len(slots.parameters)])
+        is_ordinal, variances = layout.n_thresholds > 0, cov.diagonal()[y]
+        if responses.is_delta:  # the residual variances move so as to keep each variance at 1/scale²
+            effects = total[y[:, None], responses.nodes]
+            d_wanted = -2 * responses.scales.at(theta[None])[0, :, None] ** -3 * responses.scales.gradients(own.indices)
+            d_residual = np.linalg.solve(effects[is_ordinal] ** 2, d_wanted - d_variances[is_ordinal])
+            d_pairs += effects[i] * effects[j] @ d_residual
+            d_variances += effects**2 @ d_residual
+        scale = np.where(is_ordinal, variances, 1.0) ** -0.5
+        d_log_scale = d_variances * np.where(is_ordinal, -0.5 * scale**2, 0.0)[:, None]
+
+        def put(places: Indices, values: Floats, gradients: Floats, *scaled_by: Indices) -> None:
+            if not len(places):
+                return
+            factor = np.prod([scale[k] for k in scaled_by], axis=0) if scaled_by else np.ones(len(places))
+            vector[places] = factor * values
+            jacobian[places] = factor[:, None] * (gradients + values[:, None] * sum(d_log_scale[k] for k in scaled_by))
+
+        owners, places = np.arange(len(y)).repeat(layout.n_thresholds), layout.places
+        shifted = responses.thresholds.at(theta[None])[0] - regression[y[owners], 0]
+        put(places.thresholds, shifted, responses.thresholds.gradients(own.indices) - d_regression[owners, 0], owners)
+        put(places.intercepts, regression[y[~is_ordinal], 0], d_regression[~is_ordinal, 0])
+        d_slopes = d_regression[:, 1:].reshape(places.slopes.size, len(own))
+        put(places.slopes.ravel(), regression[y, 1:].ravel(), d_slopes, np.arange(len(y)).repeat(len(covariates)))
+        put(places.variances, variances[~is_ordinal], d_variances[~is_ordinal])
+        put(places.pairs, cov[y[i], y[j]], d_pairs, i, j)
+        return vector, jacobian

@@ -1,0 +1,23 @@
+"""The gradients of rows that follow from others: an ordinal variable's residual variance, or its scale factor."""
+
+import numpy as np
+
+from lavpy.model.block_values import BlockValues
+
+
+def with_derived_gradients(block: BlockValues) -> BlockValues:
+    """A response's variance given the covariates is 1/scale²."""
+    responses, cells = block.template.responses, block.cells
+    if responses is None or block.gradients is None:
+        return block
+    nodes, gradients = responses.nodes, block.gradients.copy()
+    of_variances = block.variance_gradients(block.template.given_covariates(block.implied))[:, nodes]
+    scale_rows = cells.rows_of(cells.is_scale, nodes)
+    scales = block.values[:, scale_rows, None]
+    if responses.is_delta:
+        effects = block.implied.total_effects[:, nodes[:, None], nodes]
+        wanted = -2 * scales**-3 * gradients[:, scale_rows]
+        gradients[:, cells.rows_of(cells.is_variance, nodes)] = np.linalg.solve(effects**2, wanted - of_variances)
+    else:
+        gradients[:, scale_rows] = -0.5 * scales**3 * of_variances
+    return block._replace(gradients=gradients)

@@ -1,0 +1,39 @@
+"""The normal log-likelihood of sufficient statistics."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lavpy.data.sample import Moments
+from lavpy.numerics.linalg import invert
+from lavpy.support.arrays import Floats
+
+
+class NormalTerms(NamedTuple):
+    """Matrices are (batch, patterns, variables, variables), with zeros for what a pattern lacks."""
+
+    log_likelihood: Floats  # (batch,); NaN where the covariance matrix is not positive definite
+    precision: Floats
+    mean_gap: Floats | None  # the sample's mean less the model's, as a column
+    spread: Floats  # the sample's covariances about the model's mean
+
+
+def normal_terms(moments: Moments, mean: Floats | None, cov: Floats) -> NormalTerms:
+    """For means (batch, variables) and covariance matrices. Without a `mean`, the sample's own is used."""
+    if moments.observed is None:
+        precision, log_determinant = invert(cov[:, None])
+    else:
+        seen = moments.observed[:, :, None] & moments.observed[:, None, :]
+        precision, log_determinant = invert(np.where(seen, cov[:, None], np.eye(cov.shape[-1])))
+        precision *= seen
+    mean_gap = None if mean is None else (moments.means - mean[:, None])[..., None]
+    spread = moments.covs if mean_gap is None else moments.covs + mean_gap * mean_gap.mT
+    n_observed = cov.shape[-1] if moments.observed is None else moments.observed.sum(axis=1)
+    deviance = log_determinant + np.einsum("...ij,...ij->...", precision, spread) + n_observed * math.log(2 * math.pi)
+    return NormalTerms(-0.5 * (moments.counts * deviance).sum(axis=1), precision, mean_gap, spread)
+
+
+def normal_log_likelihood(moments: Moments, mean: Floats | None, cov: Floats) -> float:
+    """Of one sample."""
+    return float(normal_terms(moments, None if mean is None else mean[None], cov[None]).log_likelihood[0])

@@ -1,0 +1,154 @@
+"""Symmetric matrices with a row for each sample moment, held by their structure.
+
+With 120 variables one of them has 50 million entries, but only products, diagonals and traces are ever needed.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lavpy.support.arrays import Floats, Indices
+
+_CHUNK_ENTRIES = 2**20
+
+
+class Symmetric(ABC):
+    @abstractmethod
+    def __matmul__(self, values: Floats) -> Floats:
+        """The product with a vector or matrix."""
+
+    @abstractmethod
+    def diagonal(self) -> Floats: ...
+
+    def dense(self) -> Floats:
+        return self @ np.eye(len(self.diagonal()))
+
+    def between(self, values: Floats) -> Floats:
+        """Xᵀ M X"""
+        return values.T @ (self @ values)
+
+    def transformed(self, matrix: Floats) -> "Symmetric":
+        return Dense(self.between(matrix))
+
+    def times_similar(self, weights: "Symmetric") -> Floats:
+        """A square matrix with the nonzero eigenvalues of `weights` times this one."""
+        return weights @ self.dense()
+
+    def trace_with(self, weights: "Symmetric") -> float:
+        return float(self.times_similar(weights).trace())
+
+
+@dataclass(frozen=True)
+class Dense(Symmetric):
+    matrix: Floats
+
+    def __matmul__(self, values: Floats) -> Floats:
+        return self.matrix @ values
+
+    def diagonal(self) -> Floats:
+        return self.matrix.diagonal()
+
+    def dense(self) -> Floats:
+        return self.matrix
+
+    def trace_with(self, weights: Symmetric) -> float:
+        length = max(_CHUNK_ENTRIES // len(self.matrix), 1)
+        firsts = range(0, len(self.matrix), length)
+        return float(sum((weights @ self.matrix[first : first + length].T).trace(-first) for first in firsts))
+
+
+@dataclass(frozen=True)
+class Diagonal(Symmetric):
+    entries: Floats  # not negative
+
+    def __matmul__(self, values: Floats) -> Floats:
+        return (self.entries * values.T).T
+
+    def diagonal(self) -> Floats:
+        return self.entries
+
+    def between(self, values: Floats) -> Floats:
+        scaled = (np.sqrt(self.entries) * values.T).T  # BLAS multiplies a matrix by its transpose in half the time
+        return scaled.T @ scaled
+
+
+@dataclass(frozen=True)
+class LowRank(Symmetric):
+    """Rᵀ R"""
+
+    root: Floats  # (rank, size)
+
+    def __matmul__(self, values: Floats) -> Floats:
+        return self.root.T @ (self.root @ values)
+
+    def diagonal(self) -> Floats:
+        return np.einsum("ij,ij->j", self.root, self.root)
+
+    def dense(self) -> Floats:
+        return self.root.T @ self.root
+
+    def between(self, values: Floats) -> Floats:
+        projected = self.root @ values
+        return projected.T @ projected
+
+    def transformed(self, matrix: Floats) -> Symmetric:
+        return LowRank(self.root @ matrix)
+
+    def times_similar(self, weights: Symmetric) -> Floats:
+        return weights.between(self.root.T)
+
+    def trace_with(self, weights: Symmetric) -> float:
+        return float(np.einsum("ij,ji->", self.root, weights @ self.root.T))
+
+
+def sum_of_products(chunks: Iterable[Floats], n_rows: int, size: int) -> Symmetric:
+    """Σ r rᵀ over `n_rows` rows that come in chunks, in whichever form is smaller."""
+    if n_rows < size:
+        root, first = np.empty((n_rows, size)), 0
+        for chunk in chunks:
+            root[first : first + len(chunk)], first = chunk, first + len(chunk)
+        return LowRank(root)
+    total, waiting = np.zeros((size, size)), list[Floats]()
+    for chunk in chunks:  # each product touches the whole sum, so small chunks are joined first
+        waiting.append(chunk)
+        if (n_rows := n_rows - len(chunk)) == 0 or sum(map(len, waiting)) >= 512:
+            rows, waiting = np.concatenate(waiting), []
+            total += rows.T @ rows
+    return Dense(total)
+
+
+@dataclass(frozen=True)
+class PairProducts(Symmetric):
+    """The form of normal-theory weights and variances: `leading` for the first entries, then a block for the pairs.
+
+    Its entry for the pairs (i, j) and (k, l) is sᵢⱼ sₖₗ Σ c (Bᵢₖ Bⱼₗ + Bᵢₗ Bⱼₖ), over the `terms` (c, B).
+    """
+
+    leading: Symmetric
+    pairs: tuple[Indices, Indices]
+    terms: tuple[tuple[float, Floats], ...]
+    on_diagonal: float  # sᵢᵢ; elsewhere s is 1
+
+    @property
+    def _scales(self) -> Floats:
+        return np.where(self.pairs[0] == self.pairs[1], self.on_diagonal, 1.0)
+
+    def __matmul__(self, values: Floats) -> Floats:
+        (i, j), p, scales = self.pairs, len(self.terms[0][1]), self._scales
+        columns, split = values.reshape(len(values), values[:1].size), len(values) - len(i)
+        product, length = np.empty(columns.shape, order="F"), max(_CHUNK_ENTRIES // p**2, 1)
+        product[:split] = self.leading @ columns[:split]
+        for first in range(0, columns.shape[1], length):
+            vectors = columns[split:, first : first + length].T
+            half = np.zeros((len(vectors), p, p))
+            half[:, i, j] = vectors * scales
+            full = np.sum([(c * b) @ (half.reshape(-1, p) @ b).reshape(half.shape) for c, b in self.terms], axis=0)
+            product[split:, first : first + length] = ((full[:, i, j] + full[:, j, i]) * scales).T
+        return product.reshape(values.shape)
+
+    def diagonal(self) -> Floats:
+        i, j = self.pairs
+        of_pairs = np.sum([c * (b[i, i] * b[j, j] + b[i, j] ** 2) for c, b in self.terms], axis=0)
+        return np.concatenate([self.leading.diagonal(), of_pairs * self._scales**2])

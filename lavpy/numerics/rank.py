@@ -1,0 +1,67 @@
+"""The rank of a positive semi-definite matrix, whatever the units of its rows, and what follows for identification."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from lavpy.support.arrays import Flags, Floats
+
+# Rounding leaves an exact dependence near 1e-15; a mean 10,000 standard deviations from zero gives 1e-8.
+SINGULAR = 2e-12
+SINGULAR_AFTER_INVERSION = 1e-10  # an inverse magnifies the rounding
+
+
+class Axes(NamedTuple):
+    """The eigenvalues and eigenvectors of a matrix that was divided by `scale` on both sides."""
+
+    scale: Floats
+    spreads: Floats
+    axes: Floats
+    is_informative: Flags
+
+    @property
+    def rank(self) -> int:
+        return int(self.is_informative.sum())
+
+    def coordinates(self, vector: Floats) -> Floats:
+        return (vector / self.scale) @ self.axes
+
+    def quadratic_form(self, vector: Floats) -> float:
+        """vᵀ M⁻ v"""
+        return float(np.sum(self.coordinates(vector)[self.is_informative] ** 2 / self.spreads[self.is_informative]))
+
+    def root(self) -> Floats:
+        """R with R Rᵀ = M."""
+        return self.scale[:, None] * self.axes * np.sqrt(np.maximum(self.spreads, 0.0))
+
+
+def _scaled(matrix: Floats, is_empty: Flags) -> tuple[Floats, Floats]:
+    scale = np.sqrt(np.where(is_empty, 1.0, matrix.diagonal()))
+    scaled = matrix / scale
+    scaled /= scale[:, None]
+    scaled[is_empty] = scaled[:, is_empty] = 0.0
+    return scale, scaled
+
+
+def principal_axes(matrix: Floats, tolerance: float = SINGULAR) -> Axes:
+    scale, scaled = _scaled(matrix, ~(matrix.diagonal() > 0))
+    spreads, axes = np.linalg.eigh(scaled)
+    return Axes(scale, spreads, axes, spreads > tolerance)
+
+
+def unidentified_parameters(information: Floats, units: Floats, basis: Floats | None) -> Flags:
+    """The parameters that can change together, along `basis`, without changing the implied moments."""
+    reduced = information * units * units[:, None] if basis is None else basis.T @ information @ basis
+    if not len(reduced):
+        return np.zeros(len(units), dtype=bool)
+    # A parameter without any effect has a diagonal entry of rounding error, which must not be scaled up.
+    scale, scaled = _scaled(reduced, ~(reduced.diagonal() > 1e-20 * reduced.diagonal().max()))
+    if not lapack.dpotrf(scaled - SINGULAR / 2 * np.eye(len(scaled)), overwrite_a=True)[1]:  # quicker than the axes
+        return np.zeros(len(units), dtype=bool)
+    found = principal_axes(scaled)
+    flat = found.axes[:, ~found.is_informative]
+    if basis is not None:
+        flat = (basis / units[:, None]) @ (flat / scale[:, None])
+        flat /= np.linalg.norm(flat, axis=0)
+    return (flat**2).sum(axis=1) > 1e-6

@@ -1,0 +1,1 @@
+"""The first stages joined: model and data → parameter table → sample → compiled model."""

@@ -1,0 +1,48 @@
+"""The model, as text or as a DataFrame, and the options → the parameter table."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from lavpy.errors import ModelError, OptionError, warn
+from lavpy.estimators.method import Method
+from lavpy.options.declared import FitOptions
+from lavpy.options.methods import table_defaults
+from lavpy.partable.build import assemble, build_table
+from lavpy.partable.frames import from_frame
+from lavpy.partable.groups import Grouping
+from lavpy.partable.table import ParameterTable
+from lavpy.support.limits import check_size
+from lavpy.syntax.parser import parse, parse_constraints
+
+
+def read_model(
+    model: object,
+    options: FitOptions,
+    method: Method,
+    labels: tuple[str, ...] = ("",),
+    thresholds: Mapping[str, int] | None = None,
+) -> ParameterTable:
+    """The parameter table for the groups with these labels, and ordinal variables with so many thresholds."""
+    if (options["group_equal"] or options["group_label"]) and labels == ("",):
+        raise OptionError("group_equal and group_label need several groups. Name their column with group=.")
+    if options["group_partial"] and not options["group_equal"]:
+        raise OptionError("group_partial exempts parameters from group_equal, which was not given.")
+    defaults = table_defaults(options, method, len(labels), thresholds or {})
+    if isinstance(model, str):
+        table = build_table(
+            parse(model), defaults, Grouping(labels, tuple(options["group_equal"]), tuple(options["group_partial"]))
+        )
+    elif isinstance(model, pd.DataFrame):
+        table = from_frame(model, defaults)
+        if options["group_equal"] or options["effect_coding"] or options["std_lv"]:
+            warn("A parameter table is used as it stands, so group_equal, effect_coding and std_lv do not change it.")
+    else:
+        raise ModelError(f"The model must be text in lavaan's syntax or a parameter table, not {type(model).__name__}.")
+    check_size("free parameters", table.n_free)
+    if options["meanstructure"] is False and table.has_means:
+        raise OptionError("The model has intercepts ('~ 1'), so meanstructure cannot be False.")
+    if options["constraints"]:
+        relations = [*table.definitions, *table.constraints, *parse_constraints(options["constraints"])]
+        table = assemble(table.rows, table.roles, relations)
+    return table

@@ -1,0 +1,104 @@
+"""The model, the data and the options → what an estimator takes."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import pandas as pd
+
+from lavpy.data.cases import select_cases
+from lavpy.data.covariances import by_group, read_moments
+from lavpy.data.design import split_groups
+from lavpy.data.outline import Design, outline_of
+from lavpy.data.sample import in_group
+from lavpy.errors import DataError, ModelError, OptionError
+from lavpy.estimators.method import Method
+from lavpy.estimators.problem import Problem
+from lavpy.files.frames import as_frame, refuse_covariance_matrix
+from lavpy.kinds.choice import sample_of
+from lavpy.kinds.continuous.complete import CompleteGroup
+from lavpy.kinds.group import Sample
+from lavpy.model.compiled import compile_model
+from lavpy.options.compatibility import check_compatibility
+from lavpy.options.declared import FitOptions
+from lavpy.options.methods import choose_method
+from lavpy.partable.cautions import warn_of_surprising_defaults
+from lavpy.partable.names import check_names
+from lavpy.partable.table import ParameterTable
+from lavpy.pipeline.model_table import read_model
+from lavpy.pipeline.ordinal_variables import ordinal_categories
+from lavpy.support.limits import check_size
+
+
+def prepare(model: object, data: pd.DataFrame | None, options: FitOptions, seed: int = 0) -> tuple[Problem, Method]:
+    if (data is None) == (options["sample_cov"] is None):
+        if data is None:
+            raise DataError("No data were given. Pass a DataFrame as data, or sample_cov with sample_nobs.")
+        raise OptionError("Pass either data or sample_cov, not both.")
+    if data is None:
+        table, sample, method = _from_moments(model, options, seed)
+    else:
+        table, sample, method = _from_cases(model, as_frame(data, options["na_values"]), options, seed)
+    warn_of_surprising_defaults(table)
+    compiled = compile_model(table, sample.descriptives, bounds=str(options["bounds"]), std_lv=options["std_lv"])
+    if compiled.constraints is not None:
+        check_compatibility(options, method, bool(sample.design.categories), compiled.constraints)
+    if method.weighs_moments or sample.design.is_fiml:
+        check_size("sample moments for this method", max(group.size for group in sample.groups))
+    return Problem(compiled, sample, method.discrepancy), method
+
+
+def _table_for(
+    model: object, options: FitOptions, method: Method, labels: tuple[str, ...], thresholds: Mapping[str, int]
+) -> ParameterTable:
+    table = read_model(model, options, method, labels, thresholds)
+    if len(table.groups) != len(labels):
+        raise ModelError(f"The parameter table has {len(table.groups)} groups, but the data have {len(labels)}.")
+    return table
+
+
+def _from_cases(
+    model: object, data: pd.DataFrame, options: FitOptions, seed: int
+) -> tuple[ParameterTable, Sample, Method]:
+    refuse_covariance_matrix(data)
+    rows = split_groups(data, options["group"], options["group_label"])
+    categories = ordinal_categories(model, data, options, rows)
+    method = choose_method(options, bool(categories), seed)
+    check_compatibility(options, method, bool(categories))
+    table = _table_for(
+        model, options, method, tuple(rows), {name: len(found) - 1 for name, found in categories.items()}
+    )
+    check_names(table, _column_names(data), "the data")
+    design = Design(
+        options["missing"],
+        options["std_ov"],
+        method.wishart,
+        options["cluster"],
+        options["sampling_weights"],
+        categories,
+    )
+    groups, codings = select_cases(data, table, rows, design)
+    return table, sample_of(groups, design, codings), method
+
+
+def _from_moments(model: object, options: FitOptions, seed: int) -> tuple[ParameterTable, Sample, Method]:
+    method = choose_method(options, bool(options["ordered"]), seed)
+    check_compatibility(options, method, bool(options["ordered"]))
+    inputs = by_group(options["sample_cov"], options["sample_mean"], options["sample_nobs"], options["group_label"])
+    table, groups = _table_for(model, options, method, tuple(inputs), {}), []
+    if any(row.op == "|" for row in table.rows):
+        raise OptionError("Thresholds cannot be combined with sample_cov. Ordinal variables need the individual cases.")
+    if table.has_means and options["sample_mean"] is None:
+        raise DataError("The model has a mean structure, so sample_cov needs sample_mean too.")
+    check_names(table, {name: None for matrix, _, _ in inputs.values() for name in _column_names(matrix)}, "sample_cov")
+    rescale = not method.wishart if options["sample_cov_rescale"] is None else options["sample_cov_rescale"]
+    for number, (label, given) in enumerate(inputs.items()):
+        outline = replace(outline_of(table, number), label=label)
+        with in_group(label):
+            groups.append(
+                CompleteGroup.of_moments(outline, *read_moments(*given, outline.names, rescale), method.wishart)
+            )
+    return table, Sample(tuple(groups), Design(wishart=method.wishart)), method
+
+
+def _column_names(frame: pd.DataFrame) -> dict[str, None]:
+    return dict.fromkeys(map(str, frame.columns.tolist()))

@@ -1,0 +1,1 @@
+"""The objects that users get back, which turn results into pandas objects."""

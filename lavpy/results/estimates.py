@@ -1,0 +1,231 @@
+"""`Estimated`: the tables and reports that need only estimates, their covariance matrix and tests."""
+
+import os
+from collections.abc import Callable, Iterable
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from lavpy.inference.intervals.bootstrap import BOOTSTRAP_INTERVALS
+from lavpy.inference.results import Results
+from lavpy.model.reporting import Scaling
+from lavpy.options.values import choice, flag, probability
+from lavpy.partable.frames import relation_rows, to_frame
+from lavpy.report.overview import overview
+from lavpy.report.summary import Summary, summarize
+from lavpy.report.workbook import save_workbook, workbook_path
+from lavpy.version import __version__
+
+
+class Estimated:
+    """A base of `Fit`. With several groups, a method that describes one returns a dict by group label."""
+
+    _results: Results
+
+    @property
+    def converged(self) -> bool:
+        """Whether the estimator's value was found. If not, the numbers in the tables are not estimates."""
+        return self._results.converged
+
+    @property
+    def admissible(self) -> bool:
+        """Whether the fit converged, is identified, and lies inside the parameter space and off its bounds."""
+        return not any(finding.inadmissible for finding in self._results.findings)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What is wrong or doubtful about the solution, the model or the data. The summary shows these too."""
+        return tuple(finding.message for finding in self._results.findings)
+
+    @property
+    def iterations(self) -> int:
+        """The number of the optimizer's steps."""
+        return self._results.describe().iterations
+
+    def summary(
+        self, *, fit_measures: bool = False, standardized: bool = False, rsquare: bool = False, ci: bool = False
+    ) -> Summary:
+        """The results in lavaan's layout. Print the returned object.
+
+        Parameters
+        ----------
+        fit_measures : bool
+            Add the baseline model's test, the fit indices and the information criteria.
+        standardized : bool
+            Add the columns Std.lv and Std.all.
+        rsquare : bool
+            Add the explained share of each endogenous variable's variance.
+        ci : bool
+            Add 95% confidence intervals.
+        """
+        return summarize(
+            self._results,
+            measures=flag("fit_measures", fit_measures),
+            standardized=flag("standardized", standardized),
+            rsquare=flag("rsquare", rsquare),
+            ci=flag("ci", ci),
+        )
+
+    def parameter_table(self) -> pd.DataFrame:
+        """Every parameter with its status, bounds, start value, estimate and standard error.
+
+        The table can be edited and passed to `sem` in place of the model text.
+        """
+        results, frame = self._results, to_frame(self._results.table)
+        columns = results.limits() | {"est": results.values(), "se": results.standard_errors()}
+        blanks = {"lower": -np.inf, "upper": np.inf}
+        return frame.assign(
+            **{
+                name: np.append(v, np.full(len(frame) - len(v), blanks.get(name, np.nan)))
+                for name, v in columns.items()
+            }
+        )
+
+    def parameter_estimates(
+        self, *, standardized: bool = False, level: float = 0.95, boot_ci_type: str | None = None
+    ) -> pd.DataFrame:
+        """Estimates with standard errors, tests and confidence intervals.
+
+        Parameters
+        ----------
+        standardized : bool
+            Add `std_lv` (latent variables scaled to variance 1) and `std_all` (all variables).
+        level : float
+            The intervals' confidence level.
+        boot_ci_type : str, optional
+            With bootstrap standard errors: "perc" (the default), "norm" (the default of the bootstrap correction),
+            "basic", "stud", "bca" or "bca.simple".
+        """
+        columns = self._keys("label") | self._estimates("raw", level, boot_ci_type)
+        if flag("standardized", standardized):
+            columns |= {"std_lv": self._results.values("std.lv"), "std_all": self._results.values("std.all")}
+        return pd.DataFrame(columns, copy=False)
+
+    def standardized_solution(
+        self, *, type: str = "std.all", level: float = 0.95, boot_ci_type: str | None = None
+    ) -> pd.DataFrame:
+        """Standardized estimates with their own standard errors and intervals.
+
+        Parameters
+        ----------
+        type : {"std.all", "std.lv", "std.nox"}
+            Which variables are scaled to variance 1: all, the latent ones, or all but the fixed covariates.
+        level : float
+            The intervals' confidence level.
+        boot_ci_type : str, optional
+            As for `parameter_estimates`.
+        """
+        scaling = cast(Scaling, choice("type", type, ("std.all", "std.lv", "std.nox")))
+        columns = self._estimates(scaling, level, boot_ci_type)
+        return pd.DataFrame(self._keys() | {"est_std": columns.pop("est")} | columns)
+
+    def fit_measures(self, names: str | Iterable[str] | None = None) -> "pd.Series[float]":
+        """The test statistic and fit indices. One that is undefined, or blind to what the model restricts, is NaN.
+
+        Parameters
+        ----------
+        names : str or list, optional
+            The measures to give, under lavaan's names; by default all.
+        """
+        measures = self._results.measures()
+        if names is None or (isinstance(names, str) and names == "all"):
+            return pd.Series(measures)
+        wanted = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+        chosen = [choice("A fit measure", str(name).replace(".", "_"), measures) for name in wanted]
+        return pd.Series({name: measures[name] for name in chosen}, dtype=float)
+
+    def coef(self) -> "pd.Series[float]":
+        """The free parameters, named by label or as in "f=~x2". Rows that share a label appear once."""
+        return pd.Series(self._results.theta, index=self._parameter_names, copy=True)
+
+    def vcov(self) -> pd.DataFrame:
+        """The covariance matrix of `coef()`."""
+        return pd.DataFrame(self._results.vcov, self._parameter_names, self._parameter_names, copy=True)
+
+    def rsquare(self) -> Any:
+        """The explained share of each endogenous variable's variance, as a Series."""
+        return self._by_block(lambda block: pd.Series(self._results.r_squared(block), dtype=float))
+
+    def to_excel(self, path: str | os.PathLike[str]) -> None:
+        """Save the results as a workbook in which all text, such as "=~", stays text (extra `excel`).
+
+        Its sheets hold the estimates, the standardized solution, the fit measures, R-squared, the parameter table,
+        and the fit's status with its warnings.
+
+        Parameters
+        ----------
+        path : str or path
+            A file that ends in .xlsx. One that exists is replaced.
+        """
+        target = workbook_path(path)
+        save_workbook(sheets_of(self), target)
+
+    @property
+    def _parameter_names(self) -> list[str]:
+        return [row.label or row.name for row in self._results.table.free_rows()]
+
+    def _estimates(self, scaling: Scaling, level: object, kind: object) -> dict[str, Any]:
+        aliases = {"normal": "norm", "percentile": "perc", "studentized": "stud"}
+        kind = None if kind is None else choice("boot_ci_type", kind, BOOTSTRAP_INTERVALS, aliases)
+        return self._results.estimates(scaling, probability("level", level), kind)._asdict()
+
+    def _by_group(self, of_group: Callable[[int], Any]) -> Any:
+        labels = self._results.group_labels
+        return of_group(0) if len(labels) == 1 else {label: of_group(i) for i, label in enumerate(labels)}
+
+    def _by_block(self, of_block: Callable[[int], Any]) -> Any:
+        """Each group has one block so far."""
+        return self._by_group(lambda group: of_block(self._results.table.groups[group][0].number))
+
+    def _keys(self, *more: str) -> dict[str, Any]:
+        table = self._results.table
+        rows = [*table.rows, *relation_rows(table.definitions)]
+        return {column: [getattr(row, column) for row in rows] for column in ("lhs", "op", "rhs", "group", *more)}
+
+    def _overview(self) -> Summary:
+        return Summary(list(overview(self._results, self._results.describe())))
+
+    def __repr__(self) -> str:
+        return str(self._overview())
+
+    def _repr_html_(self) -> str:
+        return self._overview().to_html()
+
+
+def results_of(fit: Estimated) -> Results:
+    """The inside of a fit, for the package's functions that take fits."""
+    return fit._results
+
+
+def with_group_labels(fit: Estimated, table: pd.DataFrame) -> pd.DataFrame:
+    """With several groups, their labels follow their numbers."""
+    labels = ["", *fit._results.group_labels]
+    if len(labels) > 2:
+        table.insert(list(table).index("group") + 1, "group_label", [labels[number] for number in table["group"]])
+    return table
+
+
+def sheets_of(fit: Estimated) -> dict[str, pd.DataFrame]:
+    """The tables of a fit's workbook."""
+    results = fit._results
+    blocks, description = results.table.blocks, results.describe()
+    shares = [(name, b.group, share) for b in blocks for name, share in results.r_squared(b.number).items()]
+    status = [
+        ("lavpy", __version__),
+        *description.estimation,
+        *description.uncertainty,
+        ("converged", fit.converged),
+        ("admissible", fit.admissible),
+        *(("warning", message) for message in fit.warnings),
+    ]
+    sheets = {
+        "Estimates": with_group_labels(fit, fit.parameter_estimates(standardized=True)),
+        "Standardized": with_group_labels(fit, fit.standardized_solution()),
+        "Fit measures": fit.fit_measures().rename_axis("measure").reset_index(name="value"),
+        "R-squared": with_group_labels(fit, pd.DataFrame(shares, columns=["variable", "group", "rsquare"])),
+        "Parameter table": fit.parameter_table(),
+        "Status": pd.DataFrame(status, columns=["item", "value"]),
+    }
+    # Whoever opens the workbook must see first that its numbers are not estimates.
+    return sheets if fit.converged else {"Status": sheets["Status"]} | sheets

@@ -1,0 +1,97 @@
+"""`Fit`: how a model is fitted, fitted again and stored. Its bases hold the results."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Unpack
+
+import pandas as pd
+
+from lavpy.errors import noting_warnings, quietly, warn
+from lavpy.estimators.method import estimate
+from lavpy.inference.diagnostics import diagnose
+from lavpy.inference.results import Finding
+from lavpy.inference.single_results import SingleResults
+from lavpy.inference.solution import Solution
+from lavpy.options.declared import FitOptions
+from lavpy.options.documentation import shows_options
+from lavpy.options.resolve import defaults_of, resolve_options
+from lavpy.pipeline.copies import detached
+from lavpy.pipeline.problems import prepare
+from lavpy.pipeline.request import Request, make_request
+from lavpy.results.diagrams import Drawable
+from lavpy.results.follow_ups import Examinable
+from lavpy.storage.fits import REFITTED, StoredFit, to_state
+from lavpy.storage.old_pickles import end_loading
+from lavpy.storage.pickling import Stored
+from lavpy.support.process import set_up_for_fitting
+
+
+def fit_model(
+    function: str, model: Any, data: object, given: Mapping[str, Any], file_warnings: tuple[str, ...] = ()
+) -> "Fit":
+    """Fit a model with the defaults of `function`. `file_warnings` are those from reading `data`."""
+    options = resolve_options(function, given := detached(dict(given)))
+    request = make_request(function, model, data, given)
+    fit = Fit(replace(request, file_warnings=file_warnings) if file_warnings else request, options)
+    if given.get("bootstrap") and not fit._solution.method.uses_bootstrap:
+        warn("bootstrap only sets the number of draws. To use the bootstrap, also pass se='bootstrap'.")
+    return fit
+
+
+class Fit(Stored, Examinable, Drawable):
+    """A fitted model, as `sem`, `cfa`, `growth` and `lavaan` return it. It never changes, and can be pickled."""
+
+    @set_up_for_fitting()
+    def __init__(self, request: Request, options: FitOptions, stored: StoredFit | None = None) -> None:
+        with noting_warnings() as notes:
+            problem, method = prepare(request.model, request.data, options, request.seed)
+        found = stored.estimate_for(problem, method) if stored else estimate(problem, method)
+        self._request, self._solution = request, Solution(problem, found, method)
+        findings = diagnose(self._solution)
+        for finding in findings:
+            warn(finding.message)
+        issued = (Finding(note, inadmissible=False) for note in (*request.file_warnings, *notes))
+        self._results = SingleResults(self._solution, (*findings, *issued))
+
+    @shows_options(FitOptions, dict.fromkeys(defaults_of("sem"), ...))
+    def update(
+        self, model: str | pd.DataFrame | None = None, data: object = None, **options: Unpack[FitOptions]
+    ) -> "Fit":
+        """Fit again, keeping whatever is not given.
+
+        Parameters
+        ----------
+        model : str or DataFrame, optional
+            Another model.
+        data : optional
+            Other data.
+
+        Notes
+        -----
+        The keyword arguments are the options of `sem`. None restores an option's default.
+        """
+        old = self._request
+        model, cases = old.model if model is None else model, old.data if data is None else data
+        return fit_model(old.function, model, cases, old.options | options, old.file_warnings if data is None else ())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return to_state(self._request, self._solution.problem, self._solution.estimate)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        end_loading(id(self))
+        stored = StoredFit.from_state(state)
+        with quietly():
+            Fit.__init__(self, stored.request, resolve_options(stored.request.function, stored.request.options), stored)
+        if stored.names is None and REFITTED in self._solution.estimate.caveats:
+            warn(REFITTED)
+
+    def __copy__(self) -> "Fit":
+        return self  # it never changes, and a copy made by pickling would lose a penalty function
+
+    def __deepcopy__(self, memo: object) -> "Fit":
+        return self
+
+
+def solution_of(fit: Fit) -> Solution:
+    """The inside of a fit, for the package's functions that take fits."""
+    return fit._solution

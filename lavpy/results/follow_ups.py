@@ -1,0 +1,198 @@
+"""`Examinable`: what can be asked of one solution and its data, beyond the estimates."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lavpy.errors import DataError, LavpyError, ModelError, OptionError
+from lavpy.files.frames import as_frame
+from lavpy.inference.intervals.monte_carlo import monte_carlo_limits
+from lavpy.inference.model_tests.score_tests import additions_test, equalities_test
+from lavpy.inference.model_tests.wald import wald_test
+from lavpy.inference.reliability import reliability
+from lavpy.inference.residuals import residuals
+from lavpy.inference.solution import Solution
+from lavpy.model.reporting import Scaling
+from lavpy.numerics.casewise import casewise_scores
+from lavpy.options.values import choice, flag, probability, text, whole_number
+from lavpy.partable.additions import rows_to_add
+from lavpy.pipeline.new_cases import new_cases
+from lavpy.pipeline.request import Request
+from lavpy.results import tables
+from lavpy.results.estimates import Estimated
+from lavpy.results.hypothesis import Test, as_test
+from lavpy.syntax.parser import parse_constraints
+
+
+class Examinable(Estimated):
+    """A base of `Fit`."""
+
+    _request: Request
+    _solution: Solution
+
+    def refits(self) -> pd.DataFrame:
+        """The free parameters in each bootstrap or jackknife resample. A failed refit is a row of NaN."""
+        refits = self._solution.estimate.refits
+        if refits is None:
+            raise OptionError("This fit has no refits. They come with the bootstrap or jackknife as estimator or se.")
+        return pd.DataFrame(refits.thetas, columns=self._parameter_names, copy=True)
+
+    def fitted(self) -> dict[str, Any]:
+        """The implied covariance matrix under "cov" and, with a mean structure, the implied means under "mean".
+
+        Ordinal data add thresholds ("th") and any covariates' "slopes", and the rest is then given the covariates.
+        With several groups, this method and the others that describe one group return a dict by group label.
+        """
+        return self._by_group(lambda group: tables.as_pandas(self._solution.group_fits[group].tables))
+
+    def residuals(self, type: str = "raw") -> dict[str, Any]:
+        """Sample minus implied moments, laid out like `fitted()`.
+
+        Parameters
+        ----------
+        type : str
+            "raw", "cor.bollen" (or "cor": each as correlations), "cor.bentler" (both divided by the sample's standard
+            deviations), "normalized" (divided by the sample moments' standard errors) or "standardized" (divided by
+            the residuals' own).
+        """
+        kinds = ("raw", "cor.bollen", "cor.bentler", "normalized", "standardized")
+        kind = choice("type", type, kinds, {"cor": "cor.bollen"})
+        return self._by_group(lambda group: tables.as_pandas(residuals(self._solution, group, kind)))
+
+    def matrices(self) -> dict[str, Any]:
+        """The estimates in lavaan's matrices: lambda, theta, psi and, where the model has them, beta, nu and alpha."""
+        return self._by_block(lambda block: tables.matrices(self._solution, block))
+
+    def reliability(self) -> Any:
+        """Composite reliability (`omega`) and average variance extracted (`ave`), a row for each first-order factor.
+
+        With ordinal indicators these describe the latent responses, and overstate the reliability of a sum score.
+        """
+        return self._by_block(
+            lambda block: pd.DataFrame.from_dict(reliability(self._solution, block), "index", columns=["omega", "ave"])
+        )
+
+    def missing_patterns(self) -> Any:
+        """Which variables the used cases show: a row of flags for each pattern, indexed by its number of cases."""
+        return self._by_group(lambda group: tables.missing_patterns(self._solution.problem.sample.groups[group]))
+
+    def coverage(self) -> Any:
+        """The share of the used cases that show each pair of variables."""
+        return self._by_group(lambda group: tables.coverage_table(self._solution.problem.sample.groups[group]))
+
+    def modindices(
+        self, *, sort: bool = False, minimum_value: float = 0.0, maximum_number: int | None = None
+    ) -> pd.DataFrame:
+        """Modification indices (`mi`) and expected parameter changes, raw (`epc`) and standardized.
+
+        Parameters
+        ----------
+        sort : bool
+            Put the largest first.
+        minimum_value : float
+            Leave out smaller indices.
+        maximum_number : int, optional
+            Keep only so many rows.
+        """
+        table = tables.modification_table(self._valid_solution("modification indices"))
+        if not isinstance(minimum_value, Real):
+            raise OptionError(f"minimum_value must be a number, not {minimum_value!r}.")
+        table = table.sort_values("mi", ascending=False, kind="stable") if flag("sort", sort) else table
+        most = None if maximum_number is None else whole_number("maximum_number", maximum_number, 0)
+        return table[table.mi >= minimum_value].iloc[:most]
+
+    def wald_test(self, constraints: str) -> Test:
+        """Test equalities among labelled parameters.
+
+        Parameters
+        ----------
+        constraints : str
+            The equalities, such as "a == b; c == 0".
+        """
+        return as_test(
+            wald_test(self._valid_solution("Wald test"), parse_constraints(text("constraints", constraints)))
+        )
+
+    def score_test(self, add: str | None = None) -> Test:
+        """Test releasing the model's equalities, jointly and in `each` one by one. As in lavaan, it is not scaled.
+
+        Parameters
+        ----------
+        add : str, optional
+            Test freeing these parameters instead, such as "x1 ~~ x2; f =~ x3".
+        """
+        solution = self._valid_solution("score test")
+        if add is not None:
+            return as_test(*additions_test(solution, rows_to_add(solution.model.table, text("add", add))))
+        joint, each = equalities_test(solution)
+        if not each:
+            raise ModelError("The model has no equality constraints to release. Name parameters to free with add=.")
+        return as_test(joint, each)
+
+    def monte_carlo(
+        self, *, level: float = 0.95, draws: int = 20_000, seed: int | None = None, standardized: bool = False
+    ) -> pd.DataFrame:
+        """Monte Carlo confidence intervals for the defined parameters, which allow for their skewness.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+        draws : int
+            How many parameter vectors to draw.
+        seed : int, optional
+            The same seed gives the same intervals.
+        standardized : bool
+            Compute the definitions from standardized estimates.
+        """
+        solution, table = self._valid_solution("intervals"), self._solution.model.table
+        if not table.definitions:
+            raise ModelError("The model defines no parameter. Add one, as in 'indirect := a*b'.")
+        scaling: Scaling = "std.all" if flag("standardized", standardized) else "raw"
+        seed = None if seed is None else whole_number("seed", seed, 0)
+        lower, upper = monte_carlo_limits(
+            solution, scaling, probability("level", level), whole_number("draws", draws, 2), seed
+        )
+        columns = {"est": solution.values(scaling)[len(table.rows) :], "ci_lower": lower, "ci_upper": upper}
+        return pd.DataFrame(columns, [str(definition.lhs) for definition in table.definitions])
+
+    def predict(self, newdata: object = None, method: str = "regression") -> pd.DataFrame:
+        """Factor scores under the data's index, each case's from the variables that it shows.
+
+        Parameters
+        ----------
+        newdata : DataFrame, dict or path, optional
+            The cases to score; by default those used in the fit.
+        method : {"regression", "Bartlett"}
+            Bartlett scores are unbiased for each case; regression scores have the smaller error.
+        """
+        options = self._request.options
+        data = self._request.data if newdata is None else as_frame(newdata, options.get("na_values"))
+        if data is None:
+            raise DataError("This model was fitted to sample_cov, so pass the cases to score as newdata.")
+        method = choice("method", method, ("regression", "Bartlett"), {"ebm": "regression", "ml": "Bartlett"})
+        solution = self._valid_solution("factor scores")
+        sample = solution.problem.sample
+        own = ((group.cases.positions, group.with_missing_values()) for group in sample.groups if group.cases)
+        cases = own if newdata is None else new_cases(data, options.get("group"), solution.model.table, sample)
+        return tables.predictions(solution, cases, data.index, method)
+
+    def scores(self) -> pd.DataFrame:
+        """The gradient of each used case's log-likelihood at the estimates, under the data's index."""
+        data, problem = self._request.data, self._solution.problem
+        if data is None:
+            raise DataError("Casewise scores need the individual cases, but this model was fitted to sample_cov.")
+        if not problem.discrepancy.is_likelihood:
+            raise OptionError(f"Casewise scores need a likelihood, which estimator='{problem.discrepancy.name}' lacks.")
+        positions = np.concatenate([group.cases.positions for group in problem.sample.groups if group.cases])
+        order = np.argsort(positions)
+        scores = casewise_scores(self._solution.likelihood)
+        return pd.DataFrame(scores[order], data.index[positions[order]], self._parameter_names)
+
+    def _valid_solution(self, wanted: str) -> Solution:
+        solution = self._solution
+        if not self.converged or not solution.has_likelihood or solution.unidentified.any():
+            raise LavpyError(f"This fit has no {wanted}. {self.warnings[0]}")
+        return solution

@@ -1,0 +1,13 @@
+"""The module names that pickles hold. They stay as released, wherever the classes move."""
+
+import sys
+
+from lavpy.results.comparison import Comparison
+from lavpy.results.fit import Fit
+from lavpy.results.study import Study
+
+
+def keep_pickled_names() -> None:
+    for name, kind in (("lavpy.fit", Fit), ("lavpy.study_table", Study), ("lavpy.comparison", Comparison)):
+        sys.modules[name] = sys.modules[kind.__module__]
+        kind.__module__ = name

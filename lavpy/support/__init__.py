@@ -1,0 +1,1 @@
+"""What every stage may use: array types, size limits, optional imports, and the state of the process."""
