@@ -3,6 +3,22 @@ theme: readthedocs
 validation:
   omitted_files: warn
   anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_options: { warn_unknown_params: false, warn_missing_types: false }
+            extensions: [docs/runtime_docstrings.py]
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_bases: false
+            show_source: false
+            filters: ["!^_"]
+exclude_docs: "*.py"
 nav:
   - index.md
   - from-lavaan.md
@@ -18,6 +34,7 @@ nav:
   - paper-results.md
   - command-line.md
   - storage.md
+  - limits.md
   - api.md
   - speed.md
   - architecture.md

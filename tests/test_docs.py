@@ -1,11 +1,19 @@
 """The manual's examples run and print what it shows, and the example scripts run."""
 
 import doctest
+import inspect
 import re
 import runpy
 from pathlib import Path
 
 import pytest
+
+import lavpy
+from lavpy.options.declared import OPTIONS
+from lavpy.report.summary import Summary
+from lavpy.results.comparison import Comparison
+from lavpy.results.study import Study
+from tests import manual
 
 ROOT = Path(__file__).parents[1]
 PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if ">>>" in page.read_text("utf-8")]
@@ -27,3 +35,23 @@ def test_page(page):
 def test_script(script, capsys):
     runpy.run_path(str(ROOT / "examples" / script))
     assert "ended normally" in capsys.readouterr().out
+
+
+def test_the_tables_of_options_are_current():
+    assert manual.PAGE.read_text("utf-8") == manual.current_page(), "run python -m tests.manual"
+
+
+def public_functions():
+    yield from (found for name in lavpy.__all__ if inspect.isfunction(found := getattr(lavpy, name)))
+    for kind in (lavpy.Fit, Study, Comparison, Summary):
+        methods = inspect.getmembers(kind, inspect.isfunction)
+        yield from (f for name, f in methods if not name.startswith("_") and f.__module__.startswith("lavpy"))
+
+
+@pytest.mark.parametrize("function", list(public_functions()), ids=lambda function: function.__qualname__)
+def test_the_reference_describes_every_argument(function):
+    text = inspect.getdoc(function)
+    described = {name for line in re.findall(r"^\*?(\w[\w, ]*?)(?: : .*)?$", text, re.M) for name in line.split(", ")}
+    assert set(inspect.signature(function).parameters) - {"self", *OPTIONS} <= described
+    owner = function.__qualname__.rpartition(".")[0]
+    assert owner or f"::: lavpy.{function.__name__}\n" in (ROOT / "docs" / "api.md").read_text("utf-8")
