@@ -30,6 +30,7 @@ nav:
   - missing-data.md
   - ordinal-data.md
   - after-the-fit.md
+  - diagrams.md
   - simulation.md
   - paper-results.md
   - command-line.md
