@@ -170,7 +170,9 @@ def invariance(model: str, data: object, *, group: str, **options: Unpack[Invari
             if solution_of(fit).n_parameters < solution_of([*fits.values()][-1]).n_parameters:
                 fits[step] = fit
     table = anova(*fits.values(), names=list(fits))
-    measures = pd.DataFrame({step: fit.fit_measures() for step, fit in fits.items()}).T.dropna(axis="columns")
+    measures = pd.DataFrame({step: fit.fit_measures() for step, fit in fits.items()}).T.dropna(
+        axis="columns", how="all"
+    )
     # The robust indices of ordinal data look at the correlations alone, and would miss unequal thresholds.
     kinds = ("_scaled", "") if is_ordinal else ("_robust", "_scaled", "")
     wanted = (

@@ -1,9 +1,12 @@
 """All fit measures of a solution, under lavaan's names."""
 
 import math
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
+from lavpy.errors import LavpyError
 from lavpy.inference.measures import indices
 from lavpy.inference.measures.baseline import fit_baseline
 from lavpy.inference.measures.indices import Misfit, suffixed
@@ -12,28 +15,39 @@ from lavpy.inference.model_tests.bollen_stine import bollen_stine
 from lavpy.inference.model_tests.chi_square import model_based_browne_test, reference_test, standard_test
 from lavpy.inference.model_tests.scaled import scaled_test
 from lavpy.inference.residuals import residuals, root_mean_square
-from lavpy.inference.results import ChiSquare, Measures
+from lavpy.inference.results import ChiSquare, Measures, ScaledTest
 from lavpy.inference.solution import Solution, remembered
+
+_NO_TEST, _NO_MISFIT = ScaledTest(math.nan, math.nan), Misfit(math.nan, math.nan)
+Result = TypeVar("Result")
+
+
+def _attempt(compute: Callable[[Solution], Result], solution: Solution | None, otherwise: Result) -> Result:
+    """An ingredient that cannot be computed leaves only its own indices undefined."""
+    try:
+        return otherwise if solution is None else compute(solution)
+    except (ArithmeticError, np.linalg.LinAlgError, LavpyError):
+        return otherwise
 
 
 @remembered
 @np.errstate(all="ignore")
 def fit_measures(solution: Solution) -> Measures:
     """If the fit failed, the measures that depend on the estimates are NaN."""
-    baseline = fit_baseline(solution)
-    test, base_test, n = reference_test(solution), reference_test(baseline), solution.problem.sample.count
+    sample, is_likelihood = solution.problem.sample, solution.problem.discrepancy.is_likelihood
+    baseline, n = _attempt(fit_baseline, solution, None), sample.count
+    test, base_test = reference_test(solution), _attempt(reference_test, baseline, _NO_TEST)
     misfit, base_misfit = Misfit(test.stat, test.df), Misfit(base_test.stat, base_test.df)
     measures = {
         "npar": solution.n_parameters,
-        "fmin": standard_test(solution).stat
-        / (2 * n if solution.problem.discrepancy.is_likelihood else 2 * solution.problem.sample.n),
+        "fmin": standard_test(solution).stat / (2 * (n if is_likelihood else sample.n)),
         **_of_test(test),
         **{f"baseline_{name}": value for name, value in _of_test(base_test).items()},
         **indices.comparative(misfit, base_misfit),
         **indices.normed(misfit, base_misfit),
-        **(_information_criteria(solution) if solution.problem.discrepancy.is_likelihood else {}),
-        "ntotal": solution.problem.sample.n,
-        **indices.rmsea(misfit, n, len(solution.problem.sample.groups)),
+        **(_information_criteria(solution) if is_likelihood else {}),
+        "ntotal": sample.n,
+        **indices.rmsea(misfit, n, len(sample.groups)),
         **_of_residuals(solution),
         **_goodness_of_fit(solution, misfit, n),
         "cn_05": indices.critical_n(misfit, n, 0.05),
@@ -49,10 +63,8 @@ def fit_measures(solution: Solution) -> Measures:
         measures |= _scaled(solution, baseline)
     if has_robust_indices(solution):
         measures |= _robust(solution, baseline)
-    is_valid, always = (
-        solution.estimate.converged and solution.has_likelihood,
-        ("npar", "df", "baseline", "unrestricted", "ntotal"),
-    )
+    is_valid = solution.estimate.converged and solution.has_likelihood
+    always = ("npar", "df", "baseline", "unrestricted", "ntotal")
     return {
         name: float(v) if (is_valid or name.startswith(always)) and np.isfinite(v) else math.nan
         for name, v in measures.items()
@@ -69,19 +81,21 @@ def _of_residuals(solution: Solution) -> Measures:
         found = [residuals(solution, number, scaling) for number in range(len(sample.groups))]
         for suffix in ("", "_nomean"):
             measures[name + suffix] = root_mean_square(sample, found, variances=name != "crmr", means=not suffix)
-    return {"srmr": measures["srmr_bentler" if sample.kind.srmr_counts_means else "srmr_bentler_nomean"], **measures}
+    srmr = measures["srmr_bentler" if sample.kind.srmr_counts_means else "srmr_bentler_nomean"]
+    is_blind = srmr < 1e-6 and any(fit.group.hides_misfit(fit.tables) for fit in solution.group_fits)
+    return {"srmr": math.nan if is_blind else srmr, **measures}
 
 
 def _goodness_of_fit(solution: Solution, misfit: Misfit, n: float) -> Measures:
     """With complete continuous data the GFI puts Browne's normal-theory statistic in the place of `misfit`'s."""
     if solution.problem.sample.kind.has_residual_test:
-        misfit = misfit._replace(stat=model_based_browne_test(solution).stat)
+        misfit = misfit._replace(stat=_attempt(model_based_browne_test, solution, _NO_TEST).stat)
     return indices.goodness_of_fit(misfit, n * solution.problem.sample.groups[0].n_variables)
 
 
-def _scaled(solution: Solution, baseline: Solution) -> Measures:
+def _scaled(solution: Solution, baseline: Solution | None) -> Measures:
     """The usual formulas, applied to the scaled statistics."""
-    test, base_test = scaled_test(solution), scaled_test(baseline)
+    test, base_test = (_attempt(scaled_test, fitted, _NO_TEST) for fitted in (solution, baseline))
     misfit, base_misfit = Misfit(test.stat, test.df), Misfit(base_test.stat, base_test.df)
     # lavaan's scaled RMSEA refers the standard statistic to tr(UΓ) degrees of freedom, unless the test is shifted.
     shifted = solution.method.test == "scaled.shifted" or not test.df
@@ -103,10 +117,10 @@ def _scaled(solution: Solution, baseline: Solution) -> Measures:
     return measures
 
 
-def _robust(solution: Solution, baseline: Solution) -> Measures:
+def _robust(solution: Solution, baseline: Solution | None) -> Measures:
     sample = solution.problem.sample
     n = sample.count if sample.kind.has_normal_theory else sample.n
-    misfit, base_misfit = robust_misfit(solution), robust_misfit(baseline)
+    misfit, base_misfit = (_attempt(robust_misfit, fitted, _NO_MISFIT) for fitted in (solution, baseline))
     measures = indices.comparative(misfit, base_misfit) | indices.rmsea(misfit, n, len(solution.problem.sample.groups))
     return suffixed(measures | _goodness_of_fit(solution, misfit, n), "robust")
 

@@ -28,13 +28,15 @@ class Misfit(NamedTuple):
 
     @property
     def pivot_scaling(self) -> float:
-        return self.shifted[0] if self.shifted else self.scaling
+        """NaN unless it is positive."""
+        scaling = self.shifted[0] if self.shifted else self.scaling
+        return scaling if scaling > 0 else math.nan
 
 
 def comparative(model: Misfit, baseline: Misfit) -> Measures:
     excess, base_excess = np.float64(model.excess), np.float64(baseline.excess)
     worst = np.max([excess, base_excess, 0.0])
-    tli = 1.0 if model.df == 0 else 1 - excess * baseline.df / (base_excess * model.df)
+    tli = 1.0 if model.df == 0 and not math.isnan(excess) else 1 - excess * baseline.df / (base_excess * model.df)
     cfi = 1.0 if worst < 1e-8 else 1 - np.maximum(excess, 0.0) / worst
     return {"cfi": cfi, "tli": tli, "nnfi": tli, "rni": 1 - excess / base_excess}
 
@@ -50,6 +52,8 @@ def _noncentrality(misfit: Misfit) -> tuple[float, float, float]:
     """The estimate of the noncentrality parameter, and its 90% confidence limits."""
     if not misfit.df > 0 or math.isnan(misfit.excess):
         return (0.0, 0.0, 0.0) if misfit.df == 0 else (math.nan, math.nan, math.nan)
+    if math.isnan(misfit.pivot):
+        return max(misfit.excess, 0.0), math.nan, math.nan
     central = scipy.special.chdtr(misfit.df, misfit.pivot)
     lower, upper = (scipy.special.chndtrinc(misfit.pivot, misfit.df, p) if central > p else 0.0 for p in (0.95, 0.05))
     return max(misfit.excess, 0.0), misfit.pivot_scaling * lower, misfit.pivot_scaling * upper

@@ -21,6 +21,8 @@ def has_robust_indices(solution: Solution) -> bool:
 def robust_misfit(solution: Solution) -> Misfit:
     """The statistic's mean is tr(Uᵀ W U Γ) with U = I − Δ V Δᵀ W₀, where W₀ are the weights of the estimator."""
     test, fits = standard_test(solution), solution.group_fits
+    if any(fit.group.hides_misfit(fit.tables) for fit in fits):
+        return Misfit(np.nan, test.df)
     misfits = [misfit for fit in fits if (misfit := fit.group.normal_misfit(fit.tables))]
     if not misfits:
         scaled = scaled_test(solution)

@@ -23,8 +23,9 @@ def corrected(test: ChiSquare, kind: str, trace: float, square_trace: float, sha
     if not test.df > 0:
         return ScaledTest(test.stat, test.df, test.by_group)
     df, scaling, shift = test.df, trace / test.df if trace > 0 else math.nan, 0.0
+    square_trace = square_trace if trace > 0 and square_trace > 0 else math.nan
     if kind == "mean.var.adjusted":
-        df, scaling = trace**2 / square_trace, square_trace / trace
+        df, scaling = trace**2 / square_trace, square_trace / trace if trace else math.nan
     elif kind == "scaled.shifted":
         scaling = float(np.sqrt(square_trace / df))
         shift = df - trace / scaling

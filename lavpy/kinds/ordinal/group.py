@@ -139,6 +139,11 @@ class OrdinalGroup(Group):
         others += [residuals[name].values.ravel() for name in ("th", "slopes") if name in residuals]
         return np.concatenate([cov[np.triu_indices(len(cov), int(not variances))], *others * means])
 
+    def hides_misfit(self, fitted: MomentTables) -> bool:
+        """Thresholds, means and slopes that the model leaves free are met exactly."""
+        gaps = self.residuals(fitted, "cor.bentler")
+        return any(np.abs(table.values).max(initial=0.0) > 1e-5 for name, table in gaps.items() if name != "cov")
+
     def factor_scores(self, model: Model, block: int, theta: Floats, values: Floats, method: str) -> Floats:
         if method == "Bartlett":
             raise NotSupportedError(
