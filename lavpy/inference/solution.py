@@ -157,7 +157,7 @@ class Solution:
             # A function of corrected estimates is biased again, so it gets its own correction.
             origin = reported_values(self.model, refits.origin[None])[0]
             values[defined] = refits.correct(origin, self.resampled_values(scaling))[defined]
-        return values
+        return np.where(np.isfinite(values), values, np.nan)  # as where there is no variance to divide by
 
     def resampled_values(self, scaling: Scaling) -> Floats:
         """`values` in each successful refit, NaN where they are not finite."""
@@ -181,7 +181,7 @@ class Solution:
             se = delta_method(reported, self.vcov, self.model.units, scaling != "raw", self.basis is not None)
         if scaling == "raw":  # as in lavaan
             se[np.flatnonzero([row.derived for row in table.rows])] = 0.0
-        return se
+        return np.where(np.isnan(self.values(scaling)) | np.isinf(se), np.nan, se)
 
 
 Result = TypeVar("Result")

@@ -6,7 +6,7 @@ import pytest
 
 import lavpy
 from lavpy.inference.measures import fit_measures
-from tests.models import THREE_FACTORS
+from tests.models import THREE_FACTORS, quietly
 
 
 def responses(seed, n):
@@ -50,3 +50,10 @@ def test_a_failing_baseline_leaves_the_other_indices(hs, monkeypatch):
     assert list(found.index) == list(whole.index)
     assert found[["cfi", "cfi_robust"]].isna().all()
     assert found[["rmsea_robust", "aic"]].equals(whole[["rmsea_robust", "aic"]])
+
+
+def test_a_value_without_a_variance_to_divide_by_is_not_infinite(hs):
+    model = "i =~ 1*x4 + 1*x5 + 1*x6; s =~ 0*x4 + 1*x5 + 2*x6; s ~~ 0*s + 0*i; s ~ m*1; ratio := 1/(m - m)"
+    table = quietly(lavpy.growth, model, hs).standardized_solution().set_index(["lhs", "op"]).drop(columns="rhs")
+    assert table.loc[[("s", "~1"), ("ratio", ":=")], "est_std":].isna().all(axis=None)
+    assert not np.isinf(table).any(axis=None)
