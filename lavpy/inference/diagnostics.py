@@ -12,7 +12,6 @@ from lavpy.inference.results import Finding
 from lavpy.inference.solution import Solution
 from lavpy.model.markers import weak_markers
 from lavpy.numerics.constrained import violated
-from lavpy.numerics.linalg import invert_within
 
 _FEW_CLUSTERS = 10
 
@@ -162,9 +161,6 @@ def _standard_errors(solution: Solution) -> Iterator[Finding]:
     if not solution.has_standard_errors:
         return
     missing = ~(solution.vcov.diagonal() >= 0)
-    uses_hessian = (
-        method.information == "observed" and method.se in ("standard", "robust.huber.white") and not method.is_maximum
-    )
     if missing.any():
         other = "Simplify the model." if method.information == "expected" else "Try information='expected'."
         remedy = _remedy(solution, other)
@@ -172,10 +168,16 @@ def _standard_errors(solution: Solution) -> Iterator[Finding]:
             f"The {method.information} information matrix is singular or indefinite, so there is no standard error "
             f"for {listing(solution.problem.names(missing))}. {remedy}"
         )
-    elif uses_hessian and np.isnan(invert_within(solution.point.observed_information[0], solution.basis)[1]):
+    elif solution.uses_stand_in and solution.stand_in is not None:
+        if method.is_maximum:
+            source = "come from the expected information"
+        else:
+            source = (
+                "are those at the ML estimate" + ", from the expected information" * solution.stand_in.uses_stand_in
+            )
         yield Finding(
             f"The Hessian is not positive definite at the {method.estimator} estimate, so the standard errors "
-            "are unreliable. Try estimator='iRBM'.",
+            f"{source}. Try estimator='iRBM'.",
             inadmissible=False,
         )
 

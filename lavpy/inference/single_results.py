@@ -128,7 +128,11 @@ def _estimation(solution: Solution) -> Iterator[Item]:
 
 
 def _uncertainty(solution: Solution) -> Iterator[Item]:
-    method, refits = solution.method, solution.estimate.refits
+    refits = solution.estimate.refits
+    while solution.uses_stand_in and solution.stand_in is not None:
+        yield from [("Standard errors taken at", "ML estimate")] * (not solution.method.is_maximum)
+        solution = solution.stand_in
+    method = solution.method
     clustered = {"robust.huber.white": "Robust.cluster", "robust.sem": "Robust.cluster.sem"}
     names = clustered if solution.problem.sample.design.cluster is not None else {"robust.huber.white": "Sandwich"}
     name = names.get(method.se, method.se.capitalize())

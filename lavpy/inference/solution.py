@@ -1,7 +1,7 @@
 """An estimate together with what follows from it. Each result is computed when first asked for."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
 from typing import Any, TypeVar
 
@@ -11,6 +11,7 @@ from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.method import Method
 from lavpy.estimators.problem import Problem
 from lavpy.estimators.resampling.draws import Refits
+from lavpy.estimators.search import best_fit
 from lavpy.inference.covariance import delta_method, inverse_information, outer_product_of_scores, square_roots
 from lavpy.inference.group_fits import GroupFit, group_fits, score_variance
 from lavpy.model.compiled import Model
@@ -18,6 +19,7 @@ from lavpy.model.constraints import free_directions
 from lavpy.model.reporting import Scaling, report, reported_values
 from lavpy.model.template import Implied
 from lavpy.numerics.likelihood import Evaluation
+from lavpy.numerics.linalg import invert_within
 from lavpy.numerics.newton import Point
 from lavpy.numerics.rank import unidentified_parameters
 from lavpy.support.arrays import Flags, Floats
@@ -126,11 +128,34 @@ class Solution:
             return deviations.T @ deviations
         if self.estimate.vcov is not None and method.se == "standard":
             return self.estimate.vcov
+        if self.stand_in is not None:
+            return self.stand_in.vcov
         if method.se == "robust.huber.white":
             return self.bread @ outer_product_of_scores(self.likelihood) @ self.bread
         if method.se.startswith("robust.sem"):
             return self.bread @ score_variance(self.group_fits, method.se == "robust.sem.nt") @ self.bread
         return self.bread
+
+    @cached_property
+    def stand_in(self) -> "Solution | None":
+        """Whose standard errors to use if these would come from a Hessian that is not positive definite.
+
+        Such errors can be far too small. A correction's are replaced by those at the uncorrected estimate, and those
+        of a maximum on a bound by ones from the expected information.
+        """
+        method = self.method
+        if method.information != "observed" or not self.has_likelihood or self.unidentified.any():
+            return None
+        if np.isfinite(invert_within(self.point.observed_information[0], self.basis)[1]):
+            return None
+        if method.is_maximum:
+            return Solution(self.problem, self.estimate, replace(method, information="expected"))
+        return Solution(self.problem, best_fit(self.problem), replace(method, correction=None))
+
+    @property
+    def uses_stand_in(self) -> bool:
+        has_own = self._refits is not None or (self.estimate.vcov is not None and self.method.se == "standard")
+        return self.has_standard_errors and not has_own and self.stand_in is not None
 
     @cached_property
     def bread(self) -> Floats:

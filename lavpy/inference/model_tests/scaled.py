@@ -40,7 +40,10 @@ def scaled_test(solution: Solution) -> ScaledTest:
     shares = np.array([group.n / sample.n for group in sample.groups])
     if kind != "yuan.bentler.mplus":
         return corrected(standard_test(solution), kind, *_satorra_bentler_traces(solution), shares)
-    of_model = float(np.vdot(solution.bread, outer_product_of_scores(solution.likelihood)))
+    source = solution
+    while source.stand_in is not None:
+        source = source.stand_in
+    of_model = float(np.vdot(source.bread, outer_product_of_scores(source.likelihood)))
     trace = sum(group.unrestricted_trace for group in sample.groups) - of_model
     return replace(corrected(standard_test(solution), kind, trace, math.nan, shares), trace=trace, model_trace=of_model)
 
