@@ -1,7 +1,7 @@
 """What an estimator minimizes: minus the normal log-likelihood, or a weighted sum of squared residuals."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,6 +47,10 @@ def _diagonal_weights(group: Group) -> Symmetric:
     return Diagonal(1 / np.maximum(group.robust_variance.diagonal(), group.least_gamma / group.count))
 
 
+def _normal_diagonal_weights(group: Group) -> Symmetric:
+    return Diagonal(1 / group.normal_variance.diagonal())
+
+
 def _full_weights(group: Group) -> Symmetric:
     if group.n > group.size:
         inverse, log_determinant = invert(group.robust_variance.dense())
@@ -70,3 +74,5 @@ DISCREPANCIES = {
         Discrepancy("ULS", _equal_weights, is_chi_square=False, se="robust.sem.nt"),
     )
 }
+# As in lavaan 0.7, the weights come from the same Γ as the standard errors.
+NORMAL_DWLS = replace(DISCREPANCIES["DWLS"], weights=_normal_diagonal_weights)

@@ -7,7 +7,7 @@ from typing import Any
 from lavpy.errors import OptionError
 from lavpy.estimators.corrections.correction import Correction, Tuning
 from lavpy.estimators.corrections.registry import CORRECTIONS
-from lavpy.estimators.discrepancies import DISCREPANCIES, ML, Discrepancy
+from lavpy.estimators.discrepancies import DISCREPANCIES, ML, NORMAL_DWLS, Discrepancy
 from lavpy.estimators.method import Method
 from lavpy.options.declared import FitOptions
 from lavpy.options.shorthands import CORRECTED_TESTS, SHORTHANDS
@@ -33,6 +33,7 @@ def choose_method(options: FitOptions, is_ordinal: bool = False, seed: int = 0) 
     needs_expected = not is_ml or se.startswith("robust.sem") or test in CORRECTED_TESTS.values()
     observed = not needs_expected and (se == _SANDWICH or sandwich_only)
     information = options["information"] or implied.get("information") or ("observed" if observed else "expected")
+    discrepancy = NORMAL_DWLS if (discrepancy.name, se) == ("DWLS", "robust.sem.nt") else discrepancy
     wishart = options["likelihood"] == "wishart" or not is_ml  # least squares use the divisor n - 1 too
     tuning = Tuning(options["penalty"], options["bootstrap"], seed if options["seed"] is None else options["seed"])
     return Method(discrepancy, correction, se, information, test, wishart, tuning)

@@ -39,7 +39,7 @@ class Analysis:
     @property
     def ml_key(self) -> str:
         """Shared by analyses with the same ML fit. It is text because a table's NaNs are unequal once pickled."""
-        return repr((self.table, self.bounds, self.std_lv, self.method.discrepancy.name, self.method.wishart))
+        return repr((self.table, self.bounds, self.std_lv, self.method.discrepancy, self.method.wishart))
 
     def problem(self, population: Population, values: Floats) -> Problem:
         """The compiled model for cases drawn from `population`."""
