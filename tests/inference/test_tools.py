@@ -5,6 +5,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import lavpy
+from lavpy.results.estimates import results_of
 from tests.models import quietly
 
 MODEL = "f =~ x1 + a*x2 + a*x3 + x9; g =~ x4 + b*x5 + b*x6"
@@ -164,3 +165,14 @@ def test_invariance_needs_two_groups(hs):
 def test_a_correction_that_breaks_a_nonlinear_equality_says_so(hs):
     with pytest.warns(lavpy.LavpyWarning, match="no longer meet"):
         lavpy.sem("x1 ~ a*x2 + b*x3; a == b^2", hs.iloc[:30], estimator="jackknife")
+
+
+def test_brownes_test_holds_when_values_are_missing_at_random():
+    def statistics(seed):
+        data = lavpy.simulate_data("f =~ 1*x1 + 1*x2 + 1*x3 + 1*x4 + 1*x5", n=2000, seed=seed)
+        data.loc[data.x1 > 0, ["x2", "x3"]] = np.nan
+        tests = results_of(lavpy.cfa("f =~ x1 + x2 + x3 + x4 + x5", data, missing="fiml")).tests()
+        return tests.standard.stat, tests.further[0][1].stat
+
+    likelihood_ratio, browne = np.mean([statistics(seed) for seed in range(10)], axis=0)
+    assert browne == pytest.approx(likelihood_ratio, rel=0.03)

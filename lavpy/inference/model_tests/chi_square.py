@@ -64,6 +64,8 @@ def browne_test(solution: Solution) -> ChiSquare:
 @remembered
 def model_based_browne_test(solution: Solution) -> ChiSquare:
     """Browne's test with normal-theory weights from the implied moments: the reweighted least-squares statistic."""
+    if solution.problem.sample.design.is_fiml:  # the expected information holds only if values are missing by chance
+        return browne_test(solution)
     if solution.problem.discrepancy.is_likelihood and solution.problem.sample.kind.has_residual_test:
         return _residual_test(solution, list(map(_normal_residuals, solution.likelihood.blocks)))
     return _residual_test(solution, [_weighted_residuals(fit, fit.implied_information) for fit in solution.group_fits])
