@@ -39,7 +39,7 @@ def run_study(
     done = sum(task.size for task in finished)
     with (
         nullcontext() if progress else without_progress(),
-        show_progress("Data sets", replications * len(cells), done) as advance,
+        show_progress("Data sets", replications * len(cells), done, is_requested=True) as advance,
     ):
 
         def receive(result: tuple[Task, Records]) -> None:

@@ -1,4 +1,4 @@
-"""One line of progress for long jobs, on a terminal or in a notebook and nowhere else.
+"""One line of progress for long jobs, on a terminal or in a notebook.
 
 A job only counts. A background thread draws the line, so it appears on time even if a single step takes minutes.
 """
@@ -112,16 +112,19 @@ def _is_watched(stream: TextIO) -> bool:
 
 
 @contextmanager
-def progress(title: str, total: int | None = None, done: int = 0) -> Iterator[Callable[[int], None]]:
+def progress(
+    title: str, total: int | None = None, done: int = 0, is_requested: bool = False
+) -> Iterator[Callable[[int], None]]:
     """Show progress if the block lasts over two seconds. Gives a function to call with each number of finished steps.
 
-    `done` of the `total` steps were finished earlier. Without a total, the line shows the time spent.
+    `done` of the `total` steps were finished earlier. Without a total, the line shows the time spent. A line that
+    the user has requested is written to files and pipes too, and its last state stays.
 
     >>> with progress("Starts", 3) as advance:
     ...     for start in range(3):
     ...         advance(1)
     """
-    if _is_hidden.get() or not _is_watched(sys.stderr):
+    if _is_hidden.get() or sys.stderr is None or not (is_requested or _is_watched(sys.stderr)):
         yield lambda steps: None
         return
     job = _Job(title, total, done, sys.stderr)
@@ -130,6 +133,8 @@ def progress(title: str, total: int | None = None, done: int = 0) -> Iterator[Ca
         yield job.advance
     finally:
         _line.remove(job)
+        if is_requested:
+            _write(job.stream, f"{job.describe()}\n")
 
 
 @contextmanager

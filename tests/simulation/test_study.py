@@ -172,3 +172,10 @@ def test_plot_has_a_line_for_each_estimator(serial):
     wanted = serial.query("parameter == 'b' and estimator == 'ML'").coverage.tolist()
     assert wanted in [list(line.get_ydata()) for line in axes.lines]
     assert len(axes.lines) == 3  # with the line at 0.95
+
+
+def test_progress_goes_to_standard_error(capsys):
+    lavpy.study(POPULATION, MODEL, n=10, estimators="ML", replications=3)
+    out, err = capsys.readouterr()
+    assert not out
+    assert "3/3" in err
