@@ -18,7 +18,8 @@ from lavpy.inference.residuals import residuals, root_mean_square
 from lavpy.inference.results import ChiSquare, Measures, ScaledTest
 from lavpy.inference.solution import Solution, remembered
 
-_NO_TEST, _NO_MISFIT = ScaledTest(math.nan, math.nan), Misfit(math.nan, math.nan)
+_NO_TEST, _NO_SCALED_TEST = ChiSquare(math.nan, math.nan), ScaledTest(math.nan, math.nan)
+_NO_MISFIT = Misfit(math.nan, math.nan)
 Result = TypeVar("Result")
 
 
@@ -95,7 +96,7 @@ def _goodness_of_fit(solution: Solution, misfit: Misfit, n: float) -> Measures:
 
 def _scaled(solution: Solution, baseline: Solution | None) -> Measures:
     """The usual formulas, applied to the scaled statistics."""
-    test, base_test = (_attempt(scaled_test, fitted, _NO_TEST) for fitted in (solution, baseline))
+    test, base_test = (_attempt(scaled_test, fitted, _NO_SCALED_TEST) for fitted in (solution, baseline))
     misfit, base_misfit = Misfit(test.stat, test.df), Misfit(base_test.stat, base_test.df)
     # lavaan's scaled RMSEA refers the standard statistic to tr(UΓ) degrees of freedom, unless the test is shifted.
     shifted = solution.method.test == "scaled.shifted" or not test.df
