@@ -1,11 +1,12 @@
-"""The model's values arranged in lavaan's LISREL matrices."""
+"""A number for each row of the table, arranged in lavaan's LISREL matrices."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from lavpy.model.compiled import Model
 from lavpy.model.template import Template
-from lavpy.support.arrays import Floats
+from lavpy.support.arrays import Floats, Indices
 
 
 class LabelledMatrix(NamedTuple):
@@ -14,40 +15,65 @@ class LabelledMatrix(NamedTuple):
     columns: list[str]
 
 
-def lisrel_matrices(template: Template, regressed: frozenset[str], theta: Floats) -> dict[str, LabelledMatrix]:
-    """lambda, theta and psi; beta if there are structural paths; nu and alpha with a mean structure.
+def lisrel_matrices(
+    model: Model, block: int, values: Floats, *, unit: float = 1.0, conditional: bool = False
+) -> dict[str, LabelledMatrix]:
+    """lambda, theta and psi; beta with structural paths; nu and alpha with means; tau and delta with ordinal data.
 
-    An observed variable that is `regressed` (on either side of '~'), or covaries with a structural variable,
-    is represented by a latent variable of the same name, which it measures without error.
+    A structural observed variable is represented by a latent variable of the same name, on which its loading is
+    `unit`. If `conditional`, the fixed covariates have gamma, cov.x and mean.x instead.
     """
-    paths, residual_cov, *_ = (matrices[0] for matrices in template.implied(theta[None]))
-    observed = list(range(template.n_observed))
-    promoted = _promoted(template, regressed)
-    latent = [*range(template.n_observed, template.n_variables), *promoted]
+    template = model.templates[block]
+    paths, residual_cov = _filled(template, values)
+    apart = template.covariates.tolist() if conditional else []
+    observed = [node for node in range(template.n_observed) if node not in apart]
+    promoted = [node for node in structural_observed(model, block) if node not in apart]
+    latent, constant = [*range(template.n_observed, template.n_variables), *promoted], [len(template.nodes) - 1]
     measured = np.isin(observed, promoted, invert=True)[:, None]
 
-    def block(values: Floats, rows: list[int], columns: list[int], kept: object = True) -> LabelledMatrix:
+    def part(cells: Floats, rows: list[int], columns: list[int], kept: object = True) -> LabelledMatrix:
         names = [[template.nodes[node] or "intercept" for node in nodes] for nodes in (rows, columns)]
-        return LabelledMatrix(np.where(np.asarray(kept), values[np.ix_(rows, columns)], 0.0), *names)
+        return LabelledMatrix(np.where(np.asarray(kept), cells[np.ix_(rows, columns)], 0.0), *names)
 
     matrices = {
-        "lambda": block(paths, observed, latent, measured),
-        "theta": block(residual_cov, observed, observed, measured & measured.T),
-        "psi": block(residual_cov, latent, latent),
+        "lambda": part(paths, observed, latent, measured),
+        "theta": part(residual_cov, observed, observed, measured & measured.T),
+        "psi": part(residual_cov, latent, latent),
     }
-    matrices["lambda"].values[promoted, range(len(latent) - len(promoted), len(latent))] = 1.0
+    matrices["lambda"].values[np.equal.outer(observed, latent)] = unit
     if (template.is_path & np.isin(template.target, latent) & np.isin(template.source, latent)).any():
-        matrices["beta"] = block(paths, latent, latent)
+        matrices["beta"] = part(paths, latent, latent)
     if template.has_means:
-        constant = [len(template.nodes) - 1]
-        matrices |= {
-            "nu": block(paths, observed, constant, measured),
-            "alpha": block(paths, latent, constant),
-        }
+        matrices |= {"nu": part(paths, observed, constant, measured), "alpha": part(paths, latent, constant)}
+    if template.responses is not None:
+        rows, cuts, scales = model.table.rows, template.responses.thresholds.rows, template.responses.scales.rows
+        matrices["tau"] = _column(values, cuts, [f"{rows[i].lhs}|{rows[i].rhs}" for i in cuts], "threshold")
+        matrices["delta"] = _column(values, scales, [rows[i].lhs for i in scales], "scales")
+    if apart:
+        matrices["gamma"] = part(paths, latent, apart)
+        means = part(paths, apart, constant)._replace(columns=["intercepts"])
+        matrices |= {"cov.x": part(residual_cov, apart, apart), "mean.x": means}
     return matrices
 
 
-def _promoted(template: Template, regressed: frozenset[str]) -> list[int]:
+def _column(values: Floats, positions: Indices, names: list[str], title: str) -> LabelledMatrix:
+    return LabelledMatrix(values[positions, None], names, [title])
+
+
+def _filled(template: Template, values: Floats) -> tuple[Floats, Floats]:
+    """A and S."""
+    paths, residual_cov = np.zeros((2, len(template.nodes), len(template.nodes)))
+    own, is_path, target, source = values[template.rows], template.is_path, template.target, template.source
+    paths[target[is_path], source[is_path]] = own[is_path]
+    for first, second in ((target, source), (source, target)):
+        residual_cov[first[~is_path], second[~is_path]] = own[~is_path]
+    return paths, residual_cov
+
+
+def structural_observed(model: Model, block: int) -> list[int]:
+    """The observed nodes that stand on either side of '~', or covary with a structural variable."""
+    template, roles = model.templates[block], model.table.roles[block]
+    regressed = roles.predicted | roles.predictors
     nodes = np.arange(len(template.nodes))
     structural = np.array([name in regressed for name in template.nodes]) | (nodes >= template.n_observed)
     first, second = template.target[~template.is_path], template.source[~template.is_path]

@@ -6,64 +6,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lavpy.errors import DataError, LavpyError, ModelError, OptionError
+from lavpy.errors import DataError, ModelError, OptionError
 from lavpy.files.frames import as_frame
 from lavpy.inference.intervals.monte_carlo import monte_carlo_limits
 from lavpy.inference.model_tests.score_tests import additions_test, equalities_test
 from lavpy.inference.model_tests.wald import wald_test
 from lavpy.inference.reliability import reliability
-from lavpy.inference.residuals import residuals
-from lavpy.inference.solution import Solution
 from lavpy.model.reporting import Scaling
 from lavpy.numerics.casewise import casewise_scores
 from lavpy.options.values import choice, flag, probability, text, whole_number
 from lavpy.partable.additions import rows_to_add
 from lavpy.pipeline.new_cases import new_cases
-from lavpy.pipeline.request import Request
 from lavpy.results import tables
-from lavpy.results.estimates import Estimated
 from lavpy.results.hypothesis import Test, as_test
+from lavpy.results.inspection import Inspectable, Parts
 from lavpy.syntax.parser import parse_constraints
 
 
-class Examinable(Estimated):
+class Examinable(Inspectable):
     """A base of `Fit`."""
-
-    _request: Request
-    _solution: Solution
-
-    def refits(self) -> pd.DataFrame:
-        """The free parameters in each bootstrap or jackknife resample. A failed refit is a row of NaN."""
-        refits = self._solution.estimate.refits
-        if refits is None:
-            raise OptionError("This fit has no refits. They come with the bootstrap or jackknife as estimator or se.")
-        return pd.DataFrame(refits.thetas, columns=self._parameter_names, copy=True)
-
-    def fitted(self) -> dict[str, Any]:
-        """The implied covariance matrix under "cov" and, with a mean structure, the implied means under "mean".
-
-        Ordinal data add thresholds ("th") and any covariates' "slopes", and the rest is then given the covariates.
-        With several groups, this method and the others that describe one group return a dict by group label.
-        """
-        return self._by_group(lambda group: tables.as_pandas(self._solution.group_fits[group].tables))
-
-    def residuals(self, type: str = "raw") -> dict[str, Any]:
-        """Sample minus implied moments, laid out like `fitted()`.
-
-        Parameters
-        ----------
-        type : str
-            "raw", "cor.bollen" (or "cor": each as correlations), "cor.bentler" (both divided by the sample's standard
-            deviations), "normalized" (divided by the sample moments' standard errors) or "standardized" (divided by
-            the residuals' own).
-        """
-        kinds = ("raw", "cor.bollen", "cor.bentler", "normalized", "standardized")
-        kind = choice("type", type, kinds, {"cor": "cor.bollen"})
-        return self._by_group(lambda group: tables.as_pandas(residuals(self._solution, group, kind)))
-
-    def matrices(self) -> dict[str, Any]:
-        """The estimates in lavaan's matrices: lambda, theta, psi and, where the model has them, beta, nu and alpha."""
-        return self._by_block(lambda block: tables.matrices(self._solution, block))
 
     def reliability(self) -> Any:
         """Composite reliability (`omega`) and average variance extracted (`ave`), a row for each first-order factor.
@@ -73,14 +34,6 @@ class Examinable(Estimated):
         return self._by_block(
             lambda block: pd.DataFrame.from_dict(reliability(self._solution, block), "index", columns=["omega", "ave"])
         )
-
-    def missing_patterns(self) -> Any:
-        """Which variables the used cases show: a row of flags for each pattern, indexed by its number of cases."""
-        return self._by_group(lambda group: tables.missing_patterns(self._solution.problem.sample.groups[group]))
-
-    def coverage(self) -> Any:
-        """The share of the used cases that show each pair of variables."""
-        return self._by_group(lambda group: tables.coverage_table(self._solution.problem.sample.groups[group]))
 
     def modindices(
         self, *, sort: bool = False, minimum_value: float = 0.0, maximum_number: int | None = None
@@ -102,6 +55,9 @@ class Examinable(Estimated):
         table = table.sort_values("mi", ascending=False, kind="stable") if flag("sort", sort) else table
         most = None if maximum_number is None else whole_number("maximum_number", maximum_number, 0)
         return table[table.mi >= minimum_value].iloc[:most]
+
+    def _parts(self) -> Parts:
+        return super()._parts() | {"mi": self.modindices}
 
     def wald_test(self, constraints: str) -> Test:
         """Test equalities among labelled parameters.
@@ -190,9 +146,3 @@ class Examinable(Estimated):
         order = np.argsort(positions)
         scores = casewise_scores(self._solution.likelihood)
         return pd.DataFrame(scores[order], data.index[positions[order]], self._parameter_names)
-
-    def _valid_solution(self, wanted: str) -> Solution:
-        solution = self._solution
-        if not self.converged or not solution.has_likelihood or solution.unidentified.any():
-            raise LavpyError(f"This fit has no {wanted}. {self.warnings[0]}")
-        return solution

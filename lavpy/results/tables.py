@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lavpy.errors import ModelError
+from lavpy.data.design import label_text
+from lavpy.errors import DataError, ModelError
 from lavpy.inference.model_tests.score_tests import modification_indices
 from lavpy.inference.solution import Solution
-from lavpy.kinds.group import Group, MomentTables
+from lavpy.kinds.group import Group, MomentTables, Sample
+from lavpy.model.compiled import Model
 from lavpy.model.lisrel import lisrel_matrices
 from lavpy.model.standardizing import standardizing_factors
 from lavpy.support.arrays import Floats, Indices
@@ -71,14 +73,32 @@ def as_pandas(tables: MomentTables) -> dict[str, Any]:
     }
 
 
-def matrices(solution: Solution, block: int) -> dict[str, pd.DataFrame]:
-    model = solution.model
-    roles, responses = model.table.roles[block], model.templates[block].responses
-    found = lisrel_matrices(model.templates[block], roles.predicted | roles.predictors, solution.theta)
-    frames = {name: pd.DataFrame(*matrix) for name, matrix in found.items()}
-    if responses is not None:
-        values, rows = solution.values(), model.table.rows
-        cuts, scales = responses.thresholds.rows, responses.scales.rows
-        frames["tau"] = pd.DataFrame({"threshold": values[cuts]}, [f"{rows[i].lhs}|{rows[i].rhs}" for i in cuts])
-        frames["delta"] = pd.DataFrame({"scales": values[scales]}, [rows[i].lhs for i in scales])
-    return frames
+def matrices(model: Model, block: int, values: Floats, **layout: Any) -> dict[str, pd.DataFrame]:
+    return {name: pd.DataFrame(*matrix) for name, matrix in lisrel_matrices(model, block, values, **layout).items()}
+
+
+def case_table(sample: Sample, group: Group, data: pd.DataFrame | None) -> pd.DataFrame:
+    """The used cases as they were fitted, in the data's order and under its index. Categories count from 1."""
+    if data is None or group.cases is None:
+        raise DataError("This model was fitted to sample_cov, so it has no individual cases.")
+    order, is_ordinal = np.argsort(group.cases.positions), [name in sample.design.categories for name in group.names]
+    values = group.with_missing_values()[order] + is_ordinal
+    return pd.DataFrame(values, data.index[group.cases.positions[order]], list(group.names))
+
+
+def variable_table(sample: Sample, data: pd.DataFrame | None) -> pd.DataFrame:
+    """lavaan's varTable, for the used cases of all groups together."""
+    cases = pd.concat([case_table(sample, group, data) for group in sample.groups])
+    levels = {**sample.codings, **sample.design.categories}
+    kinds = dict.fromkeys(sample.codings, "factor") | dict.fromkeys(sample.design.categories, "ordered")
+    numeric = cases.drop(columns=list(levels), errors="ignore")
+    columns = {
+        "nobs": cases.count(),
+        "type": [kinds.get(name, "numeric") for name in cases.columns],
+        "exo": [any(name in group.outline.fixed for group in sample.groups) for name in cases.columns],
+        "mean": numeric.mean(),
+        "var": numeric.var(),
+        "nlev": [len(levels.get(name, ())) for name in cases.columns],
+        "lnam": ["|".join(map(label_text, levels.get(name, ()))) for name in cases.columns],
+    }
+    return pd.DataFrame(columns, cases.columns).rename_axis("name").reset_index()

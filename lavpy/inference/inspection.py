@@ -1,0 +1,114 @@
+"""Matrices that follow from a solution, and that only `inspect` shows."""
+
+import numpy as np
+
+from lavpy.inference.covariance import outer_product_of_scores
+from lavpy.inference.solution import Solution
+from lavpy.kinds.group import Group, Labelled, MomentTables
+from lavpy.model.reporting import Scaling, report
+from lavpy.numerics.linalg import invert
+from lavpy.support.arrays import Floats, Indices
+
+
+def ratio(part: Floats | float, whole: Floats | float) -> Floats:
+    """NaN where there is no positive variance to divide by."""
+    return part / np.where(np.greater(whole, 0), whole, np.nan)
+
+
+def correlations(cov: Floats) -> Floats:
+    scales = np.sqrt(ratio(1.0, cov.diagonal()))
+    return cov * np.outer(scales, scales)
+
+
+def is_conditional(solution: Solution, block: int) -> bool:
+    """Ordinal data are described given their fixed covariates."""
+    template = solution.model.templates[block]
+    return template.responses is not None and len(template.covariates) > 0
+
+
+def implied_moments(solution: Solution, block: int, kind: str) -> MomentTables:
+    """The "mean", "cov" and "residual" covariances of the latent ("lv") or observed ("ov") variables, or of "all"."""
+    template, implied = solution.model.templates[block], solution.implied[block]
+    nodes = np.arange(template.n_variables)
+    nodes = {"ov": nodes[: template.n_observed], "lv": nodes[template.n_observed :], "all": nodes}[kind]
+    nodes = np.setdiff1d(nodes, template.covariates) if is_conditional(solution, block) else nodes
+    names, among = [template.nodes[node] for node in nodes], np.ix_(nodes, nodes)
+    return {
+        "mean": Labelled(node_means(solution, block)[nodes], names),
+        "cov": Labelled(implied.cov[0][among], names, names),
+        "residual": Labelled(implied.residual_cov[0][among], names, names),
+    }
+
+
+def node_means(solution: Solution, block: int) -> Floats:
+    """Without a mean structure the observed variables have their sample means, as lavaan takes them to."""
+    template, total = solution.model.templates[block], solution.implied[block].total_effects[0]
+    if template.has_means:
+        return total[:, -1]
+    sample_mean, covariates = solution.problem.sample.descriptives[block].mean, solution.model.covariate_nodes(block)
+    return np.append(sample_mean, total[template.n_observed :, covariates] @ sample_mean[covariates])
+
+
+def under_lavaans_names(group: Group, tables: MomentTables, covariates: bool = True) -> MomentTables:
+    """Moments that are given the covariates are marked as residual, and come with those of the covariates."""
+    if "slopes" not in tables:
+        return tables
+    renamed = {f"res.{'int' if name == 'mean' else name}": table for name, table in tables.items()}
+    names, fixed, (moments,) = tables["slopes"].columns or (), group.is_fixed, group.descriptives
+    own = {"cov.x": Labelled(moments.cov[np.ix_(fixed, fixed)], names, names)}
+    return renamed | own | {"mean.x": Labelled(moments.mean[fixed], names)} if covariates else renamed
+
+
+def standardized_moments(tables: MomentTables) -> MomentTables:
+    """Divided by the standard deviations in their own covariance matrices."""
+    deviations = {
+        name: deviation
+        for key in ("cov", "res.cov", "cov.x")
+        if key in tables
+        for name, deviation in zip(tables[key].rows, np.sqrt(tables[key].values.diagonal()), strict=True)
+    }
+
+    def scaled(key: str, table: Labelled) -> Labelled:
+        values = (table.values.T / [deviations.get(name, 1.0) for name in table.rows]).T
+        of_columns = np.array([deviations[name] for name in table.columns]) if table.columns else 1.0
+        return table._replace(values=values * of_columns if key == "res.slopes" else values / of_columns)
+
+    return {key: scaled(key, table) for key, table in tables.items()}
+
+
+def score_reliabilities(solution: Solution, block: int) -> Labelled:
+    """The squared correlation of each factor with its regression score from complete, continuous data."""
+    template, cov = solution.model.templates[block], solution.implied[block].cov[0]
+    observed, latent = slice(template.n_observed), slice(template.n_observed, template.n_variables)
+    explained = cov[latent, observed] @ invert(cov[observed, observed])[0] @ cov[observed, latent]
+    return Labelled(ratio(explained.diagonal(), cov.diagonal()[latent]), template.nodes[latent])
+
+
+def is_proper(solution: Solution) -> bool:
+    """Whether no combination of residuals has a negative variance."""
+    for implied in solution.implied:
+        cov = implied.residual_cov[0]
+        scales = np.sqrt(np.where(cov.diagonal() > 0, cov.diagonal(), 1.0))
+        if not (cov.diagonal() >= 0).all() or np.linalg.eigvalsh(cov / np.outer(scales, scales))[0] < -1e-8:
+            return False
+    return True
+
+
+def reported_vcov(solution: Solution, scaling: Scaling, quantities: Indices) -> Floats:
+    """The covariance matrix of some of `solution.values`, from the same source as their standard errors."""
+    refits = solution.estimate.refits
+    if refits is not None and solution.method.se in ("bootstrap", "jackknife") and solution.has_standard_errors:
+        deviations = refits.deviations(solution.resampled_values(scaling)[:, quantities])
+        return deviations.T @ deviations
+    jacobian = report(solution.model, solution.theta[None], scaling).jacobian()[0, quantities]
+    return jacobian @ solution.vcov @ jacobian.T
+
+
+def unit_information(solution: Solution, kind: str) -> Floats:
+    """The information of an average case."""
+    if kind == "first.order":
+        information = outer_product_of_scores(solution.likelihood)
+    else:
+        point = solution.point
+        information = (point.observed_information if kind == "observed" else point.expected_information)[0]
+    return information / solution.problem.sample.count

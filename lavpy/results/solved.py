@@ -1,0 +1,68 @@
+"""`Solved`: one solution and its data, and the tables that only describe them."""
+
+from typing import Any
+
+import pandas as pd
+
+from lavpy.errors import LavpyError, OptionError
+from lavpy.inference.residuals import residuals
+from lavpy.inference.solution import Solution
+from lavpy.options.values import choice
+from lavpy.pipeline.request import Request
+from lavpy.results import tables
+from lavpy.results.estimates import Estimated
+
+
+class Solved(Estimated):
+    """A base of `Fit`."""
+
+    _request: Request
+    _solution: Solution
+
+    def refits(self) -> pd.DataFrame:
+        """The free parameters in each bootstrap or jackknife resample. A failed refit is a row of NaN."""
+        refits = self._solution.estimate.refits
+        if refits is None:
+            raise OptionError("This fit has no refits. They come with the bootstrap or jackknife as estimator or se.")
+        return pd.DataFrame(refits.thetas, columns=self._parameter_names, copy=True)
+
+    def fitted(self) -> dict[str, Any]:
+        """The implied covariance matrix under "cov" and, with a mean structure, the implied means under "mean".
+
+        Ordinal data add thresholds ("th") and any covariates' "slopes", and the rest is then given the covariates.
+        With several groups, this method and the others that describe one group return a dict by group label.
+        """
+        return self._by_group(lambda group: tables.as_pandas(self._solution.group_fits[group].tables))
+
+    def residuals(self, type: str = "raw") -> dict[str, Any]:
+        """Sample minus implied moments, laid out like `fitted()`.
+
+        Parameters
+        ----------
+        type : str
+            "raw", "cor.bollen" (or "cor": each as correlations), "cor.bentler" (both divided by the sample's standard
+            deviations), "normalized" (divided by the sample moments' standard errors) or "standardized" (divided by
+            the residuals' own).
+        """
+        kinds = ("raw", "cor.bollen", "cor.bentler", "normalized", "standardized")
+        kind = choice("type", type, kinds, {"cor": "cor.bollen"})
+        return self._by_group(lambda group: tables.as_pandas(residuals(self._solution, group, kind)))
+
+    def matrices(self) -> dict[str, Any]:
+        """The estimates in lavaan's matrices: lambda, theta, psi and, where the model has them, beta, nu and alpha."""
+        model, values = self._solution.model, self._solution.values()
+        return self._by_block(lambda block: tables.matrices(model, block, values))
+
+    def missing_patterns(self) -> Any:
+        """Which variables the used cases show: a row of flags for each pattern, indexed by its number of cases."""
+        return self._by_group(lambda group: tables.missing_patterns(self._solution.problem.sample.groups[group]))
+
+    def coverage(self) -> Any:
+        """The share of the used cases that show each pair of variables."""
+        return self._by_group(lambda group: tables.coverage_table(self._solution.problem.sample.groups[group]))
+
+    def _valid_solution(self, wanted: str) -> Solution:
+        solution = self._solution
+        if not self.converged or not solution.has_likelihood or solution.unidentified.any():
+            raise LavpyError(f"This fit has no {wanted}. {self.warnings[0]}")
+        return solution
