@@ -1,4 +1,4 @@
-"""Plots that compare estimators."""
+"""Plots that compare estimators, and the plot of simple slopes."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -90,4 +90,25 @@ def plot_intervals(names: Sequence[str], estimators: Sequence[str], estimates: E
         axes.set(yticks=[], ylim=(0.4 - n_estimators, 0.6))
         axes.set_title(literal(name), fontsize="medium")
         axes.spines["left"].set_visible(False)
+    return _finish(figure, handles)
+
+
+def plot_slopes(table: pd.DataFrame, group_labels: Sequence[str]) -> "Figure":
+    """Slopes against the first moderator: a line for each outcome, group and level of the other moderators."""
+    moderator, *others = (column for column in table.columns if column.startswith("at_"))
+    keys = ["lhs", *["group"] * ("group" in table), *others]
+    figure, handles = new_figure(5.5, 4), {}
+    axes = figure.subplots()
+    for position, (_, line) in enumerate(table.sort_values(moderator).groupby(keys, sort=False, dropna=False)):
+        first, colour = line.iloc[0], _style(position)["color"]
+        parts = [first.lhs, *([group_labels[first.group - 1]] if "group" in table else [])]
+        name = ", ".join([*parts, *(f"{other.removeprefix('at_')} = {first[other]:.3g}" for other in others)])
+        if len(line) > 2:
+            axes.fill_between(line[moderator], line.ci_lower, line.ci_upper, color=colour, alpha=0.15, linewidth=0)
+            (handles[name],) = axes.plot(line[moderator], line.est, markevery=[0, -1], **_style(position))
+        else:  # a variable with two values has nothing between them
+            axes.vlines(line[moderator], line.ci_lower, line.ci_upper, color=colour, linewidth=1)
+            (handles[name],) = axes.plot(line[moderator], line.est, linestyle="", **_style(position))
+    axes.axhline(0, color="grey", linestyle="--", linewidth=0.8, zorder=0)
+    axes.set(xlabel=literal(moderator.removeprefix("at_")), ylabel=literal(f"Slope of {table.rhs.iloc[0]}"))
     return _finish(figure, handles)

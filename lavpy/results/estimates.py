@@ -17,6 +17,8 @@ from lavpy.report.summary import Summary, summarize
 from lavpy.report.workbook import save_workbook, workbook_path
 from lavpy.version import __version__
 
+STANDARDIZATIONS: tuple[Scaling, ...] = ("std.all", "std.lv", "std.nox")
+
 
 class Estimated:
     """A base of `Fit`. With several groups, a method that describes one returns a dict by group label."""
@@ -116,7 +118,7 @@ class Estimated:
         boot_ci_type : str, optional
             As for `parameter_estimates`.
         """
-        scaling = cast(Scaling, choice("type", type, ("std.all", "std.lv", "std.nox")))
+        scaling = cast(Scaling, choice("type", type, STANDARDIZATIONS))
         columns = self._estimates(scaling, level, boot_ci_type)
         return pd.DataFrame(self._keys() | {"est_std": columns.pop("est")} | columns)
 
@@ -166,9 +168,7 @@ class Estimated:
         return [row.label or row.name for row in self._results.table.free_rows()]
 
     def _estimates(self, scaling: Scaling, level: object, kind: object) -> dict[str, Any]:
-        aliases = {"normal": "norm", "percentile": "perc", "studentized": "stud"}
-        kind = None if kind is None else choice("boot_ci_type", kind, BOOTSTRAP_INTERVALS, aliases)
-        return self._results.estimates(scaling, probability("level", level), kind)._asdict()
+        return self._results.estimates(scaling, probability("level", level), interval_kind(kind))._asdict()
 
     def _by_group(self, of_group: Callable[[int], Any]) -> Any:
         labels = self._results.group_labels
@@ -191,6 +191,11 @@ class Estimated:
 
     def _repr_html_(self) -> str:
         return self._overview().to_html()
+
+
+def interval_kind(boot_ci_type: object) -> str | None:
+    aliases = {"normal": "norm", "percentile": "perc", "studentized": "stud"}
+    return None if boot_ci_type is None else choice("boot_ci_type", boot_ci_type, BOOTSTRAP_INTERVALS, aliases)
 
 
 def results_of(fit: Estimated) -> Results:

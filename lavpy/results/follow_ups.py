@@ -18,12 +18,13 @@ from lavpy.options.values import choice, flag, probability, text, whole_number
 from lavpy.partable.additions import rows_to_add
 from lavpy.pipeline.new_cases import new_cases
 from lavpy.results import tables
+from lavpy.results.effects import Traceable
 from lavpy.results.hypothesis import Test, as_test
 from lavpy.results.inspection import Inspectable, Parts
 from lavpy.syntax.parser import parse_constraints
 
 
-class Examinable(Inspectable):
+class Examinable(Inspectable, Traceable):
     """A base of `Fit`."""
 
     def reliability(self) -> Any:

@@ -15,12 +15,12 @@ from lavpy.model.reporting import Scaling
 from lavpy.options.resolve import resolve_options
 from lavpy.pipeline.copies import detached
 from lavpy.results import tables
+from lavpy.results.estimates import STANDARDIZATIONS
 from lavpy.results.solved import Solved
 from lavpy.support.arrays import Floats
 
 Parts = dict[str, Callable[[], Any]]
 
-_SCALINGS: tuple[Scaling, ...] = ("std.all", "std.lv", "std.nox")
 _MATRICES = ("lambda", "psi", "beta", "nu", "alpha", "tau")
 _SYNONYMS = {
     "est": "estimates coef coefficients parameters parameter.estimates parameter.values x",
@@ -82,7 +82,7 @@ class Inspectable(Solved):
         results, rows = self._results, self._results.table.rows
         return {
             "est": lambda: self._in_matrices(results.values()),
-            **{kind: partial(self._standardized_matrices, kind) for kind in _SCALINGS},
+            **{kind: partial(self._standardized_matrices, kind) for kind in STANDARDIZATIONS},
             "se": lambda: self._in_matrices(results.standard_errors(), unit=0.0),
             "se.std": lambda: self._in_matrices(results.standard_errors("std.all"), unit=0.0),
             "start": lambda: self._in_matrices(results.limits()["start"]),
@@ -209,9 +209,9 @@ class Inspectable(Solved):
             "fit": self.fit_measures,
             "boot": self.refits,
             "vcov": self.vcov,
-            **{f"vcov.{kind}": partial(self._vcov_of_rows, kind) for kind in _SCALINGS},
+            **{f"vcov.{kind}": partial(self._vcov_of_rows, kind) for kind in STANDARDIZATIONS},
             "vcov.def": partial(self._vcov_of_definitions, "raw"),
-            **{f"vcov.def.{kind}": partial(self._vcov_of_definitions, kind) for kind in _SCALINGS},
+            **{f"vcov.def.{kind}": partial(self._vcov_of_definitions, kind) for kind in STANDARDIZATIONS},
             "information": partial(self._information, solution.method.information),
             **{f"information.{k}": partial(self._information, k) for k in ("expected", "observed", "first.order")},
             "hessian": partial(self._information, "observed"),

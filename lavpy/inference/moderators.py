@@ -1,0 +1,83 @@
+"""A fit's product terms, and the levels of their variables at which effects are worth showing."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from lavpy.errors import DataError, ModelError, NotSupportedError, OptionError, listing
+from lavpy.inference.inspection import node_means
+from lavpy.inference.solution import Solution
+from lavpy.kinds.group import Group
+from lavpy.model.effects import Products
+from lavpy.support.arrays import Floats
+
+
+def product_terms(solution: Solution, declared: Mapping[str, str]) -> Products:
+    """The predictors that are written "x:w", and those that the user has `declared` to be such a product."""
+    roles = solution.model.table.roles
+    predictors, variables = set[str]().union(*(own.predictors for own in roles)), variable_names(solution)
+    if unknown := [name for name in declared if name not in predictors]:
+        raise OptionError(f"products names {listing(unknown)}, which predicts nothing in the model.")
+    for name, term in declared.items():
+        if ":" not in term or not set(term.split(":")) <= set(variables) - set(declared):
+            raise OptionError(f"products must join the model's variables, as in {{'{name}': 'x:w'}}, not {term!r}.")
+    terms = {name: name for name in variables if ":" in name and name in predictors} | dict(declared)
+    return {name: term.split(":") for name, term in terms.items()}
+
+
+def variable_names(solution: Solution) -> list[str]:
+    return list(dict.fromkeys(name for own in solution.model.table.roles for name in (*own.latent, *own.observed)))
+
+
+def check_products(solution: Solution, products: Products) -> None:
+    """A slope follows from the coefficients only if the products are those of the variables as they were fitted."""
+    if not products:
+        raise ModelError(
+            "The model has no product term such as 'x:w'. Name one that you computed with products={'xw': 'x:w'}."
+        )
+    sample, involved = solution.problem.sample, {name for term, parts in products.items() for name in (term, *parts)}
+    if ordinal := sorted(involved & set(sample.design.categories)):
+        raise NotSupportedError(f"There are no simple slopes for products with the ordinal {listing(ordinal)}.")
+    for group in sample.groups:
+        if (standards := group.outline.standardized_by) and (standards[1] != 1)[
+            np.isin(group.names, [*involved])
+        ].any():
+            raise NotSupportedError("There are no simple slopes with std_ov, which rescales each product on its own.")
+        for term, parts in products.items():
+            if ":" not in term and group.cases and {term, *parts} <= set(group.names):
+                _check_column(group, term, parts=list(parts))
+
+
+def _check_column(group: Group, term: str, parts: list[str]) -> None:
+    values = group.with_missing_values()[:, [group.names.index(name) for name in (term, *parts)]]
+    values = values[~np.isnan(values).any(axis=1)]
+    # The tolerance allows for a product that was stored with few decimals.
+    if len(values) and np.std(values[:, 0] - values[:, 1:].prod(axis=1)) > 0.01 * np.std(values[:, 0]):
+        raise DataError(
+            f"'{term}' is not the product of {listing(parts)}. If it was made from centred variables, "
+            "use the centred ones throughout the model."
+        )
+
+
+def usual_levels(solution: Solution, block: int, name: str, deviations: Floats) -> list[float]:
+    """The mean plus so many standard `deviations`. Several levels of a two-valued variable are its two values."""
+    own, sample = solution.model.table.blocks[block], solution.problem.sample
+    group = sample.groups[own.group - 1]
+    if name in own.roles.latent:
+        node = solution.model.templates[block].nodes.index(name)
+        mean, variance = node_means(solution, block)[node], solution.implied[block].cov[0, node, node]
+    elif name in own.roles.observed and (group.cases or group.outline.has_means):
+        if group.cases and len(deviations) > 1:
+            column = group.with_missing_values()[:, group.names.index(name)]
+            if len(values := np.unique(column[~np.isnan(column)])) == 2:
+                return values.tolist()
+        moments, node = sample.descriptives[block], own.roles.observed.index(name)
+        divisor = group.n - (not sample.design.wishart and not sample.design.categories)
+        mean, variance = moments.mean[node], moments.cov[node, node] * group.n / divisor
+    else:
+        raise OptionError(
+            f"The fit does not know the mean of '{name}'. Give its levels, as in at={{'{name}': [0, 1]}}."
+        )
+    if variance < 0:
+        raise OptionError(f"'{name}' has a negative variance. Give its levels, as in at={{'{name}': [0, 1]}}.")
+    return (mean + deviations * np.sqrt(variance)).tolist()
