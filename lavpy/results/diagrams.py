@@ -1,12 +1,13 @@
 """`Drawable`: the path diagram of any results."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
 
-from lavpy.data.design import label_text
-from lavpy.errors import OptionError, listing, warn
+from lavpy.errors import warn
 from lavpy.inference.results import Results
-from lavpy.options.values import flag
+from lavpy.report.diagram.choices import Choices
 from lavpy.report.diagram.dot import dot_text
+from lavpy.results.diagram_choices import check_choices
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,43 +19,88 @@ class Drawable:
     _results: Results
 
     def plot(
-        self, *, standardized: bool = False, group: object = None, variances: bool = True, intercepts: bool = False
+        self,
+        *,
+        standardized: bool | str = False,
+        group: object = None,
+        variances: bool = True,
+        intercepts: bool = False,
+        covariances: bool = True,
+        structural: bool = False,
+        omit: str | Iterable[str] | None = None,
+        show: str | Iterable[str] | None = "est",
+        stars: bool = False,
+        digits: int = 2,
+        labels: Mapping[str, str] | None = None,
+        layout: Iterable[Iterable[str | None]] | None = None,
+        direction: str | None = None,
     ) -> "Figure":
         """The path diagram (extra `plot`).
 
         Parameters
         ----------
-        standardized : bool
-            Show standardized estimates instead of raw ones.
+        standardized : bool or {"std.all", "std.lv", "std.nox"}
+            Show standardized estimates instead of raw ones. True is "std.all".
         group : optional
             With several groups, the label of the one to draw.
-        variances, intercepts : bool
+        variances, intercepts, covariances : bool
             Whether to show these.
+        structural : bool
+            Leave out the observed indicators, except those in a regression.
+        omit : str or list, optional
+            Variables to leave out with their arrows, such as control variables.
+        show : str or list
+            What the arrows carry: any of "est", "se", "ci" (95%), "pvalue" and "label" (from the model text),
+            or "none".
+        stars : bool
+            Mark p-values below 0.05, 0.01 and 0.001 with one, two and three stars.
+        digits : int
+            The number of decimals.
+        labels : dict, optional
+            The text to show for a variable, by its name.
+        layout : list of lists, optional
+            The variables' names in the rows of a grid, with "" or None for an empty cell. Observed indicators that
+            it lacks go next to their factor.
+        direction : {"down", "right", "up", "left"}, optional
+            Which way an automatic layout runs: from causes to effects, or from the first wave to the last.
         """
+        choices = self._diagram_choices(locals())
         from lavpy.report.diagram.drawing import draw_diagram  # its geometry is slow to import
 
-        return draw_diagram(self._results, **self._diagram_options(standardized, group, variances, intercepts))
+        return draw_diagram(self._results, choices)
 
     def to_dot(
-        self, *, standardized: bool = False, group: object = None, variances: bool = True, intercepts: bool = False
+        self,
+        *,
+        standardized: bool | str = False,
+        group: object = None,
+        variances: bool = True,
+        intercepts: bool = False,
+        covariances: bool = True,
+        structural: bool = False,
+        omit: str | Iterable[str] | None = None,
+        show: str | Iterable[str] | None = "est",
+        stars: bool = False,
+        digits: int = 2,
+        labels: Mapping[str, str] | None = None,
+        layout: Iterable[Iterable[str | None]] | None = None,
+        direction: str | None = None,
     ) -> str:
         """The path diagram as text in Graphviz's DOT language.
 
         Parameters
         ----------
-        standardized, group, variances, intercepts
+        standardized, group, variances, intercepts, covariances, structural, omit, show, stars, digits, labels
             As for `plot`.
+        layout : list of lists, optional
+            As for `plot`. The variables are pinned to their places, for Graphviz's engine neato.
+        direction : {"down", "right", "up", "left"}, optional
+            Which way Graphviz's own layout runs.
         """
-        return dot_text(self._results, **self._diagram_options(standardized, group, variances, intercepts))
+        return dot_text(self._results, self._diagram_choices(locals()))
 
-    def _diagram_options(self, standardized: bool, group: object, variances: bool, intercepts: bool) -> dict[str, Any]:
-        labels = list(self._results.group_labels)
-        label = labels[0] if group is None and len(labels) == 1 else label_text(group)
-        if label not in labels:
-            raise OptionError(
-                f"group must be one of {listing(labels)}." if labels != [""] else "This fit has no groups."
-            )
+    def _diagram_choices(self, arguments: Mapping[str, object]) -> Choices:
+        choices = check_choices(self._results, arguments)
         if not self._results.converged:
             warn("This fit did not converge, so the numbers in its diagram are not estimates.")
-        flags = {"standardized": standardized, "variances": variances, "intercepts": intercepts}
-        return {"group": labels.index(label), **{name: flag(name, value) for name, value in flags.items()}}
+        return choices

@@ -7,13 +7,11 @@ import pytest
 
 import lavpy
 from lavpy.report.diagram import routing
-from lavpy.report.diagram.dot import dot_text
-from lavpy.report.diagram.drawing import draw_diagram
 from lavpy.report.diagram.geometry import Route
 from lavpy.report.diagram.labels import place_labels
-from lavpy.results.estimates import results_of
 from lavpy.results.fit import solution_of
 from tests.models import THREE_FACTORS, TWO_FACTORS, quietly, two_factor_data
+from tests.report.figures import ARROWS, assert_legible, parts, texts, trace
 
 pytestmark = pytest.mark.usefixtures("figures")
 
@@ -42,8 +40,6 @@ MODELS = {
         HS.rename(columns={"x1": "visual_perception_test", "x2": "λόγος"}),
     ),
 }
-DEFAULTS = {"standardized": False, "group": 0, "variances": True, "intercepts": False}
-ARROWS = ("loading", "regression", "covariance", "variance", "intercept")
 
 
 def fitted(name, **options):
@@ -51,64 +47,20 @@ def fitted(name, **options):
     return quietly(function, model, data, **options)
 
 
-def draw(fit, **options):
-    return draw_diagram(results_of(fit), **DEFAULTS | options)
-
-
-def dot(fit, **options):
-    return dot_text(results_of(fit), **DEFAULTS | options)
-
-
-def parts(figure, *kinds):
-    return [artist for artist in figure.axes[0].get_children() if artist.get_gid() in kinds]
-
-
-def texts(figure, kind):
-    return [text.get_text() for text in parts(figure, kind)]
-
-
-def covers(patch, pixels):
-    """Which points are inside a box or ellipse. Its outline, where arrows start, does not count."""
-    extent = patch.get_window_extent()
-    scaled = (pixels - extent.get_points().mean(axis=0)) / (extent.size / 2)
-    return np.linalg.norm(scaled, ord=2 if patch.get_gid() == "ellipse" else np.inf, axis=1) < 0.995
-
-
-def trace(vertices):
-    return np.linspace(vertices[:-1], vertices[1:], 8).reshape(-1, 2)
-
-
-def assert_legible(figure):
-    nodes = parts(figure, "box", "ellipse")
-    extents = {text: text.get_window_extent() for text in parts(figure, "name", "estimate", "title")}
-    for (first, a), (second, b) in combinations(extents.items(), 2):
-        assert not a.overlaps(b), (first, second)
-    for extent in extents.values():
-        assert figure.bbox.count_contains(extent.corners()) == 4
-    lines = [line.get_transform().transform(line.get_xydata()) for line in parts(figure, *ARROWS)]
-    outlines = [extents[label].corners()[[0, 1, 3, 2, 0]] for label in parts(figure, "estimate")]
-    pixels = np.vstack([trace(vertices) for vertices in lines + outlines])
-    for node, name in zip(nodes, parts(figure, "name"), strict=False):
-        assert covers(node, extents[name].corners()).all(), name
-        assert not covers(node, pixels).any(), name
-    for a, b in combinations([node.get_window_extent() for node in parts(figure, "box", "ellipse", "triangle")], 2):
-        assert not a.overlaps(b)
-
-
 @pytest.mark.parametrize("name", MODELS)
 def test_labels_overlap_nothing_and_arrows_cross_no_variable(name):
-    assert_legible(draw(fitted(name)))
+    assert_legible(fitted(name).plot())
 
 
 def test_intercepts_are_drawn_on_request():
-    figure = draw(fitted("two factors", meanstructure=True), intercepts=True)
+    figure = fitted("two factors", meanstructure=True).plot(intercepts=True)
     assert len(parts(figure, "triangle")) == len(parts(figure, "intercept")) == 6
     assert_legible(figure)
 
 
 def test_arrows_that_no_simple_curve_can_carry_go_through_the_gaps(monkeypatch):
     monkeypatch.setattr(routing, "BLOCKED", -np.inf)
-    assert_legible(draw(quietly(lavpy.sem, "f =~ x1 + x2 + x3; f + x2 ~ x4; x1 ~~ x3", HS)))
+    assert_legible(quietly(lavpy.sem, "f =~ x1 + x2 + x3; f + x2 ~ x4; x1 ~~ x3", HS).plot())
 
 
 def test_labels_with_no_room_on_their_arrows_move_aside():
@@ -122,7 +74,7 @@ def test_labels_with_no_room_on_their_arrows_move_aside():
 @pytest.mark.parametrize("standardized", [False, True])
 def test_each_arrow_carries_its_estimate_and_is_dashed_if_fixed(standardized):
     fit = fitted("two factors")
-    solution, figure = solution_of(fit), draw(fit, standardized=standardized)
+    solution, figure = solution_of(fit), fit.plot(standardized=standardized)
     expected = [f"{value:.2f}" for value in solution.values("std.all" if standardized else "raw")]
     assert texts(figure, "estimate") == expected
     assert [line.is_dashed() for line in parts(figure, *ARROWS)] == [not row.free for row in solution.model.table.rows]
@@ -132,14 +84,14 @@ def test_each_arrow_carries_its_estimate_and_is_dashed_if_fixed(standardized):
 
 
 def test_a_regression_points_at_its_outcome():
-    figure = draw(lavpy.sem("x2 ~ x1", HS), variances=False)
+    figure = lavpy.sem("x2 ~ x1", HS).plot(variances=False)
     (head,) = parts(figure, "head")
     distances = {t.get_text(): np.linalg.norm(head.get_xy()[0] - t.get_position()) for t in parts(figure, "name")}
     assert distances["x2"] < distances["x1"]
 
 
 def test_zero_paths_and_unwanted_variances_are_left_out():
-    figure = draw(fitted("growth"), variances=False)
+    figure = fitted("growth").plot(variances=False)
     assert [len(parts(figure, kind)) for kind in ARROWS] == [7, 0, 1, 0, 0]
     assert [len(parts(figure, kind)) for kind in ("ellipse", "box", "head")] == [2, 4, 9]
 
@@ -147,22 +99,22 @@ def test_zero_paths_and_unwanted_variances_are_left_out():
 def test_thresholds_and_scale_factors_are_left_out():
     names = ["x4", "x5", "x6"]
     fit = lavpy.cfa("f =~ x4 + x5 + x6", (HS[names] > HS[names].median()).astype(int), ordered=names)
-    assert dot(fit, intercepts=True).count("->") == 7
+    assert fit.to_dot(intercepts=True).count("->") == 7
 
 
 def test_group_labels_stay_plain_text():
     label = r'$\nonsense$ "<b>" &lt;'
     fit = lavpy.sem("x2 ~ x1", HS.assign(school=HS.school.replace("Grant-White", label)), group="school")
-    figure = draw(fit, group=1)
+    figure = fit.plot(group=label)
     figure.canvas.draw()  # would fail on the unknown symbol if it were read as mathematics
     assert texts(figure, "title") == [label.replace("$", r"\$")]
-    assert texts(figure, "estimate") != texts(draw(fit), "estimate")
-    assert r'label="$\\nonsense$ \"<b>\" &amp;lt;";' in dot(fit, group=1)
+    assert texts(figure, "estimate") != texts(fit.plot(group="Pasteur"), "estimate")
+    assert r'label="$\\nonsense$ \"<b>\" &amp;lt;";' in fit.to_dot(group=label)
 
 
 def test_dot_text():
     data = HS.rename(columns={"x1": "node", "x2": "a.b"})
-    text = dot(lavpy.cfa("graph =~ node + a.b + x3", data, meanstructure=True), intercepts=True)
+    text = lavpy.cfa("graph =~ node + a.b + x3", data, meanstructure=True).to_dot(intercepts=True)
     lines = {line.strip() for line in text.splitlines()}
     assert lines >= {
         "digraph {",

@@ -1,6 +1,9 @@
 """Path diagrams.
 
-`graph` picks what to show, and `dot` writes that for Graphviz. For a figure, `layers` and `ordering` put the variables
-in rows, `placement` gives them coordinates, `routing`, `attachments` and `labels` add the arrows and numbers, `scene`
-joins these steps and `drawing` hands the result to matplotlib.
+`graph` picks what the author's `choices` ask for, `captions` words its arrows, and `dot` writes that for Graphviz.
+
+A figure needs coordinates. In general `layers` and `ordering` put the variables in rows, and `placement` spaces them.
+If `waves` finds a longitudinal model, `wave_rows` puts it on a `grid`, as the author's own layout is. Then `routing`,
+`attachments` and `labels` add the arrows and numbers, `scene` joins these steps and `drawing` hands the result to
+matplotlib.
 """

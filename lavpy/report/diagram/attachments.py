@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from lavpy.report.diagram.canvas import Canvas
-from lavpy.report.diagram.geometry import Route, Shape, across, bezier, evenly, unit
+from lavpy.report.diagram.geometry import Layout, Route, Shape, across, bezier, evenly, unit
 from lavpy.report.diagram.graph import Graph
-from lavpy.report.diagram.placement import Layout
 from lavpy.support.arrays import Floats
 
 _TRIANGLE = np.array([8.0, 8.0])
@@ -45,11 +44,13 @@ def intercept_arrow(graph: Graph, node: int, layout: Layout, canvas: Canvas, lab
 
 
 def _radius(label: Floats, direction: Floats) -> float:
-    return np.hypot(*Shape(np.zeros(2), label / 2).toward(direction))
+    return np.hypot(*Shape(np.zeros(2), label / 2).toward(direction)) if label.all() else 0.0
 
 
 def _open_side(graph: Graph, layout: Layout, node: int) -> Floats:
     """The direction away from a variable's paths: across its row if they leave that free, else along it."""
+    if node in layout.beside:
+        return np.array([float(layout.beside[node]), 0.0])
     others = [path.source + path.target - node for path in graph.paths if node in (path.source, path.target)]
     taken = {np.sign(layout.ranks[other] - layout.ranks[node]) for other in others}
     for side in (-1, 1):

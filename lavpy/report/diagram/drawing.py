@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lavpy.inference.results import Results
+from lavpy.report.diagram.choices import Choices
 from lavpy.report.diagram.geometry import HEAD_LENGTH, Shape, across, distances, points_at, unit
 from lavpy.report.diagram.graph import Edge, graph_of
 from lavpy.report.diagram.scene import compose
@@ -21,13 +22,13 @@ _TITLE_SIZE, _NAME_SIZE, _LABEL_SIZE = 11, 10, 8
 _MARGIN = 8
 
 
-def draw_diagram(results: Results, *, standardized: bool, group: int, variances: bool, intercepts: bool) -> "Figure":
-    """The diagram of one group, counted from 0, on a figure just large enough for it."""
-    graph = graph_of(results, standardized=standardized, group=group, variances=variances, intercepts=intercepts)
-    names = [node.name for node in graph.nodes]
+def draw_diagram(results: Results, choices: Choices) -> "Figure":
+    """The diagram of one group, on a figure just large enough for it."""
+    graph = graph_of(results, choices)
+    names = [node.text for node in graph.nodes]
     labels = [edge.label.replace("-", "−") for edge in graph.edges]
     label_sizes = _measure(labels, _LABEL_SIZE)
-    scene = compose(graph, _measure(names, _NAME_SIZE), label_sizes)
+    scene = compose(graph, _measure(names, _NAME_SIZE), label_sizes, choices)
     corners = [shape.corners for shape in scene.shapes]
     extent = np.vstack([*corners, *scene.curves, scene.labels - label_sizes / 2, scene.labels + label_sizes / 2])
     axes = _axes_around(extent, graph.title)
@@ -37,10 +38,10 @@ def draw_diagram(results: Results, *, standardized: bool, group: int, variances:
         _write(axes, shape.centre, name, _NAME_SIZE, gid="name")
     for triangle in scene.shapes[len(names) :]:
         _write(axes, triangle.centre + np.array([0, 1.5]), "1", _LABEL_SIZE - 1, gid="name")
-    backing = {"boxstyle": "square,pad=0.1", "facecolor": "white", "linewidth": 0}
     for edge, curve, label, centre in zip(graph.edges, scene.curves, labels, scene.labels, strict=True):
         _draw_arrow(axes, edge, curve)
-        _write(axes, centre, label, _LABEL_SIZE, gid="estimate", bbox=backing)
+        if label:
+            _write(axes, centre, label, _LABEL_SIZE, gid="estimate", bbox=_backing(curve, centre))
     return axes.figure  # type: ignore[return-value]
 
 
@@ -52,8 +53,12 @@ def _measure(texts: Sequence[str], size: float) -> Floats:
     """Widths and heights, with some slack because hinting changes them a little from one resolution to another."""
     font = _matplotlib("font_manager").FontProperties(size=size)
     measure = _matplotlib("textpath").text_to_path.get_text_width_height_descent
-    widths = {text: max(measure(line, font, False)[0] for line in text.split("\n")) for text in set(texts)}
-    return np.reshape([(1.04 * widths[text] + 1, 1.15 * size * (1 + text.count("\n"))) for text in texts], (-1, 2))
+    sizes = {"": (0.0, 0.0)}
+    for text in set(texts) - {""}:
+        lines = text.split("\n")
+        width = max(measure(line or " ", font, False)[0] for line in lines)
+        sizes[text] = (1.04 * width + 1, size * (1.25 * len(lines) - 0.1))
+    return np.reshape([sizes[text] for text in texts], (-1, 2))
 
 
 def _axes_around(points: Floats, title: str) -> "Axes":
@@ -72,8 +77,17 @@ def _axes_around(points: Floats, title: str) -> "Axes":
 
 
 def _write(axes: "Axes", centre: Floats, text: str, size: float, **style: Any) -> None:
-    style |= {"ha": "center", "va": "center_baseline", "color": "black", "usetex": False, "parse_math": True}
+    style |= {"ha": "center", "va": "center" if "\n" in text else "center_baseline"}
+    style |= {"color": "black", "usetex": False, "parse_math": True}
     axes.text(centre[0], centre[1], literal(text), fontsize=size, zorder=4, **style)
+
+
+def _backing(curve: Floats, centre: Floats) -> dict[str, Any]:
+    """White behind a label. A level line is kept further off, where it cannot be read as a minus sign."""
+    nearest = np.hypot(*(curve - centre).T).argmin()
+    run, rise = np.abs(np.gradient(curve, axis=0)[nearest])
+    is_on_level_line = rise < 0.25 * run and abs(curve[nearest, 1] - centre[1]) < 2
+    return {"boxstyle": f"square,pad={0.35 if is_on_level_line else 0.1}", "facecolor": "white", "linewidth": 0}
 
 
 def _draw_shape(axes: "Axes", shape: Shape) -> None:
@@ -93,7 +107,8 @@ def _draw_arrow(axes: "Axes", edge: Edge, curve: Floats) -> None:
     for _ in range(1 + edge.is_two_headed):
         curve = _draw_head(axes, curve[::-1], head)
     dashes = (0, (2, 1.5) if is_loop else (4, 2.5)) if edge.fixed else "solid"
-    axes.plot(*curve.T, color="black", linewidth=0.7, linestyle=dashes, marker="", zorder=2, gid=edge.kind)
+    # Snapping to pixels would make a level line of many points jagged.
+    axes.plot(*curve.T, color="black", linewidth=0.7, linestyle=dashes, marker="", zorder=2, gid=edge.kind, snap=False)
 
 
 def _draw_head(axes: "Axes", curve: Floats, length: float) -> Floats:

@@ -1,10 +1,11 @@
 """Shapes and curves, measured in points. x runs along a row and y from one row to the next."""
 
+from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from lavpy.support.arrays import Floats
+from lavpy.support.arrays import Floats, Indices
 
 HEAD_LENGTH = 5.5
 
@@ -36,6 +37,16 @@ class Shape(NamedTuple):
         return np.array([self.centre - self.half, self.centre + self.half])
 
 
+class Layout(NamedTuple):
+    shapes: list[Shape]  # for each node
+    ranks: list[int]  # for each node
+    bands: Floats  # (rows, 2): the range of y that each row's shapes occupy; the channels between are empty
+    beside: Mapping[int, int] = {}  # items stacked to the left (-1) or right of their factor, in its row
+
+    def row(self, rank: int) -> list[Shape]:
+        return [shape for shape, own in zip(self.shapes, self.ranks, strict=True) if own == rank]
+
+
 class Route(NamedTuple):
     """An arrow's course, and the places for its label with a cost for each."""
 
@@ -64,6 +75,11 @@ def points_at(curve: Floats, lengths: Floats) -> Floats:
 def evenly(curve: Floats, step: float) -> Floats:
     length = distances(curve)[-1]
     return points_at(curve, np.linspace(0, length, int(length / step) + 2))
+
+
+def crossings(top: Floats, bottom: Floats) -> Indices:
+    """The pairs of lines that cross, of lines given by where they meet two rows."""
+    return np.argwhere((top[:, None] < top) & (bottom[:, None] > bottom))
 
 
 def unit(vector: Floats) -> Floats:

@@ -1,13 +1,17 @@
 """What a diagram shows: one group's variables, and its parameters as labelled edges."""
 
-import math
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
 
+from lavpy.errors import OptionError
 from lavpy.inference.results import Results
+from lavpy.partable.roles import Roles
 from lavpy.partable.table import Row
+from lavpy.report.diagram.captions import captions, is_fixed
+from lavpy.report.diagram.choices import Choices
 
 Kind = Literal["loading", "regression", "covariance", "variance", "intercept"]
 _KINDS: dict[str, Kind] = {"=~": "loading", "~": "regression", "~~": "covariance", "~1": "intercept"}
@@ -16,6 +20,7 @@ _KINDS: dict[str, Kind] = {"=~": "loading", "~": "regression", "~~": "covariance
 class Node(NamedTuple):
     name: str
     latent: bool
+    text: str  # the name, or the author's label for it
 
 
 class Edge(NamedTuple):
@@ -74,42 +79,37 @@ class Graph:
         return frozenset(item for item, factors in self.factors.items() if factor in factors)
 
 
-def graph_of(results: Results, *, standardized: bool, group: int, variances: bool, intercepts: bool) -> Graph:
+def graph_of(results: Results, choices: Choices) -> Graph:
     table = results.table
-    roles = table.groups[group][0].roles
-    nodes = tuple(Node(name, name in roles.latent) for name in (*roles.latent, *roles.observed))
-    index = {node.name: position for position, node in enumerate(nodes)}
+    block = table.groups[choices.group][0]
+    rows = {position: row for position, row in zip(block.positions, block.rows, strict=True) if _is_drawable(row)}
+    hidden = choices.omit | (_mere_indicators(rows.values(), block.roles) if choices.structural else set())
+    names = [name for name in (*block.roles.latent, *block.roles.observed) if name not in hidden]
+    if not names:
+        raise OptionError("omit leaves no variable to draw.")
+    nodes = tuple(Node(name, name in block.roles.latent, choices.labels.get(name, name)) for name in names)
+    index = {name: position for position, name in enumerate(names)}
+    wanted = {"variance": choices.variances, "covariance": choices.covariances, "intercept": choices.intercepts}
+    shown = [i for i, row in rows.items() if wanted.get(_kind(row), True) and not hidden & {row.lhs, row.rhs}]
     edges = []
-    for row, value in zip(table.rows, results.values("std.all" if standardized else "raw"), strict=False):
-        if row.group == group + 1 and _is_shown(row, variances, intercepts):
-            kind = "variance" if row.is_variance else _KINDS[row.op]
-            source, target = (row.rhs, row.lhs) if kind == "regression" else (row.lhs, row.rhs or row.lhs)
-            edges.append(Edge(kind, index[source], index[target], format_estimate(value), _is_fixed(row)))
-    title = results.group_labels[group] if len(table.groups) > 1 else ""
+    for position, caption in zip(shown, captions(results, shown, choices), strict=True):
+        row, kind = rows[position], _kind(rows[position])
+        source, target = (row.rhs, row.lhs) if kind == "regression" else (row.lhs, row.rhs or row.lhs)
+        edges.append(Edge(kind, index[source], index[target], caption, is_fixed(row)))
+    title = results.group_labels[choices.group] if len(table.groups) > 1 else ""
     return Graph(nodes, tuple(edges), title)
 
 
-def _is_fixed(row: Row) -> bool:
-    return not row.free and not row.derived
+def _kind(row: Row) -> Kind:
+    return "variance" if row.is_variance else _KINDS[row.op]
 
 
-def _is_shown(row: Row, variances: bool, intercepts: bool) -> bool:
+def _is_drawable(row: Row) -> bool:
     # The moments of fixed covariates are the sample's and not the model's, so the summary leaves them out too.
-    if row.op not in _KINDS or row.is_phantom or row.exo or (_is_fixed(row) and row.ustart == 0):
-        return False
-    return (variances or not row.is_variance) and (intercepts or row.op != "~1")
+    return row.op in _KINDS and not (row.is_phantom or row.exo or (is_fixed(row) and row.ustart == 0))
 
 
-def format_estimate(value: float) -> str:
-    """Two decimals, and fewer where they would only lengthen a large number.
-
-    >>> [format_estimate(value) for value in (0.456, -0.001, 251.405, 12345.6, 2.5e7)]
-    ['0.46', '0.00', '251.4', '12346', '2.50e7']
-    """
-    if not math.isfinite(value):
-        return "NA"
-    for decimals, limit in ((2, 100), (1, 1000), (0, 1e6)):
-        if abs(round(value, decimals)) < limit:
-            return f"{value:z.{decimals}f}"
-    mantissa, exponent = f"{value:.2e}".split("e")
-    return f"{mantissa}e{int(exponent)}"
+def _mere_indicators(rows: Iterable[Row], roles: Roles) -> set[str]:
+    """The observed variables that measure a factor and take part in no regression."""
+    regressed = {name for row in rows if row.op == "~" for name in (row.lhs, row.rhs)}
+    return set(roles.indicators) - set(roles.latent) - regressed

@@ -30,6 +30,9 @@ def place_labels(routes: Sequence[Route], sizes: Floats, shapes: Sequence[Shape]
     ends = np.reshape([head.corners for head in heads], (-1, 2, 2))
     for index in sorted(range(len(routes)), key=lambda index: (len(routes[index].spots) > 1, sum(hidden[index] == 0))):
         route, half = routes[index], halves[index]
+        if not sizes[index].all():
+            centres[index] = route.spots[0]
+            continue
         free = _is_clear(route.spots, half, blocks)
         costs = route.costs + (hidden[index] > 0) + 0.03 * hidden[index] + 0.01 * near[index]
         costs += 3 * ~_is_clear(route.spots, half, ends)

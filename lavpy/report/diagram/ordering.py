@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lavpy.report.diagram.geometry import crossings
 from lavpy.report.diagram.graph import Graph
-from lavpy.support.arrays import Floats, Indices
 
 
 class Rows(NamedTuple):
@@ -87,11 +87,6 @@ def tangle(graph: Graph, rows: Rows) -> float:
         for edge in graph.edges
         if rank[edge.source] == rank[edge.target] and abs(offset[edge.source] - offset[edge.target]) > 1
     )
-
-
-def crossings(top: Floats, bottom: Floats) -> Indices:
-    """The pairs of lines that cross, of lines given by where they meet two rows."""
-    return np.argwhere((top[:, None] < top) & (bottom[:, None] > bottom))
 
 
 def untangled(graph: Graph, rows: Rows, max_trials: int) -> Rows:

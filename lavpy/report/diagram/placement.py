@@ -1,26 +1,16 @@
 """Coordinates for the variables, given their rows."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import nnls
 
-from lavpy.report.diagram.geometry import Shape
+from lavpy.report.diagram.geometry import Layout, Shape, crossings
 from lavpy.report.diagram.graph import Graph
-from lavpy.report.diagram.ordering import Rows, crossings
+from lavpy.report.diagram.ordering import Rows
 from lavpy.support.arrays import Floats
-
-
-class Layout(NamedTuple):
-    shapes: list[Shape]  # for each node
-    ranks: list[int]  # for each node
-    bands: Floats  # (rows, 2): the range of y that each row's shapes occupy; the channels between are empty
-
-    def row(self, rank: int) -> list[Shape]:
-        return [shape for shape, own in zip(self.shapes, self.ranks, strict=True) if own == rank]
 
 
 def place(graph: Graph, rows: Rows, halves: Floats, label: Floats, stretch: float) -> Layout:
@@ -49,6 +39,11 @@ def _separations(graph: Graph, rows: Rows, halves: Floats, label: Floats) -> dic
     covarying = {end for edge in graph.of_kind("covariance") for end in (edge.source, edge.target)}
     attached = Counter(edge.target for edge in graph.of_kind("variance", "intercept"))
 
+    partners = defaultdict(set)
+    for path in graph.paths:
+        partners[path.source].add(path.target)
+        partners[path.target].add(path.source)
+
     def claim(node: int) -> float:
         if node >= n_nodes:
             return label[0] / 2
@@ -65,9 +60,18 @@ def _separations(graph: Graph, rows: Rows, halves: Floats, label: Floats) -> dic
             distance += 10
         if frozenset((left, right)) in linked and (fans[left, 0] or not {left, right} <= graph.factors.keys()):
             distance = max(distance, halves[left, 0] + halves[right, 0] + label.max() + 42)
+        # Neighbours that share two partners in another row have paths that cross, and their labels need room.
+        if max(Counter(rank[node] for node in partners[left] & partners[right]).values(), default=0) > 1:
+            distance = max(distance, 2 * label[0] + (30 if left in graph.factors else 66))
         return distance + 14 * ((left < n_nodes) != (right < n_nodes))
 
-    return {pair: separation(*pair) for row in rows.members for pair in pairwise(row)}
+    found = {pair: separation(*pair) for row in rows.members for pair in pairwise(row)}
+    # Items that all measure one factor, as the waves of a growth model do, are evenly spaced.
+    for scale in graph.scales:
+        if set.intersection(*(graph.factors[item] for item in scale)):
+            pairs = [pair for pair in found if set(pair) <= scale]
+            found |= dict.fromkeys(pairs, max((found[pair] for pair in pairs), default=0))
+    return found
 
 
 def _along_rows(graph: Graph, rows: Rows, separations: dict[tuple[int, int], float]) -> Floats:

@@ -7,9 +7,8 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from lavpy.report.diagram.canvas import BLOCKED, Canvas
-from lavpy.report.diagram.geometry import Route, Shape, across, bezier, distances, evenly, points_at, unit
+from lavpy.report.diagram.geometry import Layout, Route, Shape, across, bezier, distances, evenly, points_at, unit
 from lavpy.report.diagram.graph import Edge, Graph
-from lavpy.report.diagram.placement import Layout
 from lavpy.support.arrays import Floats
 
 Ports = dict[tuple[Edge, int], Floats]
@@ -20,7 +19,10 @@ def box_ports(graph: Graph, layout: Layout) -> Ports:
     sides, ports = defaultdict(list), {}
     for path in graph.paths:
         for end, other in ((path.source, path.target), (path.target, path.source)):
-            if layout.shapes[end].form == "box" and layout.ranks[end] != layout.ranks[other]:
+            if end in layout.beside and other in graph.factors[end]:
+                box = layout.shapes[end]
+                ports[path, end] = box.centre - (layout.beside[end] * box.half[0], 0)
+            elif layout.shapes[end].form == "box" and layout.ranks[end] != layout.ranks[other]:
                 along, down = unit(layout.shapes[other].centre - layout.shapes[end].centre)
                 sides[end, np.sign(down)].append((along, path))
     for (end, side), arrivals in sides.items():
@@ -34,7 +36,8 @@ def box_ports(graph: Graph, layout: Layout) -> Ports:
     return ports
 
 
-def route_path(path: Edge, layout: Layout, canvas: Canvas, ports: Ports, *, reciprocal: bool) -> Route:
+def route_path(path: Edge, layout: Layout, canvas: Canvas, ports: Ports, graph: Graph) -> Route:
+    reciprocal = any((other.target, other.source) == (path.source, path.target) for other in graph.paths)
     source, target = layout.shapes[path.source], layout.shapes[path.target]
     start = ports.get((path, path.source), source.toward(ports.get((path, path.target), target.centre)))
     end = ports.get((path, path.target), target.toward(start))
@@ -48,11 +51,15 @@ def route_path(path: Edge, layout: Layout, canvas: Canvas, ports: Ports, *, reci
     down = int(layout.ranks[path.target] > layout.ranks[path.source])
     leaves, arrives = layout.bands[layout.ranks[path.source], down], layout.bands[layout.ranks[path.target], 1 - down]
     wanted = 0.6 if path.kind == "loading" else 0.48
+    rivals = {factor for item in graph.items_of(path.source) for factor in graph.factors[item]}
+    if path.kind == "loading" and sum(layout.ranks[factor] == layout.ranks[path.source] for factor in rivals) > 1:
+        wanted = 0.75  # where fans cross, it is only near the items that each label is plainly on one arrow
     return Route(points, spots, np.abs((spots[:, 1] - leaves) / (arrives - leaves) - wanted))
 
 
 def route_covariance(edge: Edge, layout: Layout, canvas: Canvas) -> Route:
-    return _labelled_midway(_best_curve(edge, layout, canvas, 0.2))
+    in_one_row = layout.ranks[edge.source] == layout.ranks[edge.target]
+    return _labelled_midway(_best_curve(edge, layout, canvas, 0.2 if in_one_row else 0.14))
 
 
 def _spots(points: Floats) -> Floats:
@@ -71,7 +78,10 @@ def _best_curve(edge: Edge, layout: Layout, canvas: Canvas, least_bend: float) -
     low, high = sorted((source.centre[0], target.centre[0]))
     jumps = in_one_row and any(low < shape.centre[0] < high for shape in layout.row(rank))
     if not jumps:
-        options += _bows(source, target, least_bend)
+        options += _bows(source, target, least_bend, 5 if in_one_row else 60)
+    is_far = edge.is_two_headed and abs(rank - layout.ranks[edge.target]) > 2
+    if is_far:
+        options += _detours(source, target)
     if jumps or (in_one_row and edge.is_two_headed):
         options += _arches(source, target)
     controls, penalties = (np.array(column) for column in zip(*options, strict=True))
@@ -82,7 +92,12 @@ def _best_curve(edge: Edge, layout: Layout, canvas: Canvas, least_bend: float) -
     def costs(curves: Floats) -> Floats:
         lengths = distances(curves)[:, -1]
         too_short = np.maximum(48 - lengths, 0)  # to carry two heads and a label
-        return canvas.curve_costs(curves, (edge.source, edge.target)) + 0.12 * lengths + 2 * too_short
+        # A covariance that passes several rows would cut the diagram in two, so it is worth a long way round.
+        return (
+            (3 if is_far else 1) * canvas.curve_costs(curves, (edge.source, edge.target))
+            + 0.12 * lengths
+            + 2 * too_short
+        )
 
     shortlist = np.argsort(costs(bezier(controls, 40)) + penalties, kind="stable")[:24]
     curves = bezier(controls[shortlist])
@@ -90,7 +105,7 @@ def _best_curve(edge: Edge, layout: Layout, canvas: Canvas, least_bend: float) -
     return curves[totals.argmin()] if totals.min() < BLOCKED else _through_gaps(edge, layout)
 
 
-def _bows(source: Shape, target: Shape, least: float) -> list[tuple[Floats, float]]:
+def _bows(source: Shape, target: Shape, least: float, stiffness: float) -> list[tuple[Floats, float]]:
     """Curves that bend to one side of the line between the centres, each with a penalty for its look."""
     middle, normal = (source.centre + target.centre) / 2, across(target.centre - source.centre)
     options = []
@@ -98,7 +113,18 @@ def _bows(source: Shape, target: Shape, least: float) -> list[tuple[Floats, floa
         apex = middle + side * bend * normal
         start, end = source.toward(apex), target.toward(apex)
         # A slight preference for one hand sends the two paths of a feedback loop to opposite sides.
-        options.append((np.array([start, (start + 2 * apex) / 3, (end + 2 * apex) / 3, end]), 5 * bend + 0.1 * side))
+        options.append(
+            (np.array([start, (start + 2 * apex) / 3, (end + 2 * apex) / 3, end]), stiffness * bend + 0.1 * side)
+        )
+    return options
+
+
+def _detours(source: Shape, target: Shape) -> list[tuple[Floats, float]]:
+    """Curves that leave both variables sideways, to go round all that lies between them."""
+    normal, options = across(target.centre - source.centre), []
+    for reach, side in product(np.geomspace(0.3, 2.5, 24), (-1, 1)):
+        first, second = source.centre + side * reach * normal, target.centre + side * reach * normal
+        options.append((np.array([source.toward(first), first, second, target.toward(second)]), 10.0 - side))
     return options
 
 
