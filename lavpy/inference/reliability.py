@@ -1,27 +1,157 @@
-"""How reliably sums of indicators measure their factors."""
+"""How reliably sums of indicators measure their factors, and how distinct the factors are.
+
+Each omega is the variance of a sum's true part over a variance of the whole sum (McDonald 1999).
+"""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
+from lavpy.inference.inspection import correlations, ratio
 from lavpy.inference.solution import Solution
+from lavpy.kinds.group import Labelled
+from lavpy.kinds.ordinal.sum_scores import variance_of_sum_score
+from lavpy.support.arrays import Floats, Indices
+
+COLUMNS = ("omega", "ave", "alpha", "omega1", "omega2", "omega3")
+Coefficients = dict[str, float]
 
 
-def reliability(solution: Solution, block: int) -> dict[str, tuple[float, float]]:
-    """Each factor's omega (McDonald 1999) and average variance extracted (Fornell and Larcker 1981).
+@dataclass(frozen=True)
+class Measurement:
+    """One block's factors and indicators, less those that are `omitted`."""
 
-    Omega is the share of the implied variance of the indicators' sum that their loadings on the factor explain.
-    """
-    template, implied, found = solution.model.templates[block], solution.implied[block], {}
-    paths, cov, rows = implied.paths[0], implied.cov[0], solution.model.table.rows
-    for factor in range(template.n_observed, template.n_variables):
-        links = zip(template.rows, template.target, template.source, strict=True)
-        items = [
-            i for row, i, j in links if j == factor and i < template.n_observed and rows[row].op == "=~" and paths[i, j]
-        ]
-        if items:
-            loadings, among = paths[items, factor], cov[np.ix_(items, items)]
-            omega = loadings.sum() ** 2 * cov[factor, factor] / among.sum()
-            found[template.nodes[factor]] = (
-                float(omega),
-                float(loadings @ loadings * cov[factor, factor] / among.trace()),
-            )
-    return found
+    solution: Solution
+    block: int
+    omitted: Collection[str] = ()
+    on_score_scale: bool = True  # ordinal items count by their categories, not by their latent responses
+
+    def first_order(self) -> Iterator[tuple[str, Coefficients]]:
+        for factor in self._factors:
+            if len(items := self._items(self._loadings[:, [factor]])):
+                yield self._nodes[factor], self._coefficients(items, self._loadings, [factor])
+
+    def higher_order(self) -> Iterator[tuple[str, Coefficients]]:
+        """Those of all items below a factor with latent indicators, and "omega_l2" for the sum of the latter."""
+        p, cov = self._n_observed, self._cov
+        reach = self._loadings @ np.linalg.pinv(np.eye(len(cov)) - self._loadings)
+        is_below = np.linalg.matrix_power(np.eye(len(cov), dtype=bool) | (self._loadings != 0), len(cov))
+        for factor in self._factors:
+            if self._loadings[p:, factor].any() and len(items := self._items(is_below[:, [factor]])):
+                own = np.flatnonzero(self._loadings[:, factor])
+                true = self._loadings[own, factor].sum() ** 2 * cov[factor, factor]
+                level_two = {"omega_l2": float(ratio(true, cov[np.ix_(own, own)].sum()))}
+                yield self._nodes[factor], self._coefficients(items, reach, [factor]) | level_two
+
+    def total(self) -> Coefficients:
+        """Those of the sum of all indicators, with all first-order factors as its true part."""
+        items = self._items(self._loadings[:, self._factors])
+        return self._coefficients(items, self._loadings, self._factors) if len(items) else {}
+
+    def htmt(self, absolute: bool, geometric: bool) -> Labelled:
+        """The mean correlation between two factors' indicators, over the geometric mean of those within each."""
+        sample = np.abs(correlations(self._observed)) if absolute else correlations(self._observed)
+        own = {factor: self._items(self._loadings[:, [factor]]) for factor in self._factors}
+        own = {factor: items for factor, items in own.items() if len(items)}
+        within = [_mean(sample[np.ix_(i, i)][np.triu_indices(len(i), 1)], geometric) for i in own.values()]
+        ratios, names = np.eye(len(own)), [self._nodes[factor] for factor in own]
+        for (i, first), (j, second) in combinations(enumerate(own.values()), 2):
+            between = _mean(sample[np.ix_(first, second)], geometric)
+            ratios[i, j] = ratios[j, i] = between * np.sqrt(ratio(1.0, within[i]) * ratio(1.0, within[j]))
+        return Labelled(ratios, names, names)
+
+    def _coefficients(self, items: Indices, loadings: Floats, factors: list[int]) -> Coefficients:
+        among, own = np.ix_(items, items), loadings[items][:, factors]
+        true, implied = own @ self._cov[factors][:, factors] @ own.T, self._cov[among]
+        errors, observed = self.solution.implied[self.block].residual_cov[0][among], self._observed[among]
+        wholes = {"omega1": true + errors, "omega2": implied, "omega3": observed}
+        found = {"omega": ratio(true.sum(), implied.sum()), "ave": ratio(true.trace(), implied.trace())}
+        explained = self._variance_of_sum(items, true)
+        found |= {name: ratio(explained, self._variance_of_sum(items, whole)) for name, whole in wholes.items()}
+        coefficients = {name: float(value) for name, value in found.items()} | {"alpha": _alpha(observed)}
+        if any(item in self._thresholds for item in items):
+            coefficients["alpha_ord"] = _alpha(correlations(observed))
+            if self.on_score_scale:
+                coefficients["alpha"] = _alpha(self._covariances_of_scores(items))
+        return coefficients
+
+    def _variance_of_sum(self, items: Indices, cov: Floats) -> float:
+        if not self.on_score_scale or not any(item in self._thresholds for item in items):
+            return float(cov.sum())
+        return variance_of_sum_score(cov, self._cov.diagonal()[items], [self._thresholds.get(item) for item in items])
+
+    def _covariances_of_scores(self, items: Indices) -> Floats:
+        """Each from the cases that show both items."""
+        number = self.solution.model.table.blocks[self.block].group - 1
+        group = self.solution.problem.sample.groups[number]
+        assert group.cases is not None
+        values = group.with_missing_values()[:, [group.names.index(self._nodes[item]) for item in items]]
+        weights = np.ones(len(values)) if group.cases.weights is None else group.cases.weights
+        weighted, centred = ~np.isnan(values) * weights[:, None], np.nan_to_num(values - np.nanmean(values, axis=0))
+        counts, sums = weighted.T @ ~np.isnan(values), centred.T @ weighted
+        return ratio(centred.T @ (centred * weights[:, None]) - ratio(sums * sums.T, counts), counts - weights.mean())
+
+    def _items(self, loadings: Floats) -> Indices:
+        kept = np.isin(self._nodes[: self._n_observed], list(self.omitted), invert=True)
+        return np.flatnonzero(loadings[: self._n_observed].any(axis=1) & kept)
+
+    @property
+    def _nodes(self) -> tuple[str, ...]:
+        return self.solution.model.templates[self.block].nodes
+
+    @property
+    def _n_observed(self) -> int:
+        return self.solution.model.templates[self.block].n_observed
+
+    @property
+    def _cov(self) -> Floats:
+        return self.solution.implied[self.block].cov[0]
+
+    @cached_property
+    def _factors(self) -> list[int]:
+        latent = self.solution.model.table.roles[self.block].latent
+        return [self._nodes.index(name) for name in latent if name not in self.omitted]
+
+    @cached_property
+    def _loadings(self) -> Floats:
+        """The paths that are written with '=~'."""
+        template, rows = self.solution.model.templates[self.block], self.solution.model.table.rows
+        own = np.array([rows[row].op == "=~" for row in template.rows])
+        loadings, cells = np.zeros_like(self._cov), (template.target[own], template.source[own])
+        loadings[cells] = self.solution.implied[self.block].paths[0][cells]
+        return loadings
+
+    @cached_property
+    def _thresholds(self) -> dict[int, Floats]:
+        """Of each ordinal item, from the mean of its latent response."""
+        responses = self.solution.model.templates[self.block].responses
+        if responses is None:
+            return {}
+        cuts = responses.thresholds.at(self.solution.theta[None])[0]
+        means = self.solution.implied[self.block].total_effects[0, :, -1]
+        return {node: cuts[responses.threshold_nodes == node] - means[node] for node in responses.nodes.tolist()}
+
+    @cached_property
+    def _observed(self) -> Floats:
+        """The sample's covariances. Latent responses have no scale of their own, so they get the model's."""
+        cov = self.solution.problem.sample.descriptives[self.block].cov
+        scales, ordinal = np.ones(len(cov)), list(self._thresholds)
+        scales[ordinal] = np.sqrt(ratio(self._cov.diagonal()[ordinal], cov.diagonal()[ordinal]))
+        group = self.solution.problem.sample.groups[self.solution.model.table.blocks[self.block].group - 1]
+        shown, own = group.missing_patterns()[1], [group.names.index(name) for name in self._nodes[: len(cov)]]
+        return np.where(shown[:, own].T @ shown[:, own], cov * np.outer(scales, scales), np.nan)
+
+
+def _alpha(cov: Floats) -> float:
+    """Cronbach's."""
+    return float(ratio(len(cov), len(cov) - 1) * (1 - ratio(cov.trace(), cov.sum())))
+
+
+def _mean(values: Floats, geometric: bool) -> float:
+    if not values.size or (geometric and (values < 0).any()):
+        return np.nan
+    with np.errstate(divide="ignore"):
+        return float(np.exp(np.log(values).mean()) if geometric else values.mean())

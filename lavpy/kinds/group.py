@@ -226,8 +226,10 @@ class Group(ABC):
         return False
 
     @abstractmethod
-    def factor_scores(self, model: Model, block: int, theta: Floats, values: Floats, method: str) -> Floats:
-        """(cases, latent variables) for `values` (cases, observed variables), each case from what it shows."""
+    def factor_scores(
+        self, model: Model, block: int, theta: Floats, values: Floats, method: str
+    ) -> tuple[Floats, Floats]:
+        """Scores and their standard errors (cases, latent variables), each case's from the `values` that it shows."""
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ def lisrel_matrices(
     paths, residual_cov = _filled(template, values)
     apart = template.covariates.tolist() if conditional else []
     observed = [node for node in range(template.n_observed) if node not in apart]
-    promoted = [node for node in structural_observed(model, block) if node not in apart]
+    promoted = [node for node in _promoted(model, block) if node not in apart]
     latent, constant = [*range(template.n_observed, template.n_variables), *promoted], [len(template.nodes) - 1]
     measured = np.isin(observed, promoted, invert=True)[:, None]
 
@@ -70,7 +70,7 @@ def _filled(template: Template, values: Floats) -> tuple[Floats, Floats]:
     return paths, residual_cov
 
 
-def structural_observed(model: Model, block: int) -> list[int]:
+def _promoted(model: Model, block: int) -> list[int]:
     """The observed nodes that stand on either side of '~', or covary with a structural variable."""
     template, roles = model.templates[block], model.table.roles[block]
     regressed = roles.predicted | roles.predictors

@@ -1,40 +1,28 @@
 """`Examinable`: what can be asked of one solution and its data, beyond the estimates."""
 
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lavpy.errors import DataError, ModelError, OptionError
-from lavpy.files.frames import as_frame
 from lavpy.inference.intervals.monte_carlo import monte_carlo_limits
 from lavpy.inference.model_tests.score_tests import additions_test, equalities_test
 from lavpy.inference.model_tests.wald import wald_test
-from lavpy.inference.reliability import reliability
 from lavpy.model.reporting import Scaling
 from lavpy.numerics.casewise import casewise_scores
-from lavpy.options.values import choice, flag, probability, text, whole_number
+from lavpy.options.values import flag, probability, text, whole_number
 from lavpy.partable.additions import rows_to_add
-from lavpy.pipeline.new_cases import new_cases
 from lavpy.results import tables
 from lavpy.results.effects import Traceable
 from lavpy.results.hypothesis import Test, as_test
 from lavpy.results.inspection import Inspectable, Parts
+from lavpy.results.measurement import Measuring
 from lavpy.syntax.parser import parse_constraints
 
 
-class Examinable(Inspectable, Traceable):
+class Examinable(Inspectable, Measuring, Traceable):
     """A base of `Fit`."""
-
-    def reliability(self) -> Any:
-        """Composite reliability (`omega`) and average variance extracted (`ave`), a row for each first-order factor.
-
-        With ordinal indicators these describe the latent responses, and overstate the reliability of a sum score.
-        """
-        return self._by_block(
-            lambda block: pd.DataFrame.from_dict(reliability(self._solution, block), "index", columns=["omega", "ave"])
-        )
 
     def modindices(
         self, *, sort: bool = False, minimum_value: float = 0.0, maximum_number: int | None = None
@@ -114,27 +102,6 @@ class Examinable(Inspectable, Traceable):
         )
         columns = {"est": solution.values(scaling)[len(table.rows) :], "ci_lower": lower, "ci_upper": upper}
         return pd.DataFrame(columns, [str(definition.lhs) for definition in table.definitions])
-
-    def predict(self, newdata: object = None, method: str = "regression") -> pd.DataFrame:
-        """Factor scores under the data's index, each case's from the variables that it shows.
-
-        Parameters
-        ----------
-        newdata : DataFrame, dict or path, optional
-            The cases to score; by default those used in the fit.
-        method : {"regression", "Bartlett"}
-            Bartlett scores are unbiased for each case; regression scores have the smaller error.
-        """
-        options = self._request.options
-        data = self._request.data if newdata is None else as_frame(newdata, options.get("na_values"))
-        if data is None:
-            raise DataError("This model was fitted to sample_cov, so pass the cases to score as newdata.")
-        method = choice("method", method, ("regression", "Bartlett"), {"ebm": "regression", "ml": "Bartlett"})
-        solution = self._valid_solution("factor scores")
-        sample = solution.problem.sample
-        own = ((group.cases.positions, group.with_missing_values()) for group in sample.groups if group.cases)
-        cases = own if newdata is None else new_cases(data, options.get("group"), solution.model.table, sample)
-        return tables.predictions(solution, cases, data.index, method)
 
     def scores(self) -> pd.DataFrame:
         """The gradient of each used case's log-likelihood at the estimates, under the data's index."""

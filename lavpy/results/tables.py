@@ -1,20 +1,19 @@
 """The larger tables of a single solution, as DataFrames."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lavpy.data.design import label_text
-from lavpy.errors import DataError, ModelError
+from lavpy.errors import DataError
 from lavpy.inference.model_tests.score_tests import modification_indices
 from lavpy.inference.solution import Solution
 from lavpy.kinds.group import Group, MomentTables, Sample
 from lavpy.model.compiled import Model
 from lavpy.model.lisrel import lisrel_matrices
 from lavpy.model.standardizing import standardizing_factors
-from lavpy.support.arrays import Floats, Indices
+from lavpy.support.arrays import Floats
 
 _EPC_SCALINGS = {"sepc_lv": "std.lv", "sepc_all": "std.all", "sepc_nox": "std.nox"}
 
@@ -31,26 +30,6 @@ def modification_table(solution: Solution) -> pd.DataFrame:
         rows = [found[i].row for i in own]
         factors[:, own] = [standardizing_factors(template, implied, rows, kind) for kind in _EPC_SCALINGS.values()]
     return table.assign(**{name: table["epc"] * values for name, values in zip(_EPC_SCALINGS, factors, strict=True)})
-
-
-def predictions(
-    solution: Solution, cases: Iterable[tuple[Indices, Floats]], index: "pd.Index", method: str
-) -> pd.DataFrame:
-    """`cases` are each group's positions in `index`, with their values."""
-    table, groups = solution.model.table, solution.problem.sample.groups
-    if not any(roles.latent for roles in table.roles):
-        raise ModelError("The model has no latent variables to predict.")
-    parts = [
-        pd.DataFrame(
-            group.factor_scores(solution.model, blocks[0].number, solution.theta, values, method),
-            positions,
-            list(blocks[0].roles.latent),
-        )
-        for group, blocks, (positions, values) in zip(groups, table.groups, cases, strict=True)
-        if len(positions)
-    ]
-    scores = pd.concat(parts).sort_index() if parts else pd.DataFrame(columns=list(table.roles[0].latent), dtype=float)
-    return scores.set_axis(index[scores.index.to_numpy(dtype=np.intp)])
 
 
 def missing_patterns(group: Group) -> pd.DataFrame:

@@ -6,10 +6,12 @@ from lavpy.data.patterns import find_patterns
 from lavpy.model.compiled import Model
 from lavpy.model.template import Implied
 from lavpy.numerics.linalg import invert
-from lavpy.support.arrays import Flags, Floats
+from lavpy.support.arrays import Flags, Floats, Indices
 
 
-def factor_scores(model: Model, block: int, theta: Floats, sample_mean: Floats, values: Floats, method: str) -> Floats:
+def factor_scores(
+    model: Model, block: int, theta: Floats, sample_mean: Floats, values: Floats, method: str
+) -> tuple[Floats, Floats]:
     template = model.templates[block]
     p, implied = template.n_observed, template.implied(theta[None])
     latent, cov = slice(p, template.n_variables), implied.cov[0]
@@ -19,7 +21,9 @@ def factor_scores(model: Model, block: int, theta: Floats, sample_mean: Floats, 
     else:  # as in lavaan, covariates keep their origin
         covariates = model.covariate_nodes(block)
         latent_mean = implied.total_effects[0, latent][:, covariates] @ sample_mean[covariates]
-    scores = np.full((len(values), len(latent_mean)), np.nan)
+    scores, errors = np.full((2, len(values), len(latent_mean)), np.nan)
+    if not len(values):
+        return scores, errors
     patterns = find_patterns(~np.isnan(values))
     for rows, seen in zip(patterns.rows, patterns.observed, strict=True):
         if seen.any():
@@ -28,7 +32,16 @@ def factor_scores(model: Model, block: int, theta: Floats, sample_mean: Floats, 
                 weights = _bartlett(implied, latent, seen, weights)
             cases = patterns.order[rows]
             scores[cases] = latent_mean + (values[np.ix_(cases, seen)] - centre[seen]) @ weights.T
-    return scores
+            errors[cases] = _standard_errors(cov, latent, np.flatnonzero(seen), weights)
+    return scores, errors
+
+
+def _standard_errors(cov: Floats, latent: slice, seen: Indices, weights: Floats) -> Floats:
+    """The standard deviation of a score minus its factor."""
+    own = cov.diagonal()[latent]
+    variances = own + np.einsum("ij,ij->i", weights @ cov[np.ix_(seen, seen)] - 2 * cov[latent][:, seen], weights)
+    # An indicator without error leaves rounding error, of either sign.
+    return np.sqrt(np.where(np.abs(variances) < 1e-12 * np.abs(own), 0.0, np.where(variances > 0, variances, np.nan)))
 
 
 def _bartlett(implied: Implied, latent: slice, seen: Flags, by_regression: Floats) -> Floats:

@@ -106,7 +106,9 @@ class ContinuousGroup(Group):
         entries = cov[np.triu(self.shown_together, k=int(not variances))]
         return np.append(entries, mean) if means and mean is not None else entries
 
-    def factor_scores(self, model: Model, block: int, theta: Floats, values: Floats, method: str) -> Floats:
+    def factor_scores(
+        self, model: Model, block: int, theta: Floats, values: Floats, method: str
+    ) -> tuple[Floats, Floats]:
         return factor_scores(model, block, theta, self.mean, values, method)
 
 

@@ -1,15 +1,30 @@
-"""Factor scores from ordinal indicators: the mode of each case's posterior (lavaan's "EBM")."""
+"""Factor scores from ordinal indicators: the mode of each case's posterior ("EBM") or likelihood (lavaan's "ML")."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from lavpy.errors import LavpyError, NotSupportedError, listing, warn
 from lavpy.kinds.ordinal.normal import FAR, between, density
 from lavpy.model.template import Implied, Template
-from lavpy.support.arrays import Floats
+from lavpy.support.arrays import Flags, Floats
+
+# A prior this weak leaves a maximum of the likelihood where it is, and shows by a huge variance where there is none.
+_WEAK_PRIOR = 1e-8
 
 
-def posterior_modes(template: Template, theta: Floats, values: Floats) -> Floats:
-    """(cases, latent variables). Ordinal `values` number the categories from 0."""
+class _Answers(NamedTuple):
+    """The cases' indicators, from their means and in units of their residual standard deviations."""
+
+    lower: Floats  # (cases, indicators): where the latent response lies, or a continuous indicator's value
+    upper: Floats
+    seen: Flags
+    is_ordinal: Flags
+    loadings: Floats  # on coordinates whose prior is standard normal
+
+
+def factor_scores(template: Template, theta: Floats, values: Floats, method: str) -> tuple[Floats, Floats]:
+    """Scores and standard errors (cases, latent variables). Ordinal `values` number the categories from 0."""
     implied = template.implied(theta[None])
     assert template.responses is not None
     p, latent, paths, total = (
@@ -33,24 +48,46 @@ def posterior_modes(template: Template, theta: Floats, values: Floats) -> Floats
         codes = np.nan_to_num(values[:, node]).astype(np.intp)
         lower[:, node], upper[:, node] = cuts[codes], cuts[codes + 1]
     lower, upper = ((limit - means[:, :p])[:, y] / deviation for limit in (lower, upper))
-    is_ordinal, seen, scores = (
-        np.isin(y, template.responses.nodes),
-        ~np.isnan(values[:, y]),
-        np.zeros((len(values), len(root))),
-    )
-    usable = np.asarray(seen.any(axis=1) & ~np.isnan(values[:, x]).any(axis=1))
-    for _ in range(200):
-        below, above = (np.nan_to_num(limit - scores @ loadings.T, posinf=1e9, neginf=-1e9) for limit in (lower, upper))
-        slope, bend = _of_interval(below, above)
-        slope, bend = (
-            np.where(is_ordinal, ordinal, continuous) * (seen & usable[:, None])
-            for ordinal, continuous in ((slope, below), (bend, 1.0))
+    seen = ~np.isnan(values[:, y]) & ~np.isnan(values[:, x]).any(axis=1, keepdims=True)
+    answers = _Answers(lower, upper, seen, np.isin(y, template.responses.nodes), loadings)
+    scores, variances = _modes(answers, root, 1.0)
+    if method == "Bartlett":
+        likeliest, own = _modes(answers, root, _WEAK_PRIOR)
+        is_measured = paths[y, latent].any(axis=0)  # a higher-order factor keeps its posterior mode
+        is_unbounded = is_measured & (own * _WEAK_PRIOR > 1e-4 * np.einsum("ij,ij->i", root, root))
+        if count := (is_unbounded & (seen @ (paths[y, latent] != 0))).any(axis=1).sum():
+            warn(
+                f"{count} of {len(values)} cases have no finite Bartlett score on some factor, because all their "
+                "answers to it are extreme. These scores are NaN; the default method scores every case."
+            )
+        scores, variances = (
+            np.where(is_unbounded, np.nan, np.where(is_measured, new, old))
+            for new, old in ((likeliest, scores), (own, variances))
         )
-        curvature = np.eye(len(root)) + (bend[:, None] * loadings.T) @ loadings
-        step = np.linalg.solve(curvature, (slope @ loadings - scores)[..., None])[..., 0]
-        scores += step / np.maximum(np.abs(step).max(axis=1, keepdims=True), 1.0)
-        if not np.abs(step).max(initial=0.0) > 1e-8:
-            return np.where(usable[:, None], means[:, latent] + scores @ root.T, np.nan)
+    usable = seen.any(axis=1, keepdims=True)
+    return np.where(usable, means[:, latent] + scores, np.nan), np.where(usable, np.sqrt(variances), np.nan)
+
+
+def _modes(answers: _Answers, root: Floats, precision: float) -> tuple[Floats, Floats]:
+    """By Newton's method under a prior of this precision, with the variances that the curvature there gives."""
+    loadings, n = answers.loadings, len(answers.seen)
+    (modes, previous, variances), reach, active = np.zeros((3, n, len(root))), np.ones((n, 1)), np.arange(n)
+    for _ in range(1000):
+        below, above = (
+            np.nan_to_num(limit[active] - modes[active] @ loadings.T, posinf=1e9, neginf=-1e9) for limit in answers[:2]
+        )
+        slope, bend = _of_interval(below, above)
+        slope = np.where(answers.is_ordinal, slope, below) * answers.seen[active]
+        bend = np.where(answers.is_ordinal, bend, 1.0) * answers.seen[active]
+        inverse = np.linalg.inv(precision * np.eye(len(root)) + (bend[:, None] * loadings.T) @ loadings)
+        step = np.einsum("nij,nj->ni", inverse, slope @ loadings - precision * modes[active])
+        # Where the likelihood is flat a step overshoots, so the longest step is halved at each turn.
+        reach[active] *= np.where((step * previous[active]).sum(axis=1, keepdims=True) < 0, 0.5, 1.2)
+        step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / reach[active], 1.0)
+        modes[active] += step
+        previous[active], variances[active] = step, (root @ inverse * root).sum(axis=2)
+        if not len(active := active[np.abs(step).max(axis=1) > 1e-8]):
+            return modes @ root.T, variances
     raise LavpyError("The factor scores did not converge. Check the fit for residual variances near zero.")
 
 

@@ -10,9 +10,8 @@ import numpy as np
 
 from lavpy.data.outline import Design, Outline
 from lavpy.data.sample import Cases, Descriptives, Moments, check_positive_definite, mean_and_cov
-from lavpy.errors import NotSupportedError
 from lavpy.kinds.group import Group, MomentTables, NormalMisfit, covariance_residuals
-from lavpy.kinds.ordinal.factor_scores import posterior_modes
+from lavpy.kinds.ordinal.factor_scores import factor_scores
 from lavpy.kinds.ordinal.statistics import covariances, fit_univariate
 from lavpy.kinds.ordinal.structure import Layout, OrdinalStructure
 from lavpy.model.compiled import Model
@@ -144,9 +143,7 @@ class OrdinalGroup(Group):
         gaps = self.residuals(fitted, "cor.bentler")
         return any(np.abs(table.values).max(initial=0.0) > 1e-5 for name, table in gaps.items() if name != "cov")
 
-    def factor_scores(self, model: Model, block: int, theta: Floats, values: Floats, method: str) -> Floats:
-        if method == "Bartlett":
-            raise NotSupportedError(
-                "With ordinal data, Bartlett scores are infinite for extreme answers. Use the default method."
-            )
-        return posterior_modes(model.templates[block], theta, values)
+    def factor_scores(
+        self, model: Model, block: int, theta: Floats, values: Floats, method: str
+    ) -> tuple[Floats, Floats]:
+        return factor_scores(model.templates[block], theta, values, method)

@@ -1,0 +1,37 @@
+"""What a solution predicts for single cases."""
+
+import numpy as np
+
+from lavpy.errors import ModelError, listing
+from lavpy.inference.inspection import node_means
+from lavpy.inference.solution import Solution
+from lavpy.partable.table import TableBlock
+from lavpy.support.arrays import Floats
+
+
+def predicted(
+    solution: Solution, block: TableBlock, values: Floats, method: str, kind: str, with_errors: bool
+) -> dict[str, Floats]:
+    """A column for each factor if `kind` is "lv"; else each observed variable's prediction ("ov") or "resid"."""
+    group, latent = solution.problem.sample.groups[block.group - 1], block.roles.latent
+    scores, errors = group.factor_scores(solution.model, block.number, solution.theta, values, method)
+    if kind == "lv":
+        of_errors = {f"{name}_se": own for name, own in zip(latent, errors.T, strict=True) if with_errors}
+        if taken := [name for name in of_errors if name in latent]:
+            raise ModelError(f"The standard errors' column {listing(taken)} has the name of a factor. Rename that.")
+        return dict(zip(latent, scores.T, strict=True)) | of_errors
+    found = _observed_from(solution, block.number, values, scores)
+    return dict(zip(block.roles.observed, (found if kind == "ov" else values - found).T, strict=True))
+
+
+def _observed_from(solution: Solution, block: int, values: Floats, scores: Floats) -> Floats:
+    """Each variable from its direct causes. As in lavaan, one that has none is its own prediction."""
+    template, means = solution.model.templates[block], node_means(solution, block)
+    p, n_variables = template.n_observed, template.n_variables
+    paths = solution.implied[block].paths[0, :p, :n_variables]
+    deviations = np.hstack([values, scores]) - means[:n_variables]
+    found = np.where(np.isnan(deviations) @ (paths != 0).T, np.nan, means[:p] + np.nan_to_num(deviations) @ paths.T)
+    roles = solution.model.table.roles[block]
+    ordinal = () if template.responses is None else template.responses.nodes.tolist()
+    is_given = [not roles.is_endogenous(name) and node not in ordinal for node, name in enumerate(roles.observed)]
+    return np.where(is_given, values, found)
