@@ -30,6 +30,9 @@ nav:
   - missing-data.md
   - ordinal-data.md
   - after-the-fit.md
+  - measurement.md
+  - effects.md
+  - inspect.md
   - diagrams.md
   - simulation.md
   - paper-results.md

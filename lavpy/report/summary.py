@@ -1,11 +1,15 @@
 """What a summary says, section by section."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
 
 from lavpy.inference.results import Results
 from lavpy.report.estimate_tables import estimate_tables
-from lavpy.report.layout import Facts, Prose, Section
+from lavpy.report.layout import Entry, Facts, Prose, Section, Table, Value
 from lavpy.report.markup import to_html, to_latex, to_markdown
 from lavpy.report.measure_sections import measure_sections
 from lavpy.report.overview import as_facts, overview
@@ -37,15 +41,60 @@ class Summary:
     _repr_html_ = to_html
 
 
-def summarize(results: Results, *, measures: bool, standardized: bool, rsquare: bool, ci: bool) -> Summary:
+def summarize(
+    results: Results,
+    *,
+    measures: bool,
+    standardized: bool,
+    rsquare: bool,
+    ci: bool,
+    header: bool = True,
+    estimates: bool = True,
+    modifications: pd.DataFrame | None = None,
+    decimals: int = 3,
+) -> Summary:
     description = results.describe()
-    sections = list(overview(results, description))
+    sections: list[Section] = []
+    if header:
+        sections += overview(results, description)
+    elif results.findings:
+        sections.append(Prose("Warnings", [finding.message for finding in results.findings]))
     if measures and results.converged:
         sections += measure_sections(results.measures())
-    sections.append(Facts("Parameter Estimates", as_facts(description.uncertainty)))
-    sections += estimate_tables(
-        results, errors=description.has_errors, standardized=standardized, rsquare=rsquare, ci=ci
-    )
+    if estimates:
+        sections.append(Facts("Parameter Estimates", as_facts(description.uncertainty)))
+        sections += estimate_tables(
+            results, errors=description.has_errors, standardized=standardized, rsquare=rsquare, ci=ci
+        )
+    if modifications is not None:
+        sections += _modification_tables(modifications, results.group_labels)
     if description.notes:
         sections.append(Prose("Notes", description.notes))
-    return Summary(sections)
+    return Summary(sections if decimals == 3 else [_rounded(section, decimals) for section in sections])
+
+
+def _modification_tables(table: pd.DataFrame, group_labels: Sequence[str]) -> Iterator[Section]:
+    if table.empty:
+        yield Prose("Modification Indices", ["No fixed parameter can be freed."])
+    columns = list(table.loc[:, "mi":].columns)
+    for number, label in enumerate(group_labels, start=1):
+        entries = [
+            Entry(row["rhs"] or "1", [row[name] for name in columns], f"{row['lhs']} {row['op'].removesuffix('1')}")
+            for row in table[table.group == number].to_dict("records")
+        ]
+        if entries:
+            title = "Modification Indices" + (f" [{label}]" if len(group_labels) > 1 else "")
+            yield Table(title, [name.replace("_", ".") for name in columns], entries)
+
+
+def _rounded(section: Section, decimals: int) -> Section:
+    """With its numbers as text, which every markup shows as it is."""
+
+    def texts(values: Sequence[Value | None]) -> Any:
+        return tuple(f"{v:.{decimals}f}" if isinstance(v, float) and math.isfinite(v) else v for v in values)
+
+    if isinstance(section, Table):
+        return replace(section, entries=[entry._replace(cells=texts(entry.cells)) for entry in section.entries])
+    if isinstance(section, Facts):
+        return replace(section, lines=[line._replace(values=texts(line.values)) for line in section.lines])
+    return section

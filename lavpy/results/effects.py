@@ -15,10 +15,10 @@ from lavpy.inference.intervals.choice import estimates
 from lavpy.inference.moderators import check_products, product_terms, usual_levels, variable_names
 from lavpy.model.effects import Definitions, Effects, Products
 from lavpy.model.reporting import Scaling
-from lavpy.options.values import choice, flag, one_or_more, probability
+from lavpy.options.values import flag, one_or_more, probability
 from lavpy.partable.table import TableBlock
 from lavpy.report.plots import plot_slopes
-from lavpy.results.estimates import STANDARDIZATIONS, interval_kind
+from lavpy.results.estimates import interval_kind, standardization
 from lavpy.results.solved import Solved
 from lavpy.support.arrays import Floats
 
@@ -230,5 +230,5 @@ class Traceable(Solved):
 
 def _scaling(standardized: object) -> Scaling:
     if isinstance(standardized, str):
-        return cast(Scaling, choice("standardized", standardized, STANDARDIZATIONS))
+        return standardization("standardized", standardized)
     return "std.all" if flag("standardized", standardized) else "raw"

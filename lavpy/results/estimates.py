@@ -1,16 +1,17 @@
 """`Estimated`: the tables and reports that need only estimates, their covariance matrix and tests."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
+from lavpy.errors import NotSupportedError, OptionError
 from lavpy.inference.intervals.bootstrap import BOOTSTRAP_INTERVALS
 from lavpy.inference.results import Results
 from lavpy.model.reporting import Scaling
-from lavpy.options.values import choice, flag, probability
+from lavpy.options.values import choice, flag, one_or_more, probability, whole_number
 from lavpy.partable.frames import relation_rows, to_frame
 from lavpy.report.overview import overview
 from lavpy.report.summary import Summary, summarize
@@ -46,7 +47,16 @@ class Estimated:
         return self._results.describe().iterations
 
     def summary(
-        self, *, fit_measures: bool = False, standardized: bool = False, rsquare: bool = False, ci: bool = False
+        self,
+        *,
+        fit_measures: bool = False,
+        standardized: bool = False,
+        rsquare: bool = False,
+        ci: bool = False,
+        modindices: bool = False,
+        header: bool = True,
+        estimates: bool = True,
+        nd: int = 3,
     ) -> Summary:
         """The results in lavaan's layout. Print the returned object.
 
@@ -60,14 +70,29 @@ class Estimated:
             Add the explained share of each endogenous variable's variance.
         ci : bool
             Add 95% confidence intervals.
+        modindices : bool
+            Add the modification indices.
+        header, estimates : bool
+            Whether to show the facts of the fit with its test, and the estimates. Warnings are always shown.
+        nd : int
+            The number of decimals.
         """
+        if not flag("estimates", estimates) and (standardized or rsquare or ci):
+            raise OptionError("standardized, rsquare and ci add to the estimates, which estimates=False leaves out.")
         return summarize(
             self._results,
             measures=flag("fit_measures", fit_measures),
             standardized=flag("standardized", standardized),
             rsquare=flag("rsquare", rsquare),
             ci=flag("ci", ci),
+            header=flag("header", header),
+            estimates=estimates,
+            modifications=self._modifications() if flag("modindices", modindices) else None,
+            decimals=whole_number("nd", nd, 0, 15),
         )
+
+    def _modifications(self) -> pd.DataFrame:
+        raise NotSupportedError("These results have no modification indices, which need a single fitted solution.")
 
     def parameter_table(self) -> pd.DataFrame:
         """Every parameter with its status, bounds, start value, estimate and standard error.
@@ -85,27 +110,63 @@ class Estimated:
         )
 
     def parameter_estimates(
-        self, *, standardized: bool = False, level: float = 0.95, boot_ci_type: str | None = None
+        self,
+        *,
+        standardized: bool | str | Sequence[str] = False,
+        level: float = 0.95,
+        boot_ci_type: str | None = None,
+        se: bool = True,
+        zstat: bool = True,
+        pvalue: bool = True,
+        ci: bool = True,
+        rsquare: bool = False,
+        remove_nonfree: bool = False,
+        remove_def: bool = False,
     ) -> pd.DataFrame:
         """Estimates with standard errors, tests and confidence intervals.
 
         Parameters
         ----------
-        standardized : bool
-            Add `std_lv` (latent variables scaled to variance 1) and `std_all` (all variables).
+        standardized : bool, str or list
+            Add `std_lv` (latent variables scaled to variance 1) and `std_all` (all variables), or those that are named
+            of "std.lv", "std.all" and "std.nox" (all but the fixed covariates).
         level : float
             The intervals' confidence level.
         boot_ci_type : str, optional
             With bootstrap standard errors: "perc" (the default), "norm" (the default of the bootstrap correction),
             "basic", "stud", "bca" or "bca.simple".
+        se, zstat, pvalue, ci : bool
+            Whether to give these columns. Without `se` there are none of them, and without `zstat` no p-values.
+        rsquare : bool
+            Add a row with the operator "r2" for each endogenous variable.
+        remove_nonfree, remove_def : bool
+            Leave out the fixed parameters, or the defined ones.
         """
-        columns = self._keys("label") | self._estimates("raw", level, boot_ci_type)
-        if flag("standardized", standardized):
-            columns |= {"std_lv": self._results.values("std.lv"), "std_all": self._results.values("std.all")}
-        return pd.DataFrame(columns, copy=False)
+        results, shown = self._results, _shown(se, zstat, pvalue, ci)
+        columns = self._keys("label") | self._estimates("raw", level, boot_ci_type, shown)
+        if isinstance(standardized, bool | np.bool_):
+            standardized = ("std.lv", "std.all") if standardized else ()
+        for scaling in (standardization("standardized", name) for name in one_or_more("standardized", standardized)):
+            columns[scaling.replace(".", "_")] = results.values(scaling)
+        table = self._without(pd.DataFrame(columns, copy=False), remove_nonfree, remove_def)
+        shares = [
+            {"lhs": name, "op": "r2", "rhs": name, "group": block.group, "label": "", "est": share}
+            for block in (results.table.blocks if flag("rsquare", rsquare) else ())
+            for name, share in results.r_squared(block.number).items()
+        ]
+        return pd.concat([table, pd.DataFrame(shares)], ignore_index=True) if shares else table
 
     def standardized_solution(
-        self, *, type: str = "std.all", level: float = 0.95, boot_ci_type: str | None = None
+        self,
+        *,
+        type: str = "std.all",
+        level: float = 0.95,
+        boot_ci_type: str | None = None,
+        se: bool = True,
+        zstat: bool = True,
+        pvalue: bool = True,
+        ci: bool = True,
+        remove_def: bool = False,
     ) -> pd.DataFrame:
         """Standardized estimates with their own standard errors and intervals.
 
@@ -115,12 +176,11 @@ class Estimated:
             Which variables are scaled to variance 1: all, the latent ones, or all but the fixed covariates.
         level : float
             The intervals' confidence level.
-        boot_ci_type : str, optional
+        boot_ci_type, se, zstat, pvalue, ci, remove_def
             As for `parameter_estimates`.
         """
-        scaling = cast(Scaling, choice("type", type, STANDARDIZATIONS))
-        columns = self._estimates(scaling, level, boot_ci_type)
-        return pd.DataFrame(self._keys() | {"est_std": columns.pop("est")} | columns)
+        columns = self._estimates(standardization("type", type), level, boot_ci_type, _shown(se, zstat, pvalue, ci))
+        return self._without(pd.DataFrame(self._keys() | {"est_std": columns.pop("est")} | columns), False, remove_def)
 
     def fit_measures(self, names: str | Iterable[str] | None = None) -> "pd.Series[float]":
         """The test statistic and fit indices. One that is undefined, or blind to what the model restricts, is NaN.
@@ -167,8 +227,17 @@ class Estimated:
     def _parameter_names(self) -> list[str]:
         return [row.label or row.name for row in self._results.table.free_rows()]
 
-    def _estimates(self, scaling: Scaling, level: object, kind: object) -> dict[str, Any]:
-        return self._results.estimates(scaling, probability("level", level), interval_kind(kind))._asdict()
+    def _estimates(self, scaling: Scaling, level: object, kind: object, shown: list[str]) -> dict[str, Any]:
+        results, asked = self._results, (probability("level", level), interval_kind(kind))
+        if set(shown) <= {"se"}:  # tests and intervals can be costly
+            return {"est": results.values(scaling)} | {name: results.standard_errors(scaling) for name in shown}
+        found = results.estimates(scaling, *asked)
+        return {name: getattr(found, name) for name in ("est", *shown)}
+
+    def _without(self, frame: pd.DataFrame, fixed: object, defined: object) -> pd.DataFrame:
+        table, fixed, defined = self._results.table, flag("remove_nonfree", fixed), flag("remove_def", defined)
+        kept = [*(row.free > 0 or not fixed for row in table.rows), *[not defined] * len(table.definitions)]
+        return frame if all(kept) else frame[kept]
 
     def _by_group(self, of_group: Callable[[int], Any]) -> Any:
         labels = self._results.group_labels
@@ -191,6 +260,17 @@ class Estimated:
 
     def _repr_html_(self) -> str:
         return self._overview().to_html()
+
+
+def _shown(se: object, zstat: object, pvalue: object, ci: object) -> list[str]:
+    """The columns that follow the estimates."""
+    se, zstat, pvalue, ci = flag("se", se), flag("zstat", zstat), flag("pvalue", pvalue), flag("ci", ci)
+    wanted = {"se": True, "z": zstat, "pvalue": zstat and pvalue, "ci_lower": ci, "ci_upper": ci}
+    return [name for name, is_wanted in wanted.items() if se and is_wanted]
+
+
+def standardization(argument: str, value: object) -> Scaling:
+    return cast(Scaling, choice(argument, value, STANDARDIZATIONS))
 
 
 def interval_kind(boot_ci_type: object) -> str | None:

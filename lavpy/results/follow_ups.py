@@ -1,5 +1,6 @@
 """`Examinable`: what can be asked of one solution and its data, beyond the estimates."""
 
+from collections.abc import Sequence
 from numbers import Real
 
 import numpy as np
@@ -11,7 +12,7 @@ from lavpy.inference.model_tests.score_tests import additions_test, equalities_t
 from lavpy.inference.model_tests.wald import wald_test
 from lavpy.model.reporting import Scaling
 from lavpy.numerics.casewise import casewise_scores
-from lavpy.options.values import flag, probability, text, whole_number
+from lavpy.options.values import choice, flag, one_or_more, probability, text, whole_number
 from lavpy.partable.additions import rows_to_add
 from lavpy.results import tables
 from lavpy.results.effects import Traceable
@@ -20,12 +21,24 @@ from lavpy.results.inspection import Inspectable, Parts
 from lavpy.results.measurement import Measuring
 from lavpy.syntax.parser import parse_constraints
 
+_OPERATORS = ("=~", "~", "~~", "~1", "|", "~*~")
+
 
 class Examinable(Inspectable, Measuring, Traceable):
     """A base of `Fit`."""
 
     def modindices(
-        self, *, sort: bool = False, minimum_value: float = 0.0, maximum_number: int | None = None
+        self,
+        *,
+        sort: bool = False,
+        minimum_value: float = 0.0,
+        maximum_number: int | None = None,
+        op: str | Sequence[str] | None = None,
+        standardized: bool = True,
+        power: bool = False,
+        delta: float = 0.1,
+        alpha: float = 0.05,
+        high_power: float = 0.75,
     ) -> pd.DataFrame:
         """Modification indices (`mi`) and expected parameter changes, raw (`epc`) and standardized.
 
@@ -36,14 +49,34 @@ class Examinable(Inspectable, Measuring, Traceable):
         minimum_value : float
             Leave out smaller indices.
         maximum_number : int, optional
-            Keep only so many rows.
+            Keep only so many of the rows that the other arguments leave.
+        op : str or list, optional
+            Keep only these operators, such as "~~".
+        standardized : bool
+            Whether to give the standardized changes.
+        power : bool
+            Add each test's `power` and a `decision`: misspecified ("**(m)**"), not so ("(nm)"), inconclusive ("(i)")
+            or, if a powerful test is significant, as the size of the change says ("*epc:m*" or "epc:nm").
+        delta, alpha, high_power : float
+            For `power`: the smallest raw change that matters, the tests' level, and what power counts as high.
         """
         table = tables.modification_table(self._valid_solution("modification indices"))
         if not isinstance(minimum_value, Real):
             raise OptionError(f"minimum_value must be a number, not {minimum_value!r}.")
+        if op is not None:
+            table = table[table.op.isin([choice("op", name, _OPERATORS) for name in one_or_more("op", op)])]
+        if not flag("standardized", standardized):
+            table = table.loc[:, :"epc"]
+        if flag("power", power):
+            if not isinstance(delta, Real) or not delta > 0:
+                raise OptionError(f"delta must be a positive number, not {delta!r}.")
+            table = tables.with_power(table, delta, probability("alpha", alpha), probability("high_power", high_power))
         table = table.sort_values("mi", ascending=False, kind="stable") if flag("sort", sort) else table
         most = None if maximum_number is None else whole_number("maximum_number", maximum_number, 0)
         return table[table.mi >= minimum_value].iloc[:most]
+
+    def _modifications(self) -> pd.DataFrame:
+        return self.modindices()
 
     def _parts(self) -> Parts:
         return super()._parts() | {"mi": self.modindices}

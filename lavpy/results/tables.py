@@ -4,9 +4,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from lavpy.data.design import label_text
 from lavpy.errors import DataError
+from lavpy.inference.inspection import ratio
+from lavpy.inference.intervals.wald import normal_quantile
 from lavpy.inference.model_tests.score_tests import modification_indices
 from lavpy.inference.solution import Solution
 from lavpy.kinds.group import Group, MomentTables, Sample
@@ -30,6 +33,17 @@ def modification_table(solution: Solution) -> pd.DataFrame:
         rows = [found[i].row for i in own]
         factors[:, own] = [standardizing_factors(template, implied, rows, kind) for kind in _EPC_SCALINGS.values()]
     return table.assign(**{name: table["epc"] * values for name, values in zip(_EPC_SCALINGS, factors, strict=True)})
+
+
+def with_power(modifications: pd.DataFrame, delta: float, alpha: float, high_power: float) -> pd.DataFrame:
+    """Each test's power against a change of `delta`, and what follows (Saris, Satorra and van der Veld 2009)."""
+    mi, epc = modifications.mi.to_numpy(float), modifications.epc.to_numpy(float)
+    ncp, critical = ratio(mi, epc**2) * delta**2, normal_quantile(1 - alpha)
+    power = scipy.special.ndtr(np.sqrt(ncp) - critical) + scipy.special.ndtr(-np.sqrt(ncp) - critical)
+    if_powerless = np.where(mi > critical**2, "**(m)**", "(i)")
+    if_powerful = np.where(mi > critical**2, np.where(np.abs(epc) > delta, "*epc:m*", "epc:nm"), "(nm)")
+    decision = np.where(power > high_power, if_powerful, if_powerless)
+    return modifications.assign(delta=delta, ncp=ncp, power=power, decision=decision)
 
 
 def missing_patterns(group: Group) -> pd.DataFrame:
