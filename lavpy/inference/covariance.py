@@ -5,6 +5,7 @@ import numpy as np
 from lavpy.model.reporting import Reported
 from lavpy.numerics.casewise import first_order_information
 from lavpy.numerics.likelihood import Evaluation
+from lavpy.numerics.linalg import LARGE, invert
 from lavpy.support.arrays import Floats
 
 
@@ -21,6 +22,10 @@ def inverse_information(information: Floats, basis: Floats | None) -> Floats:
     scale = np.sqrt(np.abs(reduced.diagonal()))
     if not (scale > 0).all():
         return information + np.nan
+    if len(scale) > LARGE:  # a third of the work, if it is positive definite
+        inverse, log_determinant = invert(reduced)
+        if np.isfinite(log_determinant):
+            return inverse if basis is None else basis @ inverse @ basis.T
     scale = scale * scale[:, None]
     try:
         scaled_inverse = np.linalg.inv(reduced / scale)

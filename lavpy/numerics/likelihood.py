@@ -159,11 +159,20 @@ class BlockEvaluation:
         products = after[..., slots.u] * after[..., slots.v] - before[..., slots.u] * before[..., slots.v]
         return slots.to_parameters((self.counts[..., 0] * products).sum(axis=1))
 
-    def expected_information(self) -> Floats:
+    def _weighted_g(self) -> Floats:
         weighted = self.g * (self.counts / 2)
         if self.mean_gap is not None:
             weighted += self.m * self.counts * self.m.mT
-        return self.slots.phi(self.g, weighted)
+        return weighted
+
+    def expected_information(self) -> Floats:
+        return self.slots.phi(self.g, self._weighted_g())
+
+    def observed_information(self) -> Floats:
+        """In one pass, for one member: R is the same in all patterns, so it counts as one more."""
+        x = np.concatenate([self.g, -self.r], axis=1)
+        z = np.concatenate([self._weighted_g() + self.misfit, self.misfit.sum(axis=1, keepdims=True)], axis=1)
+        return self.slots.phi(x, z)
 
     def information_deficit(self) -> Floats:
         return self.slots.phi(self.h, self.misfit)

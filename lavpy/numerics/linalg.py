@@ -11,6 +11,7 @@ from lavpy.support.arrays import Flags, Floats
 
 # A pivot this small beside its diagonal entry is rounding error, so the matrix counts as singular.
 _LEAST_PIVOT = 1e-14
+LARGE = 200  # from this size on, copies of a matrix matter more than the number of calls
 
 
 def _eliminate_together(matrices: Floats) -> bool:
@@ -55,6 +56,9 @@ def _singular(stack: Floats, pivots: Floats) -> Flags | None:
 def _invert_each(stack: Floats) -> tuple[Floats, Floats]:
     inverses, pivots = np.empty(stack.shape), np.empty(stack.shape[:2])
     for i, matrix in enumerate(stack):
+        if len(matrix) > LARGE:
+            pivots[i] = _invert_in_place(matrix, inverses[i])
+            continue
         factor, failed = lapack.dpotrf(matrix, lower=True)
         if failed:
             pivots[i] = np.nan
@@ -62,6 +66,18 @@ def _invert_each(stack: Floats) -> tuple[Floats, Floats]:
             root = lapack.dtrtri(factor, lower=True)[0]
             inverses[i], pivots[i] = root.T @ root, factor.diagonal() ** 2
     return inverses, pivots
+
+
+def _invert_in_place(matrix: Floats, inverse: Floats) -> Floats:
+    """Write the inverse without any further copy, and return the pivots."""
+    inverse[:] = matrix
+    factor, failed = lapack.dpotrf(inverse.T, overwrite_a=True, clean=False)
+    pivots = factor.diagonal() ** 2
+    if failed or lapack.dpotri(factor, overwrite_c=True)[1]:
+        return pivots + np.nan
+    for i in range(len(inverse)):
+        inverse[i, i + 1 :] = inverse[i + 1 :, i]
+    return pivots
 
 
 def _solve_each(matrices: Floats, vectors: Floats) -> tuple[Floats, Floats]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from lavpy.support.arrays import Floats, Indices
 
-_CHUNK_ENTRIES = 2**20
+_CHUNK_ENTRIES = 2**17
 
 
 class Symmetric(ABC):

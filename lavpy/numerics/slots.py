@@ -63,7 +63,7 @@ class Slots:
         """
         n_products, n_cells = (self.size * (self.size + 1) // 2) ** 2, 2 * len(self.u) ** 2
         # A matrix product handles about 40 entries in the time that it takes to gather one.
-        many_patterns = len(z) == 1 and n_products < min(_MOST_PRODUCTS, min(4 * (x.shape[1] - 1), 40) * n_cells)
+        many_patterns = len(z) == 1 and n_products < min(_MOST_PRODUCTS, min(4 * (x.shape[1] - 4), 40) * n_cells)
         of_cells = self._by_product(x[0], z[0]) if many_patterns else _by_gathering(x, z)
         by_slot = self._all_pairs(of_cells, len(z))
         if self._selector is None:

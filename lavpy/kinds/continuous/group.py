@@ -86,10 +86,7 @@ class ContinuousGroup(Group):
         if not observed and self.moments.observed is None:
             return self.layout.normal_information(self.layout.unpack(vector, self.mean, self.cov)[1], self.count)
         (block,) = self.unrestricted_at(vector).blocks
-        information = block.expected_information()[0]
-        if observed:
-            information -= block.information_deficit()[0]
-        return Dense(information)
+        return Dense((block.observed_information() if observed else block.expected_information())[0])
 
     @property
     def observed_tables(self) -> MomentTables:
