@@ -34,6 +34,12 @@ class Outline:
     n_total: int = 0  # before incomplete cases were dropped
     standardized_by: tuple[Floats, Floats] | None = None  # the means and standard deviations that std_ov took out
 
+    @property
+    def n_moments(self) -> int:
+        """If the variables are continuous."""
+        p, fixed = len(self.names), len(self.fixed)
+        return (p - fixed) * self.has_means + (p * (p + 1) - fixed * (fixed + 1)) // 2
+
 
 def outline_of(table: ParameterTable, group: int) -> Outline:
     """`group` counts from 0."""

@@ -42,8 +42,6 @@ def prepare(model: object, data: pd.DataFrame | None, options: FitOptions, seed:
     compiled = compile_model(table, sample.descriptives, bounds=str(options["bounds"]), std_lv=options["std_lv"])
     if compiled.constraints is not None:
         check_compatibility(options, method, bool(sample.design.categories), compiled.constraints)
-    if method.weighs_moments or sample.design.is_fiml:
-        check_size("sample moments for this method", max(group.size for group in sample.groups))
     return Problem(compiled, sample, method.discrepancy), method
 
 
@@ -76,6 +74,7 @@ def _from_cases(
         options["sampling_weights"],
         categories,
     )
+    _check_moments(table, method, design.is_fiml, sum(len(found) - 3 for found in categories.values()))
     groups, codings = select_cases(data, table, rows, design)
     return table, sample_of(groups, design, codings), method
 
@@ -90,6 +89,7 @@ def _from_moments(model: object, options: FitOptions, seed: int) -> tuple[Parame
     if table.has_means and options["sample_mean"] is None:
         raise DataError("The model has a mean structure, so sample_cov needs sample_mean too.")
     check_names(table, {name: None for matrix, _, _ in inputs.values() for name in _column_names(matrix)}, "sample_cov")
+    _check_moments(table, method, is_fiml=False)
     rescale = not method.wishart if options["sample_cov_rescale"] is None else options["sample_cov_rescale"]
     for number, (label, given) in enumerate(inputs.items()):
         outline = replace(outline_of(table, number), label=label)
@@ -98,6 +98,16 @@ def _from_moments(model: object, options: FitOptions, seed: int) -> tuple[Parame
                 CompleteGroup.of_moments(outline, *read_moments(*given, outline.names, rescale), method.wishart)
             )
     return table, Sample(tuple(groups), Design(wishart=method.wishart)), method
+
+
+def _check_moments(table: ParameterTable, method: Method, is_fiml: bool, n_further: int = 0) -> None:
+    """Before any work on the data. `n_further` are the thresholds beyond the two that replace a mean and variance."""
+    if method.weighs_moments or is_fiml:
+        for number, blocks in enumerate(table.groups):
+            size = outline_of(table, number).n_moments + n_further
+            n_parameters = len({row.free for block in blocks for row in block.rows} - {0})
+            check_size("sample moments for this method", size)
+            check_size("sample moments × free parameters for this method", size * n_parameters)
 
 
 def _column_names(frame: pd.DataFrame) -> dict[str, None]:

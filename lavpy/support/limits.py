@@ -8,13 +8,21 @@ _LIMITS = {
     "rows in its parameter table": 100_000,
     "free parameters": 5_000,
     "definitions and constraints": 2_000,
-    # Least squares and the Satorra-Bentler corrections hold matrices with a row for each.
+    # FIML and WLS invert a matrix with a row for each, and the other methods hold Δ or the cases' contributions.
     "sample moments for this method": 8_000,
+    "sample moments × free parameters for this method": 16_000_000,
+    # FIML holds several matrices for each pattern, and inverts one in each step.
+    "missing-data patterns × variables²": 16_000_000,
+    "missing-data patterns × variables³": 800_000_000,
 }
 MAX_DEPTH = 100  # of nested expressions; well below Python's recursion limit
 MAX_GROUPS = 1_000
 
 
+def is_within_limit(what: str, count: int) -> bool:
+    return count <= _LIMITS[what]
+
+
 def check_size(what: str, count: int) -> None:
-    if count > _LIMITS[what]:
+    if not is_within_limit(what, count):
         raise ModelError(f"The model is too large: it has {count:,} {what}, and the limit is {_LIMITS[what]:,}.")

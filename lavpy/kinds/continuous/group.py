@@ -40,7 +40,7 @@ class ContinuousGroup(Group):
 
     @property
     def size(self) -> int:
-        return self.layout.size
+        return self.outline.n_moments
 
     @cached_property
     def statistics(self) -> Floats:

@@ -17,6 +17,7 @@ from lavpy.numerics.linalg import invert
 from lavpy.numerics.normal import normal_log_likelihood
 from lavpy.numerics.operators import Dense, Symmetric
 from lavpy.support.arrays import Flags, Floats
+from lavpy.support.limits import check_size
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,8 @@ class IncompleteGroup(ContinuousGroup):
             whole = CompleteGroup.of_cases(outline, cases, design)
             return cls(outline, whole.n, cases, whole.mean, whole.cov, whole.moments)
         patterns = find_patterns(present)
+        for power, name in ((2, "variables²"), (3, "variables³")):
+            check_size(f"missing-data patterns × {name}", len(patterns.rows) * len(outline.names) ** power)
         cases = cases.select(patterns.order, patterns.rows)
         np.nan_to_num(cases.values, copy=False)
         moments = pattern_moments(cases.values, cases.weights, patterns)

@@ -34,8 +34,7 @@ class Layout:
 
     @property
     def size(self) -> int:
-        p, fixed = len(self.names), np.count_nonzero(self.is_fixed)
-        return int((p - fixed) * self.has_means + (p * (p + 1) - fixed * (fixed + 1)) // 2)
+        return len(self.means) + len(self.pairs[0])
 
     def vector(self, mean: Floats, cov: Floats) -> Floats:
         return np.concatenate([mean[self.means], cov[self.pairs]])
