@@ -24,9 +24,11 @@ from lavpy.pipeline.request import fresh_seed
 from lavpy.results.fit import Fit, solution_of
 from lavpy.results.study import Study, check_rules, study_of
 from lavpy.simulation.analysis import Analysis
-from lavpy.simulation.designs import describe_model
-from lavpy.simulation.population import Population, Shape
+from lavpy.simulation.designs import describe_model, describe_population
+from lavpy.simulation.missingness import MissingRate
+from lavpy.simulation.population import Population
 from lavpy.simulation.records import Cell, as_columns
+from lavpy.simulation.subpopulation import Shape
 from lavpy.simulation.truth import true_values
 
 _NOT_FOR_STUDIES = (
@@ -34,19 +36,24 @@ _NOT_FOR_STUDIES = (
     "sample_mean",
     "sample_nobs",
     "std_ov",
-    "test",
     "seed",
-    "missing",
     "ordered",
     "na_values",
     "group",
+    "group_label",
     "cluster",
     "sampling_weights",
 )
 
 
 def simulate_data(
-    model: str | Fit, n: int = 500, *, seed: int | None = None, skewness: Shape = 0.0, kurtosis: Shape = 0.0
+    model: str | Fit,
+    n: int | Sequence[int] = 500,
+    *,
+    seed: int | None = None,
+    skewness: Shape = 0.0,
+    kurtosis: Shape = 0.0,
+    missing_rate: MissingRate = 0.0,
 ) -> pd.DataFrame:
     """Draw cases from a population model.
 
@@ -54,12 +61,17 @@ def simulate_data(
     ----------
     model : str or Fit
         Model text with a value for each parameter (variances are 1 unless given), or a fit, whose estimates are used.
-    n : int
-        The number of cases.
+        Several groups come from `group:` blocks, `c(...)` values or the fit. Their labels go in the fit's grouping
+        column, or else in "group".
+    n : int or list
+        The number of cases in each group, or a list with a number for each.
     seed : int, optional
         The same seed gives the same data.
     skewness, kurtosis : float or dict
         Skewness and excess kurtosis of all factors and errors, or of those of the variables named.
+    missing_rate : float or dict
+        The probability that a value is missing, for all variables or for those named. A pair, as in
+        {"y": (0.3, "x")}, makes it rise with another variable: y is then missing at random given x.
 
     Examples
     --------
@@ -67,10 +79,19 @@ def simulate_data(
     >>> lavpy.simulate_data("f =~ 1*y1 + 0.7*y2 + 0.6*y3", n=50, seed=1, skewness=-2, kurtosis=6).shape
     (50, 3)
     """
-    population = _population(model).shaped(skewness, kurtosis)
+    population = _population(model).shaped(skewness, kurtosis).incomplete(missing_rate)
     random = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
-    frame = pd.DataFrame(population.draw(whole_number("n", n, 1), random), columns=list(population.names))
-    return frame[[name for name in population.names if ":" not in name]]
+    n_groups = len(population.groups)
+    sizes = _sizes(n, 1) if _is_list(n) else _sizes(n, 1) * n_groups
+    if len(sizes) != n_groups:
+        raise OptionError(f"n must be one number, or one for each of the population's {n_groups} groups, not {n!r}.")
+    frame = population.frame(population.draw(sizes, random))
+    if n_groups > 1:
+        column = (model.inspect("group") if isinstance(model, Fit) else None) or "group"
+        if column in frame:
+            raise ModelError(f"The column '{column}' holds the groups' labels, so no variable can have that name.")
+        frame[column] = np.repeat(population.labels, sizes)
+    return frame
 
 
 @shows_options(StudyOptions, defaults_of("sem"))
@@ -81,6 +102,8 @@ def study(
     n: int | Sequence[int],
     estimators: Sequence[str] | Mapping[str, Mapping[str, Any]] = ("ML", "eRBM", "iRBM"),
     distributions: Mapping[str, Mapping[str, Shape]] | None = None,
+    missing_rate: MissingRate = 0.0,
+    standardized: bool = False,
     replications: int = 1000,
     seed: int | None = None,
     type: str = "sem",
@@ -102,11 +125,15 @@ def study(
     model : str or DataFrame
         The model to fit to each data set.
     n : int or list
-        Sample sizes.
+        Sample sizes. With several groups, each group has this size.
     estimators : list or dict
         Estimators' names, or a dict from a name to the options that set it apart.
     distributions : dict, optional
         From a name to `skewness` and `kurtosis`, such as {"normal": {}, "skewed": {"skewness": -2, "kurtosis": 6}}.
+    missing_rate : float or dict
+        As for `simulate_data`. The option `missing` says how the model is then fitted.
+    standardized : bool
+        Add rows for the standardized (std.all) values, named as in "std(f=~y1)".
     replications : int
         Data sets in each cell. A slow estimator can be given a number of its own, among its options.
     seed : int, optional
@@ -114,7 +141,7 @@ def study(
     type : {"sem", "cfa", "growth", "lavaan"}
         Whose defaults to fit the model with.
     trim, se_limit, acceptable_only, level
-        How to summarize; see `Study.summarize`.
+        How to summarize; see `Study.summarize`. Intervals other than Wald's are computed at this level alone.
     n_jobs : int, optional
         Worker processes, or -1 for all. Inside `joblib.parallel_config`, its backend does the work.
     checkpoint : path, optional
@@ -141,15 +168,9 @@ def study(
         name: whole_number("replications", own.pop("replications", replications), 1)
         for name, own in by_estimator.items()
     }
-    analyses = {name: _analysis(function, model, own) for name, own in by_estimator.items()}
     named = population if isinstance(population, Mapping) else {"": population}
-    populations = {str(name): _population(given) for name, given in named.items()}
-    shapes = _shapes(distributions)
-    sizes = list(
-        dict.fromkeys(
-            whole_number("n", size, 2) for size in (n if isinstance(n, Iterable) and not isinstance(n, str) else [n])
-        )
-    )
+    populations = {str(name): _population(given).incomplete(missing_rate) for name, given in named.items()}
+    shapes, sizes = _shapes(distributions), list(dict.fromkeys(_sizes(n, 2)))
     cells = {
         Cell(name, distribution, size): shaped
         for name, unshaped in populations.items()
@@ -158,16 +179,24 @@ def study(
     }
     if not cells:
         raise OptionError("A study needs at least one population, distribution and sample size.")
+    labels, standardized = _shared_labels(populations), flag("standardized", standardized)
+    analyses = {
+        name: _analysis(function, model, own, labels, standardized, rules["level"])
+        for name, own in by_estimator.items()
+    }
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise OptionError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
     truths = {
         (name, label): _truth(a, p, min(sizes)) for name, p in populations.items() for label, a in analyses.items()
     }
     design: dict[str, Any] = {
-        "population": {name: sorted(p.values.items()) for name, p in populations.items()},
+        "population": {name: describe_population(p) for name, p in populations.items()},
         "model": {label: describe_model(analysis.table) for label, analysis in analyses.items()},
         "estimators": {label: _settings(analysis) for label, analysis in analyses.items()},
+        "tests": {label: analysis.method.test for label, analysis in analyses.items()},
         "distributions": shapes,
+        "missing_rate": {name: p.gaps for name, p in populations.items() if p.gaps} or None,
+        "standardized": standardized or None,
         "n": sorted(sizes),
         "replications": counts,
         "seed": fresh_seed() if seed is None else whole_number("seed", seed, 0),
@@ -182,6 +211,8 @@ def study(
         {
             "keys": (*cell, label),
             "parameters": parameters[label],
+            "n_raw": len(analyses[label].positions["raw"]),
+            "level": analyses[label].level,
             "true": truths[cell.population, label],
             "records": as_columns(found),
         }
@@ -199,24 +230,48 @@ def _population(model: object) -> Population:
     if not model.converged:
         raise ModelError("This fit did not converge, so it has no estimates to simulate from.")
     solution, sample = solution_of(model), solution_of(model).problem.sample
-    if len(sample.groups) > 1 or sample.design.categories:
-        raise NotSupportedError("Simulating from a fit with several groups or ordinal data is not supported yet.")
-    return Population.from_estimates(solution.model, solution.theta, sample.descriptives[0].mean)
+    if sample.design.categories:
+        raise NotSupportedError("Simulating from a fit with ordinal data is not supported yet.")
+    labels = [group.label for group in sample.groups]
+    return Population.from_estimates(solution.model, solution.theta, labels, sample.descriptives)
 
 
-def _analysis(function: str, model: object, options: dict[str, Any]) -> Analysis:
+def _is_list(n: object) -> bool:
+    return isinstance(n, Iterable) and not isinstance(n, str)
+
+
+def _sizes(n: Any, least: int) -> list[int]:
+    return [whole_number("n", size, least) for size in (n if _is_list(n) else [n])]
+
+
+def _shared_labels(populations: Mapping[str, Population]) -> tuple[str, ...]:
+    first, *others = (population.labels for population in populations.values())
+    if any(labels != first for labels in others):
+        raise ModelError(
+            "One model is fitted to all populations, so they must have the same groups, in the same order."
+        )
+    return first
+
+
+def _analysis(
+    function: str, model: object, options: dict[str, Any], labels: tuple[str, ...], standardized: bool, level: float
+) -> Analysis:
     if unusable := [name for name in options if name in _NOT_FOR_STUDIES]:
         raise OptionError(f"A study cannot use the option {listing(unusable)}.")
     settings = resolve_options(function, options)
     method = choose_method(settings)
-    table = read_model(model, settings, method)
+    if settings["group_equal"] and len(labels) == 1:
+        raise OptionError("group_equal needs a population with several groups. Write 'group:' blocks or c(...) values.")
+    table = read_model(model, settings, method, labels)
     if method.se == "none":
         raise OptionError("A study cannot use se='none': it needs standard errors to tell which fits are acceptable.")
-    if len(table.groups) > 1 or any(row.op == "|" for row in table.rows):
-        raise NotSupportedError("A study cannot use a model with several groups or ordinal variables yet.")
+    if any(row.op == "|" for row in table.rows):
+        raise NotSupportedError("A study cannot use a model with ordinal variables yet.")
+    if len(table.groups) != len(labels):
+        raise ModelError(f"The parameter table has {len(table.groups)} groups, but the population has {len(labels)}.")
     check_compatibility(settings, method, False, compile_constraints(table, np.ones(table.n_free))[0])
     warn_of_surprising_defaults(table)
-    return Analysis(table, str(settings["bounds"]), settings["std_lv"], method)
+    return Analysis(table, str(settings["bounds"]), settings["std_lv"], method, settings["missing"], standardized, None)
 
 
 def _shapes(distributions: object) -> dict[str, list[Any]]:
@@ -231,7 +286,11 @@ def _shapes(distributions: object) -> dict[str, list[Any]]:
 def _truth(analysis: Analysis, population: Population, n: int) -> Any:
     """The true values. Compiling the model for one data set raises the errors that every data set would."""
     check_names(analysis.table, population.names, "the population model")
-    example = analysis.problem(population, population.draw(n, np.random.default_rng(0)))
+    for label, group, roles in zip(population.labels, population.groups, analysis.table.roles, strict=True):
+        if absent := [part for name in roles.observed for part in name.split(":") if part not in group.names]:
+            raise ModelError(f"The model has {listing(absent)} in group '{label}', but the population does not.")
+    complete = population.incomplete(0.0).draw([n] * len(population.groups), np.random.default_rng(0))
+    example = analysis.problem(population, complete)
     if (correction := analysis.method.correction) and correction.check:
         correction.check(example.model)
     return true_values(analysis, population, example.model)
@@ -245,6 +304,9 @@ def _settings(analysis: Analysis) -> dict[str, Any]:
         "penalty": method.tuning.penalty,
         "bootstrap": method.tuning.bootstrap,
         "bounds": analysis.bounds,
+        # None, like an absent entry, stands for the default, which is all that older checkpoints could have.
+        "missing": None if analysis.missing == "listwise" else analysis.missing,
+        "level": analysis.level,
     }
 
 

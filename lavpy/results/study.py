@@ -9,20 +9,22 @@ import numpy as np
 import pandas as pd
 
 from lavpy.errors import OptionError
+from lavpy.inference.intervals.wald import wald_estimates
 from lavpy.options.values import choice, flag, probability
 from lavpy.report.plots import plot_study
-from lavpy.simulation.metrics import METRICS, performance, share
-from lavpy.simulation.records import as_columns, as_records, columns_of_format_1
+from lavpy.simulation.metrics import METRICS, interval_performance, performance, rejection_rate, share, with_errors
+from lavpy.simulation.records import INTERVAL, as_columns, as_records, columns_of_format_1
 from lavpy.storage.formats import checked_format
 from lavpy.storage.old_pickles import end_loading
 from lavpy.storage.pickling import Stored
 from lavpy.storage.plain import from_plain, to_plain
-from lavpy.support.arrays import Flags
+from lavpy.support.arrays import Flags, Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _KEYS = ("population", "distribution", "n", "estimator")
+_PLOTTED = (*METRICS, "width", "power", "no_interval", "rejection", "converged", "acceptable")
 _FORMAT = 2  # of a pickle, which holds `Study._stored` and the table as it stands
 _SAME: Any = object()
 
@@ -78,14 +80,14 @@ class Study(Stored, pd.DataFrame):
         acceptable_only : bool
             Use only the acceptable estimates, rather than all that converged.
         level : float
-            Of the Wald intervals whose coverage is reported.
+            Of the intervals; tests reject below 1 - `level`. Only a study of Wald intervals can change it.
         """
         given = {"trim": trim, "se_limit": se_limit, "acceptable_only": acceptable_only, "level": level}
         changed = {name: value for name, value in given.items() if value is not _SAME}
         return study_of(self._stored["runs"], check_rules(**self._stored["rules"] | changed))
 
     def replications(self) -> pd.DataFrame:
-        """Every estimate and standard error, with its fit's status and time in seconds."""
+        """Every estimate with its standard error, limits and p-value, and its fit's status, time and test."""
         frames = []
         for run in self._stored["runs"]:
             status = run["records"]
@@ -99,6 +101,8 @@ class Study(Stored, pd.DataFrame):
             }
             columns = {name: np.repeat(values, estimates.shape[1]) for name, values in of_fits.items()}
             values = {"parameter": run["parameters"] * len(estimates), "est": estimates.ravel(), "se": errors.ravel()}
+            values |= {name: found.ravel() for name, found in _intervals(run, self._stored["rules"]["level"]).items()}
+            values["test_pvalue"] = np.repeat(status["test_pvalue"], estimates.shape[1])
             frames.append(pd.DataFrame(dict(zip(_KEYS, run["keys"], strict=True)) | columns | values))
         return pd.concat(frames, ignore_index=True)
 
@@ -117,14 +121,20 @@ class Study(Stored, pd.DataFrame):
         parameters, estimators : list, optional
             Those to show; by default all.
         """
-        metric, table = choice("metric", metric, (*METRICS, "converged", "acceptable")), pd.DataFrame(self)
+        metric, table = choice("metric", metric, _PLOTTED), pd.DataFrame(self)
+        if metric not in table:
+            raise OptionError(f"This table has no column '{metric}'. summarize() gives one with all columns.")
         for column, wanted in (("parameter", parameters), ("estimator", estimators)):
             if wanted is not None:
                 known = list(table[column].unique())
                 names = [wanted] if isinstance(wanted, str) else wanted
                 chosen = [name if name in known else choice(f"The {column}", name, known) for name in names]
                 table = pd.concat([table[table[column] == name] for name in chosen or known])
-        ideals = {"coverage": self._stored["rules"]["level"], "underestimation": 0.5, "converged": 1, "acceptable": 1}
+        if metric == "rejection":  # the same for all parameters
+            table = table.drop_duplicates(list(_KEYS)).assign(parameter="Model test")
+        level = self._stored["rules"]["level"]
+        ideals = {"coverage": level, "underestimation": 0.5, "converged": 1, "acceptable": 1}
+        ideals |= {"power": 1 - level, "rejection": 1 - level}
         return plot_study(table, metric, ideals.get(metric, 0.0))
 
 
@@ -136,13 +146,26 @@ def study_of(runs: list[dict[str, Any]], rules: dict[str, Any]) -> Study:
 
 def _with_all_columns(run: dict[str, Any]) -> dict[str, Any]:
     records = run["records"]
-    return run | {"records": as_columns(as_records(records, *records["est"].shape)) | records}
+    older = {"level": None, "n_raw": len(run["parameters"])}
+    return older | run | {"records": as_columns(as_records(records, *records["est"].shape)) | records}
 
 
 def _acceptable(run: dict[str, Any], rules: dict[str, Any]) -> Flags:
     status = run["records"]
-    within_limit = (status["se"] < (rules["se_limit"] or math.inf)).all(axis=1)
+    within_limit = (status["se"][:, : run["n_raw"]] < (rules["se_limit"] or math.inf)).all(axis=1)
     return (status["converged"] > 0) & (status["positive_definite"] > 0) & within_limit
+
+
+def _intervals(run: dict[str, Any], level: float) -> dict[str, Floats]:
+    records = run["records"]
+    if run["level"] is None:
+        records = wald_estimates(records["est"], records["se"], level)._asdict()
+    elif not math.isclose(level, run["level"], rel_tol=1e-12):
+        raise OptionError(
+            f"The intervals of '{run['keys'][-1]}' were computed at level={run['level']:g}, and only Wald intervals "
+            f"carry over to another. Run the study again with level={level:g}."
+        )
+    return {name: records[name] for name in INTERVAL}
 
 
 def _rows(run: dict[str, Any], rules: dict[str, Any]) -> Iterator[dict[str, Any]]:
@@ -154,15 +177,19 @@ def _rows(run: dict[str, Any], rules: dict[str, Any]) -> Iterator[dict[str, Any]
         "acceptable": acceptable,
         "acceptable_strict": acceptable & (status["failed_refits"] == 0),
     }
-    rates = {
-        name + suffix: v
-        for name, flags in shares.items()
-        for suffix, v in zip(("", "_mcse"), share(flags), strict=True)
-    }
+    rates, level = with_errors({name: share(flags) for name, flags in shares.items()}), rules["level"]
+    lower, upper, pvalues = (values[used] for values in _intervals(run, level).values())
+    rejection = rejection_rate(status["test_pvalue"][used], level)
     for i, (parameter, truth) in enumerate(zip(run["parameters"], run["true"], strict=True)):
+        is_raw = i < run["n_raw"]
+        own = used if is_raw else used & np.isfinite(estimates[:, i])  # a negative variance cannot standardize
         keys = dict(zip(_KEYS, run["keys"], strict=True)) | {
             "parameter": parameter,
             "true": truth,
-            "used": int(used.sum()),
+            "used": int(own.sum()),
         }
-        yield keys | performance(estimates[used, i], errors[used, i], truth, rules["trim"], rules["level"]) | rates
+        of_estimates = performance(estimates[own, i], errors[own, i], truth, rules["trim"], level)
+        of_intervals = interval_performance(lower[:, i], upper[:, i], pvalues[:, i], truth, level)
+        if is_raw and run["level"] is None:  # this coverage is NaN if a standard error is missing
+            del of_intervals["coverage"], of_intervals["coverage_mcse"]
+        yield keys | of_estimates | rates | of_intervals | rejection

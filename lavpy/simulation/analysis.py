@@ -1,15 +1,21 @@
 """One way of analysing a study's data sets."""
 
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from lavpy.data.outline import Design, outline_of
-from lavpy.data.sample import Cases
+from lavpy.data.cases import select_cases
+from lavpy.data.outline import Design, Outline, outline_of
+from lavpy.data.sample import Cases, Descriptives
 from lavpy.estimators.method import Method
 from lavpy.estimators.problem import Problem
 from lavpy.kinds.choice import sample_of
 from lavpy.model.compiled import compile_model
+from lavpy.model.reporting import Scaling, reported_values
+from lavpy.partable.labels import position_label
 from lavpy.partable.table import ParameterTable
 from lavpy.simulation.population import Population
 from lavpy.support.arrays import Floats
@@ -21,31 +27,60 @@ class Analysis:
     bounds: str
     std_lv: bool
     method: Method
+    missing: str
+    standardized: bool
+    level: float | None  # of the intervals to record; None for Wald's, which follow from the standard errors
 
-    @property
-    def positions(self) -> list[int]:
-        """Where the free and defined parameters stand among a solution's values."""
+    @cached_property
+    def positions(self) -> dict[Scaling, list[int]]:
+        """Where the quantities to record stand among a solution's values: first the free and defined parameters."""
         first = {row.free: position for position, row in reversed(list(enumerate(self.table.rows)))}
         defined = range(len(self.table.rows), len(self.table.rows) + len(self.table.definitions))
-        return [*(first[number] for number in range(1, self.table.n_free + 1)), *defined]
+        raw = [*(first[number] for number in range(1, self.table.n_free + 1)), *defined]
+        return {"raw": raw, "std.all": _varying_when_standardized(self.table)} if self.standardized else {"raw": raw}
 
-    @property
+    @cached_property
     def parameters(self) -> list[str]:
-        return [
-            *(row.label or row.name for row in self.table.free_rows()),
-            *(str(d.lhs) for d in self.table.definitions),
-        ]
+        """A name for each position. Rows that share a label differ once standardized, so there they go without."""
+        rows, defined = self.table.rows, [str(definition.lhs) for definition in self.table.definitions]
+        automatic = set(map(position_label, range(len(rows)))) if len(self.table.groups) > 1 else set()
+        labels = ["" if row.label in automatic else row.label for row in rows]
+        uses = Counter(labels)
+        raw = [label or row.name for label, row in zip(labels, rows, strict=True)] + defined
+        own = [label if label and uses[label] == 1 else row.name for label, row in zip(labels, rows, strict=True)]
+        own += defined
+        return [raw[i] for i in self.positions["raw"]] + [f"std({own[i]})" for i in self.positions.get("std.all", ())]
 
     @property
     def ml_key(self) -> str:
         """Shared by analyses with the same ML fit. It is text because a table's NaNs are unequal once pickled."""
-        return repr((self.table, self.bounds, self.std_lv, self.method.discrepancy, self.method.wishart))
+        return repr((self.table, self.bounds, self.std_lv, self.missing, self.method.discrepancy, self.method.wishart))
 
-    def problem(self, population: Population, values: Floats) -> Problem:
-        """The compiled model for cases drawn from `population`."""
-        names = self.table.roles[0].observed
-        columns = [values[:, [population.names.index(part) for part in name.split(":")]].prod(axis=1) for name in names]
-        groups = [(outline_of(self.table, 0), Cases.of(np.column_stack(columns)))]
-        sample = sample_of(groups, Design(wishart=self.method.wishart), {})
+    def problem(self, population: Population, data: Sequence[Floats]) -> Problem:
+        """The compiled model for each group's cases, drawn from `population`."""
+        design = Design(self.missing, wishart=self.method.wishart)
+        sample = sample_of(self._cases(population, data, design), design, {})
         model = compile_model(self.table, sample.descriptives, bounds=self.bounds, std_lv=self.std_lv)
         return Problem(model, sample, self.method.discrepancy)
+
+    def _cases(self, population: Population, data: Sequence[Floats], design: Design) -> list[tuple[Outline, Cases]]:
+        if population.gaps:  # which cases are usable is decided as in any fit
+            rows = np.split(np.arange(sum(map(len, data))), np.cumsum([len(values) for values in data[:-1]], dtype=int))
+            return select_cases(
+                population.frame(data), self.table, dict(zip(population.labels, rows, strict=True)), design
+            )[0]
+        groups = []
+        for number, (label, group, values) in enumerate(zip(population.labels, population.groups, data, strict=True)):
+            outline = replace(outline_of(self.table, number), label=label)
+            factors = ([group.names.index(part) for part in name.split(":")] for name in outline.names)
+            groups.append((outline, Cases.of(np.column_stack([values[:, own].prod(axis=1) for own in factors]))))
+        return groups
+
+
+def _varying_when_standardized(table: ParameterTable) -> list[int]:
+    """Found at two arbitrary points. A marker's loading varies, for example, and an exogenous variance does not."""
+    sizes = [len(roles.observed) for roles in table.roles]
+    model = compile_model(table, [Descriptives(np.ones(size), (1 + np.eye(size)) / 2) for size in sizes])
+    thetas = model.start + 0.1 * model.units * np.random.default_rng(0).random((2, table.n_free))
+    one, other = reported_values(model, thetas, "std.all")
+    return np.flatnonzero(~np.isclose(one, other, rtol=1e-12, atol=0)).tolist()

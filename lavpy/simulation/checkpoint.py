@@ -24,6 +24,7 @@ from lavpy.simulation.records import Cell, Records, Task, as_columns, as_records
 from lavpy.support.arrays import Floats
 
 _FORMAT = 2
+_ADOPTED = ("tests",)  # parts of a design that older checkpoints lack, and that bear on none of their records
 _UNREADABLE = (ValueError, TypeError, LookupError, AttributeError)
 
 
@@ -56,6 +57,7 @@ class Checkpoint:
             else:
                 self._design = design
                 self._create(connection)
+        self._design = {name: design[name] for name in _ADOPTED if name in design} | self._design
         names = [name for name in design | self._design if not (adopt_seed and name == "seed")]
         if changed := [name for name in names if not are_same(design.get(name), self._design.get(name))]:
             raise OptionError(
@@ -83,6 +85,7 @@ class Checkpoint:
                 self._create(connection)
                 for work in finished.items():
                     self._insert(connection, *work)
+            self._write_design(connection)
             self._insert(connection, task, records)
         self._order_in_format_1 = None
 
@@ -91,7 +94,11 @@ class Checkpoint:
         connection.execute(
             "CREATE TABLE records (task TEXT, estimator TEXT, numbers TEXT, checksum BLOB, UNIQUE (task, estimator))"
         )
+        self._write_design(connection)
+
+    def _write_design(self, connection: sqlite3.Connection) -> None:
         text = json.dumps(self._design)
+        connection.execute("DELETE FROM study")
         connection.execute("INSERT INTO study VALUES (?, ?, ?)", (_FORMAT, text, _checksum(text.encode())))
 
     def _insert(self, connection: sqlite3.Connection, task: Task, records: Records) -> None:

@@ -8,8 +8,14 @@ from typing import Any
 
 from lavpy.partable.frames import relation_rows
 from lavpy.partable.table import ParameterTable, Row, cell
+from lavpy.simulation.population import Population
 
 Design = dict[str, Any]
+
+
+def describe_population(population: Population) -> list[Any]:
+    values = [sorted(group.values.items()) for group in population.groups]
+    return values[0] if len(values) == 1 else list(zip(population.labels, values, strict=True))
 
 
 def describe_model(table: ParameterTable) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """Performance measures of an estimator, each with its Monte Carlo standard error ("_mcse")."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from lavpy.inference.intervals.wald import wald_estimates
@@ -27,8 +29,32 @@ def performance(
         if np.isfinite(standard_errors).all():
             limits = wald_estimates(estimates, standard_errors, level)
             found["coverage"] = share((limits.ci_lower <= truth) & (truth <= limits.ci_upper))
+    return with_errors(found)
+
+
+def interval_performance(lower: Floats, upper: Floats, pvalues: Floats, truth: float, level: float) -> dict[str, float]:
+    """A missing interval counts against the method: it does not cover, is infinitely wide and finds no effect."""
+    found = dict.fromkeys(("coverage", "width", "power", "no_interval"), (np.nan, np.nan))
+    if len(lower) > 1:
+        is_missing, is_finite = np.isnan(lower) | np.isnan(upper), np.isfinite(lower) & np.isfinite(upper)
+        widths = np.subtract(upper, lower, out=np.full(len(lower), np.inf), where=is_finite)
+        found |= {"width": _median_width(widths), "power": share(pvalues < 1 - level), "no_interval": share(is_missing)}
+        if np.isfinite(truth):
+            found["coverage"] = share((lower <= truth) & (truth <= upper))
+    return with_errors(found)
+
+
+def rejection_rate(pvalues: Floats, level: float) -> dict[str, float]:
+    """Among the fits whose test has a p-value, which are counted."""
+    known = pvalues[~np.isnan(pvalues)]
+    rate = share(known < 1 - level) if len(known) > 1 else (np.nan, np.nan)
+    return with_errors({"rejection": rate}) | {"tested": len(known)}
+
+
+def with_errors(pairs: Mapping[str, tuple[float, float]]) -> dict[str, float]:
+    """A column for each figure, and one for its Monte Carlo error."""
     return {
-        name + suffix: float(v) for name, pair in found.items() for suffix, v in zip(("", "_mcse"), pair, strict=True)
+        name + suffix: float(v) for name, pair in pairs.items() for suffix, v in zip(("", "_mcse"), pair, strict=True)
     }
 
 
@@ -49,3 +75,11 @@ def _median(ordered: Floats) -> tuple[float, float]:
     reach = min(1 / np.sqrt(len(ordered)), 0.5)
     lower, median, upper = np.quantile(ordered, [0.5 - reach, 0.5, 0.5 + reach])
     return float(median), float(upper - lower) / 4
+
+
+def _median_width(widths: Floats) -> tuple[float, float]:
+    """Infinite widths cannot be interpolated, so the error is infinite if its interval reaches one."""
+    finite = widths[np.isfinite(widths)]
+    if len(finite) < len(widths) and len(finite) - 1 <= (0.5 + len(widths) ** -0.5) * (len(widths) - 1):
+        return float(np.median(widths)), np.inf
+    return _median(np.minimum(widths, finite.max()))

@@ -1,47 +1,41 @@
-"""A population model, and cases drawn from it.
-
-Non-normal residuals come from the independent-generator method (Foldnes and Olsson 2016, Multivariate Behavioral
-Research 51, 207-219): they are L·X, where L is the Cholesky factor of their covariance matrix and the independent X
-have the skewness and kurtosis that give each residual its own.
-"""
+"""A population of one or more groups, and data sets drawn from it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from numbers import Real
-from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
+import pandas as pd
 
-from lavpy.errors import ModelError, OptionError, did_you_mean, listing, sentences, warn
+from lavpy.data.sample import Descriptives
+from lavpy.errors import ModelError, OptionError, listing, warn
 from lavpy.model.compiled import Model
-from lavpy.model.template import Implied, Template, build_template
 from lavpy.partable.build import build_table
 from lavpy.partable.defaults import Defaults
-from lavpy.partable.roles import Roles
+from lavpy.partable.groups import Grouping
 from lavpy.partable.support import not_supported
-from lavpy.partable.table import Row, cell
-from lavpy.simulation import pearson
-from lavpy.support.arrays import Floats, Indices
+from lavpy.partable.table import Row
+from lavpy.simulation.missingness import Gap, read_gaps, with_gaps
+from lavpy.simulation.subpopulation import Shape, Subpopulation
+from lavpy.support.arrays import Floats
 from lavpy.syntax.parser import parse
-
-Shape = float | Mapping[str, float]  # for all variables, or for those named
+from lavpy.syntax.statements import BlockHeader, Formula, ParsedModel
 
 _UNSPECIFIED_LOADING = 0.7  # lavaan's value
 
 
 @dataclass(frozen=True)
 class Population:
-    template: Template
-    values: dict[tuple[str, str, str], float]  # of every parameter, by its cell
-    generators: tuple[tuple[float, float], ...] = ()  # skewness and kurtosis of each X; none if normal
+    labels: tuple[str, ...]  # ("",) for a single group
+    groups: tuple[Subpopulation, ...]
+    gaps: tuple[Gap, ...] = ()
 
     @classmethod
     def from_text(cls, text: str) -> "Population":
         """As in lavaan, a variance without a value is 1, a loading 0.7, and anything else 0."""
-        table = build_table(parse(text), Defaults(meanstructure=True, auto_var=True))
+        model = parse(text)
+        labels = _group_labels(model)
+        table = build_table(model, Defaults(meanstructure=True, auto_var=True), Grouping(labels))
         if any(row.op == "|" for row in table.rows):
             raise not_supported("Thresholds in a population model")
         if table.constraints:
@@ -51,116 +45,73 @@ class Population:
                 f"The population model gives no value for {listing(vague)}. Loadings are taken to be "
                 f"{_UNSPECIFIED_LOADING}, variances 1 and the rest 0. Write values as in 'y ~ 0.3*x'."
             )
-        rows = [row.fixed_at(_default_value(row) if math.isnan(row.ustart) else row.ustart) for row in table.rows]
-        return cls._of_rows(rows, table.roles[0])
+        groups = (Subpopulation.of_rows(list(map(_with_value, block.rows)), block.roles) for block in table.blocks)
+        return cls(labels, tuple(groups))
 
     @classmethod
-    def from_estimates(cls, model: Model, theta: Floats, sample_mean: Floats) -> "Population":
+    def from_estimates(
+        cls, model: Model, theta: Floats, labels: Sequence[str], sample: Sequence[Descriptives]
+    ) -> "Population":
         """Without a mean structure, the observed variables get the sample's means and the latent ones zero."""
-        pairs = zip(model.table.rows, model.row_values(theta[None])[0].tolist(), strict=True)
-        rows, template = [row.fixed_at(value)._replace(exo=False) for row, value in pairs], model.templates[0]
-        if not template.has_means:
-            means = np.pad(sample_mean, (0, len(template.nodes) - len(sample_mean)))
-            intercepts = means - template.implied(theta[None]).paths[0] @ means
-            rows += [
-                Row(name, "~1", "").fixed_at(v) for name, v in zip(template.nodes, intercepts.tolist(), strict=True)
-            ]
-        return cls._of_rows(rows, model.table.roles[0])
-
-    @classmethod
-    def _of_rows(cls, rows: list[Row], roles: Roles) -> "Population":
-        template = build_template(list(enumerate(rows)), roles, has_means=True)
-        return cls(template, {cell(row.lhs, row.op, row.rhs): row.ustart for row in rows})
+        values, groups = model.row_values(theta[None])[0].tolist(), []
+        for block, template, moments in zip(model.table.blocks, model.templates, sample, strict=True):
+            rows = [model.table.rows[i].fixed_at(values[i])._replace(exo=False) for i in block.positions]
+            if not template.has_means:
+                means = np.pad(moments.mean, (0, len(template.nodes) - len(moments.mean)))
+                intercepts = (means - template.implied(theta[None]).paths[0] @ means).tolist()
+                rows += [Row(name, "~1", "").fixed_at(v) for name, v in zip(template.nodes, intercepts, strict=True)]
+            groups.append(Subpopulation.of_rows(rows, block.roles))
+        return cls(tuple(labels) if len(labels) > 1 else ("",), tuple(groups))
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The observed variables, product terms included."""
-        return self.template.nodes[: self.template.n_observed]
-
-    @cached_property
-    def implied(self) -> Implied:
-        implied = self.template.implied(np.empty((1, 0)))
-        if np.isnan(implied.total_effects).any():
-            raise ModelError("A feedback loop of the population model has no equilibrium. Change one of its paths.")
-        return implied
-
-    @cached_property
-    def _random_nodes(self) -> Indices:
-        cov = self.implied.residual_cov[0]
-        return np.flatnonzero([cov[node].any() and ":" not in name for node, name in enumerate(self.template.nodes)])
-
-    @cached_property
-    def _root(self) -> Floats:
-        nodes = self._random_nodes
-        root, failed_at = lapack.dpotrf(self.implied.residual_cov[0][np.ix_(nodes, nodes)], lower=True)
-        if failed_at:
-            name = self.template.nodes[nodes[failed_at - 1]]
-            raise ModelError(
-                f"Data cannot be drawn from this model: the (residual) variance of '{name}' is negative, or too small "
-                "for its covariances."
-            )
-        return root
+        """The observed variables of any group, product terms included."""
+        return tuple(dict.fromkeys(name for group in self.groups for name in group.names))
 
     def shaped(self, skewness: Shape, kurtosis: Shape) -> "Population":
         """The population whose factors and errors have this skewness and excess kurtosis."""
-        names = [self.template.nodes[node] for node in self._random_nodes]
-        wanted = [
-            _by_variable(option, value, names) for option, value in (("skewness", skewness), ("kurtosis", kurtosis))
-        ]
-        weights = self._root / np.linalg.norm(self._root, axis=1, keepdims=True)
-        needed = [
-            solve_triangular(weights**power, targets, lower=True) for power, targets in zip((3, 4), wanted, strict=True)
-        ]
-        for name, s, k, needed_s, needed_k in zip(names, *wanted, *needed, strict=True):
-            if not pearson.is_attainable(s, k):
-                raise OptionError(
-                    f"No distribution has skewness {s:g} and excess kurtosis {k:g}, as asked for '{name}': "
-                    f"the kurtosis must exceed skewness² − 2 = {s**2 - 2:g}."
-                )
-            if not pearson.is_attainable(needed_s, needed_k):
-                raise OptionError(
-                    f"Skewness {s:g} and excess kurtosis {k:g} are unattainable for '{name}' at its correlations "
-                    "with other variables. Ask for less skewness or more kurtosis."
-                )
-        generators = tuple(zip(needed[0].tolist(), needed[1].tolist(), strict=True))
-        return replace(self, generators=generators if np.any(wanted) else ())
+        known = {name for group in self.groups for name in group.random_names}
 
-    def draw(self, n: int, random: np.random.Generator) -> Floats:
-        """n cases of the observed variables."""
-        nodes, total = self.template.nodes, self.implied.total_effects[0]
-        if self.generators:
-            independent = np.column_stack([pearson.draw(random, n, *moments) for moments in self.generators])
-        else:
-            independent = random.standard_normal((n, len(self._root)))
-        residuals = np.zeros((n, len(nodes)))
-        residuals[:, self._random_nodes] = independent @ self._root.T
-        residuals[:, self.template.n_variables :] = 1.0
-        products = {node: self._factors_of(name) for node, name in enumerate(self.names) if ":" in name}
-        for _ in products:  # one product may affect the factors of another
-            values = residuals @ total.T
-            for node, factors in products.items():
-                residuals[:, node] += values[:, factors].prod(axis=1) - values[:, node]
-        return residuals @ total[: self.template.n_observed].T
+        def within(group: Subpopulation, shape: Shape) -> Shape:
+            if not isinstance(shape, Mapping):
+                return shape
+            return {name: value for name, value in shape.items() if name in group.random_names or name not in known}
 
-    def _factors_of(self, product: str) -> list[int]:
-        if absent := [name for name in product.split(":") if name not in self.names]:
-            raise ModelError(f"To simulate '{product}', the model must also hold {listing(absent)}, as in 'x ~~ 1*x'.")
-        return [self.names.index(name) for name in product.split(":")]
+        return replace(self, groups=tuple(g.shaped(within(g, skewness), within(g, kurtosis)) for g in self.groups))
+
+    def incomplete(self, missing_rate: object) -> "Population":
+        """The population whose data sets lack values at these rates."""
+        gaps = read_gaps(missing_rate, [name for name in self.names if ":" not in name])
+        for label, group in zip(self.labels, self.groups, strict=True):
+            for gap in gaps:
+                if gap.variable in group.names and gap.cause and gap.cause not in group.names:
+                    raise OptionError(
+                        f"missing_rate makes '{gap.variable}' depend on '{gap.cause}', which group '{label}' lacks."
+                    )
+        return replace(self, gaps=gaps)
+
+    def draw(self, sizes: Sequence[int], random: np.random.Generator) -> list[Floats]:
+        """Each group's cases. Values are removed last, so that a seed gives the same others at any rate."""
+        complete = [group.draw(n, random) for group, n in zip(self.groups, sizes, strict=True)]
+        return [with_gaps(values, g.names, self.gaps, random) for g, values in zip(self.groups, complete, strict=True)]
+
+    def frame(self, data: Sequence[Floats]) -> pd.DataFrame:
+        """What `draw` gave, one group below the other, without the product terms."""
+        frames = [pd.DataFrame(values, columns=list(g.names)) for g, values in zip(self.groups, data, strict=True)]
+        return pd.concat(frames, ignore_index=True)[[name for name in self.names if ":" not in name]]
 
 
-def _default_value(row: Row) -> float:
-    return 1.0 if row.is_variance else _UNSPECIFIED_LOADING if row.op == "=~" else 0.0
+def _group_labels(model: ParsedModel) -> tuple[str, ...]:
+    """The names of the 'group:' blocks, or else a number for each of the values in c(...)."""
+    labels = tuple(dict.fromkeys(s.name for s in model.statements if isinstance(s, BlockHeader) and s.kind == "group"))
+    if not labels:
+        modifiers = (
+            values for s in model.statements if isinstance(s, Formula) for values in s.modifiers.given().values()
+        )
+        labels = tuple(str(number + 1) for number in range(max(map(len, modifiers), default=1)))
+    return labels if len(labels) > 1 else ("",)
 
 
-def _by_variable(option: str, value: object, names: list[str]) -> list[float]:
-    given: Mapping[str, Any] = value if isinstance(value, Mapping) else dict.fromkeys(names, value)
-    for name, number in given.items():
-        if name not in names:
-            raise OptionError(
-                sentences(
-                    f"{option} names '{name}', which has no (residual) variance here.", did_you_mean(str(name), names)
-                )
-            )
-        if not isinstance(number, Real) or not math.isfinite(number):
-            raise OptionError(f"{option} must be a number, or a dict of numbers by variable, not {value!r}.")
-    return [float(given.get(name, 0.0)) for name in names]
+def _with_value(row: Row) -> Row:
+    default = 1.0 if row.is_variance else _UNSPECIFIED_LOADING if row.op == "=~" else 0.0
+    return row.fixed_at(default if math.isnan(row.ustart) else row.ustart)

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from lavpy.support.arrays import Floats
 
 # A replication's record. Files hold these columns by name, so one can be added: in older records it is NaN.
-PER_FIT = ("converged", "positive_definite", "failed_refits", "seconds")
-PER_PARAMETER = ("est", "se")
+PER_FIT = ("converged", "positive_definite", "failed_refits", "seconds", "test_pvalue")
+INTERVAL = ("ci_lower", "ci_upper", "pvalue")  # NaN for Wald intervals, which follow from "est" and "se" at any level
+PER_PARAMETER = ("est", "se", *INTERVAL)
 
 
 class Cell(NamedTuple):

@@ -13,10 +13,13 @@ from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.method import estimate
 from lavpy.estimators.problem import Problem
 from lavpy.estimators.search import best_fit
+from lavpy.inference.intervals.choice import estimates
+from lavpy.inference.single_results import SingleResults
 from lavpy.inference.solution import Solution
+from lavpy.model.reporting import Scaling
 from lavpy.simulation.analysis import Analysis
 from lavpy.simulation.population import Population
-from lavpy.simulation.records import Cell, Records, Task, as_records
+from lavpy.simulation.records import INTERVAL, Cell, Records, Task, as_records
 from lavpy.support.arrays import Floats
 from lavpy.support.process import set_up_for_fitting
 
@@ -31,11 +34,12 @@ def run_task(task: Task, population: Population, analyses: Mapping[str, Analysis
     keys = {label: analysis.ml_key for label, analysis in analyses.items()}
     distinct = {keys[label]: analysis for label, analysis in analyses.items()}
     rows: dict[str, list[Any]] = {label: [] for label in analyses}
-    widths = {label: len(analysis.positions) for label, analysis in analyses.items()}
+    widths = {label: len(analysis.parameters) for label, analysis in analyses.items()}
     with set_up_for_fitting(), quietly():
         for replication in range(task.first, task.first + task.size):
             random = stream(seed, task.cell, replication)
-            values, resampling_seed = population.draw(task.cell.n, random), int(random.integers(2**63))
+            values = population.draw([task.cell.n] * len(population.groups), random)
+            resampling_seed = int(random.integers(2**63))
             fits = {key: _fit_ml(analysis, population, values) for key, analysis in distinct.items()}
             for label, analysis in analyses.items():
                 columns = _record(analysis, fits[keys[label]], resampling_seed)
@@ -49,7 +53,7 @@ class _MLFit(NamedTuple):
     seconds: float
 
 
-def _fit_ml(analysis: Analysis, population: Population, values: Floats) -> _MLFit | None:
+def _fit_ml(analysis: Analysis, population: Population, values: list[Floats]) -> _MLFit | None:
     start = time.perf_counter()
     try:
         problem = analysis.problem(population, values)
@@ -59,17 +63,32 @@ def _fit_ml(analysis: Analysis, population: Population, values: Floats) -> _MLFi
 
 
 def _record(analysis: Analysis, ml: _MLFit | None, seed: int) -> dict[str, Any]:
-    positions = analysis.positions
     if ml is None:
         return {"converged": False, "positive_definite": False, "failed_refits": 0, "seconds": 0.0}
     start, method = time.perf_counter(), replace(analysis.method, tuning=analysis.method.tuning._replace(seed=seed))
     solution = Solution(ml.problem, estimate(ml.problem, method, ml.estimate), method)
     refits = solution.estimate.refits
-    return {
+    status = {
         "converged": solution.estimate.converged,
         "positive_definite": solution.has_likelihood,
         "failed_refits": refits.n_failed if refits else 0,
         "seconds": ml.seconds + time.perf_counter() - start,
-        "est": solution.values()[positions],
-        "se": solution.standard_errors()[positions],
     }
+    parts = [_quantities(solution, scaling, own, analysis.level) for scaling, own in analysis.positions.items()]
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return status | columns | {"test_pvalue": _test_pvalue(solution)}
+
+
+def _quantities(solution: Solution, scaling: Scaling, positions: list[int], level: float | None) -> dict[str, Floats]:
+    columns = {"est": solution.values(scaling)[positions], "se": solution.standard_errors(scaling)[positions]}
+    if level is None or not solution.estimate.converged:
+        return columns
+    found = estimates(solution, scaling, level)
+    return columns | {name: getattr(found, name)[positions] for name in INTERVAL}
+
+
+def _test_pvalue(solution: Solution) -> float:
+    if not (solution.estimate.converged and solution.has_likelihood):
+        return np.nan
+    tests = SingleResults(solution, ()).tests()
+    return (tests.scaled[1] if tests.scaled else tests.bollen_stine or tests.standard).pvalue

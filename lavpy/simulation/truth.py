@@ -23,17 +23,25 @@ def true_values(analysis: Analysis, population: Population, example: Model) -> F
 
     If the model does not reproduce the population with these, they are those of its fit to the population's moments.
     """
-    nominal = np.array([population.values.get(cell(row.lhs, row.op, row.rhs), 0.0) for row in example.table.rows])
-    theta = nominal[analysis.positions[: example.table.n_free]]
-    if any(":" in name for name in (*example.table.roles[0].observed, *population.names)):
+    table, positions = example.table, analysis.positions
+    nominal = np.array([population.groups[r.group - 1].values.get(cell(r.lhs, r.op, r.rhs), 0.0) for r in table.rows])
+    theta = nominal[positions["raw"][: table.n_free]]
+    standardized = np.full(len(positions.get("std.all", ())), np.nan)
+    if any(":" in name for names in (*(roles.observed for roles in table.roles), population.names) for name in names):
         _check_with_products(example, population, theta, nominal)
+        theta = orient_factors(example, theta)
+        if analysis.standardized:
+            warn("With product terms the population's variances are unknown, so standardized values have no true ones.")
     else:
-        theta = _reproducing(_population_problem(analysis, population), theta)
-    truth = reported_values(example, orient_factors(example, theta)[None])[0, analysis.positions]
+        problem = _population_problem(analysis, population)
+        theta = orient_factors(example, _reproducing(problem, theta))
+        if analysis.standardized:  # `example` holds the variances that fixed covariates have in one sample
+            standardized = reported_values(problem.model, theta[None], "std.all")[0, positions["std.all"]]
+    truth = reported_values(example, theta[None])[0, positions["raw"]]
     # A product term's moments do not follow from the population's parameters.
     unknown = [":" in row.lhs or (row.op == "~~" and ":" in row.rhs) for row in example.free_rows]
     truth[np.flatnonzero(unknown)] = np.nan
-    return truth
+    return np.concatenate([truth, standardized])
 
 
 def _breaks_constraints(model: Model, theta: Floats) -> bool:
@@ -49,8 +57,13 @@ def _check_with_products(model: Model, population: Population, theta: Floats, no
     given = zip(rows, model.row_values(theta[None])[0], nominal, strict=True)
     if _breaks_constraints(model, theta) or any(ours != theirs for row, ours, theirs in given if not row.exo):
         raise ModelError("With product terms, the model must fix and constrain its parameters as the population does.")
-    cells = {cell(row.lhs, row.op, row.rhs) for row in rows}
-    lacking = [key for key, value in population.values.items() if value and key[1] != "~1" and key not in cells]
+    cells = {(row.group, cell(row.lhs, row.op, row.rhs)) for row in rows}
+    lacking = {
+        key: None
+        for number, group in enumerate(population.groups, start=1)
+        for key, value in group.values.items()
+        if value and key[1] != "~1" and (number, key) not in cells
+    }
     if lacking:
         warn(
             f"The model lacks the population's {listing(' '.join(key) for key in lacking)}. The true values are "
@@ -59,18 +72,23 @@ def _check_with_products(model: Model, population: Population, theta: Floats, no
 
 
 def _population_problem(analysis: Analysis, population: Population) -> Problem:
-    names = analysis.table.roles[0].observed
-    nodes, implied = [population.names.index(name) for name in names], population.implied
-    mean, cov = implied.total_effects[0, nodes, -1], implied.cov[0][np.ix_(nodes, nodes)]
-    sample = Sample((CompleteGroup.of_moments(outline_of(analysis.table, 0), mean, cov, 10**6),))
+    groups = []
+    for number, group in enumerate(population.groups):
+        outline = outline_of(analysis.table, number)
+        nodes, implied = [group.names.index(name) for name in outline.names], group.implied
+        mean, cov = implied.total_effects[0, nodes, -1], implied.cov[0][np.ix_(nodes, nodes)]
+        groups.append(CompleteGroup.of_moments(outline, mean, cov, 10**6))
+    sample = Sample(tuple(groups))
     return Problem(compile_model(analysis.table, sample.descriptives), sample)
 
 
 def _reproducing(problem: Problem, theta: Floats) -> Floats:
     """`theta` if it gives the population's moments, and else the parameters that come closest."""
-    (structure,), (group,) = problem.structures, problem.sample.groups
-    gaps = (structure.at(theta)[0] - group.statistics) / np.sqrt(group.count * group.normal_variance.diagonal())
-    if (np.abs(gaps) < 1e-8).all() and not _breaks_constraints(problem.model, theta):
+    gaps = [
+        (structure.at(theta)[0] - group.statistics) / np.sqrt(group.count * group.normal_variance.diagonal())
+        for structure, group in zip(problem.structures, problem.sample.groups, strict=True)
+    ]
+    if (np.abs(np.concatenate(gaps)) < 1e-8).all() and not _breaks_constraints(problem.model, theta):
         return theta
     fitted = best_fit(problem)
     if not fitted.converged:

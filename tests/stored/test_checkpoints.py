@@ -15,9 +15,9 @@ HERE = Path(__file__).parent
 FORMATS = pytest.mark.parametrize("number", [1, 2])
 
 
-def run(path, model="y ~ b*x; twice := 2*b", seed=1):
+def run(path, model="y ~ b*x; twice := 2*b", seed=1, **options):
     design = {"n": 20, "estimators": ["ML", "iRBM"], "replications": 5, "progress": False}
-    return lavpy.study("y ~ 0.5*x", model, checkpoint=path, seed=seed, **design)
+    return lavpy.study("y ~ 0.5*x", model, checkpoint=path, seed=seed, **design, **options)
 
 
 def stored(number, folder, statement="SELECT 1"):
@@ -88,6 +88,14 @@ def test_new_columns_and_another_order_of_parameters_need_no_new_work(number, tm
     monkeypatch.setattr(records, "PER_FIT", ("novelty", *records.PER_FIT))
     forbid_work(monkeypatch)
     assert_frame_equal(run(path, model), wanted, atol=1e-4)
+
+
+@FORMATS
+def test_an_older_checkpoint_keeps_the_test_that_it_is_resumed_with(number, tmp_path):
+    path = stored(number, tmp_path, "DELETE FROM records WHERE estimator = 'ML'")
+    run(path, test="yuan.bentler.mplus")
+    with pytest.raises(lavpy.OptionError, match="differs in 'tests'"):
+        run(path)
 
 
 def test_format_1_from_windows_resumes(tmp_path, whole, monkeypatch):

@@ -1,0 +1,131 @@
+"""The population model of one group, and cases drawn from it.
+
+Non-normal residuals come from the independent-generator method (Foldnes and Olsson 2016, Multivariate Behavioral
+Research 51, 207-219): they are L·X, where L is the Cholesky factor of their covariance matrix and the independent X
+have the skewness and kurtosis that give each residual its own.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from lavpy.errors import ModelError, OptionError, did_you_mean, listing, sentences
+from lavpy.model.template import Implied, Template, build_template
+from lavpy.partable.roles import Roles
+from lavpy.partable.table import Row, cell
+from lavpy.simulation import pearson
+from lavpy.support.arrays import Floats, Indices
+
+Shape = float | Mapping[str, float]  # for all variables, or for those named
+
+
+@dataclass(frozen=True)
+class Subpopulation:
+    template: Template
+    values: dict[tuple[str, str, str], float]  # of every parameter, by its cell
+    generators: tuple[tuple[float, float], ...] = ()  # skewness and kurtosis of each X; none if normal
+
+    @classmethod
+    def of_rows(cls, rows: list[Row], roles: Roles) -> "Subpopulation":
+        template = build_template(list(enumerate(rows)), roles, has_means=True)
+        return cls(template, {cell(row.lhs, row.op, row.rhs): row.ustart for row in rows})
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The observed variables, product terms included."""
+        return self.template.nodes[: self.template.n_observed]
+
+    @cached_property
+    def implied(self) -> Implied:
+        implied = self.template.implied(np.empty((1, 0)))
+        if np.isnan(implied.total_effects).any():
+            raise ModelError("A feedback loop of the population model has no equilibrium. Change one of its paths.")
+        return implied
+
+    @cached_property
+    def _random_nodes(self) -> Indices:
+        cov = self.implied.residual_cov[0]
+        return np.flatnonzero([cov[node].any() and ":" not in name for node, name in enumerate(self.template.nodes)])
+
+    @property
+    def random_names(self) -> list[str]:
+        """The variables that have a (residual) variance."""
+        return [self.template.nodes[node] for node in self._random_nodes]
+
+    @cached_property
+    def _root(self) -> Floats:
+        nodes = self._random_nodes
+        root, failed_at = lapack.dpotrf(self.implied.residual_cov[0][np.ix_(nodes, nodes)], lower=True)
+        if failed_at:
+            name = self.template.nodes[nodes[failed_at - 1]]
+            raise ModelError(
+                f"Data cannot be drawn from this model: the (residual) variance of '{name}' is negative, or too small "
+                "for its covariances."
+            )
+        return root
+
+    def shaped(self, skewness: Shape, kurtosis: Shape) -> "Subpopulation":
+        """The population whose factors and errors have this skewness and excess kurtosis."""
+        names = self.random_names
+        wanted = [
+            _by_variable(option, value, names) for option, value in (("skewness", skewness), ("kurtosis", kurtosis))
+        ]
+        weights = self._root / np.linalg.norm(self._root, axis=1, keepdims=True)
+        needed = [
+            solve_triangular(weights**power, targets, lower=True) for power, targets in zip((3, 4), wanted, strict=True)
+        ]
+        for name, s, k, needed_s, needed_k in zip(names, *wanted, *needed, strict=True):
+            if not pearson.is_attainable(s, k):
+                raise OptionError(
+                    f"No distribution has skewness {s:g} and excess kurtosis {k:g}, as asked for '{name}': "
+                    f"the kurtosis must exceed skewness² − 2 = {s**2 - 2:g}."
+                )
+            if not pearson.is_attainable(needed_s, needed_k):
+                raise OptionError(
+                    f"Skewness {s:g} and excess kurtosis {k:g} are unattainable for '{name}' at its correlations "
+                    "with other variables. Ask for less skewness or more kurtosis."
+                )
+        generators = tuple(zip(needed[0].tolist(), needed[1].tolist(), strict=True))
+        return replace(self, generators=generators if np.any(wanted) else ())
+
+    def draw(self, n: int, random: np.random.Generator) -> Floats:
+        """n cases of the observed variables."""
+        nodes, total = self.template.nodes, self.implied.total_effects[0]
+        if self.generators:
+            independent = np.column_stack([pearson.draw(random, n, *moments) for moments in self.generators])
+        else:
+            independent = random.standard_normal((n, len(self._root)))
+        residuals = np.zeros((n, len(nodes)))
+        residuals[:, self._random_nodes] = independent @ self._root.T
+        residuals[:, self.template.n_variables :] = 1.0
+        products = {node: self._factors_of(name) for node, name in enumerate(self.names) if ":" in name}
+        for _ in products:  # one product may affect the factors of another
+            values = residuals @ total.T
+            for node, factors in products.items():
+                residuals[:, node] += values[:, factors].prod(axis=1) - values[:, node]
+        return residuals @ total[: self.template.n_observed].T
+
+    def _factors_of(self, product: str) -> list[int]:
+        if absent := [name for name in product.split(":") if name not in self.names]:
+            raise ModelError(f"To simulate '{product}', the model must also hold {listing(absent)}, as in 'x ~~ 1*x'.")
+        return [self.names.index(name) for name in product.split(":")]
+
+
+def _by_variable(option: str, value: object, names: list[str]) -> list[float]:
+    given: Mapping[str, Any] = value if isinstance(value, Mapping) else dict.fromkeys(names, value)
+    for name, number in given.items():
+        if name not in names:
+            raise OptionError(
+                sentences(
+                    f"{option} names '{name}', which has no (residual) variance here.", did_you_mean(str(name), names)
+                )
+            )
+        if not isinstance(number, Real) or not math.isfinite(number):
+            raise OptionError(f"{option} must be a number, or a dict of numbers by variable, not {value!r}.")
+    return [float(given.get(name, 0.0)) for name in names]
