@@ -2,12 +2,21 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lavpy.errors import DataError, ModelError, NotSupportedError, OptionError, did_you_mean, listing, sentences
+from lavpy.errors import (
+    DataError,
+    ModelError,
+    NotSupportedError,
+    OptionError,
+    did_you_mean,
+    listing,
+    quietly,
+    sentences,
+)
 from lavpy.inference import inspection
 from lavpy.inference.residuals import residuals
 from lavpy.kinds.group import Group, Labelled, MomentTables
@@ -146,9 +155,12 @@ class Inspectable(Solved):
         }
 
     def _implied(self, moment: str, kind: str, block: int) -> Any:
-        moments = inspection.implied_moments(self._solution, block, kind)
+        moments, table = inspection.implied_moments(self._solution, block, kind), self._results.table
+        needs_sample = moment == "mean" and not table.has_means and (kind == "ov" or table.roles[block].covariates)
+        if needs_sample and self._request.data is None and self._request.options.get("sample_mean") is None:
+            raise DataError("This model was fitted to sample_cov without sample_mean, so it implies no means.")
         if kind == "ov" and self._solution.model.templates[block].responses is not None:
-            moments |= self._solution.group_fits[self._results.table.blocks[block].group - 1].tables
+            moments |= self._solution.group_fits[table.blocks[block].group - 1].tables
         return tables.as_pandas(moments)[moment]
 
     def _observed_variances(self, block: int) -> "pd.Series[float]":
@@ -194,8 +206,6 @@ class Inspectable(Solved):
 
     def _estimation_parts(self) -> Parts:
         solution, table = self._solution, self._results.table
-        options = cast(dict[str, Any], resolve_options(self._request.function, self._request.options))
-        chosen = {name: getattr(solution.method, name) for name in ("estimator", "se", "test", "information")}
         return {
             "converged": lambda: self.converged,
             "post.check": lambda: inspection.is_proper(solution),
@@ -203,8 +213,8 @@ class Inspectable(Solved):
             "npar": lambda: len(solution.theta),
             "meanstructure": lambda: table.has_means,
             "fixed.x": lambda: any(row.exo for row in table.rows),
-            "parameterization": lambda: options["parameterization"],
-            "options": lambda: detached(options | chosen | {"meanstructure": table.has_means}),
+            "parameterization": lambda: self._options()["parameterization"],
+            "options": self._options,
             "list": self.parameter_table,
             "fit": self.fit_measures,
             "boot": self.refits,
@@ -219,6 +229,13 @@ class Inspectable(Solved):
                 -solution.point.score[0] / solution.problem.sample.count, self._parameter_names
             ),
         }
+
+    def _options(self) -> dict[str, Any]:
+        """With what the defaults came to."""
+        with quietly():
+            options = resolve_options(self._request.function, self._request.options)
+        chosen = {name: getattr(self._solution.method, name) for name in ("estimator", "se", "test", "information")}
+        return detached({**options, **chosen, "meanstructure": self._results.table.has_means})
 
     def _vcov_of_rows(self, scaling: Scaling) -> pd.DataFrame:
         """Rows that share a label differ once standardized, so each has its entry and its own name."""

@@ -61,6 +61,11 @@ def test_the_data_come_back_in_their_own_order():
     assert (listwise.inspect("nobs"), listwise.inspect("norig")) == (len(listwise.inspect("data")), len(data))
 
 
+def test_unknown_means_are_not_given_as_zero(hs):
+    with pytest.raises(lavpy.DataError, match="sample_mean"):
+        FITS["moments"](hs).inspect("mean.ov")
+
+
 def test_the_variable_table():
     data = load("survey_ordinal")
     table = lavpy.sem(ITEMS, data, ordered=["a1", "a2"]).inspect("vartable").set_index("name")
