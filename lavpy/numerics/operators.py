@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lavpy.numerics.rank import principal_axes
 from lavpy.support.arrays import Floats, Indices
 
 _CHUNK_ENTRIES = 2**17
@@ -28,6 +29,10 @@ class Symmetric(ABC):
     def between(self, values: Floats) -> Floats:
         """Xᵀ M X"""
         return values.T @ (self @ values)
+
+    def factor(self) -> Floats:
+        """R with Rᵀ R equal to this matrix, which must be positive semi-definite."""
+        return principal_axes(self.dense()).root().T
 
     def transformed(self, matrix: Floats) -> "Symmetric":
         return Dense(self.between(matrix))
@@ -92,6 +97,9 @@ class LowRank(Symmetric):
     def between(self, values: Floats) -> Floats:
         projected = self.root @ values
         return projected.T @ projected
+
+    def factor(self) -> Floats:
+        return self.root
 
     def transformed(self, matrix: Floats) -> Symmetric:
         return LowRank(self.root @ matrix)

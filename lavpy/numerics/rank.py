@@ -31,6 +31,11 @@ class Axes(NamedTuple):
         """vᵀ M⁻ v"""
         return float(np.sum(self.coordinates(vector)[self.is_informative] ** 2 / self.spreads[self.is_informative]))
 
+    def inverse(self) -> Floats:
+        """A generalized one."""
+        kept = self.axes[:, self.is_informative] / self.scale[:, None]
+        return kept / self.spreads[self.is_informative] @ kept.T
+
     def root(self) -> Floats:
         """R with R Rᵀ = M."""
         return self.scale[:, None] * self.axes * np.sqrt(np.maximum(self.spreads, 0.0))
