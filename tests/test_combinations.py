@@ -33,6 +33,14 @@ FEATURES = {name: {"estimator": name} for name in ESTIMATORS} | {
     "Satorra-Bentler tests": {"test": "scaled.shifted"},
     "Yuan-Bentler test": {"test": "yuan.bentler.mplus"},
     "Bollen-Stine test": {"test": "bollen.stine"},
+    "small_sample": {"small_sample": True},
+    "profile intervals": {"intervals": "profile"},
+    "calibrated intervals": {"intervals": "calibrated"},
+    "small-sample test": {"test": "small.sample"},
+    "eigenvalue tests": {"test": "peba4_rls"},
+    "Swain's test": {"test": "swain"},
+    "Browne's NT tests": {"test": "browne.residual.nt"},
+    "Browne's ADF test": {"test": "browne.residual.adf"},
     "expected information": {"information": "expected"},
     "observed information": {"information": "observed"},
     "first-order information": {"information": "first.order"},
@@ -60,7 +68,7 @@ def test_the_table_names_only_known_features():
 def pairs():
     for first, second in combinations(FEATURES, 2):
         # These two bring an estimator of their own, with its clashes.
-        implied = {"ordinal data": "DWLS", "penalty": "iRBM"}
+        implied = {"ordinal data": "DWLS", "penalty": "iRBM", "small_sample": "iRBM"}
         own = [implied[name] for name in (first, second) if name in implied and first not in ESTIMATORS]
         blocked = any(frozenset((estimator, name)) in CLASHES for estimator in own for name in (first, second))
         if not FEATURES[first].keys() & FEATURES[second].keys() and not blocked:
@@ -84,3 +92,6 @@ def test_pair(first, second):
         fit = quietly(lavpy.cfa, MODEL, data, **options)
         assert np.isfinite(fit.parameter_table().query("free > 0")[["est", "se"]]).all(axis=None)
         assert np.isfinite(fit.fit_measures()["chisq"])
+        assert np.isfinite(fit.test().stat)
+        if options.keys() & {"small_sample", "intervals"}:
+            assert fit.parameter_estimates().query("se > 0").eval("ci_lower < ci_upper and pvalue >= 0").all()

@@ -70,6 +70,7 @@ class Descriptives(NamedTuple):
 
     mean: Floats
     cov: Floats
+    n: int
     thresholds: Floats | None = None
 
 

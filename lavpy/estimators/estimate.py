@@ -15,6 +15,7 @@ class Estimate:
     caveats: tuple[str, ...] = ()  # what the user should know although there is an estimate
     refits: Refits | None = None
     vcov: Floats | None = None  # from an estimator that has a likelihood of its own
+    uncorrected: Floats | None = None  # what a correction started from, if that had converged
 
     @property
     def converged(self) -> bool:

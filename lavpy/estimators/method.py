@@ -22,6 +22,9 @@ class Method:
     test: str = "standard"
     wishart: bool = False
     tuning: Tuning = field(default_factory=Tuning)
+    further_tests: tuple[str, ...] = ()  # those named in `test=` that are shown beside the fit's own
+    intervals: str = "wald"
+    small_sample: bool = False
 
     @property
     def estimator(self) -> str:
@@ -68,7 +71,10 @@ def _corrected(correction: Correction, tuning: Tuning, problem: Problem, uncorre
 def estimate(problem: Problem, method: Method, uncorrected: Estimate | None = None) -> Estimate:
     """The estimate, with refits if its standard errors come from resampling. `uncorrected` saves the first fit."""
     first = uncorrected or best_fit(problem)
-    result = first if method.correction is None else method.correction.apply(problem, first, method.tuning)
+    result = first
+    if method.correction is not None:
+        result = method.correction.apply(problem, first, method.tuning)
+        result = replace(result, uncorrected=first.theta if first.converged else None)
     if method.se not in ("bootstrap", "jackknife") or method.corrects_by_refits or not result.converged:
         return result
     start, plan = first.theta if first.converged else result.theta, method.tuning.plan(method.se)

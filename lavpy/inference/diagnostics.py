@@ -196,9 +196,8 @@ def _weak_markers(solution: Solution) -> Iterator[Finding]:
 def _of_correction(solution: Solution) -> Iterator[Finding]:
     correction = solution.method.correction
     if correction and correction.cautions and solution.has_likelihood:
-        yield from (
-            Finding(text, inadmissible=False) for text in correction.cautions(solution.problem, solution.estimate)
-        )
+        cautions = correction.cautions(solution.problem, solution.estimate, solution.method.tuning)
+        yield from (Finding(text, inadmissible=False) for text in cautions)
 
 
 def _definitions(solution: Solution) -> Iterator[Finding]:

@@ -47,6 +47,17 @@ class ChiSquare:
 
 
 @dataclass(frozen=True)
+class KnownTail(ChiSquare):
+    """A statistic whose p-value does not come from the χ² distribution."""
+
+    tail: float = math.nan
+
+    @property
+    def pvalue(self) -> float:
+        return self.tail
+
+
+@dataclass(frozen=True)
 class ScaledTest(ChiSquare):
     """The statistic is the standard one over `scaling`, plus `shift`."""
 

@@ -7,14 +7,7 @@ import numpy as np
 
 from lavpy.inference.intervals.choice import estimates
 from lavpy.inference.measures.fit_measures import fit_measures
-from lavpy.inference.model_tests.bollen_stine import bollen_stine
-from lavpy.inference.model_tests.chi_square import (
-    browne_test,
-    model_based_browne_test,
-    needs_residual_test,
-    standard_test,
-)
-from lavpy.inference.model_tests.scaled import scaled_test
+from lavpy.inference.model_tests.choice import model_tests
 from lavpy.inference.residuals import r_squared
 from lavpy.inference.results import Description, Estimates, Finding, GroupCounts, Item, Measures, ModelTests
 from lavpy.inference.solution import Solution
@@ -23,6 +16,8 @@ from lavpy.model.constraints import Constraints
 from lavpy.model.reporting import Scaling
 from lavpy.partable.table import ParameterTable
 from lavpy.support.arrays import Floats
+
+_FEW_CASES, _FEW_PER_PARAMETER, _PLENTY = 60, 5, 500
 
 
 @dataclass(frozen=True)
@@ -78,20 +73,7 @@ class SingleResults:
         return {str(constraint): abs(float(value)) for constraint, value in zip(written, values, strict=True)}
 
     def tests(self) -> ModelTests:
-        solution, method = self.solution, self.solution.method
-        tests = ModelTests(standard_test(solution), method.discrepancy.is_chi_square)
-        if method.is_scaled:
-            return tests._replace(scaled=(method.test, scaled_test(solution)))
-        if method.test == "bollen.stine":
-            return tests._replace(bollen_stine=bollen_stine(solution))
-        if method.estimator == "ML":
-            return tests._replace(
-                further=[("Browne's residual (NT model-based) test", model_based_browne_test(solution))]
-            )
-        if needs_residual_test(solution):
-            title = f"Browne's residual-based ({'ADF' if method.se == 'robust.sem' else 'NT'}) test"
-            return tests._replace(further=[(title, browne_test(solution))])
-        return tests
+        return model_tests(self.solution)
 
     def describe(self) -> Description:
         solution, sample = self.solution, self.solution.problem.sample
@@ -128,7 +110,7 @@ def _estimation(solution: Solution) -> Iterator[Item]:
 
 
 def _uncertainty(solution: Solution) -> Iterator[Item]:
-    refits = solution.estimate.refits
+    refits, intervals = solution.estimate.refits, solution.method.intervals
     while solution.uses_stand_in and solution.stand_in is not None:
         yield from [("Standard errors taken at", "ML estimate")] * (not solution.method.is_maximum)
         solution = solution.stand_in
@@ -148,6 +130,8 @@ def _uncertainty(solution: Solution) -> Iterator[Item]:
         else:
             structured = method.discrepancy.name in ("ML", "GLS")
             yield "Information saturated (h1) model", "Structured" if structured else "Unstructured"
+    if intervals != "wald":
+        yield "Intervals and p-values", "Calibrated profile" if intervals == "calibrated" else "Profile likelihood"
     if refits is not None:
         yield f"Number of requested {refits.plan.kind} draws", len(refits.thetas)
         yield f"Number of successful {refits.plan.kind} draws", len(refits.successes)
@@ -158,3 +142,14 @@ def _notes(solution: Solution) -> Iterator[str]:
         yield f"'{name}' is coded 1 for '{first}' and 2 for '{second}'."
     if (correction := solution.method.correction) and correction.notes:
         yield from correction.notes(solution.model)
+    if _has_few_cases(solution):
+        yield "With so few cases for this model, intervals and tests mislead: consider small_sample=True."
+
+
+def _has_few_cases(solution: Solution) -> bool:
+    """Only where the switch applies, and has not been used in whole or in part."""
+    method, groups = solution.method, solution.problem.sample.groups
+    if method.small_sample or method.intervals == "calibrated" or not method.discrepancy.is_likelihood:
+        return False
+    n_units = sum(group.cases.n_units for group in groups if group.cases)
+    return 0 < n_units < min(max(_FEW_CASES, _FEW_PER_PARAMETER * solution.n_parameters), _PLENTY)

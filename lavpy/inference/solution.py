@@ -13,6 +13,7 @@ from lavpy.estimators.problem import Problem
 from lavpy.estimators.resampling.draws import Refits
 from lavpy.estimators.search import best_fit
 from lavpy.inference.covariance import delta_method, inverse_information, outer_product_of_scores, square_roots
+from lavpy.inference.function_bias import corrected_values
 from lavpy.inference.group_fits import GroupFit, group_fits, score_variance
 from lavpy.model.compiled import Model
 from lavpy.model.constraints import free_directions
@@ -150,7 +151,19 @@ class Solution:
             return None
         if method.is_maximum:
             return Solution(self.problem, self.estimate, replace(method, information="expected"))
-        return Solution(self.problem, best_fit(self.problem), replace(method, correction=None))
+        return self.uncorrected
+
+    @cached_property
+    def _uncorrected(self) -> "Solution":
+        theta = self.estimate.uncorrected
+        first = best_fit(self.problem) if theta is None else Estimate(theta, 0, "Newton")
+        se = "standard" if self._refits else self.method.se
+        return Solution(self.problem, first, replace(self.method, correction=None, se=se))
+
+    @property
+    def uncorrected(self) -> "Solution":
+        """The solution before any correction."""
+        return self if self.method.correction is None else self._uncorrected
 
     @property
     def uses_stand_in(self) -> bool:
@@ -169,20 +182,32 @@ class Solution:
         )
 
     def values(self, scaling: Scaling = "raw") -> Floats:
-        """The rows' estimates and then the defined parameters'."""
-        values, refits = reported_values(self.model, self.theta[None], scaling)[0], self.estimate.refits
-        defined = slice(len(self.model.table.rows), None)
-        if (
-            refits
-            and self.method.corrects_by_refits
-            and self.estimate.converged
-            and scaling == "raw"
-            and len(values[defined])
-        ):
-            # A function of corrected estimates is biased again, so it gets its own correction.
-            origin = reported_values(self.model, refits.origin[None])[0]
-            values[defined] = refits.correct(origin, self.resampled_values(scaling))[defined]
-        return np.where(np.isfinite(values), values, np.nan)  # as where there is no variance to divide by
+        """The rows' estimates and then the defined parameters'; NaN where there is no variance to divide by."""
+        if (key := ("values", scaling)) not in self.memory:
+            values = self._corrected_values(scaling)
+            self.memory[key] = np.where(np.isfinite(values), values, np.nan)
+        return self.memory[key].copy()
+
+    def _corrected_values(self, scaling: Scaling) -> Floats:
+        """A function of corrected estimates is biased again, so it may get a correction of its own."""
+        values, method, refits = (
+            reported_values(self.model, self.theta[None], scaling)[0],
+            self.method,
+            self.estimate.refits,
+        )
+        functions = slice(len(self.model.table.rows) if scaling == "raw" else 0, None)
+        if method.correction is None or not self.estimate.converged or not len(values[functions]):
+            return values
+        if refits and method.corrects_by_refits and (scaling == "raw" or method.small_sample):
+            origin = reported_values(self.model, refits.origin[None], scaling)[0]
+            values[functions] = refits.correct(origin, self.resampled_values(scaling))[functions]
+        elif method.small_sample:
+            # Whatever standard errors are asked for, the estimates stay the same.
+            usual = replace(method, se="robust.huber.white", information="expected")
+            vcov = (self if usual == method else Solution(self.problem, self.estimate, usual)).vcov
+            if np.isfinite(vcov).all():
+                values[functions] = corrected_values(self.model, self.theta, vcov, scaling)[functions]
+        return values
 
     def resampled_values(self, scaling: Scaling) -> Floats:
         """`values` in each successful refit, NaN where they are not finite."""

@@ -1,7 +1,7 @@
 """What a kind of data must provide, and the sample as a tuple of such groups."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations_with_replacement
@@ -53,6 +53,12 @@ class NormalMisfit(NamedTuple):
     weights: Symmetric
 
 
+class Linearized(NamedTuple):
+    residual: Floats
+    weights: Symmetric
+    variance: Symmetric  # of the residual, were the model's parameters known
+
+
 @dataclass(frozen=True, eq=False)
 class Group(ABC):
     """One group's data. Information and weights are those of the whole group, variances those of its statistics."""
@@ -102,6 +108,10 @@ class Group(ABC):
         """The cases' values, with NaN where they are missing."""
         assert self.cases is not None
         return self.cases.values
+
+    def shifted(self, offsets: Mapping[str, float]) -> "Group":
+        """With these added to its variables."""
+        raise self._lacks("variables with an origin")
 
     def missing_patterns(self) -> tuple[list[int], Flags]:
         """The number of cases in each pattern, and which variables it shows."""
@@ -178,6 +188,15 @@ class Group(ABC):
     @abstractmethod
     def robust_variance(self) -> Symmetric:
         """Γ/n, from each case's or cluster's contribution to the statistics."""
+
+    @property
+    def unbiased_variance(self) -> Symmetric:
+        """Browne's (1984) unbiased version of `robust_variance`."""
+        raise self._lacks("an unbiased Γ")
+
+    def linearized(self, implied: Floats) -> Linearized:
+        """What a normal-theory test of the residuals from `implied` rests on."""
+        return Linearized(self.statistics - implied, self.information_at(implied), self.robust_variance)
 
     def _lacks(self, what: str) -> NotSupportedError:
         return NotSupportedError(f"This needs {what}, which is not available for this kind of data.")

@@ -40,13 +40,15 @@ _POSITIVE = {
     "pos.ov.var": ("observed",),
     "pos.lv.var": ("latent",),
 }
-BOUNDS = (*_POSITIVE, *_WIDENINGS)
+BOUNDS = (*_POSITIVE, *_WIDENINGS, "adaptive")
 
 
 def automatic_bounds(
-    rows: Sequence[Row], roles: Roles, variances: dict[str, float], kind: str, std_lv: bool
+    rows: Sequence[Row], roles: Roles, variances: dict[str, float], kind: str, std_lv: bool, n: int
 ) -> list[Interval]:
     """The interval of each of a group's rows, given the variances of its observed variables."""
+    if kind == "adaptive":
+        return _adaptive_bounds(rows, variances, n)
     if kind in _POSITIVE:
         positive = {name for role in _POSITIVE[kind] for name in getattr(roles, role)}
         return [(0.0, math.inf) if row.is_variance and row.lhs in positive else _UNBOUNDED for row in rows]
@@ -78,6 +80,30 @@ def automatic_bounds(
             limit = math.sqrt(variances[row.rhs] / least_factor_variance[row.lhs])
             return _stretched((-limit, limit), widening.around_loading, widening.around_loading)
         return _UNBOUNDED
+
+    return [interval(row) for row in rows]
+
+
+def _adaptive_bounds(rows: Sequence[Row], variances: dict[str, float], n: int) -> list[Interval]:
+    """Variances are not negative, and loadings no larger than if the marker's reliability were 2/n (at most 0.1).
+
+    The limits scale with each variable, and recede as the sample grows, so that they exclude no true value for long.
+    """
+    least_reliability, markers = min(_LEAST_RELIABILITY, 2 / n), _markers(rows)
+
+    def most_variance(name: str, seen: frozenset[str] = frozenset()) -> float:
+        """A factor's variance is at most its marker's."""
+        if name in variances or name not in markers or name in seen:
+            return variances.get(name, math.nan)
+        return most_variance(markers[name], seen | {name})
+
+    def interval(row: Row) -> Interval:
+        if row.is_variance:
+            return 0.0, math.inf
+        if row.op != "=~":
+            return _UNBOUNDED
+        limit = math.sqrt(most_variance(row.rhs) / (least_reliability * most_variance(row.lhs)))
+        return _UNBOUNDED if math.isnan(limit) else (-limit, limit)
 
     return [interval(row) for row in rows]
 

@@ -180,7 +180,9 @@ def _bounds(
     for block, moments in zip(table.blocks, sample, strict=True):
         roles, rows = block.roles, block.rows
         variances = dict(zip(roles.observed, np.diagonal(moments.cov).tolist(), strict=True))
-        for row, (least, most) in zip(rows, automatic_bounds(rows, roles, variances, kind, std_lv), strict=True):
+        for row, (least, most) in zip(
+            rows, automatic_bounds(rows, roles, variances, kind, std_lv, moments.n), strict=True
+        ):
             if not row.free:
                 continue
             i = row.free - 1

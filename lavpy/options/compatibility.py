@@ -34,6 +34,8 @@ def check_compatibility(
 
 def _check_kind_of_data(options: FitOptions, method: Method, is_ordinal: bool) -> None:
     if is_ordinal:
+        if options["small_sample"]:
+            raise NotSupportedError("small_sample=True is not supported yet for ordered variables.")
         if method.discrepancy.is_likelihood:
             raise NotSupportedError(
                 f"estimator='{options['estimator']}' is not supported yet for ordered variables. Use the default, "
@@ -67,7 +69,12 @@ def _of_method(options: FitOptions, method: Method) -> Iterator[tuple[str, str]]
         yield method.discrepancy.name, _estimator(options, method)
     if method.correction is not None:
         name = method.correction.name
-        yield name, _estimator(options, method) if options["estimator"] == name else f"correction='{name}'"
+        if options["estimator"] == name:
+            yield name, _estimator(options, method)
+        elif options["correction"]:
+            yield name, f"correction='{name}'"
+        else:
+            yield name, f"small_sample=True, which corrects by {name} unless you pass correction='none'"
 
 
 def _of_options(options: FitOptions, method: Method) -> Iterator[tuple[str, str]]:
@@ -77,9 +84,12 @@ def _of_options(options: FitOptions, method: Method) -> Iterator[tuple[str, str]
         if feature.when is None:
             if given is not None and given is not False and not (isinstance(given, tuple) and not given):
                 yield feature.name, name
-        # The method holds what a value such as se="robust" has come to mean.
-        elif (given is not None or name in implied) and getattr(method, name, given) in feature.when:
-            yield feature.name, _estimator(options, method) if given is None else f"{name}='{given}'"
+        elif given is not None or name in implied:
+            # The method holds what a value such as se="robust" has come to mean.
+            for value in given if isinstance(given, tuple) else [getattr(method, name, given)]:
+                if value in feature.when:
+                    spelling = value if isinstance(given, tuple) else given
+                    yield feature.name, _estimator(options, method) if given is None else f"{name}='{spelling}'"
 
 
 def _of_model(constraints: Constraints | None) -> Iterator[tuple[str, str]]:

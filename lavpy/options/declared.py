@@ -9,6 +9,7 @@ from typing import Annotated, Any, TypedDict
 from lavpy.estimators.corrections.penalties import PENALTIES, PenaltyChoice
 from lavpy.estimators.corrections.registry import CORRECTIONS
 from lavpy.estimators.discrepancies import DISCREPANCIES
+from lavpy.inference.model_tests.names import RESIDUAL_TESTS, SMALL_SAMPLE, SWAIN
 from lavpy.model.bounds import BOUNDS
 from lavpy.options.option import (
     COLUMN,
@@ -26,6 +27,7 @@ from lavpy.options.option import (
     some_of,
 )  # fmt: skip
 from lavpy.options.shorthands import SHORTHANDS
+from lavpy.options.tests import TESTS, EigenvalueTests
 from lavpy.partable.groups import GROUP_EQUAL
 
 _LEAST_SQUARES = tuple(name for name, discrepancy in DISCREPANCIES.items() if not discrepancy.is_likelihood)
@@ -158,6 +160,11 @@ class EstimatorOptions(TypedDict, total=False):
 
 
 class MethodOptions(TypedDict, total=False):
+    small_sample: Annotated[bool, Option(
+        False, FLAG, "What holds in small samples: iRBM with a mean structure, bounds='adaptive', calibrated intervals "
+        "and the small-sample test. Each part gives way to its own option.",
+        (Feature("small_sample", (*_LEAST_SQUARES, "sample_cov", "ordinal data")),),
+    )]
     correction: Annotated[str | None, Option(
         None, one_of("none", *CORRECTIONS, aliases={"rbm": "iRBM"}), "How to reduce the estimator's bias.",
     )]
@@ -167,9 +174,9 @@ class MethodOptions(TypedDict, total=False):
             *DISCREPANCIES, *(name for name, correction in CORRECTIONS.items() if not correction.takes_penalty),
         )),),
     )]
-    bounds: Annotated[str | bool, Option(
-        "none", one_of(*BOUNDS, booleans=("none", "wide")),
-        "Limits on the estimates. 'standard' helps in small samples; True is 'wide'.",
+    bounds: Annotated[str | bool | None, Option(
+        None, one_of(*BOUNDS, booleans=("none", "wide")),
+        "Limits on the estimates; by default none. 'adaptive' and 'standard' help in small samples. True is 'wide'.",
         (Feature("bounds from the data", when=("standard", "wide", "wide.zerovar")),),
     )]
     likelihood: Annotated[str, Option(
@@ -202,17 +209,19 @@ class MethodOptions(TypedDict, total=False):
             Feature("first-order information", _LEAST_SQUARES, ("first.order",)),
         ),
     )]
-    test: Annotated[str | None, Option(
-        None,
-        one_of(
-            "standard", "satorra.bentler", "scaled.shifted", "mean.var.adjusted", "yuan.bentler.mplus", "bollen.stine",
-            aliases={
-                "bootstrap": "bollen.stine", "boot": "bollen.stine", "sb": "satorra.bentler",
-                "satterthwaite": "mean.var.adjusted",
-            },
-            later="none yuan.bentler browne.residual.nt browne.residual.adf",
+    intervals: Annotated[str | None, Option(
+        None, one_of("wald", "profile", "calibrated"),
+        "The kind of confidence interval and p-value: Wald's by default, the likelihood ratio's, or that calibrated "
+        "for small samples.",
+        (
+            Feature("profile intervals", _LEAST_SQUARES, ("profile",)),
+            Feature("calibrated intervals", (*_LEAST_SQUARES, "sample_cov"), ("calibrated",)),
         ),
-        "The test of the model; by default the estimator's own.",
+    )]
+    test: Annotated[str | Sequence[str] | None, Option(
+        None, TESTS,
+        "The test of the model, or a list of tests; by default the estimator's own. The names with an underscore are "
+        "examples of lavaan's eigenvalue tests.",
         (
             Feature(
                 "Satorra-Bentler tests", (*CORRECTIONS, "GLS", "WLS", *_NOT_EXPECTED),
@@ -220,6 +229,11 @@ class MethodOptions(TypedDict, total=False):
             ),
             Feature("Yuan-Bentler test", (*_LEAST_SQUARES, "first-order information"), ("yuan.bentler.mplus",)),
             Feature("Bollen-Stine test", (*CORRECTIONS, *_LEAST_SQUARES), ("bollen.stine",)),
+            Feature("small-sample test", (*_LEAST_SQUARES, "sample_cov"), (SMALL_SAMPLE,)),
+            Feature("eigenvalue tests", (*_LEAST_SQUARES, "sample_cov", "FIML"), EigenvalueTests()),
+            Feature("Swain's test", (*_LEAST_SQUARES, "cluster", "sampling_weights"), (SWAIN,)),
+            Feature("Browne's NT tests", ("ordinal data", "cluster", "sampling_weights"), RESIDUAL_TESTS[:2]),
+            Feature("Browne's ADF test", ("sample_cov",), RESIDUAL_TESTS[2:]),
         ),
     )]
     bootstrap: Annotated[int, Option(1000, count_from(2), "The number of bootstrap draws.")]

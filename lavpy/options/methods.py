@@ -9,8 +9,10 @@ from lavpy.estimators.corrections.correction import Correction, Tuning
 from lavpy.estimators.corrections.registry import CORRECTIONS
 from lavpy.estimators.discrepancies import DISCREPANCIES, ML, NORMAL_DWLS, Discrepancy
 from lavpy.estimators.method import Method
+from lavpy.inference.model_tests.names import SMALL_SAMPLE
 from lavpy.options.declared import FitOptions
 from lavpy.options.shorthands import CORRECTED_TESTS, SHORTHANDS
+from lavpy.options.tests import MAIN_TESTS
 from lavpy.partable.defaults import Defaults
 
 _SANDWICH = "robust.huber.white"
@@ -29,14 +31,25 @@ def choose_method(options: FitOptions, is_ordinal: bool = False, seed: int = 0) 
         raise OptionError(f"se='{se}' needs cluster=, the column that names each case's cluster.")
     robust = _SANDWICH if sandwich_only else "robust.sem"
     se = {"robust": robust, "robust.cluster": _SANDWICH, "robust.cluster.sem": "robust.sem"}.get(se, se)
-    test = options["test"] or implied.get("test") or ("yuan.bentler.mplus" if complex_sample else "standard")
-    needs_expected = not is_ml or se.startswith("robust.sem") or test in CORRECTED_TESTS.values()
+    small, named = options["small_sample"], options["test"] or [SMALL_SAMPLE] * options["small_sample"]
+    test = max((name for name in named if name in MAIN_TESTS), key=MAIN_TESTS.index, default=implied.get("test"))
+    test = test or ("yuan.bentler.mplus" if complex_sample and not small else "standard")
+    # Away from the ML estimate the observed information depends on the variables' origins, and the expected does not.
+    needs_expected = (
+        (small and not (correction and "expected information" in correction.clashes))
+        or not is_ml
+        or se.startswith("robust.sem")
+        or test in CORRECTED_TESTS.values()
+    )
     observed = not needs_expected and (se == _SANDWICH or sandwich_only)
     information = options["information"] or implied.get("information") or ("observed" if observed else "expected")
     discrepancy = NORMAL_DWLS if (discrepancy.name, se) == ("DWLS", "robust.sem.nt") else discrepancy
     wishart = options["likelihood"] == "wishart" or not is_ml  # least squares use the divisor n - 1 too
-    tuning = Tuning(options["penalty"], options["bootstrap"], seed if options["seed"] is None else options["seed"])
-    return Method(discrepancy, correction, se, information, test, wishart, tuning)
+    seed = seed if options["seed"] is None else options["seed"]
+    tuning = Tuning(options["penalty"], options["bootstrap"], seed, small)
+    further = tuple(name for name in named if name not in MAIN_TESTS)
+    intervals = options["intervals"] or ("calibrated" if small else "wald")
+    return Method(discrepancy, correction, se, information, test, wishart, tuning, further, intervals, small)
 
 
 def _correction(options: FitOptions) -> Correction | None:
@@ -45,7 +58,7 @@ def _correction(options: FitOptions) -> Correction | None:
         raise OptionError(
             f"estimator='{estimator}' is ML with that correction, so correction cannot be '{correction}'."
         )
-    return CORRECTIONS.get(correction or estimator or "")
+    return CORRECTIONS.get(correction or estimator or "iRBM" * options["small_sample"])
 
 
 def _own_errors(discrepancy: Discrepancy, correction: Correction | None, complex_sample: bool, is_ordinal: bool) -> str:
@@ -65,7 +78,7 @@ def table_defaults(options: FitOptions, method: Method, n_groups: int, threshold
         if needs and options["meanstructure"] is False:
             raise OptionError(f"meanstructure=False cannot be combined with {option}.")
     if options["sample_cov"] is None:
-        usually_means = n_groups > 1 or options["cluster"] is not None
+        usually_means = n_groups > 1 or options["cluster"] is not None or options["small_sample"]
     else:
         usually_means = options["sample_mean"] is not None
     is_conditional = method.discrepancy.is_likelihood and not (method.correction and method.correction.is_unconditional)

@@ -30,6 +30,7 @@ def resolve_options(function: str, given: Mapping[str, Any]) -> FitOptions:
     frees_intercepts = settings["int_ov_free"] or settings["int_lv_free"]
     if function == "lavaan" and settings["meanstructure"] is None and frees_intercepts:
         settings["meanstructure"] = True
+    settings["bounds"] = settings["bounds"] or ("adaptive" if settings["small_sample"] else "none")
     for name in ("sample_mean", "sample_nobs", "sample_cov_rescale"):
         if settings[name] is not None and settings["sample_cov"] is None:
             raise OptionError(f"{name} belongs with sample_cov, which was not given.")
@@ -77,9 +78,14 @@ def options_by_estimator(estimators: object, shared: Mapping[str, Any]) -> dict[
 def _named_estimator(name: str, own: Mapping[str, Any]) -> dict[str, Any]:
     """A column's name is its estimator, unless it is none and the column's options choose a method."""
     is_estimator = name.lower() in map(str.lower, OPTIONS["estimator"].values.choices)
-    return {"estimator": name} if is_estimator or "correction" not in own else {}
+    return (
+        {"estimator": name}
+        if is_estimator or not own.keys() & {"correction", "small_sample", "intervals", "test"}
+        else {}
+    )
 
 
 def _takes_penalty(options: Mapping[str, Any]) -> bool:
     names = (_checked(option, options.get(option)) for option in ("estimator", "correction"))
-    return any(name in CORRECTIONS and CORRECTIONS[name].takes_penalty for name in names)
+    chosen = [name for name in names if name] or ["iRBM"] * bool(options.get("small_sample"))
+    return any(name in CORRECTIONS and CORRECTIONS[name].takes_penalty for name in chosen)

@@ -40,9 +40,13 @@ def measure_sections(measures: Measures) -> Iterator[Facts]:
     def extra(text: str, name: str) -> list[Fact]:
         return [Fact(text, (*[""] * two_columns, measures[name]))] if name in measures else []
 
-    def robust(*lines: tuple[str, str]) -> list[Fact]:
-        facts = [fact for text, name in lines for fact in extra(text, f"{name}_robust")]
-        return [Fact(), *facts] if facts else []
+    def versions(*lines: tuple[str, str]) -> list[Fact]:
+        """The same lines for each version of an index that the fit has, with that version's name for "{}"."""
+        facts = []
+        for version, suffix in (("Robust", "robust"), ("Small-sample", "small_sample")):
+            found = [fact for text, name in lines for fact in extra(text.format(version), f"{name}_{suffix}")]
+            facts += [Fact(), *found] if found else []
+        return facts
 
     def log_likelihood(text: str, name: str, scaling: str) -> list[Fact]:
         correction = extra("Scaling correction factor", scaling)
@@ -59,7 +63,7 @@ def measure_sections(measures: Measures) -> Iterator[Facts]:
     )
     yield Facts(
         "User Model versus Baseline Model",
-        usual(*_COMPARATIVE) + robust(*((f"Robust {text}", name) for text, name in _COMPARATIVE)),
+        usual(*_COMPARATIVE) + versions(*((f"{{}} {text}", name) for text, name in _COMPARATIVE)),
     )
     if "logl" in measures:
         criteria = (
@@ -76,7 +80,7 @@ def measure_sections(measures: Measures) -> Iterator[Facts]:
                 *usual(*criteria, repeat=True),
             ],
         )
-    yield Facts("Root Mean Square Error of Approximation", usual(*_rmsea("RMSEA")) + robust(*_rmsea("Robust RMSEA")))
+    yield Facts("Root Mean Square Error of Approximation", usual(*_rmsea("RMSEA")) + versions(*_rmsea("{} RMSEA")))
     yield Facts("Standardized Root Mean Square Residual", usual(("SRMR", "srmr"), repeat=True))
     gfi = usual(*_with_interval("Goodness of Fit Index (GFI)", "gfi"))
-    yield Facts("Goodness of Fit Index", gfi + robust(*_with_interval("Robust GFI", "gfi")))
+    yield Facts("Goodness of Fit Index", gfi + versions(*_with_interval("{} GFI", "gfi")))

@@ -9,17 +9,23 @@ import pandas as pd
 from lavpy.errors import noting_warnings, quietly, warn
 from lavpy.estimators.method import estimate
 from lavpy.inference.diagnostics import diagnose
+from lavpy.inference.model_tests.chi_square import standard_test
+from lavpy.inference.model_tests.choice import further_test, own_test
 from lavpy.inference.results import Finding
 from lavpy.inference.single_results import SingleResults
 from lavpy.inference.solution import Solution
+from lavpy.options.compatibility import check_compatibility
 from lavpy.options.declared import FitOptions
 from lavpy.options.documentation import shows_options
+from lavpy.options.methods import choose_method
 from lavpy.options.resolve import defaults_of, resolve_options
+from lavpy.options.values import text
 from lavpy.pipeline.copies import detached
 from lavpy.pipeline.problems import prepare
 from lavpy.pipeline.request import Request, make_request
 from lavpy.results.diagrams import Drawable
 from lavpy.results.follow_ups import Examinable
+from lavpy.results.hypothesis import Test, as_test
 from lavpy.storage.fits import REFITTED, StoredFit, to_state
 from lavpy.storage.old_pickles import end_loading
 from lavpy.storage.pickling import Stored
@@ -73,6 +79,26 @@ class Fit(Stored, Examinable, Drawable):
         old = self._request
         model, cases = old.model if model is None else model, old.data if data is None else data
         return fit_model(old.function, model, cases, old.options | options, old.file_warnings if data is None else ())
+
+    def test(self, name: str | None = None) -> Test:
+        """A test of the model, like lavaan's `lavTest`.
+
+        Parameters
+        ----------
+        name : str, optional
+            Any name that the option `test` takes, such as "small.sample", "peba4_rls" or "satorra.bentler".
+            By default the test that the fit's options choose.
+        """
+        solution, request = self._valid_solution("test"), self._request
+        if name is not None:
+            options = resolve_options(request.function, request.options | {"test": text("name", name)})
+            is_ordinal = bool(solution.problem.sample.design.categories)
+            method = choose_method(options, is_ordinal, request.seed)
+            check_compatibility(options, method, is_ordinal)
+            if method.further_tests:
+                return as_test(further_test(solution, method.further_tests[0]))
+            solution = Solution(solution.problem, solution.estimate, method)
+        return as_test(standard_test(solution) if name and name.lower() == "standard" else own_test(solution))
 
     def __getstate__(self) -> dict[str, Any]:
         return to_state(self._request, self._solution.problem, self._solution.estimate)

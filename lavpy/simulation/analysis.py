@@ -80,7 +80,7 @@ class Analysis:
 def _varying_when_standardized(table: ParameterTable) -> list[int]:
     """Found at two arbitrary points. A marker's loading varies, for example, and an exogenous variance does not."""
     sizes = [len(roles.observed) for roles in table.roles]
-    model = compile_model(table, [Descriptives(np.ones(size), (1 + np.eye(size)) / 2) for size in sizes])
+    model = compile_model(table, [Descriptives(np.ones(size), (1 + np.eye(size)) / 2, 100) for size in sizes])
     thetas = model.start + 0.1 * model.units * np.random.default_rng(0).random((2, table.n_free))
     one, other = reported_values(model, thetas, "std.all")
     return np.flatnonzero(~np.isclose(one, other, rtol=1e-12, atol=0)).tolist()

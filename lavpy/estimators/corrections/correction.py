@@ -21,6 +21,7 @@ class Tuning(NamedTuple):
     penalty: PenaltyChoice | None = None
     bootstrap: int = 1000
     seed: int = 0
+    small_sample: bool = False
 
     def plan(self, kind: str) -> Plan:
         return Plan(kind, self.bootstrap, self.seed)
@@ -39,7 +40,7 @@ class Correction:
     # It treats the covariates as random, and so frees their moments by default and corrects the baseline model too.
     is_unconditional: bool = False
     check: Callable[[Model], object] | None = None  # raises an error for a model that it cannot correct
-    cautions: Callable[[Problem, Estimate], Iterable[str]] | None = None
+    cautions: Callable[[Problem, Estimate, Tuning], Iterable[str]] | None = None
     notes: Callable[[Model], Iterable[str]] | None = None  # for the foot of the summary
 
     def suits(self, discrepancy: Discrepancy) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from lavpy.errors import listing, sentences
+from lavpy.estimators.centring import at_centre
 from lavpy.estimators.corrections.correction import Correction, Tuning, nothing_to_correct
 from lavpy.estimators.corrections.penalties import Cost, plug_in
 from lavpy.estimators.discrepancies import BiasDerivatives
@@ -129,16 +130,21 @@ def _flattest(problem: Problem, theta: Floats) -> list[str]:
     return problem.names(direction >= direction.max() / 2)
 
 
-def _displaced_means(name: str, problem: Problem, estimate: Estimate) -> Iterator[str]:
+def _centred_if_asked(correct: Callable[..., Estimate], problem: Problem, ml: Estimate, tuning: Tuning) -> Estimate:
+    step = partial(correct, tuning=tuning)
+    return at_centre(step, problem, ml) if tuning.small_sample else step(problem, ml)
+
+
+def _displaced_means(name: str, problem: Problem, estimate: Estimate, tuning: Tuning) -> Iterator[str]:
     """Correcting intercepts, loadings and slopes separately displaces means that are products of them."""
-    if not problem.model.is_intercept.any():
+    if tuning.small_sample or not problem.model.is_intercept.any():
         return
     point = problem.likelihood.at(estimate.theta)
     vcov = invert_within(point.expected_information[0], problem.model.equality_basis(estimate.theta))[0]
     if sum(block.mean_nonlinearity(vcov) for block in point.blocks) > 0.5**2:
         yield (
             f"A predictor's mean is far from zero, which distorts {name} in this model: the "
-            "intercepts then depend on products of estimates. Centre the predictors, or drop the mean structure."
+            "intercepts then depend on products of estimates. Centre the predictors, or pass small_sample=True."
         )
 
 
@@ -149,7 +155,7 @@ def _notes(model: Model) -> Iterator[str]:
 
 EXPLICIT = Correction(
     "eRBM",
-    _explicit,
+    partial(_centred_if_asked, _explicit),
     "bias derivatives",
     "robust.huber.white",
     ("other constraints",),
@@ -160,7 +166,7 @@ EXPLICIT = Correction(
 IMPLICIT = replace(
     EXPLICIT,
     name="iRBM",
-    apply=_implicit,
+    apply=partial(_centred_if_asked, _implicit),
     is_maximum=True,
     takes_penalty=True,
     cautions=partial(_displaced_means, "iRBM"),

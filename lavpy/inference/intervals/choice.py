@@ -2,6 +2,7 @@
 
 from lavpy.errors import OptionError
 from lavpy.inference.intervals.bootstrap import with_bootstrap_limits
+from lavpy.inference.intervals.profile import with_profile_limits
 from lavpy.inference.intervals.wald import wald_estimates
 from lavpy.inference.results import Estimates
 from lavpy.inference.solution import Solution
@@ -12,6 +13,8 @@ def estimates(
     solution: Solution, scaling: Scaling = "raw", level: float = 0.95, boot_ci_type: str | None = None
 ) -> Estimates:
     wald = wald_estimates(solution.values(scaling), solution.standard_errors(scaling), level)
+    if solution.method.intervals != "wald" and boot_ci_type is None:
+        return with_profile_limits(solution, wald, scaling, level)
     if solution.method.se == "bootstrap":
         return with_bootstrap_limits(solution, wald, scaling, level, boot_ci_type)
     if boot_ci_type is not None:

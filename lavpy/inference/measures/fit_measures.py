@@ -13,7 +13,10 @@ from lavpy.inference.measures.indices import Misfit, suffixed
 from lavpy.inference.measures.robust_misfit import has_robust_indices, robust_misfit
 from lavpy.inference.model_tests.bollen_stine import bollen_stine
 from lavpy.inference.model_tests.chi_square import model_based_browne_test, reference_test, standard_test
+from lavpy.inference.model_tests.choice import further_tests
+from lavpy.inference.model_tests.names import SMALL_SAMPLE
 from lavpy.inference.model_tests.scaled import scaled_test
+from lavpy.inference.model_tests.small_sample import small_sample_test, swain_test
 from lavpy.inference.residuals import residuals, root_mean_square
 from lavpy.inference.results import ChiSquare, Measures, ScaledTest
 from lavpy.inference.solution import Solution, remembered
@@ -64,6 +67,10 @@ def fit_measures(solution: Solution) -> Measures:
         measures |= _scaled(solution, baseline)
     if has_robust_indices(solution):
         measures |= _robust(solution, baseline)
+    for name, further in _attempt(further_tests, solution, dict[str, ChiSquare]()).items():
+        measures |= suffixed(_of_test(further), name.replace(".", "_"))
+        if name == SMALL_SAMPLE:
+            measures |= suffixed(_small_sample(solution, baseline), "small_sample")
     is_valid = solution.estimate.converged and solution.has_likelihood
     always = ("npar", "df", "baseline", "unrestricted", "ntotal")
     return {
@@ -116,6 +123,19 @@ def _scaled(solution: Solution, baseline: Solution | None) -> Measures:
         measures["scaling_factor_h1"] = (test.trace + test.model_trace) / n_moments
         measures["scaling_factor_h0"] = np.float64(test.model_trace) / solution.n_parameters
     return measures
+
+
+def _small_sample(solution: Solution, baseline: Solution | None) -> Measures:
+    """The baseline is far from true, where only the likelihood ratio measures misfit as the usual indices do.
+
+    So it gets Swain's correction for the sample's size, and the model's correction for the data's kurtosis.
+    """
+    sample, test = solution.problem.sample, small_sample_test(solution)
+    base = _attempt(lambda fitted: swain_test(fitted.uncorrected), baseline, _NO_TEST)
+    stat = base.df + (base.stat - test.trace / test.df * base.df) / test.scaling if test.df else base.stat
+    misfit = Misfit(test.stat, test.df)
+    comparative = indices.comparative(misfit, Misfit(stat, base.df))
+    return {"baseline_chisq": stat} | comparative | indices.rmsea(misfit, sample.count, len(sample.groups))
 
 
 def _robust(solution: Solution, baseline: Solution | None) -> Measures:

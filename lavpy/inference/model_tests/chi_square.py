@@ -53,12 +53,14 @@ def reference_test(solution: Solution) -> ChiSquare:
 @remembered
 def browne_test(solution: Solution) -> ChiSquare:
     """Browne's (1984) test of the residuals, weighted by the sampling variance that the standard errors assume."""
+    return residual_test(solution, is_robust=solution.method.se == "robust.sem")
 
+
+def residual_test(solution: Solution, is_robust: bool) -> ChiSquare:
     def weights(fit: GroupFit) -> Symmetric:
-        is_robust = solution.method.se == "robust.sem"
         return Dense(invert(fit.group.robust_variance.dense())[0]) if is_robust else fit.group.normal_information
 
-    return _residual_test(solution, [_weighted_residuals(fit, weights(fit)) for fit in solution.group_fits])
+    return _left_over(solution, [_weighted_residuals(fit, weights(fit)) for fit in solution.group_fits])
 
 
 @remembered
@@ -67,8 +69,8 @@ def model_based_browne_test(solution: Solution) -> ChiSquare:
     if solution.problem.sample.design.is_fiml:  # the expected information holds only if values are missing by chance
         return browne_test(solution)
     if solution.problem.discrepancy.is_likelihood and solution.problem.sample.kind.has_residual_test:
-        return _residual_test(solution, list(map(_normal_residuals, solution.likelihood.blocks)))
-    return _residual_test(solution, [_weighted_residuals(fit, fit.implied_information) for fit in solution.group_fits])
+        return _left_over(solution, list(map(_normal_residuals, solution.likelihood.blocks)))
+    return _left_over(solution, [_weighted_residuals(fit, fit.implied_information) for fit in solution.group_fits])
 
 
 class _Residuals(NamedTuple):
@@ -84,7 +86,7 @@ class _Residuals(NamedTuple):
         return float(self.square - 2 * self.score @ own + own @ self.information @ own)
 
 
-def _residual_test(solution: Solution, parts: list[_Residuals]) -> ChiSquare:
+def _left_over(solution: Solution, parts: list[_Residuals]) -> ChiSquare:
     """What is left of rᵀWr when the parameters have removed all they can."""
     information = sum_matrices((part.parameters, part.information) for part in parts)
     step = inverse_information(information, solution.basis) @ sum_vectors((p.parameters, p.score) for p in parts)

@@ -9,6 +9,7 @@ import numpy as np
 
 from lavpy.data.outline import Design, Outline
 from lavpy.data.sample import Cases, Moments, check_positive_definite, mean_and_cov
+from lavpy.errors import OptionError
 from lavpy.kinds.continuous.group import ContinuousGroup
 from lavpy.numerics.casewise import variance_of_sum
 from lavpy.numerics.linalg import invert
@@ -58,6 +59,19 @@ class CompleteGroup(ContinuousGroup):
         """Browne's (1984) distribution-free estimate."""
         assert self.cases is not None
         return variance_of_sum(self.cases, self._contributions(self.cases), self.size)
+
+    @cached_property
+    def unbiased_variance(self) -> Symmetric:
+        assert self.cases is not None
+        if self.is_fixed.any() or self.cases.clusters is not None or self.cases.weights is not None or self.n < 4:
+            raise OptionError("The unbiased Γ ('_ug') needs independent, unweighted cases, and fixed_x=False.")
+        n, k, moments = self.n, len(self.layout.means), self.statistics
+        gamma, normal = self.count * self.robust_variance.dense(), self.count * self.normal_variance.dense()
+        gamma[k:, k:] = (n - 1) * gamma[k:, k:] - normal[k:, k:] + 2 / (n - 1) * np.outer(moments[k:], moments[k:])
+        gamma[k:, k:] *= n / ((n - 2) * (n - 3))
+        gamma[:k, k:] *= n / (n - 2)
+        gamma[k:, :k] *= n / (n - 2)
+        return Dense(gamma / self.count)
 
     def _contributions(self, cases: Cases) -> Iterator[Floats]:
         (i, j), fixed, layout = self.layout.pairs, self.is_fixed, self.layout

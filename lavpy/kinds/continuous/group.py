@@ -1,6 +1,6 @@
 """What complete and incomplete continuous data have in common."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -32,7 +32,16 @@ class ContinuousGroup(Group):
 
     @property
     def descriptives(self) -> tuple[Descriptives, ...]:
-        return (Descriptives(self.mean, self.cov),)
+        return (Descriptives(self.mean, self.cov, self.n),)
+
+    def shifted(self, offsets: Mapping[str, float]) -> "ContinuousGroup":
+        shift, cases = np.array([offsets[name] for name in self.names]), self.cases
+        by_pattern = shift[None] if self.moments.observed is None else shift * self.moments.observed
+        if cases is not None:
+            lengths = [rows.stop - rows.start for rows in cases.patterns]
+            cases = replace(cases, values=cases.values + np.repeat(by_pattern, lengths, axis=0))
+        moments = replace(self.moments, means=self.moments.means + by_pattern)
+        return replace(self, mean=self.mean + shift, moments=moments, cases=cases)
 
     @cached_property
     def layout(self) -> Layout:

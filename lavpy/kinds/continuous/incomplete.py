@@ -11,7 +11,7 @@ from lavpy.data.sample import Cases, Descriptives, Moments, check_positive_defin
 from lavpy.errors import listing, warn
 from lavpy.kinds.continuous.complete import CompleteGroup
 from lavpy.kinds.continuous.group import ContinuousGroup, mean_and_cov_in
-from lavpy.kinds.group import MomentTables, NormalMisfit
+from lavpy.kinds.group import Linearized, MomentTables, NormalMisfit
 from lavpy.numerics.casewise import chunks, variance_of_sum
 from lavpy.numerics.linalg import invert
 from lavpy.numerics.normal import normal_log_likelihood
@@ -70,12 +70,24 @@ class IncompleteGroup(ContinuousGroup):
 
     @cached_property
     def normal_variance(self) -> Symmetric:
-        information = self.normal_information.dense()
+        return Dense(self._inverse(self.normal_information))
+
+    def _inverse(self, information: Symmetric) -> Floats:
         if self.is_informed.all():
-            return Dense(invert(information)[0])
-        variance, known = np.zeros_like(information), np.ix_(self.is_informed, self.is_informed)
-        variance[known] = invert(information[known])[0]
-        return Dense(variance)
+            return invert(information.dense())[0]
+        inverse, known = np.zeros((self.size, self.size)), np.ix_(self.is_informed, self.is_informed)
+        inverse[known] = invert(information.dense()[known])[0]
+        return inverse
+
+    def linearized(self, implied: Floats) -> Linearized:
+        """One scoring step stands in for the residual, since with few cases the EM estimates are erratic."""
+        assert self.cases is not None
+        (block,), weights = self.unrestricted_at(implied).blocks, self.information_at(implied)
+        inverse = self._inverse(weights)
+        residual = inverse @ (score := block.score()[0])
+        shares = np.ones(self.n) if self.cases.weights is None else self.cases.weights
+        centred = (chunk.scores - np.outer(shares[chunk.rows] / shares.sum(), score) for chunk in chunks(block))
+        return Linearized(residual, weights, variance_of_sum(self.cases, centred, self.size).transformed(inverse))
 
     @cached_property
     def robust_variance(self) -> Symmetric:
@@ -90,7 +102,7 @@ class IncompleteGroup(ContinuousGroup):
             return self.descriptives
         mean, cov = pairwise_moments(self.moments)
         both = np.outer(self.is_fixed, self.is_fixed)
-        return (Descriptives(np.where(self.is_fixed, mean, self.mean), np.where(both, cov, self.cov)),)
+        return (Descriptives(np.where(self.is_fixed, mean, self.mean), np.where(both, cov, self.cov), self.n),)
 
     def has_robust_indices(self, is_scaled: bool) -> bool:
         return True

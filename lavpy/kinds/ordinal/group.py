@@ -71,7 +71,7 @@ class OrdinalGroup(Group):
         effects[fixed], effects[~fixed] = np.eye(len(x_mean)), self.estimates[self.layout.places.slopes]
         mean[~fixed], cov[np.ix_(~fixed, ~fixed)] = tables["mean"].values, tables["cov"].values
         cov += effects @ (x_cov * self.n / self.count) @ effects.T
-        return (Descriptives(mean + effects @ x_mean, cov, tables["th"].values),)
+        return (Descriptives(mean + effects @ x_mean, cov, self.n, tables["th"].values),)
 
     @property
     def size(self) -> int:

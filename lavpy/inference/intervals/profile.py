@@ -1,0 +1,158 @@
+"""Intervals and p-values from the likelihood ratio of each reported quantity."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+
+from lavpy.inference.intervals.references import Reference, calibrated_reference, plain_reference
+from lavpy.inference.results import Estimates
+from lavpy.inference.sensitivity import Sensitivity
+from lavpy.inference.solution import Solution
+from lavpy.model.compiled import Model
+from lavpy.model.reporting import Reported, Scaling, report
+from lavpy.numerics.profile import Profile
+from lavpy.support.arrays import Flags, Floats, Indices
+from lavpy.support.process import set_up_for_fitting
+from lavpy.support.progress import progress
+
+_USUAL_LEVEL = 0.95
+
+
+def with_profile_limits(solution: Solution, wald: Estimates, scaling: Scaling, level: float) -> Estimates:
+    """The z value becomes the normal deviate of the new p-value. A quantity that cannot vary keeps what it has."""
+    varies = np.flatnonzero(wald.se > 0)
+    if not len(varies):
+        return wald
+    if (key := (_Profiled, scaling)) not in solution.memory:
+        solution.memory[key] = _Profiled(solution, scaling, varies, wald.est)
+    profiled: _Profiled = solution.memory[key]
+    with set_up_for_fitting():
+        found = (*profiled.tests, *profiled.limits(level))
+    columns = np.array([wald.z, wald.pvalue, wald.ci_lower, wald.ci_upper])
+    columns[:, varies] = np.array(found)[:, profiled.places]
+    return Estimates(wald.est, wald.se, *columns)
+
+
+class _Profiled:
+    """The distinct quantities among those that vary. Arrays over both limits have the lower one first."""
+
+    def __init__(self, solution: Solution, scaling: Scaling, varies: Indices, estimates: Floats) -> None:
+        model, rows = solution.model, solution.model.table.rows
+        # In raw form, the rows that share a label are one parameter.
+        free = np.array([rows[i].free if scaling == "raw" and i < len(rows) else 0 for i in varies], dtype=np.intp)
+        _, firsts, self.places = np.unique(np.where(free > 0, -free, varies), return_index=True, return_inverse=True)
+        quantities, self._parameters = varies[firsts], free[firsts] - 1
+        self._solution, self._estimates, self._limits = solution, estimates[quantities], dict[float, Floats]()
+        self._functions = partial(_functions, model, scaling, quantities, self._parameters)
+        first = solution.uncorrected
+        at_maximum = solution if solution.method.is_maximum or not first.has_standard_errors else first
+        self._sensitivity = Sensitivity(at_maximum, scaling, quantities)
+        self._se = np.sqrt(self._sensitivity.variances)
+        self._profile = self._profile_from(first.theta if first.estimate.converged else solution.theta)
+
+    def _profile_from(self, start: Floats) -> Profile:
+        problem, first = self._solution.problem, self._solution.uncorrected
+        is_top = first.estimate.converged and start is first.theta
+        top = start if is_top else problem.climb(problem.surface, start[None]).theta[0]
+        return Profile(problem.surface, problem.climb, self._functions, top)
+
+    @cached_property
+    def _reference(self) -> Reference:
+        is_calibrated = self._solution.method.intervals == "calibrated"
+        return (calibrated_reference if is_calibrated else plain_reference)(self._sensitivity)
+
+    def _in_batches(
+        self, search: Callable[..., tuple[Floats, Floats]], *arrays: Floats | Indices
+    ) -> tuple[Floats, Floats]:
+        size, parts = 32 * self._solution.problem.surface.capacity, []
+        with progress("Intervals", len(arrays[0])) as advance:
+            for first in range(0, len(arrays[0]), size):
+                parts.append(search(*(array[first : first + size] for array in arrays)))
+                advance(len(parts[-1][0]))
+        return np.concatenate([values for values, _ in parts]), np.concatenate([thetas for _, thetas in parts])
+
+    def _search(self, level: float) -> tuple[Floats, Floats]:
+        """The limits (2, quantities), and the last parameters inside them."""
+        which, sides = np.tile(np.arange(len(self._se)), 2), np.repeat([-1.0, 1.0], len(self._se))
+        cutoffs = self._reference.cutoffs(level).ravel()
+        limits, thetas = self._in_batches(self._profile.limits, which, sides, cutoffs, self._se[which])
+        return limits.reshape(2, -1), thetas.reshape(2, len(self._se), -1)
+
+    @cached_property
+    def _at_zero(self) -> tuple[Floats, Floats]:
+        """The signed root where each quantity is 0, and the parameters there. The usual limits serve as a check."""
+        which, zeros = np.arange(len(self._se)), np.zeros(len(self._se))
+        for _ in range(3):
+            limits, inside = self._search(_USUAL_LEVEL)
+            roots, thetas = self._in_batches(self._profile.roots_at, which, zeros, self._se)
+            if self._profile.higher is None:
+                break
+            self._profile = self._profile_from(self._profile.higher)
+        signs = np.sign(self._profile.at_top(which))
+        # The leap to zero may end on a lower maximum than the one that the search for the limit has followed.
+        missed = np.flatnonzero(_holds_zero(limits) & (self._reference.tests(signs * roots)[1] < 1 - _USUAL_LEVEL))
+        if len(missed):
+            starts = inside[(signs[missed] < 0).astype(np.intp), missed]
+            again = self._profile.roots_at(missed, zeros[missed], self._se[missed], starts)[0]
+            cutoffs = self._reference.cutoffs(_USUAL_LEVEL)[(signs[missed] < 0).astype(np.intp), missed]
+            roots[missed] = np.minimum(again, cutoffs * (1 - 1e-9))
+        self._limits[_USUAL_LEVEL] = limits
+        return signs * roots, thetas
+
+    @cached_property
+    def tests(self) -> tuple[Floats, Floats]:
+        """z and p. If only the corrected estimate brings zero into the usual interval, p is that interval's 0.05."""
+        z, pvalue = self._reference.tests(self._at_zero[0])
+        edge = self._reference.tests(self._reference.cutoffs(_USUAL_LEVEL)[0] * (1 - 1e-9))
+        is_kept = _holds_zero(self.limits(_USUAL_LEVEL)) & (pvalue < 1 - _USUAL_LEVEL)
+        return np.where(is_kept, np.sign(z) * edge[0], z), np.where(is_kept, edge[1], pvalue)
+
+    def limits(self, level: float) -> Floats:
+        roots, thetas = self._at_zero
+        if level not in self._limits:
+            self._limits[level] = self._search(level)[0]
+        limits = self._limits[level] = self._on_bounds(self._limits[level])
+        # If zero is not rejected although the root passes its cutoff sooner, the interval goes on beyond it.
+        apart = np.flatnonzero(~_holds_zero(limits) & (self._reference.tests(roots)[1] >= 1 - level))
+        if len(apart):
+            ends, signs = (roots[apart] < 0).astype(np.intp), -np.sign(limits[0, apart])
+            cutoffs = self._reference.cutoffs(level)[ends, apart]
+            further = self._profile.limits(apart, signs, cutoffs, self._se[apart], thetas[apart])[0]
+            limits[ends, apart] = signs * np.maximum(signs * further, 0.0)
+        limits = self._on_bounds(limits)
+        if self._solution.method.intervals != "calibrated":
+            return limits
+        return np.array([np.minimum(limits[0], self._estimates), np.maximum(limits[1], self._estimates)])
+
+    def _on_bounds(self, limits: Floats) -> Floats:
+        """A limit that is a parameter's bound, or 0, but for rounding becomes exactly that."""
+        model, own = self._solution.model, self._parameters
+        lower, upper = (np.append(bound, side * np.inf)[own] for bound, side in ((model.lower, -1), (model.upper, 1)))
+        for exact in (lower, upper, 0.0):
+            with np.errstate(invalid="ignore"):
+                limits = np.where(np.abs(limits - exact) < 1e-9 * self._se, exact, limits)
+        return np.clip(limits, lower, upper)
+
+
+def _holds_zero(limits: Floats) -> Flags:
+    return (limits[0] <= 0) & (limits[1] >= 0)
+
+
+def _functions(
+    model: Model, scaling: Scaling, quantities: Indices, parameters: Indices, theta: Floats, which: Indices
+) -> tuple[Floats, Floats]:
+    """Each member's quantity with its gradient. A raw parameter, for which `parameters` is not -1, takes no work."""
+    members, own = np.arange(len(theta)), parameters[which]
+    values, gradients = theta[members, own], 1.0 * (own[:, None] == np.arange(theta.shape[1]))
+    if len(others := np.flatnonzero(own < 0)):
+        values[others], gradients[others] = _of_each(report(model, theta[others], scaling), quantities[which[others]])
+    return values, gradients
+
+
+def _of_each(reported: Reported, quantities: Indices) -> tuple[Floats, Floats]:
+    members, gradients = np.arange(len(quantities)), np.zeros((len(quantities), reported.n_parameters))
+    for band in reported.bands:
+        own, rows = np.nonzero(quantities[:, None] == band.quantities)
+        gradients[own[:, None], band.parameters] = band.gradients[own, rows]
+    return reported.values[members, quantities], gradients

@@ -1,0 +1,62 @@
+"""The values of `test=`: at most one test that replaces or scales the standard one, and any that stand beside it."""
+
+from collections.abc import Iterator
+
+from lavpy.errors import OptionError, listing
+from lavpy.inference.model_tests.names import (
+    EIGENVALUE_TESTS,
+    RESIDUAL_TESTS,
+    SMALL_SAMPLE,
+    SWAIN,
+    eigenvalue_test_name,
+)
+from lavpy.options.option import Values, one_of
+from lavpy.options.values import one_or_more
+
+MAIN_TESTS = (
+    "standard",
+    "satorra.bentler",
+    "scaled.shifted",
+    "mean.var.adjusted",
+    "yuan.bentler.mplus",
+    "bollen.stine",
+)
+_ALIASES = {
+    "bootstrap": "bollen.stine",
+    "boot": "bollen.stine",
+    "sb": "satorra.bentler",
+    "satterthwaite": "mean.var.adjusted",
+    "rls": "browne.residual.nt.model",
+    "small_sample": SMALL_SAMPLE,
+}
+_NAMED = one_of(
+    *MAIN_TESTS, SMALL_SAMPLE, SWAIN, *RESIDUAL_TESTS, *EIGENVALUE_TESTS, aliases=_ALIASES, later="none yuan.bentler"
+)
+
+
+class EigenvalueTests:
+    """Holds all their names, and lists one."""
+
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, str) and eigenvalue_test_name(name) is not None
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(["peba4_rls"])
+
+    def __len__(self) -> int:
+        return 1
+
+
+def _check(option: str, value: object) -> tuple[str, ...]:
+    names = tuple(
+        dict.fromkeys(
+            name.lower() if isinstance(name, str) and name.lower() in EigenvalueTests() else _NAMED.check(option, name)
+            for name in one_or_more(option, value)
+        )
+    )
+    if len(main := [name for name in names if name in MAIN_TESTS[1:]]) > 1:
+        raise OptionError(f"test can hold only one of {listing(main)}. Ask for the other with fit.test().")
+    return names
+
+
+TESTS = Values(_check, "str or list", "list", _NAMED.choices)
