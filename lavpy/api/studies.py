@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Annotated, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ import pandas as pd
 from lavpy.errors import ModelError, NotSupportedError, OptionError, listing
 from lavpy.model.constraints import compile_constraints
 from lavpy.options.compatibility import check_compatibility
-from lavpy.options.declared import FUNCTIONS, StudyOptions
+from lavpy.options.declared import FUNCTIONS, OPTIONS, EqualityOptions, StudyOptions
 from lavpy.options.documentation import shows_options
 from lavpy.options.methods import choose_method
 from lavpy.options.resolve import defaults_of, options_by_estimator, resolve_options
@@ -44,6 +44,12 @@ _NOT_FOR_STUDIES = (
     "cluster",
     "sampling_weights",
 )
+
+
+class _Options(StudyOptions, EqualityOptions, total=False):
+    """Of the options about data, a study takes only this one."""
+
+    missing: Annotated[str, OPTIONS["missing"]]
 
 
 def simulate_data(
@@ -94,7 +100,7 @@ def simulate_data(
     return frame
 
 
-@shows_options(StudyOptions, defaults_of("sem"))
+@shows_options(_Options, defaults_of("sem"))
 def study(
     population: str | Fit | Mapping[str, str | Fit],
     model: str | pd.DataFrame,
@@ -114,7 +120,7 @@ def study(
     n_jobs: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = True,
-    **options: Unpack[StudyOptions],
+    **options: Unpack[_Options],
 ) -> Study:
     """Run a Monte Carlo study over every combination of population, distribution and sample size.
 
@@ -193,7 +199,9 @@ def study(
         "population": {name: describe_population(p) for name, p in populations.items()},
         "model": {label: describe_model(analysis.table) for label, analysis in analyses.items()},
         "estimators": {label: _settings(analysis) for label, analysis in analyses.items()},
-        "tests": {label: analysis.method.test for label, analysis in analyses.items()},
+        "tests": {
+            label: [analysis.method.test, *analysis.method.further_tests[:1]] for label, analysis in analyses.items()
+        },
         "distributions": shapes,
         "missing_rate": {name: p.gaps for name, p in populations.items() if p.gaps} or None,
         "standardized": standardized or None,
@@ -271,7 +279,10 @@ def _analysis(
         raise ModelError(f"The parameter table has {len(table.groups)} groups, but the population has {len(labels)}.")
     check_compatibility(settings, method, False, compile_constraints(table, np.ones(table.n_free))[0])
     warn_of_surprising_defaults(table)
-    return Analysis(table, str(settings["bounds"]), settings["std_lv"], method, settings["missing"], standardized, None)
+    own_level = None if method.intervals == "wald" else level
+    return Analysis(
+        table, str(settings["bounds"]), settings["std_lv"], method, settings["missing"], standardized, own_level
+    )
 
 
 def _shapes(distributions: object) -> dict[str, list[Any]]:
@@ -306,6 +317,8 @@ def _settings(analysis: Analysis) -> dict[str, Any]:
         "bounds": analysis.bounds,
         # None, like an absent entry, stands for the default, which is all that older checkpoints could have.
         "missing": None if analysis.missing == "listwise" else analysis.missing,
+        "small_sample": method.small_sample or None,
+        "intervals": None if method.intervals == "wald" else method.intervals,
         "level": analysis.level,
     }
 

@@ -249,7 +249,7 @@ class TableOptions(ModelOptions, EqualityOptions, total=False):
 
 
 class StudyOptions(ModelOptions, MethodOptions, total=False):
-    """Those of `study`."""
+    """Those that `study`, `compare` and `invariance` share."""
 
 
 class CompareOptions(StudyOptions, EqualityOptions, GroupOptions, CaseOptions, MomentOptions, SeedOptions, total=False):

@@ -14,7 +14,7 @@ from lavpy.estimators.method import estimate
 from lavpy.estimators.problem import Problem
 from lavpy.estimators.search import best_fit
 from lavpy.inference.intervals.choice import estimates
-from lavpy.inference.single_results import SingleResults
+from lavpy.inference.model_tests.choice import own_test
 from lavpy.inference.solution import Solution
 from lavpy.model.reporting import Scaling
 from lavpy.simulation.analysis import Analysis
@@ -88,7 +88,4 @@ def _quantities(solution: Solution, scaling: Scaling, positions: list[int], leve
 
 
 def _test_pvalue(solution: Solution) -> float:
-    if not (solution.estimate.converged and solution.has_likelihood):
-        return np.nan
-    tests = SingleResults(solution, ()).tests()
-    return (tests.scaled[1] if tests.scaled else tests.bollen_stine or tests.standard).pvalue
+    return own_test(solution).pvalue if solution.estimate.converged and solution.has_likelihood else np.nan

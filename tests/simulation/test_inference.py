@@ -30,6 +30,7 @@ def first_data_set(monkeypatch, population, **options):
     [
         (POPULATION, 0, {}),
         (POPULATION, 0, {"test": "satorra.bentler"}),
+        (POPULATION, 0, {"intervals": "profile"}),
         ("m ~ c(0.5, 0.2)*x; y ~ 0.4*m", {"y": (0.2, "x")}, {"missing": "fiml", "group_equal": "residuals"}),
     ],
 )
@@ -82,6 +83,39 @@ def test_fits_without_a_test_are_counted_out():
     assert (found["rejection"], found["tested"]) == (0.5, 2)
 
 
+@pytest.mark.parametrize("standardized", [False, True])
+def test_the_small_sample_switch_is_judged_by_its_own_intervals_and_test(standardized, monkeypatch, tmp_path):
+    fit = lavpy.sem(MODEL, first_data_set(monkeypatch, POPULATION), small_sample=True)
+    design = DESIGN | {"estimators": {"ML": {}, "small": {"small_sample": True}}, "replications": 2}
+    design |= {"standardized": standardized, "checkpoint": tmp_path / "study.sqlite"}
+    study = lavpy.study(POPULATION, MODEL, **design)
+    wanted = (fit.standardized_solution() if standardized else fit.parameter_estimates()).iloc[-1]
+    found = study.replications().iloc[-1]
+    for column in ("ci_lower", "ci_upper", "pvalue"):
+        assert found[column] == pytest.approx(wanted[column], abs=1e-6)
+    assert found.test_pvalue == pytest.approx(fit.test().pvalue)
+    assert study.width.iloc[-1] == pytest.approx(wanted.ci_upper - wanted.ci_lower, abs=1e-6)
+    monkeypatch.setattr(replications, "stream", lambda *_: pytest.fail("Finished work was repeated."))
+    for copy in (pickle.loads(pickle.dumps(study)).summarize(), lavpy.study(POPULATION, MODEL, **design)):
+        assert_frame_equal(copy, study)
+        with pytest.raises(lavpy.OptionError, match=r"'small' were computed at level=0\.95"):
+            copy.summarize(level=0.9)
+    with pytest.raises(lavpy.OptionError, match="another study"):
+        lavpy.study(POPULATION, MODEL, level=0.9, **design)
+
+
+def test_an_estimate_whose_interval_fails_is_not_covered(monkeypatch):
+    estimates = replications.estimates
+
+    def without_lower_limits(*arguments):
+        found = estimates(*arguments)
+        return found._replace(ci_lower=found.ci_lower * np.nan)
+
+    monkeypatch.setattr(replications, "estimates", without_lower_limits)
+    row = lavpy.study(POPULATION, MODEL, intervals="profile", **DESIGN | {"replications": 2}).iloc[0]
+    assert (row.used, row.coverage, row.no_interval, row.width) == (2, 0, 1, np.inf)
+
+
 @pytest.mark.usefixtures("figures")
 @pytest.mark.parametrize("metric", ["width", "power", "rejection"])
 def test_plots(table, metric):
@@ -90,7 +124,15 @@ def test_plots(table, metric):
 
 
 @pytest.mark.parametrize(
-    "change", [{"standardized": True}, {"test": "satorra.bentler"}, {"missing_rate": 0.1}, {"estimators": "MLMV"}]
+    "change",
+    [
+        {"standardized": True},
+        {"test": "satorra.bentler"},
+        {"missing_rate": 0.1},
+        {"estimators": "MLMV"},
+        {"intervals": "profile"},
+        {"test": "peba4_rls"},
+    ],
 )
 def test_a_checkpoint_knows_the_settings(change, tmp_path):
     design = DESIGN | {"replications": 2, "se": "robust.sem", "checkpoint": tmp_path / "study.sqlite"}
