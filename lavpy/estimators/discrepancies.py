@@ -44,7 +44,7 @@ def _equal_weights(group: Group) -> Symmetric:
 
 
 def _diagonal_weights(group: Group) -> Symmetric:
-    return Diagonal(1 / np.maximum(group.robust_variance.diagonal(), group.least_gamma / group.count))
+    return Diagonal(1 / np.maximum(group.weighting_variance.diagonal(), group.least_gamma / group.count))
 
 
 def _normal_diagonal_weights(group: Group) -> Symmetric:

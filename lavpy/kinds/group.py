@@ -190,6 +190,11 @@ class Group(ABC):
         """Γ/n, from each case's or cluster's contribution to the statistics."""
 
     @property
+    def weighting_variance(self) -> Symmetric:
+        """The version of `robust_variance` whose diagonal weighs the statistics under DWLS."""
+        return self.robust_variance
+
+    @property
     def unbiased_variance(self) -> Symmetric:
         """Browne's (1984) unbiased version of `robust_variance`."""
         raise self._lacks("an unbiased Γ")

@@ -27,16 +27,17 @@ class Correlations(NamedTuple):
     by_second: Floats
 
 
-def correlate(pairs: Sequence[Pair], has_covariates: bool) -> Correlations:
+def correlate(pairs: Sequence[Pair], has_covariates: bool, weights: Floats) -> Correlations:
     """All pairs are of one kind, and an ordinal variable comes second."""
     first, second = (np.array([pair[side].position for pair in pairs]) for side in (0, 1))
     present = np.array([a.present & b.present for a, b in pairs])
     if first.shape[2] == 2 and not has_covariates:
-        rho, *derivatives = _from_tables(pairs)
+        rho, *derivatives = _from_tables(pairs, weights)
     else:
         terms = {(1, 1): _pearson, (1, 2): _polyserial, (2, 2): _polychoric}[first.shape[2], second.shape[2]]
         rho = _solve(
-            lambda live, rho: (terms(first[live], second[live], rho[:, None, None])[0], 1.0 * present[live]), len(pairs)
+            lambda live, rho: (terms(first[live], second[live], rho[:, None, None])[0], weights * present[live]),
+            len(pairs),
         )
         derivatives = list(terms(first, second, rho[:, None, None]))
     by_rho, by_first, by_second = derivatives
@@ -107,7 +108,7 @@ def _edges(first: Floats, second: Floats, rho: Floats, probability: Floats) -> t
     return along(first, second), along(second, first)
 
 
-def _from_tables(pairs: Sequence[Pair]) -> tuple[Floats, Floats, Floats, Floats]:
+def _from_tables(pairs: Sequence[Pair], weights: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """Without covariates, all cases of one cell of the pair's table have the same likelihood."""
     size = max(len(variable.estimates) for pair in pairs for variable in pair) + 1
     h, k = np.full((2, len(pairs), size + 1), FAR)
@@ -118,7 +119,7 @@ def _from_tables(pairs: Sequence[Pair]) -> tuple[Floats, Floats, Floats, Floats]
         assert b.codes is not None
         h[number, 1 : len(a.estimates) + 1], k[number, 1 : len(b.estimates) + 1] = a.estimates, b.estimates
         cells[number] = a.codes * size + b.codes
-        counts[number] = np.bincount(cells[number][a.present & b.present], minlength=size * size)
+        counts[number] = np.bincount(cells[number], weights * (a.present & b.present), size * size)
     _fill_empty_cells(pairs, counts.reshape(-1, size, size))
     rho = _solve(
         lambda live, rho: (_cells(h[live], k[live], rho[:, None])[1].reshape(len(live), -1), counts[live]), len(pairs)
@@ -140,7 +141,8 @@ def _fill_empty_cells(pairs: Sequence[Pair], counts: Floats) -> None:
     filled = []
     for (a, b), table in zip(pairs, counts[:, :2, :2], strict=True):
         if len(a.estimates) == len(b.estimates) == 1 and (table == 0).sum() == 1:
-            table += (0.5 if table.diagonal().min() == 0 else -0.5) * np.array([[1, -1], [-1, 1]])
+            moved = min(0.5, table[table > 0].min() / 2)  # a cell of weighted cases can hold less than one
+            table += (moved if table.diagonal().min() == 0 else -moved) * np.array([[1, -1], [-1, 1]])
             filled.append(f"{a.name} by {b.name}")
     if filled:
         warn(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -28,6 +28,7 @@ class OrdinalGroup(Group):
     layout: Layout
     estimates: Floats
     variance: Symmetric
+    unclustered_variance: Symmetric
 
     has_normal_theory: ClassVar[bool] = False
     srmr_counts_means: ClassVar[bool] = False  # lavaan's leaves out the thresholds and slopes
@@ -43,15 +44,22 @@ class OrdinalGroup(Group):
         if covariates:
             check_positive_definite(covariates, mean_and_cov(x)[1], n, from_cases=True)
         layout = Layout(names, covariates, np.array([len(design.categories.get(name, [0])) - 1 for name in names]))
-        variables = [fit_univariate(name, columns[name], design.categories.get(name), x) for name in names]
-        cov, of_pairs = covariances(variables, bool(covariates))
+        variables = [
+            fit_univariate(name, columns[name], design.categories.get(name), x, cases.weights) for name in names
+        ]
+        cov, of_pairs = covariances(variables, bool(covariates), cases.weights)
         estimates = np.concatenate([*(variable.estimates for variable in variables), cov[layout.pairs]])
         parts, length = [*(variable.influence for variable in variables), of_pairs], max(2**20 // layout.size, 1024)
-        influence = (
-            np.hstack([part[first : first + length] for part in parts]) * math.sqrt(n / (n - 1))
-            for first in range(0, n, length)
-        )
-        return cls(outline, n, cases, layout, estimates, variance_of_sum(cases, influence, layout.size))
+        factors = (np.ones(n) if cases.weights is None else cases.weights)[:, None] * math.sqrt(n / (n - 1))
+
+        def variance_among(units: Cases) -> Symmetric:
+            chunks = (slice(first, first + length) for first in range(0, n, length))
+            influence = (np.hstack([part[rows] for part in parts]) * factors[rows] for rows in chunks)
+            return variance_of_sum(units, influence, layout.size)
+
+        variance = variance_among(cases)
+        unclustered = variance if cases.clusters is None else variance_among(replace(cases, clusters=None))
+        return cls(outline, n, cases, layout, estimates, variance, unclustered)
 
     @property
     def count(self) -> float:
@@ -66,11 +74,12 @@ class OrdinalGroup(Group):
         """The joint moments of the latent responses and the covariates."""
         assert self.cases is not None
         tables, fixed, p = self.observed_tables, self.is_fixed, len(self.names)
-        x_mean, x_cov = mean_and_cov(self.cases.values[:, fixed])
+        x_mean, x_cov = mean_and_cov(self.cases.values[:, fixed], self.cases.weights)
         effects, mean, cov = np.zeros((p, len(x_mean))), np.zeros(p), np.zeros((p, p))
         effects[fixed], effects[~fixed] = np.eye(len(x_mean)), self.estimates[self.layout.places.slopes]
         mean[~fixed], cov[np.ix_(~fixed, ~fixed)] = tables["mean"].values, tables["cov"].values
-        cov += effects @ (x_cov * self.n / self.count) @ effects.T
+        divisor = self.count if self.cases.weights is None else self.n  # as in lavaan
+        cov += effects @ (x_cov * self.n / divisor) @ effects.T
         return (Descriptives(mean + effects @ x_mean, cov, self.n, tables["th"].values),)
 
     @property
@@ -84,6 +93,11 @@ class OrdinalGroup(Group):
     @property
     def robust_variance(self) -> Symmetric:
         return self.variance
+
+    @property
+    def weighting_variance(self) -> Symmetric:
+        """As in lavaan, clusters leave the estimates as they are."""
+        return self.unclustered_variance
 
     def statistic_keys(self) -> list[tuple[str, ...]]:
         return self.layout.keys()

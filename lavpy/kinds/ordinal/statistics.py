@@ -15,18 +15,23 @@ from lavpy.support.arrays import Floats
 _CHUNK_ENTRIES = 2**18  # pairs × cases
 
 
-def fit_univariate(name: str, values: Floats, categories: Sequence[object] | None, covariates: Floats) -> Univariate:
+def fit_univariate(
+    name: str, values: Floats, categories: Sequence[object] | None, covariates: Floats, weights: Floats | None = None
+) -> Univariate:
+    weights = np.ones(len(values)) if weights is None else weights
     if categories is None:
-        return fit_linear(name, values, covariates)
+        return fit_linear(name, values, covariates, weights)
     counts = np.bincount(values[~np.isnan(values)].astype(np.intp), minlength=len(categories))
     if empty := [label_text(category) for category, count in zip(categories, counts, strict=True) if not count]:
         raise DataError(
             f"No case has the category {listing(empty)} of '{name}'. Merge it with a neighbour in all groups."
         )
-    return fit_probit(name, values, len(categories), covariates)
+    return fit_probit(name, values, len(categories), covariates, weights)
 
 
-def covariances(variables: Sequence[Univariate], has_covariates: bool) -> tuple[Floats, Floats]:
+def covariances(
+    variables: Sequence[Univariate], has_covariates: bool, weights: Floats | None = None
+) -> tuple[Floats, Floats]:
     """The covariance matrix of the residuals, and each case's influence (cases, pairs) on its upper triangle."""
     pairs, by_kind = list(combinations(range(len(variables)), 2)), defaultdict(list)
     for number, pair in enumerate(pairs):
@@ -35,17 +40,18 @@ def covariances(variables: Sequence[Univariate], has_covariates: bool) -> tuple[
             raise DataError(f"'{variables[i].name}' and '{variables[j].name}' are never observed together.")
         by_kind[variables[i].codes is None, variables[j].codes is None].append((number, i, j))
     n = len(variables[0].present)
+    weights = np.ones(n) if weights is None else weights
     correlations, influence, length = np.eye(len(variables)), np.empty((len(pairs), n)), max(_CHUNK_ENTRIES // n, 1)
     for members in (same[first : first + length] for same in by_kind.values() for first in range(0, len(same), length)):
         numbers, firsts, seconds = np.array(members).T
-        found = correlate([(variables[i], variables[j]) for _, i, j in members], has_covariates)
+        found = correlate([(variables[i], variables[j]) for _, i, j in members], has_covariates, weights)
         correlations[firsts, seconds] = correlations[seconds, firsts] = found.rho
-        information = np.einsum("pi,pi->p", found.by_rho, found.by_rho)[:, None]
+        information = np.einsum("pi,pi->p", found.by_rho * weights, found.by_rho)[:, None]
         own = found.by_rho / np.maximum(information, 1e-300)
         # A case also acts on a correlation through the univariate estimates.
         total = own.copy()
         for side, by_position in ((firsts, found.by_first), (seconds, found.by_second)):
-            cross = np.repeat(own, by_position.shape[2], axis=1) * by_position.reshape(len(own), -1)
+            cross = np.repeat(own * weights, by_position.shape[2], axis=1) * by_position.reshape(len(own), -1)
             for k in np.unique(side):
                 chosen, variable = side == k, variables[k]
                 total[chosen] -= cross[chosen] @ variable.jacobian.reshape(cross.shape[1], -1) @ variable.influence.T

@@ -19,7 +19,7 @@ class Univariate:
     present: Flags  # (cases,)
     position: Floats  # (cases, 2): the limits of the standardized response; (cases, 1): the standardized residual
     jacobian: Floats  # (cases, 2 or 1, estimates): of `position`
-    influence: Floats  # (cases, estimates): each case's share of the estimates' error
+    influence: Floats  # (cases, estimates): each case's share of the estimates' error, before any weighting
     codes: Indices | None = None  # the categories, if the variable is ordinal
 
     @property
@@ -27,26 +27,27 @@ class Univariate:
         return 1.0 if self.codes is not None else float(np.sqrt(self.estimates[-1]))
 
 
-def _influence(name: str, scores: Floats) -> Floats:
+def _influence(name: str, scores: Floats, weights: Floats) -> Floats:
     """As in lavaan, the information is the scores' outer product."""
-    scale = np.linalg.norm(scores, axis=0)
-    information = (scores.T @ scores) / np.outer(scale, scale) if scale.all() else np.zeros((1, 1))
+    products = (scores.T * weights) @ scores
+    scale = np.sqrt(products.diagonal())
+    information = products / np.outer(scale, scale) if scale.all() else np.zeros((1, 1))
     if np.linalg.cond(information) < 1e13:
         return (scores / scale) @ np.linalg.inv(information) / scale
     warn(
         f"The estimates for '{name}' depend on each other, so their standard errors are unreliable. If it has only "
         "two values, declare it ordered; otherwise look for a covariate that predicts it almost perfectly."
     )
-    return scores @ np.linalg.pinv(scores.T @ scores, rcond=1e-8, hermitian=True)
+    return scores @ np.linalg.pinv(products, rcond=1e-8, hermitian=True)
 
 
-def fit_linear(name: str, values: Floats, covariates: Floats) -> Univariate:
+def fit_linear(name: str, values: Floats, covariates: Floats, weights: Floats) -> Univariate:
     present = ~np.isnan(values)
     design = np.column_stack([np.ones(len(values)), covariates]) * present[:, None]
-    lengths = np.linalg.norm(design, axis=0)
-    coefficients = np.linalg.lstsq(design / lengths, np.nan_to_num(values))[0] / lengths
+    lengths, roots = np.linalg.norm(design, axis=0), np.sqrt(weights)
+    coefficients = np.linalg.lstsq(design / lengths * roots[:, None], np.nan_to_num(values) * roots)[0] / lengths
     residuals = np.nan_to_num(values) - design @ coefficients
-    variance = residuals @ residuals / present.sum()
+    variance = weights @ residuals**2 / (weights @ present)
     if not variance > 1e-24 * np.nanmean(values**2):
         raise DataError(f"'{name}' is constant, or an exact linear function of the covariates. Leave it out.")
     z = residuals / np.sqrt(variance)
@@ -54,24 +55,29 @@ def fit_linear(name: str, values: Floats, covariates: Floats) -> Univariate:
     scores = -z[:, None] * jacobian
     scores[:, -1] -= present / (2 * variance)
     return Univariate(
-        name, np.append(coefficients, variance), present, z[:, None], jacobian[:, None], _influence(name, scores)
+        name,
+        np.append(coefficients, variance),
+        present,
+        z[:, None],
+        jacobian[:, None],
+        _influence(name, scores, weights),
     )
 
 
-def fit_probit(name: str, values: Floats, n_categories: int, covariates: Floats) -> Univariate:
+def fit_probit(name: str, values: Floats, n_categories: int, covariates: Floats, weights: Floats) -> Univariate:
     """`values` number the categories from 0, and every category occurs."""
     present = ~np.isnan(values)
     codes = np.where(present, values, 0).astype(np.intp)
-    shares = np.cumsum(np.bincount(codes[present], minlength=n_categories))[:-1] / present.sum()
+    shares = np.cumsum(np.bincount(codes[present], weights[present], n_categories))[:-1] / (weights @ present)
     thresholds, levels = scipy.special.ndtri(shares), np.where(present, codes, -1)
     if covariates.shape[1]:
-        estimates, parts = _regress(name, thresholds, levels, covariates)
+        estimates, parts = _regress(name, thresholds, levels, covariates, weights)
     else:  # the shares' quantiles are the solution, and all cases of a category are alike
         each = _Probit(np.append(np.arange(n_categories), -1), n_categories, np.zeros((n_categories + 1, 0)))
         limits, _, scores = each.at(thresholds)
         estimates, parts = thresholds, [part.take(levels, axis=0) for part in (limits, each.jacobian, scores)]
     limits, jacobian, scores = parts
-    return Univariate(name, estimates, present, limits, jacobian, _influence(name, scores), codes)
+    return Univariate(name, estimates, present, limits, jacobian, _influence(name, scores, weights), codes)
 
 
 class _Probit:
@@ -91,13 +97,15 @@ class _Probit:
         return limits, by_limits, np.einsum("ie,iek->ik", by_limits, self.jacobian)
 
 
-def _regress(name: str, thresholds: Floats, levels: Indices, covariates: Floats) -> tuple[Floats, list[Floats]]:
+def _regress(
+    name: str, thresholds: Floats, levels: Indices, covariates: Floats, weights: Floats
+) -> tuple[Floats, list[Floats]]:
     """The thresholds and slopes by Newton's method, with the limits, their Jacobian and the scores there."""
     probit = _Probit(levels, len(thresholds) + 1, covariates)
     estimates = np.append(thresholds, np.zeros(covariates.shape[1]))
     for _ in range(100):
         limits, by_limits, scores = probit.at(estimates)
-        step = _newton_step(scores, probit.jacobian, limits * by_limits)
+        step = _newton_step(scores, probit.jacobian, limits * by_limits * weights[:, None], weights)
         if np.abs(probit.jacobian @ step).max() < 1e-9:
             return estimates, [limits, probit.jacobian, scores]
         if not np.isfinite(step).all():
@@ -111,9 +119,10 @@ def _regress(name: str, thresholds: Floats, levels: Indices, covariates: Floats)
     )
 
 
-def _newton_step(scores: Floats, jacobian: Floats, bends: Floats) -> Floats:
+def _newton_step(scores: Floats, jacobian: Floats, bends: Floats, weights: Floats) -> Floats:
     flat = jacobian.reshape(-1, jacobian.shape[2])
+    information = (scores.T * weights) @ scores + flat.T @ (bends.reshape(-1, 1) * flat)
     try:
-        return np.linalg.solve(scores.T @ scores + flat.T @ (bends.reshape(-1, 1) * flat), scores.sum(axis=0))
+        return np.linalg.solve(information, weights @ scores).astype(float)
     except np.linalg.LinAlgError:
         return scores[0] + np.nan
