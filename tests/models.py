@@ -27,7 +27,7 @@ def quietly(function, *arguments, **options):
 
 
 def problem_of(model, data, **options):
-    return quietly(prepare, model, data, resolve_options("sem", options))[0]
+    return quietly(prepare, model, data, resolve_options("sem", options), options)[0]
 
 
 def two_factor_data(n, seed, error_sd=0.5):

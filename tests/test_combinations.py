@@ -19,6 +19,8 @@ FEATURES = {name: {"estimator": name} for name in ESTIMATORS} | {
     "sample_cov": {"sample_cov": COMPLETE.cov(), "sample_nobs": 120},
     "groups": {"group": "female"},
     "FIML": {"missing": "fiml"},
+    "pairwise deletion": {"missing": "pairwise"},
+    "start": {"start": "simple"},
     "cluster": {"cluster": "team"},
     "sampling_weights": {"sampling_weights": "weight"},
     "std_ov": {"std_ov": True},
@@ -70,6 +72,8 @@ def pairs():
         # These two bring an estimator of their own, with its clashes.
         implied = {"ordinal data": "DWLS", "penalty": "iRBM", "small_sample": "iRBM"}
         own = [implied[name] for name in (first, second) if name in implied and first not in ESTIMATORS]
+        # Ordinal data lift the clashes that these have with least squares.
+        own = [] if first == "ordinal data" and second in ("pairwise deletion", "cluster", "sampling_weights") else own
         blocked = any(frozenset((estimator, name)) in CLASHES for estimator in own for name in (first, second))
         if not FEATURES[first].keys() & FEATURES[second].keys() and not blocked:
             yield first, second

@@ -148,7 +148,9 @@ def invariance(model: str, data: object, *, group: str, **options: Unpack[Invari
     """
     if "group_equal" in options:
         raise OptionError("invariance() sets group_equal itself. To exempt parameters, use group_partial.")
-    configural = fit_model("cfa", model, data, {**options, "group": group, "group_partial": None})
+    configural = fit_model(
+        "cfa", model, data, {**options, "group": group, "group_equal": "none", "group_partial": None}
+    )
     if len(solution_of(configural).problem.sample.groups) < 2:
         raise DataError(f"invariance() needs two or more groups, but the column '{group}' gives only one.")
     is_ordinal = bool(solution_of(configural).problem.sample.design.categories)

@@ -43,6 +43,8 @@ _NOT_FOR_STUDIES = (
     "group_label",
     "cluster",
     "sampling_weights",
+    "mimic",
+    "start",
 )
 
 

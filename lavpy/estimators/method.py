@@ -25,6 +25,7 @@ class Method:
     further_tests: tuple[str, ...] = ()  # those named in `test=` that are shown beside the fit's own
     intervals: str = "wald"
     small_sample: bool = False
+    mimic: str = "lavaan"
 
     @property
     def estimator(self) -> str:
@@ -35,7 +36,13 @@ class Method:
 
     @property
     def is_scaled(self) -> bool:
-        return self.test in ("satorra.bentler", "scaled.shifted", "mean.var.adjusted", "yuan.bentler.mplus")
+        return self.test in (
+            "satorra.bentler",
+            "scaled.shifted",
+            "mean.var.adjusted",
+            "yuan.bentler.mplus",
+            "yuan.bentler",
+        )
 
     @property
     def weighs_moments(self) -> bool:

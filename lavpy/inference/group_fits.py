@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from lavpy.estimators.problem import Problem
+from lavpy.inference.covariance import inverse_information
 from lavpy.kinds.group import Group, MomentTables, Structure
 from lavpy.numerics.operators import Symmetric
 from lavpy.numerics.subsets import Subset, sum_matrices
@@ -69,6 +70,11 @@ def group_fits(problem: Problem, theta: Floats) -> list[GroupFit]:
 def sum_over(fits: Sequence[GroupFit], of_group: Callable[[GroupFit], Floats]) -> Floats:
     """The sum of the groups' matrices, for all parameters."""
     return sum_matrices((fit.parameters, of_group(fit)) for fit in fits)
+
+
+def bread_of(fits: Sequence[GroupFit], basis: Floats | None) -> Floats:
+    """(Σ ΔᵀWΔ)⁻¹"""
+    return inverse_information(sum_over(fits, lambda fit: fit.weights.between(fit.jacobian)), basis)
 
 
 def score_variance(fits: Sequence[GroupFit], normal_theory: bool = False) -> Floats:

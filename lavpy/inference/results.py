@@ -100,6 +100,7 @@ class Description(NamedTuple):
     has_errors: bool  # whether standard errors were asked for
     uncertainty: Sequence[Item]
     notes: Sequence[str]
+    has_test: bool = True  # whether a test of the model was asked for
 
 
 class Results(Protocol):

@@ -86,6 +86,7 @@ class SingleResults:
             solution.method.se != "none",
             list(_uncertainty(solution)),
             list(_notes(solution)),
+            has_test=solution.method.test != "none",
         )
 
 

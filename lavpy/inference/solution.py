@@ -14,7 +14,8 @@ from lavpy.estimators.resampling.draws import Refits
 from lavpy.estimators.search import best_fit
 from lavpy.inference.covariance import delta_method, inverse_information, outer_product_of_scores, square_roots
 from lavpy.inference.function_bias import corrected_values
-from lavpy.inference.group_fits import GroupFit, group_fits, score_variance
+from lavpy.inference.group_fits import GroupFit, bread_of, group_fits, score_variance
+from lavpy.inference.mplus import mplus_score_variance, with_sample_weights
 from lavpy.model.compiled import Model
 from lavpy.model.constraints import free_directions
 from lavpy.model.reporting import Scaling, report, reported_values
@@ -133,9 +134,20 @@ class Solution:
             return self.stand_in.vcov
         if method.se == "robust.huber.white":
             return self.bread @ outer_product_of_scores(self.likelihood) @ self.bread
+        if method.se == "robust.sem" and method.mimic == "Mplus":
+            fits, bread = self.moment_sandwich
+            return bread @ mplus_score_variance(fits) @ bread
         if method.se.startswith("robust.sem"):
             return self.bread @ score_variance(self.group_fits, method.se == "robust.sem.nt") @ self.bread
         return self.bread
+
+    @cached_property
+    def moment_sandwich(self) -> tuple[list[GroupFit], Floats]:
+        """The weights and the bread of Satorra and Bentler's corrections."""
+        if self.method.mimic != "Mplus":
+            return self.group_fits, self.bread
+        fits = with_sample_weights(self.group_fits)
+        return fits, bread_of(fits, self.basis)
 
     @cached_property
     def stand_in(self) -> "Solution | None":

@@ -6,6 +6,7 @@ from lavpy.data.outline import Design, Outline
 from lavpy.data.sample import Cases, in_group
 from lavpy.kinds.continuous.complete import CompleteGroup
 from lavpy.kinds.continuous.incomplete import IncompleteGroup
+from lavpy.kinds.continuous.pairwise import PairwiseGroup
 from lavpy.kinds.group import Group, Sample
 from lavpy.kinds.ordinal.group import OrdinalGroup
 
@@ -13,6 +14,8 @@ from lavpy.kinds.ordinal.group import OrdinalGroup
 def kind_of(design: Design) -> type[Group]:
     if design.categories:
         return OrdinalGroup
+    if design.missing == "pairwise":
+        return PairwiseGroup
     return IncompleteGroup if design.is_fiml else CompleteGroup
 
 

@@ -15,6 +15,13 @@ CLASHES = {feature.name: feature.clashes for _, feature in _FEATURES if feature.
     name: (*(other for other, of in DISCREPANCIES.items() if not correction.suits(of)), *correction.clashes)
     for name, correction in CORRECTIONS.items()
 }
+# Ordinal data are always fitted by least squares, with statistics that allow for these features. For each, the
+# clashes that are left.
+_WITH_ORDINAL_DATA = {
+    "cluster": ("WLS", "standard errors"),
+    "sampling_weights": (),
+    "pairwise deletion": (),
+}
 
 
 def check_compatibility(
@@ -24,7 +31,7 @@ def check_compatibility(
     _check_kind_of_data(options, method, is_ordinal)
     chosen = dict(_of_method(options, method)) | dict(_of_options(options, method)) | dict(_of_model(constraints))
     chosen |= {"ordinal data": "ordered variables"} if is_ordinal else {}
-    for first, rivals in CLASHES.items():
+    for first, rivals in (CLASHES | _WITH_ORDINAL_DATA if is_ordinal else CLASHES).items():
         for second in rivals if first in chosen else ():
             if second in chosen:
                 reason = " It needs the individual cases: pass data instead." if first == "sample_cov" else ""
@@ -49,8 +56,6 @@ def _check_kind_of_data(options: FitOptions, method: Method, is_ordinal: bool) -
             f"estimator='{options['estimator']}' is meant for ordinal data, but no variable is ordered. Name the items "
             "with ordered=[...] or ordered=True, or confirm that the data are continuous with ordered=False."
         )
-    if options["missing"] == "pairwise":
-        raise NotSupportedError("missing='pairwise' is supported only with ordered variables. Use missing='fiml'.")
     if options["parameterization"] == "theta" or "thresholds" in options["group_equal"]:
         raise OptionError(
             "parameterization='theta' and equal thresholds need ordered variables. Name them with ordered=."

@@ -9,7 +9,7 @@ from typing import Annotated, Any, TypedDict
 from lavpy.estimators.corrections.penalties import PENALTIES, PenaltyChoice
 from lavpy.estimators.corrections.registry import CORRECTIONS
 from lavpy.estimators.discrepancies import DISCREPANCIES
-from lavpy.inference.model_tests.names import RESIDUAL_TESTS, SMALL_SAMPLE, SWAIN
+from lavpy.inference.model_tests.names import RESIDUAL_TESTS, SMALL_SAMPLE, SWAIN, YUAN_BENTLER
 from lavpy.model.bounds import BOUNDS
 from lavpy.options.option import (
     COLUMN,
@@ -20,6 +20,7 @@ from lavpy.options.option import (
     TEXTS,
     Feature,
     Option,
+    all_or_some_of,
     anything,
     count_from,
     one_of,
@@ -27,6 +28,7 @@ from lavpy.options.option import (
     some_of,
 )  # fmt: skip
 from lavpy.options.shorthands import SHORTHANDS
+from lavpy.options.start import START
 from lavpy.options.tests import TESTS, EigenvalueTests
 from lavpy.partable.groups import GROUP_EQUAL
 
@@ -82,7 +84,7 @@ class ModelOptions(TypedDict, total=False):
 
 class EqualityOptions(TypedDict, total=False):
     group_equal: Annotated[str | Sequence[str], Option(
-        (), some_of(*GROUP_EQUAL), "The kinds of parameter that are equal across groups.",
+        (), all_or_some_of(*GROUP_EQUAL), "The kinds of parameter that are equal across groups.",
     )]
 
 
@@ -105,14 +107,20 @@ class CaseOptions(TypedDict, total=False):
         "What to do with incomplete cases. By default they are dropped.",
         (Feature(
             "FIML", (*_LEAST_SQUARES, *_FROM_MOMENTS, "Bollen-Stine test", "Wishart likelihood"), ("fiml", "fiml.x"),
-        ),),
+        ), Feature(
+            "pairwise deletion", (
+                *CORRECTIONS, *_LEAST_SQUARES, *_FROM_MOMENTS, "sandwich", "Yuan-Bentler test", "Bollen-Stine test",
+                "first-order information", "cluster", "sampling_weights", "sample_cov", "small_sample",
+                "calibrated intervals", "small-sample test", "eigenvalue tests", "Browne's ADF test",
+            ), ("pairwise",),
+        )),
     )]
     na_values: Annotated[Any, Option(None, anything("value, list or dict"), "Codes that stand for a missing value.")]
     ordered: Annotated[bool | str | Sequence[str] | None, Option(
         None, COLUMNS, "The ordinal variables, besides any ordered categoricals; True for all, and False for none.",
         (Feature("ordinal data", (
-            "ML", *CORRECTIONS, "GLS", "sample_cov", "FIML", "cluster", "sampling_weights", "std_ov", "robust.sem.nt",
-            *_RESAMPLED_ERRORS, "effect_coding", "bounds from the data",
+            "ML", *CORRECTIONS, "GLS", "sample_cov", "FIML", "std_ov", "robust.sem.nt",
+            "effect_coding", "bounds from the data",
         ), when=()),),  # the data decide
     )]
     cluster: Annotated[str | None, Option(
@@ -227,7 +235,7 @@ class MethodOptions(TypedDict, total=False):
                 "Satorra-Bentler tests", (*CORRECTIONS, "GLS", "WLS", *_NOT_EXPECTED),
                 ("satorra.bentler", "scaled.shifted", "mean.var.adjusted"),
             ),
-            Feature("Yuan-Bentler test", (*_LEAST_SQUARES, "first-order information"), ("yuan.bentler.mplus",)),
+            Feature("Yuan-Bentler test", (*_LEAST_SQUARES, "first-order information"), YUAN_BENTLER),
             Feature("Bollen-Stine test", (*CORRECTIONS, *_LEAST_SQUARES), ("bollen.stine",)),
             Feature("small-sample test", (*_LEAST_SQUARES, "sample_cov"), (SMALL_SAMPLE,)),
             Feature("eigenvalue tests", (*_LEAST_SQUARES, "sample_cov", "FIML"), EigenvalueTests()),
@@ -237,6 +245,16 @@ class MethodOptions(TypedDict, total=False):
         ),
     )]
     bootstrap: Annotated[int, Option(1000, count_from(2), "The number of bootstrap draws.")]
+
+
+class ScriptOptions(TypedDict, total=False):
+    mimic: Annotated[str, Option(
+        "lavaan", one_of("lavaan", "Mplus", "EQS", "LISREL"),
+        "Follow another program's defaults and formulas, as far as lavaan does.",
+    )]
+    start: Annotated[Any, Option(
+        None, START, "Start values: those of a fit or a parameter table, for the parameters that it has, or 'simple'.",
+    )]
 
 
 class SeedOptions(TypedDict, total=False):
@@ -252,11 +270,13 @@ class StudyOptions(ModelOptions, MethodOptions, total=False):
     """Those that `study`, `compare` and `invariance` share."""
 
 
-class CompareOptions(StudyOptions, EqualityOptions, GroupOptions, CaseOptions, MomentOptions, SeedOptions, total=False):
+class CompareOptions(
+    StudyOptions, EqualityOptions, GroupOptions, CaseOptions, MomentOptions, ScriptOptions, SeedOptions, total=False
+):
     """Those of `compare`."""
 
 
-class InvarianceOptions(StudyOptions, EstimatorOptions, CaseOptions, SeedOptions, total=False):
+class InvarianceOptions(StudyOptions, EstimatorOptions, CaseOptions, ScriptOptions, SeedOptions, total=False):
     """Those of `invariance`."""
 
 
@@ -270,7 +290,7 @@ def options_of(*kinds: type) -> dict[str, Option]:
 
 SECTIONS = {
     "Data": options_of(GroupOptions, CaseOptions, MomentOptions),
-    "Estimation": options_of(EstimatorOptions, MethodOptions, SeedOptions),
+    "Estimation": options_of(EstimatorOptions, MethodOptions, ScriptOptions, SeedOptions),
     "The parameter table": options_of(TableOptions),
 }
 OPTIONS = {name: option for section in SECTIONS.values() for name, option in section.items()}

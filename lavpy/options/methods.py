@@ -14,6 +14,7 @@ from lavpy.options.declared import FitOptions
 from lavpy.options.shorthands import CORRECTED_TESTS, SHORTHANDS
 from lavpy.options.tests import MAIN_TESTS
 from lavpy.partable.defaults import Defaults
+from lavpy.partable.groups import GROUP_EQUAL
 
 _SANDWICH = "robust.huber.white"
 
@@ -25,7 +26,7 @@ def choose_method(options: FitOptions, is_ordinal: bool = False, seed: int = 0) 
     discrepancy, correction = DISCREPANCIES.get(implied.get("estimator", name), ML), _correction(options)
     is_ml = discrepancy.is_likelihood
     complex_sample = is_ml and (options["cluster"] is not None or options["sampling_weights"] is not None)
-    sandwich_only = is_ml and (complex_sample or options["missing"] != "listwise" or correction is not None)
+    sandwich_only = is_ml and (complex_sample or options["missing"].startswith("fiml") or correction is not None)
     se = options["se"] or implied.get("se") or _own_errors(discrepancy, correction, complex_sample, is_ordinal)
     if se.startswith("robust.cluster") and options["cluster"] is None:
         raise OptionError(f"se='{se}' needs cluster=, the column that names each case's cluster.")
@@ -33,6 +34,10 @@ def choose_method(options: FitOptions, is_ordinal: bool = False, seed: int = 0) 
     se = {"robust": robust, "robust.cluster": _SANDWICH, "robust.cluster.sem": "robust.sem"}.get(se, se)
     small, named = options["small_sample"], options["test"] or [SMALL_SAMPLE] * options["small_sample"]
     test = max((name for name in named if name in MAIN_TESTS), key=MAIN_TESTS.index, default=implied.get("test"))
+    if options["estimator"] == "MLR" and options["mimic"] == "EQS" and not named:
+        test = "yuan.bentler"
+    if is_ordinal and options["cluster"] is not None:
+        test = test or "satorra.bentler"
     test = test or ("yuan.bentler.mplus" if complex_sample and not small else "standard")
     # Away from the ML estimate the observed information depends on the variables' origins, and the expected does not.
     needs_expected = (
@@ -49,7 +54,9 @@ def choose_method(options: FitOptions, is_ordinal: bool = False, seed: int = 0) 
     tuning = Tuning(options["penalty"], options["bootstrap"], seed, small)
     further = tuple(name for name in named if name not in MAIN_TESTS)
     intervals = options["intervals"] or ("calibrated" if small else "wald")
-    return Method(discrepancy, correction, se, information, test, wishart, tuning, further, intervals, small)
+    return Method(
+        discrepancy, correction, se, information, test, wishart, tuning, further, intervals, small, options["mimic"]
+    )
 
 
 def _correction(options: FitOptions) -> Correction | None:
@@ -70,9 +77,9 @@ def _own_errors(discrepancy: Discrepancy, correction: Correction | None, complex
 
 def table_defaults(options: FitOptions, method: Method, n_groups: int, thresholds: Mapping[str, int]) -> Defaults:
     needs_means = {
-        "ordinal variables": bool(thresholds),
         f"missing='{options['missing']}'": options["missing"] in ("fiml", "fiml.x"),
-        "group_equal for intercepts or means": bool({"intercepts", "means"} & set(options["group_equal"])),
+        "group_equal for intercepts or means": not thresholds
+        and bool({"intercepts", "means"} & set(equal_kinds(options))),
     }
     for option, needs in needs_means.items():
         if needs and options["meanstructure"] is False:
@@ -82,12 +89,24 @@ def table_defaults(options: FitOptions, method: Method, n_groups: int, threshold
     else:
         usually_means = options["sample_mean"] is not None
     is_conditional = method.discrepancy.is_likelihood and not (method.correction and method.correction.is_unconditional)
+    is_simple = isinstance(options["start"], str) and options["start"] == "simple"  # as in lavaan
     settings: dict[str, Any] = {
         "meanstructure": any(needs_means.values()) or usually_means,
-        "fixed_x": bool(thresholds) or is_conditional,
+        "fixed_x": bool(thresholds) or (is_conditional and not is_simple),
         "thresholds": thresholds,
     }
     given: dict[str, Any] = {
         field.name: value for field in fields(Defaults) if (value := options.get(field.name)) is not None
     }
+    # Thresholds are the means of ordinal data, whatever `meanstructure` says.
+    given |= {"meanstructure": True} if thresholds else {}
     return Defaults(**settings | given)
+
+
+def equal_kinds(options: FitOptions) -> tuple[str, ...]:
+    """`group_equal`, where 'all' stands for every kind that the model can have."""
+    if "all" not in options["group_equal"]:
+        return tuple(options["group_equal"])
+    lacks_means = options["sample_cov"] is not None and options["sample_mean"] is None
+    absent = ("intercepts", "means") if lacks_means or options["meanstructure"] is False else ()
+    return tuple(kind for kind in GROUP_EQUAL if kind not in absent)

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from lavpy.data.design import label_text
-from lavpy.errors import NotSupportedError, listing
+from lavpy.errors import NotSupportedError, OptionError, listing
 from lavpy.options.values import choice, column_name, flag, one_or_more, text, whole_number
 
 
@@ -70,6 +70,19 @@ def some_of(*choices: str, true_is_all: bool = False) -> Values:
         return tuple(choice(name, item, choices) for item in one_or_more(name, value) if item != "")
 
     return Values(check, "bool or list" if true_is_all else "list", "switch" if true_is_all else "list", choices)
+
+
+def all_or_some_of(*choices: str) -> Values:
+    """'all' stays as it is, since which choices apply depends on the data; 'none' is the empty tuple."""
+    values = some_of(*choices, "all", "none")
+
+    def check(name: str, value: object) -> tuple[str, ...]:
+        chosen: tuple[str, ...] = values.check(name, value)
+        if "none" in chosen and set(chosen) != {"none"}:
+            raise OptionError(f"{name} cannot hold 'none' together with other values.")
+        return () if "none" in chosen else ("all",) if "all" in chosen else chosen
+
+    return values._replace(check=check)
 
 
 def count_from(least: int) -> Values:

@@ -7,12 +7,10 @@ from typing import Any, cast
 from lavpy.errors import NotSupportedError, OptionError, did_you_mean
 from lavpy.estimators.corrections.registry import CORRECTIONS
 from lavpy.options.declared import FILE_OPTIONS, OPTIONS, FitOptions
+from lavpy.options.unused import WITHOUT_EFFECT, without_unused
 
 # lavaan has these, so they are not spelling mistakes.
-_LATER_OPTIONS = (
-    "conditional_x start mimic rotation control optim_method optim_bounds auto_th auto_delta "
-    "auto_efa h1_information observed_information marker_int_zero ridge do_fit verbose"
-)
+_LATER_OPTIONS = "conditional_x rotation optim_bounds auto_efa h1_information zero_add zero_keep_margins representation"
 
 
 @cache
@@ -22,6 +20,7 @@ def defaults_of(function: str) -> Mapping[str, Any]:
 
 def resolve_options(function: str, given: Mapping[str, Any]) -> FitOptions:
     """Check what the user passed, and fill in the defaults of `function`."""
+    given = without_unused(given)
     check_option_names(function, given, OPTIONS)
     settings = dict(defaults_of(function))
     settings |= {name: checked for name, value in given.items() if (checked := _checked(name, value)) is not None}
@@ -53,7 +52,9 @@ def check_option_names(function: str, given: Collection[str], known: Collection[
             raise OptionError(f"{name} is an option of read_data. Pass lavpy.read_data(path, {name}=...) as the data.")
         if name in _LATER_OPTIONS.split():
             raise NotSupportedError(f"lavaan's option '{name}' is not supported by {function}() yet.")
-        advice = did_you_mean(name.replace(".", "_"), known) or f"Its options are {', '.join(known)}."
+        advice = (
+            did_you_mean(name.replace(".", "_"), [*known, *WITHOUT_EFFECT]) or f"Its options are {', '.join(known)}."
+        )
         raise OptionError(f"{function}() has no option '{name}'. {advice}")
 
 

@@ -8,6 +8,7 @@ from lavpy.inference.model_tests.names import (
     RESIDUAL_TESTS,
     SMALL_SAMPLE,
     SWAIN,
+    YUAN_BENTLER,
     eigenvalue_test_name,
 )
 from lavpy.options.option import Values, one_of
@@ -15,10 +16,11 @@ from lavpy.options.values import one_or_more
 
 MAIN_TESTS = (
     "standard",
+    "none",
     "satorra.bentler",
     "scaled.shifted",
     "mean.var.adjusted",
-    "yuan.bentler.mplus",
+    *YUAN_BENTLER,
     "bollen.stine",
 )
 _ALIASES = {
@@ -29,9 +31,7 @@ _ALIASES = {
     "rls": "browne.residual.nt.model",
     "small_sample": SMALL_SAMPLE,
 }
-_NAMED = one_of(
-    *MAIN_TESTS, SMALL_SAMPLE, SWAIN, *RESIDUAL_TESTS, *EIGENVALUE_TESTS, aliases=_ALIASES, later="none yuan.bentler"
-)
+_NAMED = one_of(*MAIN_TESTS, SMALL_SAMPLE, SWAIN, *RESIDUAL_TESTS, *EIGENVALUE_TESTS, aliases=_ALIASES)
 
 
 class EigenvalueTests:
@@ -54,6 +54,8 @@ def _check(option: str, value: object) -> tuple[str, ...]:
             for name in one_or_more(option, value)
         )
     )
+    if "none" in names and len(names) > 1:
+        raise OptionError("test cannot hold 'none' together with other tests.")
     if len(main := [name for name in names if name in MAIN_TESTS[1:]]) > 1:
         raise OptionError(f"test can hold only one of {listing(main)}. Ask for the other with fit.test().")
     return names

@@ -7,7 +7,7 @@ import pandas as pd
 from lavpy.errors import ModelError, OptionError, warn
 from lavpy.estimators.method import Method
 from lavpy.options.declared import FitOptions
-from lavpy.options.methods import table_defaults
+from lavpy.options.methods import equal_kinds, table_defaults
 from lavpy.partable.build import assemble, build_table
 from lavpy.partable.frames import from_frame
 from lavpy.partable.groups import Grouping
@@ -31,7 +31,7 @@ def read_model(
     defaults = table_defaults(options, method, len(labels), thresholds or {})
     if isinstance(model, str):
         table = build_table(
-            parse(model), defaults, Grouping(labels, tuple(options["group_equal"]), tuple(options["group_partial"]))
+            parse(model), defaults, Grouping(labels, equal_kinds(options), tuple(options["group_partial"]))
         )
     elif isinstance(model, pd.DataFrame):
         table = from_frame(model, defaults)
@@ -40,7 +40,7 @@ def read_model(
     else:
         raise ModelError(f"The model must be text in lavaan's syntax or a parameter table, not {type(model).__name__}.")
     check_size("free parameters", table.n_free)
-    if options["meanstructure"] is False and table.has_means:
+    if options["meanstructure"] is False and table.has_means and not thresholds:
         raise OptionError("The model has intercepts ('~ 1'), so meanstructure cannot be False.")
     if options["constraints"]:
         relations = [*table.definitions, *table.constraints, *parse_constraints(options["constraints"])]

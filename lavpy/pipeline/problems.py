@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
@@ -21,28 +22,33 @@ from lavpy.model.compiled import compile_model
 from lavpy.options.compatibility import check_compatibility
 from lavpy.options.declared import FitOptions
 from lavpy.options.methods import choose_method
+from lavpy.options.mimic import mimicking
 from lavpy.partable.cautions import warn_of_surprising_defaults
 from lavpy.partable.names import check_names
 from lavpy.partable.table import ParameterTable
+from lavpy.pipeline.given_starts import started_from
 from lavpy.pipeline.model_table import read_model
 from lavpy.pipeline.ordinal_variables import ordinal_categories
 from lavpy.support.limits import check_size
 
 
-def prepare(model: object, data: pd.DataFrame | None, options: FitOptions, seed: int = 0) -> tuple[Problem, Method]:
+def prepare(
+    model: object, data: pd.DataFrame | None, options: FitOptions, given: Mapping[str, Any], seed: int = 0
+) -> tuple[Problem, Method]:
+    """`given` are the options as the user passed them."""
     if (data is None) == (options["sample_cov"] is None):
         if data is None:
             raise DataError("No data were given. Pass a DataFrame as data, or sample_cov with sample_nobs.")
         raise OptionError("Pass either data or sample_cov, not both.")
     if data is None:
-        table, sample, method = _from_moments(model, options, seed)
+        table, sample, method = _from_moments(model, options, given, seed)
     else:
-        table, sample, method = _from_cases(model, as_frame(data, options["na_values"]), options, seed)
+        table, sample, method = _from_cases(model, as_frame(data, options["na_values"]), options, given, seed)
     warn_of_surprising_defaults(table)
     compiled = compile_model(table, sample.descriptives, bounds=str(options["bounds"]), std_lv=options["std_lv"])
     if compiled.constraints is not None:
         check_compatibility(options, method, bool(sample.design.categories), compiled.constraints)
-    return Problem(compiled, sample, method.discrepancy), method
+    return Problem(started_from(compiled, options["start"]), sample, method.discrepancy), method
 
 
 def _table_for(
@@ -55,11 +61,12 @@ def _table_for(
 
 
 def _from_cases(
-    model: object, data: pd.DataFrame, options: FitOptions, seed: int
+    model: object, data: pd.DataFrame, options: FitOptions, given: Mapping[str, Any], seed: int
 ) -> tuple[ParameterTable, Sample, Method]:
     refuse_covariance_matrix(data)
     rows = split_groups(data, options["group"], options["group_label"])
     categories = ordinal_categories(model, data, options, rows)
+    options = mimicking(options, given, bool(categories), len(rows))
     method = choose_method(options, bool(categories), seed)
     check_compatibility(options, method, bool(categories))
     table = _table_for(
@@ -79,10 +86,13 @@ def _from_cases(
     return table, sample_of(groups, design, codings), method
 
 
-def _from_moments(model: object, options: FitOptions, seed: int) -> tuple[ParameterTable, Sample, Method]:
-    method = choose_method(options, bool(options["ordered"]), seed)
-    check_compatibility(options, method, bool(options["ordered"]))
+def _from_moments(
+    model: object, options: FitOptions, given: Mapping[str, Any], seed: int
+) -> tuple[ParameterTable, Sample, Method]:
+    check_compatibility(options, choose_method(options, bool(options["ordered"])), bool(options["ordered"]))
     inputs = by_group(options["sample_cov"], options["sample_mean"], options["sample_nobs"], options["group_label"])
+    options = mimicking(options, given, False, len(inputs))
+    method = choose_method(options, seed=seed)
     table, groups = _table_for(model, options, method, tuple(inputs), {}), []
     if any(row.op == "|" for row in table.rows):
         raise OptionError("Thresholds cannot be combined with sample_cov. Ordinal variables need the individual cases.")
@@ -91,11 +101,11 @@ def _from_moments(model: object, options: FitOptions, seed: int) -> tuple[Parame
     check_names(table, {name: None for matrix, _, _ in inputs.values() for name in _column_names(matrix)}, "sample_cov")
     _check_moments(table, method, is_fiml=False)
     rescale = not method.wishart if options["sample_cov_rescale"] is None else options["sample_cov_rescale"]
-    for number, (label, given) in enumerate(inputs.items()):
+    for number, (label, moments) in enumerate(inputs.items()):
         outline = replace(outline_of(table, number), label=label)
         with in_group(label):
             groups.append(
-                CompleteGroup.of_moments(outline, *read_moments(*given, outline.names, rescale), method.wishart)
+                CompleteGroup.of_moments(outline, *read_moments(*moments, outline.names, rescale), method.wishart)
             )
     return table, Sample(tuple(groups), Design(wishart=method.wishart)), method
 

@@ -10,6 +10,7 @@ _CORRECTIONS = {
     "satorra.bentler": "Satorra-Bentler correction",
     "scaled.shifted": "simple second-order correction",
     "mean.var.adjusted": "mean and variance adjusted correction",
+    "yuan.bentler": "Yuan-Bentler correction",
     "yuan.bentler.mplus": "Yuan-Bentler correction (Mplus variant)",
 }
 
@@ -21,7 +22,7 @@ def overview(results: Results, description: Description) -> Iterator[Section]:
         yield Prose("Warnings", [finding.message for finding in results.findings])
     yield Facts("", as_facts(description.estimation))
     yield Facts("", list(_sample_facts(description)))
-    if results.converged:
+    if results.converged and description.has_test:
         yield Facts("Model Test User Model", list(_tests(results.tests(), results.group_labels)))
 
 

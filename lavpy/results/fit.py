@@ -19,6 +19,8 @@ from lavpy.options.declared import FitOptions
 from lavpy.options.documentation import shows_options
 from lavpy.options.methods import choose_method
 from lavpy.options.resolve import defaults_of, resolve_options
+from lavpy.options.start import as_start_table
+from lavpy.options.unused import without_unused
 from lavpy.options.values import text
 from lavpy.pipeline.copies import detached
 from lavpy.pipeline.problems import prepare
@@ -36,7 +38,8 @@ def fit_model(
     function: str, model: Any, data: object, given: Mapping[str, Any], file_warnings: tuple[str, ...] = ()
 ) -> "Fit":
     """Fit a model with the defaults of `function`. `file_warnings` are those from reading `data`."""
-    options = resolve_options(function, given := detached(dict(given)))
+    given = {name: as_start_table(value) if name == "start" else value for name, value in without_unused(given).items()}
+    options = resolve_options(function, given := detached(given))
     request = make_request(function, model, data, given)
     fit = Fit(replace(request, file_warnings=file_warnings) if file_warnings else request, options)
     if given.get("bootstrap") and not fit._solution.method.uses_bootstrap:
@@ -50,7 +53,7 @@ class Fit(Stored, Examinable, Drawable):
     @set_up_for_fitting()
     def __init__(self, request: Request, options: FitOptions, stored: StoredFit | None = None) -> None:
         with noting_warnings() as notes:
-            problem, method = prepare(request.model, request.data, options, request.seed)
+            problem, method = prepare(request.model, request.data, options, request.options, request.seed)
         found = stored.estimate_for(problem, method) if stored else estimate(problem, method)
         self._request, self._solution = request, Solution(problem, found, method)
         findings = diagnose(self._solution)
@@ -91,8 +94,8 @@ class Fit(Stored, Examinable, Drawable):
         """
         solution, request = self._valid_solution("test"), self._request
         if name is not None:
-            options = resolve_options(request.function, request.options | {"test": text("name", name)})
-            is_ordinal = bool(solution.problem.sample.design.categories)
+            options, is_ordinal = self._used_options(), bool(solution.problem.sample.design.categories)
+            options["test"] = resolve_options(request.function, {"test": text("name", name)})["test"]
             method = choose_method(options, is_ordinal, request.seed)
             check_compatibility(options, method, is_ordinal)
             if method.further_tests:

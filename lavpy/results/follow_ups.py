@@ -143,6 +143,8 @@ class Examinable(Inspectable, Measuring, Traceable):
             raise DataError("Casewise scores need the individual cases, but this model was fitted to sample_cov.")
         if not problem.discrepancy.is_likelihood:
             raise OptionError(f"Casewise scores need a likelihood, which estimator='{problem.discrepancy.name}' lacks.")
+        if problem.sample.design.missing == "pairwise":
+            raise OptionError("Casewise scores need each case's likelihood, which missing='pairwise' lacks.")
         positions = np.concatenate([group.cases.positions for group in problem.sample.groups if group.cases])
         order = np.argsort(positions)
         scores = casewise_scores(self._solution.likelihood)

@@ -21,7 +21,6 @@ from lavpy.inference import inspection
 from lavpy.inference.residuals import residuals
 from lavpy.kinds.group import Group, Labelled, MomentTables
 from lavpy.model.reporting import Scaling
-from lavpy.options.resolve import resolve_options
 from lavpy.pipeline.copies import detached
 from lavpy.results import tables
 from lavpy.results.estimates import STANDARDIZATIONS
@@ -233,7 +232,7 @@ class Inspectable(Solved):
     def _options(self) -> dict[str, Any]:
         """With what the defaults came to."""
         with quietly():
-            options = resolve_options(self._request.function, self._request.options)
+            options = self._used_options()
         chosen = {name: getattr(self._solution.method, name) for name in ("estimator", "se", "test", "information")}
         return detached({**options, **chosen, "meanstructure": self._results.table.has_means})
 

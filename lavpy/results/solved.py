@@ -7,6 +7,9 @@ import pandas as pd
 from lavpy.errors import LavpyError, OptionError
 from lavpy.inference.residuals import residuals
 from lavpy.inference.solution import Solution
+from lavpy.options.declared import FitOptions
+from lavpy.options.mimic import mimicking
+from lavpy.options.resolve import resolve_options
 from lavpy.options.values import choice
 from lavpy.pipeline.request import Request
 from lavpy.results import tables
@@ -45,7 +48,9 @@ class Solved(Estimated):
             the residuals' own).
         """
         kinds = ("raw", "cor.bollen", "cor.bentler", "normalized", "standardized")
-        kind = choice("type", type, kinds, {"cor": "cor.bollen"})
+        kind = choice(
+            "type", type, kinds, {"cor": "cor.bentler" if self._solution.method.mimic == "EQS" else "cor.bollen"}
+        )
         return self._by_group(lambda group: tables.as_pandas(residuals(self._solution, group, kind)))
 
     def matrices(self) -> dict[str, Any]:
@@ -60,6 +65,12 @@ class Solved(Estimated):
     def coverage(self) -> Any:
         """The share of the used cases that show each pair of variables."""
         return self._by_group(lambda group: tables.coverage_table(self._solution.problem.sample.groups[group]))
+
+    def _used_options(self) -> FitOptions:
+        """With the defaults filled in."""
+        request, sample = self._request, self._solution.problem.sample
+        options = resolve_options(request.function, request.options)
+        return mimicking(options, request.options, bool(sample.design.categories), len(sample.groups))
 
     def _valid_solution(self, wanted: str) -> Solution:
         solution = self._solution

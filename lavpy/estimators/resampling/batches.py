@@ -26,7 +26,7 @@ class Batch(NamedTuple):
 
 
 def has_batches(sample: Sample) -> bool:
-    return issubclass(sample.kind, ContinuousGroup)
+    return issubclass(sample.kind, ContinuousGroup) and sample.design.missing != "pairwise"
 
 
 def batches(plan: Plan, sample: Sample, size: int) -> Iterator[Batch]:

@@ -13,7 +13,7 @@ from lavpy.partable.table import ParameterTable
 
 def fit_baseline(solution: Solution) -> Solution:
     sample, method, correction = solution.problem.sample, solution.method, solution.method.correction
-    model = compile_model(_baseline_table(solution.model.table, sample), sample.descriptives)
+    model = compile_model(_baseline_table(solution.model.table, sample, method.mimic), sample.descriptives)
     model = model.with_covariates([block for group in sample.groups for block in group.baseline_descriptives])
     problem = Problem(model, sample, method.discrepancy, solution.problem.weights)
     correction = correction if correction and correction.is_unconditional else None  # as in lavaan
@@ -21,8 +21,12 @@ def fit_baseline(solution: Solution) -> Solution:
     return Solution(problem, estimate(problem, replace(method, se="none")), method)
 
 
-def _baseline_table(table: ParameterTable, sample: Sample) -> ParameterTable:
+def _baseline_table(table: ParameterTable, sample: Sample, mimic: str) -> ParameterTable:
     rows = [row for block in table.blocks for row in sample.groups[block.group - 1].baseline_rows(block)]
+    if mimic == "Mplus":  # ordinal variables do not depend on the covariates
+        rows = [row.fixed_at(0.0) if row.op == "~" else row for row in rows]
+    elif mimic != "lavaan":  # the covariates are unrelated too
+        rows = [row for row in rows if row.op != "~~" or row.is_variance]
     nothing: frozenset[str] = frozenset()
     all_roles = (replace(r, latent=(), indicators=nothing, predicted=nothing, predictors=nothing) for r in table.roles)
     return assemble(rows, tuple(all_roles), ())

@@ -17,6 +17,7 @@ from lavpy.inference.model_tests.choice import further_tests
 from lavpy.inference.model_tests.names import SMALL_SAMPLE
 from lavpy.inference.model_tests.scaled import scaled_test
 from lavpy.inference.model_tests.small_sample import small_sample_test, swain_test
+from lavpy.inference.mplus import mplus_srmr
 from lavpy.inference.residuals import residuals, root_mean_square
 from lavpy.inference.results import ChiSquare, Measures, ScaledTest
 from lavpy.inference.solution import Solution, remembered
@@ -90,6 +91,8 @@ def _of_residuals(solution: Solution) -> Measures:
         for suffix in ("", "_nomean"):
             measures[name + suffix] = root_mean_square(sample, found, variances=name != "crmr", means=not suffix)
     srmr = measures["srmr_bentler" if sample.kind.srmr_counts_means else "srmr_bentler_nomean"]
+    if solution.method.mimic == "Mplus" and solution.method.information != "expected":
+        srmr = mplus_srmr(solution.group_fits)
     is_blind = srmr < 1e-6 and any(fit.group.hides_misfit(fit.tables) for fit in solution.group_fits)
     return {"srmr": math.nan if is_blind else srmr, **measures}
 
@@ -106,7 +109,7 @@ def _scaled(solution: Solution, baseline: Solution | None) -> Measures:
     test, base_test = (_attempt(scaled_test, fitted, _NO_SCALED_TEST) for fitted in (solution, baseline))
     misfit, base_misfit = Misfit(test.stat, test.df), Misfit(base_test.stat, base_test.df)
     # lavaan's scaled RMSEA refers the standard statistic to tr(UΓ) degrees of freedom, unless the test is shifted.
-    shifted = solution.method.test == "scaled.shifted" or not test.df
+    shifted = solution.method.test == "scaled.shifted" or solution.method.mimic == "Mplus" or not test.df
     for_rmsea = misfit if shifted else Misfit(standard_test(solution).stat, test.trace)
     measures = {
         **suffixed(_of_test(test), "scaled"),

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 SMALL_SAMPLE = "small.sample"
 RESIDUAL_TESTS = ("browne.residual.nt", "browne.residual.nt.model", "browne.residual.adf")
+YUAN_BENTLER = ("yuan.bentler.mplus", "yuan.bentler")
 SWAIN = "swain"
 # Examples of the names that `eigenvalue_test_name` reads.
 EIGENVALUE_TESTS = ("sb_rls", "ss_rls", "sf_rls", "peba2_rls", "peba4_rls", "peba4_ug_ml", "pols2_rls", "pall_rls")

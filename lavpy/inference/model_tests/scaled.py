@@ -11,10 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 from lavpy.inference.covariance import outer_product_of_scores
-from lavpy.inference.group_fits import score_variance
+from lavpy.inference.group_fits import GroupFit, bread_of
 from lavpy.inference.model_tests.chi_square import standard_test
 from lavpy.inference.results import ChiSquare, ScaledTest
 from lavpy.inference.solution import Solution, remembered
+from lavpy.numerics.subsets import sum_matrices
 from lavpy.support.arrays import Floats
 
 
@@ -48,14 +49,29 @@ def scaled_test(solution: Solution) -> ScaledTest:
     return replace(corrected(standard_test(solution), kind, trace, math.nan, shares), trace=trace, model_trace=of_model)
 
 
+def _structured(solution: Solution) -> tuple[list[GroupFit], Floats]:
+    """Yuan and Bentler's weights are the unrestricted model's information at the implied moments."""
+    observed = solution.method.information == "observed"
+    fits = [replace(fit, own_weights=fit.group.information_at(fit.implied, observed)) for fit in solution.group_fits]
+    return fits, bread_of(fits, solution.basis)
+
+
 def _satorra_bentler_traces(solution: Solution) -> tuple[float, float]:
     """tr(UΓ) and tr((UΓ)²) for U = W − WΔ V ΔᵀW, expanded so that no matrix spans the groups."""
-    spread = solution.bread @ score_variance(solution.group_fits)
+    fits, whole_bread = _structured(solution) if solution.method.test == "yuan.bentler" else solution.moment_sandwich
+    if solution.method.mimic == "Mplus" and not solution.problem.sample.kind.has_normal_theory:
+        shares = [(fit.group.n - 1) / fit.group.n for fit in fits]  # of Γ
+    else:
+        shares = [1.0] * len(fits)
+    pairs = list(zip(fits, shares, strict=True))
+    spread = whole_bread @ sum_matrices(
+        (fit.parameters, share * fit.group.robust_variance.between(fit.weighted_jacobian)) for fit, share in pairs
+    )
     trace, square_trace = -np.trace(spread), np.vdot(spread, spread.T)
-    for fit in solution.group_fits:
-        variance, bread = fit.group.robust_variance, fit.parameters.of_matrix(solution.bread)
+    for fit, share in pairs:
+        variance, bread = fit.group.robust_variance, fit.parameters.of_matrix(whole_bread)
         product = variance.times_similar(fit.weights)
-        trace += np.trace(product)
-        square_trace += np.einsum("ij,ji->", product, product)
-        square_trace -= 2 * np.vdot(bread, fit.weights.between(variance @ fit.weighted_jacobian))
+        trace += share * np.trace(product)
+        square_trace += share**2 * np.einsum("ij,ji->", product, product)
+        square_trace -= 2 * share**2 * np.vdot(bread, fit.weights.between(variance @ fit.weighted_jacobian))
     return float(trace), float(square_trace)
