@@ -1,5 +1,6 @@
 """How the reported quantities respond to the data: their model-based variance, and each case's influence."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +10,7 @@ from lavpy.inference.covariance import inverse_information
 from lavpy.inference.solution import Solution
 from lavpy.model.reporting import Scaling, report
 from lavpy.numerics.casewise import chunks, cluster_scores
+from lavpy.numerics.likelihood import BlockEvaluation
 from lavpy.support.arrays import Floats, Indices
 
 
@@ -35,20 +37,46 @@ class Sensitivity:
     def variances(self) -> Floats:
         return np.vecdot(self._directions, self._gradients)
 
-    def variances_by_block(self) -> Floats:
-        """The share that each block of the likelihood contributes, (blocks, quantities)."""
-        own = ((block.slots.parameters.of_vector(self._directions), block) for block in self.solution.likelihood.blocks)
-        return np.array([np.vecdot(part @ block.expected_information()[0], part) for part, block in own])
+    def _by_block(self) -> Iterator[tuple[BlockEvaluation, Floats]]:
+        """Each block of the likelihood, with the directions' part in its parameters."""
+        return (
+            (block, block.slots.parameters.of_vector(self._directions)) for block in self.solution.likelihood.blocks
+        )
 
+    @cached_property
+    def shares_of_blocks(self) -> Floats:
+        """Of the variances, (blocks, quantities)."""
+        parts = [np.vecdot(own @ block.expected_information()[0], own) for block, own in self._by_block()]
+        return np.array(parts) / self.variances
+
+    @cached_property
     def influence(self) -> list[Floats]:
         """For each block, that of each of its cases or clusters, (units, quantities), less their mean."""
         found = []
-        for block in self.solution.likelihood.blocks:
-            directions, sums = block.slots.parameters.of_vector(self._directions).T, cluster_scores(block)
-            own = (
-                np.concatenate([chunk.scores @ directions for chunk in chunks(block)])
-                if sums is None
-                else sums @ directions
-            )
-            found.append(own - own.mean(axis=0))
+        for block, own in self._by_block():
+            sums = cluster_scores(block)
+            scores = (chunk.scores for chunk in chunks(block)) if sums is None else [sums]
+            influence = np.concatenate([part @ own.T for part in scores])
+            found.append(influence - influence.mean(axis=0))
         return found
+
+    def response_to_scales(self, changes: Sequence[Floats]) -> Floats:
+        """How the estimates move if each residual's mean square changes by these shares, given for each block."""
+        total = np.zeros(len(self.quantities))
+        for (block, own), change in zip(self._by_block(), changes, strict=True):
+            cov, g = block.implied.residual_cov[0], block.g[0][:, : len(change)]
+            misfit = (block.counts[0] * (g.mT @ (cov * (change + change[:, None]) / 2) @ g)).sum(axis=0)
+            total += own @ block.slots.trace_gradient(misfit) / 2
+        return total
+
+    @cached_property
+    def variance_from_scales(self) -> Floats:
+        """What the residuals' mean squares, each with a relative variance of 2/n, add to the variances."""
+        total = np.zeros(len(self.quantities))
+        for block, own in self._by_block():
+            cov, slots, counts = block.implied.residual_cov[0], block.slots, block.counts[0]
+            random = np.flatnonzero(cov.diagonal() > 0)
+            along = cov[random] / np.sqrt(cov.diagonal()[random, None]) @ block.g[0][:, : len(cov)]
+            scores = slots.to_parameters((counts * along[..., slots.u] * along[..., slots.v]).sum(axis=0))
+            total += 2 / counts.sum() * ((own @ scores.T) ** 2).sum(axis=1)
+        return total

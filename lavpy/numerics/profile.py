@@ -8,7 +8,7 @@ the root r = √(2 (ℓ̂ − ℓ)) chooses the next t.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -18,11 +18,8 @@ from lavpy.support.arrays import Flags, Floats, Indices
 # Values (batch,) and gradients (batch, parameters), from each member's parameters and the number of its function.
 Functions = Callable[[Floats, Indices], tuple[Floats, Floats]]
 
-_SEARCH = Settings(tolerance=1e-4, max_evaluations=12, near=True)
-_WEIGHT = 10.0  # w, relative to the profile's mean curvature so far; it must exceed any curvature upwards
-_ROUNDS = 30
-_CLOSE = 0.02  # a root this near its cutoff leaves an error of about 1e-4 after the last Newton step
-_ENDLESS = 1e3  # a limit so many standard errors away is taken not to exist
+_SEARCH = Settings(tolerance=1e-4, max_evaluations=8, near=True)
+_ROUNDS = 40
 
 
 @dataclass(frozen=True)
@@ -67,6 +64,25 @@ class ProfilePoints(NamedTuple):
     slope: Floats  # of ℓ̂ − ℓ in the function's value
     converged: Flags
 
+    def take(self, members: slice) -> "ProfilePoints":
+        return ProfilePoints._make(values[members] for values in self)
+
+
+class Request(NamedTuple):
+    which: Indices
+    starts: Floats
+    target: Floats
+    weight: Floats
+
+
+class Search(Protocol):
+    """Each of its `live` members asks for one point of a profile at a time."""
+
+    live: Indices
+
+    def request(self) -> Request: ...
+    def update(self, found: ProfilePoints) -> None: ...
+
 
 class Profile:
     """`climb` maximizes a surface inside the model's bounds and constraints."""
@@ -74,16 +90,16 @@ class Profile:
     def __init__(
         self, surface: Surface, climb: Callable[[Surface, Floats, Settings], Optimum], functions: Functions, top: Floats
     ) -> None:
-        self._surface, self._climb, self._functions = surface, climb, functions
+        self._surface, self._climb, self.functions = surface, climb, functions
         self.top, self._maximum = top, surface.at(top[None]).log_likelihood[0]
         self.higher: Floats | None = None  # a point above `top`, if a search has met one
 
     def at_top(self, which: Indices) -> Floats:
-        return self._functions(np.tile(self.top, (len(which), 1)), which)[0]
+        return self.functions(np.tile(self.top, (len(which), 1)), which)[0]
 
     def _points(self, which: Indices, starts: Floats, target: Floats, weight: Floats) -> ProfilePoints:
-        found = self._climb(_Penalized(self._surface, self._functions, which, target, weight), starts, _SEARCH)
-        value = self._functions(found.theta, which)[0]
+        found = self._climb(_Penalized(self._surface, self.functions, which, target, weight), starts, _SEARCH)
+        value = self.functions(found.theta, which)[0]
         fall = np.nan_to_num(self._maximum - self._surface.at(found.theta).log_likelihood, nan=np.inf)
         if fall.min() < -1e-2:
             self.higher = found.theta[fall.argmin()]
@@ -92,85 +108,14 @@ class Profile:
         )
 
     @np.errstate(all="ignore")
-    def roots_at(self, which: Indices, goal: Floats, se: Floats, starts: Floats | None = None) -> tuple[Floats, Floats]:
-        """The root where each function has the value `goal`, with the parameters there."""
-        theta = np.tile(self.top, (len(which), 1)) if starts is None else starts.copy()
-        roots, slope, live = np.zeros(len(which)), np.zeros(len(which)), np.arange(len(which))
-        scale = np.clip(np.abs(goal - self.at_top(which)), 1e-3 * se, se)
-        for factor in (2, 20, 200, 200, 200):  # the method of multipliers
-            weight = factor * _WEIGHT / scale[live] ** 2
-            found = self._points(which[live], theta[live], goal[live] + slope[live] / weight, weight)
-            gap, last = goal[live] - found.value, roots[live]
-            theta[live], slope[live] = found.theta, np.where(found.converged, found.slope, 0.0)
-            roots[live] = np.sqrt(np.maximum(found.root**2 + 2 * found.slope * gap, 0.0))
-            arrived = (found.converged & (np.abs(gap) < 0.02 * scale[live])) | (
-                np.abs(roots[live] - last) < 2e-3 * last
-            )
-            if not len(live := live[~arrived]):
-                break
-        return roots, theta
-
-    @np.errstate(all="ignore")
-    def limits(
-        self, which: Indices, side: Floats, cutoff: Floats, se: Floats, starts: Floats | None = None
-    ) -> tuple[Floats, Floats]:
-        """Where the root first reaches `cutoff` on the given `side` (±1), with the last parameters inside.
-
-        If bounds stop the function sooner, the limit is as far as it gets; if nothing does, it is infinite.
-        """
-        origin = self.at_top(which)
-        search = _LimitSearch(np.tile(self.top, (len(which), 1)) if starts is None else starts.copy(), cutoff, se)
-        if starts is not None:
-            search.resume_from(side * (self._functions(starts, which)[0] - origin))
-        live = np.arange(len(which))
+    def run(self, *searches: Search) -> None:
+        """Take all searches to their ends. They share each evaluation."""
+        going = [search for search in searches if len(search.live)]
         for _ in range(_ROUNDS):
-            target = origin[live] + side[live] * search.target[live]
-            found = self._points(which[live], search.start[live], target, search.weight[live])
-            outwards = found._replace(value=side[live] * (found.value - origin[live]), slope=side[live] * found.slope)
-            if not len(live := search.update(live, outwards)):
+            if not going:
                 break
-        return origin + side * search.distance, search.inner_theta
-
-
-class _LimitSearch:
-    """Each member's bracket around its limit, in distances from the top."""
-
-    def __init__(self, starts: Floats, cutoff: Floats, se: Floats) -> None:
-        self.cutoff, self.se, self.start, self.inner_theta = cutoff, se, starts, starts.copy()
-        self.inner, self.outer, self.failures = np.zeros(len(se)), np.full(len(se), np.inf), np.zeros(len(se))
-        self.target, self.weight = cutoff * se * (1 + 1 / _WEIGHT), _WEIGHT / se**2
-        self.distance = self.outer.copy()  # the answer so far
-
-    def resume_from(self, distance: Floats) -> None:
-        self.inner = distance
-        self.target = distance + self.se
-
-    def update(self, live: Indices, found: ProfilePoints) -> Indices:
-        """Take in a point for each live member, choose the next targets, and return the members that go on."""
-        (theta, here, root, slope, converged), cutoff, se = found, self.cutoff[live], self.se[live]
-        is_inside = root <= cutoff
-        # A search that has not ended overstates the root, so it goes on for a while before its point counts as outside.
-        self.failures[live] = np.where(converged | is_inside, 0, self.failures[live] + 1)
-        is_known = converged | (self.failures[live] > 2)
-        is_stalled = is_inside & converged & (here < self.inner[live] + 1e-4 * se)
-        inner = self.inner[live] = np.where(is_inside, np.maximum(here, self.inner[live]), self.inner[live])
-        outer = np.where(~is_inside & is_known, np.minimum(here, self.outer[live]), self.outer[live])
-        outer = self.outer[live] = np.where(is_inside & (here >= outer), np.inf, outer)  # that was a local maximum
-        self.inner_theta[live[is_inside]] = theta[is_inside]
-
-        steepness = np.where(converged & (slope > 0) & (root > 0), slope / root, np.nan)  # of the root
-        newton, furthest = here + (cutoff - root) / steepness, np.minimum(outer, 4 * np.maximum(inner, cutoff * se))
-        is_bracketed = (newton >= inner) & (newton <= furthest)
-        wanted = np.where(is_bracketed, newton, np.where(np.isinf(outer), furthest, (inner + outer) / 2))
-        weight = _WEIGHT * (cutoff / np.maximum(wanted, 1e-3 * se)) ** 2
-        force = np.where(is_stalled, 30 * slope, np.where(is_bracketed, cutoff * steepness, 0.0))
-        goes_on = ~is_inside & ~is_known
-        self.target[live] = np.where(goes_on, self.target[live], wanted + force / weight)
-        self.weight[live] = np.where(goes_on, self.weight[live], weight)
-        self.start[live] = np.where((goes_on | (root < 2 * cutoff))[:, None], theta, self.inner_theta[live])
-
-        is_blocked = is_stalled & (slope * se > 100)
-        is_endless = inner > _ENDLESS * se
-        is_found = (is_bracketed & (np.abs(root - cutoff) < _CLOSE)) | (outer - inner < 1e-3 * np.maximum(inner, se))
-        self.distance[live] = np.select([is_endless, is_blocked, is_found], [np.inf, inner, wanted], outer)
-        return live[~(is_blocked | is_endless | is_found)]
+            requests = [search.request() for search in going]
+            found = self._points(*map(np.concatenate, zip(*requests, strict=True)))
+            for search, end in zip(going, np.cumsum([len(search.live) for search in going]), strict=True):
+                search.update(found.take(slice(end - len(search.live), end)))
+            going = [search for search in going if len(search.live)]

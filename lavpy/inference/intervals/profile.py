@@ -1,6 +1,6 @@
 """Intervals and p-values from the likelihood ratio of each reported quantity."""
 
-from collections.abc import Callable
+import math
 from functools import cached_property, partial
 
 import numpy as np
@@ -12,6 +12,7 @@ from lavpy.inference.solution import Solution
 from lavpy.model.compiled import Model
 from lavpy.model.reporting import Reported, Scaling, report
 from lavpy.numerics.profile import Profile
+from lavpy.numerics.profile_searches import LimitSearch, RootSearch
 from lavpy.support.arrays import Flags, Floats, Indices
 from lavpy.support.process import set_up_for_fitting
 from lavpy.support.progress import progress
@@ -62,41 +63,38 @@ class _Profiled:
         is_calibrated = self._solution.method.intervals == "calibrated"
         return (calibrated_reference if is_calibrated else plain_reference)(self._sensitivity)
 
-    def _in_batches(
-        self, search: Callable[..., tuple[Floats, Floats]], *arrays: Floats | Indices
-    ) -> tuple[Floats, Floats]:
-        size, parts = 32 * self._solution.problem.surface.capacity, []
-        with progress("Intervals", len(arrays[0])) as advance:
-            for first in range(0, len(arrays[0]), size):
-                parts.append(search(*(array[first : first + size] for array in arrays)))
-                advance(len(parts[-1][0]))
-        return np.concatenate([values for values, _ in parts]), np.concatenate([thetas for _, thetas in parts])
-
-    def _search(self, level: float) -> tuple[Floats, Floats]:
-        """The limits (2, quantities), and the last parameters inside them."""
-        which, sides = np.tile(np.arange(len(self._se)), 2), np.repeat([-1.0, 1.0], len(self._se))
-        cutoffs = self._reference.cutoffs(level).ravel()
-        limits, thetas = self._in_batches(self._profile.limits, which, sides, cutoffs, self._se[which])
-        return limits.reshape(2, -1), thetas.reshape(2, len(self._se), -1)
+    def _search(self, level: float, with_zeros: bool) -> tuple[Floats, Floats, Floats, Floats]:
+        """The limits (2, quantities) and the last parameters inside them; the roots at 0 and the parameters there."""
+        everything, cutoffs, parts = np.arange(len(self._se)), self._reference.cutoffs(level), []
+        size = max(16 * self._solution.problem.surface.capacity, 4)
+        with progress("Intervals", len(everything)) as advance:
+            for which in np.array_split(everything, math.ceil(len(everything) / size)):
+                both, sides = np.tile(which, 2), np.repeat([-1.0, 1.0], len(which))
+                tested = which if with_zeros else which[:0]
+                ends = LimitSearch(self._profile, both, sides, cutoffs[:, which].ravel(), self._se[both])
+                zeros = RootSearch(self._profile, tested, np.zeros(len(tested)), self._se[tested])
+                self._profile.run(ends, zeros)
+                inside = ends.inner_theta.reshape(2, len(which), -1)
+                parts.append((ends.limits.reshape(2, -1), inside, zeros.roots, zeros.theta))
+                advance(len(which))
+        limits, insides, roots, thetas = zip(*parts, strict=True)
+        return np.hstack(limits), np.hstack(insides), np.concatenate(roots), np.concatenate(thetas)
 
     @cached_property
     def _at_zero(self) -> tuple[Floats, Floats]:
         """The signed root where each quantity is 0, and the parameters there. The usual limits serve as a check."""
-        which, zeros = np.arange(len(self._se)), np.zeros(len(self._se))
-        for _ in range(3):
-            limits, inside = self._search(_USUAL_LEVEL)
-            roots, thetas = self._in_batches(self._profile.roots_at, which, zeros, self._se)
-            if self._profile.higher is None:
-                break
-            self._profile = self._profile_from(self._profile.higher)
-        signs = np.sign(self._profile.at_top(which))
+        limits, inside, roots, thetas = self._search(_USUAL_LEVEL, with_zeros=True)
+        for _ in range(2):
+            if self._profile.higher is not None:
+                self._profile = self._profile_from(self._profile.higher)
+                limits, inside, roots, thetas = self._search(_USUAL_LEVEL, with_zeros=True)
+        signs, limits = np.sign(self._profile.at_top(np.arange(len(roots)))), self._on_bounds(limits)
         # The leap to zero may end on a lower maximum than the one that the search for the limit has followed.
         missed = np.flatnonzero(_holds_zero(limits) & (self._reference.tests(signs * roots)[1] < 1 - _USUAL_LEVEL))
-        if len(missed):
-            starts = inside[(signs[missed] < 0).astype(np.intp), missed]
-            again = self._profile.roots_at(missed, zeros[missed], self._se[missed], starts)[0]
-            cutoffs = self._reference.cutoffs(_USUAL_LEVEL)[(signs[missed] < 0).astype(np.intp), missed]
-            roots[missed] = np.minimum(again, cutoffs * (1 - 1e-9))
+        ends = (signs[missed] < 0).astype(np.intp)
+        again = RootSearch(self._profile, missed, np.zeros(len(missed)), self._se[missed], inside[ends, missed])
+        self._profile.run(again)
+        roots[missed] = np.minimum(again.roots, self._reference.cutoffs(_USUAL_LEVEL)[ends, missed] * (1 - 1e-9))
         self._limits[_USUAL_LEVEL] = limits
         return signs * roots, thetas
 
@@ -111,15 +109,16 @@ class _Profiled:
     def limits(self, level: float) -> Floats:
         roots, thetas = self._at_zero
         if level not in self._limits:
-            self._limits[level] = self._search(level)[0]
-        limits = self._limits[level] = self._on_bounds(self._limits[level])
+            self._limits[level] = self._on_bounds(self._search(level, with_zeros=False)[0])
+        limits = self._limits[level]
         # If zero is not rejected although the root passes its cutoff sooner, the interval goes on beyond it.
         apart = np.flatnonzero(~_holds_zero(limits) & (self._reference.tests(roots)[1] >= 1 - level))
         if len(apart):
-            ends, signs = (roots[apart] < 0).astype(np.intp), -np.sign(limits[0, apart])
+            ends, signs = (limits[0, apart] < 0).astype(np.intp), -np.sign(limits[0, apart])
             cutoffs = self._reference.cutoffs(level)[ends, apart]
-            further = self._profile.limits(apart, signs, cutoffs, self._se[apart], thetas[apart])[0]
-            limits[ends, apart] = signs * np.maximum(signs * further, 0.0)
+            further = LimitSearch(self._profile, apart, signs, cutoffs, self._se[apart], thetas[apart])
+            self._profile.run(further)
+            limits[ends, apart] = signs * np.maximum(signs * further.limits, 0.0)
         limits = self._on_bounds(limits)
         if self._solution.method.intervals != "calibrated":
             return limits

@@ -1,12 +1,17 @@
 """The distributions that the root of a likelihood ratio is referred to. docs/intervals-and-tests.md derives them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from lavpy.inference.sensitivity import Sensitivity
+from lavpy.inference.solution import Solution, remembered
 from lavpy.support.arrays import Floats
+
+_NORMAL, _LEAST_DF = 1e12, 2.0  # degrees of freedom
+_TRUSTED_DF = 12.0  # beyond these, a quantity's own sandwich variance takes over from the pooled kurtosis
 
 
 class Reference(NamedTuple):
@@ -32,22 +37,78 @@ class Reference(NamedTuple):
         return np.sign(roots - self.shift) * deviates, 2 * tail
 
 
-_NORMAL = 1e12  # degrees of freedom
-
-
 def plain_reference(sensitivity: Sensitivity) -> Reference:
     """The standard normal. With clusters or weights the function is no true likelihood, so the sandwich scales it."""
     design, ratio = sensitivity.solution.problem.sample.design, np.ones(len(sensitivity.quantities))
     if design.cluster is not None or design.sampling_weights is not None:
-        ratio = (
-            sum((own**2).sum(axis=0) * len(own) / (len(own) - 1) for own in sensitivity.influence())
-            / sensitivity.variances
-        )
+        ratio = _variance_ratio(sensitivity, [len(own) / (len(own) - 1) for own in sensitivity.influence])
     return Reference(0 * ratio, np.sqrt(ratio)[None], np.full((1, len(ratio)), _NORMAL))
 
 
 def calibrated_reference(sensitivity: Sensitivity) -> Reference:
-    squares = np.concatenate(sensitivity.influence()) ** 2
-    n, ratio = len(squares), squares.sum(axis=0) / sensitivity.variances
-    df = np.maximum(2, 2 * squares.sum(axis=0) ** 2 / (n * squares.var(axis=0)))
-    return Reference(0 * ratio, np.array([ratio**0, np.sqrt(ratio * n / (n - 3))]), np.array([0 * df + n - 2, df]))
+    """The longer-tailed of two: what theory expects at this size, and what the cases' influence shows."""
+    sizes, shares = _sizes(sensitivity.solution), sensitivity.shares_of_blocks
+    influence, se = np.concatenate(sensitivity.influence), np.sqrt(sensitivity.variances)
+    ratio = _variance_ratio(sensitivity, [size.units / size.spare_units for size in sizes])
+    # Satterthwaite's degrees of freedom for the sum of the squared influences
+    unsteadiness = sum(len(own) * (own**2).var(axis=0) for own in sensitivity.influence)
+    df = 2 * (influence**2).sum(axis=0) ** 2 / np.maximum(unsteadiness, 1e-300)
+    df = np.clip(df, _LEAST_DF, 1 / (1 / np.array([size.spare_units for size in sizes]) @ shares**2))
+    # A sample that happens to lack one variable's outliers looks normal in it, so the others' kurtosis counts too.
+    borrowed = _pooled_kurtosis(sensitivity.solution) * _exposure(sensitivity) * np.minimum(_TRUSTED_DF / df, 1.0)
+    expected = np.array([size.inflation for size in sizes]) @ shares * (1 + borrowed)
+    skewness = (influence**3).sum(axis=0) / np.maximum((influence**2).sum(axis=0) ** 1.5, 1e-300)
+    shift = sensitivity.response_to_scales([-size.leverages for size in sizes]) / se - skewness / 2
+    return Reference(shift, np.sqrt([expected, ratio]), np.array([np.full(len(df), _NORMAL), df]))
+
+
+def _variance_ratio(sensitivity: Sensitivity, factors: Sequence[float]) -> Floats:
+    """The sandwich variance over the model-based one, with a factor for each block."""
+    by_block = np.array([(own**2).sum(axis=0) for own in sensitivity.influence])
+    return np.array(factors) @ by_block / sensitivity.variances
+
+
+def _exposure(sensitivity: Sensitivity) -> Floats:
+    """The share of a quantity's variance that comes from the residuals' mean squares, and so grows with kurtosis."""
+    return np.minimum(sensitivity.variance_from_scales / sensitivity.variances, 1.0)
+
+
+@remembered
+def _pooled_kurtosis(solution: Solution) -> float:
+    """Half the excess kurtosis that would explain the free variances' sandwich errors, if all residuals shared it."""
+    rows = solution.model.table.rows
+    firsts = {row.free: position for position, row in enumerate(rows) if row.free and row.is_variance}
+    if not firsts:
+        return 0.0
+    variances = Sensitivity(solution, "raw", np.array(list(firsts.values())))
+    ratios = _variance_ratio(variances, [size.units / size.spare_units for size in _sizes(solution)])
+    return float(np.clip(np.nansum(ratios - 1) / max(np.nansum(_exposure(variances)), 1.0), 0.0, None))
+
+
+class _Size(NamedTuple):
+    """What estimating a block's means and paths uses up."""
+
+    leverages: Floats  # for each node, the coefficients of its equation over the cases that show it
+    inflation: float  # of the squared root; for a regression slope it is nearly exact
+    units: int  # clusters, or else cases
+    spare_units: float
+
+
+@remembered
+def _sizes(solution: Solution) -> list[_Size]:
+    model, found = solution.model, []
+    uses = np.bincount([row.free for row in model.table.rows])[1:]
+    for block in solution.problem.likelihood.blocks:
+        template, cases, observed = block.template, block.cases, block.moments.observed
+        assert cases is not None
+        paths, n = template.slots[template.is_path[template.slots]], len(cases.values)
+        coefficients = np.bincount(template.target[paths], 1 / uses[template.parameter[paths]], len(template.nodes))
+        coefficients = coefficients + (not template.has_means)
+        shown = np.full(len(template.nodes), float(n))
+        if observed is not None:
+            shown[: template.n_observed] = np.array([rows.stop - rows.start for rows in cases.patterns]) @ observed
+        used = min(((coefficients + 1) / shown).max(), 1 - _LEAST_DF / n)  # the residual variance counts as one more
+        unevenness = 1.0 if cases.weights is None else float(np.mean(cases.weights**2))
+        spare_units = max(cases.n_units - used * n, _LEAST_DF)
+        found.append(_Size(coefficients / shown, unevenness * n / (n - used * n - 0.5), cases.n_units, spare_units))
+    return found

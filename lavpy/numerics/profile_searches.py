@@ -1,0 +1,119 @@
+"""Searches along profiles: for the point where a function has a given value, and for where the root has one."""
+
+import numpy as np
+
+from lavpy.numerics.profile import Profile, ProfilePoints, Request
+from lavpy.support.arrays import Flags, Floats, Indices
+
+_WEIGHT = 10.0  # w, relative to the profile's mean curvature so far; it must exceed any curvature upwards
+_CLOSE = 0.02  # a root this near its cutoff leaves an error of about 1e-4 after the last Newton step
+_HOPELESS = 5.0
+_ENDLESS = 1e3  # a limit so many standard errors away is taken not to exist
+
+
+class RootSearch:
+    """The `roots` where the functions have the values `goal`, by the method of multipliers."""
+
+    def __init__(
+        self, profile: Profile, which: Indices, goal: Floats, se: Floats, starts: Floats | None = None
+    ) -> None:
+        self.which, self.goal, self.live = which, goal, np.arange(len(which))
+        self.theta = np.tile(profile.top, (len(which), 1)) if starts is None else starts.copy()
+        (self.roots, self.slope), self.rounds = np.zeros((2, len(which))), 0
+        self.scale, self.stiffness = np.clip(np.abs(goal - profile.at_top(which)), 1e-3 * se, se), 2 * _WEIGHT
+
+    def request(self) -> Request:
+        live = self.live
+        weight = self.stiffness / self.scale[live] ** 2
+        return Request(self.which[live], self.theta[live], self.goal[live] + self.slope[live] / weight, weight)
+
+    def update(self, found: ProfilePoints) -> None:
+        live, self.stiffness = self.live, min(5 * self.stiffness, 200 * _WEIGHT)
+        gap, last = self.goal[live] - found.value, self.roots[live]
+        self.theta[live], self.slope[live] = found.theta, np.where(found.converged, found.slope, self.slope[live] / 2)
+        roots = self.roots[live] = np.sqrt(np.maximum(found.root**2 + 2 * found.slope * gap, 0.0))
+        # A goal that bounds put out of reach gives a root that grows without end.
+        is_settled = (np.abs(roots - last) <= 2e-3 * np.maximum(last, 1.0)) | (roots > _HOPELESS * (1 + found.root))
+        # Far out in the tail, a point at the goal is taken as it is, although its search may not have ended.
+        is_there = (np.abs(gap) < 0.02 * self.scale[live]) & (found.converged | (found.root > _HOPELESS))
+        self.rounds += 1
+        self.live = live[~(is_settled | is_there | ((self.rounds >= 8) & (found.root > _HOPELESS)))]
+
+
+class LimitSearch:
+    """The `limits` where the root first reaches `cutoff` on the given `side` (±1).
+
+    If bounds stop a function sooner, its limit is as far as it gets; if nothing does, it is infinite. Each member keeps
+    a bracket, in distances from the top. `starts` are points known to be inside.
+    """
+
+    def __init__(
+        self, profile: Profile, which: Indices, side: Floats, cutoff: Floats, se: Floats, starts: Floats | None = None
+    ) -> None:
+        self.which, self.side, self.cutoff, self.se, self.live = which, side, cutoff, se, np.arange(len(which))
+        self.origin = profile.at_top(which)
+        self.start = np.tile(profile.top, (len(which), 1)) if starts is None else starts.copy()
+        self.inner_theta, self.outer = self.start.copy(), np.full(len(which), np.inf)
+        self.inner = side * (profile.functions(self.start, which)[0] - self.origin)
+        # A search that has not ended overstates the root, so its point may not really be outside.
+        self.is_outer_sure = np.ones(len(which), dtype=bool)
+        self.target = self.inner + cutoff * se * (1 + 1 / _WEIGHT)
+        self.weight, self.stiffness = _WEIGHT / se**2, _WEIGHT
+        self.distance = self.outer.copy()  # the answer so far
+        self.last = np.full((2, len(which)), np.nan)  # the latest point's distance and root
+
+    @property
+    def limits(self) -> Floats:
+        return self.origin + self.side * self.distance
+
+    def request(self) -> Request:
+        live = self.live
+        target = self.origin[live] + self.side[live] * self.target[live]
+        return Request(self.which[live], self.start[live], target, self.weight[live])
+
+    def update(self, found: ProfilePoints) -> None:
+        live, side = self.live, self.side[self.live]
+        here, cutoff, se = side * (found.value - self.origin[live]), self.cutoff[live], self.se[live]
+        # A curved function makes a search slow to end. One that went on from its last point and gained nothing has.
+        is_still = (np.abs(here - self.last[0, live]) < 3e-3 * se) & (np.abs(found.root - self.last[1, live]) < 3e-3)
+        self.last[:, live] = here, found.root
+        found = found._replace(value=here, slope=side * found.slope, converged=found.converged | is_still)
+        theta, _, root, slope, converged = found
+        is_stalled = (root <= cutoff) & (np.abs(here - self.inner[live]) < 1e-4 * se)
+        inner, outer, is_narrow = self._narrow(live, found)
+        steepness = np.where((slope > 0) & (root > 0), slope / root, np.nan)  # of the root
+        newton = here + (cutoff - root) / steepness
+        is_doubted = converged & (newton > outer) & ~self.is_outer_sure[live]
+        outer = self.outer[live] = np.where(is_doubted, np.inf, outer)
+        furthest = np.minimum(outer, 4 * np.maximum(inner, cutoff * se))
+        is_bracketed = (newton >= inner) & (newton <= furthest)
+        wanted = np.where(is_bracketed, newton, np.where(np.isinf(outer), furthest, (inner + outer) / 2))
+
+        # The penalty yields by the profile's slope over its weight. It grows heavier as long as that is misjudged.
+        self.stiffness = min(2 * self.stiffness, 100 * _WEIGHT)
+        local = np.where(np.abs(root - cutoff) < cutoff / 2, steepness, np.nan)
+        self.weight[live] = self.stiffness * np.fmax(cutoff / np.maximum(wanted, 1e-3 * se), local) ** 2
+        expected_slope = np.where(is_stalled, 30 * slope, np.where(is_bracketed, cutoff * np.nan_to_num(local), 0.0))
+        self.target[live] = wanted + expected_slope / self.weight[live]
+        self.start[live] = np.where((root < 1.5 * cutoff)[:, None], theta, self.inner_theta[live])
+
+        is_blocked, is_endless = is_stalled & (slope * se > 100), inner > _ENDLESS * se
+        is_close = converged & (np.abs(root - cutoff) < _CLOSE) & (np.abs(newton - here) < 0.1 * np.maximum(here, se))
+        answers = [np.inf, inner, newton, wanted]
+        self.distance[live] = np.select([is_endless, is_blocked, is_close, is_narrow], answers, outer)
+        self.live = live[~(is_blocked | is_endless | is_close | is_narrow)]
+
+    def _narrow(self, live: Indices, found: ProfilePoints) -> tuple[Floats, Floats, Flags]:
+        """The brackets with these points, and whether they have closed."""
+        here, is_inside, inner, outer = found.value, found.root <= self.cutoff[live], self.inner[live], self.outer[live]
+        moves_in, moves_out = is_inside & (here >= inner), ~is_inside & (here <= outer)
+        inner, outer = np.where(moves_in, here, inner), np.where(moves_out, here, outer)
+        is_sure = self.is_outer_sure[live] = np.where(moves_out, found.converged, self.is_outer_sure[live])
+        is_narrow = outer - inner < 2e-3 * np.minimum(
+            np.maximum(inner, 1e-3 * self.se[live]), self.se[live] + inner / 10
+        )
+        # An outer point that is no further than an inner one was a lower maximum.
+        is_refuted = (outer <= inner) | (is_narrow & ~is_sure)
+        self.inner[live], self.outer[live] = inner, np.where(is_refuted, np.inf, outer)
+        self.inner_theta[live[moves_in]] = found.theta[moves_in]
+        return inner, self.outer[live], is_narrow & ~is_refuted
