@@ -29,6 +29,7 @@ nav:
   - groups.md
   - missing-data.md
   - ordinal-data.md
+  - composites.md
   - after-the-fit.md
   - measurement.md
   - effects.md

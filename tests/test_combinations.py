@@ -12,6 +12,7 @@ from tests.conformance.references import load
 from tests.models import quietly
 
 MODEL = "f =~ a1 + p*a2 + q*a3 + a4"
+WITH_COMPOSITE = "c <~ a1 + p*a2; f =~ a4 + q*a3; f ~ c"
 COMPLETE = load("survey", 120)[["a1", "a2", "a3", "a4", "female", "team", "weight"]]
 ESTIMATORS = ["ML", "eRBM", "iRBM", "bootstrap", "jackknife", "Ozenne", "REML", "GLS", "WLS", "DWLS", "ULS"]
 FEATURES = {name: {"estimator": name} for name in ESTIMATORS} | {
@@ -46,6 +47,7 @@ FEATURES = {name: {"estimator": name} for name in ESTIMATORS} | {
     "expected information": {"information": "expected"},
     "observed information": {"information": "observed"},
     "first-order information": {"information": "first.order"},
+    "composites": {"composites_cov": "fixed"},
     "penalty": {"penalty": "ridge"},
     "linear equalities": {"constraints": "p + q == 5"},
     "other constraints": {"constraints": "p * q == 3"},
@@ -87,13 +89,14 @@ def test_pair(first, second):
     data = load("survey_ordinal", 300)[list(COMPLETE)] if options.get("ordered") else COMPLETE
     data = data.assign(a2=data.a2.mask(data.index % 9 == 0)) if "missing" in options else data
     data = None if "sample_cov" in options else data
+    model = WITH_COMPOSITE if "composites_cov" in options else MODEL
     if frozenset((first, second)) in CLASHES:
         with pytest.raises(lavpy.LavpyError) as caught:
-            lavpy.cfa(MODEL, data, **options)
+            lavpy.cfa(model, data, **options)
         for name in (first, second):
-            assert next(iter(FEATURES[name])).removesuffix("s") in str(caught.value)
+            assert next(iter(FEATURES[name])).removesuffix("s").removesuffix("_cov") in str(caught.value)
     else:
-        fit = quietly(lavpy.cfa, MODEL, data, **options)
+        fit = quietly(lavpy.cfa, model, data, **options)
         assert np.isfinite(fit.parameter_table().query("free > 0")[["est", "se"]]).all(axis=None)
         assert np.isfinite(fit.fit_measures()["chisq"])
         assert np.isfinite(fit.test().stat)

@@ -166,7 +166,7 @@ def invariance(model: str, data: object, *, group: str, **options: Unpack[Invari
     fits, equal = {"configural": configural}, []
     for step, kind in _STEPS.items():
         if kind and step not in skipped:
-            equal.append(kind)
+            equal += [kind, "composite.weights"] if kind == "loadings" else [kind]
             fit = configural.update(group_equal=equal, group_partial=options.get("group_partial", ()))
             # A step may restrict nothing, as equal thresholds do with three categories or fewer.
             if solution_of(fit).n_parameters < solution_of([*fits.values()][-1]).n_parameters:

@@ -275,6 +275,8 @@ def _analysis(
     table = read_model(model, settings, method, labels)
     if method.se == "none":
         raise OptionError("A study cannot use se='none': it needs standard errors to tell which fits are acceptable.")
+    if table.has_composites:
+        raise NotSupportedError("A study cannot use a model with composites ('<~') yet.")
     if any(row.op == "|" for row in table.rows):
         raise NotSupportedError("A study cannot use a model with ordinal variables yet.")
     if len(table.groups) != len(labels):

@@ -54,7 +54,7 @@ class Solution:
     @cached_property
     def implied(self) -> list[Implied]:
         """For each block of the table."""
-        return [template.implied(self.theta[None]) for template in self.model.templates]
+        return [template.as_written(self.theta[None]) for template in self.model.templates]
 
     @cached_property
     def group_fits(self) -> list[GroupFit]:

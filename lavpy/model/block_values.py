@@ -55,5 +55,7 @@ class BlockValues(NamedTuple):
         assert self.gradients is not None
         cells, total = self.cells, self.implied.total_effects
         times = np.where(cells.is_variance, 1.0, 2.0 * (cells.is_path | cells.is_covariance))
+        if (composites := self.template.composites) is not None:  # weights act through the composites' variances
+            times[cells.is_path & np.isin(cells.source, composites.components)] = 0.0
         by_row = total[..., cells.target] * np.where(cells.is_path, cov[..., cells.source], total[..., cells.source])
         return (by_row * times) @ self.gradients

@@ -1,8 +1,19 @@
-"""The gradients of rows that follow from others: an ordinal variable's residual variance, or its scale factor."""
+"""The gradients of rows that follow from others: the moments of ordinal variables and of composites."""
 
 import numpy as np
 
 from lavpy.model.block_values import BlockValues
+from lavpy.model.composites import complex_step
+from lavpy.support.arrays import Floats
+
+
+def with_composite_gradients(block: BlockValues, theta: Floats) -> BlockValues:
+    template, cells = block.template, block.cells
+    if template.composites is None:
+        return block
+    places = 1 * cells.is_covariance, cells.target, cells.source
+    gradients = complex_step(lambda moved, _: template.fill(moved)[:, *places], theta, template.parameters)
+    return block._replace(gradients=gradients)
 
 
 def with_derived_gradients(block: BlockValues) -> BlockValues:

@@ -65,8 +65,8 @@ class Effects:
         self._totals: dict[str, dict[str, Expression]] = {}
         self._inverses: dict[tuple[str, ...], dict[tuple[str, str], Expression]] = {}
         for position, row in zip(block.positions, block.rows, strict=True):
-            if row.op in ("~", "=~") and not row.is_phantom and (row.free or row.ustart != 0):
-                outcome, cause = (row.lhs, row.rhs) if row.op == "~" else (row.rhs, row.lhs)
+            if row.op in ("~", "=~", "<~") and not row.is_phantom and (row.free or row.ustart != 0):
+                outcome, cause = (row.rhs, row.lhs) if row.op == "=~" else (row.lhs, row.rhs)
                 parts = list(products.get(cause, [cause])) if row.op == "~" else [cause]
                 for i, part in enumerate(parts):
                     coefficient = Name(position_label(position), _NOWHERE)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lavpy.errors import NotSupportedError
 from lavpy.model.compiled import Model, template_of
 from lavpy.partable.table import Row, cell
 from lavpy.support.arrays import Floats
@@ -17,6 +18,11 @@ def extended(model: Model, theta: Floats, rows: Sequence[Row]) -> tuple[Model, F
     """
     table = model.table
     positions = {(*cell(row.lhs, row.op, row.rhs), row.group): position for position, row in enumerate(table.rows)}
+    if table.has_composites and not all(row.free and row in table.rows for row in rows):
+        raise NotSupportedError(
+            "Modification indices and score tests of added parameters are not available with composites ('<~'). "
+            "Fit the wider model, and compare the two with anova."
+        )
     present, widened, values = model.row_values(theta[None])[0], list(table.rows), []
     for number, row in enumerate(rows, start=len(theta) + 1):
         position = positions.get((*cell(row.lhs, row.op, row.rhs), row.group), len(widened))

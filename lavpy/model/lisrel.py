@@ -20,8 +20,8 @@ def lisrel_matrices(
 ) -> dict[str, LabelledMatrix]:
     """lambda, theta and psi; beta with structural paths; nu and alpha with means; tau and delta with ordinal data.
 
-    A structural observed variable is represented by a latent variable of the same name, on which its loading is
-    `unit`. If `conditional`, the fixed covariates have gamma, cov.x and mean.x instead.
+    The weights of composites are in wmat. A structural observed variable is represented by a latent variable of the
+    same name, on which its loading is `unit`. If `conditional`, the fixed covariates have gamma, cov.x and mean.x.
     """
     template = model.templates[block]
     paths, residual_cov = _filled(template, values)
@@ -41,6 +41,11 @@ def lisrel_matrices(
         "psi": part(residual_cov, latent, latent),
     }
     matrices["lambda"].values[np.equal.outer(observed, latent)] = unit
+    if template.composites is not None:
+        is_weight = np.outer(
+            np.isin(observed, template.composites.components), np.isin(latent, template.composites.nodes)
+        )
+        matrices["wmat"] = part(paths.T, observed, latent, is_weight)
     if (template.is_path & np.isin(template.target, latent) & np.isin(template.source, latent)).any():
         matrices["beta"] = part(paths, latent, latent)
     if template.has_means:

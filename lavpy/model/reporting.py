@@ -12,7 +12,7 @@ import numpy as np
 
 from lavpy.model.block_values import BlockValues
 from lavpy.model.compiled import Model
-from lavpy.model.derived import with_derived_gradients
+from lavpy.model.derived import with_composite_gradients, with_derived_gradients
 from lavpy.model.standardizing import standardized
 from lavpy.partable.relations import label_values
 from lavpy.support.arrays import Floats, Indices
@@ -73,10 +73,11 @@ def report(model: Model, theta: Floats, scaling: Scaling = "raw") -> Reported:
 
 def _blocks(model: Model, theta: Floats, rows: Floats, scaling: Scaling, with_gradients: bool) -> Iterator[BlockValues]:
     for template, cells in zip(model.templates, model.moving_cells if with_gradients else model.cells, strict=True):
-        block = BlockValues(template, template.implied(theta), cells, rows[:, cells.positions], None)
+        block = BlockValues(template, template.as_written(theta), cells, rows[:, cells.positions], None)
         if with_gradients:
             own = 1.0 * (cells.parameter[:, None] == template.parameters)
             block = with_derived_gradients(block._replace(gradients=np.repeat(own[None], len(theta), axis=0)))
+            block = with_composite_gradients(block, theta)
         yield block if scaling == "raw" else standardized(block, scaling)
 
 

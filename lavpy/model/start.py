@@ -5,10 +5,11 @@ solution. Paths and covariances then start from regressions and correlations amo
 proxies. Every step scales with the data, so the optimizer's course does not depend on the units.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 import numpy as np
-from scipy.linalg import lapack, lstsq
+from scipy.linalg import eigh, lapack, lstsq
 
 from lavpy.data.sample import Descriptives
 from lavpy.model.template import Template
@@ -24,9 +25,11 @@ def start_values(
     A factor in `anchors` starts as nearly the same thing as the indicator named there.
     """
     guess, index = _Guess(template, rows, cov), {name: node for node, name in enumerate(template.nodes)}
+    guess.weigh_components()
     guess.measure_latent_variables({index[f]: index[i] for f, i in anchors.items() if f in index and i in index})
-    guess.regress()
-    guess.fill_residual_covariances()
+    with guess.composites_as_factors():
+        guess.regress()
+        guess.fill_residual_covariances()
     return template.row_values(guess.matrices[None])[0], guess.deviation
 
 
@@ -48,7 +51,11 @@ def fit_intercepts(theta: Floats, free: Flags, templates: Sequence[Template], sa
         slots = template.slots[free[template.parameter[template.slots]]]
         parameters, places = np.unique(template.parameter[slots], return_inverse=True)
         design = np.zeros((len(parameters), template.n_observed))
-        np.add.at(design, places, total[:, template.target[slots]].T)
+        if template.composites is None:
+            np.add.at(design, places, total[:, template.target[slots]].T)
+        else:  # a component's intercept also moves its composite's mean
+            moved = template.implied(theta + (parameters[:, None] == np.arange(len(theta))))
+            design[:] = moved.total_effects[:, : template.n_observed, -1] - total[:, -1]
         designs.append((parameters, (design * weights).T))
         gaps.append((moments.mean - total[:, -1]) * weights)
     # Groups that share no intercept are solved apart, since the time grows with the cube of their number.
@@ -97,9 +104,11 @@ class _Guess:
             template.n_variables,
         )
         self.matrices = template.fixed[0].copy()
+        self._composites = np.empty(0, dtype=np.intp) if template.composites is None else template.composites.nodes
         self._paths, self._residual_cov = self.matrices
         self._open = np.zeros((2, size, size), dtype=bool)
         self._is_loading = np.zeros((size, size), dtype=bool)
+        self._is_weight = np.zeros((size, size), dtype=bool)
         self._indicators: dict[int, list[int]] = {node: [] for node in range(self._n_observed, self._n_variables)}
         for position, i, j in zip(
             *(a.tolist() for a in (template.rows, template.target, template.source)), strict=True
@@ -113,6 +122,7 @@ class _Guess:
         self._unexplained = np.ones(size)
 
     def _enter(self, row: Row, i: int, j: int) -> None:
+        self._is_weight[i, j] |= row.op == "<~"
         if row.op == "=~" and (row.free or row.ustart != 0):
             self._indicators[j].append(i)
             self._is_loading[i, j] = True
@@ -122,6 +132,34 @@ class _Guess:
                     self.matrices[cell] = row.ustart
                 else:
                     self._open[cell] = True
+
+    def weigh_components(self) -> None:
+        """A composite starts as the sum of its components that the other observed variables predict best."""
+        for node in self._composites:
+            is_open, given = self._open[0, node, : self._n_observed], self._paths[node, : self._n_observed]
+            is_own = self._is_weight[node, : self._n_observed]
+            cov, deviation = self._cov[: self._n_observed, : self._n_observed], self.deviation[: self._n_observed]
+            cross = cov[np.ix_(~is_own, is_own)]
+            explained = cross.T @ np.linalg.solve(cov[np.ix_(~is_own, ~is_own)], cross)
+            best = np.zeros(self._n_observed)
+            best[is_own] = eigh(explained, cov[np.ix_(is_own, is_own)])[1][:, -1]
+            known = given * deviation * is_own
+            overlap = known @ best
+            scale = (
+                known @ known / np.copysign(max(abs(overlap), 0.01 * np.linalg.norm(known)), overlap)
+                if known.any()
+                else np.sign(best.sum())
+            )
+            given[is_open & is_own] = (scale * best / deviation)[is_open & is_own]
+            is_open[is_own] = False
+
+    @contextmanager
+    def composites_as_factors(self) -> Iterator[None]:
+        """Meanwhile they have a variance, and the weights do not count as paths."""
+        weights, nodes = self._paths[self._is_weight], self._composites
+        self._paths[self._is_weight], self._residual_cov[nodes, nodes] = 0.0, self.deviation[nodes] ** 2
+        yield
+        self._paths[self._is_weight] = weights
 
     def measure_latent_variables(self, anchors: Mapping[int, int]) -> None:
         waiting = {node: indicators or self._stand_ins(node) for node, indicators in self._indicators.items()}

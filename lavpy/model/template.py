@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lavpy.model.composites import Composites
 from lavpy.model.responses import Responses, build_responses
 from lavpy.partable.roles import Roles
 from lavpy.partable.table import Row
@@ -44,6 +45,7 @@ class Template:
     fixed: Floats  # (batch, 2, nodes, nodes): A and S with zeros in the free cells
     longest_path: int | None  # None with a feedback loop
     responses: Responses | None = None
+    composites: Composites | None = None
 
     @property
     def n_variables(self) -> int:
@@ -79,13 +81,14 @@ class Template:
         return self if len(self.fixed) == 1 else replace(self, fixed=self.fixed[members])
 
     def with_covariates(self, means: Floats, covs: Floats) -> "Template":
-        """The template with the covariates' moments fixed at those of a batch of samples."""
-        if not self.is_exo.any():
+        """The template with the moments of fixed covariates and components at those of a batch of samples."""
+        is_sampled = self.is_exo if self.composites is None else self.is_exo | self.composites.is_sampled
+        if not is_sampled.any():
             return self
         fixed, in_a, in_s = (
             np.repeat(self.fixed[:1], len(covs), axis=0),
             self.is_exo & self.is_path,
-            self.is_exo & ~self.is_path,
+            is_sampled & ~self.is_path,
         )
         i, j = self.target[in_s], self.source[in_s]
         fixed[:, 1, i, j] = fixed[:, 1, j, i] = covs[:, i, j]
@@ -95,9 +98,11 @@ class Template:
     def fill(self, theta: Floats) -> Floats:
         """A and S, (batch, 2, nodes, nodes), for parameter vectors (batch, parameters)."""
         cells, parameters = self._free_cells
-        matrices = np.empty((max(len(theta), len(self.fixed)), *self.fixed.shape[1:]))
+        matrices = np.empty((max(len(theta), len(self.fixed)), *self.fixed.shape[1:]), np.result_type(theta, float))
         matrices[:] = self.fixed
         matrices.reshape(len(matrices), -1)[:, cells] = theta[:, parameters]
+        if self.composites is not None:
+            self.composites.complete(matrices, self._total_effects)
         return matrices
 
     def row_values(self, matrices: Floats) -> Floats:
@@ -105,7 +110,7 @@ class Template:
         return matrices[:, (~self.is_path).astype(np.intp), self.target, self.source]
 
     def implied(self, theta: Floats) -> Implied:
-        matrices = self.fill(theta)
+        matrices = self.fill(theta) if self.composites is None else self.composites.as_factors(self.fill(theta))
         paths, residual_cov = matrices[:, 0], matrices[:, 1]
         total = self._total_effects(paths)
         implied = Implied(paths, residual_cov, total, total @ residual_cov @ np.ascontiguousarray(total.mT))
@@ -119,6 +124,15 @@ class Template:
         changes = np.linalg.solve(effects[:, nodes] ** 2, gaps[..., None])
         residual_cov[:, nodes, nodes] += changes[..., 0]
         return implied._replace(cov=implied.cov + effects @ (changes * effects.mT))
+
+    def as_written(self, theta: Floats) -> Implied:
+        """`implied`, but with the table's own cells for composites, in which nothing causes a component."""
+        implied = self.implied(theta)
+        if self.composites is None:
+            return implied
+        written, components, total = self.fill(theta), self.composites.components, implied.total_effects
+        total[:, components] = written[:, 0, components] + np.eye(len(self.nodes))[components]
+        return Implied(written[:, 0], written[:, 1], total, implied.cov)
 
     def given_covariates(self, implied: Implied) -> Floats:
         """The nodes' covariances when the fixed covariates are held constant."""
@@ -151,8 +165,8 @@ def build_template(rows: Sequence[tuple[int, Row]], roles: Roles, has_means: boo
     linked = np.zeros((len(nodes), len(nodes)), dtype=bool)
     for (_, row), (i, j) in zip(rows, ends, strict=True):
         if row.op != "~~":
-            linked[i, j] = row.free or row.exo or row.ustart != 0
-        if not row.free and not row.exo:
+            linked[(j, i) if row.op == "<~" else (i, j)] = row.free or row.exo or row.ustart != 0
+        if not (row.free or row.exo or np.isnan(row.ustart)):
             fixed[0][(0, i, j) if row.op != "~~" else (1, [i, j], [j, i])] = row.ustart
     target, source = np.array(ends, dtype=np.intp).T
     return Template(
@@ -168,7 +182,15 @@ def build_template(rows: Sequence[tuple[int, Row]], roles: Roles, has_means: boo
         fixed=fixed,
         longest_path=_longest_path(linked),
         responses=responses,
+        composites=_composites([row for _, row in rows], roles, index, has_means),
     )
+
+
+def _composites(rows: Sequence[Row], roles: Roles, index: Mapping[str, int], has_means: bool) -> Composites | None:
+    if not roles.composites:
+        return None
+    nodes, components = (np.array([index[name] for name in names]) for names in (roles.composites, roles.components))
+    return Composites(nodes, components, has_means, np.array([r.derived and r.lhs in roles.components for r in rows]))
 
 
 def ends_of(row: Row, index: Mapping[str, int]) -> tuple[int, int]:

@@ -79,7 +79,7 @@ class BlockEvaluation:
     """
 
     def __init__(self, block: Block, theta: Floats) -> None:
-        self.block, self.slots = block, block.slots
+        self.block, self.slots = block, block.slots.at(block.template, theta)
         template, moments, p = block.template, block.moments, block.template.n_observed
         self.implied = template.implied(theta)
         self.counts = moments.counts[..., None, None]
@@ -172,10 +172,10 @@ class BlockEvaluation:
         """In one pass, for one member: R is the same in all patterns, so it counts as one more."""
         x = np.concatenate([self.g, -self.r], axis=1)
         z = np.concatenate([self._weighted_g() + self.misfit, self.misfit.sum(axis=1, keepdims=True)], axis=1)
-        return self.slots.phi(x, z)
+        return self.slots.phi(x, z) - self.slots.curvature(self.misfit)
 
     def information_deficit(self) -> Floats:
-        return self.slots.phi(self.h, self.misfit)
+        return self.slots.phi(self.h, self.misfit) + self.slots.curvature(self.misfit)
 
     def mean_nonlinearity(self, vcov: Floats) -> float:
         """The squared length, in standard errors, of the bias ½ Σₐᵦ Vₐᵦ ∂²μ that unbiased estimates give the means."""

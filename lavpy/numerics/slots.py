@@ -41,6 +41,14 @@ class Slots:
         # (slots, parameters) with c folded in, if some slots share a parameter
         self._selector = None if len(numbers) == len(free) else _placement(self._owner, len(numbers), self._c)
 
+    def at(self, template: Template, theta: Floats) -> "Slots":
+        """The slots for these parameter vectors. Cells that are parameters themselves do not depend on them."""
+        return self
+
+    def curvature(self, misfit: Floats) -> Floats | float:
+        """What the cells' second derivatives add to the Hessian."""
+        return 0.0
+
     def to_parameters(self, values: Floats) -> Floats:
         """Σ c·value over the slots of each parameter, along the last axis."""
         return values * self._c if self._selector is None else _times(values, self._selector)

@@ -25,12 +25,17 @@ _WITH_ORDINAL_DATA = {
 
 
 def check_compatibility(
-    options: FitOptions, method: Method, is_ordinal: bool = False, constraints: Constraints | None = None
+    options: FitOptions,
+    method: Method,
+    is_ordinal: bool = False,
+    constraints: Constraints | None = None,
+    has_composites: bool = False,
 ) -> None:
     """Raise an error that names two options that clash, if any do."""
     _check_kind_of_data(options, method, is_ordinal)
     chosen = dict(_of_method(options, method)) | dict(_of_options(options, method)) | dict(_of_model(constraints))
     chosen |= {"ordinal data": "ordered variables"} if is_ordinal else {}
+    chosen |= {"composites": "composites ('<~')"} if has_composites else {}
     for first, rivals in (CLASHES | _WITH_ORDINAL_DATA if is_ordinal else CLASHES).items():
         for second in rivals if first in chosen else ():
             if second in chosen:

@@ -77,6 +77,14 @@ class ModelOptions(TypedDict, total=False):
         "delta", one_of("delta", "theta"),
         "Whether an ordinal variable's scale factor or its residual variance is the parameter.",
     )]
+    composites_cov: Annotated[str, Option(
+        "fixed", one_of("fixed", "free"),
+        "Whether the covariances of a composite's components are fixed at the sample's, or estimated.",
+        (Feature("composites", (
+            *CORRECTIONS, "ordinal data", "small_sample", "calibrated intervals", "small-sample test",
+            "eigenvalue tests", "bounds from the data",
+        ), when=()),),  # the model decides
+    )]
     group_partial: Annotated[str | Sequence[str], Option(
         (), TEXTS, "Parameters that may differ although their kind is equal across groups, such as 'f =~ x2'.",
     )]

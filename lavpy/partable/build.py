@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from lavpy.errors import ModelError, NotSupportedError, warn
+from lavpy.partable.composites import mark_composites
 from lavpy.partable.defaults import Defaults, complete
 from lavpy.partable.effect_coding import effect_code
 from lavpy.partable.groups import Grouping, count_blocks, formulas_by_group, share_across_groups
@@ -70,7 +71,7 @@ def assemble(rows: Sequence[Row], roles: tuple[Roles, ...], relations: Sequence[
     constraints = tuple(relation for relation in relations if relation.op != ":=")
     check_size("definitions and constraints", len(relations))
     check_relations(rows, definitions, constraints)
-    table = ParameterTable(number_parameters(rows), roles, definitions, constraints)
+    table = ParameterTable(number_parameters(mark_composites(rows, roles)), roles, definitions, constraints)
     for group in roles:
         if not group.observed:
             raise ModelError("The model has no observed variable. Give its latent variables indicators with '=~'.")

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations, combinations_with_replacement
 
+from lavpy.partable.composites import component_covariances, with_composite_defaults
 from lavpy.partable.roles import Roles
 from lavpy.partable.table import Row, cell
 from lavpy.partable.thresholds import scale_rows, threshold_rows
@@ -32,6 +33,7 @@ class Defaults:
     auto_cov_y: bool = False
     effect_coding: tuple[str, ...] = ()
     parameterization: str = "delta"
+    composites_cov: str = "fixed"
     thresholds: Mapping[str, int] = field(default_factory=dict)  # how many each ordinal variable has
 
 
@@ -50,11 +52,13 @@ def complete(written: Sequence[Row], roles: Roles, defaults: Defaults) -> list[R
         *threshold_rows(ordinal),
         *_variances(written, roles, defaults),
         *_covariances(roles, defaults),
+        *component_covariances(written),
         *scale_rows(ordinal),
         *_means(roles, defaults),
     )
     rows = [*written, *(row for row in implied if cell(row.lhs, row.op, row.rhs) not in taken)]
-    return _set_latent_scales(rows, roles, defaults)
+    rows, fixes_first = _set_latent_scales(rows, roles, defaults), defaults.auto_fix_first or defaults.std_lv
+    return with_composite_defaults(rows, roles, fixes_first, defaults.composites_cov == "free")
 
 
 def _row(lhs: str, op: str, rhs: str, free: bool) -> Row:

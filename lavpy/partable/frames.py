@@ -13,7 +13,6 @@ from lavpy.errors import ModelError, did_you_mean, listing
 from lavpy.partable.build import assemble
 from lavpy.partable.defaults import Defaults, complete
 from lavpy.partable.roles import Roles, assign_roles
-from lavpy.partable.support import UNSUPPORTED_OPERATORS, not_supported
 from lavpy.partable.table import ParameterTable, Row, cell
 from lavpy.partable.thresholds import mark_derived, written_counts
 from lavpy.syntax.parser import parse_constraints
@@ -22,7 +21,7 @@ from lavpy.syntax.statements import Relation
 _COLUMNS = ("lhs", "op", "rhs", "group", "user", "free", "ustart", "exo", "label", "lower", "upper")
 # Results, and the bookkeeping of a table that comes from lavaan.
 _IGNORED_COLUMNS = ("start", "est", "se", "id", "block", "plabel", "Unnamed: 0")
-_PARAMETER_OPERATORS = ("=~", "~", "~~", "~1", "|", "~*~")
+_PARAMETER_OPERATORS = ("=~", "<~", "~", "~~", "~1", "|", "~*~")
 _RELATION_OPERATORS = (":=", "==", "<", ">")
 
 
@@ -43,14 +42,15 @@ def to_frame(table: ParameterTable) -> pd.DataFrame:
 def from_frame(frame: pd.DataFrame, defaults: Defaults) -> ParameterTable:
     """Read a table. `defaults` only add the variances, covariates' moments and means that it lacks."""
     _check_columns(frame)
-    rows, relations = [], []
+    rows, relations, weights = [], [], frame[frame["op"] == "<~"]
+    may_follow = {"~~": {*weights["lhs"], *weights["rhs"]}, "~1": set(weights["lhs"])}
     for index, record in zip(frame.index, frame.to_dict("records"), strict=True):
         entries = {str(name): value for name, value in record.items() if not _is_blank(value)}
         try:
             if entries.get("op") in _RELATION_OPERATORS:
                 relations.append(_relation(entries))
             else:
-                rows.append(_row(entries))
+                rows.append(_row(entries, may_follow))
         except ModelError as error:
             raise ModelError(f"Row {index} of the parameter table: {error}") from None
     if not rows:
@@ -69,6 +69,7 @@ def from_frame(frame: pd.DataFrame, defaults: Defaults) -> ParameterTable:
         int_lv_free=defaults.int_lv_free and not has_means,
         fixed_x=any(row.exo for row in rows),
         auto_var=defaults.auto_var,
+        composites_cov=defaults.composites_cov,
     )
     all_roles, added = [], []
     for group, members in groupby(sorted(rows, key=attrgetter("group")), attrgetter("group")):
@@ -112,10 +113,9 @@ def _relation(entries: dict[str, Any]) -> Relation:
     return relations[0]
 
 
-def _row(entries: dict[str, Any]) -> Row:
+def _row(entries: dict[str, Any], may_follow: dict[str, set[str]]) -> Row:
+    """`may_follow` are the variables whose moments, by operator, need no value because of a composite."""
     lhs, op, rhs = (str(entries.get(name, "")) for name in ("lhs", "op", "rhs"))
-    if op in UNSUPPORTED_OPERATORS:
-        raise not_supported(UNSUPPORTED_OPERATORS[op])
     if op not in _PARAMETER_OPERATORS:
         raise ModelError(f"op is '{op}', not one of {listing((*_PARAMETER_OPERATORS, *_RELATION_OPERATORS))}.")
     if not lhs or (op == "~1") == bool(rhs) or (op == "~" and lhs == rhs):
@@ -135,7 +135,10 @@ def _row(entries: dict[str, Any]) -> Row:
     )
     if row.exo and not math.isnan(row.ustart):  # a value of its own overrides the sample's
         row = row._replace(exo=False)
-    if math.isinf(row.ustart) or (not row.free and not row.exo and math.isnan(row.ustart)):
+    follows = {lhs, rhs or lhs} <= may_follow.get(op, set()) and (
+        lhs == rhs or not {lhs, rhs} & may_follow["~1"] or not rhs
+    )
+    if math.isinf(row.ustart) or (not (row.free or row.exo or follows) and math.isnan(row.ustart)):
         raise ModelError(f"'{row}' needs a finite number in ustart: the value at which it is fixed or starts.")
     if row.is_phantom and row.free:
         raise ModelError(f"'{row}' declares a phantom variable, and cannot be free.")

@@ -14,6 +14,7 @@ from lavpy.syntax.statements import BlockHeader, Formula, ParsedModel
 
 GROUP_EQUAL = (
     "loadings",
+    "composite.weights",
     "intercepts",
     "means",
     "thresholds",
@@ -90,7 +91,7 @@ def _kind(row: Row, roles: Roles) -> str:
         return "lv.variances" if is_latent else "residuals"
     if row.op == "~~":
         return "lv.covariances" if is_latent else "residual.covariances"
-    return {"=~": "loadings", "~": "regressions", "|": "thresholds"}.get(row.op, "")
+    return {"=~": "loadings", "<~": "composite.weights", "~": "regressions", "|": "thresholds"}.get(row.op, "")
 
 
 def _exempt_cells(rows: Sequence[Row], partial: Sequence[str]) -> set[tuple[str, str, str]]:

@@ -18,7 +18,7 @@ from lavpy.support.arrays import Floats
 
 def free_in_later_group(row: Row, roles: Roles, equal: Sequence[str], defaults: Defaults) -> Row:
     """The row as it is if `group_partial` exempts nothing."""
-    if row.user or row.free:
+    if row.user or row.free or row.lhs in roles.composites:
         return row
     if row.lhs in roles.latent:
         scale = defaults.std_lv and row.is_variance and "loadings" in equal and "lv.variances" not in equal

@@ -23,6 +23,8 @@ class Roles:
     predictors: frozenset[str]  # on the right of '~'
     covariates: tuple[str, ...]  # observed, only ever predictors, and no moment of theirs is in the model text
     modelled_covariates: tuple[str, ...]  # would be covariates, but the text has '~~' or '~ 1' for them
+    composites: tuple[str, ...] = ()  # the latent variables on the left of '<~'
+    components: tuple[str, ...] = ()  # on its right
 
     def is_endogenous(self, name: str) -> bool:
         return name in self.indicators or name in self.predicted
@@ -41,14 +43,15 @@ class Roles:
 def assign_roles(written: Sequence[Link], implied: Sequence[Link] = ()) -> Roles:
     """The roles that follow from the parameters that the user wrote; `implied` ones only add variables."""
     links = [*written, *implied]
-    latent = _unique(link.lhs for link in links if link.op == "=~")
+    latent = _unique(link.lhs for link in links if link.op in ("=~", "<~"))
+    components = _unique(link.rhs for link in links if link.op == "<~")
     indicators = _unique(link.rhs for link in links if link.op == "=~" and link.lhs != link.rhs)
     predicted = _unique(link.lhs for link in links if link.op == "~")
     predictors = _unique(link.rhs for link in links if link.op == "~")
     # A product with an endogenous factor cannot be held fixed.
     products = _unique(name for name in predictors if any(part in predicted for part in name.split(":")))
     products = {name: None for name in products if ":" in name}
-    dependent = indicators | predicted | products
+    dependent = indicators | components | predicted | products
     exogenous = [name for name in predictors if name not in dependent and name not in latent]
     everything = _unique([*dependent, *exogenous, *_in_moments(written), *_in_moments(implied)])
     modelled = _in_moments(written)
@@ -60,6 +63,8 @@ def assign_roles(written: Sequence[Link], implied: Sequence[Link] = ()) -> Roles
         predictors=frozenset(predictors),
         covariates=tuple(name for name in exogenous if name not in modelled),
         modelled_covariates=tuple(name for name in exogenous if name in modelled),
+        composites=tuple(_unique(link.lhs for link in links if link.op == "<~")),
+        components=tuple(components),
     )
 
 

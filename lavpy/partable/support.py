@@ -4,7 +4,6 @@ from lavpy.errors import NotSupportedError
 from lavpy.syntax.source import Span, pointing
 from lavpy.syntax.statements import BlockHeader, Formula, ParsedModel
 
-UNSUPPORTED_OPERATORS = {"<~": "Composites ('<~')"}
 _MODIFIERS = {
     "efa": "Exploratory factor blocks (efa())",
     "rv": "Random slopes (rv())",
@@ -17,8 +16,6 @@ def refuse_unsupported(model: ParsedModel) -> None:
         if isinstance(statement, BlockHeader) and statement.kind != "group":
             raise not_supported(f"Models with '{statement.kind}:' blocks", statement.span)
         if isinstance(statement, Formula):
-            if statement.op in UNSUPPORTED_OPERATORS:
-                raise not_supported(UNSUPPORTED_OPERATORS[statement.op], statement.lhs_span.through(statement.rhs_span))
             for kind, feature in _MODIFIERS.items():
                 if getattr(statement.modifiers, kind):
                     raise not_supported(feature, statement.lhs_span.through(statement.rhs_span))

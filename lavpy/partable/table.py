@@ -28,7 +28,7 @@ class Row(NamedTuple):
     lower: float = -math.inf
     upper: float = math.inf
     marker: bool = False  # a loading fixed by default to set the factor's scale
-    derived: bool = False  # follows from other parameters: an ordinal variable's residual variance or scale
+    derived: bool = False  # follows from other parameters: an ordinal variable's or a composite's moment
     level: int = 1
     lhs_span: Span | None = None
     rhs_span: Span | None = None
@@ -112,6 +112,15 @@ class ParameterTable:
     @cached_property
     def has_means(self) -> bool:
         return any(row.op == "~1" for row in self.rows)
+
+    @cached_property
+    def has_composites(self) -> bool:
+        return any(row.op == "<~" for row in self.rows)
+
+    @cached_property
+    def n_sampled(self) -> int:
+        """The covariances of components that are fixed at the sample's, and so test nothing."""
+        return sum(row.derived and row.lhs in self.block_of(row).roles.components for row in self.rows)
 
     def free_rows(self) -> list[Row]:
         """The first row of each free parameter, in the order of their numbers."""

@@ -11,7 +11,7 @@ from lavpy.data.covariances import by_group, read_moments
 from lavpy.data.design import split_groups
 from lavpy.data.outline import Design, outline_of
 from lavpy.data.sample import in_group
-from lavpy.errors import DataError, ModelError, OptionError
+from lavpy.errors import DataError, ModelError, OptionError, warn
 from lavpy.estimators.method import Method
 from lavpy.estimators.problem import Problem
 from lavpy.files.frames import as_frame, refuse_covariance_matrix
@@ -55,6 +55,13 @@ def _table_for(
     model: object, options: FitOptions, method: Method, labels: tuple[str, ...], thresholds: Mapping[str, int]
 ) -> ParameterTable:
     table = read_model(model, options, method, labels, thresholds)
+    if table.has_composites:
+        check_compatibility(options, method, bool(thresholds), has_composites=True)
+    if table.n_sampled and method.is_scaled:
+        warn(
+            "The scaled test treats the components' covariances as known, which makes its scaling factor too large "
+            "and the fit look too good. Pass composites_cov='free'."
+        )
     if len(table.groups) != len(labels):
         raise ModelError(f"The parameter table has {len(table.groups)} groups, but the data have {len(labels)}.")
     return table

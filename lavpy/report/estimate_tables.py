@@ -11,6 +11,7 @@ from lavpy.report.layout import Entry, Fact, Facts, Prose, Section, Table
 
 _TITLES = {
     "=~": "Latent Variables",
+    "<~": "Composites",
     "~": "Regressions",
     "~~": "Covariances",
     "~1": "Intercepts",

@@ -97,7 +97,7 @@ class Fit(Stored, Examinable, Drawable):
             options, is_ordinal = self._used_options(), bool(solution.problem.sample.design.categories)
             options["test"] = resolve_options(request.function, {"test": text("name", name)})["test"]
             method = choose_method(options, is_ordinal, request.seed)
-            check_compatibility(options, method, is_ordinal)
+            check_compatibility(options, method, is_ordinal, has_composites=solution.model.table.has_composites)
             if method.further_tests:
                 return as_test(further_test(solution, method.further_tests[0]))
             solution = Solution(solution.problem, solution.estimate, method)

@@ -21,6 +21,7 @@ from lavpy.support.arrays import Floats
 from lavpy.syntax.parser import parse
 from lavpy.syntax.statements import BlockHeader, Formula, ParsedModel
 
+_COMPOSITES = "Composites ('<~') in a population model"
 _UNSPECIFIED_LOADING = 0.7  # lavaan's value
 
 
@@ -38,6 +39,8 @@ class Population:
         table = build_table(model, Defaults(meanstructure=True, auto_var=True), Grouping(labels))
         if any(row.op == "|" for row in table.rows):
             raise not_supported("Thresholds in a population model")
+        if table.has_composites:
+            raise not_supported(_COMPOSITES)
         if table.constraints:
             raise ModelError("A population model gives values, so it cannot have constraints with '==', '<' or '>'.")
         if vague := [row for row in table.rows if row.user and math.isnan(row.ustart)]:
@@ -53,6 +56,8 @@ class Population:
         cls, model: Model, theta: Floats, labels: Sequence[str], sample: Sequence[Descriptives]
     ) -> "Population":
         """Without a mean structure, the observed variables get the sample's means and the latent ones zero."""
+        if model.table.has_composites:
+            raise not_supported(_COMPOSITES)
         values, groups = model.row_values(theta[None])[0].tolist(), []
         for block, template, moments in zip(model.table.blocks, model.templates, sample, strict=True):
             rows = [model.table.rows[i].fixed_at(values[i])._replace(exo=False) for i in block.positions]

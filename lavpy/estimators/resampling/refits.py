@@ -41,7 +41,8 @@ def refit(problem: Problem, start: Floats, plan: Plan, origin: Floats, step: Ste
 
 
 def _is_batched(problem: Problem) -> bool:
-    return problem.discrepancy.is_likelihood and has_batches(problem.sample)
+    needs_em = problem.sample.design.is_fiml and problem.model.table.n_sampled > 0
+    return problem.discrepancy.is_likelihood and has_batches(problem.sample) and not needs_em
 
 
 def ml_refits(problem: Problem, start: Floats, plan: Plan) -> Generator[tuple[Batch, Likelihood, Floats], None, None]:

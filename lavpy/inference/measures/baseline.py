@@ -28,5 +28,8 @@ def _baseline_table(table: ParameterTable, sample: Sample, mimic: str) -> Parame
     elif mimic != "lavaan":  # the covariates are unrelated too
         rows = [row for row in rows if row.op != "~~" or row.is_variance]
     nothing: frozenset[str] = frozenset()
-    all_roles = (replace(r, latent=(), indicators=nothing, predicted=nothing, predictors=nothing) for r in table.roles)
+    all_roles = (
+        replace(r, latent=(), composites=(), components=(), indicators=nothing, predicted=nothing, predictors=nothing)
+        for r in table.roles
+    )
     return assemble(rows, tuple(all_roles), ())

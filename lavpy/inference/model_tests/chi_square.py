@@ -16,8 +16,9 @@ from lavpy.support.arrays import Floats
 
 
 def degrees_of_freedom(solution: Solution) -> int:
-    """The moments that the data inform about, less the free parameters."""
-    return sum(group.n_informed for group in solution.problem.sample.groups) - solution.n_parameters
+    """The moments that the data inform about, less the free parameters and the moments that fix others."""
+    n_moments = sum(group.n_informed for group in solution.problem.sample.groups)
+    return n_moments - solution.n_parameters - solution.model.table.n_sampled
 
 
 def _test(solution: Solution, by_group: list[float]) -> ChiSquare:

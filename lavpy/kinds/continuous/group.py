@@ -12,10 +12,10 @@ from lavpy.kinds.continuous.structure import ContinuousStructure, Layout
 from lavpy.kinds.group import Group, MomentTables, covariance_residuals
 from lavpy.model.compiled import Model
 from lavpy.model.template import Template
+from lavpy.numerics.composite_slots import slots_of
 from lavpy.numerics.likelihood import Block, Evaluation, Likelihood
 from lavpy.numerics.normal import normal_log_likelihood
 from lavpy.numerics.operators import Dense, Symmetric
-from lavpy.numerics.slots import Slots
 from lavpy.support.arrays import Flags, Floats
 
 
@@ -72,7 +72,7 @@ class ContinuousGroup(Group):
         return self.layout.tables(*self.layout.unpack(vector, np.zeros_like(self.mean), np.zeros_like(self.cov)))
 
     def likelihood_blocks(self, templates: Sequence[Template], n_parameters: int, number: int) -> list[Block]:
-        return [Block(templates[0], Slots(templates[0], n_parameters), self.moments, self.cases, number)]
+        return [Block(templates[0], slots_of(templates[0], n_parameters), self.moments, self.cases, number)]
 
     @cached_property
     def unrestricted_log_likelihood(self) -> float:

@@ -11,9 +11,9 @@ import numpy as np
 
 from lavpy.kinds.group import Labelled, MomentTables
 from lavpy.model.template import Template
+from lavpy.numerics.composite_slots import slots_of
 from lavpy.numerics.linalg import invert
 from lavpy.numerics.operators import Dense, PairProducts
-from lavpy.numerics.slots import Slots
 from lavpy.support.arrays import Flags, Floats, Indices
 
 
@@ -73,11 +73,12 @@ class Layout:
 
 class ContinuousStructure:
     def __init__(self, layout: Layout, template: Template, n_parameters: int) -> None:
-        self._layout, self._template, self._slots = layout, template, Slots(template, n_parameters)
+        self._layout, self._template, self._slots = layout, template, slots_of(template, n_parameters)
         self.parameters = self._slots.parameters
 
     def at(self, theta: Floats) -> tuple[Floats, Floats]:
-        implied, layout, slots = self._template.implied(theta[None]), self._layout, self._slots
+        implied, layout = self._template.implied(theta[None]), self._layout
+        slots = self._slots.at(self._template, theta[None])
         total, cov, p = implied.total_effects[0], implied.cov[0], len(layout.names)
         n = np.hstack([total[:p], cov[:p, slots.sources]])
         at_u, at_v = n[:, slots.u], n[:, slots.v]

@@ -14,7 +14,13 @@ from lavpy.report.diagram.captions import captions, is_fixed
 from lavpy.report.diagram.choices import Choices
 
 Kind = Literal["loading", "regression", "covariance", "variance", "intercept"]
-_KINDS: dict[str, Kind] = {"=~": "loading", "~": "regression", "~~": "covariance", "~1": "intercept"}
+_KINDS: dict[str, Kind] = {
+    "=~": "loading",
+    "<~": "regression",
+    "~": "regression",
+    "~~": "covariance",
+    "~1": "intercept",
+}
 
 
 class Node(NamedTuple):
@@ -82,7 +88,11 @@ class Graph:
 def graph_of(results: Results, choices: Choices) -> Graph:
     table = results.table
     block = table.groups[choices.group][0]
-    rows = {position: row for position, row in zip(block.positions, block.rows, strict=True) if _is_drawable(row)}
+    rows = {
+        position: row
+        for position, row in zip(block.positions, block.rows, strict=True)
+        if _is_drawable(row, block.roles)
+    }
     hidden = choices.omit | (_mere_indicators(rows.values(), block.roles) if choices.structural else set())
     names = [name for name in (*block.roles.latent, *block.roles.observed) if name not in hidden]
     if not names:
@@ -104,12 +114,13 @@ def _kind(row: Row) -> Kind:
     return "variance" if row.is_variance else _KINDS[row.op]
 
 
-def _is_drawable(row: Row) -> bool:
+def _is_drawable(row: Row, roles: Roles) -> bool:
     # The moments of fixed covariates are the sample's and not the model's, so the summary leaves them out too.
-    return row.op in _KINDS and not (row.is_phantom or row.exo or (is_fixed(row) and row.ustart == 0))
+    is_sampled = row.exo or (row.derived and row.lhs in roles.components)
+    return row.op in _KINDS and not (row.is_phantom or is_sampled or (is_fixed(row) and row.ustart == 0))
 
 
 def _mere_indicators(rows: Iterable[Row], roles: Roles) -> set[str]:
-    """The observed variables that measure a factor and take part in no regression."""
+    """The observed variables that measure a factor or form a composite, and take part in no regression."""
     regressed = {name for row in rows if row.op == "~" for name in (row.lhs, row.rhs)}
-    return set(roles.indicators) - set(roles.latent) - regressed
+    return {*roles.indicators, *roles.components} - set(roles.latent) - regressed
