@@ -82,8 +82,10 @@ def test_covariance_matrices_of_groups_need_no_means(options, df):
 
 
 def test_pairwise_deletion_refuses_what_it_cannot_give():
-    with pytest.raises(lavpy.LavpyError, match="pairwise"):
-        lavpy.cfa(MODEL, GAPS, missing="pairwise").scores()
+    fit = lavpy.cfa(MODEL, GAPS, missing="pairwise")
+    for call in (fit.scores, lambda: fit.inspect("information.first.order")):
+        with pytest.raises(lavpy.LavpyError, match="pairwise"):
+            call()
     apart = DATA.assign(a1=DATA.a1.mask(DATA.female == 1), a2=DATA.a2.mask(DATA.female == 0))
     with pytest.raises(lavpy.LavpyError, match="a1 with a2"):
         lavpy.cfa(MODEL, apart, missing="pairwise")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lavpy.errors import OptionError
 from lavpy.inference.covariance import outer_product_of_scores
 from lavpy.inference.solution import Solution
 from lavpy.kinds.group import Group, Labelled, MomentTables
@@ -107,6 +108,8 @@ def reported_vcov(solution: Solution, scaling: Scaling, quantities: Indices) -> 
 def unit_information(solution: Solution, kind: str) -> Floats:
     """The information of an average case."""
     if kind == "first.order":
+        if solution.problem.sample.design.missing == "pairwise":
+            raise OptionError("The first-order information needs casewise scores, which missing='pairwise' lacks.")
         information = outer_product_of_scores(solution.likelihood)
     else:
         point = solution.point
