@@ -99,7 +99,7 @@ class LimitSearch:
 
         is_blocked, is_endless = is_stalled & (slope * se > 100), inner > _ENDLESS * se
         is_close = converged & (np.abs(root - cutoff) < _CLOSE) & (np.abs(newton - here) < 0.1 * np.maximum(here, se))
-        answers = [np.inf, inner, newton, wanted]
+        answers = [np.full(len(live), np.inf), inner, newton, wanted]
         self.distance[live] = np.select([is_endless, is_blocked, is_close, is_narrow], answers, outer)
         self.live = live[~(is_blocked | is_endless | is_close | is_narrow)]
 
