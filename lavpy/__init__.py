@@ -11,6 +11,7 @@ from lavpy.files.reading import read_data
 from lavpy.files.triangle import get_cov
 from lavpy.results.fit import Fit
 from lavpy.results.pickled_names import keep_pickled_names as _keep_pickled_names
+from lavpy.results.pooled_fit import PooledFit
 from lavpy.version import __version__
 
 _keep_pickled_names()
@@ -23,6 +24,7 @@ __all__ = [
     "ModelError",
     "NotSupportedError",
     "OptionError",
+    "PooledFit",
     "__version__",
     "anova",
     "cfa",

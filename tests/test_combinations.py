@@ -13,7 +13,7 @@ from tests.models import quietly
 
 MODEL = "f =~ a1 + p*a2 + q*a3 + a4"
 WITH_COMPOSITE = "c <~ a1 + p*a2; f =~ a4 + q*a3; f ~ c"
-COMPLETE = load("survey", 120)[["a1", "a2", "a3", "a4", "female", "team", "weight"]]
+COMPLETE = load("survey", 120)[["a1", "a2", "a3", "a4", "female", "team", "weight", "b1"]]
 ESTIMATORS = ["ML", "eRBM", "iRBM", "bootstrap", "jackknife", "Ozenne", "REML", "GLS", "WLS", "DWLS", "ULS"]
 FEATURES = {name: {"estimator": name} for name in ESTIMATORS} | {
     "ordinal data": {"ordered": True},
@@ -22,6 +22,7 @@ FEATURES = {name: {"estimator": name} for name in ESTIMATORS} | {
     "FIML": {"missing": "fiml"},
     "pairwise deletion": {"missing": "pairwise"},
     "start": {"start": "simple"},
+    "aux": {"aux": "b1", "missing": "fiml"},
     "cluster": {"cluster": "team"},
     "sampling_weights": {"sampling_weights": "weight"},
     "std_ov": {"std_ov": True},

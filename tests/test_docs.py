@@ -43,7 +43,7 @@ def test_the_tables_of_options_are_current():
 
 def public_functions():
     yield from (found for name in lavpy.__all__ if inspect.isfunction(found := getattr(lavpy, name)))
-    for kind in (lavpy.Fit, Study, Comparison, Summary):
+    for kind in (lavpy.Fit, lavpy.PooledFit, Study, Comparison, Summary):
         methods = inspect.getmembers(kind, inspect.isfunction)
         yield from (f for name, f in methods if not name.startswith("_") and f.__module__.startswith("lavpy"))
 

@@ -1,6 +1,6 @@
 """`sem` and its kin, which differ only in their defaults, and `lavaanify`."""
 
-from typing import Unpack
+from typing import Any, Unpack, overload
 
 import pandas as pd
 
@@ -13,13 +13,21 @@ from lavpy.partable.frames import to_frame
 from lavpy.partable.groups import count_blocks
 from lavpy.partable.names import warn_of_variables_as_labels
 from lavpy.pipeline.model_table import read_model
-from lavpy.results.fit import Fit, fit_model
+from lavpy.results.fit import Fit
+from lavpy.results.pooled_fit import PooledFit, fit_or_pool
 from lavpy.support.limits import MAX_GROUPS
 from lavpy.syntax.parser import parse
 
+Model = str | pd.DataFrame
+Imputations = list[Any] | tuple[Any, ...]
 
+
+@overload
+def sem(model: Model, data: Imputations, **options: Unpack[FitOptions]) -> PooledFit: ...  # type: ignore[overload-overlap]
+@overload
+def sem(model: Model, data: object = None, **options: Unpack[FitOptions]) -> Fit: ...
 @shows_options(FitOptions, defaults_of("sem"))
-def sem(model: str | pd.DataFrame, data: object = None, **options: Unpack[FitOptions]) -> Fit:
+def sem(model: str | pd.DataFrame, data: object = None, **options: Unpack[FitOptions]) -> Fit | PooledFit:
     """Fit a structural equation model.
 
     As in lavaan, each factor's first loading is fixed at 1, variances are free, and exogenous factors covary,
@@ -29,13 +37,15 @@ def sem(model: str | pd.DataFrame, data: object = None, **options: Unpack[FitOpt
     ----------
     model : str or DataFrame
         Text in lavaan's syntax, or a parameter table.
-    data : DataFrame, dict or path, optional
+    data : DataFrame, dict, path or list, optional
         One row a case: a pandas or polars frame, a dict of columns, or a file that `read_data` can read.
+        A list of these holds imputed data sets, each of which is fitted.
     {options}
 
     Returns
     -------
-    Fit
+    Fit or PooledFit
+        The latter for imputed data sets.
 
     Examples
     --------
@@ -45,11 +55,15 @@ def sem(model: str | pd.DataFrame, data: object = None, **options: Unpack[FitOpt
     f=~y2    1.40
     f~x1     1.35
     """
-    return fit_model("sem", model, data, options)
+    return fit_or_pool("sem", model, data, options)
 
 
+@overload
+def cfa(model: Model, data: Imputations, **options: Unpack[FitOptions]) -> PooledFit: ...  # type: ignore[overload-overlap]
+@overload
+def cfa(model: Model, data: object = None, **options: Unpack[FitOptions]) -> Fit: ...
 @shows_options(FitOptions, defaults_of("cfa"))
-def cfa(model: str | pd.DataFrame, data: object = None, **options: Unpack[FitOptions]) -> Fit:
+def cfa(model: str | pd.DataFrame, data: object = None, **options: Unpack[FitOptions]) -> Fit | PooledFit:
     """Fit a confirmatory factor model. Arguments and defaults are those of `sem`.
 
     Parameters
@@ -57,11 +71,15 @@ def cfa(model: str | pd.DataFrame, data: object = None, **options: Unpack[FitOpt
     model, data
         As for `sem`, and so are the options.
     """
-    return fit_model("cfa", model, data, options)
+    return fit_or_pool("cfa", model, data, options)
 
 
+@overload
+def growth(model: Model, data: Imputations, **options: Unpack[FitOptions]) -> PooledFit: ...  # type: ignore[overload-overlap]
+@overload
+def growth(model: Model, data: object = None, **options: Unpack[FitOptions]) -> Fit: ...
 @shows_options(FitOptions, defaults_of("growth"))
-def growth(model: str | pd.DataFrame, data: object = None, **options: Unpack[FitOptions]) -> Fit:
+def growth(model: str | pd.DataFrame, data: object = None, **options: Unpack[FitOptions]) -> Fit | PooledFit:
     """Fit a latent growth model: like `sem`, but with free latent means and observed intercepts of zero.
 
     Parameters
@@ -69,11 +87,15 @@ def growth(model: str | pd.DataFrame, data: object = None, **options: Unpack[Fit
     model, data
         As for `sem`, and so are the options.
     """
-    return fit_model("growth", model, data, options)
+    return fit_or_pool("growth", model, data, options)
 
 
+@overload
+def lavaan(model: Model, data: Imputations, **options: Unpack[FitOptions]) -> PooledFit: ...  # type: ignore[overload-overlap]
+@overload
+def lavaan(model: Model, data: object = None, **options: Unpack[FitOptions]) -> Fit: ...
 @shows_options(FitOptions, defaults_of("lavaan"))
-def lavaan(model: str | pd.DataFrame, data: object = None, **options: Unpack[FitOptions]) -> Fit:
+def lavaan(model: str | pd.DataFrame, data: object = None, **options: Unpack[FitOptions]) -> Fit | PooledFit:
     """Fit a model as written: like `sem`, but nothing is freed or fixed unless an `auto_*` option says so.
 
     Parameters
@@ -81,7 +103,7 @@ def lavaan(model: str | pd.DataFrame, data: object = None, **options: Unpack[Fit
     model, data
         As for `sem`, and so are the options.
     """
-    return fit_model("lavaan", model, data, options)
+    return fit_or_pool("lavaan", model, data, options)
 
 
 @shows_options(TableOptions, {**defaults_of("lavaan"), "fixed_x": False})

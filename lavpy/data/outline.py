@@ -33,6 +33,7 @@ class Outline:
     label: str = ""
     n_total: int = 0  # before incomplete cases were dropped
     standardized_by: tuple[Floats, Floats] | None = None  # the means and standard deviations that std_ov took out
+    auxiliary: frozenset[str] = frozenset()
 
     @property
     def n_moments(self) -> int:
@@ -45,4 +46,5 @@ def outline_of(table: ParameterTable, group: int) -> Outline:
     """`group` counts from 0."""
     blocks = table.groups[group]
     names = tuple(dict.fromkeys(name for block in blocks for name in block.roles.observed))
-    return Outline(names, frozenset(row.lhs for block in blocks for row in block.rows if row.exo), table.has_means)
+    fixed = frozenset(row.lhs for block in blocks for row in block.rows if row.exo)
+    return Outline(names, fixed, table.has_means, auxiliary=frozenset(blocks[0].roles.auxiliary))

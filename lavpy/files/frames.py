@@ -31,7 +31,9 @@ def _converted(data: Any) -> pd.DataFrame:
     if library == "pyarrow" and kind in ("Table", "RecordBatch"):
         return data.to_pandas()
     if not isinstance(data, Mapping):
-        raise DataError(f"data must be a DataFrame, a dict of columns or the path of a file, not {kind}.")
+        is_imputed = isinstance(data, list | tuple) and any(isinstance(item, pd.DataFrame) for item in data)
+        advice = " Multiple imputation is not available here: pass the list to sem, cfa or growth." * is_imputed
+        raise DataError(f"data must be a DataFrame, a dict of columns or the path of a file, not {kind}.{advice}")
     try:
         return pd.DataFrame(dict(data))
     except (TypeError, ValueError) as error:

@@ -8,6 +8,7 @@ from scipy.linalg import lapack
 from lavpy.data.design import label_text
 from lavpy.errors import listing, sentences
 from lavpy.estimators.resampling.plans import cases_of
+from lavpy.inference.inspection import own_residual_cov
 from lavpy.inference.model_tests.bollen_stine import bollen_stine
 from lavpy.inference.model_tests.chi_square import degrees_of_freedom
 from lavpy.inference.results import Finding
@@ -92,7 +93,7 @@ def _variances(solution: Solution) -> Iterator[Finding]:
 def _impossible_covariances(solution: Solution) -> Iterator[str]:
     for number, (template, implied) in enumerate(zip(solution.model.templates, solution.implied, strict=True), start=1):
         where = f" in group {number}" if len(solution.implied) > 1 else ""
-        cov = implied.residual_cov[0]
+        cov = own_residual_cov(solution, number - 1)
         related = np.flatnonzero((cov != 0).sum(axis=1) > (cov.diagonal() != 0))
         if not len(related):
             continue

@@ -85,10 +85,16 @@ def score_reliabilities(solution: Solution, block: int) -> Labelled:
     return Labelled(ratio(explained.diagonal(), cov.diagonal()[latent]), template.nodes[latent])
 
 
+def own_residual_cov(solution: Solution, block: int) -> Floats:
+    """With zeros for the auxiliary variables, whose covariances with the residuals stand in for those with factors."""
+    is_own = [name not in solution.model.table.roles[block].auxiliary for name in solution.model.templates[block].nodes]
+    return solution.implied[block].residual_cov[0] * np.outer(is_own, is_own)
+
+
 def is_proper(solution: Solution) -> bool:
     """Whether no combination of residuals has a negative variance."""
-    for implied in solution.implied:
-        cov = implied.residual_cov[0]
+    for block in range(len(solution.implied)):
+        cov = own_residual_cov(solution, block)
         scales = np.sqrt(np.where(cov.diagonal() > 0, cov.diagonal(), 1.0))
         if not (cov.diagonal() >= 0).all() or np.linalg.eigvalsh(cov / np.outer(scales, scales))[0] < -1e-8:
             return False

@@ -14,6 +14,8 @@ def predicted(
 ) -> dict[str, Floats]:
     """A column for each factor if `kind` is "lv"; else each observed variable's prediction ("ov") or "resid"."""
     group, latent = solution.problem.sample.groups[block.group - 1], block.roles.latent
+    if block.roles.auxiliary:  # the model does not say how they relate to the factors
+        values = np.where(np.isin(group.names, block.roles.auxiliary), np.nan, values)
     scores, errors = group.factor_scores(solution.model, block.number, solution.theta, values, method)
     if kind == "lv":
         of_errors = {f"{name}_se": own for name, own in zip(latent, errors.T, strict=True) if with_errors}
@@ -21,7 +23,8 @@ def predicted(
             raise ModelError(f"The standard errors' column {listing(taken)} has the name of a factor. Rename that.")
         return dict(zip(latent, scores.T, strict=True)) | of_errors
     found = _observed_from(solution, block.number, values, scores)
-    return dict(zip(block.roles.observed, (found if kind == "ov" else values - found).T, strict=True))
+    columns = zip(block.roles.observed, (found if kind == "ov" else values - found).T, strict=True)
+    return {name: column for name, column in columns if name not in block.roles.auxiliary}
 
 
 def _observed_from(solution: Solution, block: int, values: Floats, scores: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import scipy
 
@@ -67,6 +67,24 @@ class ScaledTest(ChiSquare):
     model_trace: float = math.nan  # Yuan and Bentler's tr(j⁻¹ e), which the unrestricted model's exceeds by `trace`
 
 
+@dataclass(frozen=True)
+class PooledTest(ScaledTest):
+    """Over imputations. The statistic divided by `df` has an F distribution."""
+
+    df2: float = math.nan
+    ariv: float = math.nan  # the average relative increase in variance
+
+    @property
+    def fmi(self) -> float:
+        return self.ariv / (1 + self.ariv)
+
+    @property
+    def pvalue(self) -> float:
+        if self.df2 > 1e9 or not self.df > 0:
+            return super().pvalue
+        return float(scipy.special.fdtrc(self.df, self.df2, max(self.stat, 0.0) / self.df))
+
+
 class BollenStine(NamedTuple):
     pvalue: float
     n_successful: int
@@ -101,6 +119,14 @@ class Description(NamedTuple):
     uncertainty: Sequence[Item]
     notes: Sequence[str]
     has_test: bool = True  # whether a test of the model was asked for
+
+
+@runtime_checkable
+class Pooled(Protocol):
+    """What results of multiple imputation have besides."""
+
+    def missing_information(self, scaling: Scaling = "raw") -> dict[str, Floats]:
+        """Each estimate's "df", "fmi" and "riv"."""
 
 
 class Results(Protocol):

@@ -18,6 +18,7 @@ from lavpy.partable.table import ParameterTable
 from lavpy.support.arrays import Floats
 
 _FEW_CASES, _FEW_PER_PARAMETER, _PLENTY = 60, 5, 500
+FEW_CASES = "With so few cases for this model, intervals and tests mislead: consider small_sample=True."
 
 
 @dataclass(frozen=True)
@@ -65,11 +66,10 @@ class SingleResults:
         lower, upper = np.append(-np.inf, model.lower)[free], np.append(np.inf, model.upper)[free]
         return {"lower": lower, "upper": upper, "start": model.row_values(model.start[None])[0]}
 
-    def slacks(self) -> dict[str, float]:
+    def slacks(self, theta: Floats | None = None) -> dict[str, float]:
+        theta = self.theta if theta is None else theta
         written = tuple(constraint for constraint in self.table.constraints if ".p" not in str(constraint))
-        values = (
-            Constraints(self.table, written, self.solution.model.units).at(self.theta[None])[0][0] if written else ()
-        )
+        values = Constraints(self.table, written, self.solution.model.units).at(theta[None])[0][0] if written else ()
         return {str(constraint): abs(float(value)) for constraint, value in zip(written, values, strict=True)}
 
     def tests(self) -> ModelTests:
@@ -102,6 +102,8 @@ def _estimation(solution: Solution) -> Iterator[Item]:
     if penalty:
         yield "Plug-in penalty", penalty if isinstance(penalty, str) else "Custom"
     yield "Optimization method", solution.estimate.method
+    if auxiliary := table.roles[0].auxiliary:
+        yield "Number of auxiliary variables", len(auxiliary)
     n_rows = sum(row.free > 0 for row in table.rows)
     yield "Number of model parameters", n_rows
     if n_rows > solution.n_parameters:
@@ -144,7 +146,7 @@ def _notes(solution: Solution) -> Iterator[str]:
     if (correction := solution.method.correction) and correction.notes:
         yield from correction.notes(solution.model)
     if _has_few_cases(solution):
-        yield "With so few cases for this model, intervals and tests mislead: consider small_sample=True."
+        yield FEW_CASES
 
 
 def _has_few_cases(solution: Solution) -> bool:

@@ -18,6 +18,7 @@ from lavpy.model.template import Template
 from lavpy.numerics.likelihood import Block
 from lavpy.numerics.operators import Symmetric
 from lavpy.numerics.subsets import Subset
+from lavpy.partable.auxiliary import auxiliary_rows
 from lavpy.partable.table import Row, TableBlock
 from lavpy.support.arrays import Flags, Floats
 
@@ -88,7 +89,7 @@ class Group(ABC):
     @property
     def n_variables(self) -> int:
         """Those whose moments are compared with a model's."""
-        return len(self.names)
+        return len(self.names) - len(self.outline.auxiliary)
 
     @cached_property
     def is_fixed(self) -> Flags:
@@ -211,11 +212,13 @@ class Group(ABC):
     def baseline_rows(self, block: TableBlock) -> Iterator[Row]:
         """The independence model, in which only exogenous covariates covary."""
         roles, fixed = block.roles, self.outline.fixed
-        cells = [(name, "~~", name) for name in roles.observed if name not in roles.covariates]
+        own = [name for name in roles.observed if name not in roles.auxiliary]
+        cells = [(name, "~~", name) for name in own if name not in roles.covariates]
         cells += [(lhs, "~~", rhs) for lhs, rhs in combinations_with_replacement(roles.covariates, 2)]
-        cells += [(name, "~1", "") for name in roles.observed if self.outline.has_means]
+        cells += [(name, "~1", "") for name in own if self.outline.has_means]
         for cell in cells:
             yield Row(*cell, block.group, free=int(cell[0] not in fixed), exo=cell[0] in fixed, level=block.level)
+        yield from auxiliary_rows(block)
 
     @property
     def baseline_descriptives(self) -> tuple[Descriptives, ...]:

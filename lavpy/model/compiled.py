@@ -85,7 +85,7 @@ class Model:
         """The nodes of a block's covariates that are unrelated to every residual, and so can be conditioned on."""
         covariates = set(self.table.roles[block].covariates)
         for row in self.table.blocks[block].rows:
-            crosses = row.op == "~~" and (row.lhs in covariates) != (row.rhs in covariates)
+            crosses = row.op == "~~" and not row.auxiliary and (row.lhs in covariates) != (row.rhs in covariates)
             if crosses and (row.free or row.ustart != 0):
                 return np.array([], dtype=np.intp)
         return np.flatnonzero([name in covariates for name in self.templates[block].nodes])

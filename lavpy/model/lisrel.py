@@ -26,7 +26,8 @@ def lisrel_matrices(
     template = model.templates[block]
     paths, residual_cov = _filled(template, values)
     apart = template.covariates.tolist() if conditional else []
-    observed = [node for node in range(template.n_observed) if node not in apart]
+    n_own = template.n_observed - len(model.table.roles[block].auxiliary)
+    observed = [node for node in range(n_own) if node not in apart]
     promoted = [node for node in _promoted(model, block) if node not in apart]
     latent, constant = [*range(template.n_observed, template.n_variables), *promoted], [len(template.nodes) - 1]
     measured = np.isin(observed, promoted, invert=True)[:, None]
@@ -81,7 +82,8 @@ def _promoted(model: Model, block: int) -> list[int]:
     regressed = roles.predicted | roles.predictors
     nodes = np.arange(len(template.nodes))
     structural = np.array([name in regressed for name in template.nodes]) | (nodes >= template.n_observed)
-    first, second = template.target[~template.is_path], template.source[~template.is_path]
+    is_own = ~template.is_path & np.array([not model.table.rows[row].auxiliary for row in template.rows])
+    first, second = template.target[is_own], template.source[is_own]
     promoted = np.flatnonzero(structural[: template.n_observed]).tolist()
     while (mixed := structural[first] != structural[second]).any():
         joining = np.where(structural[first], second, first)[mixed]

@@ -36,6 +36,7 @@ _LEAST_SQUARES = tuple(name for name, discrepancy in DISCREPANCIES.items() if no
 _FROM_MOMENTS = ("robust.sem", "robust.sem.nt", "Satorra-Bentler tests")
 _NOT_EXPECTED = ("observed information", "first-order information")
 _RESAMPLED_ERRORS = ("bootstrap errors", "jackknife errors")
+_AGAINST_FIML = (*_LEAST_SQUARES, *_FROM_MOMENTS, "Bollen-Stine test", "Wishart likelihood")
 _AUTOMATIC = {"sem": True, "growth": True}
 
 
@@ -106,6 +107,10 @@ class CaseOptions(TypedDict, total=False):
     group_label: Annotated[Sequence[Any] | None, Option(
         None, LABELS, "The groups to use, in order. By default all, in order of appearance.",
     )]
+    aux: Annotated[str | Sequence[str], Option(
+        (), TEXTS, "Auxiliary variables for FIML: columns outside the model that predict its missing values.",
+        (Feature("aux", (*_AGAINST_FIML, "ordinal data", "sample_cov", "eigenvalue tests", "composites")),),
+    )]
     missing: Annotated[str, Option(
         "listwise",
         one_of(
@@ -114,7 +119,7 @@ class CaseOptions(TypedDict, total=False):
         ),
         "What to do with incomplete cases. By default they are dropped.",
         (Feature(
-            "FIML", (*_LEAST_SQUARES, *_FROM_MOMENTS, "Bollen-Stine test", "Wishart likelihood"), ("fiml", "fiml.x"),
+            "FIML", _AGAINST_FIML, ("fiml", "fiml.x"),
         ), Feature(
             "pairwise deletion", (
                 *CORRECTIONS, *_LEAST_SQUARES, *_FROM_MOMENTS, "sandwich", "Yuan-Bentler test", "Bollen-Stine test",

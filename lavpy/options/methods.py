@@ -100,6 +100,7 @@ def table_defaults(options: FitOptions, method: Method, n_groups: int, threshold
     }
     # Thresholds are the means of ordinal data, whatever `meanstructure` says.
     given |= {"meanstructure": True} if thresholds else {}
+    settings |= {"fixed_x": False} if options["aux"] else {}
     return Defaults(**settings | given)
 
 

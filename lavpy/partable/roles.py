@@ -23,6 +23,7 @@ class Roles:
     predictors: frozenset[str]  # on the right of '~'
     covariates: tuple[str, ...]  # observed, only ever predictors, and no moment of theirs is in the model text
     modelled_covariates: tuple[str, ...]  # would be covariates, but the text has '~~' or '~ 1' for them
+    auxiliary: tuple[str, ...] = ()  # the last of `observed`, there only to inform about missing values
     composites: tuple[str, ...] = ()  # the latent variables on the left of '<~'
     components: tuple[str, ...] = ()  # on its right
 

@@ -32,6 +32,7 @@ class Row(NamedTuple):
     level: int = 1
     lhs_span: Span | None = None
     rhs_span: Span | None = None
+    auxiliary: bool = False  # belongs to an auxiliary variable, and stays out of the user's tables
 
     @property
     def is_variance(self) -> bool:

@@ -17,6 +17,7 @@ def new_cases(
     data: pd.DataFrame, group_column: str | None, table: ParameterTable, sample: Sample
 ) -> Iterator[tuple[Indices, Floats]]:
     """For each of the sample's groups, the positions of its cases in `data` and their values."""
+    data = data.assign(**dict.fromkeys(table.roles[0].auxiliary, np.nan))  # scores do not use them
     rows = split_groups(data, group_column, None)
     if unknown := [label for label in rows if label not in [group.label for group in sample.groups]]:
         raise DataError(f"newdata needs the group column of the fit, with its labels; it has {listing(unknown)}.")

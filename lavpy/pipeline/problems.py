@@ -11,7 +11,7 @@ from lavpy.data.covariances import by_group, read_moments
 from lavpy.data.design import split_groups
 from lavpy.data.outline import Design, outline_of
 from lavpy.data.sample import in_group
-from lavpy.errors import DataError, ModelError, OptionError, warn
+from lavpy.errors import DataError, ModelError, OptionError, did_you_mean, listing, sentences, warn
 from lavpy.estimators.method import Method
 from lavpy.estimators.problem import Problem
 from lavpy.files.frames import as_frame, refuse_covariance_matrix
@@ -23,6 +23,7 @@ from lavpy.options.compatibility import check_compatibility
 from lavpy.options.declared import FitOptions
 from lavpy.options.methods import choose_method
 from lavpy.options.mimic import mimicking
+from lavpy.partable.auxiliary import with_auxiliary
 from lavpy.partable.cautions import warn_of_surprising_defaults
 from lavpy.partable.names import check_names
 from lavpy.partable.table import ParameterTable
@@ -79,6 +80,10 @@ def _from_cases(
     table = _table_for(
         model, options, method, tuple(rows), {name: len(found) - 1 for name, found in categories.items()}
     )
+    if absent := [name for name in options["aux"] if name not in _column_names(data)]:
+        problem = f"aux names {listing(absent)}, which is not a column of the data."
+        raise OptionError(sentences(problem, did_you_mean(absent[0], _column_names(data))))
+    table = with_auxiliary(table, options["aux"]) if options["aux"] else table
     check_names(table, _column_names(data), "the data")
     design = Design(
         options["missing"],

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 
-from lavpy.inference.results import Results
+from lavpy.inference.results import Pooled, Results
 from lavpy.partable.roles import Roles
 from lavpy.partable.table import Row
 from lavpy.report.layout import Entry, Fact, Facts, Prose, Section, Table
@@ -53,11 +53,10 @@ def _columns(results: Results, errors: bool, standardized: bool, ci: bool) -> di
     estimates = results.estimates()
     columns = {"Estimate": estimates.est.tolist()}
     if errors:
-        for name, values in (
-            ("Std.Err", estimates.se),
-            ("z-value", estimates.z),
-            ("P(>|z|)", estimates.pvalue),
-        ):
+        tests = {"z-value": estimates.z, "P(>|z|)": estimates.pvalue}
+        if isinstance(results, Pooled):
+            tests = {"t-value": estimates.z, "P(>|t|)": estimates.pvalue, "FMI": results.missing_information()["fmi"]}
+        for name, values in ({"Std.Err": estimates.se} | tests).items():
             shown = (
                 None if se == 0 or (math.isnan(se) and name != "Std.Err") else value
                 for value, se in zip(values.tolist(), estimates.se, strict=True)
@@ -76,7 +75,7 @@ def _columns(results: Results, errors: bool, standardized: bool, ci: bool) -> di
 def _is_shown(row: Row) -> bool:
     """Like lavaan, leave out the covariates' sample moments and the intercepts and scales that are fixed by default."""
     fixed_by_default = row.op in ("~1", "~*~") and not (row.user or row.free or row.derived)
-    return not (row.exo or fixed_by_default)
+    return not (row.exo or row.auxiliary or fixed_by_default)
 
 
 def _title(row: Row) -> str:

@@ -1,8 +1,18 @@
 """The opening of a summary: how the fit ended, what was fitted to what, and the model's test."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 
-from lavpy.inference.results import ChiSquare, Description, GroupCounts, Item, ModelTests, Results, ScaledTest
+from lavpy.inference.results import (
+    ChiSquare,
+    Description,
+    GroupCounts,
+    Item,
+    ModelTests,
+    PooledTest,
+    Results,
+    ScaledTest,
+)
 from lavpy.report.layout import Fact, Facts, Prose, Section, Value
 from lavpy.version import __version__
 
@@ -74,8 +84,19 @@ def _one_test(test: ChiSquare, labels: Sequence[str], has_distribution: bool = T
     yield Fact("Test statistic", (test.stat,))
     yield Fact("Degrees of freedom", (whole(test.df),))
     if test.df:
-        yield Fact("P-value (Chi-square)", (test.pvalue,)) if has_distribution else Fact("P-value (Unknown)", ("NA",))
+        yield Fact(_pvalue_title(test), (test.pvalue,)) if has_distribution else Fact("P-value (Unknown)", ("NA",))
+    yield from _missing_information(test)
     yield from _by_group(labels, test)
+
+
+def _pvalue_title(test: ChiSquare) -> str:
+    return "P-value (F)" if isinstance(test, PooledTest) else "P-value (Chi-square)"
+
+
+def _missing_information(*tests: ChiSquare) -> Iterator[Fact]:
+    if pooled := [test for test in tests if isinstance(test, PooledTest) and test.df]:
+        yield Fact("Denominator degrees of freedom", tuple(math.inf if t.df2 > 1e5 else t.df2 for t in pooled))
+        yield Fact("Fraction of missing information", tuple(test.fmi for test in pooled))
 
 
 def _by_group(labels: Sequence[str], *tests: ChiSquare) -> Iterator[Fact]:
@@ -91,11 +112,12 @@ def _side_by_side(tests: ModelTests, kind: str, scaled: ScaledTest, labels: Sequ
     yield Fact("Degrees of freedom", (whole(test.df), whole(scaled.df)))
     if test.df:
         if tests.has_distribution:
-            yield Fact("P-value (Chi-square)", (test.pvalue, scaled.pvalue))
+            yield Fact(_pvalue_title(test), (test.pvalue, scaled.pvalue))
         else:
             yield Fact("P-value (Unknown)", ("NA", scaled.pvalue))
         yield Fact("Scaling correction factor", ("", scaled.scaling))
         if kind == "scaled.shifted":
             yield Fact("Shift parameter", ("", scaled.shift))
         yield Fact(f"  {_CORRECTIONS[kind]}")
+    yield from _missing_information(test, scaled)
     yield from _by_group(labels, test, scaled)

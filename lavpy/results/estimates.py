@@ -9,7 +9,7 @@ import pandas as pd
 
 from lavpy.errors import NotSupportedError, OptionError
 from lavpy.inference.intervals.bootstrap import BOOTSTRAP_INTERVALS
-from lavpy.inference.results import Results
+from lavpy.inference.results import Measures, Results
 from lavpy.model.reporting import Scaling
 from lavpy.options.values import choice, flag, one_or_more, probability, whole_number
 from lavpy.partable.frames import relation_rows, to_frame
@@ -102,12 +102,14 @@ class Estimated:
         results, frame = self._results, to_frame(self._results.table)
         columns = results.limits() | {"est": results.values(), "se": results.standard_errors()}
         blanks = {"lower": -np.inf, "upper": np.inf}
-        return frame.assign(
+        frame = frame.assign(
             **{
                 name: np.append(v, np.full(len(frame) - len(v), blanks.get(name, np.nan)))
                 for name, v in columns.items()
             }
         )
+        hidden = [position for position, row in enumerate(results.table.rows) if row.auxiliary]
+        return frame.drop(index=hidden).reset_index(drop=True) if hidden else frame
 
     def parameter_estimates(
         self,
@@ -190,12 +192,7 @@ class Estimated:
         names : str or list, optional
             The measures to give, under lavaan's names; by default all.
         """
-        measures = self._results.measures()
-        if names is None or (isinstance(names, str) and names == "all"):
-            return pd.Series(measures)
-        wanted = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-        chosen = [choice("A fit measure", str(name).replace(".", "_"), measures) for name in wanted]
-        return pd.Series({name: measures[name] for name in chosen}, dtype=float)
+        return chosen_measures(self._results.measures(), names)
 
     def coef(self) -> "pd.Series[float]":
         """The free parameters, named by label or as in "f=~x2". Rows that share a label appear once."""
@@ -236,7 +233,8 @@ class Estimated:
 
     def _without(self, frame: pd.DataFrame, fixed: object, defined: object) -> pd.DataFrame:
         table, fixed, defined = self._results.table, flag("remove_nonfree", fixed), flag("remove_def", defined)
-        kept = [*(row.free > 0 or not fixed for row in table.rows), *[not defined] * len(table.definitions)]
+        kept = [(row.free > 0 or not fixed) and not row.auxiliary for row in table.rows]
+        kept += [not defined] * len(table.definitions)
         return frame if all(kept) else frame[kept]
 
     def _by_group(self, of_group: Callable[[int], Any]) -> Any:
@@ -260,6 +258,14 @@ class Estimated:
 
     def _repr_html_(self) -> str:
         return self._overview().to_html()
+
+
+def chosen_measures(measures: Measures, names: str | Iterable[str] | None) -> "pd.Series[float]":
+    if names is None or (isinstance(names, str) and names == "all"):
+        return pd.Series(measures)
+    wanted = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    chosen = [choice("A fit measure", str(name).replace(".", "_"), measures) for name in wanted]
+    return pd.Series({name: measures[name] for name in chosen}, dtype=float)
 
 
 def _shown(se: object, zstat: object, pvalue: object, ci: object) -> list[str]:

@@ -114,6 +114,12 @@ class Fit(Stored, Examinable, Drawable):
         if stored.names is None and REFITTED in self._solution.estimate.caveats:
             warn(REFITTED)
 
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> "Fit":
+        fit = object.__new__(cls)
+        fit.__setstate__(state)
+        return fit
+
     def __copy__(self) -> "Fit":
         return self  # it never changes, and a copy made by pickling would lose a penalty function
 

@@ -4,10 +4,17 @@ import sys
 
 from lavpy.results.comparison import Comparison
 from lavpy.results.fit import Fit
+from lavpy.results.pooled_fit import PooledFit
 from lavpy.results.study import Study
 
 
 def keep_pickled_names() -> None:
-    for name, kind in (("lavpy.fit", Fit), ("lavpy.study_table", Study), ("lavpy.comparison", Comparison)):
+    kinds = {
+        "lavpy.fit": Fit,
+        "lavpy.pooled_fit": PooledFit,
+        "lavpy.study_table": Study,
+        "lavpy.comparison": Comparison,
+    }
+    for name, kind in kinds.items():
         sys.modules[name] = sys.modules[kind.__module__]
         kind.__module__ = name

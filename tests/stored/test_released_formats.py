@@ -43,6 +43,14 @@ def test_a_checkpoint_resumes_without_new_work(number, tmp_path, monkeypatch):
     assert_frame_equal(resumed.replications(), pd.read_pickle(HERE / f"study-{number}.pkl").replications())
 
 
+def test_a_pooled_fit_opens_with_its_imputations():
+    fit = pd.read_pickle(HERE / "pooled-fit-1.pkl")
+    assert [own.coef()["b"] for own in fit.imputations] == pytest.approx([0.8, 1.0])
+    assert fit.update().coef()["b"] == fit.coef()["b"] == pytest.approx(0.9)
+    with pytest.raises(lavpy.LavpyError, match="pooled fit was saved by a newer lavpy"):
+        fit.__setstate__(fit.__getstate__() | {"format": 2})
+
+
 def test_a_comparison_opens():
     table = pd.read_pickle(HERE / "comparison-2.pkl")
     assert type(table).__name__ == "Comparison"

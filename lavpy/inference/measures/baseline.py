@@ -26,7 +26,7 @@ def _baseline_table(table: ParameterTable, sample: Sample, mimic: str) -> Parame
     if mimic == "Mplus":  # ordinal variables do not depend on the covariates
         rows = [row.fixed_at(0.0) if row.op == "~" else row for row in rows]
     elif mimic != "lavaan":  # the covariates are unrelated too
-        rows = [row for row in rows if row.op != "~~" or row.is_variance]
+        rows = [row for row in rows if row.op != "~~" or row.is_variance or row.auxiliary]
     nothing: frozenset[str] = frozenset()
     all_roles = (
         replace(r, latent=(), composites=(), components=(), indicators=nothing, predicted=nothing, predictors=nothing)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -10,6 +11,7 @@ from lavpy.errors import LavpyError
 from lavpy.inference.measures import indices
 from lavpy.inference.measures.baseline import fit_baseline
 from lavpy.inference.measures.indices import Misfit, suffixed
+from lavpy.inference.measures.information_criteria import information_criteria
 from lavpy.inference.measures.robust_misfit import has_robust_indices, robust_misfit
 from lavpy.inference.model_tests.bollen_stine import bollen_stine
 from lavpy.inference.model_tests.chi_square import model_based_browne_test, reference_test, standard_test
@@ -21,6 +23,7 @@ from lavpy.inference.mplus import mplus_srmr
 from lavpy.inference.residuals import residuals, root_mean_square
 from lavpy.inference.results import ChiSquare, Measures, ScaledTest
 from lavpy.inference.solution import Solution, remembered
+from lavpy.kinds.group import MomentTables
 
 _NO_TEST, _NO_SCALED_TEST = ChiSquare(math.nan, math.nan), ScaledTest(math.nan, math.nan)
 _NO_MISFIT = Misfit(math.nan, math.nan)
@@ -46,14 +49,14 @@ def fit_measures(solution: Solution) -> Measures:
     measures = {
         "npar": solution.n_parameters,
         "fmin": standard_test(solution).stat / (2 * (n if is_likelihood else sample.n)),
-        **_of_test(test),
-        **{f"baseline_{name}": value for name, value in _of_test(base_test).items()},
+        **of_test(test),
+        **{f"baseline_{name}": value for name, value in of_test(base_test).items()},
         **indices.comparative(misfit, base_misfit),
         **indices.normed(misfit, base_misfit),
-        **(_information_criteria(solution) if is_likelihood else {}),
+        **(information_criteria(solution) if is_likelihood else {}),
         "ntotal": sample.n,
         **indices.rmsea(misfit, n, len(sample.groups)),
-        **_of_residuals(solution),
+        **of_residuals(solution, partial(residuals, solution)),
         **_goodness_of_fit(solution, misfit, n),
         "cn_05": indices.critical_n(misfit, n, 0.05),
         "cn_01": indices.critical_n(misfit, n, 0.01),
@@ -69,7 +72,7 @@ def fit_measures(solution: Solution) -> Measures:
     if has_robust_indices(solution):
         measures |= _robust(solution, baseline)
     for name, further in _attempt(further_tests, solution, dict[str, ChiSquare]()).items():
-        measures |= suffixed(_of_test(further), name.replace(".", "_"))
+        measures |= suffixed(of_test(further), name.replace(".", "_"))
         if name == SMALL_SAMPLE:
             measures |= suffixed(_small_sample(solution, baseline), "small_sample")
     is_valid = solution.estimate.converged and solution.has_likelihood
@@ -80,14 +83,15 @@ def fit_measures(solution: Solution) -> Measures:
     }
 
 
-def _of_test(test: ChiSquare) -> Measures:
+def of_test(test: ChiSquare) -> Measures:
     return {"chisq": test.stat, "df": test.df, "pvalue": test.pvalue}
 
 
-def _of_residuals(solution: Solution) -> Measures:
+def of_residuals(solution: Solution, of_group: Callable[[int, str], MomentTables]) -> Measures:
+    """`of_group` gives a group's residuals of a kind."""
     measures, sample = Measures(), solution.problem.sample
     for name, scaling in (("rmr", "raw"), ("srmr_bentler", "cor.bentler"), ("crmr", "cor.bollen")):
-        found = [residuals(solution, number, scaling) for number in range(len(sample.groups))]
+        found = [of_group(number, scaling) for number in range(len(sample.groups))]
         for suffix in ("", "_nomean"):
             measures[name + suffix] = root_mean_square(sample, found, variances=name != "crmr", means=not suffix)
     srmr = measures["srmr_bentler" if sample.kind.srmr_counts_means else "srmr_bentler_nomean"]
@@ -112,9 +116,9 @@ def _scaled(solution: Solution, baseline: Solution | None) -> Measures:
     shifted = solution.method.test == "scaled.shifted" or solution.method.mimic == "Mplus" or not test.df
     for_rmsea = misfit if shifted else Misfit(standard_test(solution).stat, test.trace)
     measures = {
-        **suffixed(_of_test(test), "scaled"),
+        **suffixed(of_test(test), "scaled"),
         "chisq_scaling_factor": test.scaling,
-        **{f"baseline_{name}_scaled": value for name, value in _of_test(base_test).items()},
+        **{f"baseline_{name}_scaled": value for name, value in of_test(base_test).items()},
         "baseline_chisq_scaling_factor": base_test.scaling,
         **suffixed(indices.comparative(misfit, base_misfit) | indices.normed(misfit, base_misfit), "scaled"),
         **suffixed(
@@ -147,17 +151,3 @@ def _robust(solution: Solution, baseline: Solution | None) -> Measures:
     misfit, base_misfit = (_attempt(robust_misfit, fitted, _NO_MISFIT) for fitted in (solution, baseline))
     measures = indices.comparative(misfit, base_misfit) | indices.rmsea(misfit, n, len(solution.problem.sample.groups))
     return suffixed(measures | _goodness_of_fit(solution, misfit, n), "robust")
-
-
-def _information_criteria(solution: Solution) -> Measures:
-    """With fixed covariates, the likelihoods are conditional on them."""
-    sample = solution.problem.sample
-    logl = sum(fit.group.reported_log_likelihood(fit.tables) for fit in solution.group_fits)
-    unrestricted = sum(group.reported_log_likelihood(group.observed_tables) for group in sample.groups)
-    return {
-        "logl": logl,
-        "unrestricted_logl": unrestricted,
-        "aic": -2 * logl + 2 * solution.n_parameters,
-        "bic": -2 * logl + solution.n_parameters * math.log(sample.n),
-        "bic2": -2 * logl + solution.n_parameters * math.log((sample.n + 2) / 24),
-    }

@@ -75,7 +75,7 @@ def _candidates(model: Model) -> list[Row]:
 
 def _links(roles: Roles) -> Iterator[tuple[str, str, str]]:
     structural = [name for name in (*roles.latent, *roles.observed) if name in roles.predicted | roles.predictors]
-    explained = [name for name in roles.observed if name not in roles.covariates]
+    explained = [name for name in roles.observed if name not in (*roles.covariates, *roles.auxiliary)]
     yield from ((factor, "=~", name) for factor in roles.latent for name in explained if name not in structural)
     connected = [name for name in explained if name in roles.indicators or name in structural]
     for names in (connected, roles.latent):

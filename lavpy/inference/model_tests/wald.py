@@ -18,17 +18,14 @@ from lavpy.syntax.statements import Relation
 
 def wald_test(solution: Solution, relations: Sequence[Relation]) -> ChiSquare:
     """The joint test of equalities, which may use definitions of their own. Redundant ones count once."""
-    table, equalities = solution.model.table, tuple(relation for relation in relations if relation.op != ":=")
+    equalities = _equalities(relations)
     if inequalities := [relation for relation in equalities if relation.op != "=="]:
         raise mistake(
             inequalities[0].span, "A Wald test needs equalities.", "Write '==', and halve the p-value for one side."
         )
     if not equalities:
         raise ModelError("A Wald test needs at least one equality, such as 'a == b'.")
-    widened = assemble(table.rows, table.roles, [*table.definitions, *relations])
-    values, gradients = (
-        part[0] for part in Constraints(widened, equalities, solution.model.units).at(solution.theta[None])
-    )
+    values, gradients = departures(solution, relations)
     variance = gradients @ solution.vcov @ gradients.T
     if not np.isfinite(variance).all():
         return ChiSquare(np.nan, len(equalities))
@@ -47,6 +44,18 @@ def wald_test(solution: Solution, relations: Sequence[Relation]) -> ChiSquare:
     if (np.abs(distances[~axes.is_informative]) > 1e-4 * (1 + np.abs(distances).max())).any():
         raise ModelError("The equalities of this Wald test contradict each other or the model's constraints.")
     return ChiSquare(axes.quadratic_form(values), axes.rank)
+
+
+def departures(solution: Solution, relations: Sequence[Relation]) -> tuple[Floats, Floats]:
+    """How far the estimates are from meeting each equality, and the gradients of that."""
+    table = solution.model.table
+    widened = assemble(table.rows, table.roles, [*table.definitions, *relations])
+    values, gradients = Constraints(widened, _equalities(relations), solution.model.units).at(solution.theta[None])
+    return values[0], gradients[0]
+
+
+def _equalities(relations: Sequence[Relation]) -> tuple[Relation, ...]:
+    return tuple(relation for relation in relations if relation.op != ":=")
 
 
 def _independent(solution: Solution, gradients: Floats) -> int:

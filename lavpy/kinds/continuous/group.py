@@ -109,8 +109,9 @@ class ContinuousGroup(Group):
 
     def counted_residuals(self, residuals: MomentTables, variances: bool, means: bool) -> Floats:
         mean, cov = mean_and_cov_in(residuals)
-        entries = cov[np.triu(self.shown_together, k=int(not variances))]
-        return np.append(entries, mean) if means and mean is not None else entries
+        p = self.n_variables
+        entries = cov[:p, :p][np.triu(self.shown_together[:p, :p], k=int(not variances))]
+        return np.append(entries, mean[:p]) if means and mean is not None else entries
 
     def factor_scores(
         self, model: Model, block: int, theta: Floats, values: Floats, method: str

@@ -94,6 +94,7 @@ def graph_of(results: Results, choices: Choices) -> Graph:
         if _is_drawable(row, block.roles)
     }
     hidden = choices.omit | (_mere_indicators(rows.values(), block.roles) if choices.structural else set())
+    hidden |= set(block.roles.auxiliary)
     names = [name for name in (*block.roles.latent, *block.roles.observed) if name not in hidden]
     if not names:
         raise OptionError("omit leaves no variable to draw.")

@@ -1,0 +1,90 @@
+"""Whether fits to several imputations can be pooled, and what the user must know if they are."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from lavpy.errors import DataError, listing
+from lavpy.inference.results import Finding
+from lavpy.inference.single_results import SingleResults
+from lavpy.inference.solution import Solution
+
+
+def check_alike(solutions: Sequence[Solution]) -> None:
+    """Each parameter must mean the same in all."""
+    first = solutions[0].problem.sample
+    for number, solution in enumerate(solutions[1:], start=2):
+        own, pair = solution.problem.sample, f"Imputations 1 and {number}"
+        if own.n != first.n:
+            raise DataError(
+                f"{pair} have {first.n} and {own.n} usable cases. Pass only completed copies of one data set."
+            )
+        ours, theirs = ({**sample.codings, **sample.design.categories} for sample in (first, own))
+        if unlike := [name for name in ours | theirs if list(ours.get(name, ())) != list(theirs.get(name, ()))]:
+            raise DataError(f"{pair} differ in the categories of {listing(unlike)}. Impute only values that occur.")
+
+
+def usable(members: Sequence[SingleResults]) -> list[int]:
+    """The positions of the fits to pool: those that converged and, if any has standard errors, have them."""
+    found = [i for i, member in enumerate(members) if member.converged]
+    with_errors = [i for i in found if members[i].solution.has_standard_errors]
+    return with_errors if len(with_errors) > 1 else found
+
+
+def pooled_findings(members: Sequence[SingleResults], used: Sequence[int]) -> Iterator[Finding]:
+    m, left_out = len(members), [i for i in range(len(members)) if i not in used]
+    if len(used) < 2:
+        yield Finding(f"The model converged in {len(used)} of the {m} imputations, so there are no pooled estimates.")
+    elif left_out:
+        yield Finding(
+            f"{_numbered(left_out)} gave no estimates or no standard errors, so only {len(used)} of the {m} are "
+            "pooled. Leaving imputations out can bias the results."
+        )
+    yield from _of_members(members)
+    if len(used) > 1:
+        solutions = [members[i].solution for i in used]
+        yield from _repeats(solutions)
+        yield from _reflections(solutions)
+
+
+def _numbered(positions: Sequence[int]) -> str:
+    return f"Imputation{'s' * (len(positions) > 1)} {', '.join(str(i + 1) for i in positions)}"
+
+
+def _of_members(members: Sequence[SingleResults]) -> Iterator[Finding]:
+    """Warnings that differ only in their numbers are given once, with those of the first."""
+    alike: dict[str, dict[int, Finding]] = {}
+    for position, member in enumerate(members):
+        for finding in member.findings:
+            key = re.sub(r"(?<![\w'])-?\d[\d.]*(e[-+]\d+)?", "", finding.message)
+            alike.setdefault(key, {})[position] = finding
+    for found in alike.values():
+        first = next(iter(found.values()))
+        where = "All imputations" if len(found) == len(members) else _numbered(list(found))
+        yield first._replace(message=f"{where}: {first.message}")
+
+
+def _repeats(solutions: Sequence[Solution]) -> Iterator[Finding]:
+    statistics = (np.concatenate([g.statistics for g in own.problem.sample.groups]) for own in solutions)
+    if len({own.tobytes() for own in statistics}) == 1:
+        yield Finding(
+            "The model's variables are the same in all imputations, so the results allow for no missing values. "
+            "If an imputer returns one table again and again, copy it each time.",
+            inadmissible=False,
+        )
+
+
+def _reflections(solutions: Sequence[Solution]) -> Iterator[Finding]:
+    """Loadings of opposite signs would cancel."""
+    loadings: dict[tuple[str, int], list[int]] = {}
+    for position, row in enumerate(solutions[0].model.table.rows):
+        if row.op == "=~" and row.free:
+            loadings.setdefault((row.lhs, row.group), []).append(position)
+    values = np.array([solution.values() for solution in solutions])
+    turned = {name: None for (name, _), own in loadings.items() if (values[:, own] @ values[0, own] < 0).any()}
+    if turned:
+        yield Finding(
+            f"The loadings of {listing(turned)} change their sign between imputations, so their averages mislead. "
+            "Put a strong indicator first."
+        )

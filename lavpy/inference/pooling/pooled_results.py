@@ -1,0 +1,130 @@
+"""The results of several imputations, as reports take them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from lavpy.errors import NotSupportedError
+from lavpy.inference.intervals.wald import wald_estimates
+from lavpy.inference.model_tests.chi_square import degrees_of_freedom, needs_residual_test
+from lavpy.inference.pooling.measures import pooled_measures
+from lavpy.inference.pooling.model_tests import Imputed, pooled_scaled_test, pooled_standard_test
+from lavpy.inference.pooling.rules import Combined, average, rubins_rules, total_covariance
+from lavpy.inference.results import Description, Estimates, Finding, Measures, ModelTests
+from lavpy.inference.single_results import FEW_CASES, SingleResults
+from lavpy.model.reporting import Scaling
+from lavpy.partable.table import ParameterTable
+from lavpy.support.arrays import Floats
+
+
+def student_estimates(combined: Combined, level: float) -> Estimates:
+    # Any number will do for a fixed parameter, and SciPy's older quantiles fail at infinity.
+    return wald_estimates(combined.est, combined.se, level, np.fmin(combined.df, 1e10))
+
+
+@dataclass(frozen=True)
+class PooledResults:
+    members: Sequence[SingleResults]  # those that are pooled
+    imputed: Imputed
+    converged: bool
+    findings: Sequence[Finding]
+    _combined: dict[Scaling, Combined] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def table(self) -> ParameterTable:
+        return self.members[0].table
+
+    @property
+    def group_labels(self) -> list[str]:
+        return self.members[0].group_labels
+
+    @property
+    def theta(self) -> Floats:
+        return average(np.array([member.theta for member in self.members]))
+
+    @property
+    def vcov(self) -> Floats:
+        return total_covariance(np.array([m.theta for m in self.members]), np.array([m.vcov for m in self.members]))
+
+    def combined(self, scaling: Scaling = "raw") -> Combined:
+        """Standardized and defined parameters are pooled like any other, which keeps their corrections."""
+        if scaling not in self._combined:
+            errors = np.array([member.standard_errors(scaling) for member in self.members])
+            self._combined[scaling] = rubins_rules(self._each(scaling), errors)
+        return Combined(*(part.copy() for part in self._combined[scaling]))
+
+    def _each(self, scaling: Scaling) -> Floats:
+        return np.array([member.values(scaling) for member in self.members])
+
+    def values(self, scaling: Scaling = "raw") -> Floats:
+        return average(self._each(scaling))
+
+    def standard_errors(self, scaling: Scaling = "raw") -> Floats:
+        return self.combined(scaling).se
+
+    def estimates(self, scaling: Scaling = "raw", level: float = 0.95, boot_ci_type: str | None = None) -> Estimates:
+        if boot_ci_type is not None:
+            raise NotSupportedError("boot_ci_type cannot be combined with multiple imputation, which has t intervals.")
+        return student_estimates(self.combined(scaling), level)
+
+    def missing_information(self, scaling: Scaling = "raw") -> dict[str, Floats]:
+        found = self.combined(scaling)
+        return {"df": found.df, "fmi": found.fmi, "riv": found.riv}
+
+    def tests(self) -> ModelTests:
+        first, pool_method = self.members[0].solution, self.imputed.pool_method()
+        return ModelTests(
+            pooled_standard_test(self.imputed, pool_method),
+            first.method.discrepancy.is_chi_square or needs_residual_test(first),
+            (first.method.test, pooled_scaled_test(self.imputed, pool_method)) if first.method.is_scaled else None,
+        )
+
+    def measures(self, pool_method: str | None = None, baseline: Imputed | None = None) -> Measures:
+        first, pool_method = self.members[0].solution, self.imputed.pool_method(pool_method)
+        if not self.converged:
+            known = {"npar": first.n_parameters, "df": degrees_of_freedom(first), "ntotal": first.problem.sample.n}
+            return dict.fromkeys(self.members[0].measures(), math.nan) | known
+        if pool_method == self.imputed.pool_method() and baseline is None:
+            return dict(self._usual_measures)
+        return pooled_measures(self.imputed, pool_method, baseline)
+
+    @cached_property
+    def _usual_measures(self) -> Measures:
+        return pooled_measures(self.imputed, self.imputed.pool_method())
+
+    def r_squared(self, block: int) -> dict[str, float]:
+        each = [member.r_squared(block) for member in self.members]
+        return {name: float(np.mean([own[name] for own in each])) for name in each[0]}
+
+    def limits(self) -> dict[str, Floats]:
+        """Bounds and start values that come from the data are averaged."""
+        each = [member.limits() for member in self.members]
+        stacks = {name: np.array([own[name] for own in each]) for name in each[0]}
+        return {name: np.where((own == own[0]).all(axis=0), own[0], own.mean(axis=0)) for name, own in stacks.items()}
+
+    def slacks(self) -> dict[str, float]:
+        """At the pooled estimates, which need not meet a nonlinear constraint that each imputation does."""
+        return self.members[0].slacks(self.theta)
+
+    def describe(self) -> Description:
+        each, solution = [member.describe() for member in self.members], self.members[0].solution
+        first, notes = each[0], [note for note in each[0].notes if note != FEW_CASES]
+        if solution.method.correction is not None:
+            notes.append("The estimates are corrected in each imputation. The pooled test is of the uncorrected fits.")
+        if needs_residual_test(solution):
+            notes.append("The pooled test is of Browne's residual-based statistics.")
+        if any(own.groups != first.groups for own in each):
+            notes.append("The groups differ between imputations. The counts shown are those of the first.")
+        return first._replace(
+            iterations=max(own.iterations for own in each),
+            estimation=[
+                *first.estimation,
+                ("Number of imputations pooled", len(each)),
+                ("Pooled test", self.imputed.pool_method()),
+            ],
+            uncertainty=[*first.uncertainty, ("Pooled across imputations", "Rubin's rules")],
+            notes=notes,
+        )

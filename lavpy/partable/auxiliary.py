@@ -1,0 +1,33 @@
+"""Auxiliary variables as saturated correlates (Graham 2003).
+
+Each has a free mean and variance, and covaries with the other auxiliary variables and with the residual of every
+observed variable. That is a parameter for each new moment, so the degrees of freedom stay.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from lavpy.errors import OptionError, listing
+from lavpy.partable.build import assemble
+from lavpy.partable.table import ParameterTable, Row, TableBlock
+from lavpy.support.limits import check_size
+
+
+def with_auxiliary(table: ParameterTable, names: Sequence[str]) -> ParameterTable:
+    """Their rows and parameters come after all of the model's."""
+    names = tuple(dict.fromkeys(names))
+    if taken := [name for name in names if any(name in (*own.observed, *own.latent) for own in table.roles)]:
+        raise OptionError(f"aux names {listing(taken)}, which is in the model already. Leave it out of aux.")
+    if any(row.exo for row in table.rows):
+        raise OptionError("aux cannot be combined with fixed covariates. Pass fixed_x=False, and the model as text.")
+    roles = tuple(replace(own, observed=(*own.observed, *names), auxiliary=names) for own in table.roles)
+    check_size("variables in one group", max(len(own.observed) + len(own.latent) for own in roles))
+    rows = [row for block in table.blocks for row in auxiliary_rows(block._replace(roles=roles[block.number]))]
+    return assemble([*table.rows, *rows], roles, [*table.definitions, *table.constraints])
+
+
+def auxiliary_rows(block: TableBlock) -> Iterator[Row]:
+    observed = block.roles.observed
+    for name in block.roles.auxiliary:
+        cells = [*((other, "~~", name) for other in observed[: observed.index(name) + 1]), (name, "~1", "")]
+        yield from (Row(*cell, block.group, level=block.level, auxiliary=True) for cell in cells)

@@ -1,0 +1,75 @@
+"""Fitting one model to each of several imputed data sets, and to all of them at once."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Number
+from typing import Any, TypeGuard
+
+import numpy as np
+import pandas as pd
+
+from lavpy.errors import DataError, LavpyError, NotSupportedError, listing, quietly
+from lavpy.estimators.search import best_fit
+from lavpy.inference.solution import Solution
+from lavpy.options.resolve import resolve_options
+from lavpy.options.tests import MAIN_TESTS
+from lavpy.pipeline.copies import detached
+from lavpy.pipeline.problems import prepare
+from lavpy.results.fit import Fit, fit_model, solution_of
+from lavpy.support.process import set_up_for_fitting
+
+_DECISIVE = ("small_sample", "intervals", "test")
+
+
+def is_imputed(data: object) -> TypeGuard[Sequence[Any]]:
+    """Whether it is a list of tables, rather than of rows or numbers."""
+    return isinstance(data, list | tuple) and not any(isinstance(x, list | tuple | np.ndarray | Number) for x in data)
+
+
+def fit_each(function: str, model: Any, imputations: Sequence[Any], given: Mapping[str, Any]) -> list[Fit]:
+    """Their warnings are kept, but not issued."""
+    if len(imputations) < 2:
+        raise DataError(f"A list as data holds two or more imputed data sets, but this one has {len(imputations)}.")
+    given = {name: value if name == "start" else detached(value) for name, value in given.items()}
+    _refuse_what_cannot_be_pooled(resolve_options(function, {n: given.get(n) for n in _DECISIVE}))
+    fits: list[Fit] = []
+    for number, data in enumerate(imputations, start=1):
+        try:
+            with quietly():
+                fits.append(fit_model(function, model, data, given | _same_order_of_groups(fits[:1])))
+        except LavpyError as error:
+            if number == 1 and not isinstance(error, DataError):
+                raise
+            raise type(error)(f"Imputation {number}: {error}") from None
+    return fits
+
+
+def _same_order_of_groups(first: Sequence[Fit]) -> dict[str, Any]:
+    """By default that is their order of appearance, which an imputed group column can change."""
+    labels = [group.label for fit in first for group in solution_of(fit).problem.sample.groups]
+    return {"group_label": labels} if len(labels) > 1 else {}
+
+
+def _refuse_what_cannot_be_pooled(options: Mapping[str, Any]) -> None:
+    tests = [name for name in options["test"] or () if name not in MAIN_TESTS or name == "bollen.stine"]
+    for is_asked, words, advice in (
+        (options["small_sample"], "small_sample=True", "estimator='iRBM' corrects the estimates of each imputation."),
+        (options["intervals"] not in (None, "wald"), f"intervals='{options['intervals']}'", "It has t intervals."),
+        (tests, f"test={listing(tests)}", "It pools the standard and the scaled tests."),
+    ):
+        if is_asked:
+            raise NotSupportedError(
+                f"{words} cannot be combined with multiple imputation. {advice} Or fit the incomplete data with "
+                "missing='fiml'."
+            )
+
+
+@set_up_for_fitting()
+def fit_stack(fits: Sequence[Fit]) -> Solution:
+    """The uncorrected fit to all imputations as one sample."""
+    request = fits[0]._request
+    frames = [fit._request.data for fit in fits]
+    given = request.options | _same_order_of_groups(fits[:1])
+    with quietly():
+        stack = pd.concat(frames, ignore_index=True, join="inner")
+        problem, _ = prepare(request.model, stack, resolve_options(request.function, given), given, request.seed)
+        return Solution(problem, best_fit(problem), solution_of(fits[0]).uncorrected.method)

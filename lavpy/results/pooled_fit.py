@@ -1,0 +1,204 @@
+"""`PooledFit`: one model fitted to several imputed data sets."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, NoReturn, Unpack
+
+import numpy as np
+import pandas as pd
+
+from lavpy.errors import LavpyError, NotSupportedError, warn
+from lavpy.inference.pooling.findings import check_alike, pooled_findings, usable
+from lavpy.inference.pooling.measures import mean_residuals
+from lavpy.inference.pooling.model_tests import Imputed, pooled_test, pooled_wald_test
+from lavpy.inference.pooling.pooled_results import PooledResults, student_estimates
+from lavpy.inference.pooling.rules import rubins_rules
+from lavpy.inference.single_results import SingleResults
+from lavpy.model.reporting import Scaling
+from lavpy.options.declared import FitOptions
+from lavpy.options.documentation import shows_options
+from lavpy.options.resolve import defaults_of
+from lavpy.options.values import choice, probability, text
+from lavpy.results import tables
+from lavpy.results.diagrams import Drawable
+from lavpy.results.effects import Names
+from lavpy.results.estimates import Estimated, chosen_measures
+from lavpy.results.fit import Fit, fit_model, solution_of
+from lavpy.results.hypothesis import Test, as_test
+from lavpy.results.imputations import fit_each, fit_stack, is_imputed
+from lavpy.storage.pooled_fits import fit_states, to_state
+from lavpy.syntax.parser import parse_constraints
+
+
+def fit_or_pool(function: str, model: Any, data: object, given: Mapping[str, Any]) -> "Fit | PooledFit":
+    if is_imputed(data):
+        return PooledFit(fit_each(function, model, data, given))
+    return fit_model(function, model, data, given)
+
+
+class PooledFit(Estimated, Drawable):
+    """What `sem` and its kin return for a list of imputed data sets. It never changes, and can be pickled.
+
+    Its tables have `t` in place of `z`, with its `df`, the fraction of missing information `fmi`, and the relative
+    increase in variance `riv`. What needs a single fit, such as `predict`, is for each of `imputations`.
+    """
+
+    _results: PooledResults
+
+    def __init__(self, fits: Sequence[Fit]) -> None:
+        self._pool(fits)
+        for message in self.warnings:
+            warn(message)
+
+    def _pool(self, fits: Sequence[Fit]) -> None:
+        members = [SingleResults(solution_of(fit), fit._results.findings) for fit in fits]
+        check_alike([member.solution for member in members])
+        used = usable(members)
+        self._fits, self._used = tuple(fits), used if len(used) > 1 else list(range(len(fits)))
+        imputed = Imputed([members[i].solution for i in self._used], partial(fit_stack, [fits[i] for i in self._used]))
+        findings = tuple(pooled_findings(members, used))
+        self._results = PooledResults([members[i] for i in self._used], imputed, len(used) > 1, findings)
+
+    @property
+    def imputations(self) -> tuple[Fit, ...]:
+        """The fit to each data set."""
+        return self._fits
+
+    def fit_measures(
+        self, names: str | Iterable[str] | None = None, *, pool_method: str | None = None
+    ) -> "pd.Series[float]":
+        """The pooled test and the fit indices that follow from it.
+
+        `chisq` over `df` is an F statistic with `df` and `df2` degrees of freedom, from which `pvalue` comes.
+
+        Parameters
+        ----------
+        names : str or list, optional
+            The measures to give; by default all.
+        pool_method : {"D4", "D2"}, optional
+            D4 pools likelihood ratios, and is the default where there is a likelihood. D2 pools any statistics.
+        """
+        return chosen_measures(self._results.measures(checked_pool_method(pool_method)), names)
+
+    def test(self, *, pool_method: str | None = None) -> Test:
+        """The pooled test of the model, scaled if the estimator's is.
+
+        Parameters
+        ----------
+        pool_method : {"D4", "D2"}, optional
+            As for `fit_measures`.
+        """
+        imputed = self._valid("test")
+        return as_test(pooled_test(imputed, imputed.pool_method(checked_pool_method(pool_method))))
+
+    def wald_test(self, constraints: str, *, pool_method: str = "D1") -> Test:
+        """Test equalities among labelled parameters.
+
+        Parameters
+        ----------
+        constraints : str
+            The equalities, such as "a == b; c == 0".
+        pool_method : {"D1", "D2"}
+            D1 pools the estimates and their covariance matrices, and D2 the imputations' Wald statistics.
+        """
+        relations = parse_constraints(text("constraints", constraints))
+        pool_method = choice("pool_method", pool_method, ("D1", "D2"))
+        return as_test(pooled_wald_test(self._valid("Wald test").solutions, relations, pool_method))
+
+    def effects(
+        self, of: Names = None, on: Names = None, *, standardized: bool | str = False, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Direct, indirect and total effects, each pooled by Rubin's rules.
+
+        Parameters
+        ----------
+        of, on, standardized, level
+            As for `Fit.effects`.
+        """
+        self._valid("effects")
+        each = [self._fits[i].effects(of, on, standardized=standardized) for i in self._used]
+        combined = rubins_rules(np.array([own.est for own in each]), np.array([own.se for own in each]))
+        columns = student_estimates(combined, probability("level", level))._asdict()
+        return each[0].loc[:, :"est"].assign(**_with_student(columns, combined._asdict()))
+
+    def residuals(self, type: str = "raw") -> dict[str, Any]:
+        """Sample minus implied moments, averaged over the imputations.
+
+        Parameters
+        ----------
+        type : {"raw", "cor.bollen", "cor.bentler"}
+            As for `Fit.residuals`.
+        """
+        kinds = ("raw", "cor.bollen", "cor.bentler")
+        kind = choice("With multiple imputation, type", type, kinds, {"cor": "cor.bollen"})
+        return self._by_group(lambda group: tables.as_pandas(mean_residuals(self._results.imputed, group, kind)))
+
+    def matrices(self) -> dict[str, Any]:
+        """The pooled estimates in lavaan's matrices."""
+        model, values = solution_of(self._fits[0]).model, self._results.values()
+        return self._by_block(lambda block: tables.matrices(model, block, values))
+
+    @shows_options(FitOptions, dict.fromkeys(defaults_of("sem"), ...))
+    def update(
+        self, model: str | pd.DataFrame | None = None, data: object = None, **options: Unpack[FitOptions]
+    ) -> "Fit | PooledFit":
+        """Fit again, keeping whatever is not given.
+
+        Parameters
+        ----------
+        model, data
+            As for `Fit.update`, and so are the options.
+        """
+        old = self._fits[0]._request
+        data = [fit._request.data for fit in self._fits] if data is None else data
+        return fit_or_pool(old.function, old.model if model is None else model, data, old.options | options)
+
+    def _valid(self, wanted: str) -> Imputed:
+        imputed = self._results.imputed
+        if not self.converged or any(own.unidentified.any() or not own.has_likelihood for own in imputed.solutions):
+            raise LavpyError(f"This fit has no {wanted}. {self.warnings[0]}")
+        return imputed
+
+    def _estimates(self, scaling: Scaling, level: object, kind: object, shown: list[str]) -> dict[str, Any]:
+        columns = super()._estimates(scaling, level, kind, shown)
+        return _with_student(columns, self._results.missing_information(scaling)) if shown else columns
+
+    def _modifications(self) -> pd.DataFrame:
+        _refuse("modindices")
+
+    if not TYPE_CHECKING:  # type checkers should know that these do not exist
+
+        def __getattr__(self, name):
+            if name.startswith("_") or not hasattr(Fit, name):
+                raise AttributeError(f"'PooledFit' object has no attribute '{name}'", name=name, obj=self)
+            return lambda *arguments, **options: _refuse(name)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return to_state(fit.__getstate__() for fit in self._fits)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._pool([Fit._from_state(own) for own in fit_states(state)])
+
+    def __copy__(self) -> "PooledFit":
+        return self
+
+    def __deepcopy__(self, memo: object) -> "PooledFit":
+        return self
+
+
+def checked_pool_method(pool_method: object) -> str | None:
+    return None if pool_method is None else choice("pool_method", pool_method, ("D4", "D2"))
+
+
+def _with_student(columns: Mapping[str, Any], pooled: Mapping[str, Any]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for name, values in columns.items():
+        found |= {"t": values, "df": pooled["df"]} if name == "z" else {name: values}
+    return found | {"fmi": pooled["fmi"], "riv": pooled["riv"]}
+
+
+def _refuse(name: str) -> NoReturn:
+    raise NotSupportedError(
+        f"{name}() needs a single fitted solution, so it cannot be combined with multiple imputation. "
+        f"Each of fit.imputations has it, as in fit.imputations[0].{name}(...)."
+    )
