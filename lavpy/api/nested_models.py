@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from lavpy.errors import DataError, OptionError, listing, warn
-from lavpy.inference.model_tests.nested import difference_test
+from lavpy.inference.model_tests.names import SMALL_SAMPLE
+from lavpy.inference.model_tests.nested import difference_test, small_sample_difference_test
 from lavpy.inference.solution import Solution
 from lavpy.options.declared import InvarianceOptions
 from lavpy.options.documentation import shows_options
@@ -25,7 +26,7 @@ _STEPS = {
 }
 
 
-def anova(*fits: Fit, names: Sequence[str] | None = None) -> pd.DataFrame:
+def anova(*fits: Fit, names: Sequence[str] | None = None, method: str | None = None) -> pd.DataFrame:
     """Compare nested fits to the same data by chi-square difference tests, scaled if their own tests are.
 
     Parameters
@@ -34,6 +35,9 @@ def anova(*fits: Fit, names: Sequence[str] | None = None) -> pd.DataFrame:
         Two or more. That the models are nested is for you to ensure.
     names : list, optional
         For the index; by default the fits are numbered as they were passed.
+    method : str, optional
+        "small.sample" for the difference test that holds in small samples, which is the default if the fits have
+        `small_sample=True` or that test.
 
     Returns
     -------
@@ -58,7 +62,10 @@ def anova(*fits: Fit, names: Sequence[str] | None = None) -> pd.DataFrame:
     if len(set(labels)) != len(fits):
         raise OptionError(f"names must give each of the {len(fits)} fits a name of its own.")
     named = dict(zip(labels, fits, strict=True))
-    _check_comparable({label: solution_of(fit) for label, fit in named.items()})
+    solutions = {label: solution_of(fit) for label, fit in named.items()}
+    is_small = _wants_small_sample(method, solutions)
+    _check_comparable(solutions, is_small)
+    compare = small_sample_difference_test if is_small else difference_test
     columns = ["df", "aic", "bic", "chisq"]
     table = pd.DataFrame({label: fit.fit_measures().reindex(columns) for label, fit in named.items()}).T
     table = table.sort_values("df", kind="stable").assign(chisq_diff=np.nan, df_diff=np.nan, pvalue=np.nan)
@@ -66,7 +73,7 @@ def anova(*fits: Fit, names: Sequence[str] | None = None) -> pd.DataFrame:
         if unidentified := [label for label in (full, restricted) if solution_of(named[label]).unidentified.any()]:
             warn(f"{listing(unidentified)} is not identified, so {full} and {restricted} are not compared.")
             continue
-        test = difference_test(solution_of(named[full]), solution_of(named[restricted]))
+        test = compare(solutions[full], solutions[restricted])
         table.loc[restricted, ["chisq_diff", "df_diff", "pvalue"]] = [test.stat, test.df, test.pvalue]
         if not test.df:
             warn(
@@ -78,7 +85,20 @@ def anova(*fits: Fit, names: Sequence[str] | None = None) -> pd.DataFrame:
     return table
 
 
-def _check_comparable(solutions: dict[str, Solution]) -> None:
+def _wants_small_sample(method: str | None, solutions: dict[str, Solution]) -> bool:
+    if method is None:
+        return all(each.method.small_sample or SMALL_SAMPLE in each.method.further_tests for each in solutions.values())
+    if method != SMALL_SAMPLE:
+        raise OptionError(f"method must be '{SMALL_SAMPLE}' or None, not {method!r}.")
+    for label, each in solutions.items():
+        if not (each.method.discrepancy.is_likelihood and each.problem.sample.kind.has_normal_theory):
+            raise OptionError(
+                f"method='{SMALL_SAMPLE}' needs ML with continuous data, but {label} has {each.method.estimator}."
+            )
+    return True
+
+
+def _check_comparable(solutions: dict[str, Solution], is_small: bool) -> None:
     (first_label, first), *others = solutions.items()
     if failed := [label for label, solution in solutions.items() if not solution.estimate.converged]:
         raise OptionError(f"{listing(failed)} did not converge, so there is no test statistic to compare.")
@@ -94,7 +114,7 @@ def _check_comparable(solutions: dict[str, Solution]) -> None:
                 f"{first_label} and {label} differ in estimator, test or likelihood: {ours[:2]} and {theirs[:2]}."
             )
         sizes = [[group.size for group in solution.problem.sample.groups] for solution in (first, other)]
-        if first.method.test in ("scaled.shifted", "mean.var.adjusted") and sizes[0] != sizes[1]:
+        if (is_small or first.method.test in ("scaled.shifted", "mean.var.adjusted")) and sizes[0] != sizes[1]:
             raise OptionError(
                 f"{first_label} and {label} must agree in meanstructure and fixed_x for this scaled test."
             )
@@ -176,7 +196,7 @@ def invariance(model: str, data: object, *, group: str, **options: Unpack[Invari
         axis="columns", how="all"
     )
     # The robust indices of ordinal data look at the correlations alone, and would miss unequal thresholds.
-    kinds = ("_scaled", "") if is_ordinal else ("_robust", "_scaled", "")
+    kinds = ("_scaled", "") if is_ordinal else ("_small_sample", "_robust", "_scaled", "")
     wanted = (
         next((name + kind for kind in kinds if name + kind in measures), None)
         for name in ("cfi", "tli", "rmsea", "srmr")
