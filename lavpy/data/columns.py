@@ -7,7 +7,7 @@ import pandas as pd
 from pandas.api import types
 
 from lavpy.errors import DataError, listing
-from lavpy.support.arrays import Floats
+from lavpy.support.arrays import Floats, with_quiet_nans
 
 
 def single_column(frame: pd.DataFrame, name: Hashable) -> "pd.Series":
@@ -24,7 +24,7 @@ def numeric_column(column: "pd.Series", is_predictor: bool) -> tuple[Floats, tup
     """
     dtype = column.dtype
     if isinstance(dtype, np.dtype) and dtype.kind in "fiub":
-        return column.to_numpy(dtype=float), None
+        return with_quiet_nans(column.to_numpy(dtype=float)), None
     if isinstance(dtype, pd.CategoricalDtype):
         return _coded(column, list(column.cat.remove_unused_categories().cat.categories), is_predictor)
     content = types.infer_dtype(column, skipna=True)

@@ -15,6 +15,7 @@ import pandas as pd
 from lavpy.errors import DataError, OptionError, did_you_mean, listing, sentences, warn
 from lavpy.files.libraries import reading_as
 from lavpy.files.typed import numbered
+from lavpy.support.arrays import with_quiet_nans
 from lavpy.support.extras import require
 
 WORKSPACE = re.compile(rb"RD[XAB][23]\r?\n")
@@ -136,7 +137,8 @@ def _vector(column: _RObject) -> "pd.Series":
         whole = np.asarray(values, dtype="float64").view("int64")
         return pd.Series(whole, dtype="Int64").mask(whole == np.iinfo("int64").min)
     dtype = {"i": "Int32", "b": "boolean", "U": "string", "O": "string"}.get(values.dtype.kind)
-    series = pd.Series(np.ma.getdata(values), dtype=dtype).mask(np.ma.getmaskarray(values))
+    plain = with_quiet_nans(np.ma.getdata(values)) if values.dtype.kind == "f" else np.ma.getdata(values)
+    series = pd.Series(plain, dtype=dtype).mask(np.ma.getmaskarray(values))
     if "haven_labelled_spss" in classes or "labelled_spss" in classes:
         series = series.mask(series.isin(list(column.attribute("na_values"))))
         if len(bounds := column.attribute("na_range")):

@@ -11,6 +11,12 @@ Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 
 
+def with_quiet_nans(values: Floats) -> Floats:
+    """R stores NA as a signalling NaN, which `np.fmax` and `np.nanmax` do not skip, and arithmetic warns of."""
+    gaps = np.isnan(values)
+    return np.where(gaps, np.nan, values) if gaps.any() else values
+
+
 class Triangle(NamedTuple):
     rows: Indices
     columns: Indices
