@@ -34,6 +34,12 @@ def test_csv_is_the_table_of_estimates(run, hs):
     assert table.group_label.unique().tolist() == ["Pasteur", "Grant-White"]
 
 
+def test_the_small_sample_switch(run, hs):
+    table = pd.read_csv(io.StringIO(run("fit model.lav data.csv --small-sample --format csv")[1]))
+    expected = lavpy.sem(MODEL, hs, small_sample=True).parameter_estimates()
+    assert table.ci_upper.tolist() == pytest.approx(expected.ci_upper.tolist())
+
+
 def test_json_is_strict_and_versioned(run, hs):
     result = json.loads(run("fit model.lav data.csv --format json")[1], parse_constant=pytest.fail)
     assert (result["format"], result["converged"], result["parameters"][0]["z"]) == (1, True, None)

@@ -14,8 +14,7 @@ def assert_near(got, want, atol, rtol, what):
     assert want is None or abs(got - want) <= atol + rtol * abs(want), f"{what}: {got} is not {want}"
 
 
-# lavaan stops at the lower of two maxima here; see test_constraints.py.
-@pytest.mark.parametrize("name", [name for name in CASES if name != "constraints/product"])
+@pytest.mark.parametrize("name", CASES)
 def test_agrees_with_lavaan(name):
     expected, fit = CASES[name]["expected"], fit_case(CASES[name])
     assert fit.converged
@@ -55,6 +54,11 @@ def assert_tools_agree(fit, case):
         test = lavpy.anova(fit, fit_case(case | case["restricted"])).iloc[1]
         for column, want in expected["anova"].items():
             assert_near(test[column], want, 1e-2, 1e-4, column)
+    for name, want in expected.get("tests", {}).items():
+        assert_near(fit.test(name).pvalue, want, 1e-4, 1e-3, name)
+    for label, want in expected.get("profile", {}).items():
+        row = fit.update(intervals="profile").parameter_estimates().query("label == @label").iloc[0]
+        assert [row.ci_lower, row.ci_upper] == pytest.approx(want, abs=2e-3 * (want[1] - want[0])), label
     for field, want in expected.get("wald", {}).items():
         assert_near(getattr(fit.wald_test(case["wald"]), field), want, 1e-3, 1e-3, field)
 
