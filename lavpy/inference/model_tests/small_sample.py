@@ -66,7 +66,7 @@ def swain_test(solution: Solution) -> ChiSquare:
     df, by_group = test.df / len(groups), []
     for stat, group in zip(test.by_group, groups, strict=True):
         # A model with q variables and no restriction would have as many covariance parameters as this one.
-        p = len(group.names)
+        p = group.n_variables
         q = (math.sqrt(max(1 + 4 * p * (p + 1) - 8 * df, 1)) - 1) / 2
         by_group.append(stat * (1 - (_cubic(p) - _cubic(q)) / (12 * df * group.count)))
     return ChiSquare(sum(by_group), test.df, tuple(by_group))
