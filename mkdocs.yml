@@ -30,6 +30,7 @@ nav:
   - missing-data.md
   - ordinal-data.md
   - composites.md
+  - exploratory.md
   - after-the-fit.md
   - measurement.md
   - effects.md

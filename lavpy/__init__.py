@@ -3,6 +3,7 @@
 from lavpy import datasets
 from lavpy.api.comparison import compare
 from lavpy.api.correlation import polychoric
+from lavpy.api.exploratory import efa
 from lavpy.api.fitting import cfa, growth, lavaan, lavaanify, sem
 from lavpy.api.nested_models import anova, invariance
 from lavpy.api.studies import simulate_data, study
@@ -30,6 +31,7 @@ __all__ = [
     "cfa",
     "compare",
     "datasets",
+    "efa",
     "get_cov",
     "growth",
     "invariance",

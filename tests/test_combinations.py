@@ -13,7 +13,8 @@ from tests.models import quietly
 
 MODEL = "f =~ a1 + p*a2 + q*a3 + a4"
 WITH_COMPOSITE = "c <~ a1 + p*a2; f =~ a4 + q*a3; f ~ c"
-COMPLETE = load("survey", 120)[["a1", "a2", "a3", "a4", "female", "team", "weight", "b1"]]
+EXPLORATORY = 'efa("e")*f + efa("e")*g =~ a1 + a2 + a3 + b2 + b3 + b4; a1 ~~ p*a1; b2 ~~ q*b2'
+COMPLETE = load("survey", 120)[["a1", "a2", "a3", "a4", "b1", "b2", "b3", "b4", "female", "team", "weight"]]
 ESTIMATORS = ["ML", "eRBM", "iRBM", "bootstrap", "jackknife", "Ozenne", "REML", "GLS", "WLS", "DWLS", "ULS"]
 FEATURES = {name: {"estimator": name} for name in ESTIMATORS} | {
     "ordinal data": {"ordered": True},
@@ -49,6 +50,7 @@ FEATURES = {name: {"estimator": name} for name in ESTIMATORS} | {
     "observed information": {"information": "observed"},
     "first-order information": {"information": "first.order"},
     "composites": {"composites_cov": "fixed"},
+    "exploratory blocks": {"rotation": "oblimin"},
     "penalty": {"penalty": "ridge"},
     "linear equalities": {"constraints": "p + q == 5"},
     "other constraints": {"constraints": "p * q == 3"},
@@ -91,6 +93,8 @@ def test_pair(first, second):
     data = data.assign(a2=data.a2.mask(data.index % 9 == 0)) if "missing" in options else data
     data = None if "sample_cov" in options else data
     model = WITH_COMPOSITE if "composites_cov" in options else MODEL
+    if "rotation" in options:
+        model = EXPLORATORY + "; c <~ a4 + female; f + g ~ c" * ("composites_cov" in options)
     if frozenset((first, second)) in CLASHES:
         with pytest.raises(lavpy.LavpyError) as caught:
             lavpy.cfa(model, data, **options)

@@ -12,6 +12,7 @@ import lavpy
 from lavpy.options.declared import OPTIONS
 from lavpy.report.summary import Summary
 from lavpy.results.comparison import Comparison
+from lavpy.results.exploration import Exploration
 from lavpy.results.study import Study
 from tests import manual
 
@@ -43,7 +44,7 @@ def test_the_tables_of_options_are_current():
 
 def public_functions():
     yield from (found for name in lavpy.__all__ if inspect.isfunction(found := getattr(lavpy, name)))
-    for kind in (lavpy.Fit, lavpy.PooledFit, Study, Comparison, Summary):
+    for kind in (lavpy.Fit, lavpy.PooledFit, Study, Comparison, Exploration, Summary):
         methods = inspect.getmembers(kind, inspect.isfunction)
         yield from (f for name, f in methods if not name.startswith("_") and f.__module__.startswith("lavpy"))
 

@@ -77,7 +77,7 @@ def test_signatures_show_every_option_with_its_default():
         ({"estimator": "eRMB"}, lavpy.OptionError, "Did you mean 'eRBM'"),
         ({"std_lv": "yes"}, lavpy.OptionError, "True or False"),
         ({"estimator": "PML"}, lavpy.NotSupportedError, "not supported yet"),
-        ({"rotation": "geomin"}, lavpy.NotSupportedError, "'rotation'"),
+        ({"auto_efa": True}, lavpy.NotSupportedError, "'auto_efa'"),
         ({"estimator": "irbm", "likelihood": "Wishart"}, lavpy.OptionError, "iRBM.*wishart"),
         ({"sample_nobs": 10}, lavpy.OptionError, "belongs with sample_cov"),
     ],

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lavpy.errors import ModelError, NotSupportedError, OptionError, listing
+from lavpy.inference.rotated import as_rotated
 from lavpy.model.constraints import compile_constraints
 from lavpy.options.compatibility import check_compatibility
 from lavpy.options.declared import FUNCTIONS, OPTIONS, EqualityOptions, StudyOptions
@@ -239,7 +240,7 @@ def _population(model: object) -> Population:
         raise ModelError(f"A population must be model text or a fit, not {type(model).__name__}.")
     if not model.converged:
         raise ModelError("This fit did not converge, so it has no estimates to simulate from.")
-    solution, sample = solution_of(model), solution_of(model).problem.sample
+    solution, sample = as_rotated(solution_of(model)), solution_of(model).problem.sample
     if sample.design.categories:
         raise NotSupportedError("Simulating from a fit with ordinal data is not supported yet.")
     labels = [group.label for group in sample.groups]
@@ -273,6 +274,8 @@ def _analysis(
     if settings["group_equal"] and len(labels) == 1:
         raise OptionError("group_equal needs a population with several groups. Write 'group:' blocks or c(...) values.")
     table = read_model(model, settings, method, labels)
+    if table.is_exploratory:
+        raise NotSupportedError("A study cannot use a model with efa() blocks yet.")
     if method.se == "none":
         raise OptionError("A study cannot use se='none': it needs standard errors to tell which fits are acceptable.")
     if table.has_composites:

@@ -14,6 +14,7 @@ examples:
   lavpy fit model.lav data.xlsx --type cfa --group school --group-equal loadings,intercepts
   lavpy compare model.lav data.csv --estimators ML,eRBM,iRBM
   lavpy fit model.lav data.csv --output results.xlsx
+  lavpy efa items.csv --nfactors 1,2,3 --rotation oblimin
   lavpy check model.lav
 
 Results go to standard output, and warnings and errors to standard error.
@@ -25,6 +26,11 @@ SHOWING = ("fit_measures", "standardized", "rsquare", "ci")
 
 def _items(text: str) -> list[str]:
     return [item.strip() for item in text.split(",") if item.strip()]
+
+
+def numbers(text: str) -> list[int]:
+    """argparse shows this function's name in its errors."""
+    return [int(item) for item in _items(text)]
 
 
 _FORMS: dict[str, dict[str, Any]] = {
@@ -59,10 +65,11 @@ def _build_parser() -> argparse.ArgumentParser:
         sub = commands.add_parser(
             name, help=purpose, description=purpose, argument_default=argparse.SUPPRESS, **settings
         )
-        sub.add_argument("model", metavar="MODEL_FILE", help="text in lavaan's syntax, or - for standard input")
+        if name != "efa":
+            sub.add_argument("model", metavar="MODEL_FILE", help="text in lavaan's syntax, or - for standard input")
+            sub.add_argument("--type", choices=FUNCTIONS, default="sem", help="whose defaults to use (default: sem)")
         if name != "check":
             sub.add_argument("data", metavar="DATA_FILE", help="CSV, a spreadsheet, SPSS, Stata, SAS, R or Parquet")
-        sub.add_argument("--type", choices=FUNCTIONS, default="sem", help="whose defaults to use (default: sem)")
         sub.add_argument("--format", choices=("text", "csv", "json", "html", *formats), help="default: text")
         if "xlsx" in formats:
             sub.add_argument("--output", metavar="FILE.xlsx", help="save the tables as an Excel workbook")
@@ -81,10 +88,24 @@ def _build_parser() -> argparse.ArgumentParser:
     compare.add_argument("--estimators", type=_items, action="extend", metavar="A,B", help="default: ML,eRBM,iRBM")
     _add_option_flags(compare, list(SECTIONS), without="estimator")
     _add_reading_flags(compare)
+    _add_exploratory_flags(command("efa", "exploratory factor analysis", "markdown", "latex", "xlsx"))
     check = command("check", "check a model's syntax and print its parameter table, without data")
     check.add_argument("--ngroups", type=int, metavar="N", help="the number of groups")
     _add_option_flags(check, ["The parameter table"])
     return parser
+
+
+def _add_exploratory_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--nfactors", type=numbers, action="extend", metavar="N,N", help="default: 1")
+    parser.add_argument("--ov-names", type=_items, action="extend", metavar="A,B", help="the items (default: all)")
+    _add_option_flags(parser, list(SECTIONS))
+    _add_reading_flags(parser)
+    shown = parser.add_argument_group("what to show")
+    shown.add_argument("--cutoff", type=float, metavar="X", help="leave smaller loadings blank (default: 0.3)")
+    shown.add_argument("--sort", action="store_true", help="order the items by their strongest loading")
+    shown.add_argument("--to-cfa", action="store_true", help="print the solution as the text of a confirmatory model")
+    shown.add_argument("--plot", metavar="FILE", help="save the loadings' heat map as .pdf, .svg or .png")
+    shown.add_argument("--scree", metavar="FILE", help="save the scree plot")
 
 
 def _add_option_flags(parser: argparse.ArgumentParser, sections: Sequence[str], without: str = "") -> None:

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from lavpy.api.comparison import compare
+from lavpy.api.exploratory import explore
 from lavpy.api.fitting import lavaanify
 from lavpy.cli.arguments import READING, SHOWING
 from lavpy.errors import ModelError, OptionError, noting_warnings
@@ -19,8 +20,10 @@ from lavpy.options.resolve import defaults_of
 from lavpy.partable.groups import count_blocks
 from lavpy.report.exports import plain, to_csv
 from lavpy.report.markup import html_page
+from lavpy.report.summary import Summary
 from lavpy.report.workbook import save_workbook, workbook_bytes, workbook_path
 from lavpy.results.estimates import results_of, sheets_of, with_group_labels
+from lavpy.results.exploration import exploration_sheets
 from lavpy.results.fit import Fit, fit_model
 from lavpy.syntax.parser import parse
 from lavpy.version import __version__
@@ -28,6 +31,7 @@ from lavpy.version import __version__
 Flags = dict[str, Any]
 
 _JSON_FORMAT = 1
+_PLOTS = ("plot", "scree")
 
 
 def _take(flags: Flags, names: tuple[str, ...]) -> Flags:
@@ -89,6 +93,23 @@ def _write_workbook(sheets: dict[str, pd.DataFrame], target: Path | None) -> str
     return ""
 
 
+def _written(summary: Summary, style: str) -> str:
+    writers = {
+        "text": summary.__str__,
+        "html": lambda: html_page(summary.to_html()),
+        "markdown": summary.to_markdown,
+        "latex": summary.to_latex,
+    }
+    return writers[style]()
+
+
+def _save_figure(figure: Any, path: Path, what: str) -> None:
+    try:
+        figure.savefig(path, dpi=200)
+    except (OSError, RuntimeError, ValueError) as error:
+        raise OptionError(f"The {what} cannot be saved as '{path}': {error}") from None
+
+
 def run_fit(model: str, flags: Flags, style: str) -> tuple[str, bool]:
     target = _workbook_target(flags, style)
     path, reading = flags.pop("data"), _take(flags, READING)
@@ -101,14 +122,7 @@ def run_fit(model: str, flags: Flags, style: str) -> tuple[str, bool]:
     if style == "xlsx":
         return _write_workbook(sheets_of(fit), target), fit.converged
     if style not in ("csv", "json"):
-        summary = fit.summary(**shown)
-        writers = {
-            "text": summary.__str__,
-            "html": lambda: html_page(summary.to_html()),
-            "markdown": summary.to_markdown,
-            "latex": summary.to_latex,
-        }
-        return writers[style](), fit.converged
+        return _written(fit.summary(**shown), style), fit.converged
     estimates = with_group_labels(fit, fit.parameter_estimates(standardized=shown.get("standardized", False)))
     if style == "csv":
         if shown.keys() & {"fit_measures", "rsquare"}:
@@ -123,10 +137,7 @@ def _save_diagrams(fit: Fit, path: Path, standardized: bool) -> None:
     labels = results_of(fit).group_labels
     for number, label in enumerate(labels, start=1):
         figure = fit.plot(standardized=standardized, group=label or None)
-        try:
-            figure.savefig(path if len(labels) == 1 else path.with_stem(f"{path.stem}-{number}"), dpi=200)
-        except (OSError, RuntimeError, ValueError) as error:
-            raise OptionError(f"The diagram cannot be saved as '{path}': {error}") from None
+        _save_figure(figure, path if len(labels) == 1 else path.with_stem(f"{path.stem}-{number}"), "diagram")
 
 
 def run_compare(model: str, flags: Flags, style: str) -> tuple[str, bool]:
@@ -138,6 +149,32 @@ def run_compare(model: str, flags: Flags, style: str) -> tuple[str, bool]:
     if style == "xlsx":
         return _write_workbook({"Comparison": table, "Warnings": pd.DataFrame({"warning": notes})}, target), converged
     return _table(pd.DataFrame(table), style), converged
+
+
+def run_efa(flags: Flags, style: str) -> tuple[str, bool]:
+    target, shown, files = _workbook_target(flags, style), _take(flags, ("cutoff", "sort")), _take(flags, _PLOTS)
+    counts, items, to_cfa = flags.pop("nfactors", [1]), flags.pop("ov_names", None), flags.pop("to_cfa", False)
+    if to_cfa and (style != "text" or len(set(counts)) > 1):
+        raise OptionError("--to-cfa prints one model as text, so it needs one number in --nfactors and no --format.")
+    with noting_warnings() as notes:
+        data = read_data(Path(flags.pop("data")), **_take(flags, READING))
+    found = explore(data, counts, items, flags, tuple(notes))
+    solved = [m for m, fit in found.items() if fit.converged]
+    if "scree" in files:
+        _save_figure(found.plot_scree(), Path(files["scree"]), "scree plot")
+    for m in solved if "plot" in files else ():
+        path = Path(files["plot"])
+        _save_figure(found.plot_loadings(m, **shown), path.with_stem(path.stem + f"-{m}" * (len(found) > 1)), "plot")
+    converged = len(solved) == len(found)
+    if to_cfa:
+        return found.to_cfa(**_take(shown, ("cutoff",))) + "\n" if converged else "", converged
+    if style not in ("csv", "json", "xlsx"):
+        return _written(found.summary(**shown), style), converged
+    sheets = exploration_sheets(found)
+    if style == "json":
+        parts = {title.lower().replace(" ", "_"): table for title, table in sheets.items()}
+        return _json(converged=converged, **parts | {"warnings": list(found.warnings)}), converged
+    return to_csv(sheets["Loadings"]) if style == "csv" else _write_workbook(sheets, target), converged
 
 
 def run_check(model: str, flags: Flags, style: str) -> tuple[str, bool]:

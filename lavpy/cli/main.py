@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import TextIO
 
 from lavpy.cli.arguments import parse_flags
-from lavpy.cli.commands import read_model_file, run_check, run_compare, run_fit
+from lavpy.cli.commands import read_model_file, run_check, run_compare, run_efa, run_fit
 from lavpy.errors import LavpyError, LavpyWarning
 
 _FAULT, _BAD_INPUT, _NO_CONVERGENCE, _INTERRUPTED = 1, 2, 3, 130
@@ -25,13 +25,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(arguments: Sequence[str] | None) -> int:
     flags = parse_flags(arguments)
-    command, style = _COMMANDS[flags.pop("command")], flags.pop("format")
+    command, style = flags.pop("command"), flags.pop("format")
     if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows code page cannot hold every name
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     try:
         with warnings.catch_warnings(action="always", category=LavpyWarning):
             warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
-            text, converged = command(read_model_file(flags.pop("model")), flags, style)
+            if command == "efa":
+                text, converged = run_efa(flags, style)
+            else:
+                text, converged = _COMMANDS[command](read_model_file(flags.pop("model")), flags, style)
         print(text, end="", flush=True)
     except LavpyError as error:
         _tell("error", error)

@@ -46,7 +46,7 @@ def anchored_starts(problem: Problem, count: int) -> Iterator[Floats]:
     more combinations than `count`, every indicator gets its turn as often as any other of its factor.
     """
     model, random = problem.model, np.random.default_rng(0)
-    loadings = [row for row in model.table.rows if row.op == "=~" and (row.free or row.marker)]
+    loadings = [row for row in model.table.rows if row.op == "=~" and (row.free or row.marker) and not row.efa]
     indicators: dict[str, dict[str, None]] = {}
     for row in loadings:
         indicators.setdefault(row.lhs, {})[row.rhs] = None

@@ -8,12 +8,14 @@ from scipy.linalg import lapack
 from lavpy.data.design import label_text
 from lavpy.errors import listing, sentences
 from lavpy.estimators.resampling.plans import cases_of
+from lavpy.inference.exploratory_trouble import exploratory_findings
 from lavpy.inference.inspection import own_residual_cov
 from lavpy.inference.model_tests.bollen_stine import bollen_stine
 from lavpy.inference.model_tests.chi_square import degrees_of_freedom
 from lavpy.inference.results import Finding
 from lavpy.inference.solution import Solution
 from lavpy.model.markers import weak_markers
+from lavpy.model.reporting import reported_values
 from lavpy.numerics.constrained import violated
 
 _FEW_CLUSTERS = 10
@@ -22,10 +24,11 @@ _FEW_CLUSTERS = 10
 @np.errstate(all="ignore")
 def diagnose(solution: Solution) -> tuple[Finding, ...]:
     if not solution.estimate.converged:
-        causes = (_identification, _weak_markers, _of_correction)
+        causes = (exploratory_findings, _identification, _weak_markers, _of_correction)
         return (Finding(solution.estimate.failure), *(finding for check in causes for finding in check(solution)))
     checks = (
         _identification,
+        exploratory_findings,
         _variances,
         _bounds,
         _broken_equalities,
@@ -74,7 +77,7 @@ def _remedy(solution: Solution, for_ml: str) -> str:
 
 def _variances(solution: Solution) -> Iterator[Finding]:
     rows = solution.model.table.rows
-    values = solution.model.row_values(solution.theta[None])[0].tolist()
+    values = reported_values(solution.model, solution.theta[None])[0, : len(rows)].tolist()
     negative = [row for row, value in zip(rows, values, strict=True) if value < 0 and row.is_variance]
     if negative:
         bounds = "; in a small sample, try bounds='standard'" * solution.problem.sample.kind.has_normal_theory

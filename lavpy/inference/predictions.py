@@ -4,6 +4,7 @@ import numpy as np
 
 from lavpy.errors import ModelError, listing
 from lavpy.inference.inspection import node_means
+from lavpy.inference.rotated import as_rotated
 from lavpy.inference.solution import Solution
 from lavpy.partable.table import TableBlock
 from lavpy.support.arrays import Floats
@@ -16,7 +17,8 @@ def predicted(
     group, latent = solution.problem.sample.groups[block.group - 1], block.roles.latent
     if block.roles.auxiliary:  # the model does not say how they relate to the factors
         values = np.where(np.isin(group.names, block.roles.auxiliary), np.nan, values)
-    scores, errors = group.factor_scores(solution.model, block.number, solution.theta, values, method)
+    shown = as_rotated(solution)
+    scores, errors = group.factor_scores(shown.model, block.number, shown.theta, values, method)
     if kind == "lv":
         of_errors = {f"{name}_se": own for name, own in zip(latent, errors.T, strict=True) if with_errors}
         if taken := [name for name in of_errors if name in latent]:

@@ -10,10 +10,11 @@ from lavpy.inference.measures.fit_measures import fit_measures
 from lavpy.inference.model_tests.choice import model_tests
 from lavpy.inference.residuals import r_squared
 from lavpy.inference.results import Description, Estimates, Finding, GroupCounts, Item, Measures, ModelTests
+from lavpy.inference.rotated import as_rotated, describe_rotation
 from lavpy.inference.solution import Solution
 from lavpy.kinds.group import Group
 from lavpy.model.constraints import Constraints
-from lavpy.model.reporting import Scaling
+from lavpy.model.reporting import Scaling, reported_values
 from lavpy.partable.table import ParameterTable
 from lavpy.support.arrays import Floats
 
@@ -28,7 +29,7 @@ class SingleResults:
 
     @property
     def table(self) -> ParameterTable:
-        return self.solution.model.table
+        return self.solution.model.reported_table
 
     @property
     def group_labels(self) -> list[str]:
@@ -40,11 +41,12 @@ class SingleResults:
 
     @property
     def theta(self) -> Floats:
-        return self.solution.theta
+        rotation = self.solution.model.rotation
+        return self.solution.theta if rotation is None else self.values()[rotation.parameter_rows]
 
     @property
     def vcov(self) -> Floats:
-        return self.solution.vcov
+        return as_rotated(self.solution).vcov
 
     def values(self, scaling: Scaling = "raw") -> Floats:
         return self.solution.values(scaling)
@@ -62,9 +64,9 @@ class SingleResults:
         return r_squared(self.solution, block)
 
     def limits(self) -> dict[str, Floats]:
-        model, free = self.solution.model, [row.free for row in self.table.rows]
+        model, free = self.solution.model, [row.free for row in self.solution.model.table.rows]
         lower, upper = np.append(-np.inf, model.lower)[free], np.append(np.inf, model.upper)[free]
-        return {"lower": lower, "upper": upper, "start": model.row_values(model.start[None])[0]}
+        return {"lower": lower, "upper": upper, "start": reported_values(model, model.start[None])[0, : len(free)]}
 
     def slacks(self, theta: Floats | None = None) -> dict[str, float]:
         theta = self.theta if theta is None else theta
@@ -104,6 +106,8 @@ def _estimation(solution: Solution) -> Iterator[Item]:
     yield "Optimization method", solution.estimate.method
     if auxiliary := table.roles[0].auxiliary:
         yield "Number of auxiliary variables", len(auxiliary)
+    if rotation := solution.model.rotation:
+        yield from describe_rotation(rotation.sets[0].rotator.settings)
     n_rows = sum(row.free > 0 for row in table.rows)
     yield "Number of model parameters", n_rows
     if n_rows > solution.n_parameters:

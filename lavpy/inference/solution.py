@@ -18,7 +18,7 @@ from lavpy.inference.group_fits import GroupFit, bread_of, group_fits, score_var
 from lavpy.inference.mplus import mplus_score_variance, with_sample_weights
 from lavpy.model.compiled import Model
 from lavpy.model.constraints import free_directions
-from lavpy.model.reporting import Scaling, report, reported_values
+from lavpy.model.reporting import Scaling, report, reported_matrices, reported_values
 from lavpy.model.template import Implied
 from lavpy.numerics.likelihood import Evaluation
 from lavpy.numerics.linalg import invert_within
@@ -53,8 +53,8 @@ class Solution:
 
     @cached_property
     def implied(self) -> list[Implied]:
-        """For each block of the table."""
-        return [template.as_written(self.theta[None]) for template in self.model.templates]
+        """For each block of the table, with any exploratory factors rotated."""
+        return reported_matrices(self.model, self.theta[None])
 
     @cached_property
     def group_fits(self) -> list[GroupFit]:
@@ -207,7 +207,9 @@ class Solution:
             self.method,
             self.estimate.refits,
         )
-        functions = slice(len(self.model.table.rows) if scaling == "raw" else 0, None)
+        functions = np.arange(len(self.model.table.rows) if scaling == "raw" else 0, len(values))
+        if self.model.rotation is not None:
+            functions = np.union1d(functions, np.flatnonzero(self.model.rotation.is_rotated))
         if method.correction is None or not self.estimate.converged or not len(values[functions]):
             return values
         if refits and method.corrects_by_refits and (scaling == "raw" or method.small_sample):
@@ -233,7 +235,7 @@ class Solution:
     def standard_errors(self, scaling: Scaling = "raw") -> Floats:
         """Of `values`, from the refits or by the delta method."""
         table = self.model.table
-        if scaling == "raw" and not table.definitions:
+        if scaling == "raw" and not table.definitions and self.model.rotation is None:
             return np.append(0.0, square_roots(self.vcov.diagonal()))[[row.free for row in table.rows]]
         if self._refits is not None and self.has_standard_errors:
             se = np.linalg.norm(self._refits.deviations(self.resampled_values(scaling)), axis=0)

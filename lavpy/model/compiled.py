@@ -12,6 +12,7 @@ from lavpy.errors import ModelError
 from lavpy.model.block_values import Cells
 from lavpy.model.bounds import automatic_bounds
 from lavpy.model.constraints import Constraints, compile_constraints, free_directions
+from lavpy.model.rotating import Rotation
 from lavpy.model.start import fit_intercepts, response_spread, start_values
 from lavpy.model.template import Template, build_template
 from lavpy.partable.table import ParameterTable, Row, TableBlock
@@ -33,6 +34,16 @@ class Model:
     is_dispersion: Flags  # it fills only variances and covariances
     written_bounds: Floats  # (2, parameters): those that the model itself states
     constraints: Constraints | None  # other than bounds
+    rotation: Rotation | None = None  # with exploratory blocks, `table` and the parameters are the unrotated ones
+
+    @property
+    def reported_table(self) -> ParameterTable:
+        return self.table if self.rotation is None else self.rotation.table
+
+    def with_definitions(self, table: ParameterTable) -> "Model":
+        """`table` is the reported one, with other labels and definitions."""
+        rows = tuple(own._replace(label=row.label) for own, row in zip(self.table.rows, table.rows, strict=True))
+        return replace(self, table=replace(table, rows=rows))
 
     @cached_property
     def free_rows(self) -> list[Row]:

@@ -13,13 +13,16 @@ import numpy as np
 from lavpy.model.block_values import BlockValues
 from lavpy.model.compiled import Model
 from lavpy.model.derived import with_composite_gradients, with_derived_gradients
+from lavpy.model.rotating import rotated
 from lavpy.model.standardizing import standardized
+from lavpy.model.template import Implied
 from lavpy.partable.relations import label_values
 from lavpy.support.arrays import Floats, Indices
 from lavpy.syntax.functions import Dual
 
 # Which variables are scaled to variance 1: none, the latent ones, all but exogenous covariates, or all.
-Scaling = Literal["raw", "std.lv", "std.nox", "std.all"]
+# "rotated" gives the raw values too, but tells that a free row need not be a parameter.
+Scaling = Literal["raw", "rotated", "std.lv", "std.nox", "std.all"]
 
 
 class Band(NamedTuple):
@@ -48,7 +51,7 @@ class Reported:
 def reported_values(model: Model, theta: Floats, scaling: Scaling = "raw") -> Floats:
     """(batch, quantities) at `theta` (batch, parameters)."""
     rows = model.row_values(theta)
-    if scaling != "raw":
+    if scaling != "raw" or model.rotation is not None:
         for block in _blocks(model, theta, rows, scaling, with_gradients=False):
             rows[:, block.cells.positions] = block.values
     if not model.table.definitions:
@@ -65,20 +68,40 @@ def report(model: Model, theta: Floats, scaling: Scaling = "raw") -> Reported:
         reported_values(model, theta, scaling),
         _blocks(model, theta, model.row_values(theta), scaling, True),
     )
-    bands = [Band(b.cells.positions, b.template.parameters, b.gradients) for b in blocks if b.gradients is not None]
+    bands = [
+        Band(b.cells.positions, np.arange(theta.shape[1]) if model.rotation else b.template.parameters, b.gradients)
+        for b in blocks
+        if b.gradients is not None
+    ]
     if model.table.definitions:
         bands.append(_defined(model, values, bands))
     return Reported(values, tuple(bands), theta.shape[1])
 
 
+def reported_matrices(model: Model, theta: Floats) -> list[Implied]:
+    """Each block's, with any exploratory factors rotated."""
+    if model.rotation is None:
+        return [template.as_written(theta) for template in model.templates]
+    with np.errstate(all="ignore"):
+        return [block.implied for block in _blocks(model, theta, model.row_values(theta), "raw", False)]
+
+
 def _blocks(model: Model, theta: Floats, rows: Floats, scaling: Scaling, with_gradients: bool) -> Iterator[BlockValues]:
-    for template, cells in zip(model.templates, model.moving_cells if with_gradients else model.cells, strict=True):
+    blocks = _fitted_blocks(model, theta, rows, with_gradients)
+    if model.rotation is not None:
+        blocks = rotated(model.rotation, list(blocks), model.units)
+    return blocks if scaling in ("raw", "rotated") else (standardized(block, scaling) for block in blocks)
+
+
+def _fitted_blocks(model: Model, theta: Floats, rows: Floats, with_gradients: bool) -> Iterator[BlockValues]:
+    all_cells = model.moving_cells if with_gradients and model.rotation is None else model.cells
+    for template, cells in zip(model.templates, all_cells, strict=True):
         block = BlockValues(template, template.as_written(theta), cells, rows[:, cells.positions], None)
         if with_gradients:
             own = 1.0 * (cells.parameter[:, None] == template.parameters)
             block = with_derived_gradients(block._replace(gradients=np.repeat(own[None], len(theta), axis=0)))
             block = with_composite_gradients(block, theta)
-        yield block if scaling == "raw" else standardized(block, scaling)
+        yield block
 
 
 def _defined(model: Model, values: Floats, bands: list[Band]) -> Band:

@@ -15,6 +15,10 @@ def orient_factors(model: Model, theta: Floats, like: Floats | None = None) -> F
     """`theta` (..., parameters) with factors turned as in `like` or the start values, where the model allows it."""
     like = model.start if like is None else like
     first_loadings = {(row.lhs, row.group): row for row in reversed(model.table.rows) if row.op == "=~"}
+    if model.rotation is not None:  # an unrotated factor's first loading may be near zero, or fixed there
+        exploratory = (row for row in model.table.rows if row.efa and row.free)
+        by_size = sorted(exploratory, key=lambda row: abs(like[row.free - 1]) / model.units[row.free - 1])
+        first_loadings |= {(row.lhs, row.group): row for row in by_size}
     # Lower-order factors come first, since turning one round changes its loading on a higher one.
     for loading in sorted(first_loadings.values(), key=lambda row: (row.rhs, row.group) in first_loadings):
         if not loading.free:

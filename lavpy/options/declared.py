@@ -3,7 +3,7 @@
 After a change, `python -m tests.manual` rewrites the tables of docs/options.md.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, TypedDict
 
 from lavpy.estimators.corrections.penalties import PENALTIES, PenaltyChoice
@@ -27,6 +27,7 @@ from lavpy.options.option import (
     or_function,
     some_of,
 )  # fmt: skip
+from lavpy.options.rotation import ROTATION, ROTATION_ARGUMENTS
 from lavpy.options.shorthands import SHORTHANDS
 from lavpy.options.start import START
 from lavpy.options.tests import TESTS, EigenvalueTests
@@ -85,6 +86,13 @@ class ModelOptions(TypedDict, total=False):
             *CORRECTIONS, "ordinal data", "small_sample", "calibrated intervals", "small-sample test",
             "eigenvalue tests", "bounds from the data",
         ), when=()),),  # the model decides
+    )]
+    rotation: Annotated[str | Mapping[str, Any] | None, Option(
+        None, ROTATION, "How efa() blocks are rotated; by default 'geomin'. A dict holds 'rotation' and its settings.",
+        (Feature("exploratory blocks", ("composites", "effect_coding"), when=()),),  # the model decides
+    )]
+    rotation_args: Annotated[Mapping[str, Any] | Sequence[str] | None, Option(
+        None, ROTATION_ARGUMENTS, "The rotation's settings, such as {'orthogonal': True} or 'rstarts=100'.",
     )]
     group_partial: Annotated[str | Sequence[str], Option(
         (), TEXTS, "Parameters that may differ although their kind is equal across groups, such as 'f =~ x2'.",
@@ -271,7 +279,7 @@ class ScriptOptions(TypedDict, total=False):
 
 
 class SeedOptions(TypedDict, total=False):
-    seed: Annotated[int | None, Option(None, count_from(0), "Makes the bootstrap repeatable.")]
+    seed: Annotated[int | None, Option(None, count_from(0), "Seeds the bootstrap, and a rotation's starts.")]
 # fmt: on
 
 

@@ -11,6 +11,7 @@ from lavpy.estimators.discrepancies import DISCREPANCIES, ML, NORMAL_DWLS, Discr
 from lavpy.estimators.method import Method
 from lavpy.inference.model_tests.names import SMALL_SAMPLE
 from lavpy.options.declared import FitOptions
+from lavpy.options.rotation import rotation_settings
 from lavpy.options.shorthands import CORRECTED_TESTS, SHORTHANDS
 from lavpy.options.tests import MAIN_TESTS
 from lavpy.partable.defaults import Defaults
@@ -94,6 +95,8 @@ def table_defaults(options: FitOptions, method: Method, n_groups: int, threshold
         "meanstructure": any(needs_means.values()) or usually_means,
         "fixed_x": bool(thresholds) or (is_conditional and not is_simple),
         "thresholds": thresholds,
+        "orthogonal_efa": bool(options["rotation"] or options["rotation_args"])
+        and rotation_settings(options).orthogonal,
     }
     given: dict[str, Any] = {
         field.name: value for field in fields(Defaults) if (value := options.get(field.name)) is not None

@@ -10,7 +10,9 @@ from lavpy.options.declared import FILE_OPTIONS, OPTIONS, FitOptions
 from lavpy.options.unused import WITHOUT_EFFECT, without_unused
 
 # lavaan has these, so they are not spelling mistakes.
-_LATER_OPTIONS = "conditional_x rotation optim_bounds auto_efa h1_information zero_add zero_keep_margins representation"
+_LATER_OPTIONS = (
+    "conditional_x rotation_se optim_bounds auto_efa h1_information zero_add zero_keep_margins representation"
+)
 
 
 @cache

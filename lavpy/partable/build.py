@@ -7,6 +7,7 @@ from lavpy.errors import ModelError, NotSupportedError, warn
 from lavpy.partable.composites import mark_composites
 from lavpy.partable.defaults import Defaults, complete
 from lavpy.partable.effect_coding import effect_code
+from lavpy.partable.exploratory import block_name, with_exploratory_defaults
 from lavpy.partable.groups import Grouping, count_blocks, formulas_by_group, share_across_groups
 from lavpy.partable.labels import number_parameters, resolve_equal
 from lavpy.partable.later_groups import fix_unidentified, free_in_later_group
@@ -32,7 +33,10 @@ def build_table(model: ParsedModel, defaults: Defaults, grouping: Grouping | Non
         raise ModelError(f"The model has no formula{where}. Write one such as 'f =~ x1 + x2 + x3' or 'y ~ x'.")
     all_roles = tuple(map(assign_roles, by_group))
     all_written = [
-        [Row(f.lhs, f.op, f.rhs, user=True, lhs_span=f.lhs_span, rhs_span=f.rhs_span) for f in formulas]
+        [
+            Row(f.lhs, f.op, f.rhs, user=True, lhs_span=f.lhs_span, rhs_span=f.rhs_span, efa=block_name(f))
+            for f in formulas
+        ]
         for formulas in by_group
     ]
     for written, roles in zip(all_written, all_roles, strict=True):
@@ -44,6 +48,7 @@ def build_table(model: ParsedModel, defaults: Defaults, grouping: Grouping | Non
     freed: set[int] = set()
     for group, (formulas, roles) in enumerate(zip(by_group, all_roles, strict=True), start=1):
         own = complete(all_written[group - 1], roles, defaults)
+        own = with_exploratory_defaults(own, defaults.orthogonal_efa, grouping.equal if group > 1 else ())
         if group > 1:
             fixed = [position for position, row in enumerate(own) if not row.free]
             own = [free_in_later_group(row._replace(group=group), roles, grouping.equal, defaults) for row in own]

@@ -25,6 +25,7 @@ class Defaults:
     orthogonal: bool = False
     orthogonal_x: bool = False
     orthogonal_y: bool = False
+    orthogonal_efa: bool = False
     auto_fix_first: bool = False
     auto_fix_single: bool = False
     auto_var: bool = False

@@ -36,6 +36,7 @@ def relation_rows(relations: Sequence[Relation]) -> list[Row]:
 def to_frame(table: ParameterTable) -> pd.DataFrame:
     rows = [*table.rows, *relation_rows([*table.definitions, *table.constraints])]
     columns: dict[str, Any] = dict(zip(_COLUMNS, map(list, zip(*rows, strict=True)), strict=False))
+    columns |= {"efa": [row.efa for row in rows]} if table.is_exploratory else {}
     return pd.DataFrame(columns | {flag: np.array(columns[flag], dtype=int) for flag in ("user", "exo")})
 
 
@@ -101,7 +102,7 @@ def _check_columns(frame: pd.DataFrame) -> None:
     if not frame.columns.is_unique:
         raise ModelError("The parameter table has two columns of the same name.")
     for name in frame.columns:
-        if name not in (*_COLUMNS, *_IGNORED_COLUMNS):
+        if name not in (*_COLUMNS, "efa", *_IGNORED_COLUMNS):
             advice = did_you_mean(str(name), _COLUMNS) or "Drop it."
             raise ModelError(f"The parameter table has a column '{name}' that lavpy cannot use. {advice}")
 
@@ -132,6 +133,7 @@ def _row(entries: dict[str, Any], may_follow: dict[str, set[str]]) -> Row:
         ustart=_number(entries, "ustart", math.nan),
         exo=bool(_count(entries, "exo", 0)),
         label=str(entries.get("label", "")),
+        efa=str(entries.get("efa", "")),
     )
     if row.exo and not math.isnan(row.ustart):  # a value of its own overrides the sample's
         row = row._replace(exo=False)

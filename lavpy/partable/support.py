@@ -5,7 +5,6 @@ from lavpy.syntax.source import Span, pointing
 from lavpy.syntax.statements import BlockHeader, Formula, ParsedModel
 
 _MODIFIERS = {
-    "efa": "Exploratory factor blocks (efa())",
     "rv": "Random slopes (rv())",
     "prior": "Priors (prior())",
 }

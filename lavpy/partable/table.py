@@ -32,6 +32,7 @@ class Row(NamedTuple):
     level: int = 1
     lhs_span: Span | None = None
     rhs_span: Span | None = None
+    efa: str = ""  # the exploratory block of a loading
     auxiliary: bool = False  # belongs to an auxiliary variable, and stays out of the user's tables
 
     @property
@@ -122,6 +123,10 @@ class ParameterTable:
     def n_sampled(self) -> int:
         """The covariances of components that are fixed at the sample's, and so test nothing."""
         return sum(row.derived and row.lhs in self.block_of(row).roles.components for row in self.rows)
+
+    @cached_property
+    def is_exploratory(self) -> bool:
+        return any(row.efa for row in self.rows)
 
     def free_rows(self) -> list[Row]:
         """The first row of each free parameter, in the order of their numbers."""

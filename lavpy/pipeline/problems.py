@@ -18,7 +18,6 @@ from lavpy.files.frames import as_frame, refuse_covariance_matrix
 from lavpy.kinds.choice import sample_of
 from lavpy.kinds.continuous.complete import CompleteGroup
 from lavpy.kinds.group import Sample
-from lavpy.model.compiled import compile_model
 from lavpy.options.compatibility import check_compatibility
 from lavpy.options.declared import FitOptions
 from lavpy.options.methods import choose_method
@@ -27,6 +26,7 @@ from lavpy.partable.auxiliary import with_auxiliary
 from lavpy.partable.cautions import warn_of_surprising_defaults
 from lavpy.partable.names import check_names
 from lavpy.partable.table import ParameterTable
+from lavpy.pipeline.exploratory import compile_as_asked
 from lavpy.pipeline.given_starts import started_from
 from lavpy.pipeline.model_table import read_model
 from lavpy.pipeline.ordinal_variables import ordinal_categories
@@ -46,7 +46,7 @@ def prepare(
     else:
         table, sample, method = _from_cases(model, as_frame(data, options["na_values"]), options, given, seed)
     warn_of_surprising_defaults(table)
-    compiled = compile_model(table, sample.descriptives, bounds=str(options["bounds"]), std_lv=options["std_lv"])
+    compiled = compile_as_asked(table, sample.descriptives, options)
     if compiled.constraints is not None:
         check_compatibility(options, method, bool(sample.design.categories), compiled.constraints)
     return Problem(started_from(compiled, options["start"]), sample, method.discrepancy), method

@@ -31,7 +31,7 @@ def overview(results: Results, description: Description) -> Iterator[Section]:
     if results.findings:
         yield Prose("Warnings", [finding.message for finding in results.findings])
     yield Facts("", as_facts(description.estimation))
-    yield Facts("", list(_sample_facts(description)))
+    yield Facts("", list(sample_facts(description)))
     if results.converged and description.has_test:
         yield Facts("Model Test User Model", list(_tests(results.tests(), results.group_labels)))
 
@@ -40,7 +40,7 @@ def as_facts(items: Sequence[Item]) -> list[Fact]:
     return [Fact(name, (value,)) for name, value in items]
 
 
-def _sample_facts(description: Description) -> Iterator[Fact]:
+def sample_facts(description: Description) -> Iterator[Fact]:
     groups = description.groups
 
     def counts(

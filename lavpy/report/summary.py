@@ -70,7 +70,7 @@ def summarize(
         sections += _modification_tables(modifications, results.group_labels)
     if description.notes:
         sections.append(Prose("Notes", description.notes))
-    return Summary(sections if decimals == 3 else [_rounded(section, decimals) for section in sections])
+    return Summary(sections if decimals == 3 else [rounded(section, decimals) for section in sections])
 
 
 def _modification_tables(table: pd.DataFrame, group_labels: Sequence[str]) -> Iterator[Section]:
@@ -87,7 +87,7 @@ def _modification_tables(table: pd.DataFrame, group_labels: Sequence[str]) -> It
             yield Table(title, [name.replace("_", ".") for name in columns], entries)
 
 
-def _rounded(section: Section, decimals: int) -> Section:
+def rounded(section: Section, decimals: int) -> Section:
     """With its numbers as text, which every markup shows as it is."""
 
     def texts(values: Sequence[Value | None]) -> Any:

@@ -213,7 +213,7 @@ class Traceable(Solved):
         self, rows: list[dict[str, Any]], definitions: Definitions, scaling: Scaling, level: float, kind: str | None
     ) -> pd.DataFrame:
         problem, keys = self._solution.problem, pd.DataFrame(rows)
-        model = replace(problem.model, table=definitions.table())
+        model = problem.model.with_definitions(definitions.table())
         widened = replace(self._solution, problem=replace(problem, model=model, known_weights=problem.weights))
         found = estimates(widened, scaling, probability("level", level), interval_kind(kind))
         positions = keys.pop("position").to_numpy()

@@ -12,6 +12,7 @@ from lavpy.inference.diagnostics import diagnose
 from lavpy.inference.model_tests.chi_square import standard_test
 from lavpy.inference.model_tests.choice import further_test, own_test
 from lavpy.inference.results import Finding
+from lavpy.inference.rotated import solved
 from lavpy.inference.single_results import SingleResults
 from lavpy.inference.solution import Solution
 from lavpy.options.compatibility import check_compatibility
@@ -23,6 +24,7 @@ from lavpy.options.start import as_start_table
 from lavpy.options.unused import without_unused
 from lavpy.options.values import text
 from lavpy.pipeline.copies import detached
+from lavpy.pipeline.exploratory import with_pivots
 from lavpy.pipeline.problems import prepare
 from lavpy.pipeline.request import Request, make_request
 from lavpy.results.diagrams import Drawable
@@ -54,8 +56,10 @@ class Fit(Stored, Examinable, Drawable):
     def __init__(self, request: Request, options: FitOptions, stored: StoredFit | None = None) -> None:
         with noting_warnings() as notes:
             problem, method = prepare(request.model, request.data, options, request.options, request.seed)
+        if stored and stored.names and "pivots" in stored.names:
+            problem = with_pivots(problem, stored.names["pivots"], options)
         found = stored.estimate_for(problem, method) if stored else estimate(problem, method)
-        self._request, self._solution = request, Solution(problem, found, method)
+        self._request, self._solution = request, solved(problem, found, method)
         findings = diagnose(self._solution)
         for finding in findings:
             warn(finding.message)

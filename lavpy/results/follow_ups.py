@@ -10,6 +10,7 @@ from lavpy.errors import DataError, ModelError, OptionError
 from lavpy.inference.intervals.monte_carlo import monte_carlo_limits
 from lavpy.inference.model_tests.score_tests import additions_test, equalities_test
 from lavpy.inference.model_tests.wald import wald_test
+from lavpy.inference.rotated import as_rotated
 from lavpy.model.reporting import Scaling
 from lavpy.numerics.casewise import casewise_scores
 from lavpy.options.values import choice, flag, one_or_more, probability, text, whole_number
@@ -60,7 +61,7 @@ class Examinable(Inspectable, Measuring, Traceable):
         delta, alpha, high_power : float
             For `power`: the smallest raw change that matters, the tests' level, and what power counts as high.
         """
-        table = tables.modification_table(self._valid_solution("modification indices"))
+        table = tables.modification_table(as_rotated(self._valid_solution("modification indices")))
         if not isinstance(minimum_value, Real):
             raise OptionError(f"minimum_value must be a number, not {minimum_value!r}.")
         if op is not None:
@@ -90,7 +91,9 @@ class Examinable(Inspectable, Measuring, Traceable):
             The equalities, such as "a == b; c == 0".
         """
         return as_test(
-            wald_test(self._valid_solution("Wald test"), parse_constraints(text("constraints", constraints)))
+            wald_test(
+                as_rotated(self._valid_solution("Wald test")), parse_constraints(text("constraints", constraints))
+            )
         )
 
     def score_test(self, add: str | None = None) -> Test:
@@ -101,7 +104,7 @@ class Examinable(Inspectable, Measuring, Traceable):
         add : str, optional
             Test freeing these parameters instead, such as "x1 ~~ x2; f =~ x3".
         """
-        solution = self._valid_solution("score test")
+        solution = as_rotated(self._valid_solution("score test"))
         if add is not None:
             return as_test(*additions_test(solution, rows_to_add(solution.model.table, text("add", add))))
         joint, each = equalities_test(solution)
@@ -147,5 +150,5 @@ class Examinable(Inspectable, Measuring, Traceable):
             raise OptionError("Casewise scores need each case's likelihood, which missing='pairwise' lacks.")
         positions = np.concatenate([group.cases.positions for group in problem.sample.groups if group.cases])
         order = np.argsort(positions)
-        scores = casewise_scores(self._solution.likelihood)
+        scores = casewise_scores(as_rotated(self._solution).likelihood)
         return pd.DataFrame(scores[order], data.index[positions[order]], self._parameter_names)

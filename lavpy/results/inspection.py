@@ -19,6 +19,7 @@ from lavpy.errors import (
 )
 from lavpy.inference import inspection
 from lavpy.inference.residuals import residuals
+from lavpy.inference.rotated import as_rotated
 from lavpy.kinds.group import Group, Labelled, MomentTables
 from lavpy.model.reporting import Scaling
 from lavpy.pipeline.copies import detached
@@ -225,7 +226,7 @@ class Inspectable(Solved):
             **{f"information.{k}": partial(self._information, k) for k in ("expected", "observed", "first.order")},
             "hessian": partial(self._information, "observed"),
             "gradient": lambda: pd.Series(
-                -solution.point.score[0] / solution.problem.sample.count, self._parameter_names
+                -as_rotated(solution).point.score[0] / solution.problem.sample.count, self._parameter_names
             ),
         }
 
@@ -255,7 +256,7 @@ class Inspectable(Solved):
             raise OptionError(f"The {kind} information needs a likelihood, which estimator='{discrepancy.name}' lacks.")
         if kind == "first.order" and self._request.data is None:
             raise DataError("The first.order information needs the cases, but this model was fitted to sample_cov.")
-        return pd.DataFrame(inspection.unit_information(self._solution, kind), names, names)
+        return pd.DataFrame(inspection.unit_information(as_rotated(self._solution), kind), names, names)
 
 
 def _as_correlations(cov: pd.DataFrame) -> pd.DataFrame:

@@ -65,6 +65,8 @@ class Measuring(Solved):
         htmt2 : bool
             Take geometric means, which allow for unequal loadings, rather than the original arithmetic ones.
         """
+        if self._results.table.is_exploratory:
+            raise ModelError("htmt() needs factors with items of their own, but those of an efa() block share theirs.")
         kinds = flag("absolute", absolute), flag("htmt2", htmt2)
 
         def of_block(block: int) -> pd.DataFrame:

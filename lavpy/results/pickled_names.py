@@ -3,6 +3,7 @@
 import sys
 
 from lavpy.results.comparison import Comparison
+from lavpy.results.exploration import Exploration
 from lavpy.results.fit import Fit
 from lavpy.results.pooled_fit import PooledFit
 from lavpy.results.study import Study
@@ -14,6 +15,7 @@ def keep_pickled_names() -> None:
         "lavpy.pooled_fit": PooledFit,
         "lavpy.study_table": Study,
         "lavpy.comparison": Comparison,
+        "lavpy.exploration": Exploration,
     }
     for name, kind in kinds.items():
         sys.modules[name] = sys.modules[kind.__module__]

@@ -51,6 +51,8 @@ class PooledFit(Estimated, Drawable):
             warn(message)
 
     def _pool(self, fits: Sequence[Fit]) -> None:
+        if solution_of(fits[0]).model.rotation is not None:  # their factors would have to be matched first
+            raise NotSupportedError("efa() blocks cannot be combined with imputed data sets yet. Use missing='fiml'.")
         members = [SingleResults(solution_of(fit), fit._results.findings) for fit in fits]
         check_alike([member.solution for member in members])
         used = usable(members)

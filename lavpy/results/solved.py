@@ -6,6 +6,7 @@ import pandas as pd
 
 from lavpy.errors import LavpyError, OptionError
 from lavpy.inference.residuals import residuals
+from lavpy.inference.rotated import reported_parameters
 from lavpy.inference.solution import Solution
 from lavpy.options.declared import FitOptions
 from lavpy.options.mimic import mimicking
@@ -27,7 +28,8 @@ class Solved(Estimated):
         refits = self._solution.estimate.refits
         if refits is None:
             raise OptionError("This fit has no refits. They come with the bootstrap or jackknife as estimator or se.")
-        return pd.DataFrame(refits.thetas, columns=self._parameter_names, copy=True)
+        thetas = reported_parameters(self._solution.model, refits.thetas)
+        return pd.DataFrame(thetas, columns=self._parameter_names, copy=True)
 
     def fitted(self) -> dict[str, Any]:
         """The implied covariance matrix under "cov" and, with a mean structure, the implied means under "mean".

@@ -15,6 +15,7 @@ from lavpy.estimators.method import Method, estimate
 from lavpy.estimators.problem import Problem
 from lavpy.estimators.resampling.draws import Refits
 from lavpy.estimators.resampling.plans import Plan
+from lavpy.model.echelon import pivots_of
 from lavpy.options.declared import OPTIONS
 from lavpy.partable.table import cell
 from lavpy.pipeline.request import Request
@@ -88,7 +89,8 @@ def _names(problem: Problem) -> dict[str, Any]:
         elif not (row.exo or row.derived) and abs(row.ustart) > 0:
             fixed[name] = float(row.ustart)
     groups = [group.label for group in problem.sample.groups]
-    return {"free": [" = ".join(sorted(names)) for names in free], "fixed": fixed, "groups": groups}
+    pivots = {"pivots": pivots_of(problem.model)} if problem.model.rotation else {}
+    return {"free": [" = ".join(sorted(names)) for names in free], "fixed": fixed, "groups": groups, **pivots}
 
 
 def _positions(stored: dict[str, Any], current: dict[str, Any]) -> list[int]:

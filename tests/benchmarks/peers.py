@@ -14,6 +14,7 @@ import statistics
 import subprocess
 import tempfile
 import time
+import warnings
 from collections import defaultdict
 from pathlib import Path
 
@@ -32,7 +33,11 @@ model <- paste(readLines("model.lav"), collapse = "\\n")
 version <- packageVersion("lavaan"); options <- list(%s)
 if (version < "0.7" && is.list(options$estimator)) quit()
 if (version >= "0.7") options$bad.marker.crit <- 0
-fit <- function(options) parameterEstimates(do.call("sem", c(list(quote(model), data = quote(data)), options)))
+fit <- function(options) {
+  found <- do.call("sem", c(list(quote(model), data = quote(data)), options))
+  if (%d) fitMeasures(found)
+  parameterEstimates(found)
+}
 invisible(replicate(3, parameterEstimates(sem("f =~ x1 + x2 + x3", HolzingerSwineford1939))))
 times <- c()
 while (sum(times) < %d) times <- c(times, sum(system.time(table <- fit(options), gcFirst = FALSE)[1:2]))
@@ -55,7 +60,7 @@ def run_lavaan(work, arguments, libraries):
     with tempfile.TemporaryDirectory() as folder:
         work.data.to_csv(Path(folder, "data.csv"), index=False)
         Path(folder, "model.lav").write_text(work.model + "\n")
-        Path(folder, "run.R").write_text(R_PROGRAM % (arguments, SECONDS))
+        Path(folder, "run.R").write_text(R_PROGRAM % (arguments, work.measures, SECONDS))
         for library in ("", *libraries):
             settings = os.environ | {"R_LIBS": library, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
             if text := subprocess.check_output(["Rscript", "run.R"], cwd=folder, env=settings):
@@ -78,7 +83,10 @@ def one_round(work, libraries):
     """Each peer's name, our time and its time, and how its estimates compare with ours."""
 
     def call(suffix):
-        return lavpy.sem(work.model + suffix, work.data, **work.options).parameter_estimates()
+        fit = lavpy.sem(work.model + suffix, work.data, **work.options)
+        if work.measures:
+            fit.fit_measures()
+        return fit.parameter_estimates()
 
     def verdict(gap, tolerance):
         return f"estimates {'agree' if gap < tolerance else 'DIFFER'} to {gap:.0e}"
@@ -114,6 +122,7 @@ if __name__ == "__main__":
     parser.add_argument("--r-library", nargs="*", default=[], type=os.path.abspath)
     parser.add_argument("--only", default="", help="run the work whose name holds this text")
     flags = parser.parse_args()
+    warnings.simplefilter("ignore", lavpy.LavpyWarning)
     with threadpool_limits(1):
         for work in all_work():
             if flags.only in work.name:

@@ -12,6 +12,7 @@ THREE_FACTORS = "visual =~ x1 + x2 + x3\ntextual =~ x4 + x5 + x6\nspeed =~ x7 + 
 DEMOCRACY = """ind60 =~ x1 + x2 + x3\ndem60 =~ y1 + y2 + y3 + y4\ndem65 =~ y5 + y6 + y7 + y8
 dem60 ~ ind60\ndem65 ~ ind60 + dem60\ny1 ~~ y5\ny2 ~~ y4 + y6\ny3 ~~ y7\ny4 ~~ y8\ny6 ~~ y8"""
 BIG_FIVE = "\n".join(f"f{trait} =~ " + " + ".join(f"{trait}{i}" for i in range(1, 6)) for trait in "ACENO")
+FIVE_ROTATED = " + ".join(f'efa("e")*f{k}' for k in range(1, 6)) + " =~ " + " + ".join(load("bfi").columns[:25])
 
 
 @dataclass
@@ -22,6 +23,7 @@ class Work:
     options: dict = field(default_factory=dict)
     in_r: str = ""  # the same options as R arguments
     lavaans_ml: bool = False  # also time lavaan's plain ML fit
+    measures: bool = False  # also compute all fit measures
     semopy: bool = False
     lavaan: bool = True  # False where lavaan would take hours
 
@@ -47,6 +49,7 @@ def all_work():
         Work("500 bootstrap refits", *small, bootstrap, 'se = "bootstrap", bootstrap = 500, iseed = 1'),
         Work("FIML, 25 items", *bfi, {"missing": "fiml"}, 'missing = "fiml"'),
         Work("WLSMV, 25 items", *bfi, {"ordered": True}, "ordered = TRUE"),
+        Work("EFA, 25 items", FIVE_ROTATED, bfi[1], measures=True),
         Work("ML, 100 indicators", *wide),
         Work("iRBM, 100 indicators", *wide, {"estimator": "iRBM"}, lavaans_ml=True, lavaan=False),
     ]

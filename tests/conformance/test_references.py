@@ -21,12 +21,12 @@ def test_agrees_with_lavaan(name):
     table, estimates = by_key(fit.parameter_table()), by_key(fit.parameter_estimates(standardized=True))
     assert table.keys() == by_key(expected["parameters"]).keys()
     for key, want in by_key(expected["parameters"]).items():
-        assert (table[key]["free"] > 0) == want["free"], key
+        assert "free" not in want or (table[key]["free"] > 0) == want["free"], key
         assert_near(estimates[key]["est"], want["est"], 0.005 * (want.get("se") or 0.02), 1e-4, key)
         assert_near(estimates[key]["se"], want.get("se"), 1e-5, 3e-3, key)
         assert_near(estimates[key]["std_all"], want.get("std_all"), 1e-3, 1e-3, key)
         for side, unbounded in (("lower", -math.inf), ("upper", math.inf)):
-            if want["free"] and side in want:
+            if want.get("free") and side in want:
                 assert table[key][side] == pytest.approx(unbounded if want[side] is None else want[side], 1e-6, 1e-6)
     for measure, want in expected.get("fit_measures", {}).items():
         large = re.search("logl|chisq(_scaled)?$|^[ab]ic", measure)

@@ -14,7 +14,8 @@ def estimates(
 ) -> Estimates:
     wald = wald_estimates(solution.values(scaling), solution.standard_errors(scaling), level)
     if solution.method.intervals != "wald" and boot_ci_type is None:
-        return with_profile_limits(solution, wald, scaling, level)
+        is_rotated = scaling == "raw" and solution.model.rotation is not None
+        return with_profile_limits(solution, wald, "rotated" if is_rotated else scaling, level)
     if solution.method.se == "bootstrap":
         return with_bootstrap_limits(solution, wald, scaling, level, boot_ci_type)
     if boot_ci_type is not None:

@@ -1,0 +1,97 @@
+"""A solution with exploratory blocks, in terms of the parameters that are reported."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lavpy.estimators.estimate import Estimate
+from lavpy.estimators.method import Method
+from lavpy.estimators.problem import Problem
+from lavpy.inference.inspection import reported_vcov
+from lavpy.inference.results import Item
+from lavpy.inference.solution import Solution, remembered
+from lavpy.model.compiled import Model, compile_model
+from lavpy.model.reporting import report, reported_values
+from lavpy.rotation.settings import Settings
+from lavpy.support.arrays import Floats, Indices
+
+
+def solved(problem: Problem, found: Estimate, method: Method) -> Solution:
+    """The solution, with the rotation that its resamples and neighbours are to follow."""
+    if (rotation := problem.model.rotation) is None:
+        return Solution(problem, found, method)
+    rotation = rotation.anchored(problem.model.row_values((found.refits.origin if found.refits else found.theta)[None]))
+    failed = [own.blocks[0] for own in rotation.sets if own.reference and not own.reference.is_found]
+    if failed and found.converged:
+        failure = (
+            f"The rotation of {failed[0]} found no minimum from any start, so there are no estimates. An oblique "
+            "criterion can merge the factors: try another rotation, a smaller gamma or fewer factors."
+        )
+        found = replace(found, failure=failure)
+    model = replace(problem.model, rotation=rotation)
+    return Solution(replace(problem, model=model, known_weights=problem.weights), found, method)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Rotated(Solution):
+    """It has more parameters than the data determine, and varies only as the fitted solution makes it."""
+
+    fitted: Solution
+    positions: Indices  # of its parameters among the rows
+
+    @cached_property
+    def basis(self) -> Floats:
+        fitted = self.fitted
+        jacobian = report(fitted.model, fitted.theta[None]).jacobian()[0, self.positions]
+        return jacobian if fitted.basis is None else jacobian @ fitted.basis
+
+    @cached_property
+    def vcov(self) -> Floats:
+        return reported_vcov(self.fitted, "raw", self.positions)
+
+
+@remembered
+def _as_rotated(solution: Solution) -> Solution:
+    problem, rotation = solution.problem, solution.model.rotation
+    assert rotation is not None
+    model = compile_model(rotation.table, problem.sample.descriptives)
+    theta = reported_values(solution.model, solution.theta[None])[0, rotation.parameter_rows]
+    found = Estimate(theta, solution.estimate.iterations, solution.estimate.method, solution.estimate.failure)
+    shown = Problem(model, problem.sample, problem.discrepancy, problem.weights)
+    return _Rotated(shown, found, solution.method, fitted=solution, positions=rotation.parameter_rows)
+
+
+def as_rotated(solution: Solution) -> Solution:
+    """For what takes parameters one by one: scores, information, and tests of single ones. Not for tests of fit."""
+    return solution if solution.model.rotation is None else _as_rotated(solution)
+
+
+def reported_parameters(model: Model, thetas: Floats) -> Floats:
+    """(batch, the free parameters of the reported table). A row of NaN stays one."""
+    if model.rotation is None:
+        return thetas
+    parts = np.array_split(thetas, len(thetas) * len(model.templates[0].nodes) ** 2 // 2**20 + 1)
+    return np.concatenate([reported_values(model, part)[:, model.rotation.parameter_rows] for part in parts])
+
+
+def describe_rotation(settings: Settings) -> Iterator[Item]:
+    method = settings.method
+    if method == "none":
+        yield "Rotation method", "NONE"
+        return
+    yield "Rotation method", f"{method.upper()} {'ORTHOGONAL' if settings.orthogonal else 'OBLIQUE'}"
+    constants = {
+        "geomin": ("Geomin epsilon", settings.geomin_epsilon),
+        "bigeomin": ("Geomin epsilon", settings.geomin_epsilon),
+        "oblimin": ("Oblimin gamma", settings.oblimin_gamma),
+        "orthomax": ("Orthomax gamma", settings.orthomax_gamma),
+        "cf": ("Crawford-Ferguson gamma", settings.cf_gamma),
+        "promax": ("Promax kappa", settings.promax_kappa),
+    }
+    if method in constants:
+        yield constants[method][0], f"{constants[method][1]:g}"
+    yield "Rotation algorithm (rstarts)", f"GPA ({settings.rstarts})"
+    yield "Standardized metric", str(settings.std_ov).upper()
+    yield "Row weights", settings.row_weights.capitalize()

@@ -1,0 +1,38 @@
+"""Compiling a model that may have exploratory blocks."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from lavpy.data.sample import Descriptives
+from lavpy.errors import OptionError, warn
+from lavpy.estimators.problem import Problem
+from lavpy.model.compiled import Model, compile_model
+from lavpy.model.echelon import compile_exploratory
+from lavpy.model.factor_sets import plan_rotation
+from lavpy.options.declared import FitOptions
+from lavpy.options.rotation import rotation_settings
+from lavpy.partable.table import ParameterTable
+
+
+def compile_as_asked(table: ParameterTable, sample: Sequence[Descriptives], options: FitOptions) -> Model:
+    bounds, std_lv = str(options["bounds"]), options["std_lv"]
+    if not table.is_exploratory:
+        if options["rotation"] or options["rotation_args"]:
+            warn("The model has no efa() block, so there is nothing to rotate.")
+        return compile_model(table, sample, bounds=bounds, std_lv=std_lv)
+    if options["effect_coding"] or table.has_composites:
+        rival = "composites ('<~')" if table.has_composites else "effect_coding"
+        raise OptionError(f"efa() blocks and their rotation cannot be combined with {rival}.")
+    if options["start"] is not None:
+        warn("start is not used for the factors and items of efa() blocks, which are fitted unrotated.")
+    return compile_exploratory(plan_rotation(table, rotation_settings(options)), sample, bounds=bounds, std_lv=std_lv)
+
+
+def with_pivots(problem: Problem, pivots: Sequence[Sequence[str]], options: FitOptions) -> Problem:
+    """The problem in the unrotated form in which its estimates were stored, whichever would be chosen now."""
+    rotation = problem.model.rotation
+    assert rotation is not None
+    numbers = [list(map(own.blocks[0].items.index, names)) for own, names in zip(rotation.sets, pivots, strict=True)]
+    sample, bounds = problem.sample.descriptives, str(options["bounds"])
+    model = compile_exploratory(rotation, sample, bounds=bounds, std_lv=options["std_lv"], pivots=numbers)
+    return replace(problem, model=model)
