@@ -26,6 +26,7 @@ from lavpy.results.fit import Fit, solution_of
 from lavpy.results.study import Study, check_rules, study_of
 from lavpy.simulation.analysis import Analysis
 from lavpy.simulation.designs import describe_model, describe_population
+from lavpy.simulation.exact import draw_exactly
 from lavpy.simulation.missingness import MissingRate
 from lavpy.simulation.population import Population
 from lavpy.simulation.records import Cell, as_columns
@@ -63,6 +64,7 @@ def simulate_data(
     skewness: Shape = 0.0,
     kurtosis: Shape = 0.0,
     missing_rate: MissingRate = 0.0,
+    empirical: bool = False,
 ) -> pd.DataFrame:
     """Draw cases from a population model.
 
@@ -81,6 +83,8 @@ def simulate_data(
     missing_rate : float or dict
         The probability that a value is missing, for all variables or for those named. A pair, as in
         {"y": (0.3, "x")}, makes it rise with another variable: y is then missing at random given x.
+    empirical : bool
+        Make each group's sample means and covariances (with the divisor n) exactly the population's.
 
     Examples
     --------
@@ -94,7 +98,8 @@ def simulate_data(
     sizes = _sizes(n, 1) if _is_list(n) else _sizes(n, 1) * n_groups
     if len(sizes) != n_groups:
         raise OptionError(f"n must be one number, or one for each of the population's {n_groups} groups, not {n!r}.")
-    frame = population.frame(population.draw(sizes, random))
+    is_exact = flag("empirical", empirical)
+    frame = population.frame(draw_exactly(population, sizes, random) if is_exact else population.draw(sizes, random))
     if n_groups > 1:
         column = (model.inspect("group") if isinstance(model, Fit) else None) or "group"
         if column in frame:
