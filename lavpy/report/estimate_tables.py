@@ -8,6 +8,7 @@ from lavpy.inference.results import Pooled, Results
 from lavpy.partable.roles import Roles
 from lavpy.partable.table import Row
 from lavpy.report.layout import Entry, Fact, Facts, Prose, Section, Table
+from lavpy.support.arrays import Floats
 
 _TITLES = {
     "=~": "Latent Variables",
@@ -22,9 +23,11 @@ _TITLES = {
 
 
 def estimate_tables(
-    results: Results, *, errors: bool, standardized: bool, rsquare: bool, ci: bool
+    results: Results, *, errors: bool, standardized: bool, rsquare: bool, ci: bool, fmi: Floats | None = None
 ) -> Iterator[Section]:
     table, columns, marks = results.table, _columns(results, errors, standardized, ci), _bound_marks(results)
+    if fmi is not None:
+        columns["FMI"] = [None if math.isnan(fraction) else fraction for fraction in fmi.tolist()]
     cells = [list(row) for row in zip(*columns.values(), strict=True)]
     for block in table.blocks:
         if len(table.groups) > 1 and block.level == 1:

@@ -14,6 +14,7 @@ from lavpy.report.markup import to_html, to_latex, to_markdown
 from lavpy.report.measure_sections import measure_sections
 from lavpy.report.overview import as_facts, overview
 from lavpy.report.text import to_text
+from lavpy.support.arrays import Floats
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,6 +53,7 @@ def summarize(
     estimates: bool = True,
     modifications: pd.DataFrame | None = None,
     decimals: int = 3,
+    fmi: Floats | None = None,
 ) -> Summary:
     description = results.describe()
     sections: list[Section] = []
@@ -64,7 +66,7 @@ def summarize(
     if estimates:
         sections.append(Facts("Parameter Estimates", as_facts(description.uncertainty)))
         sections += estimate_tables(
-            results, errors=description.has_errors, standardized=standardized, rsquare=rsquare, ci=ci
+            results, errors=description.has_errors, standardized=standardized, rsquare=rsquare, ci=ci, fmi=fmi
         )
     if modifications is not None:
         sections += _modification_tables(modifications, results.group_labels)

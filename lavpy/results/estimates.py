@@ -9,13 +9,16 @@ import pandas as pd
 
 from lavpy.errors import NotSupportedError, OptionError
 from lavpy.inference.intervals.bootstrap import BOOTSTRAP_INTERVALS
+from lavpy.inference.missing_information import missing_fractions
 from lavpy.inference.results import Measures, Results
+from lavpy.inference.single_results import SingleResults
 from lavpy.model.reporting import Scaling
 from lavpy.options.values import choice, flag, one_or_more, probability, whole_number
 from lavpy.partable.frames import relation_rows, to_frame
 from lavpy.report.overview import overview
 from lavpy.report.summary import Summary, summarize
 from lavpy.report.workbook import save_workbook, workbook_path
+from lavpy.support.arrays import Floats
 from lavpy.version import __version__
 
 STANDARDIZATIONS: tuple[Scaling, ...] = ("std.all", "std.lv", "std.nox")
@@ -57,6 +60,7 @@ class Estimated:
         header: bool = True,
         estimates: bool = True,
         nd: int = 3,
+        fmi: bool = False,
     ) -> Summary:
         """The results in lavaan's layout. Print the returned object.
 
@@ -76,9 +80,11 @@ class Estimated:
             Whether to show the facts of the fit with its test, and the estimates. Warnings are always shown.
         nd : int
             The number of decimals.
+        fmi : bool
+            Under FIML, add each estimate's fraction of missing information. A pooled fit always has it.
         """
-        if not flag("estimates", estimates) and (standardized or rsquare or ci):
-            raise OptionError("standardized, rsquare and ci add to the estimates, which estimates=False leaves out.")
+        if not flag("estimates", estimates) and (standardized or rsquare or ci or fmi):
+            raise OptionError("standardized, rsquare, ci and fmi add to the estimates, so need estimates=True.")
         return summarize(
             self._results,
             measures=flag("fit_measures", fit_measures),
@@ -89,7 +95,13 @@ class Estimated:
             estimates=estimates,
             modifications=self._modifications() if flag("modindices", modindices) else None,
             decimals=whole_number("nd", nd, 0, 15),
+            fmi=self._missing_fractions(fmi),
         )
+
+    def _missing_fractions(self, fmi: object) -> Floats | None:
+        """None unless they are asked for and are not there anyway."""
+        results = self._results
+        return missing_fractions(results.solution) if flag("fmi", fmi) and isinstance(results, SingleResults) else None
 
     def _modifications(self) -> pd.DataFrame:
         raise NotSupportedError("These results have no modification indices, which need a single fitted solution.")
@@ -124,6 +136,7 @@ class Estimated:
         rsquare: bool = False,
         remove_nonfree: bool = False,
         remove_def: bool = False,
+        fmi: bool = False,
     ) -> pd.DataFrame:
         """Estimates with standard errors, tests and confidence intervals.
 
@@ -143,6 +156,8 @@ class Estimated:
             Add a row with the operator "r2" for each endogenous variable.
         remove_nonfree, remove_def : bool
             Leave out the fixed parameters, or the defined ones.
+        fmi : bool
+            As for `summary`.
         """
         results, shown = self._results, _shown(se, zstat, pvalue, ci)
         columns = self._keys("label") | self._estimates("raw", level, boot_ci_type, shown)
@@ -150,6 +165,8 @@ class Estimated:
             standardized = ("std.lv", "std.all") if standardized else ()
         for scaling in (standardization("standardized", name) for name in one_or_more("standardized", standardized)):
             columns[scaling.replace(".", "_")] = results.values(scaling)
+        if (fractions := self._missing_fractions(fmi)) is not None:
+            columns["fmi"] = fractions
         table = self._without(pd.DataFrame(columns, copy=False), remove_nonfree, remove_def)
         shares = [
             {"lhs": name, "op": "r2", "rhs": name, "group": block.group, "label": "", "est": share}
