@@ -155,7 +155,7 @@ class CaseOptions(TypedDict, total=False):
         None, COLUMN, "The column of weights, which are scaled to average 1 in each group. Standard errors and the "
         "test become robust.",
         (Feature("sampling_weights", (
-            *_LEAST_SQUARES, *_FROM_MOMENTS, "first-order information", "Bollen-Stine test", "Wishart likelihood",
+            *_LEAST_SQUARES, "robust.sem.nt", "first-order information", "Bollen-Stine test", "Wishart likelihood",
         )),),
     )]
     std_ov: Annotated[bool, Option(
