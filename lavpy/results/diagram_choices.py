@@ -41,7 +41,8 @@ def check_choices(results: Results, arguments: Mapping[str, object]) -> Choices:
 def _group(labels: list[str], group: object) -> int:
     label = labels[0] if group is None and len(labels) == 1 else label_text(group)
     if label not in labels:
-        raise OptionError(f"group must be one of {listing(labels)}." if labels != [""] else "This fit has no groups.")
+        several = f"A diagram shows one group, so group must be one of {listing(labels)}."
+        raise OptionError(several if labels != [""] else "This fit has no groups.")
     return labels.index(label)
 
 
