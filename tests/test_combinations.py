@@ -13,7 +13,7 @@ from tests.models import quietly
 
 MODEL = "f =~ a1 + p*a2 + q*a3 + a4"
 WITH_COMPOSITE = "c <~ a1 + p*a2; f =~ a4 + q*a3; f ~ c"
-EXPLORATORY = 'efa("e")*f + efa("e")*g =~ a1 + a2 + a3 + b2 + b3 + b4; a1 ~~ p*a1; b2 ~~ q*b2'
+EXPLORATORY = 'efa("e")*f + efa("e")*g =~ a1 + a2 + a3 + b2 + b3 + b4; a1 ~~ p*a1; a3 ~~ q*a3'
 COMPLETE = load("survey", 120)[["a1", "a2", "a3", "a4", "b1", "b2", "b3", "b4", "female", "team", "weight"]]
 ESTIMATORS = ["ML", "eRBM", "iRBM", "bootstrap", "jackknife", "Ozenne", "REML", "GLS", "WLS", "DWLS", "ULS"]
 FEATURES = {name: {"estimator": name} for name in ESTIMATORS} | {
