@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lavpy.errors import LavpyError
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.method import Method
 from lavpy.estimators.problem import Problem
@@ -45,6 +46,8 @@ class _Rotated(Solution):
     def basis(self) -> Floats:
         fitted = self.fitted
         jacobian = report(fitted.model, fitted.theta[None]).jacobian()[0, self.positions]
+        if not np.isfinite(jacobian).all():
+            raise LavpyError("This needs the rotation of each efa() block to be determined, and one is not.")
         return jacobian if fitted.basis is None else jacobian @ fitted.basis
 
     @cached_property

@@ -130,6 +130,8 @@ def test_a_rotation_that_is_not_determined_has_no_errors():
     assert "is not determined" in fit.warnings[0]
     assert not fit.admissible
     assert fit.parameter_estimates().query("op == '=~'").se.isna().all()
+    with pytest.raises(lavpy.LavpyError, match="to be determined"):
+        fit.modindices()
 
 
 def test_a_rotation_that_collapses_is_a_failure():
