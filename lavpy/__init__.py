@@ -5,7 +5,8 @@ from lavpy.api.comparison import compare
 from lavpy.api.correlation import polychoric
 from lavpy.api.exploratory import efa
 from lavpy.api.fitting import cfa, growth, lavaan, lavaanify, sem
-from lavpy.api.nested_models import anova, invariance
+from lavpy.api.invariance import invariance
+from lavpy.api.nested_models import anova, compare_fit
 from lavpy.api.studies import simulate_data, study
 from lavpy.errors import DataError, LavpyError, LavpyWarning, ModelError, NotSupportedError, OptionError
 from lavpy.files.reading import read_data
@@ -30,6 +31,7 @@ __all__ = [
     "anova",
     "cfa",
     "compare",
+    "compare_fit",
     "datasets",
     "efa",
     "get_cov",

@@ -1,49 +1,58 @@
-"""`anova` and `invariance`: nested models compared by their test statistics."""
+"""`anova` and `compare_fit`: models compared by their test statistics and fit indices."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import pairwise
-from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
-from lavpy.errors import DataError, OptionError, listing, warn
+from lavpy.errors import NotSupportedError, OptionError, listing, warn
+from lavpy.inference.model_tests.chi_square import reference_test
+from lavpy.inference.model_tests.choice import main_test
+from lavpy.inference.model_tests.comparable import check_comparable
+from lavpy.inference.model_tests.differences import METHODS, SATORRA, difference_method, difference_test
 from lavpy.inference.model_tests.names import SMALL_SAMPLE
-from lavpy.inference.model_tests.nested import difference_test, small_sample_difference_test
+from lavpy.inference.model_tests.small_sample import small_sample_test
+from lavpy.inference.pooling.model_tests import pooled_difference_test, pooled_standard_test, pooled_test
+from lavpy.inference.results import ChiSquare, PooledTest
 from lavpy.inference.solution import Solution
-from lavpy.options.declared import InvarianceOptions
-from lavpy.options.documentation import shows_options
-from lavpy.options.resolve import defaults_of
-from lavpy.options.values import one_or_more
-from lavpy.results.fit import Fit, fit_model, solution_of
+from lavpy.options.values import choice, flag, one_or_more
+from lavpy.results.fit import Fit, solution_of
+from lavpy.results.pooled_fit import PooledFit, check_same_imputations, checked_pool_method, imputed_of
 
-_STEPS = {
-    "configural": "",
-    "thresholds": "thresholds",
-    "metric": "loadings",
-    "scalar": "intercepts",
-    "strict": "residuals",
-}
+AnyFit = Fit | PooledFit
+_COLUMNS = ["df", "aic", "bic", "chisq"]
 
 
-def anova(*fits: Fit, names: Sequence[str] | None = None, method: str | None = None) -> pd.DataFrame:
+def anova(
+    *fits: AnyFit,
+    names: Sequence[str] | None = None,
+    method: str | None = None,
+    scaled_shifted: bool = True,
+    pool_method: str | None = None,
+) -> pd.DataFrame:
     """Compare nested fits to the same data by chi-square difference tests, scaled if their own tests are.
 
     Parameters
     ----------
-    *fits : Fit
-        Two or more. That the models are nested is for you to ensure.
+    *fits : Fit or PooledFit
+        That the models are nested is for you to ensure. A single one is compared with the saturated model.
     names : list, optional
         For the index; by default the fits are numbered as they were passed.
     method : str, optional
-        "small.sample" for the difference test that holds in small samples, which is the default if the fits have
-        `small_sample=True` or that test.
+        "standard", "satorra.bentler.2001", "satorra.bentler.2010", "satorra.2000" or "small.sample". By default the
+        one that goes with the fits' own test.
+    scaled_shifted : bool
+        If False, the test of "satorra.2000" is not shifted, but scaled or adjusted as the fits' own is.
+    pool_method : {"D4", "D2"}, optional
+        For imputed data, as in `PooledFit.fit_measures`.
 
     Returns
     -------
     DataFrame
         A row for each model, with the fewest degrees of freedom first, and the columns df, aic, bic, chisq,
-        chisq_diff, df_diff and pvalue.
+        chisq_diff, df_diff and pvalue. Pooled fits add df2, the denominator degrees of freedom of the F test.
 
     Examples
     --------
@@ -54,151 +63,169 @@ def anova(*fits: Fit, names: Sequence[str] | None = None, method: str | None = N
     Model 1  8.0   24.4         NaN
     Model 2  9.0   59.9        35.6
     """
-    if len(fits) < 2 or not all(isinstance(fit, Fit) for fit in fits):
-        raise OptionError("anova() takes two or more fits, as in anova(fit1, fit0).")
-    labels = (
-        [f"Model {i + 1}" for i in range(len(fits))] if names is None else list(map(str, one_or_more("names", names)))
-    )
-    if len(set(labels)) != len(fits):
-        raise OptionError(f"names must give each of the {len(fits)} fits a name of its own.")
-    named = dict(zip(labels, fits, strict=True))
-    solutions = {label: solution_of(fit) for label, fit in named.items()}
-    is_small = _wants_small_sample(method, solutions)
-    _check_comparable(solutions, is_small)
-    compare = small_sample_difference_test if is_small else difference_test
-    columns = ["df", "aic", "bic", "chisq"]
-    table = pd.DataFrame({label: fit.fit_measures().reindex(columns) for label, fit in named.items()}).T
-    table = table.sort_values("df", kind="stable").assign(chisq_diff=np.nan, df_diff=np.nan, pvalue=np.nan)
+    named, pool_method = _comparable("anova", fits, names), checked_pool_method(pool_method)
+    method = _method(named, method, flag("scaled_shifted", scaled_shifted))
+    table = _by_freedom({label: _measures(fit, pool_method) for label, fit in named.items()})
+    if len(fits) == 1:
+        saturated = pd.DataFrame({"df": 0.0, "chisq": 0.0}, ["Saturated"], _COLUMNS, dtype=float)
+        return _with_tests(pd.concat([saturated, table]), {table.index[0]: _own_test(fits[0], method, pool_method)})
+    tests, test_of = {}, partial(difference_test, method=method, scaled_shifted=scaled_shifted)
     for full, restricted in pairwise(table.index):
-        if unidentified := [label for label in (full, restricted) if solution_of(named[label]).unidentified.any()]:
+        pair = named[full], named[restricted]
+        if unidentified := [label for label in (full, restricted) if _is_unidentified(named[label])]:
             warn(f"{listing(unidentified)} is not identified, so {full} and {restricted} are not compared.")
             continue
-        test = compare(solutions[full], solutions[restricted])
-        table.loc[restricted, ["chisq_diff", "df_diff", "pvalue"]] = [test.stat, test.df, test.pvalue]
+        if isinstance(pair[0], PooledFit) and isinstance(pair[1], PooledFit):
+            wide, narrow = imputed_of(pair[0]), imputed_of(pair[1])
+            test: ChiSquare = pooled_difference_test(wide, narrow, wide.pool_method(pool_method), test_of)
+        else:
+            test = test_of(solutions_of(pair[0])[0], solutions_of(pair[1])[0])
+        tests[restricted] = test
         if not test.df:
             warn(
                 f"{full} and {restricted} have the same degrees of freedom, so there is no test. "
                 "Compare their AIC or BIC."
             )
-        elif table.chisq[restricted] < table.chisq[full] - 1e-6:
+        elif _fits_better(pair[1], pair[0]):
             warn(f"{restricted} has more restrictions than {full}, yet fits better. They may not be nested.")
-    return table
+    return _with_tests(table, tests)
 
 
-def _wants_small_sample(method: str | None, solutions: dict[str, Solution]) -> bool:
-    if method is None:
-        return all(each.method.small_sample or SMALL_SAMPLE in each.method.further_tests for each in solutions.values())
-    if method != SMALL_SAMPLE:
-        raise OptionError(f"method must be '{SMALL_SAMPLE}' or None, not {method!r}.")
-    for label, each in solutions.items():
-        if not (each.method.discrepancy.is_likelihood and each.problem.sample.kind.has_normal_theory):
-            raise OptionError(
-                f"method='{SMALL_SAMPLE}' needs ML with continuous data, but {label} has {each.method.estimator}."
-            )
-    return True
-
-
-def _check_comparable(solutions: dict[str, Solution], is_small: bool) -> None:
-    (first_label, first), *others = solutions.items()
-    if failed := [label for label, solution in solutions.items() if not solution.estimate.converged]:
-        raise OptionError(f"{listing(failed)} did not converge, so there is no test statistic to compare.")
-    for label, other in others:
-        if difference := _difference_in_data(first, other):
-            raise DataError(f"{first_label} and {label} were fitted to different data: {difference}.")
-        ours, theirs = (
-            (method.estimator, method.test if method.is_scaled else "standard", method.wishart)
-            for method in (first.method, other.method)
-        )
-        if ours != theirs:
-            raise OptionError(
-                f"{first_label} and {label} differ in estimator, test or likelihood: {ours[:2]} and {theirs[:2]}."
-            )
-        sizes = [[group.size for group in solution.problem.sample.groups] for solution in (first, other)]
-        if (is_small or first.method.test in ("scaled.shifted", "mean.var.adjusted")) and sizes[0] != sizes[1]:
-            raise OptionError(
-                f"{first_label} and {label} must agree in meanstructure and fixed_x for this scaled test."
-            )
-
-
-def _difference_in_data(first: Solution, second: Solution) -> str:
-    ours, theirs = first.problem.sample, second.problem.sample
-    if len(ours.groups) != len(theirs.groups):
-        return f"they have {len(ours.groups)} and {len(theirs.groups)} groups"
-    if (ours.design.cluster, ours.design.sampling_weights) != (theirs.design.cluster, theirs.design.sampling_weights):
-        return "their clusters or sampling weights differ"
-    labels, other_labels = ([group.label for group in sample.groups] for sample in (ours, theirs))
-    if labels != other_labels and set(labels) == set(other_labels):
-        return f"the groups come in another order. Give both fits group_label={labels}"
-    for a, b in zip(ours.groups, theirs.groups, strict=True):
-        if set(a.names) != set(b.names):
-            return f"only one has {listing(sorted(set(a.names) ^ set(b.names)))}"
-        if a.n != b.n:
-            return f"they use {a.n} and {b.n} cases" + (f" in group '{a.label}'" if a.label else "")
-        own, other = a.descriptives[0], b.descriptives[0]
-        order, scale = [b.names.index(name) for name in a.names], np.sqrt(own.cov.diagonal())
-        # Under the Wishart likelihood the divisor differs, which the check of the methods reports.
-        cov = other.cov[np.ix_(order, order)] * (b.count / a.count)
-        differs = (np.abs(own.cov - cov) > 1e-6 * np.outer(scale, scale)).any(axis=1) | (
-            np.abs(own.mean - other.mean[order]) > 1e-6 * scale
-        )
-        if differs.any():
-            return f"the moments of {listing(name for name, flag in zip(a.names, differs, strict=True) if flag)} differ"
-    return ""
-
-
-@shows_options(InvarianceOptions, defaults_of("cfa"))
-def invariance(model: str, data: object, *, group: str, **options: Unpack[InvarianceOptions]) -> pd.DataFrame:
-    """Test measurement invariance across groups.
-
-    Fits the configural model, then with equal loadings (metric), equal intercepts too (scalar) and equal residual
-    variances too (strict). Ordinal data first get equal thresholds (Wu and Estabrook 2016). Returns their `anova`
-    table with CFI, TLI, RMSEA and SRMR, robust or scaled ones if the estimator has them. A step that adds
-    no restriction is left out.
+def compare_fit(
+    *fits: AnyFit,
+    names: Sequence[str] | None = None,
+    nested: bool = True,
+    measures: str | Sequence[str] | None = None,
+    baseline_model: AnyFit | None = None,
+    method: str | None = None,
+    scaled_shifted: bool = True,
+    pool_method: str | None = None,
+) -> pd.DataFrame:
+    """Tests and fit indices of several fits to the same data, side by side.
 
     Parameters
     ----------
-    model, data
-        As for `cfa`.
-    group : str
-        The column that splits the cases into groups.
+    *fits, names
+        As for `anova`.
+    nested : bool
+        If False there are no difference tests and no changes, and the fits keep their order.
+    measures : str or list, optional
+        Names from `fit_measures`. By default CFI, TLI, RMSEA and SRMR, robust or scaled ones if the fits have them.
+    baseline_model : Fit, optional
+        As for `Fit.fit_measures`.
+    method, scaled_shifted, pool_method
+        As for `anova`.
 
-    Notes
-    -----
-    The other keyword arguments are options of `cfa`; `group_partial` exempts parameters at every step.
+    Returns
+    -------
+    DataFrame
+        The table of `anova`, then the measures, then their changes from the row above, such as cfi_diff.
+
+    Examples
+    --------
+    >>> import lavpy
+    >>> free = lavpy.cfa("f =~ x1 + x2 + x3; g =~ x4 + x5 + x6", lavpy.datasets.holzinger_swineford())
+    >>> print(lavpy.compare_fit(free, free.update(orthogonal=True))[["df", "cfi", "cfi_diff"]].round(3))
+              df    cfi  cfi_diff
+    Model 1  8.0  0.975       NaN
+    Model 2  9.0  0.922    -0.053
     """
-    if "group_equal" in options:
-        raise OptionError("invariance() sets group_equal itself. To exempt parameters, use group_partial.")
-    configural = fit_model(
-        "cfa", model, data, {**options, "group": group, "group_equal": "none", "group_partial": None}
-    )
-    if len(solution_of(configural).problem.sample.groups) < 2:
-        raise DataError(f"invariance() needs two or more groups, but the column '{group}' gives only one.")
-    is_ordinal = bool(solution_of(configural).problem.sample.design.categories)
-    if is_ordinal and "parameterization" not in options:  # only there are residual variances parameters
-        configural = configural.update(parameterization="theta")
-    skipped = (
-        ("thresholds",)
-        if not is_ordinal
-        else ("strict",)
-        if str(options.get("parameterization")).lower() == "delta"
-        else ()
-    )
-    fits, equal = {"configural": configural}, []
-    for step, kind in _STEPS.items():
-        if kind and step not in skipped:
-            equal += [kind, "composite.weights"] if kind == "loadings" else [kind]
-            fit = configural.update(group_equal=equal, group_partial=options.get("group_partial", ()))
-            # A step may restrict nothing, as equal thresholds do with three categories or fewer.
-            if solution_of(fit).n_parameters < solution_of([*fits.values()][-1]).n_parameters:
-                fits[step] = fit
-    table = anova(*fits.values(), names=list(fits))
-    measures = pd.DataFrame({step: fit.fit_measures() for step, fit in fits.items()}).T.dropna(
-        axis="columns", how="all"
-    )
+    named, has_tests = _comparable("compare_fit", fits, names), flag("nested", nested) and len(fits) > 1
+    if not has_tests and (method is not None or not scaled_shifted):
+        raise OptionError("method and scaled_shifted choose a difference test, which needs two or more nested fits.")
+    every = {label: _measures(fit, pool_method, baseline_model) for label, fit in named.items()}
+    if measures is None:
+        indices = main_indices(every, fits[0])
+    else:
+        wanted = list(map(str, one_or_more("measures", measures)))
+        indices = pd.DataFrame({k: _measures(fit, pool_method, baseline_model, wanted) for k, fit in named.items()}).T
+    if has_tests:
+        table = anova(*fits, names=list(named), method=method, scaled_shifted=scaled_shifted, pool_method=pool_method)
+    else:
+        table = _by_freedom(every).loc[list(named)]
+    # In the table of tests, pvalue is that of the difference.
+    indices = indices.drop(columns=_COLUMNS, errors="ignore").loc[table.index]
+    indices = indices.rename(columns={name: f"model_{name}" for name in table})
+    return table.join(indices).join(indices.diff().add_suffix("_diff")) if has_tests else table.join(indices)
+
+
+def main_indices(measures: Mapping[str, "pd.Series[float]"], fit: AnyFit) -> pd.DataFrame:
+    """A row for each model, with the version of each index that suits fits of this kind."""
+    table = pd.DataFrame(dict(measures)).T.dropna(axis="columns", how="all")
     # The robust indices of ordinal data look at the correlations alone, and would miss unequal thresholds.
+    is_ordinal = solutions_of(fit)[0].problem.sample.design.categories
     kinds = ("_scaled", "") if is_ordinal else ("_small_sample", "_robust", "_scaled", "")
-    wanted = (
-        next((name + kind for kind in kinds if name + kind in measures), None)
-        for name in ("cfi", "tli", "rmsea", "srmr")
-    )
-    return table.join(measures[list(filter(None, wanted))])
+    versions = ([name + kind for kind in kinds if name + kind in table] for name in ("cfi", "tli", "rmsea", "srmr"))
+    return table[[found[0] for found in versions if found]]
+
+
+def solutions_of(fit: AnyFit) -> Sequence[Solution]:
+    return imputed_of(fit).solutions if isinstance(fit, PooledFit) else [solution_of(fit)]
+
+
+def _comparable(function: str, fits: Sequence[AnyFit], names: object) -> dict[str, AnyFit]:
+    if not fits or not all(isinstance(fit, Fit | PooledFit) for fit in fits):
+        raise OptionError(f"{function}() takes one or more fits, as in {function}(fit1, fit0).")
+    labels = [f"Model {i + 1}" for i in range(len(fits))] if names is None else one_or_more("names", names)
+    if len(set(map(str, labels))) != len(fits) or len(labels) != len(fits):
+        raise OptionError(f"names must give each of the {len(fits)} fits a name of its own.")
+    named = dict(zip(map(str, labels), fits, strict=True))
+    if any(isinstance(fit, PooledFit) for fit in fits):
+        check_same_imputations(named)
+    else:
+        check_comparable({label: solutions_of(fit)[0] for label, fit in named.items()})
+    return named
+
+
+def _method(named: Mapping[str, AnyFit], wanted: object, scaled_shifted: bool) -> str:
+    name = None if wanted is None else choice("method", str(wanted).replace("_", "."), (*METHODS, "default"))
+    if name == SMALL_SAMPLE and any(isinstance(fit, PooledFit) for fit in named.values()):
+        raise NotSupportedError(f"method='{name}' cannot be combined with multiple imputation.")
+    name = difference_method(None if name == "default" else name, {k: solutions_of(f)[0] for k, f in named.items()})
+    if not scaled_shifted and (name != SATORRA or len(named) == 1):
+        raise OptionError(f"scaled_shifted=False is for two or more fits and method='{SATORRA}'.")
+    return name
+
+
+def _measures(
+    fit: AnyFit, pool_method: str | None, baseline: AnyFit | None = None, names: Sequence[str] | None = None
+) -> "pd.Series[float]":
+    if isinstance(fit, PooledFit):
+        return fit.fit_measures(names, baseline_model=baseline, pool_method=pool_method)
+    if pool_method is not None:
+        raise OptionError("pool_method is for fits to a list of imputed data sets.")
+    return fit.fit_measures(names, baseline_model=baseline)
+
+
+def _by_freedom(measures: Mapping[str, "pd.Series[float]"]) -> pd.DataFrame:
+    table = pd.DataFrame({label: own.reindex(_COLUMNS) for label, own in measures.items()}).T
+    return table.sort_values("df", kind="stable")
+
+
+def _own_test(fit: AnyFit, method: str, pool_method: str | None) -> ChiSquare:
+    """Against the saturated model, each scaled difference test is the fit's own."""
+    if isinstance(fit, PooledFit):
+        imputed = imputed_of(fit)
+        return (pooled_standard_test if method == "standard" else pooled_test)(
+            imputed, imputed.pool_method(pool_method)
+        )
+    return {"standard": reference_test, SMALL_SAMPLE: small_sample_test}.get(method, main_test)(solution_of(fit))
+
+
+def _is_unidentified(fit: AnyFit) -> bool:
+    return any(solution.unidentified.any() for solution in solutions_of(fit))
+
+
+def _fits_better(restricted: AnyFit, full: AnyFit) -> bool:
+    """Pooled statistics can rightly be in either order, so those of each imputation decide."""
+    pairs = zip(solutions_of(restricted), solutions_of(full), strict=True)
+    return any(reference_test(narrow).stat < reference_test(wide).stat - 1e-6 for narrow, wide in pairs)
+
+
+def _with_tests(table: pd.DataFrame, tests: Mapping[str, ChiSquare]) -> pd.DataFrame:
+    table = table.assign(chisq_diff=np.nan, df_diff=np.nan, pvalue=np.nan)
+    for label, test in tests.items():
+        table.loc[label, ["chisq_diff", "df_diff", "pvalue"]] = [test.stat, test.df, test.pvalue]
+        if isinstance(test, PooledTest):
+            table.loc[label, "df2"] = test.df2
+    return table

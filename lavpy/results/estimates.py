@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from lavpy.errors import NotSupportedError, OptionError
+from lavpy.errors import NotSupportedError, OptionError, warn
 from lavpy.inference.intervals.bootstrap import BOOTSTRAP_INTERVALS
 from lavpy.inference.missing_information import missing_fractions
 from lavpy.inference.results import Measures, Results
@@ -281,7 +281,13 @@ def chosen_measures(measures: Measures, names: str | Iterable[str] | None) -> "p
     if names is None or (isinstance(names, str) and names == "all"):
         return pd.Series(measures)
     wanted = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-    chosen = [choice("A fit measure", str(name).replace(".", "_"), measures) for name in wanted]
+    aliases = {"agfi": "agfi_lisrel"} if "agfi_lisrel" in measures else {}
+    chosen = [choice("A fit measure", str(name).replace(".", "_"), measures, aliases) for name in wanted]
+    if "gfi" in chosen and "gfi_lisrel" not in chosen:
+        warn(
+            "gfi is the index of lavaan 0.7 (Maydeu-Olivares et al. 2024). What older lavaan, LISREL and AMOS call GFI "
+            "is gfi_lisrel here, and their cut-offs are for that. fit_measures()['gfi'] gives gfi without this warning."
+        )
     return pd.Series({name: measures[name] for name in chosen}, dtype=float)
 
 

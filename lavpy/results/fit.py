@@ -1,16 +1,18 @@
 """`Fit`: how a model is fitted, fitted again and stored. Its bases hold the results."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
 import pandas as pd
 
-from lavpy.errors import noting_warnings, quietly, warn
+from lavpy.errors import OptionError, noting_warnings, quietly, warn
 from lavpy.estimators.method import estimate
 from lavpy.inference.diagnostics import diagnose
+from lavpy.inference.measures.fit_measures import measures_against
 from lavpy.inference.model_tests.chi_square import standard_test
 from lavpy.inference.model_tests.choice import further_test, own_test
+from lavpy.inference.model_tests.comparable import check_baseline
 from lavpy.inference.results import Finding
 from lavpy.inference.rotated import solved
 from lavpy.inference.single_results import SingleResults
@@ -28,6 +30,7 @@ from lavpy.pipeline.exploratory import with_pivots
 from lavpy.pipeline.problems import prepare
 from lavpy.pipeline.request import Request, make_request
 from lavpy.results.diagrams import Drawable
+from lavpy.results.estimates import chosen_measures
 from lavpy.results.follow_ups import Examinable
 from lavpy.results.hypothesis import Test, as_test
 from lavpy.storage.fits import REFITTED, StoredFit, to_state
@@ -86,6 +89,26 @@ class Fit(Stored, Examinable, Drawable):
         old = self._request
         model, cases = old.model if model is None else model, old.data if data is None else data
         return fit_model(old.function, model, cases, old.options | options, old.file_warnings if data is None else ())
+
+    def fit_measures(
+        self, names: str | Iterable[str] | None = None, *, baseline_model: object = None
+    ) -> "pd.Series[float]":
+        """The test statistic and fit indices. One that is undefined, or blind to what the model restricts, is NaN.
+
+        Parameters
+        ----------
+        names : str or list, optional
+            The measures to give, under lavaan's names; by default all. "gfi" draws a warning that it is not the index
+            of older lavaan, which is "gfi_lisrel".
+        baseline_model : Fit, optional
+            A fit to the same data that takes the place of the independence model in CFI, TLI and their kin.
+        """
+        if baseline_model is None:
+            return super().fit_measures(names)
+        if not isinstance(baseline_model, Fit):
+            raise OptionError(f"baseline_model must be a Fit, not {type(baseline_model).__name__}.")
+        check_baseline(self._solution, baseline_model._solution)
+        return chosen_measures(measures_against(self._solution, baseline_model._solution), names)
 
     def test(self, name: str | None = None) -> Test:
         """A test of the model, like lavaan's `lavTest`.

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, NoReturn, Unpack
 import numpy as np
 import pandas as pd
 
-from lavpy.errors import LavpyError, NotSupportedError, warn
+from lavpy.errors import DataError, LavpyError, NotSupportedError, OptionError, listing, warn
+from lavpy.inference.model_tests.comparable import check_baseline, check_comparable
 from lavpy.inference.pooling.findings import check_alike, pooled_findings, usable
 from lavpy.inference.pooling.measures import mean_residuals
 from lavpy.inference.pooling.model_tests import Imputed, pooled_test, pooled_wald_test
@@ -67,7 +68,7 @@ class PooledFit(Estimated, Drawable):
         return self._fits
 
     def fit_measures(
-        self, names: str | Iterable[str] | None = None, *, pool_method: str | None = None
+        self, names: str | Iterable[str] | None = None, *, baseline_model: object = None, pool_method: str | None = None
     ) -> "pd.Series[float]":
         """The pooled test and the fit indices that follow from it.
 
@@ -77,10 +78,17 @@ class PooledFit(Estimated, Drawable):
         ----------
         names : str or list, optional
             The measures to give; by default all.
+        baseline_model : PooledFit, optional
+            A fit to the same data that takes the place of the independence model in CFI, TLI and their kin.
         pool_method : {"D4", "D2"}, optional
             D4 pools likelihood ratios, and is the default where there is a likelihood. D2 pools any statistics.
         """
-        return chosen_measures(self._results.measures(checked_pool_method(pool_method)), names)
+        baseline = None
+        if baseline_model is not None:
+            _, other = check_same_imputations({"The fit": self, "baseline_model": baseline_model})
+            baseline = imputed_of(other)
+            check_baseline(self._results.imputed.solutions[0], baseline.solutions[0])
+        return chosen_measures(self._results.measures(checked_pool_method(pool_method), baseline), names)
 
     def test(self, *, pool_method: str | None = None) -> Test:
         """The pooled test of the model, scaled if the estimator's is.
@@ -186,6 +194,24 @@ class PooledFit(Estimated, Drawable):
 
     def __deepcopy__(self, memo: object) -> "PooledFit":
         return self
+
+
+def imputed_of(fit: PooledFit) -> Imputed:
+    """The inside of a pooled fit, for the package's functions that take fits."""
+    return fit._results.imputed
+
+
+def check_same_imputations(named: Mapping[str, object]) -> list[PooledFit]:
+    fits = {label: fit for label, fit in named.items() if isinstance(fit, PooledFit)}
+    if others := [label for label in named if label not in fits]:
+        raise OptionError(f"{listing(others)} is not pooled, so it cannot be compared with multiple imputation.")
+    if len({tuple(fit._used) for fit in fits.values()}) > 1:
+        raise DataError(
+            f"{listing(fits)} do not pool the same imputations. Fit all to one list, without any that a fit left out."
+        )
+    for solutions in zip(*(imputed_of(fit).solutions for fit in fits.values()), strict=True):
+        check_comparable(dict(zip(fits, solutions, strict=True)))
+    return list(fits.values())
 
 
 def checked_pool_method(pool_method: object) -> str | None:

@@ -12,6 +12,7 @@ from lavpy.inference.measures import indices
 from lavpy.inference.measures.baseline import fit_baseline
 from lavpy.inference.measures.indices import Misfit, suffixed
 from lavpy.inference.measures.information_criteria import information_criteria
+from lavpy.inference.measures.older_indices import NO_LISREL_INDICES, lisrel_indices, wrmr
 from lavpy.inference.measures.robust_misfit import has_robust_indices, robust_misfit
 from lavpy.inference.model_tests.bollen_stine import bollen_stine
 from lavpy.inference.model_tests.chi_square import model_based_browne_test, reference_test, standard_test
@@ -39,11 +40,15 @@ def _attempt(compute: Callable[[Solution], Result], solution: Solution | None, o
 
 
 @remembered
-@np.errstate(all="ignore")
 def fit_measures(solution: Solution) -> Measures:
+    return measures_against(solution, _attempt(fit_baseline, solution, None))
+
+
+@np.errstate(all="ignore")
+def measures_against(solution: Solution, baseline: Solution | None) -> Measures:
     """If the fit failed, the measures that depend on the estimates are NaN."""
     sample, is_likelihood = solution.problem.sample, solution.problem.discrepancy.is_likelihood
-    baseline, n = _attempt(fit_baseline, solution, None), sample.count
+    n = sample.count
     test, base_test = reference_test(solution), _attempt(reference_test, baseline, _NO_TEST)
     misfit, base_misfit = Misfit(test.stat, test.df), Misfit(base_test.stat, base_test.df)
     measures = {
@@ -62,6 +67,9 @@ def fit_measures(solution: Solution) -> Measures:
         "cn_01": indices.critical_n(misfit, n, 0.01),
         "mfi": np.exp(-0.5 * misfit.excess / n),
         "ecvi": (test.stat + 2 * solution.n_parameters) / n,
+        **_attempt(lisrel_indices, solution, NO_LISREL_INDICES),
+        "srmr_mplus": mplus_srmr(solution.group_fits) if sample.kind.has_normal_theory else math.nan,
+        "wrmr": wrmr(solution),
     }
     if test is standard_test(solution) and not solution.problem.discrepancy.is_chi_square:
         measures |= {"pvalue": math.nan, "baseline_pvalue": math.nan}

@@ -1,37 +1,15 @@
-"""The difference test of two nested models."""
-
-import math
+"""What the restrictions of a nested model take away, and their test in small samples."""
 
 import numpy as np
 
-from lavpy.errors import warn
-from lavpy.inference.group_fits import GroupFit, score_variance
-from lavpy.inference.model_tests.chi_square import reference_test, standard_test
+from lavpy.inference.group_fits import GroupFit
+from lavpy.inference.model_tests.chi_square import standard_test
 from lavpy.inference.model_tests.eigenvalues import largest_eigenvalues, linearized
-from lavpy.inference.model_tests.scaled import corrected, scaled_test
 from lavpy.inference.model_tests.small_sample import best_fitting, referred, swain_test
 from lavpy.inference.results import ChiSquare
 from lavpy.inference.solution import Solution
 from lavpy.numerics.rank import principal_axes
 from lavpy.support.arrays import Floats
-
-
-@np.errstate(all="ignore")
-def difference_test(full: Solution, restricted: Solution) -> ChiSquare:
-    """Scaled like the models' tests: by Satorra and Bentler (2001), or Satorra (2000) if they match variances."""
-    first, second = reference_test(full), reference_test(restricted)
-    difference = ChiSquare(second.stat - first.stat, second.df - first.df)
-    if not full.method.is_scaled or not difference.df:
-        return difference
-    if full.method.test in ("scaled.shifted", "mean.var.adjusted"):
-        spread = _lost_freedom(full, restricted) @ score_variance(full.group_fits)
-        return corrected(difference, "scaled.shifted", np.trace(spread), float(np.vdot(spread, spread.T)), np.ones(0))
-    trace = scaled_test(restricted).trace - (scaled_test(full).trace if first.df else 0.0)
-    if trace <= 0:
-        warn(
-            "The scaling factor of a difference test is negative, as can happen in small samples, so there is no test."
-        )
-    return corrected(difference, "satorra.bentler", trace, math.nan, np.ones(0))
 
 
 @np.errstate(all="ignore")
@@ -64,7 +42,7 @@ def _restrictions_eigenvalues(full: Solution, restricted: Solution, df: int) -> 
     return largest_eigenvalues(factor @ (principal_axes(information).inverse() - kept) @ factor.T, df)
 
 
-def _lost_freedom(full: Solution, restricted: Solution) -> Floats:
+def lost_freedom(full: Solution, restricted: Solution) -> Floats:
     """The part of the full model's inverse information that the restrictions remove."""
     wide, narrow = _jacobian(full), _jacobian(restricted)
     # The restricted model's directions, written in the full model's parameters.

@@ -1,0 +1,60 @@
+"""Whether solutions come from the same data and method, so that their statistics can be compared."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from lavpy.errors import DataError, OptionError, listing, warn
+from lavpy.inference.model_tests.chi_square import degrees_of_freedom
+from lavpy.inference.solution import Solution
+
+
+def check_comparable(solutions: Mapping[str, Solution]) -> None:
+    (first_label, first), *others = solutions.items()
+    if failed := [label for label, solution in solutions.items() if not solution.estimate.converged]:
+        raise OptionError(f"{listing(failed)} did not converge, so there is no test statistic to compare.")
+    for label, other in others:
+        if difference := _difference_in_data(first, other):
+            raise DataError(f"{first_label} and {label} were fitted to different data: {difference}.")
+        ours, theirs = (
+            (method.estimator, method.test if method.is_scaled else "standard", method.wishart)
+            for method in (first.method, other.method)
+        )
+        if ours != theirs:
+            raise OptionError(
+                f"{first_label} and {label} differ in estimator, test or likelihood: {ours[:2]} and {theirs[:2]}."
+            )
+
+
+def check_baseline(solution: Solution, baseline: Solution) -> None:
+    check_comparable({"The fit": solution, "baseline_model": baseline})
+    if baseline.unidentified.any():
+        raise OptionError("baseline_model is not identified, so its degrees of freedom are wrong.")
+    if degrees_of_freedom(baseline) < degrees_of_freedom(solution):
+        warn("baseline_model has fewer degrees of freedom than the model, so it is not nested in it, as it should be.")
+
+
+def _difference_in_data(first: Solution, second: Solution) -> str:
+    ours, theirs = first.problem.sample, second.problem.sample
+    if len(ours.groups) != len(theirs.groups):
+        return f"they have {len(ours.groups)} and {len(theirs.groups)} groups"
+    if (ours.design.cluster, ours.design.sampling_weights) != (theirs.design.cluster, theirs.design.sampling_weights):
+        return "their clusters or sampling weights differ"
+    labels, other_labels = ([group.label for group in sample.groups] for sample in (ours, theirs))
+    if labels != other_labels and set(labels) == set(other_labels):
+        return f"the groups come in another order. Give both fits group_label={labels}"
+    for a, b in zip(ours.groups, theirs.groups, strict=True):
+        if set(a.names) != set(b.names):
+            return f"only one has {listing(sorted(set(a.names) ^ set(b.names)))}"
+        if a.n != b.n:
+            return f"they use {a.n} and {b.n} cases" + (f" in group '{a.label}'" if a.label else "")
+        own, other = a.descriptives[0], b.descriptives[0]
+        order, scale = [b.names.index(name) for name in a.names], np.sqrt(own.cov.diagonal())
+        # Under the Wishart likelihood the divisor differs, which the check of the methods reports.
+        cov = other.cov[np.ix_(order, order)] * (b.count / a.count)
+        differs = (np.abs(own.cov - cov) > 1e-6 * np.outer(scale, scale)).any(axis=1) | (
+            np.abs(own.mean - other.mean[order]) > 1e-6 * scale
+        )
+        if differs.any():
+            return f"the moments of {listing(name for name, flag in zip(a.names, differs, strict=True) if flag)} differ"
+    return ""

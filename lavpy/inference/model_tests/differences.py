@@ -1,0 +1,73 @@
+"""The difference tests of nested models, under the names that `anova` takes as `method`."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from lavpy.errors import OptionError, warn
+from lavpy.inference.group_fits import score_variance
+from lavpy.inference.model_tests.chi_square import reference_test
+from lavpy.inference.model_tests.embedding import embedded
+from lavpy.inference.model_tests.names import SMALL_SAMPLE
+from lavpy.inference.model_tests.nested import lost_freedom, small_sample_difference_test
+from lavpy.inference.model_tests.scaled import corrected, scaled_test
+from lavpy.inference.results import ChiSquare
+from lavpy.inference.solution import Solution
+
+SB_2001, SB_2010, SATORRA = "satorra.bentler.2001", "satorra.bentler.2010", "satorra.2000"
+METHODS = ("standard", SB_2001, SB_2010, SATORRA, SMALL_SAMPLE)
+_MATCH_VARIANCES = ("scaled.shifted", "mean.var.adjusted")
+
+
+def difference_method(wanted: str | None, solutions: Mapping[str, Solution]) -> str:
+    """By default the one that goes with the fits' own tests, which are of one kind."""
+    first, methods = next(iter(solutions.values())), [solution.method for solution in solutions.values()]
+    own = first.method
+    if wanted is None and all(method.small_sample or SMALL_SAMPLE in method.further_tests for method in methods):
+        wanted = SMALL_SAMPLE
+    name = wanted or (SATORRA if own.test in _MATCH_VARIANCES else SB_2001 if own.is_scaled else "standard")
+    if name == SMALL_SAMPLE and not (own.discrepancy.is_likelihood and first.problem.sample.kind.has_normal_theory):
+        raise OptionError(f"method='{name}' needs ML with continuous data, but the estimator is {own.estimator}.")
+    if name in (SB_2001, SB_2010, SATORRA) and not own.is_scaled:
+        raise OptionError(f"method='{name}' needs fits with a scaled test, such as those of estimator='MLR'.")
+    if name in (SB_2001, SB_2010) and own.test in _MATCH_VARIANCES:
+        raise OptionError(f"method='{name}' cannot be combined with test='{own.test}'. Use method='{SATORRA}'.")
+    if name == SATORRA and first.problem.sample.design.is_fiml:
+        raise OptionError(f"method='{name}' cannot be combined with missing='fiml'. Use method='{SB_2010}'.")
+    if wanted == "standard" and own.is_scaled and not own.discrepancy.is_chi_square:
+        warn(f"Under {own.estimator} the standard difference is not chi-square distributed, so its p-value misleads.")
+    sizes = {tuple(group.size for group in solution.problem.sample.groups) for solution in solutions.values()}
+    if name in (SB_2010, SATORRA, SMALL_SAMPLE) and len(sizes) > 1:
+        raise OptionError(f"The fits must agree in meanstructure and fixed_x for this scaled test ('{name}').")
+    return name
+
+
+@np.errstate(all="ignore")
+def difference_test(full: Solution, restricted: Solution, method: str, scaled_shifted: bool = True) -> ChiSquare:
+    if method == SMALL_SAMPLE:
+        return small_sample_difference_test(full, restricted)
+    first, second = reference_test(full), reference_test(restricted)
+    difference = ChiSquare(second.stat - first.stat, second.df - first.df)
+    if method == "standard" or not difference.df:
+        return difference
+    if method == SATORRA:
+        unshifted = "mean.var.adjusted" if full.method.test in _MATCH_VARIANCES else "satorra.bentler"
+        return _satorra(full, restricted, difference, "scaled.shifted" if scaled_shifted else unshifted)
+    # The test of 2010 takes both models' traces at the restricted estimates.
+    of_full = scaled_test(embedded(restricted, full) if method == SB_2010 else full).trace if first.df else 0.0
+    if (trace := scaled_test(restricted).trace - of_full) <= 0:
+        warn(
+            "The scaling factor of a difference test is negative, as can happen in small samples, so there is no test."
+            + f" Try method='{SB_2010}'." * (method == SB_2001)
+        )
+    return corrected(difference, "satorra.bentler", trace, math.nan, np.ones(0))
+
+
+def _satorra(full: Solution, restricted: Solution, difference: ChiSquare, kind: str) -> ChiSquare:
+    """Satorra (2000). The information must be that of the weights in the scores' variance."""
+    if full.method.information != "expected":
+        full = Solution(full.problem, full.estimate, replace(full.method, information="expected"))
+    spread = lost_freedom(full, restricted) @ score_variance(full.group_fits)
+    return corrected(difference, kind, np.trace(spread), float(np.vdot(spread, spread.T)), np.ones(0))
