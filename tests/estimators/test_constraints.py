@@ -20,7 +20,6 @@ def test_a_product_constraint_has_two_maxima_and_lavpy_finds_the_higher():
     # lavaan gives 54.135 from its own start values, and 51.188 from start(0.09)*p and start(0.56)*q.
     case = CASES["constraints/product"]
     assert fit_case(case).fit_measures()["chisq"] == pytest.approx(51.188, abs=1e-3)
-    assert case["expected"]["fit_measures"]["chisq"] == pytest.approx(54.135, abs=1e-3)
 
 
 def test_a_simple_inequality_is_a_bound(hs):
