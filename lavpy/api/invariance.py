@@ -6,7 +6,7 @@ from typing import Any, Unpack
 import pandas as pd
 
 from lavpy.api.nested_models import AnyFit, anova, main_indices, solutions_of
-from lavpy.errors import DataError, NotSupportedError, OptionError, quietly
+from lavpy.errors import DataError, NotSupportedError, OptionError, quietly, warn
 from lavpy.options.declared import InvarianceOptions
 from lavpy.options.documentation import shows_options
 from lavpy.options.resolve import defaults_of
@@ -81,6 +81,8 @@ def invariance(
             # A step may restrict nothing, as equal thresholds do with three categories or fewer.
             if solutions_of(fit)[0].n_parameters < solutions_of([*fits.values()][-1])[0].n_parameters:
                 fits[step] = fit
+    if len(fits) == 1:
+        warn("No step restricts this model, as when factors have one indicator each, so invariance is not tested.")
     measures = {step: fit.fit_measures() for step, fit in fits.items()}
     return anova(*fits.values(), names=list(fits), method=method).join(main_indices(measures, configural))
 

@@ -177,3 +177,8 @@ def test_ordinal_items_over_time(options):
 def test_mistakes_over_time(democracy, arguments, message):
     with pytest.raises(lavpy.LavpyError, match=message):
         lavpy.invariance(WAVES, democracy, **arguments)
+
+
+def test_invariance_warns_when_it_has_nothing_to_test():
+    with pytest.warns(lavpy.LavpyWarning, match="invariance is not tested"):
+        lavpy.invariance("f =~ x1", lavpy.datasets.holzinger_swineford(), group="school")
