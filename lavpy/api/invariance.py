@@ -59,6 +59,11 @@ def invariance(
     """
     if "group_equal" in options:
         raise OptionError("invariance() sets group_equal itself. To exempt parameters, use group_partial.")
+    if options.get("std_ov"):
+        raise OptionError(
+            "std_ov cannot be combined with invariance(): standardizing removes the differences in means and "
+            "variances that it tests."
+        )
     if group is None and time is None:
         raise OptionError("invariance() needs group, the column of the groups, or time, the factors of each occasion.")
     if group is not None and time is not None:
