@@ -173,3 +173,13 @@ def test_thresholds_must_mean_the_same():
     first, second = imputations(2, ordinal=True)
     with pytest.raises(lavpy.DataError, match="categories of 'x1'"):
         lavpy.sem("f =~ x1 + x2 + x3", [first, second.assign(x1=second.x1 + 1)], ordered=True)
+
+
+def test_a_composite_that_turns_between_imputations_is_reported():
+    data, random = lavpy.datasets.holzinger_swineford(), np.random.default_rng(0)
+    copies = [data.assign(x3=data.x3.where(data.index % 3 > 0, data.x3 + random.normal(size=301))) for _ in range(5)]
+    rest = "; g =~ x4 + x5 + x6; g ~ C"
+    with pytest.warns(lavpy.LavpyWarning, match="weights of 'C' change their sign"):
+        assert not lavpy.sem("C <~ x3 + x2 + x1" + rest, copies).admissible
+    for weights in ("x1 + x2 + x3", "x1 + x3"):  # the small weight of x3 alone does not turn the composite
+        assert not lavpy.sem(f"C <~ {weights}{rest}", copies).warnings

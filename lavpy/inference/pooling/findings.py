@@ -1,7 +1,7 @@
 """Whether fits to several imputations can be pooled, and what the user must know if they are."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from lavpy.errors import DataError, listing
 from lavpy.inference.results import Finding
 from lavpy.inference.single_results import SingleResults
 from lavpy.inference.solution import Solution
+from lavpy.model.reporting import Scaling
+from lavpy.partable.table import Row
 
 
 def check_alike(solutions: Sequence[Solution]) -> None:
@@ -76,15 +78,28 @@ def _repeats(solutions: Sequence[Solution]) -> Iterator[Finding]:
 
 
 def _reflections(solutions: Sequence[Solution]) -> Iterator[Finding]:
-    """Loadings of opposite signs would cancel."""
-    loadings: dict[tuple[str, int], list[int]] = {}
-    for position, row in enumerate(solutions[0].model.table.rows):
-        if row.op == "=~" and row.free:
-            loadings.setdefault((row.lhs, row.group), []).append(position)
-    values = np.array([solution.values() for solution in solutions])
-    turned = {name: None for (name, _), own in loadings.items() if (values[:, own] @ values[0, own] < 0).any()}
-    if turned:
-        yield Finding(
-            f"The loadings of {listing(turned)} change their sign between imputations, so their averages mislead. "
-            "Put a strong indicator first."
-        )
+    """Loadings or weights of opposite signs would cancel."""
+    rows = list(enumerate(solutions[0].model.table.rows))
+    loadings = {position: row for position, row in rows if row.op == "=~" and row.free}
+    # Weights near zero are common and may change sign harmlessly, so the fixed one counts too, on a common scale.
+    weights = {position: row for position, row in rows if row.op == "<~"}
+    for kind, turned in (
+        ("loadings", _turned(solutions, loadings, "raw")),
+        ("weights", _turned(solutions, weights, "std.all")),
+    ):
+        if turned:
+            yield Finding(
+                f"The {kind} of {listing(turned)} change their sign between imputations, so their averages mislead. "
+                "Put a strong indicator first."
+            )
+
+
+def _turned(solutions: Sequence[Solution], rows: Mapping[int, Row], scaling: Scaling) -> list[str]:
+    """The latent variables whose rows point away from those of the first imputation in another."""
+    if not rows:
+        return []
+    positions: dict[tuple[str, int], list[int]] = {}
+    for position, row in rows.items():
+        positions.setdefault((row.lhs, row.group), []).append(position)
+    values = np.array([solution.values(scaling) for solution in solutions])
+    return list({name: None for (name, _), own in positions.items() if (values[:, own] @ values[0, own] < 0).any()})
