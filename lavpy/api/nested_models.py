@@ -182,6 +182,8 @@ def _method(named: Mapping[str, AnyFit], wanted: object, scaled_shifted: bool) -
     if name == SMALL_SAMPLE and any(isinstance(fit, PooledFit) for fit in named.values()):
         raise NotSupportedError(f"method='{name}' cannot be combined with multiple imputation.")
     name = difference_method(None if name == "default" else name, {k: solutions_of(f)[0] for k, f in named.items()})
+    if name == SMALL_SAMPLE and any(solutions_of(fit)[0].model.table.has_composites for fit in named.values()):
+        raise OptionError(f"method='{name}' cannot be combined with composites ('<~').")
     if not scaled_shifted and (name != SATORRA or len(named) == 1):
         raise OptionError(f"scaled_shifted=False is for two or more fits and method='{SATORRA}'.")
     return name

@@ -93,3 +93,14 @@ def test_what_contradicts_a_composite_is_refused(addition):
 def test_what_is_not_available_says_so(call):
     with pytest.raises(lavpy.LavpyError, match=r"(?i)composites"):
         call()
+
+
+def test_the_small_sample_test_is_refused_in_comparisons_too():
+    restricted = FIT.update(BLOCKS + "E ~ C + age; F ~ E + 0*C")
+    for compare, fits in [
+        (lavpy.anova, [FIT]),
+        (lavpy.anova, [FIT, restricted]),
+        (lavpy.compare_fit, [FIT, restricted]),
+    ]:
+        with pytest.raises(lavpy.OptionError, match=r"small\.sample.*composites"):
+            compare(*fits, method="small.sample")
