@@ -18,7 +18,7 @@ from lavpy.model.reporting import Scaling
 from lavpy.options.values import flag, one_or_more, probability
 from lavpy.partable.table import TableBlock
 from lavpy.report.plots import plot_slopes
-from lavpy.results.estimates import interval_kind, standardization
+from lavpy.results.estimates import interval_kind
 from lavpy.results.solved import Solved
 from lavpy.support.arrays import Floats
 
@@ -64,7 +64,10 @@ class Traceable(Solved):
         level, boot_ci_type
             As for `parameter_estimates`.
         """
-        scaling = _scaling(standardized)
+        if isinstance(standardized, str):
+            scaling = self._scaling("standardized", standardized)
+        else:
+            scaling = "std.all" if flag("standardized", standardized) else "raw"
         terms = self._products(products, needed=at is not None or products is not None)
         if at is None and products is None:
             if terms:
@@ -226,9 +229,3 @@ class Traceable(Solved):
                     f"A feedback loop is unstable (its paths have an eigenvalue of size {radius:.3g}), "
                     "so the effects that pass through it never settle at the values given."
                 )
-
-
-def _scaling(standardized: object) -> Scaling:
-    if isinstance(standardized, str):
-        return standardization("standardized", standardized)
-    return "std.all" if flag("standardized", standardized) else "raw"

@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from lavpy.errors import NotSupportedError, OptionError, warn
+from lavpy.errors import NotSupportedError, OptionError, listing, warn
 from lavpy.inference.intervals.bootstrap import BOOTSTRAP_INTERVALS
 from lavpy.inference.missing_information import missing_fractions
 from lavpy.inference.results import Measures, Results
@@ -163,7 +163,7 @@ class Estimated:
         columns = self._keys("label") | self._estimates("raw", level, boot_ci_type, shown)
         if isinstance(standardized, bool | np.bool_):
             standardized = ("std.lv", "std.all") if standardized else ()
-        for scaling in (standardization("standardized", name) for name in one_or_more("standardized", standardized)):
+        for scaling in (self._scaling("standardized", name) for name in one_or_more("standardized", standardized)):
             columns[scaling.replace(".", "_")] = results.values(scaling)
         if (fractions := self._missing_fractions(fmi)) is not None:
             columns["fmi"] = fractions
@@ -198,7 +198,7 @@ class Estimated:
         boot_ci_type, se, zstat, pvalue, ci, remove_def
             As for `parameter_estimates`.
         """
-        columns = self._estimates(standardization("type", type), level, boot_ci_type, _shown(se, zstat, pvalue, ci))
+        columns = self._estimates(self._scaling("type", type), level, boot_ci_type, _shown(se, zstat, pvalue, ci))
         return self._without(pd.DataFrame(self._keys() | {"est_std": columns.pop("est")} | columns), False, remove_def)
 
     def fit_measures(self, names: str | Iterable[str] | None = None) -> "pd.Series[float]":
@@ -240,6 +240,20 @@ class Estimated:
     @property
     def _parameter_names(self) -> list[str]:
         return [row.label or row.name for row in self._results.table.free_rows()]
+
+    def _scaling(self, argument: str, value: object) -> Scaling:
+        """A standardization that the user asks for by name."""
+        scaling, table = standardization(argument, value), self._results.table
+        if scaling == "std.nox" and not any(row.exo for row in table.rows):
+            names = dict.fromkeys(name for own in table.roles for name in (*own.covariates, *own.modelled_covariates))
+            if names:
+                warn(
+                    f"std.nox equals std.all here: it leaves only fixed covariates unscaled, and this fit estimates "
+                    f"the variances of {listing(names)}. That comes with fixed_x=False, which small_sample=True, "
+                    "aux and some estimators imply. For an effect per unit of a covariate, divide by its standard "
+                    "deviation."
+                )
+        return scaling
 
     def _estimates(self, scaling: Scaling, level: object, kind: object, shown: list[str]) -> dict[str, Any]:
         results, asked = self._results, (probability("level", level), interval_kind(kind))

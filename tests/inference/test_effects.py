@@ -158,3 +158,25 @@ def test_the_plot_has_a_line_for_each_group(hs, figures):
 def test_refusals(hs, model, options, ask, words):
     with pytest.raises(lavpy.LavpyError, match=words):
         ask(quietly(lavpy.sem, model, hs, **options))
+
+
+@pytest.mark.parametrize(
+    "options", [{"small_sample": True}, {"estimator": "iRBM"}, {"missing": "fiml", "aux": "x9"}, {"fixed_x": False}]
+)
+def test_std_nox_warns_when_no_covariate_is_fixed(options):
+    fit = lavpy.sem("x4 ~ x1 + sex; x5 ~ x4 + x1", lavpy.datasets.holzinger_swineford(), **options)
+    expected = {"expected_warning": lavpy.LavpyWarning, "match": r"std\.nox equals std\.all.*'sex'"}
+    with pytest.warns(**expected):
+        assert fit.effects("sex", "x4", standardized="std.nox").est[0] == pytest.approx(0.151, abs=2e-3)
+    with pytest.warns(**expected):
+        fit.standardized_solution(type="std.nox", se=False)
+    with pytest.warns(**expected):
+        fit.parameter_estimates(standardized="std.nox", se=False)
+
+
+@pytest.mark.filterwarnings("error")
+def test_std_nox_is_silent_with_fixed_covariates_or_none():
+    data = lavpy.datasets.holzinger_swineford()
+    fit = lavpy.sem("x4 ~ x1 + sex; x5 ~ x4 + x1", data)
+    assert fit.effects("sex", "x4", standardized="std.nox").est[0] == pytest.approx(0.302, abs=1e-3)
+    lavpy.cfa(THREE_FACTORS, data).standardized_solution(type="std.nox")
