@@ -248,6 +248,8 @@ def _population(model: object) -> Population:
     solution, sample = as_rotated(solution_of(model)), solution_of(model).problem.sample
     if sample.design.categories:
         raise NotSupportedError("Simulating from a fit with ordinal data is not supported yet.")
+    if any(roles.auxiliary for roles in solution.model.table.roles):
+        raise NotSupportedError("Simulating from a fit with aux is not supported yet. Fit the model without it.")
     labels = [group.label for group in sample.groups]
     return Population.from_estimates(solution.model, solution.theta, labels, sample.descriptives)
 
