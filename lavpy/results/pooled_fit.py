@@ -22,7 +22,7 @@ from lavpy.options.resolve import defaults_of
 from lavpy.options.values import choice, probability, text
 from lavpy.results import tables
 from lavpy.results.diagrams import Drawable
-from lavpy.results.effects import Names
+from lavpy.results.effects import Levels, Names
 from lavpy.results.estimates import Estimated, chosen_measures
 from lavpy.results.fit import Fit, fit_model, solution_of
 from lavpy.results.hypothesis import Test, as_test
@@ -116,20 +116,27 @@ class PooledFit(Estimated, Drawable):
         return as_test(pooled_wald_test(self._valid("Wald test").solutions, relations, pool_method))
 
     def effects(
-        self, of: Names = None, on: Names = None, *, standardized: bool | str = False, level: float = 0.95
+        self,
+        of: Names = None,
+        on: Names = None,
+        *,
+        standardized: bool | str = False,
+        at: Levels | None = None,
+        products: Mapping[str, str] | None = None,
+        level: float = 0.95,
     ) -> pd.DataFrame:
         """Direct, indirect and total effects, each pooled by Rubin's rules.
 
         Parameters
         ----------
-        of, on, standardized, level
-            As for `Fit.effects`.
+        of, on, standardized, at, products, level
+            As for `Fit.effects`. A moderator that `at` omits is at each imputation's mean, and their average is shown.
         """
         self._valid("effects")
-        each = [self._fits[i].effects(of, on, standardized=standardized) for i in self._used]
+        each = [self._fits[i].effects(of, on, standardized=standardized, at=at, products=products) for i in self._used]
         combined = rubins_rules(np.array([own.est for own in each]), np.array([own.se for own in each]))
         columns = student_estimates(combined, probability("level", level))._asdict()
-        return each[0].loc[:, :"est"].assign(**_with_student(columns, combined._asdict()))
+        return _pooled_keys(each).assign(**_with_student(columns, combined._asdict()))
 
     def residuals(self, type: str = "raw") -> dict[str, Any]:
         """Sample minus implied moments, averaged over the imputations.
@@ -216,6 +223,13 @@ def check_same_imputations(named: Mapping[str, object]) -> list[PooledFit]:
 
 def checked_pool_method(pool_method: object) -> str | None:
     return None if pool_method is None else choice("pool_method", pool_method, ("D4", "D2"))
+
+
+def _pooled_keys(each: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """The columns up to `est`, with the average of any moderator's level that differs between imputations."""
+    keys = each[0].loc[:, :"est"]
+    levels = {name: np.array([own[name] for own in each]) for name in keys.columns if name.startswith("at_")}
+    return keys.assign(**{name: own[0] + (own - own[0]).mean(axis=0) for name, own in levels.items()})
 
 
 def _with_student(columns: Mapping[str, Any], pooled: Mapping[str, Any]) -> dict[str, Any]:
