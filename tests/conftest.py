@@ -26,8 +26,7 @@ def democracy():
 
 @pytest.fixture
 def figures():
-    from matplotlib import pyplot
-
+    pyplot = pytest.importorskip("matplotlib.pyplot")
     pyplot.switch_backend("agg")
     yield
     pyplot.close("all")
