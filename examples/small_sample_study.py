@@ -15,7 +15,7 @@ from reproduce_paper import DISTRIBUTIONS
 
 import lavpy
 
-ESTIMATORS = {"ML": {"estimator": "ML"}, "small": {"estimator": "ML", "small_sample": True}}
+ESTIMATORS = {"ML": {"estimator": "ML"}, "small": {"small_sample": True}}
 INTERVAL_DESIGNS = {
     "two-factor": {
         "population": PAPER["twofactor"]["population"]["reliability 0.8"],
@@ -48,20 +48,19 @@ INTERVAL_DESIGNS = {
         "missing": "fiml",
     },
 }
-# Factors, and indicators of each.
-TEST_DESIGNS = {"test-6": (2, 3), "test-12": (3, 4), "test-18": (3, 6), "test-24": (4, 6)}
+# Factors, indicators of each, and sample sizes.
+TEST_DESIGNS = {"test-6": (2, 3, [12, 100]), "test-12": (3, 4, [24]), "test-24": (4, 6, [48])}
 
 
-def test_design(n_factors, n_indicators):
+def test_design(n_factors, n_indicators, sizes):
     """A true factor model, and a population with one cross-loading that the model lacks."""
     items = {f"f{j}": [f"y{j}_{i}" for i in range(n_indicators)] for j in range(n_factors)}
     loadings = [f"{factor} =~ {1 + 0.2 * (i % 3)}*{y}" for factor, ys in items.items() for i, y in enumerate(ys)]
     true = "\n".join(loadings + [f"f{a} ~~ 0.3*f{b}" for a in range(n_factors) for b in range(a)])
-    size = n_factors * n_indicators
     return {
         "population": {"true": true, "cross-loading": f"{true}\nf1 =~ 1*y0_1"},
         "model": "\n".join(f"{factor} =~ {' + '.join(ys)}" for factor, ys in items.items()),
-        "n": [2 * size, 100],
+        "n": sizes,
         # The test is the same without the correction and the intervals, which take most of the time.
         "estimators": {"ML": {"estimator": "ML"}, "small": {"estimator": "ML", "test": "small.sample"}},
         "bounds": "adaptive",
