@@ -120,6 +120,29 @@ def test_bounds_leave_a_growth_models_intercept_variance_free():
     ]
 
 
+def test_the_bounds_do_not_make_a_worthless_marker_significant():
+    data = SCHOOL[:60].assign(noise=np.random.default_rng(1).normal(size=60))
+    marker = quietly(lavpy.cfa, "f =~ noise + x4 + x5 + x6", data, small_sample=True).standardized_solution().iloc[0]
+    assert marker.pvalue > 0.05
+    assert marker.ci_lower == 0
+
+
+def test_a_standardized_loading_has_the_test_of_the_raw_one():
+    fit = quietly(lavpy.cfa, "f =~ x4 + x7 + x5 + x6", SCHOOL, intervals="profile")
+    z = fit.standardized_solution().z
+    assert z[1:4].tolist() == pytest.approx(fit.parameter_estimates().z[1:4].tolist(), rel=1e-3)
+    assert z[0] == pytest.approx(quietly(fit.update, std_lv=True).parameter_estimates().z[0], rel=0.1)
+
+
+def test_a_profile_keeps_the_robustness_of_the_standard_errors():
+    data = SCHOOL[:80].assign(y=np.exp(SCHOOL.x1[:80]) * np.random.default_rng(0).normal(size=80))
+    wald, profile = (
+        row(quietly(lavpy.sem, "y ~ b*x1", data, estimator="MLR", intervals=kind).parameter_estimates(), "b")
+        for kind in ("wald", "profile")
+    )
+    assert profile.ci_upper - profile.ci_lower == pytest.approx(wald.ci_upper - wald.ci_lower, rel=0.1)
+
+
 def test_a_pickled_fit_gives_the_same_intervals():
     fit = quietly(lavpy.sem, MEDIATION, SCHOOL[:30], small_sample=True)
     assert pickle.loads(pickle.dumps(fit)).parameter_estimates().equals(fit.parameter_estimates())

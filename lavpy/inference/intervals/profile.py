@@ -10,7 +10,7 @@ from lavpy.inference.results import Estimates
 from lavpy.inference.sensitivity import Sensitivity
 from lavpy.inference.solution import Solution
 from lavpy.model.compiled import Model
-from lavpy.model.reporting import Reported, Scaling, report
+from lavpy.model.reporting import Reported, Scaling, report, reported_values
 from lavpy.numerics.profile import Profile
 from lavpy.numerics.profile_searches import LimitSearch, RootSearch
 from lavpy.support.arrays import Flags, Floats, Indices
@@ -45,11 +45,21 @@ class _Profiled:
         _, firsts, self.places = np.unique(np.where(free > 0, -free, varies), return_index=True, return_inverse=True)
         quantities, self._parameters = varies[firsts], free[firsts] - 1
         self._solution, self._estimates, self._limits = solution, estimates[quantities], dict[float, Floats]()
-        self._functions = partial(_functions, model, scaling, quantities, self._parameters)
+        # After the quantities come the functions that are searched for their zeros.
+        zeroed = _parameters_at_zero(model, quantities) if scaling.startswith("std") else self._parameters
+        both = np.tile(quantities, 2), np.concatenate([self._parameters, zeroed])
+        self._functions = partial(_functions, model, scaling, *both)
         first = solution.uncorrected
         at_maximum = solution if solution.method.is_maximum or not first.has_standard_errors else first
         self._sensitivity = Sensitivity(at_maximum, scaling, quantities)
         self._se = np.sqrt(self._sensitivity.variances)
+        self._zero_se, self._most_roots = self._se, np.full(len(quantities), np.inf)
+        if scaling.startswith("std"):
+            raw_se = np.sqrt(Sensitivity(at_maximum, "raw", quantities).variances)
+            self._zero_se, self._most_roots = (
+                np.where(zeroed < 0, self._se, raw_se),
+                _marker_roots(at_maximum, quantities),
+            )
         self._profile = self._profile_from(first.theta if first.estimate.converged else solution.theta)
 
     def _profile_from(self, start: Floats) -> Profile:
@@ -72,7 +82,9 @@ class _Profiled:
                 both, sides = np.tile(which, 2), np.repeat([-1.0, 1.0], len(which))
                 tested = which if with_zeros else which[:0]
                 ends = LimitSearch(self._profile, both, sides, cutoffs[:, which].ravel(), self._se[both])
-                zeros = RootSearch(self._profile, tested, np.zeros(len(tested)), self._se[tested])
+                zeros = RootSearch(
+                    self._profile, tested + len(everything), np.zeros(len(tested)), self._zero_se[tested]
+                )
                 self._profile.run(ends, zeros)
                 inside = ends.inner_theta.reshape(2, len(which), -1)
                 parts.append((ends.limits.reshape(2, -1), inside, zeros.roots, zeros.theta))
@@ -96,7 +108,7 @@ class _Profiled:
         self._profile.run(again)
         roots[missed] = np.minimum(again.roots, self._reference.cutoffs(_USUAL_LEVEL)[ends, missed] * (1 - 1e-9))
         self._limits[_USUAL_LEVEL] = limits
-        return signs * roots, thetas
+        return signs * np.fmin(roots, self._most_roots), thetas
 
     @cached_property
     def tests(self) -> tuple[Floats, Floats]:
@@ -118,7 +130,8 @@ class _Profiled:
             cutoffs = self._reference.cutoffs(level)[ends, apart]
             further = LimitSearch(self._profile, apart, signs, cutoffs, self._se[apart], thetas[apart])
             self._profile.run(further)
-            limits[ends, apart] = signs * np.maximum(signs * further.limits, 0.0)
+            is_marker = np.isfinite(self._most_roots[apart])  # which keeps its sign
+            limits[ends, apart] = np.where(is_marker, 0.0, signs * np.maximum(signs * further.limits, 0.0))
         limits = self._on_bounds(limits)
         if self._solution.method.intervals != "calibrated":
             return limits
@@ -132,6 +145,25 @@ class _Profiled:
             with np.errstate(invalid="ignore"):
                 limits = np.where(np.abs(limits - exact) < 1e-9 * self._se, exact, limits)
         return np.clip(limits, lower, upper)
+
+
+def _parameters_at_zero(model: Model, quantities: Indices) -> Indices:
+    """The parameter that is zero exactly when a quantity is, or -1. It is quicker and surer to search for."""
+    rows = model.table.rows if model.rotation is None else ()
+    return np.array([rows[i].free - 1 if i < len(rows) and not rows[i].is_variance else -1 for i in quantities])
+
+
+def _marker_roots(solution: Solution, quantities: Indices) -> Floats:
+    """No finite parameters make a marker's standardized loading zero, and bounds keep it far from that.
+
+    So its root there is at most the z value that the loading would have with `std_lv=True`.
+    """
+    rows, model = solution.model.table.rows, solution.model
+    is_marker = np.array([i < len(rows) and rows[i].op in ("=~", "<~") and not rows[i].free for i in quantities])
+    values = reported_values(model, solution.theta[None], "std.lv")[0, quantities]
+    with np.errstate(all="ignore"):
+        z = np.abs(values) / np.sqrt(Sensitivity(solution, "std.lv", quantities).variances)
+    return np.where(is_marker, z, np.inf)
 
 
 def _holds_zero(limits: Floats) -> Flags:

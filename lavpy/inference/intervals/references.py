@@ -38,9 +38,10 @@ class Reference(NamedTuple):
 
 
 def plain_reference(sensitivity: Sensitivity) -> Reference:
-    """The standard normal. With clusters or weights the function is no true likelihood, so the sandwich scales it."""
-    design, ratio = sensitivity.solution.problem.sample.design, np.ones(len(sensitivity.quantities))
-    if design.cluster is not None or design.sampling_weights is not None:
+    """The standard normal. Where the likelihood is not trusted for the standard errors, the sandwich scales it."""
+    solution, ratio = sensitivity.solution, np.ones(len(sensitivity.quantities))
+    design, is_robust = solution.problem.sample.design, solution.method.se.startswith(("robust", "boot", "jack"))
+    if is_robust or design.cluster is not None or design.sampling_weights is not None:
         ratio = _variance_ratio(sensitivity, [len(own) / (len(own) - 1) for own in sensitivity.influence])
     return Reference(0 * ratio, np.sqrt(ratio)[None], np.full((1, len(ratio)), _NORMAL))
 
