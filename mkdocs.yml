@@ -26,6 +26,7 @@ nav:
   - syntax.md
   - options.md
   - small-samples.md
+  - intervals-and-tests.md
   - groups.md
   - missing-data.md
   - ordinal-data.md
