@@ -18,7 +18,7 @@ from lavpy.support.arrays import Floats
 class BiasDerivatives(NamedTuple):
     """What analytic bias reduction asks of a surface. Both take one of its points first."""
 
-    penalty: Callable[[Any, Floats | None], Penalty | None]  # within a basis
+    penalty: Callable[[Any, Floats | None], Penalty]  # of a batch, within a basis
     information_gradient: Callable[[Any, Floats], Floats]  # of tr(K j), for weights K
 
 

@@ -5,8 +5,9 @@ resamples its batch. The letters are those of docs/derivatives.md.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,19 @@ from lavpy.support.arrays import Floats, Indices
 _BATCH_ENTRIES = 2**17  # of one Hessian-sized array, which keeps a batch in the processor's cache
 
 
+class CaseBatch(NamedTuple):
+    """How the members of a batch differ from a block's cases, whose patterns, clusters and weights they share."""
+
+    values: Floats  # (batch or 1, cases, variables)
+    frequencies: Floats | None = None  # (batch, cases): how often a resample holds each case
+
+    def take(self, members: Indices) -> "CaseBatch":
+        return CaseBatch(
+            self.values if len(self.values) == 1 else self.values[members],
+            None if self.frequencies is None else self.frequencies[members],
+        )
+
+
 @dataclass(frozen=True)
 class Block:
     template: Template
@@ -27,6 +41,12 @@ class Block:
     moments: Moments
     cases: Cases | None
     group: int = 0  # whose likelihood it is part of
+    case_batch: CaseBatch | None = None
+
+    def take(self, members: Indices) -> "Block":
+        template, moments = self.template.take(members), self.moments.take(members)
+        case_batch = self.case_batch and self.case_batch.take(members)
+        return Block(template, self.slots, moments, self.cases, self.group, case_batch)
 
     def with_moments(self, moments: Moments) -> "Block":
         if moments.observed is not None:  # the covariates' moments would need the EM algorithm
@@ -56,11 +76,7 @@ class Likelihood:
 
     def take(self, members: Indices) -> "Likelihood":
         """The likelihood of some members of the batch. One sample serves any number of members."""
-        if self.batch_size == 1:
-            return self
-        return Likelihood(
-            tuple(replace(b, template=b.template.take(members), moments=b.moments.take(members)) for b in self.blocks)
-        )
+        return self if self.batch_size == 1 else Likelihood(tuple(block.take(members) for block in self.blocks))
 
     def with_moments(self, moments: Sequence[Moments]) -> "Likelihood":
         """The same model's likelihood for a batch of other samples."""

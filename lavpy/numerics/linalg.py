@@ -33,8 +33,8 @@ def invert_within(matrix: Floats, basis: Floats | None) -> tuple[Floats, Floats]
     """Z (Zᵀ M Z)⁻¹ Zᵀ and log|Zᵀ M Z|: the inverse among the directions `basis`, or among all if that is None."""
     if basis is None:
         return invert(matrix)
-    inverse, log_determinant = invert(basis.T @ matrix @ basis)
-    return basis @ inverse @ basis.T, log_determinant
+    inverse, log_determinant = invert(basis.mT @ matrix @ basis)
+    return basis @ inverse @ basis.mT, log_determinant
 
 
 def solve(matrices: Floats, vectors: Floats) -> Floats:

@@ -2,13 +2,14 @@
 
 j is the observed and e the first-order information. With wᵢ = j⁻¹ sᵢ and K = Σᵢ wᵢ wᵢᵀ held constant,
 ∂P = ½ ∂tr(K j) − Σᵢ wᵢᵀ ∂sᵢ. Both parts are traces against one matrix, so no third derivatives are stored.
+A block adds its share through `score_terms` and `block_information_gradient`.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from lavpy.numerics.casewise import chunks, cluster_scores
+from lavpy.numerics.casewise import cluster_sums, slot_chunks, weighted_scores
 from lavpy.numerics.likelihood import BlockEvaluation, Evaluation
 from lavpy.numerics.linalg import invert_within
 from lavpy.numerics.subsets import sum_matrices, sum_vectors
@@ -18,51 +19,69 @@ _PSI_ENTRIES = 2**20  # Ψ holds slots² numbers for each matrix that it takes a
 
 
 class Penalty(NamedTuple):
-    value: float
+    """For a batch. A member's entries are NaN where its j is not positive definite, so that P is undefined."""
+
+    value: Floats
     gradient: Floats
     inverse_information: Floats  # j⁻¹
 
 
-def bias_penalty(evaluation: Evaluation, basis: Floats | None = None) -> Penalty | None:
-    """The penalty at one parameter vector, or None where j is not positive definite and P is undefined.
+class ScoreTerms(NamedTuple):
+    """A block's sums over its independent units, for its own parameters."""
 
-    `basis` spans the moves that linear constraints allow. With clusters, each sᵢ is the sum over a cluster.
-    """
-    inverse, log_determinant = invert_within(evaluation.observed_information[0], basis)
-    if not np.isfinite(log_determinant):
-        return None
-    products, changes = zip(*(_score_terms(block, inverse) for block in evaluation.blocks), strict=True)
+    products: Floats  # Σᵢ sᵢ sᵢᵀ, (batch, parameters, parameters)
+    change: Floats  # −Σᵢ wᵢᵀ ∂sᵢ, (batch, parameters)
+
+
+def bias_penalty(evaluation: Evaluation, basis: Floats | None = None) -> Penalty:
+    """`basis` spans the moves that linear constraints allow. With clusters, each sᵢ is the sum over a cluster."""
+    inverse, log_determinant = invert_within(evaluation.observed_information, basis)
+    if not np.count_nonzero(np.isfinite(log_determinant)):
+        return Penalty(np.full(len(inverse), np.nan), np.full(inverse.shape[:2], np.nan), inverse)
     subsets = [block.slots.parameters for block in evaluation.blocks]
+    terms = (score_terms(b, own.of_matrix(inverse)) for b, own in zip(evaluation.blocks, subsets, strict=True))
+    products, changes = zip(*terms, strict=True)
     half = inverse @ sum_matrices(zip(subsets, products, strict=True))
-    gradient = sum_vectors(zip(subsets, changes, strict=True)) + information_gradient(evaluation, half @ inverse)[0] / 2
-    return Penalty(-0.5 * float(half.trace()), gradient, inverse)
+    gradient = sum_vectors(zip(subsets, changes, strict=True)) + information_gradient(evaluation, half @ inverse) / 2
+    return Penalty(-0.5 * half.trace(0, 1, 2), gradient, inverse)
 
 
-def _score_terms(block: BlockEvaluation, inverse: Floats) -> tuple[Floats, Floats]:
-    """A block's share of e, and of −Σᵢ wᵢᵀ ∂sᵢ."""
-    slots, h, cases, sums = block.slots, block.h[0], block.block.cases, cluster_scores(block)
+def score_terms(block: BlockEvaluation, inverse: Floats) -> ScoreTerms:
+    """`inverse` is the block's part of j⁻¹. The pass over the cases works by slot."""
+    slots, h, cases, sums = block.slots, block.h, block.block.cases, cluster_sums(block)
     assert cases is not None
-    inverse = slots.parameters.of_matrix(inverse)
-    products, weight_sums, v = np.zeros(inverse.shape), np.zeros((len(h), len(slots.u))), np.zeros_like(h)
-    for chunk in chunks(block):
-        scores = chunk.scores if sums is None or cases.clusters is None else sums[cases.clusters[chunk.rows]]
-        products += scores.T @ chunk.scores
-        influence = scores @ inverse
-        weights = slots.to_slots(influence if cases.weights is None else influence * cases.weights[chunk.rows, None])
-        weight_sums[chunk.pattern] += weights.sum(axis=0)
-        v[chunk.pattern] += slots.apply(weights, chunk.x).T @ chunk.x
-    r, d = block.r[0, 0], slots.combine(weight_sums)
-    return products, slots.trace_gradient(r @ d.sum(axis=0) @ r / 2 - (h @ (d @ h / 2 + v)).sum(axis=0))
+    frequencies = block.block.case_batch and block.block.case_batch.frequencies
+    inverse = slots.to_slots(slots.to_slots(inverse).mT)
+    products, weight_sums = np.zeros(inverse.shape), np.zeros((len(inverse), h.shape[1], len(slots.u)))
+    v = np.zeros((len(inverse), *h.shape[1:]))
+    for chunk in slot_chunks(block):
+        of_unit = (
+            weighted_scores(chunk, cases)
+            if sums is None or cases.clusters is None
+            else sums[..., cases.clusters[chunk.rows]]
+        )
+        if cases.weights is not None:
+            of_unit = of_unit * cases.weights[chunk.rows]
+        if frequencies is not None:
+            of_unit = of_unit * frequencies[:, None, chunk.rows]
+        products += of_unit @ chunk.scores.mT
+        weights = inverse @ of_unit
+        weight_sums[:, chunk.pattern] += weights.sum(axis=2)
+        v[:, chunk.pattern] += slots.place(chunk.x @ (weights * chunk.at_v).mT, chunk.x @ (weights * chunk.at_u).mT).mT
+    r, d = block.r[:, 0], slots.combine(weight_sums)
+    change = slots.trace_gradient(r @ d.sum(axis=1) @ r / 2 - (h @ (d @ h / 2 + v)).sum(axis=1))
+    return ScoreTerms(slots.to_parameters(slots.to_parameters(products).mT), change)
 
 
 def information_gradient(evaluation: Evaluation, weights: Floats) -> Floats:
     """The gradient of tr(K j), (batch, parameters), for a constant symmetric matrix K of `weights`, or one a member."""
-    return evaluation.vector_sum(lambda block: _block_information_gradient(block, weights))
+    return evaluation.vector_sum(lambda b: block_information_gradient(b, b.slots.parameters.of_matrix(weights)))
 
 
-def _block_information_gradient(block: BlockEvaluation, weights: Floats) -> Floats:
+def block_information_gradient(block: BlockEvaluation, weights: Floats) -> Floats:
+    """`weights` is the block's part of K."""
     slots, r, h, y, counts, n_patterns = block.slots, block.r, block.h, block.y, block.counts, block.h.shape[1]
-    weights, matrices = slots.parameters.of_matrix(weights)[..., None, :, :], np.concatenate([r, h, y], axis=1)
+    weights, matrices = weights[..., None, :, :], np.concatenate([r, h, y], axis=1)
     length = max(_PSI_ENTRIES // (len(matrices) * len(slots.u) ** 2 + 1), 1)
     parts = [slots.psi(weights, matrices[:, first : first + length]) for first in range(0, matrices.shape[1], length)]
     psi = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)

@@ -136,10 +136,10 @@ class Slots:
         half[..., self.u, self.v] = weights  # no two slots share a cell
         return half + half.mT
 
-    def apply(self, weights: Floats, x: Floats) -> Floats:
-        """D(wᵢ) xᵢ for each row i of `weights` (cases, slots) and `x` (cases, size)."""
-        at_u, at_v = self._placements
-        return (weights * x.take(self.v, axis=1)) @ at_u + (weights * x.take(self.u, axis=1)) @ at_v
+    def place(self, at_u: Floats, at_v: Floats) -> Floats:
+        """Add each slot's two values, along the last axis, into the places u and v of a vector."""
+        to_u, to_v = self._placements
+        return _times(at_u, to_u) + _times(at_v, to_v)
 
     def trace_gradient(self, gamma: Floats) -> Floats:
         """tr(Dₐ Γ) for each parameter."""

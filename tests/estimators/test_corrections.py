@@ -75,7 +75,7 @@ def test_ridge_is_scaled_by_one_over_n_and_a_function_does_the_same():
     ridge = lavpy.sem(TWO_FACTORS, data, estimator="iRBM", penalty="ridge")
     theta = ridge.coef().to_numpy()
     point = problem_of(TWO_FACTORS, data).likelihood.at(theta)
-    np.testing.assert_allclose(point.score[0] + bias_penalty(point).gradient, 2 * theta / 30, atol=1e-3)
+    np.testing.assert_allclose(point.score[0] + bias_penalty(point).gradient[0], 2 * theta / 30, atol=1e-3)
     custom = ridge.update(penalty=lambda values: values @ values)
     np.testing.assert_allclose(custom.coef(), theta, atol=1e-5)
     restored = pickle.loads(pickle.dumps(custom))

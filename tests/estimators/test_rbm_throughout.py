@@ -33,12 +33,10 @@ def test_penalty_and_its_gradient_under_a_constraint(design):
         clusters = [1000 * g + group.cases.clusters for g, group in enumerate(problem.sample.groups)]
         scores = pd.DataFrame(scores).groupby(np.concatenate(clusters)).sum().to_numpy()
     reduced = scores @ basis
-    assert penalty.value == pytest.approx(
+    assert penalty.value[0] == pytest.approx(
         -np.trace(np.linalg.solve(basis.T @ information @ basis, reduced.T @ reduced)) / 2
     )
-    np.testing.assert_allclose(
-        penalty.gradient, derivative(lambda t: np.array([bias_penalty(at(t), basis).value])), atol=1e-6
-    )
+    np.testing.assert_allclose(penalty.gradient[0], derivative(lambda t: bias_penalty(at(t), basis).value), atol=1e-6)
 
 
 def with_gaps(data, random):

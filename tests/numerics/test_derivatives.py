@@ -36,7 +36,7 @@ def test_score_hessian_and_penalty_gradient(example, share_labels):
     at, theta = problem.likelihood.at, near_maximum(problem)
     assert_same(at(theta).score[0], numerical(lambda t: at(t).log_likelihood, theta))
     assert_same(at(theta).observed_information[0], -numerical(lambda t: at(t).score[0], theta))
-    assert_same(bias_penalty(at(theta)).gradient, numerical(lambda t: np.array([bias_penalty(at(t)).value]), theta))
+    assert_same(bias_penalty(at(theta)).gradient[0], numerical(lambda t: bias_penalty(at(t)).value, theta))
 
 
 @given(examples(n=60))
@@ -71,7 +71,7 @@ def test_penalty_is_minus_half_the_trace_whatever_the_chunks(monkeypatch):
     point = problem.likelihood.at(near_maximum(problem))
     whole = bias_penalty(point)
     ratio = np.linalg.solve(point.observed_information[0], first_order_information(point))
-    assert whole.value == pytest.approx(-np.trace(ratio) / 2)
+    assert whole.value[0] == pytest.approx(-np.trace(ratio) / 2)
     monkeypatch.setattr(casewise, "_CHUNK_ENTRIES", 1)
     assert_same(whole.gradient, bias_penalty(point).gradient)
 

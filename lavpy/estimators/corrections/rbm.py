@@ -39,14 +39,14 @@ def _explicit(problem: Problem, ml: Estimate, tuning: Tuning) -> Estimate:
         return nothing_to_correct(problem, ml, "eRBM")
     point, basis = problem.surface.at(ml.theta), problem.model.equality_basis(ml.theta)
     penalty = _derivatives(problem).penalty(point, basis)
-    if penalty is None or not _is_identified(problem, point, basis):
+    if np.isnan(penalty.value[0]) or not _is_identified(problem, point, basis):
         return replace(
             ml,
             failure="eRBM is undefined here, and the values shown are the uncorrected ML estimates: at these the "
             f"Hessian is singular or indefinite, mainly in {listing(_flattest(problem, ml.theta))}. "
             "Try estimator='iRBM', which does not need the ML estimate.",
         )
-    return replace(ml, theta=ml.theta + penalty.inverse_information @ penalty.gradient)
+    return replace(ml, theta=ml.theta + penalty.inverse_information[0] @ penalty.gradient[0])
 
 
 def _implicit(problem: Problem, ml: Estimate, tuning: Tuning) -> Estimate:
@@ -94,9 +94,9 @@ def _penalized(
 ) -> Probe | None:
     point = problem.surface.at(theta)
     penalty = _derivatives(problem).penalty(point, basis) if np.isfinite(point.log_likelihood[0]) else None
-    if penalty is None:
+    if penalty is None or np.isnan(penalty.value[0]):
         return None
-    value, gradient = point.log_likelihood[0] + penalty.value, point.score[0] + penalty.gradient
+    value, gradient = point.log_likelihood[0] + penalty.value[0], point.score[0] + penalty.gradient[0]
     if plugged is None:
         return Probe(value, gradient, point.observed_information[0])
     cost, n = plugged(theta), problem.sample.n
