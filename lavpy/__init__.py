@@ -7,7 +7,8 @@ from lavpy.api.exploratory import efa
 from lavpy.api.fitting import cfa, growth, lavaan, lavaanify, sem
 from lavpy.api.invariance import invariance
 from lavpy.api.nested_models import anova, compare_fit
-from lavpy.api.studies import simulate_data, study
+from lavpy.api.populations import simulate_data
+from lavpy.api.studies import study
 from lavpy.errors import DataError, LavpyError, LavpyWarning, ModelError, NotSupportedError, OptionError
 from lavpy.files.reading import read_data
 from lavpy.files.triangle import get_cov

@@ -25,10 +25,10 @@ def ordinal_categories(
     )
     if not (has_thresholds or options["ordered"] or ordinal_names(data, options["ordered"], data.columns.tolist())):
         return {}
-    roles, with_thresholds = _variables_of(model, tuple(rows))
+    roles, with_thresholds = variables_of(model, tuple(rows))
     parts = (part for of_group in roles for name in of_group.observed for part in name.split(":"))
     columns = [name for name in dict.fromkeys(parts) if name in data]
-    covariates = [name for name in columns if all(_only_predicts(name, of_group) for of_group in roles)]
+    covariates = [name for name in columns if all(only_predicts(name, of_group) for of_group in roles)]
     declared = ordinal_names(data, options["ordered"], columns)
     if not isinstance(options["ordered"], bool) and (
         numeric := [name for name in covariates if name in (options["ordered"] or ())]
@@ -39,7 +39,7 @@ def ordinal_categories(
     return find_categories(data, names, _cases_used(data, rows, required))
 
 
-def _only_predicts(name: str, roles: Roles) -> bool:
+def only_predicts(name: str, roles: Roles) -> bool:
     is_covariate = name in (*roles.covariates, *roles.modelled_covariates)
     return not roles.is_endogenous(name) and (is_covariate or name not in roles.observed)
 
@@ -52,7 +52,7 @@ def _cases_used(data: pd.DataFrame, rows: dict[str, Indices], required: list[str
     return complete if complete.any() else used
 
 
-def _variables_of(model: object, labels: tuple[str, ...]) -> tuple[list[Roles], set[str]]:
+def variables_of(model: object, labels: tuple[str, ...]) -> tuple[list[Roles], set[str]]:
     """The roles in each group, and the variables that the model gives thresholds."""
     if isinstance(model, str):
         links: Sequence[Sequence[Link]] = formulas_by_group(parse(model), labels)

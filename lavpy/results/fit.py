@@ -157,3 +157,9 @@ class Fit(Stored, Examinable, Drawable):
 def solution_of(fit: Fit) -> Solution:
     """The inside of a fit, for the package's functions that take fits."""
     return fit._solution
+
+
+def data_of(fit: Fit) -> pd.DataFrame:
+    """The data that a fit to cases was given."""
+    assert fit._request.data is not None
+    return fit._request.data

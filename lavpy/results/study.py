@@ -146,13 +146,15 @@ def study_of(runs: list[dict[str, Any]], rules: dict[str, Any]) -> Study:
 
 def _with_all_columns(run: dict[str, Any]) -> dict[str, Any]:
     records = run["records"]
-    older = {"level": None, "n_raw": len(run["parameters"])}
+    older: dict[str, Any] = {"level": None, "n_raw": len(run["parameters"]), "thresholds": []}
     return older | run | {"records": as_columns(as_records(records, *records["est"].shape)) | records}
 
 
 def _acceptable(run: dict[str, Any], rules: dict[str, Any]) -> Flags:
     status = run["records"]
-    within_limit = (status["se"][:, : run["n_raw"]] < (rules["se_limit"] or math.inf)).all(axis=1)
+    is_within = status["se"] < (rules["se_limit"] or math.inf)
+    is_within[:, run["thresholds"]] |= np.isnan(status["est"][:, run["thresholds"]])  # no case lies beyond them
+    within_limit = is_within[:, : run["n_raw"]].all(axis=1)
     return (status["converged"] > 0) & (status["positive_definite"] > 0) & within_limit
 
 
@@ -181,8 +183,9 @@ def _rows(run: dict[str, Any], rules: dict[str, Any]) -> Iterator[dict[str, Any]
     lower, upper, pvalues = (values[used] for values in _intervals(run, level).values())
     rejection = rejection_rate(status["test_pvalue"][used], level)
     for i, (parameter, truth) in enumerate(zip(run["parameters"], run["true"], strict=True)):
-        is_raw = i < run["n_raw"]
-        own = used if is_raw else used & np.isfinite(estimates[:, i])  # a negative variance cannot standardize
+        # A negative variance cannot standardize, and a threshold needs cases on both sides.
+        always_exists = i < run["n_raw"] and i not in run["thresholds"]
+        own = used if always_exists else used & np.isfinite(estimates[:, i])
         keys = dict(zip(_KEYS, run["keys"], strict=True)) | {
             "parameter": parameter,
             "true": truth,
@@ -190,6 +193,6 @@ def _rows(run: dict[str, Any], rules: dict[str, Any]) -> Iterator[dict[str, Any]
         }
         of_estimates = performance(estimates[own, i], errors[own, i], truth, rules["trim"], level)
         of_intervals = interval_performance(lower[:, i], upper[:, i], pvalues[:, i], truth, level)
-        if is_raw and run["level"] is None:  # this coverage is NaN if a standard error is missing
+        if always_exists and run["level"] is None:  # this coverage is NaN if a standard error is missing
             del of_intervals["coverage"], of_intervals["coverage_mcse"]
         yield keys | of_estimates | rates | of_intervals | rejection

@@ -17,6 +17,7 @@ from lavpy.model.compiled import compile_model
 from lavpy.model.reporting import Scaling, reported_values
 from lavpy.partable.labels import position_label
 from lavpy.partable.table import ParameterTable
+from lavpy.simulation.categories import Items, places_in
 from lavpy.simulation.population import Population
 from lavpy.support.arrays import Floats
 
@@ -30,6 +31,7 @@ class Analysis:
     missing: str
     standardized: bool
     level: float | None  # of the intervals to record; None for Wald's, which follow from the standard errors
+    items: Items | None = None  # if any variables are treated as ordinal
 
     @cached_property
     def positions(self) -> dict[Scaling, list[int]]:
@@ -38,6 +40,13 @@ class Analysis:
         defined = range(len(self.table.rows), len(self.table.rows) + len(self.table.definitions))
         raw = [*(first[number] for number in range(1, self.table.n_free + 1)), *defined]
         return {"raw": raw, "std.all": _varying_when_standardized(self.table)} if self.standardized else {"raw": raw}
+
+    def positions_in(self, problem: Problem) -> dict[Scaling, list[int]]:
+        """`positions` for one data set, whose table lacks the thresholds of any empty categories; -1 for no value."""
+        if not self.items:
+            return self.positions
+        places = places_in(problem.model.table, self.table, problem.sample.design.categories)
+        return {scaling: places[own].tolist() for scaling, own in self.positions.items()}
 
     @cached_property
     def parameters(self) -> list[str]:
@@ -58,13 +67,16 @@ class Analysis:
 
     def problem(self, population: Population, data: Sequence[Floats]) -> Problem:
         """The compiled model for each group's cases, drawn from `population`."""
-        design = Design(self.missing, wishart=self.method.wishart)
+        table, design = self.table, Design(self.missing, wishart=self.method.wishart)
+        if self.items:
+            categories = self.items.shown(population.frame(data), table, self.missing)
+            table, design = self.items.table_for(categories), replace(design, categories=categories)
         sample = sample_of(self._cases(population, data, design), design, {})
-        model = compile_model(self.table, sample.descriptives, bounds=self.bounds, std_lv=self.std_lv)
+        model = compile_model(table, sample.descriptives, bounds=self.bounds, std_lv=self.std_lv)
         return Problem(model, sample, self.method.discrepancy)
 
     def _cases(self, population: Population, data: Sequence[Floats], design: Design) -> list[tuple[Outline, Cases]]:
-        if population.gaps:  # which cases are usable is decided as in any fit
+        if population.gaps or self.items:  # which cases are usable is decided as in any fit
             rows = np.split(np.arange(sum(map(len, data))), np.cumsum([len(values) for values in data[:-1]], dtype=int))
             return select_cases(
                 population.frame(data), self.table, dict(zip(population.labels, rows, strict=True)), design
@@ -79,8 +91,11 @@ class Analysis:
 
 def _varying_when_standardized(table: ParameterTable) -> list[int]:
     """Found at two arbitrary points. A marker's loading varies, for example, and an exogenous variance does not."""
-    sizes = [len(roles.observed) for roles in table.roles]
-    model = compile_model(table, [Descriptives(np.ones(size), (1 + np.eye(size)) / 2, 100) for size in sizes])
+    sample = []
+    for block in table.blocks:
+        size, n_thresholds = len(block.roles.observed), sum(row.op == "|" for row in block.rows)
+        sample.append(Descriptives(np.ones(size), (1 + np.eye(size)) / 2, 100, np.linspace(1, 2, n_thresholds)))
+    model = compile_model(table, sample)
     thetas = model.start + 0.1 * model.units * np.random.default_rng(0).random((2, table.n_free))
     one, other = reported_values(model, thetas, "std.all")
     return np.flatnonzero(~np.isclose(one, other, rtol=1e-12, atol=0)).tolist()

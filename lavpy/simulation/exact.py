@@ -15,6 +15,7 @@ def draw_exactly(population: Population, sizes: list[int], random: np.random.Gen
         (bool(population.gaps), "missing_rate"),
         (any(group.generators for group in population.groups), "skewness or kurtosis"),
         (any(":" in name for name in population.names), "product terms"),
+        (bool(population.n_thresholds), "ordinal items"),
     ):
         if clashes:
             raise OptionError(f"empirical=True cannot be combined with {other}.")

@@ -1,6 +1,5 @@
 """A population of one or more groups, and data sets drawn from it."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -8,21 +7,17 @@ import numpy as np
 import pandas as pd
 
 from lavpy.data.sample import Descriptives
-from lavpy.errors import ModelError, OptionError, listing, warn
+from lavpy.errors import OptionError
 from lavpy.model.compiled import Model
-from lavpy.partable.build import build_table
-from lavpy.partable.defaults import Defaults
-from lavpy.partable.groups import Grouping
 from lavpy.partable.support import not_supported
 from lavpy.partable.table import Row
 from lavpy.simulation.missingness import Gap, read_gaps, with_gaps
 from lavpy.simulation.subpopulation import Shape, Subpopulation
+from lavpy.simulation.written import group_labels, valued_table, with_response_scales
 from lavpy.support.arrays import Floats
 from lavpy.syntax.parser import parse
-from lavpy.syntax.statements import BlockHeader, Formula, ParsedModel
 
 _COMPOSITES = "Composites ('<~') in a population model"
-_UNSPECIFIED_LOADING = 0.7  # lavaan's value
 
 
 @dataclass(frozen=True)
@@ -33,22 +28,12 @@ class Population:
 
     @classmethod
     def from_text(cls, text: str) -> "Population":
-        """As in lavaan, a variance without a value is 1, a loading 0.7, and anything else 0."""
         model = parse(text)
-        labels = _group_labels(model)
-        table = build_table(model, Defaults(meanstructure=True, auto_var=True), Grouping(labels))
-        if any(row.op == "|" for row in table.rows):
-            raise not_supported("Thresholds in a population model")
+        labels = group_labels(model)
+        table = valued_table(model, labels)
         if table.has_composites:
             raise not_supported(_COMPOSITES)
-        if table.constraints:
-            raise ModelError("A population model gives values, so it cannot have constraints with '==', '<' or '>'.")
-        if vague := [row for row in table.rows if row.user and math.isnan(row.ustart)]:
-            warn(
-                f"The population model gives no value for {listing(vague)}. Loadings are taken to be "
-                f"{_UNSPECIFIED_LOADING}, variances 1 and the rest 0. Write values as in 'y ~ 0.3*x'."
-            )
-        groups = (Subpopulation.of_rows(list(map(_with_value, block.rows)), block.roles) for block in table.blocks)
+        groups = (Subpopulation.of_rows(with_response_scales(b.rows, b.roles), b.roles) for b in table.blocks)
         return cls(labels, tuple(groups))
 
     @classmethod
@@ -72,6 +57,11 @@ class Population:
     def names(self) -> tuple[str, ...]:
         """The observed variables of any group, product terms included."""
         return tuple(dict.fromkeys(name for group in self.groups for name in group.names))
+
+    @property
+    def n_thresholds(self) -> dict[str, int]:
+        """Of each ordinal item."""
+        return {name: len(cuts) for group in self.groups for name, cuts in group.thresholds.items()}
 
     def shaped(self, skewness: Shape, kurtosis: Shape) -> "Population":
         """The population whose factors and errors have this skewness and excess kurtosis."""
@@ -104,19 +94,3 @@ class Population:
         """What `draw` gave, one group below the other, without the product terms."""
         frames = [pd.DataFrame(values, columns=list(g.names)) for g, values in zip(self.groups, data, strict=True)]
         return pd.concat(frames, ignore_index=True)[[name for name in self.names if ":" not in name]]
-
-
-def _group_labels(model: ParsedModel) -> tuple[str, ...]:
-    """The names of the 'group:' blocks, or else a number for each of the values in c(...)."""
-    labels = tuple(dict.fromkeys(s.name for s in model.statements if isinstance(s, BlockHeader) and s.kind == "group"))
-    if not labels:
-        modifiers = (
-            values for s in model.statements if isinstance(s, Formula) for values in s.modifiers.given().values()
-        )
-        labels = tuple(str(number + 1) for number in range(max(map(len, modifiers), default=1)))
-    return labels if len(labels) > 1 else ("",)
-
-
-def _with_value(row: Row) -> Row:
-    default = 1.0 if row.is_variance else _UNSPECIFIED_LOADING if row.op == "=~" else 0.0
-    return row.fixed_at(default if math.isnan(row.ustart) else row.ustart)

@@ -74,17 +74,18 @@ def _record(analysis: Analysis, ml: _MLFit | None, seed: int) -> dict[str, Any]:
         "failed_refits": refits.n_failed if refits else 0,
         "seconds": ml.seconds + time.perf_counter() - start,
     }
-    parts = [_quantities(solution, scaling, own, analysis.level) for scaling, own in analysis.positions.items()]
+    positions = analysis.positions_in(ml.problem)
+    parts = [_quantities(solution, scaling, own, analysis.level) for scaling, own in positions.items()]
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     return status | columns | {"test_pvalue": _test_pvalue(solution)}
 
 
 def _quantities(solution: Solution, scaling: Scaling, positions: list[int], level: float | None) -> dict[str, Floats]:
-    columns = {"est": solution.values(scaling)[positions], "se": solution.standard_errors(scaling)[positions]}
-    if level is None or not solution.estimate.converged:
-        return columns
-    found = estimates(solution, scaling, level)
-    return columns | {name: getattr(found, name)[positions] for name in INTERVAL}
+    columns = {"est": solution.values(scaling), "se": solution.standard_errors(scaling)}
+    if level is not None and solution.estimate.converged:
+        found = estimates(solution, scaling, level)
+        columns |= {name: getattr(found, name) for name in INTERVAL}
+    return {name: np.append(values, np.nan)[positions] for name, values in columns.items()}  # -1 is no value
 
 
 def _test_pvalue(solution: Solution) -> float:

@@ -6,7 +6,8 @@ have the skewness and kurtosis that give each residual its own.
 """
 
 import math
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
@@ -33,7 +34,9 @@ class Subpopulation:
 
     @classmethod
     def of_rows(cls, rows: list[Row], roles: Roles) -> "Subpopulation":
-        template = build_template(list(enumerate(rows)), roles, has_means=True)
+        """An ordinal item's node is its latent response, whose residual variance the rows give."""
+        cells = [(position, row) for position, row in enumerate(rows) if row.op not in ("|", "~*~")]
+        template = build_template(cells, roles, has_means=True)
         return cls(template, {cell(row.lhs, row.op, row.rhs): row.ustart for row in rows})
 
     @property
@@ -42,11 +45,25 @@ class Subpopulation:
         return self.template.nodes[: self.template.n_observed]
 
     @cached_property
+    def thresholds(self) -> dict[str, Floats]:
+        """Of each ordinal item."""
+        counts = Counter(name for name, op, _ in self.values if op == "|")
+        found = {name: np.array([self.values[name, "|", f"t{k + 1}"] for k in range(n)]) for name, n in counts.items()}
+        if unordered := [name for name, cuts in found.items() if (np.diff(cuts) <= 0).any()]:
+            raise ModelError(f"The thresholds of {listing(unordered)} must increase, as in 'y | -0.5*t1 + 0.5*t2'.")
+        return found
+
+    @cached_property
     def implied(self) -> Implied:
         implied = self.template.implied(np.empty((1, 0)))
         if np.isnan(implied.total_effects).any():
             raise ModelError("A feedback loop of the population model has no equilibrium. Change one of its paths.")
         return implied
+
+    def moments(self, names: Sequence[str]) -> tuple[Floats, Floats]:
+        """The means and covariances of these variables, or of their latent responses."""
+        nodes = [self.template.nodes.index(name) for name in names]
+        return self.implied.total_effects[0, nodes, -1], self.implied.cov[0][np.ix_(nodes, nodes)]
 
     @cached_property
     def _random_nodes(self) -> Indices:
@@ -95,7 +112,7 @@ class Subpopulation:
         return replace(self, generators=generators if np.any(wanted) else ())
 
     def draw(self, n: int, random: np.random.Generator) -> Floats:
-        """n cases of the observed variables."""
+        """n cases of the observed variables, with the categories of ordinal items numbered from 1."""
         nodes, total = self.template.nodes, self.implied.total_effects[0]
         if self.generators:
             independent = np.column_stack([pearson.draw(random, n, *moments) for moments in self.generators])
@@ -109,7 +126,10 @@ class Subpopulation:
             values = residuals @ total.T
             for node, factors in products.items():
                 residuals[:, node] += values[:, factors].prod(axis=1) - values[:, node]
-        return residuals @ total[: self.template.n_observed].T
+        cases = residuals @ total[: self.template.n_observed].T
+        for name, cuts in self.thresholds.items():
+            cases[:, nodes.index(name)] = np.searchsorted(cuts, cases[:, nodes.index(name)]) + 1
+        return cases
 
     def _factors_of(self, product: str) -> list[int]:
         if absent := [name for name in product.split(":") if name not in self.names]:

@@ -2,46 +2,44 @@
 
 import numpy as np
 
-from lavpy.data.outline import outline_of
 from lavpy.errors import ModelError, listing, warn
 from lavpy.estimators.problem import Problem
 from lavpy.estimators.search import best_fit
-from lavpy.kinds.continuous.complete import CompleteGroup
-from lavpy.kinds.group import Sample
-from lavpy.model.compiled import Model, compile_model
+from lavpy.model.compiled import Model
 from lavpy.model.reporting import reported_values
 from lavpy.model.signs import orient_factors
 from lavpy.numerics.constrained import violated
 from lavpy.partable.table import cell
 from lavpy.simulation.analysis import Analysis
+from lavpy.simulation.moments import population_problem
 from lavpy.simulation.population import Population
 from lavpy.support.arrays import Floats
 
 
-def true_values(analysis: Analysis, population: Population, example: Model) -> Floats:
-    """The population's values of the parameters; `example` is the model compiled for any data.
+def true_values(analysis: Analysis, population: Population, example: Problem) -> Floats:
+    """The population's values of the parameters; `example` is the problem for any data that show every category.
 
     If the model does not reproduce the population with these, they are those of its fit to the population's moments.
     """
-    table, positions = example.table, analysis.positions
+    model, positions = example.model, analysis.positions_in(example)
+    table = model.table
     nominal = np.array([population.groups[r.group - 1].values.get(cell(r.lhs, r.op, r.rhs), 0.0) for r in table.rows])
-    theta = nominal[positions["raw"][: table.n_free]]
+    theta = nominal[[table.rows.index(row) for row in model.free_rows]]
     standardized = np.full(len(positions.get("std.all", ())), np.nan)
     if any(":" in name for names in (*(roles.observed for roles in table.roles), population.names) for name in names):
-        _check_with_products(example, population, theta, nominal)
-        theta = orient_factors(example, theta)
+        _check_with_products(model, population, theta, nominal)
+        theta = orient_factors(model, theta)
         if analysis.standardized:
             warn("With product terms the population's variances are unknown, so standardized values have no true ones.")
     else:
-        problem = _population_problem(analysis, population)
-        theta = orient_factors(example, _reproducing(problem, theta))
+        problem = example if analysis.items else population_problem(analysis, population)
+        theta = orient_factors(model, _reproducing(problem, theta))
         if analysis.standardized:  # `example` holds the variances that fixed covariates have in one sample
             standardized = reported_values(problem.model, theta[None], "std.all")[0, positions["std.all"]]
-    truth = reported_values(example, theta[None])[0, positions["raw"]]
+    truth = reported_values(model, theta[None])[0]
     # A product term's moments do not follow from the population's parameters.
-    unknown = [":" in row.lhs or (row.op == "~~" and ":" in row.rhs) for row in example.free_rows]
-    truth[np.flatnonzero(unknown)] = np.nan
-    return np.concatenate([truth, standardized])
+    truth[np.flatnonzero([":" in row.lhs or (row.op == "~~" and ":" in row.rhs) for row in table.rows])] = np.nan
+    return np.concatenate([truth[positions["raw"]], standardized])
 
 
 def _breaks_constraints(model: Model, theta: Floats) -> bool:
@@ -71,23 +69,13 @@ def _check_with_products(model: Model, population: Population, theta: Floats, no
         )
 
 
-def _population_problem(analysis: Analysis, population: Population) -> Problem:
-    groups = []
-    for number, group in enumerate(population.groups):
-        outline = outline_of(analysis.table, number)
-        nodes, implied = [group.names.index(name) for name in outline.names], group.implied
-        mean, cov = implied.total_effects[0, nodes, -1], implied.cov[0][np.ix_(nodes, nodes)]
-        groups.append(CompleteGroup.of_moments(outline, mean, cov, 10**6))
-    sample = Sample(tuple(groups))
-    return Problem(compile_model(analysis.table, sample.descriptives), sample)
-
-
 def _reproducing(problem: Problem, theta: Floats) -> Floats:
     """`theta` if it gives the population's moments, and else the parameters that come closest."""
-    gaps = [
-        (structure.at(theta)[0] - group.statistics) / np.sqrt(group.count * group.normal_variance.diagonal())
-        for structure, group in zip(problem.structures, problem.sample.groups, strict=True)
-    ]
+    gaps = []
+    for structure, group in zip(problem.structures, problem.sample.groups, strict=True):
+        variance = group.normal_variance if group.has_normal_theory else group.robust_variance
+        with np.errstate(all="ignore"):  # the values of another parameterization need not be valid in this one
+            gaps.append((structure.at(theta)[0] - group.statistics) / np.sqrt(group.count * variance.diagonal()))
     if (np.abs(np.concatenate(gaps)) < 1e-8).all() and not _breaks_constraints(problem.model, theta):
         return theta
     fitted = best_fit(problem)
@@ -95,6 +83,6 @@ def _reproducing(problem: Problem, theta: Floats) -> Floats:
         raise ModelError(f"The model cannot be fitted to the population's own moments. {fitted.failure}")
     warn(
         "The model differs from the population in its paths, scales or constraints, so the true values are taken "
-        "to be those of the model fitted to the population's moments, by ML."
+        f"to be those of the model fitted to the population's moments, by {problem.discrepancy.name}."
     )
     return np.where(np.abs(fitted.theta) < 1e-9 * problem.model.units, 0.0, fitted.theta)

@@ -1,0 +1,133 @@
+"""A study's model and one estimator's options → its analysis, checked against the populations."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from lavpy.errors import ModelError, NotSupportedError, OptionError, did_you_mean, listing, sentences, warn
+from lavpy.estimators.method import Method
+from lavpy.model.constraints import compile_constraints
+from lavpy.options.compatibility import check_compatibility
+from lavpy.options.declared import FitOptions
+from lavpy.options.methods import choose_method
+from lavpy.options.resolve import resolve_options
+from lavpy.partable.cautions import warn_of_surprising_defaults
+from lavpy.partable.names import check_names
+from lavpy.partable.table import ParameterTable
+from lavpy.pipeline.model_table import read_model
+from lavpy.pipeline.ordinal_variables import only_predicts, variables_of
+from lavpy.simulation.analysis import Analysis
+from lavpy.simulation.categories import Items
+from lavpy.simulation.moments import population_problem
+from lavpy.simulation.population import Population
+from lavpy.simulation.truth import true_values
+from lavpy.support.arrays import Floats
+
+_NOT_FOR_STUDIES = (
+    "sample_cov",
+    "sample_mean",
+    "sample_nobs",
+    "std_ov",
+    "seed",
+    "na_values",
+    "group",
+    "group_label",
+    "cluster",
+    "sampling_weights",
+    "mimic",
+    "start",
+)
+
+
+def analysis_of(
+    function: str,
+    model: object,
+    options: dict[str, Any],
+    populations: Sequence[Population],
+    standardized: bool,
+    level: float,
+) -> Analysis:
+    if unusable := [name for name in options if name in _NOT_FOR_STUDIES]:
+        raise OptionError(f"A study cannot use the option {listing(unusable)}.")
+    settings, labels = resolve_options(function, options), populations[0].labels
+    if settings["group_equal"] and len(labels) == 1:
+        raise OptionError("group_equal needs a population with several groups. Write 'group:' blocks or c(...) values.")
+    counts = _ordinal_items(model, settings, populations)
+    method = choose_method(settings, bool(counts))
+    check_compatibility(settings, method, bool(counts))
+    read = partial(read_model, model, settings, method, labels)
+    table = read(counts)
+    _check_table(table, method, labels)
+    check_compatibility(settings, method, bool(counts), compile_constraints(table, np.ones(table.n_free))[0])
+    warn_of_surprising_defaults(table)
+    return Analysis(
+        table,
+        str(settings["bounds"]),
+        settings["std_lv"],
+        method,
+        settings["missing"],
+        standardized,
+        None if method.intervals == "wald" else level,
+        Items(counts, read) if counts else None,
+    )
+
+
+def _check_table(table: ParameterTable, method: Method, labels: tuple[str, ...]) -> None:
+    if table.is_exploratory:
+        raise NotSupportedError("A study cannot use a model with efa() blocks yet.")
+    if method.se == "none":
+        raise OptionError("A study cannot use se='none': it needs standard errors to tell which fits are acceptable.")
+    if table.has_composites:
+        raise NotSupportedError("A study cannot use a model with composites ('<~') yet.")
+    if len(table.groups) != len(labels):
+        raise ModelError(f"The parameter table has {len(table.groups)} groups, but the population has {len(labels)}.")
+
+
+def _ordinal_items(model: object, settings: FitOptions, populations: Sequence[Population]) -> dict[str, int]:
+    """The variables to treat as ordinal, with the most thresholds that each has in any population."""
+    ordered, available = settings["ordered"], [population.n_thresholds for population in populations]
+    roles, with_thresholds = variables_of(model, populations[0].labels)
+    observed = dict.fromkeys(name for own in roles for name in own.observed)
+    modelled = [name for name in observed if not all(only_predicts(name, own) for own in roles)]
+    if isinstance(ordered, bool):
+        declared = modelled if ordered else []
+    elif ordered is None:  # ML and GLS know only numbers
+        takes_items = choose_method(settings, True).discrepancy.name not in ("ML", "GLS")
+        declared = [name for own in available for name in own if takes_items]
+    else:
+        declared = list(ordered)
+    names = [name for name in observed if name in with_thresholds or (name in declared and name in modelled)]
+    for population, own in zip(populations, available, strict=True):
+        if continuous := [name for name in (*names, *declared) if name not in own]:
+            first = continuous[0]
+            advice = did_you_mean(first, own) if first not in population.names else ""
+            raise ModelError(
+                sentences(
+                    f"'{first}' is to be fitted as ordinal, but a population gives it no thresholds.",
+                    advice or f"Write them as in '{first} | -0.5*t1 + 0.5*t2'.",
+                )
+            )
+    if as_numbers := [name for name in observed if name not in names and any(name in own for own in available)]:
+        warn(
+            f"The ordinal {listing(as_numbers)} is analysed as a number. The true values are those of its latent "
+            "response, so the bias includes the change of scale. Compare standardized values (standardized=True)."
+        )
+    return {name: max(own[name] for own in available) for name in names}
+
+
+def truth_of(analysis: Analysis, population: Population, n: int) -> Floats:
+    """The true values. Compiling the model for one data set raises the errors that every data set would."""
+    check_names(analysis.table, population.names, "the population model")
+    for label, group, roles in zip(population.labels, population.groups, analysis.table.roles, strict=True):
+        if absent := [part for name in roles.observed for part in name.split(":") if part not in group.names]:
+            raise ModelError(f"The model has {listing(absent)} in group '{label}', but the population does not.")
+    if population.n_thresholds:  # a few cases may fail by chance, with an empty category
+        example = population_problem(analysis, population)
+    else:
+        complete = population.incomplete(0.0).draw([n] * len(population.groups), np.random.default_rng(0))
+        example = analysis.problem(population, complete)
+    if (correction := analysis.method.correction) and correction.check:
+        correction.check(example.model)
+    return true_values(analysis, population, example)

@@ -1,0 +1,66 @@
+"""The population itself as a sample: its exact moments, in the form that an analysis is fitted to."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lavpy.data.outline import outline_of
+from lavpy.data.sample import Descriptives
+from lavpy.errors import quietly
+from lavpy.estimators.problem import Problem
+from lavpy.kinds.continuous.complete import CompleteGroup
+from lavpy.kinds.group import Sample
+from lavpy.kinds.ordinal.group import OrdinalGroup
+from lavpy.model.compiled import compile_model
+from lavpy.simulation.analysis import Analysis
+from lavpy.simulation.population import Population
+from lavpy.simulation.subpopulation import Subpopulation
+
+_CASES_FOR_WEIGHTS = 20_000
+
+
+def population_problem(analysis: Analysis, population: Population) -> Problem:
+    """An ordinal item stands for its latent response, also where the analysis takes its categories for numbers."""
+    if analysis.items:
+        return _ordinal_problem(analysis, population)
+    groups = []
+    for number, group in enumerate(population.groups):
+        outline = outline_of(analysis.table, number)
+        groups.append(CompleteGroup.of_moments(outline, *group.moments(outline.names), 10**6))
+    sample = Sample(tuple(groups))
+    return Problem(compile_model(analysis.table, sample.descriptives), sample)
+
+
+def _ordinal_problem(analysis: Analysis, population: Population) -> Problem:
+    """The weights, which matter only to a model that does not fit, are those of one large sample."""
+    sizes, random = [_CASES_FOR_WEIGHTS] * len(population.groups), np.random.default_rng(0)
+    complete = population.incomplete(0.0)
+    data = complete.draw(sizes, random)
+    for values, group in zip(data, population.groups, strict=True):
+        for name, cuts in group.thresholds.items():  # so that even the rarest category occurs
+            values[: len(cuts) + 1, group.names.index(name)] = np.arange(len(cuts) + 1) + 1
+    with quietly():
+        drawn = analysis.problem(complete, data)
+    groups, moments = [], []
+    for own, group in zip(drawn.sample.groups, population.groups, strict=True):
+        assert isinstance(own, OrdinalGroup)
+        groups.append(_with_exact_statistics(own, group))
+        moments.append(Descriptives(*group.moments(own.names), own.n))
+    sample = replace(drawn.sample, groups=tuple(groups))
+    model = compile_model(drawn.model.table, sample.descriptives).with_covariates(moments)
+    return Problem(model, sample, drawn.discrepancy)
+
+
+def _with_exact_statistics(drawn: OrdinalGroup, group: Subpopulation) -> OrdinalGroup:
+    layout, p = drawn.layout, len(drawn.layout.names)
+    mean, cov = group.moments([*layout.names, *layout.covariates])
+    slopes = np.linalg.solve(cov[p:, p:], cov[p:, :p]).T
+    intercepts, cov = mean[:p] - slopes @ mean[p:], cov[:p, :p] - slopes @ cov[p:, :p]
+    is_continuous, places, exact = layout.is_continuous, layout.places, np.empty(layout.size)
+    scales = np.where(is_continuous, 1.0, cov.diagonal() ** -0.5)
+    items = np.flatnonzero(~is_continuous).tolist()
+    cuts = [(group.thresholds[layout.names[i]] - intercepts[i]) * scales[i] for i in items]
+    exact[places.thresholds], exact[places.slopes] = np.concatenate(cuts), slopes * scales[:, None]
+    exact[places.intercepts], exact[places.variances] = intercepts[is_continuous], cov.diagonal()[is_continuous]
+    exact[places.pairs] = (cov * np.outer(scales, scales))[layout.pairs]
+    return replace(drawn, estimates=exact)
