@@ -1,21 +1,23 @@
-"""Time lavpy beside lavaan and semopy, check that their estimates agree, and print the ratios.
+"""Time lavpy beside lavaan and semopy on equal work, check that their estimates agree, and print the ratios.
 
-    python -m tests.benchmarks.peers [--r-library DIRECTORY ...] [--only TEXT]
+    python -m tests.benchmarks.peers [--r-library DIRECTORY ...] [--only TEXT ...] [--seconds SECONDS]
 
 It needs Rscript with lavaan, and semopy. Each further R library may hold another version of lavaan; RBM needs 0.7.
-A time is the median processor time of whole warm calls on one thread, from new model text to the table with
-standard errors. A machine's pace drifts, so the packages take turns, and a ratio is the median over the rounds.
+A time is the processor time of a whole warm call on one thread, from new model text to the table with standard errors
+and all fit measures. A machine's pace drifts, so the packages take turns, and a ratio is the median over the rounds.
 """
 
 import argparse
 import json
 import os
-import statistics
 import subprocess
 import tempfile
 import time
 import warnings
 from collections import defaultdict
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from itertools import count, groupby
 from pathlib import Path
 
 import numpy as np
@@ -25,105 +27,117 @@ from threadpoolctl import threadpool_limits
 import lavpy
 from tests.benchmarks.workloads import all_work
 
-SECONDS = 1  # spent on repeating a call
-ROUNDS, PATIENCE = 7, 45  # no further round begins after so many seconds
-R_PROGRAM = """
-suppressMessages(library(lavaan)); data <- read.csv("data.csv")
-model <- paste(readLines("model.lav"), collapse = "\\n")
-version <- packageVersion("lavaan"); options <- list(%s)
-if (version < "0.7" && is.list(options$estimator)) quit()
-if (version >= "0.7") options$bad.marker.crit <- 0
-fit <- function(options) {
-  found <- do.call("sem", c(list(quote(model), data = quote(data)), options))
-  if (%d) fitMeasures(found)
-  parameterEstimates(found)
-}
-invisible(replicate(3, parameterEstimates(sem("f =~ x1 + x2 + x3", HolzingerSwineford1939))))
-times <- c()
-while (sum(times) < %d) times <- c(times, sum(system.time(table <- fit(options), gcFirst = FALSE)[1:2]))
-cat(sprintf('["lavaan %%s", %%f, [%%s]]', version, median(times), toString(table$est)))
-"""
+TURN = 0.25  # seconds for which a package repeats a call
+_comments = (f"\n# {number}" for number in count())  # which make each model text a new one
+
+
+class Lavaan:
+    """A running R process with one version of lavaan."""
+
+    def __init__(self, process):
+        self._process = process
+        self.version = json.loads(process.stdout.readline())
+
+    def _ask(self, call):
+        print(call, file=self._process.stdin, flush=True)
+        return json.loads(self._process.stdout.readline())
+
+    def use(self, model, data):
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "model.lav").write_text(model + "\n")
+            data.to_csv(Path(folder, "data.csv"), index=False)
+            self._ask(f"use('{Path(folder).as_posix()}/model.lav', '{Path(folder).as_posix()}/data.csv')")
+
+    def timed(self, arguments=""):
+        """The time of a call, and its estimates."""
+        return self._ask(f"timed({TURN}{', ' * bool(arguments)}{arguments})")
+
+
+@contextmanager
+def running_lavaans(libraries):
+    """R's own lavaan, and that of each library."""
+    command, pipes = (
+        ["Rscript", Path(__file__).with_name("lavaan.R")],
+        dict.fromkeys(("stdin", "stdout"), subprocess.PIPE),
+    )
+    settings = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    with ExitStack() as stack:
+        yield [
+            Lavaan(stack.enter_context(subprocess.Popen(command, env=settings | {"R_LIBS": path}, text=True, **pipes)))
+            for path in ("", *libraries)
+        ]
 
 
 def timed(call):
-    """The median time of `call(suffix)`, and its result. The suffix makes each model text a new one."""
-    times, result = [], call("")
-    while sum(times) < SECONDS or len(times) < 3:
-        start = time.process_time()
-        call(f"\n# {len(times)}")
-        times.append(time.process_time() - start)
-    return statistics.median(times), result
+    """The mean time of `call(comment)` in one turn, and its result."""
+    began, n_calls = time.process_time(), 0
+    while (spent := time.process_time() - began) < TURN:
+        result, n_calls = call(next(_comments)), n_calls + 1
+    return spent / n_calls, result
 
 
-def run_lavaan(work, arguments, libraries):
-    """The name, time and estimates of each version that can do the work."""
-    with tempfile.TemporaryDirectory() as folder:
-        work.data.to_csv(Path(folder, "data.csv"), index=False)
-        Path(folder, "model.lav").write_text(work.model + "\n")
-        Path(folder, "run.R").write_text(R_PROGRAM % (arguments, work.measures, SECONDS))
-        for library in ("", *libraries):
-            settings = os.environ | {"R_LIBS": library, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-            if text := subprocess.check_output(["Rscript", "run.R"], cwd=folder, env=settings):
-                yield json.loads(text)
+def call_lavpy(work, comment):
+    fit = lavpy.sem(work.model + comment, work.data, **work.options)
+    fit.fit_measures()
+    return fit.parameter_estimates()
 
 
-def run_semopy(work, table):
-    def call(suffix):
-        model = semopy.Model(work.model + suffix)
-        model.fit(work.data)
-        return model.inspect()
-
-    seconds, theirs = timed(call)
-    variances = theirs[theirs.lval == theirs.rval].set_index("lval").Estimate
-    ours = table[table.lhs == table.rhs]
-    return seconds, np.abs(variances[ours.lhs].to_numpy(float) - ours.est).max()
+def call_semopy(work, comment):
+    model = semopy.Model(work.model + comment)
+    model.fit(work.data)
+    semopy.calc_stats(model)
+    return model.inspect()
 
 
-def one_round(work, libraries):
-    """Each peer's name, our time and its time, and how its estimates compare with ours."""
-
-    def call(suffix):
-        fit = lavpy.sem(work.model + suffix, work.data, **work.options)
-        if work.measures:
-            fit.fit_measures()
-        return fit.parameter_estimates()
-
-    def verdict(gap, tolerance):
-        return f"estimates {'agree' if gap < tolerance else 'DIFFER'} to {gap:.0e}"
-
-    ours, table = timed(call)
-    if work.semopy:  # its optimizer stops early
-        seconds, gap = run_semopy(work, table)
-        yield f"semopy {semopy.__version__}", ours, seconds, verdict(gap, 2e-2)
-    for name, seconds, estimates in run_lavaan(work, work.in_r, libraries) if work.lavaan else ():
-        yield name, ours, seconds, verdict(np.abs(table.est - estimates).max(), 1e-3)
-    for name, seconds, _ in run_lavaan(work, "", libraries) if work.lavaans_ml else ():
-        yield f"{name} ML", ours, seconds, ""
+def gap_to_semopy(table, theirs):
+    """Among the variances."""
+    variances, ours = theirs[theirs.lval == theirs.rval].set_index("lval").Estimate, table[table.lhs == table.rhs]
+    return np.abs(variances[ours.lhs].to_numpy(float) - ours.est).max()
 
 
-def report(work, libraries):
-    times, began = defaultdict(list), time.monotonic()
-    for _ in range(ROUNDS):
-        for peer, ours, theirs, verdict in one_round(work, libraries):
-            times[peer, verdict].append((ours, theirs, theirs / ours))
-        if time.monotonic() - began > PATIENCE:
-            break
-    print(work.name)
-    for (peer, verdict), rounds in times.items():
-        (ours, theirs, ratio), ratios = np.median(rounds, axis=0), np.array(rounds)[:, 2]
-        spread = f"({ratios.min():.1f} to {ratios.max():.1f} in {len(rounds)} rounds)"
-        print(
-            f"  {peer:<17}{1000 * theirs:>9.1f} ms / {1000 * ours:.1f} ms: {ratio:.1f}x {spread} {verdict}", flush=True
-        )
+def verdict(gap, tolerance):
+    return f"estimates {'agree' if gap < tolerance else 'DIFFER'} to {gap:.0e}"
+
+
+def one_round(works, lavaans):
+    """For works that lavaan answers with the same call: the work, the peer, both times, and any verdict."""
+    theirs = [lavaan.timed(works[0].in_r) for lavaan in lavaans]
+    for work in works:
+        ours, table = timed(partial(call_lavpy, work))
+        for lavaan, (seconds, estimates) in zip(lavaans, theirs, strict=True):
+            agreement = verdict(np.abs(table.est - estimates).max(), 1e-3) if work.is_same_estimator else ""
+            yield work, f"lavaan {lavaan.version}", ours, seconds, agreement
+        if work.semopy:  # its optimizer stops early
+            seconds, found = timed(partial(call_semopy, work))
+            yield work, f"semopy {semopy.__version__}", ours, seconds, verdict(gap_to_semopy(table, found), 2e-2)
+
+
+def report(works, lavaans, seconds):
+    lavaans = [lavaan for lavaan in lavaans if lavaan.version >= works[0].least_lavaan]
+    for lavaan in lavaans:
+        lavaan.use(works[0].model, works[0].data)
+    for work in works:
+        call_lavpy(work, "")
+    times, began = {work.name: defaultdict(list) for work in works}, time.monotonic()
+    while lavaans and time.monotonic() - began < seconds:
+        for work, peer, ours, theirs, agreement in one_round(works, lavaans):
+            times[work.name][peer, agreement].append((ours, theirs, theirs / ours))
+    for name, by_peer in times.items():
+        print(name)
+        for (peer, agreement), rounds in by_peer.items():
+            (ours, theirs, ratio), ratios = np.median(rounds, axis=0), np.array(rounds)[:, 2]
+            spread = f"({ratios.min():.1f} to {ratios.max():.1f} in {len(rounds)} rounds)"
+            print(f"  {peer:<15}{1000 * theirs:>9.1f} ms / {1000 * ours:.2f} ms: {ratio:.1f}x {spread} {agreement}")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--r-library", nargs="*", default=[], type=os.path.abspath)
-    parser.add_argument("--only", default="", help="run the work whose name holds this text")
+    parser.add_argument("--only", nargs="*", default=[""], help="run the work whose name holds one of these texts")
+    parser.add_argument("--seconds", default=6, type=float, help="after which a comparison begins no further round")
     flags = parser.parse_args()
     warnings.simplefilter("ignore", lavpy.LavpyWarning)
-    with threadpool_limits(1):
-        for work in all_work():
-            if flags.only in work.name:
-                report(work, flags.r_library)
+    chosen = (work for work in all_work() if any(text in work.name for text in flags.only))
+    with threadpool_limits(1), running_lavaans(flags.r_library) as running:
+        for _, alike in groupby(chosen, lambda work: (work.model, work.in_r)):
+            report(list(alike), running, flags.seconds)

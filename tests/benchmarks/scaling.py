@@ -1,25 +1,40 @@
 """How time and memory grow, the cost of importing, and the effect of threads and workers.
 
-    python -m tests.benchmarks.scaling [rows] [wide] [start] [threads] [workers]
+    python -m tests.benchmarks.scaling [wide] [patterns] [groups] [rows] [start] [threads] [workers] [--against FOLDER]
 
-`wide` needs Linux, and the last two need idle cores.
+The first three need Linux, and also time the lavpy in FOLDER, such as a checkout of an earlier release.
+The last two need idle cores.
 """
 
+import argparse
 import compileall
+import json
 import os
-import re
+import pickle
 import subprocess
 import sys
 import timeit
 import tracemalloc
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import lavpy
 from tests.benchmarks.workloads import THREE_FACTORS, all_work, factor_model
+
+HERE = Path(lavpy.__file__).parents[1]
+
+
+class Cost(NamedTuple):
+    seconds: float
+    peak: float  # the process's memory, in MB
+    growth: float  # the part of it that the fit added
+
+    def __str__(self):
+        return f"{self.seconds:.2f} s, and the process grows by {self.growth:.0f} to {self.peak:.0f} MB"
 
 
 def fit(model, data, **options):
@@ -43,17 +58,43 @@ def rows():
         print(f"peak memory {peak:.1f}x the data, themselves included")
 
 
-def wide():
-    program = "from tests.benchmarks.scaling import *; fit_wide()"
-    subprocess.run([sys.executable, "-c", program], check=True)
+def alone(folder, model, data, **options):
+    """The `Cost` of a fit with its summary, in a process of its own with the lavpy in `folder`."""
+    command, settings = [sys.executable, Path(__file__).with_name("one_fit.py")], {"PYTHONPATH": str(folder)}
+    call = pickle.dumps((model, data, options))
+    return Cost(*json.loads(subprocess.check_output(command, input=call, env=os.environ | settings)))
 
 
-def fit_wide():
-    model, data = factor_model(30, 10, 2000)
-    seconds = least_time(lambda: lavpy.cfa(model, data).summary(fit_measures=True, standardized=True), 1)
-    # getrusage would count the parent's peak too.
-    peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
-    print(f"300 indicators, with the whole summary: {seconds:.1f} s, and the process peaks at {peak:.0f} MiB")
+def compare(name, against, model, data, **options):
+    ours = alone(HERE, model, data, **options)
+    print(f"{name}: {ours}")
+    if against:
+        theirs = alone(against, model, data, **options)
+        print(f"  {against}: {theirs}; {theirs.seconds / ours.seconds:.1f}x the time")
+    return ours
+
+
+def wide(against):
+    compare("300 indicators", against, *factor_model(30, 10, 2000))
+
+
+def patterns(against):
+    model, data = factor_model(5, 8, 5000)
+    data = data.mask(np.random.default_rng(1).random(data.shape) < 0.15)
+    name = f"FIML, 40 variables, 5,000 cases in {len(data.isna().drop_duplicates()):,} patterns"
+    compare(name, against, model, data, missing="fiml")
+
+
+def groups(against):
+    def cost(count, against=None):
+        model, data = factor_model(4, 6, 200 * count)
+        options = {"group": "group", "group_equal": ["loadings"]}
+        name = f"{count} groups of 24 items with equal loadings"
+        return compare(name, against, model, data.assign(group=data.index % count), **options)
+
+    for few, many in ((cost(3), cost(30, against)), (cost(6), cost(60))):
+        ratios = many.seconds / few.seconds, many.peak / few.peak, many.growth / few.growth
+        print("  ten times the groups: {:.1f}x the time, {:.1f}x the peak, {:.1f}x the growth".format(*ratios))
 
 
 def start():
@@ -85,6 +126,11 @@ def workers():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (rows, wide, start, threads, workers)}
-    for name in sys.argv[1:] or parts:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="*")
+    parser.add_argument("--against", type=os.path.abspath)
+    flags = parser.parse_args()
+    parts = {part.__name__: partial(part, flags.against) for part in (wide, patterns, groups)}
+    parts |= {part.__name__: part for part in (rows, start, threads, workers)}
+    for name in flags.parts or parts:
         parts[name]()

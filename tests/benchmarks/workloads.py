@@ -21,11 +21,10 @@ class Work:
     model: str
     data: pd.DataFrame
     options: dict = field(default_factory=dict)
-    in_r: str = ""  # the same options as R arguments
-    lavaans_ml: bool = False  # also time lavaan's plain ML fit
-    measures: bool = False  # also compute all fit measures
+    in_r: str = ""  # the arguments of lavaan's call
+    is_same_estimator: bool = True  # False where a correction is timed against lavaan's plain ML
+    least_lavaan: str = "0.6"  # the first version that can do it
     semopy: bool = False
-    lavaan: bool = True  # False where lavaan would take hours
 
 
 def factor_model(n_factors, per_factor, n):
@@ -38,18 +37,23 @@ def factor_model(n_factors, per_factor, n):
 
 
 def all_work():
+    """Neighbours for which lavaan makes the same call share its times."""
     small, bfi, wide = (TWO_FACTORS, load("twofactor80")), (BIG_FIVE, load("bfi")), factor_model(10, 10, 1000)
+    explicit, implicit = {"estimator": "eRBM"}, {"estimator": "iRBM"}
     rbm = 'estimator = list(estimator = "RBM", rbm.method = "{}")'.format
-    bootstrap = {"se": "bootstrap", "bootstrap": 500, "seed": 1}
+    bootstrap, in_r = {"se": "bootstrap", "bootstrap": 500, "seed": 1}, 'se = "bootstrap", bootstrap = 500, iseed = 1'
     return [
         Work("ML, Holzinger-Swineford", THREE_FACTORS, lavpy.datasets.holzinger_swineford(), semopy=True),
         Work("ML, Political Democracy", DEMOCRACY, lavpy.datasets.political_democracy(), semopy=True),
-        Work("eRBM, two factors", *small, {"estimator": "eRBM"}, rbm("explicit"), lavaans_ml=True),
-        Work("iRBM, two factors", *small, {"estimator": "iRBM"}, rbm("implicit"), lavaans_ml=True),
-        Work("500 bootstrap refits", *small, bootstrap, 'se = "bootstrap", bootstrap = 500, iseed = 1'),
+        Work("eRBM, two factors, against plain ML", *small, explicit, is_same_estimator=False),
+        Work("iRBM, two factors, against plain ML", *small, implicit, is_same_estimator=False),
+        Work("eRBM, two factors, against lavaan's own", *small, explicit, rbm("explicit"), least_lavaan="0.7"),
+        Work("iRBM, two factors, against lavaan's own", *small, implicit, rbm("implicit"), least_lavaan="0.7"),
+        Work("500 bootstrap refits", *small, bootstrap, in_r),
+        Work("500 bootstrap refits of iRBM, against ML's", *small, bootstrap | implicit, in_r, is_same_estimator=False),
         Work("FIML, 25 items", *bfi, {"missing": "fiml"}, 'missing = "fiml"'),
         Work("WLSMV, 25 items", *bfi, {"ordered": True}, "ordered = TRUE"),
-        Work("EFA, 25 items", FIVE_ROTATED, bfi[1], measures=True),
+        Work("EFA, 25 items", FIVE_ROTATED, bfi[1]),
         Work("ML, 100 indicators", *wide),
-        Work("iRBM, 100 indicators", *wide, {"estimator": "iRBM"}, lavaans_ml=True, lavaan=False),
+        Work("iRBM, 100 indicators, against plain ML", *wide, implicit, is_same_estimator=False),
     ]
