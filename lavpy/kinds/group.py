@@ -15,6 +15,7 @@ from lavpy.data.sample import Cases, Descriptives
 from lavpy.errors import NotSupportedError
 from lavpy.model.compiled import Model
 from lavpy.model.template import Template
+from lavpy.numerics.expansion import ExpandedStatistics
 from lavpy.numerics.likelihood import Block
 from lavpy.numerics.operators import Symmetric
 from lavpy.numerics.subsets import Subset
@@ -42,7 +43,7 @@ class Structure(Protocol):
         """Those that it depends on."""
 
     def at(self, theta: Floats) -> tuple[Floats, Floats]:
-        """The implied vector σ, and its Jacobian Δ for `parameters`."""
+        """The implied vector σ, and its Jacobian Δ for `parameters`. Under least squares `theta` may be a batch."""
 
     def tables(self, theta: Floats) -> MomentTables: ...
 
@@ -199,6 +200,10 @@ class Group(ABC):
     def unbiased_variance(self) -> Symmetric:
         """Browne's (1984) unbiased version of `robust_variance`."""
         raise self._lacks("an unbiased Γ")
+
+    def expanded(self, normal_theory: bool) -> ExpandedStatistics:
+        """The statistics' influence and bias, with those of the diagonal of their weighting or normal variance."""
+        raise self._lacks("the bias of its statistics")
 
     def linearized(self, implied: Floats) -> Linearized:
         """What a normal-theory test of the residuals from `implied` rests on."""

@@ -13,11 +13,13 @@ from lavpy.numerics.operators import Symmetric
 from lavpy.numerics.subsets import Subset
 from lavpy.support.arrays import Floats, Indices
 
+_CHUNK_ENTRIES = 2**16  # of a batch of Jacobians
+
 
 class Term(NamedTuple):
     """One group."""
 
-    implied: Callable[[Floats], tuple[Floats, Floats]]  # σ, and Δ for `parameters`
+    implied: Callable[[Floats], tuple[Floats, Floats]]  # σ, and Δ for `parameters`, of a batch
     parameters: Subset
     statistics: Floats
     weights: Symmetric  # include the group's size
@@ -49,11 +51,14 @@ class LeastSquares:
     def at(self, theta: Floats) -> SumOfSquares:
         theta = np.atleast_2d(theta)
         total = SumOfSquares(np.zeros(len(theta)), np.zeros(theta.shape), np.zeros((*theta.shape, theta.shape[1])))
-        for member, vector in enumerate(theta):
-            for term in self.terms:
-                (implied, jacobian), own = term.implied(vector), term.parameters.indices
-                weighted = term.weights @ (term.statistics - implied)
-                total.log_likelihood[member] -= weighted @ (term.statistics - implied) / 2
-                total.score[member, own] += weighted @ jacobian
-                total.expected_information[member, own[:, None], own] += term.weights.between(jacobian)
+        for term in self.terms:
+            own = term.parameters.indices
+            length = max(_CHUNK_ENTRIES // max(len(term.statistics) * len(own), 1), 1)
+            for members in (slice(first, first + length) for first in range(0, len(theta), length)):
+                implied, jacobians = term.implied(theta[members])
+                residuals = term.statistics - implied
+                weighted = (term.weights @ residuals.T).T
+                total.log_likelihood[members] -= np.vecdot(weighted, residuals) / 2
+                total.score[members, own] += (weighted[:, None] @ jacobians)[:, 0]
+                total.expected_information[members, own[:, None], own] += [*map(term.weights.between, jacobians)]
         return total

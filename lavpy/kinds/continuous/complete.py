@@ -10,8 +10,10 @@ import numpy as np
 from lavpy.data.outline import Design, Outline
 from lavpy.data.sample import Cases, Moments, check_positive_definite, mean_and_cov
 from lavpy.errors import OptionError
+from lavpy.kinds.continuous.expansion import expand_moments
 from lavpy.kinds.continuous.group import ContinuousGroup
 from lavpy.numerics.casewise import variance_of_sum
+from lavpy.numerics.expansion import ExpandedStatistics
 from lavpy.numerics.linalg import invert
 from lavpy.numerics.operators import Dense, PairProducts, Symmetric
 from lavpy.support.arrays import Flags, Floats
@@ -72,6 +74,10 @@ class CompleteGroup(ContinuousGroup):
         gamma[:k, k:] *= n / (n - 2)
         gamma[k:, :k] *= n / (n - 2)
         return Dense(gamma / self.count)
+
+    def expanded(self, normal_theory: bool) -> ExpandedStatistics:
+        assert self.cases is not None
+        return expand_moments(self.cases.values, self.layout, normal_theory)
 
     def _contributions(self, cases: Cases) -> Iterator[Floats]:
         (i, j), fixed, layout = self.layout.pairs, self.is_fixed, self.layout

@@ -77,6 +77,11 @@ class ContinuousStructure:
         self.parameters = self._slots.parameters
 
     def at(self, theta: Floats) -> tuple[Floats, Floats]:
+        if theta.ndim == 2:
+            vectors, jacobians = zip(*map(self.at, theta), strict=True)
+            return (
+                (np.array(vectors), np.array(jacobians)) if len(theta) > 1 else (vectors[0][None], jacobians[0][None])
+            )
         implied, layout = self._template.implied(theta[None]), self._layout
         slots = self._slots.at(self._template, theta[None])
         total, cov, p = implied.total_effects[0], implied.cov[0], len(layout.names)

@@ -34,7 +34,9 @@ def correlate(pairs: Sequence[Pair], has_covariates: bool, weights: Floats) -> C
     if first.shape[2] == 2 and not has_covariates:
         rho, *derivatives = _from_tables(pairs, weights)
     else:
-        terms = {(1, 1): _pearson, (1, 2): _polyserial, (2, 2): _polychoric}[first.shape[2], second.shape[2]]
+        terms = {(1, 1): pearson_terms, (1, 2): polyserial_terms, (2, 2): _polychoric_terms}[
+            first.shape[2], second.shape[2]
+        ]
         rho = _solve(
             lambda live, rho: (terms(first[live], second[live], rho[:, None, None])[0], weights * present[live]),
             len(pairs),
@@ -70,12 +72,12 @@ def _solve(scores: Callable[[Indices, Floats], tuple[Floats, Floats]], size: int
     return rho
 
 
-def _pearson(z: Floats, w: Floats, rho: Floats) -> tuple[Floats, Floats, Floats]:
+def pearson_terms(z: Floats, w: Floats, rho: Floats) -> tuple[Floats, Floats, Floats]:
     by_z, by_w = (rho * w - z) / (1 - rho**2), (rho * z - w) / (1 - rho**2)
     return (by_z * by_w + rho / (1 - rho**2))[..., 0], by_z, by_w
 
 
-def _polyserial(z: Floats, limits: Floats, rho: Floats) -> tuple[Floats, Floats, Floats]:
+def polyserial_terms(z: Floats, limits: Floats, rho: Floats) -> tuple[Floats, Floats, Floats]:
     root = np.sqrt(1 - rho**2)
     given_z = (limits - rho * z) / root
     by_limits = density(given_z) * [-1, 1] / (between(given_z[..., :1], given_z[..., 1:]) * root)
@@ -83,7 +85,7 @@ def _polyserial(z: Floats, limits: Floats, rho: Floats) -> tuple[Floats, Floats,
     return by_rho, -z - rho * by_limits.sum(axis=2, keepdims=True), by_limits
 
 
-def _polychoric(first: Floats, second: Floats, rho: Floats) -> tuple[Floats, Floats, Floats]:
+def _polychoric_terms(first: Floats, second: Floats, rho: Floats) -> tuple[Floats, Floats, Floats]:
     probability, by_rho = _cells(first, second, rho)
     edges = _edges(first, second, rho, probability[..., 0, 0])
     return by_rho[..., 0, 0], *edges

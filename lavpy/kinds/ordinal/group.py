@@ -10,13 +10,16 @@ import numpy as np
 
 from lavpy.data.outline import Design, Outline
 from lavpy.data.sample import Cases, Descriptives, Moments, check_positive_definite, mean_and_cov
+from lavpy.errors import quietly
 from lavpy.kinds.group import Group, MomentTables, NormalMisfit, covariance_residuals
+from lavpy.kinds.ordinal.expansion import expand_statistics
 from lavpy.kinds.ordinal.factor_scores import factor_scores
 from lavpy.kinds.ordinal.statistics import covariances, fit_univariate
 from lavpy.kinds.ordinal.structure import Layout, OrdinalStructure
 from lavpy.model.compiled import Model
 from lavpy.model.template import Template
 from lavpy.numerics.casewise import variance_of_sum
+from lavpy.numerics.expansion import ExpandedStatistics
 from lavpy.numerics.normal import normal_terms
 from lavpy.numerics.operators import Diagonal, PairProducts, Symmetric
 from lavpy.partable.table import Row, TableBlock
@@ -98,6 +101,16 @@ class OrdinalGroup(Group):
     def weighting_variance(self) -> Symmetric:
         """As in lavaan, clusters leave the estimates as they are."""
         return self.unclustered_variance
+
+    def expanded(self, normal_theory: bool) -> ExpandedStatistics:
+        assert self.cases is not None
+        values, weights, layout = self.cases.values, self.cases.weights, self.layout
+        with quietly():  # fitting them again is cheaper than holding their casewise arrays
+            variables = [
+                fit_univariate(name, column, range(count + 1) if count else None, values[:, self.is_fixed], weights)
+                for name, column, count in zip(layout.names, values.T[~self.is_fixed], layout.n_thresholds, strict=True)
+            ]
+        return expand_statistics(variables, layout, self.estimates, self.cases)
 
     def statistic_keys(self) -> list[tuple[str, ...]]:
         return self.layout.keys()

@@ -55,7 +55,7 @@ class Layout:
         pairs = ends[-1] + np.arange(len(self.pairs[0]))
         return Places(thresholds, starts[counts == 0], slopes, ends[counts == 0] - 1, pairs)
 
-    @property
+    @cached_property
     def size(self) -> int:
         return sum(place.size for place in self.places)
 
@@ -101,6 +101,9 @@ class OrdinalStructure:
         self._layout, self._template, self._slots = layout, template, Slots(template, n_parameters)
         self._variables = np.setdiff1d(np.arange(template.n_observed), template.covariates)
         self.parameters = Subset(template.parameters, n_parameters)
+        assert template.responses is not None
+        self._d_thresholds = template.responses.thresholds.gradients(template.parameters)
+        self._d_scales = template.responses.scales.gradients(template.parameters)
 
     def tables(self, theta: Floats) -> MomentTables:
         return self._layout.tables(self.at(theta)[0])
@@ -112,47 +115,54 @@ class OrdinalStructure:
         return gradients
 
     def at(self, theta: Floats) -> tuple[Floats, Floats]:
+        vector, jacobian = self._at_batch(np.atleast_2d(theta))
+        return (vector, jacobian) if theta.ndim == 2 else (vector[0], jacobian[0])
+
+    def _at_batch(self, theta: Floats) -> tuple[Floats, Floats]:
         template, slots, layout, y, own = self._template, self._slots, self._layout, self._variables, self.parameters
-        responses = template.responses
+        responses, covariates, (i, j), places = template.responses, template.covariates, layout.pairs, layout.places
         assert responses is not None
-        implied = template.implied(theta[None])
-        total, cov = implied.total_effects[0], template.given_covariates(implied)[0]
+        implied, is_ordinal = template.implied(theta), layout.n_thresholds > 0
+        total, cov = implied.total_effects, template.given_covariates(implied)
         # Each node's intercept and slopes: its mean when the covariates are zero, and their effects on it.
-        covariates = template.covariates
-        regression = np.column_stack(
-            [total[:, -1] - total[:, covariates] @ implied.paths[0, covariates, -1], total[:, covariates]]
-        )
-        n = np.hstack([total[y], cov[y[:, None], slots.sources]])
-        at_u, at_v = n[:, slots.u], n[:, slots.v]
-        of_sources = np.vstack([np.zeros_like(regression), regression[slots.sources]])[slots.v]
-        d_regression = self._by_parameter(at_u[:, None] * of_sources.T)
-        (i, j), d_variances = layout.pairs, self._by_parameter(2 * at_u * at_v)
-        vector, jacobian = np.empty(layout.size), np.zeros((layout.size, len(own)))
-        d_pairs = jacobian[layout.size - len(i) :]
-        slots.pair_gradients(at_u, at_v, layout.pairs, out=d_pairs[:, : len(slots.parameters)])
-        is_ordinal, variances = layout.n_thresholds > 0, cov.diagonal()[y]
+        effects = total[..., covariates]
+        regression = np.concatenate([total[..., -1:] - effects @ implied.paths[:, covariates, -1:], effects], axis=2)
+        n = np.concatenate([total[:, y], cov[:, y[:, None], slots.sources]], axis=2)
+        at_u, at_v = n[..., slots.u], n[..., slots.v]
+        of_sources = np.hstack([np.zeros_like(regression), regression[:, slots.sources]])[:, slots.v]
+        d_regression = self._by_parameter(at_u[:, :, None] * of_sources.mT[:, None])
+        variances, d_variances = cov[:, y, y], self._by_parameter(2 * at_u * at_v)
+        vector, jacobian = np.empty((len(theta), layout.size)), np.zeros((len(theta), layout.size, len(own)))
+        d_pairs, in_cells = jacobian[:, layout.size - len(i) :], slice(len(slots.parameters))
+        at_u, at_v, out = (values.swapaxes(0, 1) for values in (at_u, at_v, d_pairs[..., in_cells]))
+        slots.pair_gradients(at_u, at_v, layout.pairs, out=out)
         if responses.is_delta:  # the residual variances move so as to keep each variance at 1/scale²
-            effects = total[y[:, None], responses.nodes]
-            d_wanted = -2 * responses.scales.at(theta[None])[0, :, None] ** -3 * responses.scales.gradients(own.indices)
-            d_residual = np.linalg.solve(effects[is_ordinal] ** 2, d_wanted - d_variances[is_ordinal])
-            d_pairs += effects[i] * effects[j] @ d_residual
-            d_variances += effects**2 @ d_residual
+            d_wanted = -2 * responses.scales.at(theta)[..., None] ** -3 * self._d_scales
+            effects = total[:, y[:, None], responses.nodes]
+            if np.count_nonzero(effects) > len(theta) * len(responses.nodes):  # an ordinal variable acts on another
+                d_residual = np.linalg.solve(effects[:, is_ordinal] ** 2, d_wanted - d_variances[:, is_ordinal])
+                d_pairs += effects[:, i] * effects[:, j] @ d_residual
+                d_variances += effects**2 @ d_residual
+            d_variances[:, is_ordinal] = d_wanted
         scale = np.where(is_ordinal, variances, 1.0) ** -0.5
-        d_log_scale = d_variances * np.where(is_ordinal, -0.5 * scale**2, 0.0)[:, None]
+        d_log_scale = d_variances * np.where(is_ordinal, -0.5 * scale**2, 0.0)[..., None]
+        is_scaled = not responses.is_delta or (responses.scales.parameter >= 0).any()
 
-        def put(places: Indices, values: Floats, gradients: Floats, *scaled_by: Indices) -> None:
-            if not len(places):
-                return
-            factor = np.prod([scale[k] for k in scaled_by], axis=0) if scaled_by else np.ones(len(places))
-            vector[places] = factor * values
-            jacobian[places] = factor[:, None] * (gradients + values[:, None] * sum(d_log_scale[k] for k in scaled_by))
+        def put(places: Indices | slice, values: Floats, gradients: Floats, *scaled_by: Indices) -> None:
+            factor = np.prod([scale[:, k] for k in scaled_by], axis=0) if scaled_by else np.ones(values.shape)
+            if is_scaled and scaled_by:
+                gradients = gradients + values[..., None] * sum(d_log_scale[:, k] for k in scaled_by)
+            vector[:, places], jacobian[:, places] = factor * values, factor[..., None] * gradients
 
-        owners, places = np.arange(len(y)).repeat(layout.n_thresholds), layout.places
-        shifted = responses.thresholds.at(theta[None])[0] - regression[y[owners], 0]
-        put(places.thresholds, shifted, responses.thresholds.gradients(own.indices) - d_regression[owners, 0], owners)
-        put(places.intercepts, regression[y[~is_ordinal], 0], d_regression[~is_ordinal, 0])
-        d_slopes = d_regression[:, 1:].reshape(places.slopes.size, len(own))
-        put(places.slopes.ravel(), regression[y, 1:].ravel(), d_slopes, np.arange(len(y)).repeat(len(covariates)))
-        put(places.variances, variances[~is_ordinal], d_variances[~is_ordinal])
-        put(places.pairs, cov[y[i], y[j]], d_pairs, i, j)
+        owners = np.arange(len(y)).repeat(layout.n_thresholds)
+        shifted = responses.thresholds.at(theta) - regression[:, y[owners], 0]
+        put(places.thresholds, shifted, self._d_thresholds - d_regression[:, owners, 0], owners)
+        put(slice(layout.size - len(i), None), cov[:, y[i], y[j]], d_pairs, i, j)
+        if len(covariates):
+            slopes = regression[:, y, 1:].reshape(len(theta), -1)
+            d_slopes = d_regression[:, :, 1:].reshape(*slopes.shape, len(own))
+            put(places.slopes.ravel(), slopes, d_slopes, np.arange(len(y)).repeat(len(covariates)))
+        if not is_ordinal.all():
+            put(places.intercepts, regression[:, y[~is_ordinal], 0], d_regression[:, ~is_ordinal, 0])
+            put(places.variances, variances[:, ~is_ordinal], d_variances[:, ~is_ordinal])
         return vector, jacobian
