@@ -12,8 +12,10 @@ from lavpy.files.frames import as_frame
 from lavpy.kinds.ordinal.statistics import covariances, fit_univariate
 from lavpy.options.resolve import resolve_options
 from lavpy.options.values import choice
+from lavpy.support.keywords import checks_keywords
 
 
+@checks_keywords
 def polychoric(data: object, *, ordered: bool | Sequence[str] = True, missing: str = "listwise") -> pd.DataFrame:
     """The polychoric correlations of all columns.
 

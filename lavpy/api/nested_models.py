@@ -20,11 +20,13 @@ from lavpy.inference.solution import Solution
 from lavpy.options.values import choice, flag, one_or_more
 from lavpy.results.fit import Fit, solution_of
 from lavpy.results.pooled_fit import PooledFit, check_same_imputations, checked_pool_method, imputed_of
+from lavpy.support.keywords import checks_keywords
 
 AnyFit = Fit | PooledFit
 _COLUMNS = ["df", "aic", "bic", "chisq"]
 
 
+@checks_keywords
 def anova(
     *fits: AnyFit,
     names: Sequence[str] | None = None,
@@ -91,6 +93,7 @@ def anova(
     return _with_tests(table, tests)
 
 
+@checks_keywords
 def compare_fit(
     *fits: AnyFit,
     names: Sequence[str] | None = None,

@@ -14,8 +14,10 @@ from lavpy.simulation.exact import draw_exactly
 from lavpy.simulation.missingness import MissingRate
 from lavpy.simulation.population import Population
 from lavpy.simulation.subpopulation import Shape
+from lavpy.support.keywords import checks_keywords
 
 
+@checks_keywords
 def simulate_data(
     model: str | Fit,
     n: int | Sequence[int] = 500,

@@ -1,5 +1,6 @@
 """`study`: estimators' performance on many data sets from known populations."""
 
+import inspect
 import os
 from collections.abc import Mapping, Sequence
 from numbers import Integral
@@ -13,7 +14,8 @@ from lavpy.api.study_analyses import analysis_of, truth_of
 from lavpy.errors import ModelError, OptionError
 from lavpy.options.declared import FUNCTIONS, OPTIONS, EqualityOptions, StudyOptions
 from lavpy.options.documentation import shows_options
-from lavpy.options.resolve import defaults_of, options_by_estimator
+from lavpy.options.resolve import check_option_names, defaults_of, options_by_estimator
+from lavpy.options.unused import without_unused
 from lavpy.options.values import choice, flag, whole_number
 from lavpy.pipeline.request import fresh_seed
 from lavpy.results.fit import Fit
@@ -105,6 +107,8 @@ def study(
     from lavpy.simulation.checkpoint import Checkpoint
     from lavpy.simulation.runner import run_study
 
+    if unknown := [name for name in without_unused(options) if name not in OPTIONS]:
+        check_option_names("study", unknown, [*inspect.signature(study).parameters])
     rules = check_rules(trim, se_limit, acceptable_only, level)
     named = population if isinstance(population, Mapping) else {"": population}
     populations = {str(name): population_of(given).incomplete(missing_rate) for name, given in named.items()}

@@ -22,9 +22,9 @@ from lavpy.report.exports import plain, to_csv
 from lavpy.report.markup import html_page
 from lavpy.report.summary import Summary
 from lavpy.report.workbook import save_workbook, workbook_bytes, workbook_path
-from lavpy.results.estimates import results_of, sheets_of, with_group_labels
-from lavpy.results.exploration import exploration_sheets
+from lavpy.results.estimates import results_of
 from lavpy.results.fit import Fit, fit_model
+from lavpy.results.sheets import exploration_sheets, sheets_of, with_group_labels
 from lavpy.syntax.parser import parse
 from lavpy.version import __version__
 

@@ -18,6 +18,7 @@ from lavpy.files.missing import apply_na_values
 from lavpy.files.r_data import WORKSPACE, read_r
 from lavpy.files.separators import WHITESPACE
 from lavpy.files.typed import read_parquet, read_sas, read_spss, read_stata
+from lavpy.support.keywords import checks_keywords
 
 _Codes = float | str | Iterable[float | str]
 
@@ -56,6 +57,7 @@ _ONE_AT_A_TIME = threading.RLock()
 _SEPARATOR_NAMES = {"tab": "\t", r"\t": "\t", "space": WHITESPACE, "whitespace": WHITESPACE, r"\s+": WHITESPACE}
 
 
+@checks_keywords
 def read_data(
     path: str | os.PathLike[str],
     *,

@@ -11,11 +11,13 @@ import pandas as pd
 from lavpy.errors import DataError, OptionError, listing
 from lavpy.files.spelling import TO_ASCII
 from lavpy.support.arrays import Floats
+from lavpy.support.keywords import checks_keywords
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.I | re.A)
 _TOKEN = re.compile(r"[^\s,;]+")
 
 
+@checks_keywords
 def get_cov(
     x: str | Iterable[float],
     *,

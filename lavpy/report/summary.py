@@ -15,10 +15,11 @@ from lavpy.report.measure_sections import measure_sections
 from lavpy.report.overview import as_facts, overview
 from lavpy.report.text import to_text
 from lavpy.support.arrays import Floats
+from lavpy.support.keywords import ChecksKeywords
 
 
 @dataclass(frozen=True, repr=False)
-class Summary:
+class Summary(ChecksKeywords):
     """A fit's summary. It prints as text, shows as HTML in a notebook, and exports to three kinds of markup."""
 
     _sections: Sequence[Section]

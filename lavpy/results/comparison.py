@@ -12,6 +12,7 @@ from lavpy.storage.formats import checked_format
 from lavpy.storage.old_pickles import end_loading
 from lavpy.storage.pickling import Stored
 from lavpy.storage.plain import from_plain, to_plain
+from lavpy.support.keywords import ChecksKeywords
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,7 +21,7 @@ KEYS = ["lhs", "op", "rhs", "group", "label"]
 _FORMAT = 2  # of a pickle; the first was pandas' own, without a number
 
 
-class Comparison(Stored, pd.DataFrame):
+class Comparison(Stored, ChecksKeywords, pd.DataFrame):
     """The DataFrame that `compare` returns. A selection of its rows is one too."""
 
     @property

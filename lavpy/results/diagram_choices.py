@@ -1,16 +1,15 @@
 """Checking the arguments of `plot` and `to_dot`."""
 
 from collections.abc import Collection, Iterable, Mapping, Set
-from typing import cast
 
 import pandas as pd
 
 from lavpy.data.design import label_text
 from lavpy.errors import OptionError, did_you_mean, listing, sentences
 from lavpy.inference.results import Results
-from lavpy.model.reporting import Scaling
 from lavpy.options.values import choice, flag, one_or_more, whole_number
 from lavpy.report.diagram.choices import DIRECTIONS, PARTS, Choices
+from lavpy.results.scalings import asked_scaling
 
 _FLAGS = ("variances", "covariances", "intercepts", "structural", "stars")
 
@@ -23,7 +22,7 @@ def check_choices(results: Results, arguments: Mapping[str, object]) -> Choices:
     variances, covariances, intercepts, structural, stars = (flag(name, arguments[name]) for name in _FLAGS)
     return Choices(
         group=_group(list(results.group_labels), arguments["group"]),
-        scaling=_scaling(arguments["standardized"]),
+        scaling=asked_scaling(results.table, arguments["standardized"]),
         variances=variances,
         covariances=covariances,
         intercepts=intercepts,
@@ -44,12 +43,6 @@ def _group(labels: list[str], group: object) -> int:
         several = f"A diagram shows one group, so group must be one of {listing(labels)}."
         raise OptionError(several if labels != [""] else "This fit has no groups.")
     return labels.index(label)
-
-
-def _scaling(standardized: object) -> Scaling:
-    if isinstance(standardized, str):
-        return cast(Scaling, choice("standardized", standardized, ("std.all", "std.lv", "std.nox")))
-    return "std.all" if flag("standardized", standardized) else "raw"
 
 
 def _parts(show: object) -> frozenset[str]:

@@ -8,12 +8,13 @@ from lavpy.inference.results import Results
 from lavpy.report.diagram.choices import Choices
 from lavpy.report.diagram.dot import dot_text
 from lavpy.results.diagram_choices import check_choices
+from lavpy.support.keywords import ChecksKeywords
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Drawable:
+class Drawable(ChecksKeywords):
     """A base of `Fit`."""
 
     _results: Results

@@ -15,10 +15,11 @@ from lavpy.inference.intervals.choice import estimates
 from lavpy.inference.moderators import check_products, product_terms, usual_levels, variable_names
 from lavpy.model.effects import Definitions, Effects, Products
 from lavpy.model.reporting import Scaling
-from lavpy.options.values import flag, one_or_more, probability
+from lavpy.options.values import one_or_more, probability
 from lavpy.partable.table import TableBlock
 from lavpy.report.plots import plot_slopes
 from lavpy.results.estimates import interval_kind
+from lavpy.results.scalings import asked_scaling
 from lavpy.results.solved import Solved
 from lavpy.support.arrays import Floats
 
@@ -64,10 +65,7 @@ class Traceable(Solved):
         level, boot_ci_type
             As for `parameter_estimates`.
         """
-        if isinstance(standardized, str):
-            scaling = self._scaling("standardized", standardized)
-        else:
-            scaling = "std.all" if flag("standardized", standardized) else "raw"
+        scaling = asked_scaling(self._results.table, standardized)
         terms = self._products(products, needed=at is not None or products is not None)
         if at is None and products is None:
             if terms:

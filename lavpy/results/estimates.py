@@ -2,12 +2,12 @@
 
 import os
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lavpy.errors import NotSupportedError, OptionError, listing, warn
+from lavpy.errors import NotSupportedError, OptionError, warn
 from lavpy.inference.intervals.bootstrap import BOOTSTRAP_INTERVALS
 from lavpy.inference.missing_information import missing_fractions
 from lavpy.inference.results import Measures, Results
@@ -18,13 +18,13 @@ from lavpy.partable.frames import relation_rows, to_frame
 from lavpy.report.overview import overview
 from lavpy.report.summary import Summary, summarize
 from lavpy.report.workbook import save_workbook, workbook_path
+from lavpy.results.scalings import named_scaling
+from lavpy.results.sheets import sheets_of
 from lavpy.support.arrays import Floats
-from lavpy.version import __version__
-
-STANDARDIZATIONS: tuple[Scaling, ...] = ("std.all", "std.lv", "std.nox")
+from lavpy.support.keywords import ChecksKeywords
 
 
-class Estimated:
+class Estimated(ChecksKeywords):
     """A base of `Fit`. With several groups, a method that describes one returns a dict by group label."""
 
     _results: Results
@@ -163,7 +163,9 @@ class Estimated:
         columns = self._keys("label") | self._estimates("raw", level, boot_ci_type, shown)
         if isinstance(standardized, bool | np.bool_):
             standardized = ("std.lv", "std.all") if standardized else ()
-        for scaling in (self._scaling("standardized", name) for name in one_or_more("standardized", standardized)):
+        for scaling in (
+            named_scaling(results.table, "standardized", name) for name in one_or_more("standardized", standardized)
+        ):
             columns[scaling.replace(".", "_")] = results.values(scaling)
         if (fractions := self._missing_fractions(fmi)) is not None:
             columns["fmi"] = fractions
@@ -198,7 +200,8 @@ class Estimated:
         boot_ci_type, se, zstat, pvalue, ci, remove_def
             As for `parameter_estimates`.
         """
-        columns = self._estimates(self._scaling("type", type), level, boot_ci_type, _shown(se, zstat, pvalue, ci))
+        scaling = named_scaling(self._results.table, "type", type)
+        columns = self._estimates(scaling, level, boot_ci_type, _shown(se, zstat, pvalue, ci))
         return self._without(pd.DataFrame(self._keys() | {"est_std": columns.pop("est")} | columns), False, remove_def)
 
     def fit_measures(self, names: str | Iterable[str] | None = None) -> "pd.Series[float]":
@@ -240,20 +243,6 @@ class Estimated:
     @property
     def _parameter_names(self) -> list[str]:
         return [row.label or row.name for row in self._results.table.free_rows()]
-
-    def _scaling(self, argument: str, value: object) -> Scaling:
-        """A standardization that the user asks for by name."""
-        scaling, table = standardization(argument, value), self._results.table
-        if scaling == "std.nox" and not any(row.exo for row in table.rows):
-            names = dict.fromkeys(name for own in table.roles for name in (*own.covariates, *own.modelled_covariates))
-            if names:
-                warn(
-                    f"std.nox equals std.all here: it leaves only fixed covariates unscaled, and this fit estimates "
-                    f"the variances of {listing(names)}. That comes with fixed_x=False, which small_sample=True, "
-                    "aux and some estimators imply. For an effect per unit of a covariate, divide by its standard "
-                    "deviation."
-                )
-        return scaling
 
     def _estimates(self, scaling: Scaling, level: object, kind: object, shown: list[str]) -> dict[str, Any]:
         results, asked = self._results, (probability("level", level), interval_kind(kind))
@@ -312,10 +301,6 @@ def _shown(se: object, zstat: object, pvalue: object, ci: object) -> list[str]:
     return [name for name, is_wanted in wanted.items() if se and is_wanted]
 
 
-def standardization(argument: str, value: object) -> Scaling:
-    return cast(Scaling, choice(argument, value, STANDARDIZATIONS))
-
-
 def interval_kind(boot_ci_type: object) -> str | None:
     aliases = {"normal": "norm", "percentile": "perc", "studentized": "stud"}
     return None if boot_ci_type is None else choice("boot_ci_type", boot_ci_type, BOOTSTRAP_INTERVALS, aliases)
@@ -324,36 +309,3 @@ def interval_kind(boot_ci_type: object) -> str | None:
 def results_of(fit: Estimated) -> Results:
     """The inside of a fit, for the package's functions that take fits."""
     return fit._results
-
-
-def with_group_labels(fit: Estimated, table: pd.DataFrame) -> pd.DataFrame:
-    """With several groups, their labels follow their numbers."""
-    labels = ["", *fit._results.group_labels]
-    if len(labels) > 2:
-        table.insert(list(table).index("group") + 1, "group_label", [labels[number] for number in table["group"]])
-    return table
-
-
-def sheets_of(fit: Estimated) -> dict[str, pd.DataFrame]:
-    """The tables of a fit's workbook."""
-    results = fit._results
-    blocks, description = results.table.blocks, results.describe()
-    shares = [(name, b.group, share) for b in blocks for name, share in results.r_squared(b.number).items()]
-    status = [
-        ("lavpy", __version__),
-        *description.estimation,
-        *description.uncertainty,
-        ("converged", fit.converged),
-        ("admissible", fit.admissible),
-        *(("warning", message) for message in fit.warnings),
-    ]
-    sheets = {
-        "Estimates": with_group_labels(fit, fit.parameter_estimates(standardized=True)),
-        "Standardized": with_group_labels(fit, fit.standardized_solution()),
-        "Fit measures": fit.fit_measures().rename_axis("measure").reset_index(name="value"),
-        "R-squared": with_group_labels(fit, pd.DataFrame(shares, columns=["variable", "group", "rsquare"])),
-        "Parameter table": fit.parameter_table(),
-        "Status": pd.DataFrame(status, columns=["item", "value"]),
-    }
-    # Whoever opens the workbook must see first that its numbers are not estimates.
-    return sheets if fit.converged else {"Status": sheets["Status"]} | sheets

@@ -20,6 +20,7 @@ from lavpy.results.effects import Traceable
 from lavpy.results.hypothesis import Test, as_test
 from lavpy.results.inspection import Inspectable, Parts
 from lavpy.results.measurement import Measuring
+from lavpy.results.scalings import warn_if_same_as_std_all
 from lavpy.syntax.parser import parse_constraints
 
 _OPERATORS = ("=~", "~", "~~", "~1", "|", "~*~")
@@ -66,7 +67,9 @@ class Examinable(Inspectable, Measuring, Traceable):
             raise OptionError(f"minimum_value must be a number, not {minimum_value!r}.")
         if op is not None:
             table = table[table.op.isin([choice("op", name, _OPERATORS) for name in one_or_more("op", op)])]
-        if not flag("standardized", standardized):
+        if flag("standardized", standardized):
+            warn_if_same_as_std_all(self._results.table, "std.nox", "sepc_nox equals sepc_all")
+        else:
             table = table.loc[:, :"epc"]
         if flag("power", power):
             if not isinstance(delta, Real) or not delta > 0:

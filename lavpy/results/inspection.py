@@ -24,7 +24,7 @@ from lavpy.kinds.group import Group, Labelled, MomentTables
 from lavpy.model.reporting import Scaling
 from lavpy.pipeline.copies import detached
 from lavpy.results import tables
-from lavpy.results.estimates import STANDARDIZATIONS
+from lavpy.results.scalings import STANDARDIZATIONS, warn_if_same_as_std_all
 from lavpy.results.solved import Solved
 from lavpy.support.arrays import Floats
 
@@ -82,6 +82,8 @@ class Inspectable(Solved):
                     f"The choices are {listing(parts, len(parts))}.",
                 )
             )
+        if name.endswith("std.nox"):
+            warn_if_same_as_std_all(self._results.table, "std.nox")
         return parts[name]()
 
     def _parts(self) -> Parts:

@@ -19,6 +19,7 @@ from lavpy.storage.old_pickles import end_loading
 from lavpy.storage.pickling import Stored
 from lavpy.storage.plain import from_plain, to_plain
 from lavpy.support.arrays import Flags, Floats
+from lavpy.support.keywords import ChecksKeywords
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,7 +39,7 @@ def check_rules(trim: object, se_limit: object, acceptable_only: object, level: 
     return {"trim": trim, "se_limit": se_limit, **checked}
 
 
-class Study(Stored, pd.DataFrame):
+class Study(Stored, ChecksKeywords, pd.DataFrame):
     """The DataFrame that `study` returns. docs/simulation.md explains its columns."""
 
     _metadata: ClassVar[list[str]] = ["_stored"]

@@ -34,6 +34,7 @@ def test_against_lavaan(case):
     assert fit.fit_measures(list(measures)).tolist() == pytest.approx(list(measures.values()), rel=3e-4)
 
 
+@pytest.mark.filterwarnings("ignore:sepc_nox equals")
 def test_with_complete_data_they_change_nothing_that_is_shown(hs):
     plain = lavpy.sem(MODEL, hs, missing="fiml", fixed_x=False)
     fit = pickle.loads(pickle.dumps(plain.update(aux=["x7", "x9"], fixed_x=None)))

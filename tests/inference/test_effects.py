@@ -172,6 +172,13 @@ def test_std_nox_warns_when_no_covariate_is_fixed(options):
         fit.standardized_solution(type="std.nox", se=False)
     with pytest.warns(**expected):
         fit.parameter_estimates(standardized="std.nox", se=False)
+    for what in ("std.nox", "vcov.std.nox", "vcov.def.std.nox"):
+        with pytest.warns(**expected):
+            fit.inspect(what)
+    with pytest.warns(**expected):
+        fit.to_dot(standardized="std.nox")
+    with pytest.warns(lavpy.LavpyWarning, match="sepc_nox equals sepc_all"):
+        fit.modindices()
 
 
 @pytest.mark.filterwarnings("error")
