@@ -18,7 +18,7 @@ from lavpy.results.fit import fit_model
 @shows_options(CompareOptions, defaults_of("sem"))
 def compare(
     model: str | pd.DataFrame,
-    data: object,
+    data: object = None,
     estimators: Sequence[str] | Mapping[str, Mapping[str, Any]] = ("ML", "eRBM", "iRBM"),
     *,
     type: str = "sem",

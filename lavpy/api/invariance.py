@@ -24,7 +24,7 @@ Occasions = Sequence[str] | Sequence[Sequence[str]] | Mapping[str, Sequence[str]
 @shows_options(InvarianceOptions, defaults_of("cfa"))
 def invariance(
     model: str,
-    data: object,
+    data: object = None,
     *,
     group: str | None = None,
     time: Occasions | None = None,
@@ -44,7 +44,8 @@ def invariance(
     model, data
         As for `cfa`.
     group : str, optional
-        The column that splits the cases into groups.
+        The column that splits the cases into groups. Lists in `sample_cov`, `sample_mean` and `sample_nobs` take
+        the place of both `data` and `group`.
     time : list or dict, optional
         In place of `group`, the factors that are one construct at each occasion, such as ["f1", "f2", "f3"], or a list
         or dict of such lists. Their indicators are matched by order, and each one's residuals covary over time.
@@ -64,7 +65,8 @@ def invariance(
             "std_ov cannot be combined with invariance(): standardizing removes the differences in means and "
             "variances that it tests."
         )
-    if group is None and time is None:
+    has_moments = options.get("sample_cov") is not None
+    if group is None and time is None and not has_moments:
         raise OptionError("invariance() needs group, the column of the groups, or time, the factors of each occasion.")
     if group is not None and time is not None:
         raise NotSupportedError("group cannot be combined with time in invariance(). Test one and then the other.")
@@ -78,8 +80,11 @@ def invariance(
     )
     is_delta = str(options.get("parameterization")).lower() == "delta"
     skipped = "thresholds" if not _is_ordinal(configural) else "strict" if is_delta else ""
-    fits, equal = {"configural": configural}, []
-    for step, kind in _STEPS.items():
+    fits, equal, steps = {"configural": configural}, [], list(_STEPS.items())
+    if has_moments and options.get("sample_mean") is None:
+        warn("Without sample_mean the intercepts are unknown, so the steps end with metric invariance.")
+        steps = steps[: list(_STEPS).index("scalar")]
+    for step, kind in steps:
         if step != skipped:
             equal += [kind, "composite.weights"] if kind == "loadings" else [kind]
             fit = restrict(equal)
@@ -106,7 +111,8 @@ def _first_fit(model: str, data: object, options: Mapping[str, Any]) -> AnyFit:
 def _across_groups(model: str, data: object, options: Mapping[str, Any]) -> tuple[AnyFit, Restrict]:
     configural = _first_fit(model, data, {**options, "group_equal": "none", "group_partial": None})
     if len(solutions_of(configural)[0].problem.sample.groups) < 2:
-        raise DataError(f"invariance() needs two or more groups, but the column '{options['group']}' gives only one.")
+        source = f"the column '{options['group']}' gives only one" if options["group"] else "sample_cov is one matrix"
+        raise DataError(f"invariance() needs two or more groups, but {source}.")
     partial = options.get("group_partial", ())
     return configural, lambda equal: configural.update(group_equal=equal, group_partial=partial)
 

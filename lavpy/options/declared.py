@@ -297,7 +297,9 @@ class CompareOptions(
     """Those of `compare`."""
 
 
-class InvarianceOptions(StudyOptions, EstimatorOptions, CaseOptions, ScriptOptions, SeedOptions, total=False):
+class InvarianceOptions(
+    StudyOptions, EstimatorOptions, CaseOptions, MomentOptions, ScriptOptions, SeedOptions, total=False
+):
     """Those of `invariance`."""
 
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, NoReturn, Unpack
 import numpy as np
 import pandas as pd
 
-from lavpy.errors import DataError, LavpyError, NotSupportedError, OptionError, listing, warn
+from lavpy.errors import DataError, LavpyError, NotSupportedError, OptionError, listing, quietly, warn
 from lavpy.inference.model_tests.comparable import check_baseline, check_comparable
 from lavpy.inference.pooling.findings import check_alike, pooled_findings, usable
 from lavpy.inference.pooling.measures import mean_residuals
-from lavpy.inference.pooling.model_tests import Imputed, pooled_test, pooled_wald_test
+from lavpy.inference.pooling.model_tests import Imputed, pooled_standard_test, pooled_test, pooled_wald_test
 from lavpy.inference.pooling.pooled_results import PooledResults, student_estimates
 from lavpy.inference.pooling.rules import rubins_rules
 from lavpy.inference.single_results import SingleResults
@@ -90,16 +90,26 @@ class PooledFit(Estimated, Drawable):
             check_baseline(self._results.imputed.solutions[0], baseline.solutions[0])
         return chosen_measures(self._results.measures(checked_pool_method(pool_method), baseline), names)
 
-    def test(self, *, pool_method: str | None = None) -> Test:
+    def test(self, name: str | None = None, *, pool_method: str | None = None) -> Test:
         """The pooled test of the model, scaled if the estimator's is.
 
         Parameters
         ----------
+        name : str, optional
+            "standard", or a scaled test such as "satorra.bentler". By default the test that the fit's options choose.
         pool_method : {"D4", "D2"}, optional
             As for `fit_measures`.
         """
         imputed = self._valid("test")
-        return as_test(pooled_test(imputed, imputed.pool_method(checked_pool_method(pool_method))))
+        method = imputed.pool_method(checked_pool_method(pool_method))
+        if name is not None and text("name", name).lower() == "standard":
+            return as_test(pooled_standard_test(imputed, method))
+        if name is not None:
+            with quietly():
+                refitted = self.update(test=name)
+            assert isinstance(refitted, PooledFit)
+            imputed = refitted._valid("test")
+        return as_test(pooled_test(imputed, method))
 
     def wald_test(self, constraints: str, *, pool_method: str = "D1") -> Test:
         """Test equalities among labelled parameters.

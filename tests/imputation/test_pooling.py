@@ -73,6 +73,15 @@ def test_d4_from_lavaans_likelihood_ratios(name):
     assert found.chisq == pytest.approx(d3["F"] * k if "F" in d3 else d3["chisq"], rel=0.02)
 
 
+def test_a_test_by_name_is_that_of_a_fit_with_this_option():
+    plain, robust = (lavpy.cfa(MODEL, DATA[:3], estimator=name) for name in ("ML", "MLM"))
+    assert robust.test("standard").stat == pytest.approx(plain.test().stat)
+    assert plain.test("satorra.bentler").stat == pytest.approx(robust.test().stat)
+    assert robust.test().stat != pytest.approx(plain.test().stat)
+    with pytest.raises(lavpy.NotSupportedError, match="multiple imputation"):
+        plain.test("swain")
+
+
 def test_wald():
     fit, expected = pooled("ML"), CASES["ML"]["wald"]
     assert as_semtools(fit.wald_test("a == b; c == d", pool_method="D2")) == first_four(expected["D2"])
