@@ -15,6 +15,7 @@ def assert_near(got, want, atol, rtol, what):
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.filterwarnings("ignore:sepc_nox equals")
 def test_agrees_with_lavaan(name):
     expected, fit = CASES[name]["expected"], fit_case(CASES[name])
     assert fit.converged
