@@ -8,9 +8,10 @@ from lavpy.partable.composites import mark_composites
 from lavpy.partable.defaults import Defaults, complete
 from lavpy.partable.effect_coding import effect_code
 from lavpy.partable.exploratory import block_name, with_exploratory_defaults
-from lavpy.partable.groups import Grouping, count_blocks, formulas_by_group, share_across_groups
+from lavpy.partable.groups import Grouping, count_blocks, formulas_by_block, share_across_groups
 from lavpy.partable.labels import number_parameters, resolve_equal
 from lavpy.partable.later_groups import fix_unidentified, free_in_later_group
+from lavpy.partable.levels import check_levels, has_levels, with_means_at_one_level
 from lavpy.partable.relations import check_relations
 from lavpy.partable.roles import Roles, assign_roles
 from lavpy.partable.support import refuse_unsupported
@@ -27,47 +28,50 @@ def build_table(model: ParsedModel, defaults: Defaults, grouping: Grouping | Non
     refuse_unsupported(model)
     grouping, has_blocks = grouping or Grouping(), count_blocks(model) > 0
     check_size("rows in its parameter table", len(model.statements) * (1 if has_blocks else len(grouping.labels)))
-    by_group = [_orient_covariances(_merge_repeats(formulas)) for formulas in formulas_by_group(model, grouping.labels)]
-    if not all(by_group):
-        where = " in one of its groups" if any(by_group) else ""
+    by_block = {
+        block: _orient_covariances(_merge_repeats(formulas))
+        for block, formulas in formulas_by_block(model, grouping.labels).items()
+    }
+    if not all(by_block.values()):
+        where = " in one of its groups" if any(by_block.values()) else ""
         raise ModelError(f"The model has no formula{where}. Write one such as 'f =~ x1 + x2 + x3' or 'y ~ x'.")
-    all_roles = tuple(map(assign_roles, by_group))
-    all_written = [
-        [
-            Row(f.lhs, f.op, f.rhs, user=True, lhs_span=f.lhs_span, rhs_span=f.rhs_span, efa=block_name(f))
-            for f in formulas
-        ]
-        for formulas in by_group
-    ]
-    for written, roles in zip(all_written, all_roles, strict=True):
-        defaults = replace(defaults, thresholds=written_counts(written, roles.latent) | dict(defaults.thresholds))
-    if defaults.thresholds or any(formula.op == "~1" for formulas in by_group for formula in formulas):
+    roles = {block: assign_roles(formulas) for block, formulas in by_block.items()}
+    written = {block: list(map(_written_row, formulas)) for block, formulas in by_block.items()}
+    for block, own in written.items():
+        defaults = replace(defaults, thresholds=written_counts(own, roles[block].latent) | dict(defaults.thresholds))
+    if defaults.thresholds or has_levels(model) or any(row.op == "~1" for own in written.values() for row in own):
         defaults = replace(defaults, meanstructure=True)
     rows: list[Row] = []
     equal_to: dict[int, str] = {}
     freed: set[int] = set()
-    for group, (formulas, roles) in enumerate(zip(by_group, all_roles, strict=True), start=1):
-        own = complete(all_written[group - 1], roles, defaults)
+    for (group, level), formulas in by_block.items():
+        own = complete(written[group, level], roles[group, level], defaults)
         own = with_exploratory_defaults(own, defaults.orthogonal_efa, grouping.equal if group > 1 else ())
+        own = [row._replace(group=group, level=level) for row in own] if (group, level) != (1, 1) else own
         if group > 1:
             fixed = [position for position, row in enumerate(own) if not row.free]
-            own = [free_in_later_group(row._replace(group=group), roles, grouping.equal, defaults) for row in own]
+            own = [free_in_later_group(row, roles[group, level], grouping.equal, defaults) for row in own]
             freed |= {len(rows) + position for position in fixed if own[position].free}
         for position, formula in enumerate(formulas):
             if formula.modifiers is not NO_MODIFIERS:
-                own[position], target = _modify(own[position], formula, 1 if has_blocks else len(by_group))
+                own[position], target = _modify(own[position], formula, 1 if has_blocks else len(grouping.labels))
                 equal_to |= {len(rows) + position: target} if target else {}
         rows += own
         check_size("rows in its parameter table", len(rows))
+    rows = with_means_at_one_level(rows, roles)
     rows = mark_derived(rows, defaults.thresholds, defaults.parameterization)
     relations = [statement for statement in model.statements if isinstance(statement, Relation)]
     if defaults.effect_coding:
         rows, coding = effect_code(rows, defaults.effect_coding)
         relations += coding
-    rows = share_across_groups(resolve_equal(rows, equal_to), all_roles, grouping)
+    rows = share_across_groups(resolve_equal(rows, equal_to), roles, grouping)
     # Effect coding identifies scales and origins by constraints instead.
-    rows = fix_unidentified(rows, all_roles, freed) if freed and not defaults.effect_coding else rows
-    return assemble(rows, all_roles, relations)
+    rows = fix_unidentified(rows, roles, freed) if freed and not defaults.effect_coding else rows
+    return assemble(rows, tuple(roles.values()), relations)
+
+
+def _written_row(f: Formula) -> Row:
+    return Row(f.lhs, f.op, f.rhs, user=True, lhs_span=f.lhs_span, rhs_span=f.rhs_span, efa=block_name(f))
 
 
 def assemble(rows: Sequence[Row], roles: tuple[Roles, ...], relations: Sequence[Relation]) -> ParameterTable:
@@ -76,6 +80,8 @@ def assemble(rows: Sequence[Row], roles: tuple[Roles, ...], relations: Sequence[
     constraints = tuple(relation for relation in relations if relation.op != ":=")
     check_size("definitions and constraints", len(relations))
     check_relations(rows, definitions, constraints)
+    if any(row.level > 1 for row in rows):
+        check_levels(ParameterTable(tuple(rows), roles))
     table = ParameterTable(number_parameters(mark_composites(rows, roles)), roles, definitions, constraints)
     for group in roles:
         if not group.observed:

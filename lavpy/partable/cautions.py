@@ -1,18 +1,25 @@
 """Warnings about defaults that are legal, but seldom what the model's author meant."""
 
 from lavpy.errors import listing, warn
+from lavpy.partable.levels import split_variables
 from lavpy.partable.roles import Roles
-from lavpy.partable.table import ParameterTable, Row, cell
+from lavpy.partable.table import ParameterTable, Row, TableBlock, cell
 
 
 def warn_of_surprising_defaults(table: ParameterTable) -> None:
     found = (
-        check(block.rows, block.roles)
+        check(_telling_rows(table, block), block.roles)
         for block in table.blocks
         for check in (_uncorrelated_predictors, _zero_intercepts, _ranges_as_products)
     )
     for message in dict.fromkeys(filter(None, found)):
         warn(message)
+
+
+def _telling_rows(table: ParameterTable, block: TableBlock) -> list[Row]:
+    """Within clusters, a split variable's intercept is meant to be zero."""
+    split = split_variables(table, block.group - 1) if block.level == 1 else []
+    return [row for row in block.rows if row.op != "~1" or row.lhs not in split] if split else block.rows
 
 
 def _uncorrelated_predictors(rows: list[Row], roles: Roles) -> str:

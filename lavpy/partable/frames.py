@@ -12,6 +12,7 @@ import pandas as pd
 from lavpy.errors import ModelError, did_you_mean, listing
 from lavpy.partable.build import assemble
 from lavpy.partable.defaults import Defaults, complete
+from lavpy.partable.levels import level_number
 from lavpy.partable.roles import Roles, assign_roles
 from lavpy.partable.table import ParameterTable, Row, cell
 from lavpy.partable.thresholds import mark_derived, written_counts
@@ -28,7 +29,7 @@ _RELATION_OPERATORS = (":=", "==", "<", ">")
 def relation_rows(relations: Sequence[Relation]) -> list[Row]:
     """Definitions and constraints as rows, which belong to no group."""
     return [
-        Row(str(r.lhs), r.op, str(r.rhs), group=0, user=True, free=0, label=str(r.lhs) if r.op == ":=" else "")
+        Row(str(r.lhs), r.op, str(r.rhs), group=0, user=True, free=0, label=str(r.lhs) * (r.op == ":="), level=0)
         for r in relations
     ]
 
@@ -36,8 +37,16 @@ def relation_rows(relations: Sequence[Relation]) -> list[Row]:
 def to_frame(table: ParameterTable) -> pd.DataFrame:
     rows = [*table.rows, *relation_rows([*table.definitions, *table.constraints])]
     columns: dict[str, Any] = dict(zip(_COLUMNS, map(list, zip(*rows, strict=True)), strict=False))
+    columns = with_levels(columns, rows) if table.has_levels else columns
     columns |= {"efa": [row.efa for row in rows]} if table.is_exploratory else {}
     return pd.DataFrame(columns | {flag: np.array(columns[flag], dtype=int) for flag in ("user", "exo")})
+
+
+def with_levels(columns: dict[str, Any], rows: Sequence[Row]) -> dict[str, Any]:
+    """The column `level` follows `group`."""
+    names = list(columns)
+    names.insert(names.index("group") + 1, "level")
+    return {name: [row.level for row in rows] if name == "level" else columns[name] for name in names}
 
 
 def from_frame(frame: pd.DataFrame, defaults: Defaults) -> ParameterTable:
@@ -62,6 +71,8 @@ def from_frame(frame: pd.DataFrame, defaults: Defaults) -> ParameterTable:
     if groups != list(range(1, len(groups) + 1)):
         raise ModelError(f"The parameter table's groups must be numbered from 1 up, not {listing(groups)}.")
     has_means = any(row.op == "~1" for row in rows)
+    if not has_means and any(row.level > 1 for row in rows):
+        raise ModelError("The parameter table of a two-level model needs its intercepts, the rows with op '~1'.")
     thresholds = written_counts(rows, [row.lhs for row in rows if row.op == "=~"]) | dict(defaults.thresholds)
     missing = Defaults(
         meanstructure=has_means or defaults.meanstructure or bool(thresholds),
@@ -73,10 +84,10 @@ def from_frame(frame: pd.DataFrame, defaults: Defaults) -> ParameterTable:
         composites_cov=defaults.composites_cov,
     )
     all_roles, added = [], []
-    for group, members in groupby(sorted(rows, key=attrgetter("group")), attrgetter("group")):
+    for (group, level), members in groupby(sorted(rows, key=attrgetter("block")), attrgetter("block")):
         own = list(members)
         all_roles.append(_roles(own))
-        added += [row._replace(group=group) for row in complete(own, all_roles[-1], missing)[len(own) :]]
+        added += [row._replace(group=group, level=level) for row in complete(own, all_roles[-1], missing)[len(own) :]]
     return assemble(mark_derived([*rows, *added], thresholds, defaults.parameterization), tuple(all_roles), relations)
 
 
@@ -102,7 +113,7 @@ def _check_columns(frame: pd.DataFrame) -> None:
     if not frame.columns.is_unique:
         raise ModelError("The parameter table has two columns of the same name.")
     for name in frame.columns:
-        if name not in (*_COLUMNS, "efa", *_IGNORED_COLUMNS):
+        if name not in (*_COLUMNS, "level", "efa", *_IGNORED_COLUMNS):
             advice = did_you_mean(str(name), _COLUMNS) or "Drop it."
             raise ModelError(f"The parameter table has a column '{name}' that lavpy cannot use. {advice}")
 
@@ -133,6 +144,7 @@ def _row(entries: dict[str, Any], may_follow: dict[str, set[str]]) -> Row:
         ustart=_number(entries, "ustart", math.nan),
         exo=bool(_count(entries, "exo", 0)),
         label=str(entries.get("label", "")),
+        level=level_number(entries.get("level", 1)),
         efa=str(entries.get("efa", "")),
     )
     if row.exo and not math.isnan(row.ustart):  # a value of its own overrides the sample's
@@ -180,7 +192,7 @@ def _check_rows(rows: Sequence[Row]) -> None:
     cells: dict[tuple[object, ...], Row] = {}
     numbers: dict[int, Row] = {}
     for row in rows:
-        first = cells.setdefault((*cell(row.lhs, row.op, row.rhs), row.group), row)
+        first = cells.setdefault((*cell(row.lhs, row.op, row.rhs), row.block), row)
         if first is not row:
             raise ModelError(f"The parameter table holds one parameter twice: '{first}' and '{row}'.")
         first = numbers.setdefault(row.free, row)

@@ -2,15 +2,16 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from lavpy.errors import OptionError, did_you_mean, sentences
 from lavpy.partable.labels import position_label
+from lavpy.partable.levels import formulas_by_level
 from lavpy.partable.roles import Roles
 from lavpy.partable.table import Row, cell
 from lavpy.syntax.source import mistake
-from lavpy.syntax.statements import BlockHeader, Formula, ParsedModel
+from lavpy.syntax.statements import BlockHeader, Formula, ParsedModel, Relation
 
 GROUP_EQUAL = (
     "loadings",
@@ -37,26 +38,32 @@ def count_blocks(model: ParsedModel) -> int:
     return len({s.name for s in model.statements if isinstance(s, BlockHeader) and s.kind == "group"})
 
 
-def formulas_by_group(model: ParsedModel, labels: Sequence[str]) -> list[list[Formula]]:
+def formulas_by_block(model: ParsedModel, labels: Sequence[str]) -> dict[tuple[int, int], list[Formula]]:
+    """By group and level, which count from 1."""
+    return {
+        (group, level): formulas
+        for group, statements in enumerate(_statements_by_group(model, labels), start=1)
+        for level, formulas in enumerate(formulas_by_level(statements), start=1)
+    }
+
+
+def _statements_by_group(model: ParsedModel, labels: Sequence[str]) -> list[list[Formula | BlockHeader]]:
     """Blocks belong to the groups that they name or, if they name none, to the groups in order."""
-    blocks: dict[str, list[Formula]] = {}
-    leading: list[Formula] = []
+    blocks: dict[str, list[Formula | BlockHeader]] = {}
+    leading: list[Formula | BlockHeader] = []
     current = leading
     for statement in model.statements:
-        if isinstance(statement, BlockHeader):
-            if leading:
-                raise mistake(
-                    leading[0].lhs_span,
-                    "This formula stands before the first 'group:' line.",
-                    "Repeat it in each block.",
-                )
+        if isinstance(statement, BlockHeader) and statement.kind == "group":
+            for first in leading:
+                what, span = ("formula", first.lhs_span) if isinstance(first, Formula) else ("level", first.span)
+                raise mistake(span, f"This {what} stands before the first 'group:' line.", "Repeat it in each block.")
             current = blocks.setdefault(statement.name, [])
-        elif isinstance(statement, Formula):
+        elif not isinstance(statement, Relation):
             current.append(statement)
     if not blocks:
         return [leading] * len(labels)
     if len(blocks) != len(labels):
-        header = next(s for s in model.statements if isinstance(s, BlockHeader))
+        header = next(s for s in model.statements if isinstance(s, BlockHeader) and s.kind == "group")
         advice = "Write one block for each group." if len(labels) > 1 else "Name the grouping column with group=."
         raise mistake(
             header.span, f"The model has {len(blocks)} 'group:' blocks, but the data have {len(labels)}.", advice
@@ -66,13 +73,13 @@ def formulas_by_group(model: ParsedModel, labels: Sequence[str]) -> list[list[Fo
     return [blocks[label] for label in labels] if by_name else list(blocks.values())
 
 
-def share_across_groups(rows: Sequence[Row], roles: Sequence[Roles], grouping: Grouping) -> list[Row]:
+def share_across_groups(rows: Sequence[Row], roles: Mapping[tuple[int, int], Roles], grouping: Grouping) -> list[Row]:
     """Give one label to the unlabelled rows that `group_equal` makes equal."""
     exempt, sharing = _exempt_cells(rows, grouping.partial), defaultdict(list)
     for position, row in enumerate(rows):
         key = cell(row.lhs, row.op, row.rhs)
-        if not row.label and key not in exempt and _kind(row, roles[row.group - 1]) in grouping.equal:
-            sharing[key].append(position)
+        if not row.label and key not in exempt and _kind(row, roles[row.block]) in grouping.equal:
+            sharing[key, row.level].append(position)
     labelled = list(rows)
     for positions in sharing.values():
         if len(positions) > 1 and any(rows[position].free for position in positions):

@@ -6,7 +6,7 @@ equalities that remain identify it.
 """
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -30,17 +30,17 @@ def free_in_later_group(row: Row, roles: Roles, equal: Sequence[str], defaults: 
     return row.freed() if scale or origin else row
 
 
-def fix_unidentified(rows: Sequence[Row], roles: Sequence[Roles], freed: Collection[int]) -> list[Row]:
+def fix_unidentified(rows: Sequence[Row], roles: Mapping[tuple[int, int], Roles], freed: Collection[int]) -> list[Row]:
     """Fix those of the rows at the positions `freed` again that no equality identifies."""
     kept, uses = list(rows), Counter(row.label for row in rows if row.label)
     shared = {label for label, count in uses.items() if count > 1}
-    groups: dict[int, dict[int, Row]] = {}
+    blocks: dict[tuple[int, int], dict[int, Row]] = {}
     for position, row in enumerate(rows):
-        groups.setdefault(row.group, {})[position] = row
-    for number, own in groups.items():
+        blocks.setdefault(row.block, {})[position] = row
+    for block, own in blocks.items():
         candidates = {i: row for i, row in own.items() if i in freed and row.label not in shared}
         if candidates:
-            for i in _Group(own.values(), roles[number - 1], shared).unidentified(candidates):
+            for i in _Group(own.values(), roles[block], shared).unidentified(candidates):
                 kept[i] = rows[i].fixed_at(0.0 if rows[i].op == "~1" else 1.0)
     return kept
 

@@ -12,7 +12,7 @@ _MODIFIERS = {
 
 def refuse_unsupported(model: ParsedModel) -> None:
     for statement in model.statements:
-        if isinstance(statement, BlockHeader) and statement.kind != "group":
+        if isinstance(statement, BlockHeader) and statement.kind not in ("group", "level"):
             raise not_supported(f"Models with '{statement.kind}:' blocks", statement.span)
         if isinstance(statement, Formula):
             for kind, feature in _MODIFIERS.items():

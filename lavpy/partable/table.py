@@ -47,7 +47,17 @@ class Row(NamedTuple):
     @property
     def name(self) -> str:
         """lavaan's name for an unlabelled parameter, such as "f=~x2"."""
-        return f"{self.lhs}{self.op}{self.rhs}" + (f".g{self.group}" if self.group > 1 else "")
+        return f"{self.lhs}{self.op}{self.rhs}" + f".g{self.group}" * (self.group > 1) + ".l2" * (self.level > 1)
+
+    @property
+    def block(self) -> tuple[int, int]:
+        return self.group, self.level
+
+    @property
+    def place(self) -> str:
+        """What follows a parameter in a message, such as " (group 2)"."""
+        parts = [f"group {self.group}"] * (self.group > 1) + ["level 2"] * (self.level > 1)
+        return f" ({', '.join(parts)})" if parts else ""
 
     def fixed_at(self, value: float) -> "Row":
         return self._replace(free=0, ustart=value)
@@ -57,7 +67,7 @@ class Row(NamedTuple):
 
     def __str__(self) -> str:
         text = f"{self.lhs} ~ 1" if self.op == "~1" else f"{self.lhs} {self.op} {self.rhs}"
-        return text + (f" (group {self.group})" if self.group > 1 else "")
+        return text + self.place
 
 
 def cell(lhs: str, op: str, rhs: str) -> tuple[str, str, str]:
@@ -89,7 +99,7 @@ class ParameterTable:
     def _blocks(self) -> dict[tuple[int, int], TableBlock]:
         positions: dict[tuple[int, int], list[int]] = {}
         for position, row in enumerate(self.rows):
-            positions.setdefault((row.group, row.level), []).append(position)
+            positions.setdefault(row.block, []).append(position)
         return {
             key: TableBlock(number, *key, roles, positions[key], [self.rows[i] for i in positions[key]])
             for number, (key, roles) in enumerate(zip(sorted(positions), self.roles, strict=True))
@@ -105,7 +115,7 @@ class ParameterTable:
         return tuple(tuple(blocks) for _, blocks in groupby(self.blocks, attrgetter("group")))
 
     def block_of(self, row: Row) -> TableBlock:
-        return self._blocks[row.group, row.level]
+        return self._blocks[row.block]
 
     @cached_property
     def n_free(self) -> int:
@@ -114,6 +124,10 @@ class ParameterTable:
     @cached_property
     def has_means(self) -> bool:
         return any(row.op == "~1" for row in self.rows)
+
+    @cached_property
+    def has_levels(self) -> bool:
+        return any(row.level > 1 for row in self.rows)
 
     @cached_property
     def has_composites(self) -> bool:

@@ -10,7 +10,7 @@ from lavpy.errors import listing, quietly, warn
 from lavpy.estimators.method import Method
 from lavpy.options.declared import FitOptions
 from lavpy.options.resolve import resolve_options
-from lavpy.partable.groups import formulas_by_group
+from lavpy.partable.groups import formulas_by_block
 from lavpy.partable.roles import Link, Roles, assign_roles
 from lavpy.pipeline.model_table import read_model
 from lavpy.support.arrays import Flags, Indices
@@ -55,7 +55,7 @@ def _cases_used(data: pd.DataFrame, rows: dict[str, Indices], required: list[str
 def variables_of(model: object, labels: tuple[str, ...]) -> tuple[list[Roles], set[str]]:
     """The roles in each group, and the variables that the model gives thresholds."""
     if isinstance(model, str):
-        links: Sequence[Sequence[Link]] = formulas_by_group(parse(model), labels)
+        links: Sequence[Sequence[Link]] = list(formulas_by_block(parse(model), labels).values())
         return list(map(assign_roles, links)), {link.lhs for own in links for link in own if link.op == "|"}
     with quietly():  # the second reading gives them
         table = read_model(model, resolve_options("lavaan", {}), Method(), labels)

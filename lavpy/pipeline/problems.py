@@ -56,6 +56,8 @@ def _table_for(
     model: object, options: FitOptions, method: Method, labels: tuple[str, ...], thresholds: Mapping[str, int]
 ) -> ParameterTable:
     table = read_model(model, options, method, labels, thresholds)
+    if table.has_levels:
+        raise ModelError("Two-level models cannot be fitted yet.")
     if table.has_composites:
         check_compatibility(options, method, bool(thresholds), has_composites=True)
     if table.n_sampled and method.is_scaled:

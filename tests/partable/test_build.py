@@ -70,7 +70,6 @@ def test_what_lavaan_reads_differently_than_meant_draws_a_warning(hs, model, wor
     "model",
     [
         "f =~ x1 + x2; c <~ f + x3",
-        "level: 1\nx1 ~ x2",
         "f =~ x1 + x2; x3 ~ f:x4",
     ],
 )
