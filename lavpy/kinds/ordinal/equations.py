@@ -113,7 +113,7 @@ class OfTwoVariables:
         self.gradients = scale[:, None] * np.eye(self.size)[moves]
         if first.position.shape[1] == 2:
             self._rectangles = _Rectangles(first.position, second.position, self._rho)
-        scores, by_rho, cross, _, growth = self._terms(np.zeros((len(rho), self.size)))
+        scores, by_rho, cross, _, growth = self._unmoved = self._terms(np.zeros((len(rho), self.size)))
         self._inverse = 1 / np.vecdot(weights * by_rho**2, shares[:, None])
         own = weights * by_rho * self._inverse[..., None]
         self._coefficients = np.vecdot(cross * own, shares[:, None]) - growth
@@ -139,8 +139,8 @@ class OfTwoVariables:
         return scores, by_rho[:, None] * self._both, cross, scale, rho * np.hstack(growth)
 
     def __call__(self, steps: Floats) -> Floats:
-        _, inverse, coefficients, log_variance = np.split(steps, self._ends[2:], axis=1)
-        (scores, by_rho, cross, scale, growth), weights = self._terms(steps), self._weights
+        moves, inverse, coefficients, log_variance = np.split(steps, self._ends[2:], axis=1)
+        (scores, by_rho, cross, scale, growth), weights = self._terms(steps) if moves.any() else self._unmoved, self._weights
         own = weights * by_rho * (self._inverse * (1 + inverse))[..., None]
         weighted, split = weights * scores, self._ends[0]
         coefficients = (self._coefficients + coefficients)[:, None]
