@@ -1,7 +1,8 @@
 """What every estimator takes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class Problem:
     sample: Sample
     discrepancy: Discrepancy = ML
     known_weights: tuple[Symmetric, ...] | None = None  # saves computing them again
+    memory: dict[object, Any] = field(default_factory=dict, init=False, repr=False)  # of costly results
 
     @cached_property
     def likelihood(self) -> Likelihood:

@@ -11,6 +11,7 @@ _LIMITS = {
     # FIML and WLS invert a matrix with a row for each, and the other methods hold Δ or the cases' contributions.
     "sample moments for this method": 8_000,
     "sample moments × free parameters for this method": 16_000_000,
+    "cases × moments for this method": 20_000_000,  # eRBM under least squares holds each case's influence on each
     "cases or moments for this test": 4_000,  # the fewer of the two in each group, summed
     # FIML holds several matrices for each pattern, and inverts one in each step.
     "missing-data patterns × variables²": 16_000_000,

@@ -140,7 +140,10 @@ class OfTwoVariables:
 
     def __call__(self, steps: Floats) -> Floats:
         moves, inverse, coefficients, log_variance = np.split(steps, self._ends[2:], axis=1)
-        (scores, by_rho, cross, scale, growth), weights = self._terms(steps) if moves.any() else self._unmoved, self._weights
+        (scores, by_rho, cross, scale, growth), weights = (
+            self._terms(steps) if moves.any() else self._unmoved,
+            self._weights,
+        )
         own = weights * by_rho * (self._inverse * (1 + inverse))[..., None]
         weighted, split = weights * scores, self._ends[0]
         coefficients = (self._coefficients + coefficients)[:, None]
