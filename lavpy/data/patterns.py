@@ -1,4 +1,4 @@
-"""Incomplete cases: their patterns, and the unrestricted model's estimates by the EM algorithm."""
+"""Incomplete cases: their patterns, and the moments of each pattern and each pair of variables."""
 
 from typing import NamedTuple
 
@@ -6,8 +6,6 @@ import numpy as np
 
 from lavpy.data.sample import Moments, consecutive_slices, mean_and_cov
 from lavpy.support.arrays import Flags, Floats, Indices
-
-_MAX_ITERATIONS = 5000
 
 
 class Patterns(NamedTuple):
@@ -28,37 +26,13 @@ def find_patterns(present: Flags) -> Patterns:
 
 def pattern_moments(values: Floats, weights: Floats | None, patterns: Patterns) -> Moments:
     """`values` are sorted by pattern, with zeros for the missing ones."""
-    means, covs = zip(
-        *(mean_and_cov(values[rows], None if weights is None else weights[rows]) for rows in patterns.rows), strict=True
-    )
-    counts = [rows.stop - rows.start if weights is None else weights[rows].sum() for rows in patterns.rows]
-    return Moments(np.array([counts], dtype=float), np.array([means]), np.array([covs]), patterns.observed)
-
-
-def expectation_maximization(moments: Moments) -> tuple[Floats, Floats, bool]:
-    """The ML mean and covariance matrix (Dempster, Laird and Rubin 1977), and whether the iteration converged."""
-    assert moments.observed is not None
-    seen, shares = moments.observed, moments.counts[0] / moments.counts.sum()
-    centre = shares @ moments.means[0] / (shares @ seen)
-    gaps = (moments.means[0] - centre) * seen
-    scale = np.sqrt(shares @ (moments.covs[0].diagonal(0, 1, 2) + gaps**2) / (shares @ seen))
-    means, covs = gaps / scale, moments.covs[0] / np.outer(scale, scale)
-    identity, both_seen = np.eye(len(scale)), seen[:, :, None] & seen[:, None, :]
-    mean, cov, change = np.zeros(len(scale)), identity, np.inf
-    for _ in range(_MAX_ITERATIONS):
-        # A case's expected deviation from the mean, given what it shows, is `fill` times its observed deviation.
-        try:
-            fill = cov @ (np.linalg.inv(np.where(both_seen, cov, identity)) * both_seen)
-        except np.linalg.LinAlgError:
-            break
-        deviations = (fill @ (means - mean)[..., None])[..., 0]
-        shift = shares @ deviations
-        update = np.tensordot(shares, fill @ (covs @ fill.mT - cov), 1) + (deviations.T * shares) @ deviations
-        update = (update + update.T) / 2 - np.outer(shift, shift)
-        mean, cov, change = mean + shift, cov + update, max(np.abs(shift).max(), np.abs(update).max())
-        if change < 1e-9:
-            break
-    return centre + scale * mean, cov * np.outer(scale, scale), bool(change < 1e-6)
+    firsts, lengths = np.array([(rows.start, rows.stop - rows.start) for rows in patterns.rows]).T
+    counts = lengths.astype(float) if weights is None else np.add.reduceat(weights, firsts)
+    means, covs = values[firsts], np.zeros((len(firsts), values.shape[1], values.shape[1]))
+    for pattern in np.flatnonzero(lengths > 1):
+        rows = patterns.rows[pattern]
+        means[pattern], covs[pattern] = mean_and_cov(values[rows], None if weights is None else weights[rows])
+    return Moments(counts[None], means[None], covs[None], patterns.observed)
 
 
 def coverage(moments: Moments) -> Floats:

@@ -3,12 +3,14 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
+from lavpy.data.gaps import Gaps
 from lavpy.errors import DataError, listing
 from lavpy.support.arrays import Flags, Floats, Indices
 
@@ -29,6 +31,26 @@ class Moments:
 
     def take(self, members: Indices) -> "Moments":
         return replace(self, counts=self.counts[members], means=self.means[members], covs=self.covs[members])
+
+    @classmethod
+    def joined(cls, parts: Sequence["Moments"]) -> "Moments":
+        """One batch of all members of the parts, which have the same patterns."""
+        counts, means, covs = map(np.concatenate, zip(*((m.counts, m.means, m.covs) for m in parts), strict=True))
+        return cls(counts, means, covs, parts[0].observed)
+
+    def of_variables(self, kept: Flags) -> "Moments":
+        observed = None if self.observed is None else self.observed[:, kept]
+        return Moments(self.counts, self.means[..., kept], self.covs[..., kept][:, :, kept], observed)
+
+    @cached_property
+    def gaps(self) -> Gaps:
+        assert self.observed is not None
+        return Gaps(self.observed)
+
+    @cached_property
+    def has_scatter(self) -> Flags:
+        """For each pattern, whether its cases differ in any member. Often most patterns have a single case."""
+        return np.count_nonzero(self.covs.diagonal(0, 2, 3), axis=(0, 2)) > 0
 
 
 @dataclass(frozen=True)

@@ -46,13 +46,16 @@ class Block:
     def take(self, members: Indices) -> "Block":
         template, moments = self.template.take(members), self.moments.take(members)
         case_batch = self.case_batch and self.case_batch.take(members)
-        return Block(template, self.slots, moments, self.cases, self.group, case_batch)
+        return type(self)(template, self.slots, moments, self.cases, self.group, case_batch)
 
     def with_moments(self, moments: Moments) -> "Block":
         if moments.observed is not None:  # the covariates' moments would need the EM algorithm
-            return Block(self.template, self.slots, moments, None, self.group)
+            return type(self)(self.template, self.slots, moments, None, self.group)
         template = self.template.with_covariates(moments.means[:, 0], moments.covs[:, 0])
-        return Block(template, self.slots, moments, None, self.group)
+        return type(self)(template, self.slots, moments, None, self.group)
+
+    def at(self, theta: Floats) -> "BlockEvaluation":
+        return BlockEvaluation(self, theta)
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,7 @@ class Likelihood:
     def at(self, theta: Floats) -> "Evaluation":
         """Evaluate at `theta`: (batch, parameters), or one vector for all members, which is much cheaper."""
         theta = theta[None] if theta.ndim == 1 else theta
-        return Evaluation([BlockEvaluation(block, theta) for block in self.blocks])
+        return Evaluation([block.at(theta) for block in self.blocks])
 
 
 class BlockEvaluation:
@@ -181,17 +184,21 @@ class BlockEvaluation:
             weighted += self.m * self.counts * self.m.mT
         return weighted
 
-    def expected_information(self) -> Floats:
+    @cached_property
+    def _expected_information(self) -> Floats:
         return self.slots.phi(self.g, self._weighted_g())
 
+    def expected_information(self) -> Floats:
+        return self._expected_information
+
     def observed_information(self) -> Floats:
-        """In one pass, for one member: R is the same in all patterns, so it counts as one more."""
+        curvature = self.slots.curvature(self.misfit)
+        if len(self.misfit) > 1:  # some member of a batch usually needs the expected information too
+            return self._expected_information - self.slots.phi(self.h, self.misfit) - curvature
+        # In one pass: R is the same in all patterns, so it counts as one more.
         x = np.concatenate([self.g, -self.r], axis=1)
         z = np.concatenate([self._weighted_g() + self.misfit, self.misfit.sum(axis=1, keepdims=True)], axis=1)
-        return self.slots.phi(x, z) - self.slots.curvature(self.misfit)
-
-    def information_deficit(self) -> Floats:
-        return self.slots.phi(self.h, self.misfit) + self.slots.curvature(self.misfit)
+        return self.slots.phi(x, z) - curvature
 
     def mean_nonlinearity(self, vcov: Floats) -> float:
         """The squared length, in standard errors, of the bias ½ Σₐᵦ Vₐᵦ ∂²μ that unbiased estimates give the means."""
@@ -211,15 +218,15 @@ class Evaluation:
 
     @cached_property
     def score(self) -> Floats:
-        return self.vector_sum(BlockEvaluation.score)
+        return self.vector_sum(lambda block: block.score())
 
     @cached_property
     def expected_information(self) -> Floats:
-        return self.matrix_sum(BlockEvaluation.expected_information)
+        return self.matrix_sum(lambda block: block.expected_information())
 
     @cached_property
     def observed_information(self) -> Floats:
-        return self.expected_information - self.matrix_sum(BlockEvaluation.information_deficit)
+        return self.matrix_sum(lambda block: block.observed_information())
 
     def vector_sum(self, of_block: Callable[[BlockEvaluation], Floats]) -> Floats:
         return sum_vectors((block.slots.parameters, of_block(block)) for block in self.blocks)

@@ -183,13 +183,13 @@ def _advance(
 ) -> None:
     """Move the chosen members to `x` and choose their next steps. The others get no gradient, and so no step."""
     gradient = -point.score if isinstance(chosen, slice) else np.where(chosen[:, None], -point.score, 0.0)
-    curvature = observed = expected = point.expected_information
     near = search.decrement < near_below
     if np.count_nonzero(near) < len(near):
-        near |= np.vecdot(point.score, point.score / expected.diagonal(0, 1, 2)) < _ARRIVED
-    if n_near := np.count_nonzero(near):
-        observed = point.observed_information
-        curvature = observed if n_near == len(near) else np.where(near[:, None, None], observed, expected)
+        near |= np.vecdot(point.score, point.score / point.expected_information.diagonal(0, 1, 2)) < _ARRIVED
+    n_near = np.count_nonzero(near)
+    curvature = observed = point.observed_information if n_near else point.expected_information
+    if 0 < n_near < len(near):
+        curvature = np.where(near[:, None, None], observed, point.expected_information)
     pinned = space.box.holds(x, gradient)
     step, decrement = newton_step(curvature, gradient, pinned)
     failed = np.isnan(decrement[chosen])
@@ -198,7 +198,7 @@ def _advance(
         curvature, members = curvature.copy(order="K"), np.arange(len(x))[chosen][failed]
         for regularization in _REGULARIZATIONS:
             curvature[members] = regular = _regularized(
-                observed[members], expected[members], space.units, *regularization
+                observed[members], point.expected_information[members], space.units, *regularization
             )
             step[members], decrement[members] = newton_step(regular, gradient[members], pinned[members])
             if not len(members := members[np.isnan(decrement[members])]):

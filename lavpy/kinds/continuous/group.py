@@ -12,7 +12,9 @@ from lavpy.kinds.continuous.structure import ContinuousStructure, Layout
 from lavpy.kinds.group import Group, MomentTables, covariance_residuals
 from lavpy.model.compiled import Model
 from lavpy.model.template import Template
+from lavpy.numerics.completion import log_likelihood_of
 from lavpy.numerics.composite_slots import slots_of
+from lavpy.numerics.incomplete_block import IncompleteBlock
 from lavpy.numerics.likelihood import Block, Evaluation, Likelihood
 from lavpy.numerics.normal import normal_log_likelihood
 from lavpy.numerics.operators import Dense, Symmetric
@@ -72,19 +74,21 @@ class ContinuousGroup(Group):
         return self.layout.tables(*self.layout.unpack(vector, np.zeros_like(self.mean), np.zeros_like(self.cov)))
 
     def likelihood_blocks(self, templates: Sequence[Template], n_parameters: int, number: int) -> list[Block]:
-        return [Block(templates[0], slots_of(templates[0], n_parameters), self.moments, self.cases, number)]
+        kind = Block if self.moments.observed is None else IncompleteBlock
+        return [kind(templates[0], slots_of(templates[0], n_parameters), self.moments, self.cases, number)]
 
     @cached_property
     def unrestricted_log_likelihood(self) -> float:
-        return normal_log_likelihood(self.moments, self.mean, self.cov)
+        return log_likelihood_of(self.moments, self.mean, self.cov)
 
     def reported_log_likelihood(self, moments: MomentTables) -> float:
-        own, fixed = replace(self.moments, counts=self.moments.counts + self.lost_degrees), self.is_fixed
-        joint = normal_log_likelihood(own, *mean_and_cov_in(moments))
+        own, fixed = self.moments, self.is_fixed
+        if self.lost_degrees:
+            own = replace(own, counts=own.counts + self.lost_degrees)
+        joint = log_likelihood_of(own, *mean_and_cov_in(moments))
         if not fixed.any():
             return joint
-        seen = fixed[None] if own.observed is None else own.observed & fixed
-        return joint - normal_log_likelihood(replace(own, observed=seen), self.mean, self.cov)
+        return joint - normal_log_likelihood(own.of_variables(fixed), self.mean[fixed], self.cov[np.ix_(fixed, fixed)])
 
     def unrestricted_at(self, vector: Floats) -> Evaluation:
         """The likelihood with the statistics themselves as its parameters."""

@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from lavpy.data.outline import Design, Outline
-from lavpy.data.patterns import coverage, expectation_maximization, find_patterns, pairwise_moments, pattern_moments
+from lavpy.data.patterns import coverage, find_patterns, pairwise_moments, pattern_moments
 from lavpy.data.sample import Cases, Descriptives, Moments, check_positive_definite
 from lavpy.errors import listing, warn
 from lavpy.kinds.continuous.complete import CompleteGroup
 from lavpy.kinds.continuous.group import ContinuousGroup, mean_and_cov_in
 from lavpy.kinds.group import Linearized, MomentTables, NormalMisfit
 from lavpy.numerics.casewise import chunks, variance_of_sum
+from lavpy.numerics.em import expectation_maximization
 from lavpy.numerics.linalg import invert
 from lavpy.numerics.normal import normal_log_likelihood
 from lavpy.numerics.operators import Dense, Symmetric
