@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lavpy.errors import ModelError, NotSupportedError, OptionError
+from lavpy.api.nested_models import AnyFit, solutions_of
+from lavpy.data.sample import Descriptives
+from lavpy.errors import ModelError, OptionError
 from lavpy.inference.rotated import as_rotated
 from lavpy.options.values import flag, whole_number
+from lavpy.results.estimates import results_of
 from lavpy.results.fit import Fit, data_of, solution_of
+from lavpy.results.pooled_fit import PooledFit
 from lavpy.simulation.exact import draw_exactly
 from lavpy.simulation.missingness import MissingRate
 from lavpy.simulation.population import Population
@@ -19,7 +23,7 @@ from lavpy.support.keywords import checks_keywords
 
 @checks_keywords
 def simulate_data(
-    model: str | Fit,
+    model: str | AnyFit,
     n: int | Sequence[int] = 500,
     *,
     seed: int | None = None,
@@ -62,10 +66,11 @@ def simulate_data(
         raise OptionError(f"n must be one number, or one for each of the population's {n_groups} groups, not {n!r}.")
     is_exact = flag("empirical", empirical)
     frame = population.frame(draw_exactly(population, sizes, random) if is_exact else population.draw(sizes, random))
+    source = model.imputations[0] if isinstance(model, PooledFit) else model
     for name in population.n_thresholds:
-        frame[name] = _item(frame[name], name, model)
+        frame[name] = _item(frame[name], name, source)
     if n_groups > 1:
-        column = (model.inspect("group") if isinstance(model, Fit) else None) or "group"
+        column = (source.inspect("group") if isinstance(source, Fit) else None) or "group"
         if column in frame:
             raise ModelError(f"The column '{column}' holds the groups' labels, so no variable can have that name.")
         frame[column] = np.repeat(population.labels, sizes)
@@ -86,15 +91,19 @@ def _item(numbers: "pd.Series", name: str, model: str | Fit) -> Any:
 def population_of(model: object) -> Population:
     if isinstance(model, str):
         return Population.from_text(model)
-    if not isinstance(model, Fit):
+    if not isinstance(model, Fit | PooledFit):
         raise ModelError(f"A population must be model text or a fit, not {type(model).__name__}.")
     if not model.converged:
         raise ModelError("This fit did not converge, so it has no estimates to simulate from.")
-    solution, sample = as_rotated(solution_of(model)), solution_of(model).problem.sample
-    if any(roles.auxiliary for roles in solution.model.table.roles):
-        raise NotSupportedError("Simulating from a fit with aux is not supported yet. Fit the model without it.")
-    labels = [group.label for group in sample.groups]
-    return Population.from_estimates(solution.model, solution.theta, labels, sample.descriptives)
+    solutions = [as_rotated(solution) for solution in solutions_of(model)]
+    theta, labels = np.mean([own.theta for own in solutions], axis=0), results_of(model).group_labels
+    moments = [_averaged(block) for block in zip(*(own.problem.sample.descriptives for own in solutions), strict=True)]
+    return Population.from_estimates(solutions[0].model.with_covariates(moments), theta, labels, moments)
+
+
+def _averaged(imputations: Sequence[Descriptives]) -> Descriptives:
+    mean, cov = np.mean([own.mean for own in imputations], axis=0), np.mean([own.cov for own in imputations], axis=0)
+    return Descriptives(mean, cov, imputations[0].n)
 
 
 def _is_list(n: object) -> bool:

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Unpack
 
 import pandas as pd
 
+from lavpy.api.nested_models import AnyFit
 from lavpy.api.populations import population_of, sizes_of
 from lavpy.api.study_analyses import analysis_of, truth_of
 from lavpy.errors import ModelError, OptionError
@@ -18,7 +19,6 @@ from lavpy.options.resolve import check_option_names, defaults_of, options_by_es
 from lavpy.options.unused import without_unused
 from lavpy.options.values import choice, flag, whole_number
 from lavpy.pipeline.request import fresh_seed
-from lavpy.results.fit import Fit
 from lavpy.results.study import Study, check_rules, study_of
 from lavpy.simulation.analysis import Analysis
 from lavpy.simulation.designs import describe_model, describe_population
@@ -36,11 +36,12 @@ class _Options(StudyOptions, EqualityOptions, total=False):
 
     missing: Annotated[str, OPTIONS["missing"]]
     ordered: Annotated[bool | str | Sequence[str] | None, OPTIONS["ordered"]]
+    aux: Annotated[str | Sequence[str], OPTIONS["aux"]]
 
 
 @shows_options(_Options, defaults_of("sem"))
 def study(
-    population: str | Fit | Mapping[str, str | Fit],
+    population: str | AnyFit | Mapping[str, str | AnyFit],
     model: str | pd.DataFrame,
     *,
     n: int | Sequence[int],

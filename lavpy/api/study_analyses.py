@@ -1,6 +1,7 @@
 """A study's model and one estimator's options → its analysis, checked against the populations."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,6 +14,7 @@ from lavpy.options.compatibility import check_compatibility
 from lavpy.options.declared import FitOptions
 from lavpy.options.methods import choose_method
 from lavpy.options.resolve import resolve_options
+from lavpy.partable.auxiliary import with_auxiliary, without_auxiliary
 from lavpy.partable.cautions import warn_of_surprising_defaults
 from lavpy.partable.names import check_names
 from lavpy.partable.table import ParameterTable
@@ -60,10 +62,11 @@ def analysis_of(
     read = partial(read_model, model, settings, method, labels)
     table = read(counts)
     _check_table(table, method, labels)
-    check_compatibility(settings, method, bool(counts), compile_constraints(table, np.ones(table.n_free))[0])
+    constraints = compile_constraints(table, np.ones(table.n_free))[0]
+    check_compatibility(settings, method, bool(counts), constraints, table.has_composites)
     warn_of_surprising_defaults(table)
     return Analysis(
-        table,
+        with_auxiliary(table, settings["aux"]) if settings["aux"] else table,
         str(settings["bounds"]),
         settings["std_lv"],
         method,
@@ -79,8 +82,6 @@ def _check_table(table: ParameterTable, method: Method, labels: tuple[str, ...])
         raise NotSupportedError("A study cannot use a model with efa() blocks yet.")
     if method.se == "none":
         raise OptionError("A study cannot use se='none': it needs standard errors to tell which fits are acceptable.")
-    if table.has_composites:
-        raise NotSupportedError("A study cannot use a model with composites ('<~') yet.")
     if len(table.groups) != len(labels):
         raise ModelError(f"The parameter table has {len(table.groups)} groups, but the population has {len(labels)}.")
 
@@ -123,6 +124,7 @@ def truth_of(analysis: Analysis, population: Population, n: int) -> Floats:
     for label, group, roles in zip(population.labels, population.groups, analysis.table.roles, strict=True):
         if absent := [part for name in roles.observed for part in name.split(":") if part not in group.names]:
             raise ModelError(f"The model has {listing(absent)} in group '{label}', but the population does not.")
+    analysis = replace(analysis, table=without_auxiliary(analysis.table))  # they change no true value
     if population.n_thresholds:  # a few cases may fail by chance, with an empty category
         example = population_problem(analysis, population)
     else:

@@ -26,6 +26,11 @@ def with_auxiliary(table: ParameterTable, names: Sequence[str]) -> ParameterTabl
     return assemble([*table.rows, *rows], roles, [*table.definitions, *table.constraints])
 
 
+def without_auxiliary(table: ParameterTable) -> ParameterTable:
+    roles = (replace(own, observed=own.observed[: -len(own.auxiliary) or None], auxiliary=()) for own in table.roles)
+    return replace(table, rows=tuple(row for row in table.rows if not row.auxiliary), roles=tuple(roles))
+
+
 def auxiliary_rows(block: TableBlock) -> Iterator[Row]:
     observed = block.roles.observed
     for name in block.roles.auxiliary:

@@ -39,7 +39,11 @@ class Analysis:
         first = {row.free: position for position, row in reversed(list(enumerate(self.table.rows)))}
         defined = range(len(self.table.rows), len(self.table.rows) + len(self.table.definitions))
         raw = [*(first[number] for number in range(1, self.table.n_free + 1)), *defined]
-        return {"raw": raw, "std.all": _varying_when_standardized(self.table)} if self.standardized else {"raw": raw}
+        found: dict[Scaling, list[int]] = {"raw": raw}
+        if self.standardized:
+            found["std.all"] = _varying_when_standardized(self.table)
+        hidden = {position for position, row in enumerate(self.table.rows) if row.auxiliary}
+        return {scaling: [i for i in own if i not in hidden] for scaling, own in found.items()}
 
     def positions_in(self, problem: Problem) -> dict[Scaling, list[int]]:
         """`positions` for one data set, whose table lacks the thresholds of any empty categories; -1 for no value."""

@@ -7,17 +7,14 @@ import numpy as np
 import pandas as pd
 
 from lavpy.data.sample import Descriptives
-from lavpy.errors import OptionError
+from lavpy.errors import NotSupportedError, OptionError
 from lavpy.model.compiled import Model
-from lavpy.partable.support import not_supported
-from lavpy.partable.table import Row
+from lavpy.simulation.fitted import fitted_blocks
 from lavpy.simulation.missingness import Gap, read_gaps, with_gaps
 from lavpy.simulation.subpopulation import Shape, Subpopulation
 from lavpy.simulation.written import group_labels, valued_table, with_response_scales
 from lavpy.support.arrays import Floats
 from lavpy.syntax.parser import parse
-
-_COMPOSITES = "Composites ('<~') in a population model"
 
 
 @dataclass(frozen=True)
@@ -32,7 +29,9 @@ class Population:
         labels = group_labels(model)
         table = valued_table(model, labels)
         if table.has_composites:
-            raise not_supported(_COMPOSITES)
+            raise NotSupportedError(
+                "Composites ('<~') cannot be drawn from model text. Pass a fit of the model instead."
+            )
         groups = (Subpopulation.of_rows(with_response_scales(b.rows, b.roles), b.roles) for b in table.blocks)
         return cls(labels, tuple(groups))
 
@@ -40,17 +39,7 @@ class Population:
     def from_estimates(
         cls, model: Model, theta: Floats, labels: Sequence[str], sample: Sequence[Descriptives]
     ) -> "Population":
-        """Without a mean structure, the observed variables get the sample's means and the latent ones zero."""
-        if model.table.has_composites:
-            raise not_supported(_COMPOSITES)
-        values, groups = model.row_values(theta[None])[0].tolist(), []
-        for block, template, moments in zip(model.table.blocks, model.templates, sample, strict=True):
-            rows = [model.table.rows[i].fixed_at(values[i])._replace(exo=False) for i in block.positions]
-            if not template.has_means:
-                means = np.pad(moments.mean, (0, len(template.nodes) - len(moments.mean)))
-                intercepts = (means - template.implied(theta[None]).paths[0] @ means).tolist()
-                rows += [Row(name, "~1", "").fixed_at(v) for name, v in zip(template.nodes, intercepts, strict=True)]
-            groups.append(Subpopulation.of_rows(rows, block.roles))
+        groups = fitted_blocks(model, theta, sample)
         return cls(tuple(labels) if len(labels) > 1 else ("",), tuple(groups))
 
     @property

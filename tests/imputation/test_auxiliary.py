@@ -71,12 +71,3 @@ def test_they_remove_the_bias_of_gaps_that_they_explain():
 def test_mistakes(options, message):
     with pytest.raises(lavpy.OptionError, match=message):
         lavpy.sem(MODEL, incomplete(), **{"missing": "fiml", "aux": "x7"} | options)
-
-
-def test_a_fit_with_aux_is_refused_as_a_population():
-    fit = lavpy.sem(MODEL, incomplete(), missing="fiml", aux="x9")
-    with pytest.raises(lavpy.NotSupportedError, match="fit with aux"):
-        lavpy.simulate_data(fit, 5)
-    with pytest.raises(lavpy.NotSupportedError, match="fit with aux"):
-        lavpy.study(fit, MODEL, n=50, replications=2)
-    assert len(lavpy.simulate_data(fit.update(aux=None, fixed_x=False), 5, seed=1)) == 5

@@ -85,7 +85,6 @@ def test_what_contradicts_a_composite_is_refused(addition):
     [
         FIT.modindices,
         lambda: FIT.score_test(add="c1 ~~ a2"),
-        lambda: lavpy.simulate_data(FIT, n=9),
         lambda: lavpy.simulate_data("C <~ 1*x + 2*z", n=9),
         lambda: lavpy.sem(MODEL, load("survey_ordinal"), ordered=["c1"]),
     ],
