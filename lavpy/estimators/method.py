@@ -7,6 +7,7 @@ from lavpy.estimators.corrections.correction import Correction, Tuning
 from lavpy.estimators.discrepancies import ML, Discrepancy
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.problem import Problem
+from lavpy.estimators.problems import Problems
 from lavpy.estimators.resampling.refits import Step, refit
 from lavpy.estimators.search import best_fit
 
@@ -65,14 +66,14 @@ class Method:
 
     @property
     def step_in_resamples(self) -> Step | None:
-        """What turns the uncorrected estimate of one sample into the estimate to be resampled, if anything."""
+        """What turns resamples' uncorrected estimates into the estimates to be resampled, if anything."""
         if self.correction is None or self.corrects_by_refits:
             return None
         return partial(_corrected, self.correction, self.tuning)
 
 
-def _corrected(correction: Correction, tuning: Tuning, problem: Problem, uncorrected: Estimate) -> Estimate:
-    return correction.apply(problem, uncorrected, tuning)
+def _corrected(correction: Correction, tuning: Tuning, problems: Problems, firsts: list[Estimate]) -> list[Estimate]:
+    return correction.correct(problems, firsts, tuning)
 
 
 def estimate(problem: Problem, method: Method, uncorrected: Estimate | None = None) -> Estimate:

@@ -54,12 +54,14 @@ class Problem:
         parts = zip(self.structures, self.sample.groups, self.weights, strict=True)
         return LeastSquares(tuple(Term(s.at, s.parameters, group.statistics, weights) for s, group, weights in parts))
 
-    def climb(self, surface: Surface, starts: Floats, settings: Settings = THOROUGH) -> Optimum:
+    def climb(
+        self, surface: Surface, starts: Floats, settings: Settings = THOROUGH, space: SearchSpace | None = None
+    ) -> Optimum:
         """Maximize inside the bounds and constraints, from each of `starts` (batch, parameters)."""
-        constraints, n = self.model.constraints, self.sample.n
+        constraints, n, space = self.model.constraints, self.sample.n, space or self.space
         if constraints is None:
-            return maximize(surface, starts, self.space, settings, n_cases=n)
-        return maximize_subject_to(constraints, n, surface, starts, self.space, settings)
+            return maximize(surface, starts, space, settings, n_cases=n)
+        return maximize_subject_to(constraints, n, surface, starts, space, settings)
 
     @cached_property
     def space(self) -> SearchSpace:

@@ -12,18 +12,22 @@ from lavpy.support.arrays import Floats
 
 
 def orient_factors(model: Model, theta: Floats, like: Floats | None = None) -> Floats:
-    """`theta` (..., parameters) with factors turned as in `like` or the start values, where the model allows it."""
+    """`theta` (..., parameters) with factors turned as in `like` or the start values, where the model allows it.
+
+    `like` is one vector, or one for each of `theta`.
+    """
     like = model.start if like is None else like
     first_loadings = {(row.lhs, row.group): row for row in reversed(model.table.rows) if row.op == "=~"}
     if model.rotation is not None:  # an unrotated factor's first loading may be near zero, or fixed there
         exploratory = (row for row in model.table.rows if row.efa and row.free)
-        by_size = sorted(exploratory, key=lambda row: abs(like[row.free - 1]) / model.units[row.free - 1])
+        sizes = np.abs(np.atleast_2d(like)[0]) / model.units
+        by_size = sorted(exploratory, key=lambda row: sizes[row.free - 1])
         first_loadings |= {(row.lhs, row.group): row for row in by_size}
     # Lower-order factors come first, since turning one round changes its loading on a higher one.
     for loading in sorted(first_loadings.values(), key=lambda row: (row.rhs, row.group) in first_loadings):
         if not loading.free:
             continue
-        is_reversed = theta[..., loading.free - 1] * like[loading.free - 1] < 0
+        is_reversed = theta[..., loading.free - 1] * like[..., loading.free - 1] < 0
         if is_reversed.any() and (signs := _reversal(model, loading)) is not None:
             theta = np.where(is_reversed[..., None], signs * theta, theta)
     return theta

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from lavpy.numerics.linalg import solve
-from lavpy.support.arrays import Flags, Floats
+from lavpy.support.arrays import Flags, Floats, Indices
 
 
 class Box(NamedTuple):
-    """Lower and upper limits, each (1, parameters), which the members of a batch share."""
+    """Lower and upper limits, each (batch, parameters), or (1, parameters) if the members share them."""
 
     lower: Floats
     upper: Floats
@@ -17,7 +17,10 @@ class Box(NamedTuple):
 
     @classmethod
     def of(cls, lower: Floats, upper: Floats) -> "Box":
-        return cls(lower[None], upper[None], bool(np.isinf(lower).all() and np.isinf(upper).all()))
+        return cls(np.atleast_2d(lower), np.atleast_2d(upper), bool(np.isinf(lower).all() and np.isinf(upper).all()))
+
+    def take(self, members: Indices) -> "Box":
+        return self if len(self.lower) == 1 else Box(self.lower[members], self.upper[members], self.is_open)
 
     def move(self, x: Floats, step: Floats) -> Floats:
         """x + step, exactly on a bound wherever the step reaches one."""

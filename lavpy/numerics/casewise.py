@@ -1,6 +1,6 @@
 """Quantities of single cases, taken in chunks so that no array of cases × parameters is held whole.
 
-`slot_chunks` and `cluster_sums` take the evaluation of a batch, and the others that of one parameter vector.
+Those that work by slot take the evaluation of a batch, and the others that of one parameter vector.
 """
 
 from collections.abc import Iterable, Iterator
@@ -9,20 +9,21 @@ from typing import NamedTuple
 import numpy as np
 
 from lavpy.data.sample import Cases
-from lavpy.numerics.likelihood import BlockEvaluation, CaseBatch, Evaluation
+from lavpy.numerics.likelihood import BlockEvaluation, Evaluation
 from lavpy.numerics.operators import Symmetric, sum_of_products
 from lavpy.support.arrays import Floats
 
-_CHUNK_ENTRIES = 2**17
+_CHUNK_ENTRIES = 2**15  # of one array, so that a chunk's arrays stay in the processor's cache together
 
 
 class SlotChunk(NamedTuple):
-    """Some cases of one pattern. They are the last axis, so that gathering by slot copies whole rows."""
+    """Some cases of one pattern, for some members. Cases are the last axis, so that gathers copy whole rows."""
 
+    members: slice
     pattern: int
     rows: slice
-    x: Floats  # (batch, size, cases)
-    at_u: Floats  # (batch, slots, cases)
+    x: Floats  # (members, size, cases)
+    at_u: Floats  # (members, slots, cases)
     at_v: Floats
     scores: Floats  # x[u] x[v] − G[u, v]: by slot, and before c and any sampling weights
 
@@ -33,21 +34,36 @@ class Chunk(NamedTuple):
 
 
 def slot_chunks(block: BlockEvaluation) -> Iterator[SlotChunk]:
-    cases, slots, means = block.block.cases, block.slots, block.block.moments.means[..., None]
+    cases, batch, slots, size = block.block.cases, block.block.case_batch, block.slots, len(block.log_likelihood)
     assert cases is not None, "casewise results need raw data"
-    values = (block.block.case_batch or CaseBatch(cases.values[None])).values.mT
-    length = max(_CHUNK_ENTRIES // max(len(slots.u), slots.size) // len(block.log_likelihood), 512)
-    expected = block.g[..., slots.u, slots.v, None]
-    for pattern, members in enumerate(cases.patterns):
-        for first in range(members.start, members.stop, length):
-            rows = slice(first, min(first + length, members.stop))
-            x = block.q[:, pattern].mT @ (values[..., rows] - means[:, pattern])
-            if block.mean_gap is not None:
-                x += block.mean_x[:, pattern]
-            at_u, at_v = x.take(slots.u, axis=1), x.take(slots.v, axis=1)
-            scores = at_u * at_v
-            scores -= expected[:, pattern]
-            yield SlotChunk(pattern, rows, x, at_u, at_v, scores)
+    q, means, expected = block.q.mT, block.block.moments.means[..., None], block.g[..., slots.u, slots.v, None]
+    for pattern, rows, members in _pieces(cases, size, max(len(slots.u), slots.size)):
+        values = (
+            cases.values[rows] if batch is None or batch.values is None else batch.values[batch.numbers[members], rows]
+        )
+        x = _part(q, members, pattern) @ (values.mT - _part(means, members, pattern))
+        if block.mean_gap is not None:
+            x += _part(block.mean_x, members, pattern)
+        at_u, at_v = x.take(slots.u, axis=1), x.take(slots.v, axis=1)
+        scores = at_u * at_v
+        scores -= _part(expected, members, pattern)
+        yield SlotChunk(members, pattern, rows, x, at_u, at_v, scores)
+
+
+def _pieces(cases: Cases, size: int, width: int) -> Iterator[tuple[int, slice, slice]]:
+    """Patterns with some of their rows and some members, for arrays with `width` numbers to a case."""
+    length = max(_CHUNK_ENTRIES // width, 512)
+    for pattern, own in enumerate(cases.patterns):
+        for first in range(own.start, own.stop, length):
+            rows = slice(first, min(first + length, own.stop))
+            together = max(_CHUNK_ENTRIES // (width * (rows.stop - first)), 1)
+            for member in range(0, size, together):
+                yield pattern, rows, slice(member, member + together)
+
+
+def _part(array: Floats, members: slice, pattern: int) -> Floats:
+    """The members may share one array."""
+    return array[:, pattern] if len(array) == 1 else array[members, pattern]
 
 
 def weighted_scores(chunk: SlotChunk, cases: Cases | None) -> Floats:
@@ -66,8 +82,28 @@ def cluster_sums(block: BlockEvaluation) -> Floats | None:
         return None
     sums = np.zeros((cases.n_clusters, len(block.log_likelihood), len(block.slots.u)))
     for chunk in slot_chunks(block):
-        np.add.at(sums, cases.clusters[chunk.rows], weighted_scores(chunk, cases).transpose(2, 0, 1))
+        scores = weighted_scores(chunk, cases).transpose(2, 0, 1)
+        np.add.at(sums[:, chunk.members], cases.clusters[chunk.rows], scores)
     return sums.transpose(1, 2, 0)
+
+
+def unit_scores(block: BlockEvaluation) -> Iterator[tuple[SlotChunk, Floats]]:
+    """Each chunk with the score of each case's unit, itself or its cluster, times the case's weight and frequency.
+
+    Its products with the chunk's own scores add up to Σ s sᵀ over the units.
+    """
+    cases, batch, sums = block.block.cases, block.block.case_batch, cluster_sums(block)
+    assert cases is not None
+    for chunk in slot_chunks(block):
+        if sums is None or cases.clusters is None:
+            of_unit = weighted_scores(chunk, cases)
+        else:
+            of_unit = sums[chunk.members, :, cases.clusters[chunk.rows]]
+        if cases.weights is not None:
+            of_unit = of_unit * cases.weights[chunk.rows]
+        if batch is not None and batch.frequencies is not None:
+            of_unit = of_unit * batch.frequencies[batch.numbers[chunk.members], None, chunk.rows]
+        yield chunk, of_unit
 
 
 def cluster_scores(block: BlockEvaluation) -> Floats | None:

@@ -105,13 +105,10 @@ def penalized_to_hold(objective: Objective, constraints: Constraints | None, n: 
     (offsets, gradients), penalty_weights = constraints.linear_part(), 1e7 * n / constraints.scales**2
     curvature = gradients.T @ (penalty_weights[:, None] * gradients)
 
-    def probe(theta: Floats) -> Probe | None:
-        found, values = objective(theta), offsets + gradients @ theta
-        if found is None:
-            return None
+    def probe(theta: Floats, members: Indices) -> Probe:
+        found, values = objective(theta, members), offsets + theta @ gradients.T
         updated = penalty_weights * values
-        return Probe(
-            found.value - float(updated @ values) / 2, found.gradient - updated @ gradients, found.curvature + curvature
-        )
+        value = found.value - np.vecdot(updated, values) / 2
+        return Probe(value, found.gradient - updated @ gradients, found.curvature + curvature)
 
     return probe

@@ -14,7 +14,7 @@ from scipy.linalg import eigh
 from lavpy.numerics.linalg import invert, invert_within
 from lavpy.numerics.newton import Point, SearchSpace, Surface
 from lavpy.numerics.quasi_newton import Objective, Probe, ascend
-from lavpy.support.arrays import Floats
+from lavpy.support.arrays import Floats, Indices
 
 _ROUNDS = 8
 _MARGIN = 0.05  # the least eigenvalue of j, relative to the expected information, that counts as safely positive
@@ -28,31 +28,38 @@ def find_definite(
     space: SearchSpace,
     basis: Floats | None,
     restrain: Callable[[Objective], Objective],
-) -> Floats | None:
-    """A point near `theta` where j is positive definite along `basis`, or None if the search finds none.
+) -> Floats:
+    """For each member, a point near `theta` where j is positive definite along `basis`, or NaN if none is found.
 
     `restrain` holds an objective to the constraints that `basis` stands for.
     """
-    fallback = None
+    found, waiting = np.full(theta.shape, np.nan), np.arange(len(theta))
     for attempt in range(_ROUNDS):
-        point = surface.at(theta[None])
-        pair = [
-            m[0] if basis is None else basis.T @ m[0] @ basis
-            for m in (point.observed_information, point.expected_information)
-        ]
-        if not np.isfinite(invert(pair[1])[1]):
+        point = surface.take(waiting).at(theta)
+        least = _least_eigenvalues(point, basis)
+        found[waiting[least > 0]] = theta[least > 0]
+        if not len(short := np.flatnonzero(least <= _MARGIN)):
             break
-        least = eigh(*pair, eigvals_only=True, subset_by_index=(0, 0))[0]
-        if least > _MARGIN:
-            return theta
-        fallback = theta if least > 0 else fallback
-        shift = max(0.1 - 1.3 * least, 0.0) * point.expected_information[0]
-        objective = restrain(partial(_barrier, surface, information_gradient, basis, shift, 0.5 * 1.6**attempt))
-        ascent = ascend(objective, theta, space.box, space.units, tolerance=1e-2, max_iterations=6)
-        if ascent is None:
+        waiting = waiting[short]
+        shift = np.maximum(0.1 - 1.3 * least[short], 0.0)[:, None, None] * point.expected_information[short]
+        barrier = partial(_barrier, surface.take(waiting), information_gradient, basis, shift, 0.5 * 1.6**attempt)
+        ascent = ascend(restrain(barrier), theta[short], space.take(waiting), tolerance=1e-2, max_iterations=6)
+        began = np.isfinite(ascent.value)
+        waiting, theta = waiting[began], ascent.theta[began]
+        if not len(waiting):
             break
-        theta = ascent.theta
-    return fallback
+    return found
+
+
+def _least_eigenvalues(point: Point, basis: Floats | None) -> Floats:
+    """Of j relative to the expected information; NaN where that is singular."""
+    observed, expected = (
+        m if basis is None else basis.T @ m @ basis for m in (point.observed_information, point.expected_information)
+    )
+    least = np.full(len(observed), np.nan)
+    for i in np.flatnonzero(np.isfinite(invert(expected)[1])):
+        least[i] = eigh(observed[i], expected[i], eigvals_only=True, subset_by_index=(0, 0))[0]
+    return least
 
 
 def _barrier(
@@ -62,12 +69,11 @@ def _barrier(
     shift: Floats,
     weight: float,
     theta: Floats,
-) -> Probe | None:
-    point = surface.at(theta[None])
-    shifted = point.observed_information[0] + shift
+    members: Indices,
+) -> Probe:
+    point = surface.take(members).at(theta)
+    shifted = point.observed_information + shift[members]
     inverse, log_determinant = invert_within(shifted, basis)
-    if not np.isfinite(log_determinant):
-        return None
-    value = point.log_likelihood[0] + weight * float(log_determinant)
-    gradient = point.score[0] + weight * information_gradient(point, inverse)[0]
-    return Probe(value, gradient, shifted + point.expected_information[0])
+    value = point.log_likelihood + weight * log_determinant
+    gradient = point.score + weight * information_gradient(point, inverse) if np.isfinite(value).any() else point.score
+    return Probe(value, gradient, shifted + point.expected_information)

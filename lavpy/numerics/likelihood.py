@@ -5,7 +5,7 @@ resamples its batch. The letters are those of docs/derivatives.md.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -24,14 +24,12 @@ _BATCH_ENTRIES = 2**17  # of one Hessian-sized array, which keeps a batch in the
 class CaseBatch(NamedTuple):
     """How the members of a batch differ from a block's cases, whose patterns, clusters and weights they share."""
 
-    values: Floats  # (batch or 1, cases, variables)
-    frequencies: Floats | None = None  # (batch, cases): how often a resample holds each case
+    numbers: Indices  # each member's place in the arrays, which are too large to be copied whenever one leaves
+    values: Floats | None = None  # (samples, cases, variables): cases of their own
+    frequencies: Floats | None = None  # (resamples, cases): how often each holds each case
 
     def take(self, members: Indices) -> "CaseBatch":
-        return CaseBatch(
-            self.values if len(self.values) == 1 else self.values[members],
-            None if self.frequencies is None else self.frequencies[members],
-        )
+        return CaseBatch(self.numbers[members], self.values, self.frequencies)
 
 
 @dataclass(frozen=True)
@@ -84,6 +82,11 @@ class Likelihood:
     def with_moments(self, moments: Sequence[Moments]) -> "Likelihood":
         """The same model's likelihood for a batch of other samples."""
         return Likelihood(tuple(block.with_moments(new) for block, new in zip(self.blocks, moments, strict=True)))
+
+    def with_samples(self, moments: Sequence[Moments], cases: Sequence[CaseBatch]) -> "Likelihood":
+        """`with_moments` for samples whose cases are known too."""
+        parts = zip(self.blocks, self.with_moments(moments).blocks, cases, strict=True)
+        return Likelihood(tuple(replace(new, cases=old.cases, case_batch=batch) for old, new, batch in parts))
 
     def at(self, theta: Floats) -> "Evaluation":
         """Evaluate at `theta`: (batch, parameters), or one vector for all members, which is much cheaper."""

@@ -47,6 +47,11 @@ def solve(matrices: Floats, vectors: Floats) -> Floats:
     return solutions
 
 
+def are_definite(matrices: Floats) -> Flags:
+    """Which of the matrices (batch, m, m) are positive definite."""
+    return np.isfinite(solve(matrices, np.zeros(matrices.shape[:2])).sum(axis=1))
+
+
 def _singular(stack: Floats, pivots: Floats) -> Flags | None:
     """Which matrices are not positive definite, if any."""
     is_positive = pivots > _LEAST_PIVOT * stack.diagonal(0, 1, 2)

@@ -75,8 +75,11 @@ class SearchSpace(NamedTuple):
     """What the search knows about the parameters."""
 
     box: Box
-    units: Floats  # their typical sizes
+    units: Floats  # their typical sizes: one vector, or one for each member
     linear: Flags  # those in which the log-likelihood is quadratic (intercepts)
+
+    def take(self, members: Indices) -> "SearchSpace":
+        return self if self.units.ndim == 1 else SearchSpace(self.box.take(members), self.units[members], self.linear)
 
 
 @dataclass
@@ -157,7 +160,7 @@ def maximize(
             if n_done == len(done):
                 break
             kept = np.flatnonzero(~done)
-            search, trial, surface = search.keep(kept), trial[kept], surface.take(kept)
+            search, trial, surface, space = search.keep(kept), trial[kept], surface.take(kept), space.take(kept)
     return result
 
 
@@ -187,18 +190,18 @@ def _advance(
     if np.count_nonzero(near) < len(near):
         near |= np.vecdot(point.score, point.score / point.expected_information.diagonal(0, 1, 2)) < _ARRIVED
     n_near = np.count_nonzero(near)
-    curvature = observed = point.observed_information if n_near else point.expected_information
+    curvature = point.observed_information if n_near else point.expected_information
     if 0 < n_near < len(near):
-        curvature = np.where(near[:, None, None], observed, point.expected_information)
+        curvature = np.where(near[:, None, None], curvature, point.expected_information)
     pinned = space.box.holds(x, gradient)
     step, decrement = newton_step(curvature, gradient, pinned)
     failed = np.isnan(decrement[chosen])
     search.definite[chosen] = near[chosen] & ~failed
     if np.count_nonzero(failed):
-        curvature, members = curvature.copy(order="K"), np.arange(len(x))[chosen][failed]
+        first_choice, curvature, members = curvature, curvature.copy(order="K"), np.arange(len(x))[chosen][failed]
         for regularization in _REGULARIZATIONS:
             curvature[members] = regular = _regularized(
-                observed[members], point.expected_information[members], space.units, *regularization
+                first_choice[members], point.expected_information[members], space.take(members).units, *regularization
             )
             step[members], decrement[members] = newton_step(regular, gradient[members], pinned[members])
             if not len(members := members[np.isnan(decrement[members])]):
@@ -212,7 +215,7 @@ def _advance(
 def _regularized(observed: Floats, expected: Floats, units: Floats, share_observed: float, damping: float) -> Floats:
     curvature = share_observed * observed + (1 - share_observed) * expected
     if damping:
-        diagonal = np.arange(len(units))
+        diagonal = np.arange(units.shape[-1])
         curvature[:, diagonal, diagonal] += damping * (np.abs(curvature[:, diagonal, diagonal]) + 1e-6 / units**2)
     return curvature
 
@@ -225,9 +228,9 @@ def _backtrack(
     With large means, a step in a loading or slope must be offset by one in the intercepts that is not
     linear in it. Shortening alone would creep along that curved valley.
     """
-    members, (box, _, linear) = np.flatnonzero(rejected), space
-    retry = None
+    members, linear, retry = np.flatnonzero(rejected), space.linear, None
     if linear.any():
+        box = space.box.take(members)
         score = point.score[members][:, linear]
         shift = solve(point.expected_information[np.ix_(members, linear, linear)], score)
         adjusted = trial[members]

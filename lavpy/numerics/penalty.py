@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lavpy.numerics.casewise import cluster_sums, slot_chunks, weighted_scores
+from lavpy.numerics.casewise import unit_scores
 from lavpy.numerics.likelihood import BlockEvaluation, Evaluation
 from lavpy.numerics.linalg import invert_within
 from lavpy.numerics.subsets import sum_matrices, sum_vectors
@@ -48,26 +48,15 @@ def bias_penalty(evaluation: Evaluation, basis: Floats | None = None) -> Penalty
 
 def score_terms(block: BlockEvaluation, inverse: Floats) -> ScoreTerms:
     """`inverse` is the block's part of j⁻¹. The pass over the cases works by slot."""
-    slots, h, cases, sums = block.slots, block.h, block.block.cases, cluster_sums(block)
-    assert cases is not None
-    frequencies = block.block.case_batch and block.block.case_batch.frequencies
+    slots, h = block.slots, block.h
     inverse = slots.to_slots(slots.to_slots(inverse).mT)
     products, weight_sums = np.zeros(inverse.shape), np.zeros((len(inverse), h.shape[1], len(slots.u)))
     v = np.zeros((len(inverse), *h.shape[1:]))
-    for chunk in slot_chunks(block):
-        of_unit = (
-            weighted_scores(chunk, cases)
-            if sums is None or cases.clusters is None
-            else sums[..., cases.clusters[chunk.rows]]
-        )
-        if cases.weights is not None:
-            of_unit = of_unit * cases.weights[chunk.rows]
-        if frequencies is not None:
-            of_unit = of_unit * frequencies[:, None, chunk.rows]
-        products += of_unit @ chunk.scores.mT
-        weights = inverse @ of_unit
-        weight_sums[:, chunk.pattern] += weights.sum(axis=2)
-        v[:, chunk.pattern] += slots.place(chunk.x @ (weights * chunk.at_v).mT, chunk.x @ (weights * chunk.at_u).mT).mT
+    for (members, pattern, _, x, at_u, at_v, scores), of_unit in unit_scores(block):
+        products[members] += of_unit @ scores.mT
+        weights = inverse[members] @ of_unit
+        weight_sums[members, pattern] += weights.sum(axis=2)
+        v[members, pattern] += slots.place(x @ (weights * at_v).mT, x @ (weights * at_u).mT).mT
     r, d = block.r[:, 0], slots.combine(weight_sums)
     change = slots.trace_gradient(r @ d.sum(axis=1) @ r / 2 - (h @ (d @ h / 2 + v)).sum(axis=1))
     return ScoreTerms(slots.to_parameters(slots.to_parameters(products).mT), change)

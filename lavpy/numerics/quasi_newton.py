@@ -1,96 +1,150 @@
-"""Maximizing a penalized likelihood inside bounds, by BFGS started from the likelihood's own curvature."""
+"""Maximizing a batch of penalized likelihoods inside bounds, by BFGS started from the likelihood's own curvature.
+
+All members share each evaluation. Each takes its own course, and leaves the batch when it converges or gives up.
+"""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from lavpy.numerics.box import Box, bounded_step
-from lavpy.support.arrays import Floats
+from lavpy.numerics.newton import SearchSpace
+from lavpy.support.arrays import Flags, Floats, Indices
 
 _ROUNDING = 1e-13
+_MOST_TRIALS = 30  # along one step
 
 
 class Probe(NamedTuple):
-    """An objective at one point."""
+    """An objective at a point for each member."""
 
-    value: float
+    value: Floats  # NaN outside the objective's domain
     gradient: Floats
     curvature: Floats  # positive definite, and close to minus the Hessian
 
 
 class Ascent(NamedTuple):
+    """Where each member ended."""
+
     theta: Floats
-    value: float
-    converged: bool
-    iterations: int
+    value: Floats  # NaN if the start lay outside the objective's domain
+    converged: Flags
+    iterations: Indices
 
 
-Objective = Callable[[Floats], Probe | None]  # None outside its domain
+Objective = Callable[[Floats, Indices], Probe]  # takes points, and the members that they belong to
+
+
+@dataclass
+class _Search:
+    """The members that are still searching."""
+
+    members: Indices
+    x: Floats
+    value: Floats
+    gradient: Floats
+    own_curvature: Floats  # the objective's
+    curvature: Floats  # that of BFGS
+    is_fresh: Flags  # the two are the same
+    share: Floats  # of the longest step allowed, to be tried next
+    trials: Indices  # that have failed along this step
+    iterations: Indices
+
+    @classmethod
+    def starting_at(cls, x: Floats, here: Probe) -> "_Search":
+        size = len(x)
+        trials, iterations = np.zeros((2, size), np.intp)
+        return cls(np.arange(size), x, *here, here.curvature, np.ones(size, bool), np.ones(size), trials, iterations)
+
+    def keep(self, kept: Indices) -> "_Search":
+        return _Search(*(values[kept] for values in vars(self).values()))
+
+    def restart(self, chosen: Flags) -> None:
+        """Forget what BFGS has learnt."""
+        self.curvature = np.where(chosen[:, None, None], self.own_curvature, self.curvature)
+        self.is_fresh = self.is_fresh | chosen
+        self._begin_step(chosen)
+
+    def move_to(self, chosen: Flags, x: Floats, there: Probe) -> None:
+        moved: tuple[Floats, ...] = (x, *there, _updated(self.curvature, x - self.x, self.gradient - there.gradient))
+        if np.count_nonzero(chosen) < len(chosen):
+            stayed = (self.x, self.value, self.gradient, self.own_curvature, self.curvature)
+            moved = tuple(np.where(chosen, new.T, old.T).T for new, old in zip(moved, stayed, strict=True))
+        self.x, self.value, self.gradient, self.own_curvature, self.curvature = moved
+        self.is_fresh[chosen] = False
+        self._begin_step(chosen)
+
+    def _begin_step(self, chosen: Flags) -> None:
+        self.share[chosen], self.trials[chosen] = 1.0, 0
+        self.iterations += chosen
 
 
 @np.errstate(all="ignore")
 def ascend(
-    objective: Objective,
-    start: Floats,
-    box: Box,
-    units: Floats,
-    *,
-    tolerance: float = 1e-10,
-    max_iterations: int = 300,
-) -> Ascent | None:
-    """Maximize from `start`, or return None if that lies outside the objective's domain."""
-    x, here = start, objective(start)
-    if here is None:
-        return None
-    curvature, is_fresh = here.curvature, True
-    for iteration in range(max_iterations):
-        steps, decrements = bounded_step(curvature[None], -here.gradient[None], x[None], box)
-        step, decrement = steps[0], decrements[0]
-        settled = (np.abs(step) <= 1e-3 * (np.abs(x) + units)).all()
-        # BFGS can overstate the curvature, so the objective's own matrix must agree that the top is near.
-        if settled and decrement < tolerance and (is_fresh or _decrement(here, x, box) < 1e3 * tolerance):
-            return Ascent(box.move(x[None], step)[0], here.value, True, iteration)
-        found = _search_line(objective, x, here, step, box, units) if decrement > 0 else None
-        if found is None:
-            if is_fresh:
-                return Ascent(x, here.value, bool(settled and decrement < 1e-6), iteration)
-            curvature, is_fresh = here.curvature, True
-            continue
-        curvature, is_fresh = _update(curvature, found[0] - x, here.gradient - found[1].gradient), False
-        x, here = found
-    return Ascent(x, here.value, False, max_iterations)
+    objective: Objective, start: Floats, space: SearchSpace, *, tolerance: float = 1e-10, max_iterations: int = 300
+) -> Ascent:
+    """Maximize from `start` (batch, parameters)."""
+    size = len(start)
+    result = Ascent(start.copy(), np.full(size, np.nan), np.zeros(size, bool), np.zeros(size, np.intp))
+    search = _Search.starting_at(start, objective(start, np.arange(size)))
+    if len(inside := np.flatnonzero(np.isfinite(search.value))) < size:
+        search, space = search.keep(inside), space.take(inside)
+    while len(search.members):
+        step, decrement = bounded_step(search.curvature, -search.gradient, search.x, space.box)
+        reach = (np.abs(step) / (np.abs(search.x) + space.units)).max(axis=1, initial=0.0)
+        stuck, spent = ~(decrement > 0) | (search.trials == _MOST_TRIALS), search.iterations == max_iterations
+        if np.count_nonzero((decrement < tolerance) | stuck | spent):
+            settled = (reach <= 1e-3) & ~spent
+            arrived = _confirmed(search, settled & (decrement < tolerance), space.box, tolerance)
+            done = arrived | spent | (stuck & search.is_fresh)
+            if np.count_nonzero(lost := stuck & ~done):
+                search.restart(lost)
+                continue
+            if np.count_nonzero(done):
+                theta = np.where(arrived[:, None], space.box.move(search.x, step), search.x)
+                ends = Ascent(theta, search.value, arrived | (settled & (decrement < 1e-6)), search.iterations)
+                for whole, part in zip(result, ends, strict=True):
+                    whole[search.members[done]] = part[done]
+                if not len(kept := np.flatnonzero(~done)):
+                    break
+                search, space, step, reach = search.keep(kept), space.take(kept), step[kept], reach[kept]
+        _try(search, objective, (search.share / np.maximum(reach, 1.0))[:, None] * step, space.box)
+    return result
 
 
-def _decrement(here: Probe, x: Floats, box: Box) -> float:
-    return float(bounded_step(here.curvature[None], -here.gradient[None], x[None], box).decrement[0])
+def _confirmed(search: _Search, near: Flags, box: Box, tolerance: float) -> Flags:
+    """BFGS can overstate the curvature, so the objective's own matrix must agree that the top is near."""
+    if len(unsure := np.flatnonzero(near & ~search.is_fresh)):
+        own = bounded_step(search.own_curvature[unsure], -search.gradient[unsure], search.x[unsure], box.take(unsure))
+        near[unsure] = own.decrement < 1e3 * tolerance
+    return near
 
 
-def _search_line(
-    objective: Objective, x: Floats, here: Probe, step: Floats, box: Box, units: Floats
-) -> tuple[Floats, Probe] | None:
-    slope = float(step @ here.gradient)
-    length = 1 / float(np.max(np.abs(step) / (np.abs(x) + units), initial=1.0))
-    for _ in range(30):
-        trial = box.move(x[None], length * step)[0]
-        there = objective(trial)
-        if there is None:
-            length *= 0.3
-            continue
-        gain, promised = there.value - here.value, length * slope
-        if gain >= 1e-4 * promised - _ROUNDING * (abs(here.value) + 1e3):
-            return trial, there
-        length *= min(max(0.1, promised / (2 * (promised - gain))), 0.5)  # the parabola's peak
-    return None
+def _try(search: _Search, objective: Objective, step: Floats, box: Box) -> None:
+    """Advance where the step gains enough, and shorten it elsewhere."""
+    trial = box.move(search.x, step)
+    there = objective(trial, search.members)
+    gain, promised = there.value - search.value, np.vecdot(step, search.gradient)
+    accepted = gain >= 1e-4 * promised - _ROUNDING * (np.abs(search.value) + 1e3)
+    n_accepted = np.count_nonzero(accepted)
+    if n_accepted < len(accepted):
+        peak = np.fmin(np.fmax(promised / (2 * (promised - gain)), 0.1), 0.5)  # the parabola's
+        search.share *= np.where(np.isnan(gain), 0.3, peak)
+        search.trials += 1
+    if n_accepted:
+        search.move_to(accepted, trial, there)
 
 
-def _update(curvature: Floats, step: Floats, change: Floats) -> Floats:
+def _updated(curvature: Floats, step: Floats, change: Floats) -> Floats:
     """The BFGS update with Powell's damping, which keeps the matrix positive definite."""
-    predicted = curvature @ step
-    expected, found = step @ predicted, step @ change
-    if not expected > 0:
-        return curvature
-    if found < 0.2 * expected:
-        share = 0.8 * expected / (expected - found)
-        change, found = share * change + (1 - share) * predicted, 0.2 * expected
-    return curvature + change[:, None] * (change / found) - predicted[:, None] * (predicted / expected)
+    predicted = (curvature @ step[..., None])[..., 0]
+    expected, found = np.vecdot(step, predicted)[:, None], np.vecdot(step, change)[:, None]
+    if np.count_nonzero(is_damped := found < 0.2 * expected):
+        share = np.where(is_damped, 0.8 * expected / (expected - found), 1.0)
+        change, found = share * change + (1 - share) * predicted, np.maximum(found, 0.2 * expected)
+    updated = curvature + change[..., None] * (change / found)[:, None]
+    updated -= predicted[..., None] * (predicted / expected)[:, None]
+    moved = expected > 0
+    return updated if np.count_nonzero(moved) == len(moved) else np.where(moved[..., None], updated, curvature)

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
+from lavpy.numerics.linalg import are_definite
 from lavpy.support.arrays import Flags, Floats
 
 # Rounding leaves an exact dependence near 1e-15; a mean 10,000 standard deviations from zero gives 1e-8.
@@ -42,10 +42,10 @@ class Axes(NamedTuple):
 
 
 def _scaled(matrix: Floats, is_empty: Flags) -> tuple[Floats, Floats]:
-    scale = np.sqrt(np.where(is_empty, 1.0, matrix.diagonal()))
-    scaled = matrix / scale
-    scaled /= scale[:, None]
-    scaled[is_empty] = scaled[:, is_empty] = 0.0
+    scale = np.sqrt(np.where(is_empty, 1.0, matrix.diagonal(0, -2, -1)))
+    scaled = matrix / scale[..., None, :]
+    scaled /= scale[..., None]
+    scaled[is_empty] = scaled.mT[is_empty] = 0.0
     return scale, scaled
 
 
@@ -56,17 +56,23 @@ def principal_axes(matrix: Floats, tolerance: float = SINGULAR) -> Axes:
 
 
 def unidentified_parameters(information: Floats, units: Floats, basis: Floats | None) -> Flags:
-    """The parameters that can change together, along `basis`, without changing the implied moments."""
-    reduced = information * units * units[:, None] if basis is None else basis.T @ information @ basis
-    if not len(reduced):
-        return np.zeros(len(units), dtype=bool)
+    """The parameters that can change together, along `basis`, without changing the implied moments.
+
+    `information` is one matrix or a batch of them, and then the `units` may be too.
+    """
+    flags = np.zeros(information.shape[:-1], dtype=bool)
+    reduced = information * units[..., None, :] * units[..., None] if basis is None else basis.T @ information @ basis
+    if not reduced.size:
+        return flags
+    reduced = reduced.reshape(-1, *reduced.shape[-2:])
     # A parameter without any effect has a diagonal entry of rounding error, which must not be scaled up.
-    scale, scaled = _scaled(reduced, ~(reduced.diagonal() > 1e-20 * reduced.diagonal().max()))
-    if not lapack.dpotrf(scaled - SINGULAR / 2 * np.eye(len(scaled)), overwrite_a=True)[1]:  # quicker than the axes
-        return np.zeros(len(units), dtype=bool)
-    found = principal_axes(scaled)
-    flat = found.axes[:, ~found.is_informative]
-    if basis is not None:
-        flat = (basis / units[:, None]) @ (flat / scale[:, None])
-        flat /= np.linalg.norm(flat, axis=0)
-    return (flat**2).sum(axis=1) > 1e-6
+    diagonal = reduced.diagonal(0, 1, 2)
+    scale, scaled = _scaled(reduced, ~(diagonal > 1e-20 * diagonal.max(axis=1, keepdims=True)))
+    for i in np.flatnonzero(~are_definite(scaled - SINGULAR / 2 * np.eye(scale.shape[1]))):  # quicker than the axes
+        found = principal_axes(scaled[i])
+        flat = found.axes[:, ~found.is_informative]
+        if basis is not None:
+            flat = (basis / (units if units.ndim == 1 else units[i])[:, None]) @ (flat / scale[i, :, None])
+            flat /= np.linalg.norm(flat, axis=0)
+        np.atleast_2d(flags)[i] = (flat**2).sum(axis=1) > 1e-6
+    return flags

@@ -126,7 +126,7 @@ def _solves(stored: Estimate, problem: Problem, method: Method) -> bool:
     if not stored.converged or not len(stored.theta):
         return True
     theta = stored.refits.origin if stored.refits else stored.theta
-    if (correction := method.step_in_resamples) is None:
+    if method.correction is None or method.corrects_by_refits:
         top = problem.climb(problem.surface, theta[None]).theta[0]
         here, there = (problem.surface.at(point[None]).log_likelihood[0] for point in (theta, top))
         # An unidentified model has a ridge of equally good values.
@@ -135,7 +135,8 @@ def _solves(stored: Estimate, problem: Problem, method: Method) -> bool:
         return True
     again = estimate(problem, replace(method, se="none"))
     if not _are_close(theta, again.theta, problem):  # the stored value may correct another local optimum
-        again = correction(problem, Estimate(problem.climb(problem.surface, theta[None]).theta[0], 0, stored.method))
+        nearest = Estimate(problem.climb(problem.surface, theta[None]).theta[0], 0, stored.method)
+        again = method.correction.apply(problem, nearest, method.tuning)
     return _are_close(theta, again.theta, problem)
 
 

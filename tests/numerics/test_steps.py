@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from lavpy.numerics.box import Box, bounded_step
 from lavpy.numerics.linalg import invert, solve
+from lavpy.numerics.newton import SearchSpace
 from lavpy.numerics.quasi_newton import Probe, ascend
 
 
@@ -40,11 +41,12 @@ def test_bounded_steps_go_downhill_to_the_constrained_minimum(seed):
 
 
 def test_ascent_stays_inside_the_objectives_domain_and_the_box():
-    def objective(x):
-        return Probe(np.log(x).sum() - 10 * x.sum(), 1 / x - 10, np.eye(2)) if (x > 0).all() else None
+    def objective(x, members):
+        return Probe(np.log(x).sum(axis=1) - 10 * x.sum(axis=1), 1 / x - 10, np.tile(np.eye(2), (len(x), 1, 1)))
 
-    box = Box(np.array([[-np.inf, 0.5]]), np.full((1, 2), np.inf))
-    ascent = ascend(objective, np.array([3.0, 3.0]), box, np.ones(2))
-    assert ascent.converged
-    assert ascent.theta == pytest.approx([0.1, 0.5])
-    assert ascend(objective, np.array([-1.0, 1.0]), box, np.ones(2)) is None
+    box = Box(np.array([[-np.inf, 0.5], [-np.inf, 0.5], [0.2, -np.inf]]), np.full((3, 2), np.inf))
+    space = SearchSpace(box, np.ones((3, 2)), np.zeros(2, dtype=bool))
+    ascent = ascend(objective, np.array([[3.0, 3.0], [-1.0, 1.0], [0.3, 40.0]]), space)
+    assert ascent.converged.tolist() == [True, False, True]
+    assert np.isnan(ascent.value).tolist() == [False, True, False]
+    np.testing.assert_allclose(ascent.theta[[0, 2]], [[0.1, 0.5], [0.2, 0.1]], rtol=1e-6)

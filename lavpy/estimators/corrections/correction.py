@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal, NamedTuple
 
 from lavpy.estimators.corrections.penalties import PenaltyChoice
 from lavpy.estimators.discrepancies import Discrepancy
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.problem import Problem
+from lavpy.estimators.problems import Problems
 from lavpy.estimators.resampling.plans import Plan
 from lavpy.model.compiled import Model
 
@@ -27,11 +29,27 @@ class Tuning(NamedTuple):
         return Plan(kind, self.bootstrap, self.seed)
 
 
+Correct = Callable[[Problems, list[Estimate], Tuning], list[Estimate]]
+
+
+def one_by_one(correct: Callable[[Problem, Estimate, Tuning], Estimate]) -> Correct:
+    """A correction of a batch from that of one problem."""
+    return partial(_each, correct)
+
+
+def _each(
+    correct: Callable[[Problem, Estimate, Tuning], Estimate],
+    problems: Problems,
+    firsts: list[Estimate],
+    tuning: Tuning,
+) -> list[Estimate]:
+    return [correct(problems.member(i), first, tuning) for i, first in enumerate(firsts)]
+
+
 @dataclass(frozen=True)
 class Correction:
     name: str
-    # From the uncorrected estimate, which may have failed. It is also called for every resample.
-    apply: Callable[[Problem, Estimate, Tuning], Estimate]
+    correct: Correct  # a batch of samples, from their uncorrected estimates, which may have failed
     needs: Literal["refits", "bias derivatives", "normal likelihood"]  # of the discrepancy
     se: str  # the default
     clashes: tuple[str, ...] = ()  # features of docs/options.md, beyond those that clash with every correction
@@ -42,6 +60,9 @@ class Correction:
     check: Callable[[Model], object] | None = None  # raises an error for a model that it cannot correct
     cautions: Callable[[Problem, Estimate, Tuning], Iterable[str]] | None = None
     notes: Callable[[Model], Iterable[str]] | None = None  # for the foot of the summary
+
+    def apply(self, problem: Problem, first: Estimate, tuning: Tuning) -> Estimate:
+        return self.correct(Problems.of_one(problem), [first], tuning)[0]
 
     def suits(self, discrepancy: Discrepancy) -> bool:
         if self.needs == "bias derivatives":

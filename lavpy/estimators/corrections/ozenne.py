@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lavpy.estimators.corrections.correction import BEYOND_THE_MEANS, Correction, Tuning, nothing_to_correct
+from lavpy.estimators.corrections.correction import BEYOND_THE_MEANS, Correction, Tuning, nothing_to_correct, one_by_one
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.problem import Problem
 from lavpy.numerics.likelihood import BlockEvaluation
@@ -63,4 +63,4 @@ def _right_side(at_ml: BlockEvaluation, current: BlockEvaluation, regressors: Fl
     return slots.trace_gradient((at_ml.counts[0] * at_ml.g[0] @ shortfall @ at_ml.g[0]).sum(axis=0)) / 2
 
 
-OZENNE = Correction("Ozenne", _correct, "normal likelihood", "robust.huber.white", BEYOND_THE_MEANS)
+OZENNE = Correction("Ozenne", one_by_one(_correct), "normal likelihood", "robust.huber.white", BEYOND_THE_MEANS)

@@ -1,6 +1,6 @@
 """Reduced-bias M-estimation (Jamil, Rosseel, Kemp and Kosmidis 2026, Structural Equation Modeling 33, 376-392)."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -9,21 +9,21 @@ from scipy.linalg import eigh
 
 from lavpy.errors import listing, sentences
 from lavpy.estimators.centring import at_centre
-from lavpy.estimators.corrections.correction import Correction, Tuning, nothing_to_correct
-from lavpy.estimators.corrections.penalties import Cost, plug_in
+from lavpy.estimators.corrections.correction import Correct, Correction, Tuning, nothing_to_correct
+from lavpy.estimators.corrections.penalties import PlugIn, plug_in
 from lavpy.estimators.discrepancies import BiasDerivatives
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.problem import Problem
+from lavpy.estimators.problems import Problems
 from lavpy.estimators.starts import scattered_starts
 from lavpy.model.compiled import Model
-from lavpy.model.signs import orient_factors
 from lavpy.numerics.constrained import penalized_to_hold
 from lavpy.numerics.definite import find_definite
 from lavpy.numerics.linalg import invert_within
 from lavpy.numerics.newton import Point
-from lavpy.numerics.quasi_newton import Probe, ascend
+from lavpy.numerics.quasi_newton import Ascent, Objective, Probe, ascend
 from lavpy.numerics.rank import unidentified_parameters
-from lavpy.support.arrays import Floats
+from lavpy.support.arrays import Flags, Floats, Indices
 
 _RESTARTS = 12
 
@@ -33,106 +33,145 @@ def _derivatives(problem: Problem) -> BiasDerivatives:
     return problem.discrepancy.derivatives
 
 
-def _explicit(problem: Problem, ml: Estimate, tuning: Tuning) -> Estimate:
+def _explicit(problems: Problems, ml: list[Estimate], tuning: Tuning) -> list[Estimate]:
     """One step from the ML estimate: θ + j⁻¹ ∇P. It is not clipped to the bounds."""
-    if not ml.converged:
-        return nothing_to_correct(problem, ml, "eRBM")
-    point, basis = problem.surface.at(ml.theta), problem.model.equality_basis(ml.theta)
-    penalty = _derivatives(problem).penalty(point, basis)
-    if np.isnan(penalty.value[0]) or not _is_identified(problem, point, basis):
-        return replace(
-            ml,
+    typical = problems.typical
+    estimates = [first if first.converged else nothing_to_correct(typical, first, "eRBM") for first in ml]
+    if not len(members := np.flatnonzero([first.converged for first in ml])):
+        return estimates
+    problems, thetas = problems.take(members), np.array([ml[i].theta for i in members])
+    point, basis = problems.surface.at(thetas), typical.model.equality_basis(thetas[0])
+    penalty = _derivatives(typical).penalty(point, basis)
+    is_defined = np.isfinite(penalty.value) & _are_identified(problems, point, basis)
+    corrected = thetas + (penalty.inverse_information @ penalty.gradient[..., None])[..., 0]
+    for position, i in enumerate(members):
+        if is_defined[position]:
+            estimates[i] = replace(ml[i], theta=corrected[position])
+            continue
+        estimates[i] = replace(
+            ml[i],
             failure="eRBM is undefined here, and the values shown are the uncorrected ML estimates: at these the "
-            f"Hessian is singular or indefinite, mainly in {listing(_flattest(problem, ml.theta))}. "
+            f"Hessian is singular or indefinite, mainly in {listing(_flattest(problems, point, position))}. "
             "Try estimator='iRBM', which does not need the ML estimate.",
         )
-    return replace(ml, theta=ml.theta + penalty.inverse_information[0] @ penalty.gradient[0])
+    return estimates
 
 
-def _implicit(problem: Problem, ml: Estimate, tuning: Tuning) -> Estimate:
+def _implicit(problems: Problems, ml: list[Estimate], tuning: Tuning) -> list[Estimate]:
     """The maximum of ℓ + P − penalty/n inside the bounds, from the first start that leads to one."""
-    if not len(ml.theta):
+    thetas, model = np.array([first.theta for first in ml]), problems.typical.model
+    if not thetas.size:
         return ml
-    model, penalty, iterations, best = problem.model, tuning.penalty, ml.iterations, None
-    basis, restrain = (
-        model.equality_basis(ml.theta),
-        partial(penalized_to_hold, constraints=model.constraints, n=problem.sample.n),
-    )
-    objective = restrain(partial(_penalized, problem, basis, None if penalty is None else plug_in(penalty, model)))
-    box, gradient = problem.space.box, _derivatives(problem).information_gradient
-    make_definite = partial(
-        find_definite, problem.surface, gradient, space=problem.space, basis=basis, restrain=restrain
-    )
-    # A plug-in penalty may be infinite on a bound.
-    margin = 0.0 if penalty is None else 1e-3 * np.minimum(model.units, model.upper - model.lower)
-    for start in _starts(problem, ml, make_definite):
-        ascent = ascend(objective, np.clip(start, model.lower + margin, model.upper - margin), box, model.units)
-        if ascent is None:
-            continue
-        iterations += ascent.iterations
-        if ascent.converged and _is_identified(problem, problem.surface.at(ascent.theta), basis):
-            return Estimate(orient_factors(model, ascent.theta), iterations, "BFGS")
-        best = ascent if best is None or ascent.value > best.value else best
-    theta = ml.theta if best is None else best.theta
-    failure = sentences(
+    basis, plugged = model.equality_basis(thetas[0]), None if tuning.penalty is None else plug_in(tuning.penalty, model)
+    best, iterations = np.full(len(ml), -np.inf), np.array([first.iterations for first in ml])
+    waiting = np.ones(len(ml), dtype=bool)
+    for members, starts in _starts(problems, ml, waiting, basis):
+        ascent = _ascend_from(starts, problems.take(members), basis, plugged)
+        iterations[members] += ascent.iterations
+        if len(tops := np.flatnonzero(ascent.converged)):
+            own = problems.take(members[tops])
+            waiting[members[tops]] = ~_are_identified(own, own.surface.at(ascent.theta[tops]), basis)
+        kept = ~waiting[members] | (ascent.value > best[members])
+        thetas[members[kept]], best[members[kept]] = ascent.theta[kept], ascent.value[kept]
+        if not waiting.any():
+            break
+    found = zip(problems.oriented(thetas), iterations.tolist(), strict=True)
+    estimates = [Estimate(theta, count, "BFGS") for theta, count in found]
+    if len(failed := np.flatnonzero(waiting)):
+        problems = problems.take(failed)
+        point = problems.surface.at(thetas[failed])
+        for position, i in enumerate(failed):
+            failure = _no_maximum(_flattest(problems, point, position), best[i] > -np.inf, plugged is not None)
+            estimates[i] = replace(estimates[i], theta=thetas[i], failure=failure)
+    return estimates
+
+
+def _no_maximum(flattest: list[str], had_start: bool, has_plug_in: bool) -> str:
+    return sentences(
         "iRBM found no maximum of the penalized likelihood, so the values shown are not estimates.",
-        "The penalty needs a positive definite Hessian, and no start with one was found." if best is None else "",
-        "The plug-in penalty must be finite there too." if best is None and penalty is not None else "",
-        f"The data say least about {listing(_flattest(problem, theta))}.",
+        "" if had_start else "The penalty needs a positive definite Hessian, and no start with one was found.",
+        "The plug-in penalty must be finite there too." if has_plug_in and not had_start else "",
+        f"The data say least about {listing(flattest)}.",
         "Check that the model is identified, and simplify it or try bounds='standard'.",
     )
-    return Estimate(theta, iterations, "BFGS", failure)
 
 
-def _is_identified(problem: Problem, point: Point, basis: Floats | None) -> bool:
+def _are_identified(problems: Problems, point: Point, basis: Floats | None) -> Flags:
     """Rounding can leave an unidentified model's Hessian just positive definite, so that P seems to exist."""
-    return not unidentified_parameters(point.expected_information[0], problem.model.units, basis).any()
+    return unidentified_parameters(point.expected_information, problems.space.units, basis).sum(axis=1) == 0
+
+
+def _restrained(problem: Problem, objective: Objective) -> Objective:
+    return penalized_to_hold(objective, problem.model.constraints, problem.sample.n)
+
+
+def _ascend_from(starts: Floats, problems: Problems, basis: Floats | None, plugged: PlugIn | None) -> Ascent:
+    (lower, upper, _), units = problems.space.box, problems.space.units
+    margin = 0.0 if plugged is None else 1e-3 * np.minimum(units, upper - lower)  # it may be infinite on a bound
+    objective = _restrained(problems.typical, partial(_penalized, problems, basis, plugged))
+    return ascend(objective, np.clip(starts, lower + margin, upper - margin), problems.space)
 
 
 def _penalized(
-    problem: Problem, basis: Floats | None, plugged: Callable[[Floats], Cost] | None, theta: Floats
-) -> Probe | None:
-    point = problem.surface.at(theta)
-    penalty = _derivatives(problem).penalty(point, basis) if np.isfinite(point.log_likelihood[0]) else None
-    if penalty is None or np.isnan(penalty.value[0]):
-        return None
-    value, gradient = point.log_likelihood[0] + penalty.value[0], point.score[0] + penalty.gradient[0]
-    if plugged is None:
-        return Probe(value, gradient, point.observed_information[0])
-    cost, n = plugged(theta), problem.sample.n
-    if not np.isfinite(cost.value):
-        return None
-    return Probe(
-        value - cost.value / n,
-        gradient - cost.gradient / n,
-        point.observed_information[0] + np.diag(cost.curvature / n),
-    )
+    problems: Problems, basis: Floats | None, plugged: PlugIn | None, theta: Floats, members: Indices
+) -> Probe:
+    point = problems.surface.take(members).at(theta)
+    penalty = _derivatives(problems.typical).penalty(point, basis)
+    value, gradient = point.log_likelihood + penalty.value, point.score + penalty.gradient
+    if plugged is None or not len(inside := np.flatnonzero(np.isfinite(value))):
+        return Probe(value, gradient, point.observed_information)
+    cost, n = plugged(problems.space.take(members[inside]), theta[inside]), problems.sizes[members[inside], None]
+    curvature, diagonal = point.observed_information.copy(), np.arange(theta.shape[1])
+    value[inside] -= np.where(np.isfinite(cost.value), cost.value, np.nan) / n[:, 0]
+    gradient[inside] -= cost.gradient / n
+    curvature[inside[:, None], diagonal, diagonal] += cost.curvature / n
+    return Probe(value, gradient, curvature)
 
 
-def _starts(problem: Problem, ml: Estimate, make_definite: Callable[[Floats], Floats | None]) -> Iterator[Floats]:
-    """P exists only where the Hessian is positive definite, so other points are first moved there."""
-    model = problem.model
+def _starts(
+    problems: Problems, ml: list[Estimate], waiting: Flags, basis: Floats | None
+) -> Iterator[tuple[Indices, Floats]]:
+    """Round after round, members that are still `waiting` with their next starts.
+
+    P exists only where the Hessian is positive definite, so all points but the ML estimate are first moved there.
+    """
+    typical, has_ml = problems.typical, np.array([first.converged for first in ml])
+    if has_ml.any():
+        yield np.flatnonzero(has_ml), np.array([first.theta for first in ml if first.converged])
+    origins = {i: _origins(problems, i, ml[i]) for i in np.flatnonzero(waiting).tolist()}
+    gradient, restrain = _derivatives(typical).information_gradient, partial(_restrained, typical)
+    while drawn := {i: theta for i, own in origins.items() if waiting[i] and (theta := next(own, None)) is not None}:
+        members = np.array(list(drawn))
+        own = problems.take(members)
+        starts = find_definite(own.surface, gradient, np.array(list(drawn.values())), own.space, basis, restrain)
+        if (found := ~np.isnan(starts).any(axis=1)).any():
+            yield members[found], starts[found]
+
+
+def _origins(problems: Problems, member: int, ml: Estimate) -> Iterator[Floats]:
     if ml.converged:
         yield ml.theta
-    origins = [ml.theta, model.start] if ml.converged else [model.start]
-    for group in (origins, scattered_starts(problem, _RESTARTS if len(model.start) <= 200 else 1)):
-        for origin in group:
-            if (start := make_definite(origin)) is not None:
-                yield start
+    yield problems.starts[member]
+    yield from scattered_starts(problems.member(member), _RESTARTS if len(ml.theta) <= 200 else 1)
 
 
-def _flattest(problem: Problem, theta: Floats) -> list[str]:
+def _flattest(problems: Problems, point: Point, member: int) -> list[str]:
     """The parameters along which the log-likelihood curves downwards least."""
-    point = problem.surface.at(theta)
-    scale = np.sqrt(point.expected_information[0].diagonal()) + 1e-8 / problem.model.units
-    scaled = np.nan_to_num(point.observed_information[0] / scale / scale[:, None])
+    units = np.broadcast_to(problems.space.units, problems.starts.shape)[member]
+    scale = np.sqrt(point.expected_information[member].diagonal()) + 1e-8 / units
+    scaled = np.nan_to_num(point.observed_information[member] / scale / scale[:, None])
     direction = np.abs(eigh(scaled, subset_by_index=(0, 0))[1][:, 0])
-    return problem.names(direction >= direction.max() / 2)
+    return problems.typical.names(direction >= direction.max() / 2)
 
 
-def _centred_if_asked(correct: Callable[..., Estimate], problem: Problem, ml: Estimate, tuning: Tuning) -> Estimate:
-    step = partial(correct, tuning=tuning)
-    return at_centre(step, problem, ml) if tuning.small_sample else step(problem, ml)
+def _centred_if_asked(correct: Correct, problems: Problems, ml: list[Estimate], tuning: Tuning) -> list[Estimate]:
+    if not tuning.small_sample:
+        return correct(problems, ml, tuning)
+
+    def of_one(problem: Problem, first: Estimate) -> Estimate:
+        return correct(Problems.of_one(problem), [first], tuning)[0]
+
+    return [at_centre(of_one, problems.member(i), first) for i, first in enumerate(ml)]
 
 
 def _displaced_means(name: str, problem: Problem, estimate: Estimate, tuning: Tuning) -> Iterator[str]:
@@ -166,7 +205,7 @@ EXPLICIT = Correction(
 IMPLICIT = replace(
     EXPLICIT,
     name="iRBM",
-    apply=partial(_centred_if_asked, _implicit),
+    correct=partial(_centred_if_asked, _implicit),
     is_maximum=True,
     takes_penalty=True,
     cautions=partial(_displaced_means, "iRBM"),

@@ -13,32 +13,37 @@ import numpy as np
 from lavpy.errors import OptionError, listing
 from lavpy.estimators.corrections.correction import BEYOND_THE_MEANS, Correction, Tuning
 from lavpy.estimators.estimate import Estimate
-from lavpy.estimators.problem import Problem
+from lavpy.estimators.problems import Problems
 from lavpy.estimators.starts import feasible_start
 from lavpy.model.compiled import Model
 from lavpy.numerics.likelihood import Evaluation, Likelihood
 from lavpy.numerics.linalg import invert
 from lavpy.numerics.penalty import information_gradient
 from lavpy.numerics.quasi_newton import Probe, ascend
-from lavpy.support.arrays import Flags, Floats
+from lavpy.support.arrays import Flags, Floats, Indices
 
 
-def _maximize(problem: Problem, ml: Estimate, tuning: Tuning) -> Estimate:
-    model = problem.model
+def _maximize(problems: Problems, ml: list[Estimate], tuning: Tuning) -> list[Estimate]:
+    model = problems.typical.model
     effects = fixed_effects(model)
     if not len(effects):
         return ml
-    likelihood = _without_means(problem)
-    objective = partial(_probe, likelihood, effects)
-    ascent = ascend(objective, ml.theta if ml.converged else feasible_start(problem), problem.space.box, model.units)
-    if ascent is None or not ascent.converged:
-        failure = (
-            "No maximum of the restricted likelihood was found, so the values shown are not estimates. "
-            "Check that the model is identified, or try bounds='pos.var'."
-        )
-        return Estimate(ml.theta if ascent is None else ascent.theta, ml.iterations, "BFGS", failure)
-    vcov = _covariance(likelihood, ascent.theta, effects, model)
-    return Estimate(ascent.theta, ml.iterations + ascent.iterations, "BFGS", vcov=vcov)
+    likelihood = problems.likelihood if model.table.has_means else _without_means(problems.likelihood)
+    starts = [first.theta if first.converged else feasible_start(problems.member(i)) for i, first in enumerate(ml)]
+    ascent = ascend(partial(_probe, likelihood, effects), np.array(starts), problems.space)
+    failure = (
+        "No maximum of the restricted likelihood was found, so the values shown are not estimates. "
+        "Check that the model is identified, or try bounds='pos.var'."
+    )
+    estimates = [
+        Estimate(first.theta if np.isnan(value) else theta, first.iterations, "BFGS", failure)
+        for first, theta, value in zip(ml, ascent.theta, ascent.value, strict=True)
+    ]
+    if len(found := np.flatnonzero(ascent.converged)):
+        for i, hessian in zip(found, _hessians(likelihood.take(found), ascent.theta[found], effects), strict=True):
+            theta, iterations = ascent.theta[i], ml[i].iterations + int(ascent.iterations[i])
+            estimates[i] = Estimate(theta, iterations, "BFGS", vcov=_covariance(hessian, effects, model.held_at(theta)))
+    return estimates
 
 
 def fixed_effects(model: Model) -> Flags:
@@ -71,12 +76,10 @@ def _not_linear(reason: str) -> OptionError:
     )
 
 
-def _without_means(problem: Problem) -> Likelihood:
+def _without_means(likelihood: Likelihood) -> Likelihood:
     """Without a mean structure, integrating out the sample means costs each group one case."""
-    if problem.model.table.has_means:
-        return problem.likelihood
-    moments = [block.moments for block in problem.likelihood.blocks]
-    return problem.likelihood.with_moments(
+    moments = [block.moments for block in likelihood.blocks]
+    return likelihood.with_moments(
         [replace(m, counts=m.counts - 1, covs=m.covs * (m.counts / (m.counts - 1))[..., None, None]) for m in moments]
     )
 
@@ -89,24 +92,26 @@ def _restricted(point: Evaluation, effects: Flags) -> tuple[Floats, Floats]:
     return point.log_likelihood - log_determinant / 2, point.score - information_gradient(point, weights) / 2
 
 
-def _probe(likelihood: Likelihood, effects: Flags, theta: Floats) -> Probe | None:
-    point = likelihood.at(theta)
-    value, gradient = _restricted(point, effects)
-    return Probe(value[0], gradient[0], point.expected_information[0]) if np.isfinite(value[0]) else None
+def _probe(likelihood: Likelihood, effects: Flags, theta: Floats, members: Indices) -> Probe:
+    point = likelihood.take(members).at(theta)
+    return Probe(*_restricted(point, effects), point.expected_information)
 
 
-def _covariance(likelihood: Likelihood, theta: Floats, effects: Flags, model: Model) -> Floats:
-    """The inverse Hessian of the restricted likelihood, by central differences of its exact gradient.
+def _hessians(likelihood: Likelihood, theta: Floats, effects: Flags) -> Floats:
+    """Minus each member's Hessian of the restricted likelihood, by central differences of its exact gradient."""
+    size, k = theta.shape
+    steps = 1e-4 / np.sqrt(likelihood.at(theta).expected_information.diagonal(0, 1, 2))[..., None]
+    points = np.array([theta[:, None] - steps * np.eye(k), theta[:, None] + steps * np.eye(k)]).reshape(-1, k)
+    parts = np.array_split(np.arange(len(points)), math.ceil(len(points) / likelihood.capacity))
+    gradients = [_restricted(likelihood.take(part // k % size).at(points[part]), effects)[1] for part in parts]
+    below, above = np.concatenate(gradients).reshape(2, size, k, k)
+    hessians = (below - above) / (2 * steps)
+    return (hessians + hessians.mT) / 2
 
-    The fixed effects get j_ββ⁻¹, as in lme4.
-    """
-    steps = 1e-4 / np.sqrt(likelihood.at(theta).expected_information[0].diagonal())
-    points = np.concatenate([theta - np.diag(steps), theta + np.diag(steps)])
-    batches = np.array_split(points, math.ceil(len(points) / likelihood.capacity))
-    below, above = np.split(np.concatenate([_restricted(likelihood.at(batch), effects)[1] for batch in batches]), 2)
-    hessian = (below - above) / (2 * steps[:, None])
-    hessian = (hessian + hessian.T) / 2
-    moving = ~model.held_at(theta)
+
+def _covariance(hessian: Floats, effects: Flags, held: Flags) -> Floats:
+    """The inverse Hessian, in which the fixed effects get j_ββ⁻¹, as in lme4."""
+    moving = ~held
     vcov = np.zeros_like(hessian)
     vcov[np.ix_(moving, moving)] = invert(hessian[np.ix_(moving, moving)])[0]
     vcov[effects] = vcov[:, effects] = 0.0

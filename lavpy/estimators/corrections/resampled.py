@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from lavpy.estimators.corrections.correction import Correction, Tuning, nothing_to_correct
+from lavpy.estimators.corrections.correction import Correction, Tuning, nothing_to_correct, one_by_one
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.problem import Problem
 from lavpy.estimators.resampling.refits import refit
@@ -23,5 +23,9 @@ def _correct(kind: str, problem: Problem, first: Estimate, tuning: Tuning) -> Es
     return replace(first, theta=refits.correct(first.theta, refits.successes), refits=refits)
 
 
-BOOTSTRAP = Correction("bootstrap", partial(_correct, "bootstrap"), "refits", "bootstrap", ("jackknife errors",))
-JACKKNIFE = Correction("jackknife", partial(_correct, "jackknife"), "refits", "jackknife", ("bootstrap errors",))
+BOOTSTRAP = Correction(
+    "bootstrap", one_by_one(partial(_correct, "bootstrap")), "refits", "bootstrap", ("jackknife errors",)
+)
+JACKKNIFE = Correction(
+    "jackknife", one_by_one(partial(_correct, "jackknife")), "refits", "jackknife", ("bootstrap errors",)
+)

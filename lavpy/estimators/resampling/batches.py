@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +17,12 @@ from lavpy.support.arrays import Floats, Indices, upper_triangle
 
 class Batch(NamedTuple):
     moments: tuple[Moments, ...]  # for each group
-    counts: Callable[[int], list[Floats]]  # how often one member holds each case of each group
+    counts: Callable[[], list[Floats]]  # how often each member holds each case, for each group
 
     def sample(self, original: Sample, member: int) -> Sample:
         """One member with its cases, for corrections that need more than moments."""
-        parts = zip(_groups(original), self.moments, self.counts(member), strict=True)
-        return replace(original, groups=tuple(_member(g, m.take(np.array([member])), c) for g, m, c in parts))
+        parts = zip(_groups(original), self.moments, self.counts(), strict=True)
+        return replace(original, groups=tuple(_member(g, m.take(np.array([member])), c[member]) for g, m, c in parts))
 
 
 def has_batches(sample: Sample) -> bool:
@@ -36,15 +36,11 @@ def batches(plan: Plan, sample: Sample, size: int) -> Iterator[Batch]:
         return
     for counts in plan.counts(sample, size):
         moments = (_moments(group, _sums(group, own)) for group, own in zip(groups, counts, strict=True))
-        yield Batch(tuple(moments), partial(_row_of_each, counts))
+        yield Batch(tuple(moments), counts.copy)
 
 
 def _groups(sample: Sample) -> list[ContinuousGroup]:
     return [group for group in sample.groups if isinstance(group, ContinuousGroup)]
-
-
-def _row_of_each(counts: list[Floats], member: int) -> list[Floats]:
-    return [of_group[member] for of_group in counts]
 
 
 def _without_each_case(groups: list[ContinuousGroup], size: int) -> Iterator[Batch]:
@@ -55,12 +51,12 @@ def _without_each_case(groups: list[ContinuousGroup], size: int) -> Iterator[Bat
             rows = np.arange(first, min(first + size, group.n))
             sums = [np.broadcast_to(total, (len(rows), *total.shape[1:])) for total in totals]
             sums[number] = totals[number] - _own_sums(group, rows)
-            yield Batch(tuple(map(_moments, groups, sums)), partial(_all_but_one, groups, number, first))
+            yield Batch(tuple(map(_moments, groups, sums)), cache(partial(_all_but_one, groups, number, rows)))
 
 
-def _all_but_one(groups: list[ContinuousGroup], number: int, first: int, member: int) -> list[Floats]:
-    counts = [np.ones(group.n) for group in groups]
-    counts[number][first + member] = 0
+def _all_but_one(groups: list[ContinuousGroup], number: int, rows: Indices) -> list[Floats]:
+    counts = [np.ones((len(rows), group.n)) for group in groups]
+    counts[number][np.arange(len(rows)), rows] = 0
     return counts
 
 

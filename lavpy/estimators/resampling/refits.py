@@ -1,4 +1,4 @@
-"""Refitting a model to resamples. ML refits share the engine's batch axis; others are fitted one by one."""
+"""Refitting a model to resamples. Those of a likelihood share the engine's batch axis; others are fitted one by one."""
 
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
@@ -10,19 +10,20 @@ import numpy as np
 from lavpy.errors import DataError, quietly
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.problem import Problem
+from lavpy.estimators.problems import Problems
 from lavpy.estimators.resampling.batches import Batch, batches, has_batches
 from lavpy.estimators.resampling.draws import Refits
 from lavpy.estimators.resampling.first_step import shared_first_step
-from lavpy.estimators.resampling.plans import Plan, cases_of, drawn_cases, units_by_group
+from lavpy.estimators.resampling.plans import MOST_ENTRIES, Plan, cases_of, drawn_cases, units_by_group
 from lavpy.estimators.starts import scattered_starts
 from lavpy.kinds.group import Group, Sample
 from lavpy.model.signs import orient_factors
-from lavpy.numerics.likelihood import Likelihood
+from lavpy.numerics.likelihood import CaseBatch, Likelihood
 from lavpy.numerics.newton import Settings, Surface
 from lavpy.support.arrays import Floats
 from lavpy.support.progress import progress
 
-Step = Callable[[Problem, Estimate], Estimate]  # from an uncorrected estimate to a corrected one
+Step = Callable[[Problems, list[Estimate]], list[Estimate]]  # from uncorrected estimates to corrected ones
 
 _RESTARTS = 3
 _QUICK = Settings(tolerance=1e-7, max_evaluations=60)
@@ -35,8 +36,8 @@ def refit(problem: Problem, start: Floats, plan: Plan, origin: Floats, step: Ste
         with closing(ml_refits(problem, start, plan)) as found:
             thetas = np.concatenate([thetas for _, _, thetas in found])
     else:
-        with closing(single_refits(problem, start, plan, step)) as each:
-            thetas = np.array([estimate.theta if estimate.converged else start + np.nan for _, estimate in each])
+        with closing(_stepped(problem, start, plan, step)) as each:
+            thetas = np.array([e.theta if e.converged else start + np.nan for _, estimates in each for e in estimates])
     return Refits(plan, thetas, origin, units_by_group(problem.sample))
 
 
@@ -45,12 +46,14 @@ def _is_batched(problem: Problem) -> bool:
     return problem.discrepancy.is_likelihood and has_batches(problem.sample) and not needs_em
 
 
-def ml_refits(problem: Problem, start: Floats, plan: Plan) -> Generator[tuple[Batch, Likelihood, Floats], None, None]:
-    """Each batch of resamples with its likelihood and its ML estimates, which are NaN where a refit failed."""
+def ml_refits(
+    problem: Problem, start: Floats, plan: Plan, most: int = MOST_ENTRIES
+) -> Generator[tuple[Batch, Likelihood, Floats], None, None]:
+    """Each batch of at `most` so many resamples, its likelihood, and its ML estimates, NaN where a refit failed."""
     near, point = plan.kind == "jackknife", problem.likelihood.at(start)
     per_case = (point.observed_information if near else point.expected_information)[0] / problem.likelihood.counts
     with progress(plan.kind.capitalize(), plan.size(problem.sample)) as advance:
-        for batch in batches(plan, problem.sample, problem.likelihood.capacity):
+        for batch in batches(plan, problem.sample, min(problem.likelihood.capacity, most)):
             likelihood, settings = problem.likelihood.with_moments(batch.moments), _QUICK._replace(near=near)
             if problem.model.constraints is None:
                 settings = settings._replace(first_step=shared_first_step(likelihood, start, per_case, problem.space))
@@ -62,22 +65,41 @@ def single_refits(
     problem: Problem, start: Floats, plan: Plan, step: Step | None
 ) -> Generator[tuple[Problem, Estimate], None, None]:
     """Each resample as a problem of its own, with its estimate."""
+    with closing(_stepped(problem, start, plan, step)) as each:
+        for problems, estimates in each:
+            yield from ((problems.member(i), estimate) for i, estimate in enumerate(estimates))
+
+
+def _stepped(
+    problem: Problem, start: Floats, plan: Plan, step: Step | None
+) -> Generator[tuple[Problems, list[Estimate]], None, None]:
     with progress(plan.kind.capitalize(), plan.size(problem.sample)) as advance:
-        for resample, theta in (_from_batches if _is_batched(problem) else _from_cases)(problem, start, plan):
-            failed = np.isnan(theta).any()
-            estimate = Estimate(start if failed else theta, 0, "Newton", "The refit failed." if failed else "")
-            yield resample, estimate if step is None else step(resample, estimate)
-            advance(1)
+        for problems, thetas in (_from_batches if _is_batched(problem) else _from_cases)(problem, start, plan):
+            failed, found = Estimate(start, 0, "Newton", "The refit failed."), ~np.isnan(thetas.sum(axis=1))
+            firsts = [Estimate(theta, 0, "Newton") if ok else failed for theta, ok in zip(thetas, found, strict=True)]
+            yield problems, firsts if step is None else step(problems, firsts)
+            advance(len(problems))
 
 
-def _from_batches(problem: Problem, start: Floats, plan: Plan) -> Iterator[tuple[Problem, Floats]]:
-    for batch, likelihood, thetas in ml_refits(problem, start, plan):
-        for member, theta in enumerate(thetas):
-            templates = tuple(block.template.take(np.array([member])) for block in likelihood.blocks)
-            yield Problem(replace(problem.model, templates=templates), batch.sample(problem.sample, member)), theta
+def _from_batches(problem: Problem, start: Floats, plan: Plan) -> Iterator[tuple[Problems, Floats]]:
+    for batch, _, thetas in ml_refits(problem, start, plan, max(MOST_ENTRIES // problem.sample.n, 1)):
+        yield _with_cases(problem, batch), thetas
 
 
-def _from_cases(problem: Problem, start: Floats, plan: Plan) -> Iterator[tuple[Problem, Floats]]:
+def _with_cases(problem: Problem, batch: Batch) -> Problems:
+    counts = batch.counts()
+    numbers = np.arange(len(counts[0]))
+    likelihood = problem.likelihood.with_samples(batch.moments, [CaseBatch(numbers, None, own) for own in counts])
+
+    def build(member: int) -> Problem:
+        templates = tuple(block.template.take(np.array([member])) for block in likelihood.blocks)
+        return Problem(replace(problem.model, templates=templates), batch.sample(problem.sample, member))
+
+    starts, sizes = np.tile(problem.model.start, (len(numbers), 1)), np.sum([own.sum(axis=1) for own in counts], axis=0)
+    return Problems(problem, likelihood, problem.space, starts, sizes, numbers, build)
+
+
+def _from_cases(problem: Problem, start: Floats, plan: Plan) -> Iterator[tuple[Problems, Floats]]:
     """Each resample is read like a sample, and so has statistics and weights of its own."""
     for counts in plan.counts(problem.sample, 1):
         try:
@@ -86,11 +108,11 @@ def _from_cases(problem: Problem, start: Floats, plan: Plan) -> Iterator[tuple[P
                     _drawn(problem.sample, g, own[0]) for g, own in zip(problem.sample.groups, counts, strict=True)
                 )
                 sample = replace(problem.sample, groups=tuple(groups))
-            resample = Problem(problem.model.with_covariates(sample.descriptives), sample, problem.discrepancy)
-            theta = _maximize_all(resample, resample.surface, 1, start, _QUICK._replace(near=True))[0]
+            drawn = Problem(problem.model.with_covariates(sample.descriptives), sample, problem.discrepancy)
+            thetas = _maximize_all(drawn, drawn.surface, 1, start, _QUICK._replace(near=True))
         except DataError:  # the statistics or weights do not exist in this resample
-            resample, theta = problem, start + np.nan
-        yield resample, theta
+            drawn, thetas = problem, start[None] + np.nan
+        yield Problems.of_one(drawn), thetas
 
 
 def _drawn(sample: Sample, group: Group, counts: Floats) -> Group:
