@@ -1,6 +1,6 @@
 """What every estimator takes."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from lavpy.estimators.discrepancies import ML, Discrepancy
 from lavpy.kinds.group import Sample, Structure
 from lavpy.model.compiled import Model
+from lavpy.numerics.arrowhead import Arrowhead
 from lavpy.numerics.box import Box
 from lavpy.numerics.constrained import maximize_subject_to
 from lavpy.numerics.least_squares import LeastSquares, Term
@@ -54,11 +55,20 @@ class Problem:
         parts = zip(self.structures, self.sample.groups, self.weights, strict=True)
         return LeastSquares(tuple(Term(s.at, s.parameters, group.statistics, weights) for s, group, weights in parts))
 
+    @cached_property
+    def arrowhead(self) -> Arrowhead | None:
+        """The layout that keeps the information of many groups apart, unless constraints may tie them together."""
+        if not self.discrepancy.is_likelihood or self.model.constraints is not None:
+            return None
+        return Arrowhead.if_smaller([block.slots.parameters for block in self.likelihood.blocks])
+
     def climb(
         self, surface: Surface, starts: Floats, settings: Settings = THOROUGH, space: SearchSpace | None = None
     ) -> Optimum:
         """Maximize inside the bounds and constraints, from each of `starts` (batch, parameters)."""
         constraints, n, space = self.model.constraints, self.sample.n, space or self.space
+        if self.arrowhead is not None and isinstance(surface, Likelihood):
+            surface, space = replace(surface, layout=self.arrowhead), space._replace(layout=self.arrowhead)
         if constraints is None:
             return maximize(surface, starts, space, settings, n_cases=n)
         return maximize_subject_to(constraints, n, surface, starts, space, settings)

@@ -1,6 +1,7 @@
 """The search for the maximum likelihood or least-squares estimate."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from lavpy.estimators.starts import anchored_starts, feasible_start, scattered_s
 from lavpy.model.constraints import contradiction
 from lavpy.model.signs import orient_factors
 from lavpy.numerics.constrained import violated
-from lavpy.numerics.linalg import invert
+from lavpy.numerics.layouts import SQUARE
 from lavpy.numerics.newton import Optimum, Settings
 from lavpy.support.arrays import Floats
 
@@ -67,10 +68,12 @@ def _is_maximum(problem: Problem, optimum: Optimum, member: int) -> bool:
     theta, model = optimum.theta[member], problem.model
     if model.constraints is not None:  # the likelihood need not curve downwards across them
         return True
-    point = problem.surface.at(theta[None])
-    inside = np.ix_(*[(theta > model.lower) & (theta < model.upper)] * 2)
-    slack = np.diag(1e-5 * point.expected_information[0].diagonal() + 1e-8 / model.units**2)
-    return bool(np.isfinite(invert((point.observed_information[0] + slack)[inside])[1]))
+    layout = problem.arrowhead or SQUARE
+    point = (replace(problem.likelihood, layout=layout) if problem.arrowhead else problem.surface).at(theta[None])
+    slack = 1e-5 * layout.diagonal(point.expected_information) + 1e-8 / model.units**2
+    on_bound = (theta <= model.lower) | (theta >= model.upper)
+    step = layout.solve(layout.plus_diagonal(point.observed_information, slack), point.score, on_bound[None])
+    return bool(np.isfinite(step).all())  # only a positive definite matrix gives one
 
 
 def _refuse_contradictions(problem: Problem, thetas: Floats) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from lavpy.model.reporting import Reported
+from lavpy.numerics.arrowhead import ArrowheadInverse
 from lavpy.numerics.casewise import first_order_information
 from lavpy.numerics.likelihood import Evaluation
 from lavpy.numerics.linalg import LARGE, invert
@@ -37,13 +38,14 @@ def inverse_information(information: Floats, basis: Floats | None) -> Floats:
 
 
 def delta_method(
-    reported: Reported, vcov: Floats, units: Floats, is_standardized: bool, is_constrained: bool
+    reported: Reported, vcov: Floats | ArrowheadInverse, units: Floats, is_standardized: bool, is_constrained: bool
 ) -> Floats:
     """The standard errors of the quantities at one parameter vector."""
     values = reported.values[0]
     variances = 0.0 * values  # NaN where a value is
     for quantities, parameters, (gradients,) in reported.bands:
-        own, sizes = vcov[parameters[:, None], parameters], np.abs(gradients)
+        own = vcov.among(parameters) if isinstance(vcov, ArrowheadInverse) else vcov[parameters[:, None], parameters]
+        sizes = np.abs(gradients)
         found = np.einsum("ij,ij->i", gradients @ own, gradients)
         # What standardizing or a constraint makes constant keeps a gradient or a variance of rounding error.
         constant = (sizes * units[parameters] <= 1e-13 * is_standardized * np.abs(values[quantities, None])).all(axis=1)

@@ -166,7 +166,7 @@ def _standard_errors(solution: Solution) -> Iterator[Finding]:
     method = solution.method
     if not solution.has_standard_errors:
         return
-    missing = ~(solution.vcov.diagonal() >= 0)
+    missing = ~(solution.compact_vcov.diagonal() >= 0)
     if missing.any():
         other = "Simplify the model." if method.information == "expected" else "Try information='expected'."
         remedy = _remedy(solution, other)

@@ -20,6 +20,7 @@ from lavpy.model.compiled import Model
 from lavpy.model.constraints import free_directions
 from lavpy.model.reporting import Scaling, report, reported_matrices, reported_values
 from lavpy.model.template import Implied
+from lavpy.numerics.arrowhead import ArrowheadInverse
 from lavpy.numerics.likelihood import Evaluation
 from lavpy.numerics.linalg import invert_within
 from lavpy.numerics.newton import Point
@@ -45,6 +46,12 @@ class Solution:
     @cached_property
     def likelihood(self) -> Evaluation:
         return self.problem.likelihood.at(self.theta)
+
+    @cached_property
+    def _by_groups(self) -> Evaluation:
+        """The same, with its information matrices laid out as `problem.arrowhead`."""
+        assert self.problem.arrowhead is not None
+        return Evaluation(self.likelihood.blocks, self.problem.arrowhead)
 
     @cached_property
     def point(self) -> Point:
@@ -104,6 +111,8 @@ class Solution:
     def unidentified(self) -> Flags:
         if not self.has_likelihood or not len(self.theta):
             return np.zeros(len(self.theta), dtype=bool)
+        if (layout := self.problem.arrowhead) is not None:
+            return layout.unidentified(self._by_groups.expected_information[0], self.model.units)
         information, basis = self.point.expected_information[0], self.model.equality_basis(self.theta)
         return unidentified_parameters(information, self.model.units, basis)
 
@@ -119,12 +128,18 @@ class Solution:
         """The refits, if the standard errors come from them."""
         return self.estimate.refits if self.method.se in ("bootstrap", "jackknife") else None
 
+    @property
+    def compact_vcov(self) -> Floats | ArrowheadInverse:
+        """`vcov`, in a form that grows no faster than the groups if there is one."""
+        is_bread = self.has_standard_errors and self.method.se == "standard" and self.estimate.vcov is None
+        return (is_bread and self._compact_bread) or self.vcov
+
     @cached_property
     def vcov(self) -> Floats:
         """NaN throughout where there are no standard errors."""
         method = self.method
         if not self.has_standard_errors:
-            return np.full((len(self.theta), len(self.theta)), np.nan)
+            return np.broadcast_to(np.nan, (len(self.theta), len(self.theta)))
         if self._refits is not None:
             deviations = self._refits.deviations(self._refits.successes)
             return deviations.T @ deviations
@@ -159,7 +174,7 @@ class Solution:
         method = self.method
         if method.information != "observed" or not self.has_likelihood or self.unidentified.any():
             return None
-        if np.isfinite(invert_within(self.point.observed_information[0], self.basis)[1]):
+        if self._compact_bread or np.isfinite(invert_within(self.point.observed_information[0], self.basis)[1]):
             return None
         if method.is_maximum:
             return Solution(self.problem, self.estimate, replace(method, information="expected"))
@@ -183,8 +198,18 @@ class Solution:
         return self.has_standard_errors and not has_own and self.stand_in is not None
 
     @cached_property
+    def _compact_bread(self) -> ArrowheadInverse | None:
+        layout, kind = self.problem.arrowhead, self.method.information
+        if layout is None or self.basis is not None or kind == "first.order":
+            return None
+        point = self._by_groups
+        return layout.inverse((point.observed_information if kind == "observed" else point.expected_information)[0])
+
+    @cached_property
     def bread(self) -> Floats:
         """The inverse of the information that the method asks for."""
+        if self._compact_bread:
+            return self._compact_bread.among(np.arange(len(self.theta)))
         kind = self.method.information
         if kind == "first.order":
             return inverse_information(outer_product_of_scores(self.likelihood), self.basis)
@@ -236,13 +261,13 @@ class Solution:
         """Of `values`, from the refits or by the delta method."""
         table = self.model.table
         if scaling == "raw" and not table.definitions and self.model.rotation is None:
-            return np.append(0.0, square_roots(self.vcov.diagonal()))[[row.free for row in table.rows]]
+            return np.append(0.0, square_roots(self.compact_vcov.diagonal()))[[row.free for row in table.rows]]
         if self._refits is not None and self.has_standard_errors:
             se = np.linalg.norm(self._refits.deviations(self.resampled_values(scaling)), axis=0)
             se[se <= 1e-13 * np.abs(self.values(scaling))] = 0.0
         else:
             reported = report(self.model, self.theta[None], scaling)
-            se = delta_method(reported, self.vcov, self.model.units, scaling != "raw", self.basis is not None)
+            se = delta_method(reported, self.compact_vcov, self.model.units, scaling != "raw", self.basis is not None)
         if scaling == "raw":  # as in lavaan
             se[np.flatnonzero([row.derived for row in table.rows])] = 0.0
         return np.where(np.isnan(self.values(scaling)) | np.isinf(se), np.nan, se)

@@ -118,4 +118,5 @@ def _defined(model: Model, values: Floats, bands: list[Band]) -> Band:
     defined = label_values(table, of_row)
     found = (defined[str(definition.lhs)].gradient for definition in table.definitions)
     gradients = np.stack([np.broadcast_to(0.0 if gradient is None else gradient, shape) for gradient in found], axis=1)
-    return Band(np.arange(len(table.rows), values.shape[1]), np.arange(shape[1]), gradients)
+    used = np.flatnonzero(gradients.any(axis=(0, 1)))
+    return Band(np.arange(len(table.rows), values.shape[1]), used, gradients[..., used])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lavpy.numerics.linalg import solve
+from lavpy.numerics.layouts import SQUARE, Layout
 from lavpy.support.arrays import Flags, Floats, Indices
 
 
@@ -46,18 +46,15 @@ def bounded_step(curvature: Floats, gradient: Floats, x: Floats, box: Box) -> St
     return newton._replace(direction=stop_at_bounds(newton.direction, curvature, gradient, x, box))
 
 
-def newton_step(curvature: Floats, gradient: Floats, pinned: Flags) -> Step:
+def newton_step(curvature: Floats, gradient: Floats, pinned: Flags, layout: Layout = SQUARE) -> Step:
     """The step to the quadratic model's minimum over the parameters that are not pinned."""
-    if np.count_nonzero(pinned):
-        members, parameters = np.nonzero(pinned)
-        curvature, gradient = curvature.copy(order="K"), np.where(pinned, 0.0, gradient)
-        curvature[members, parameters] = curvature[members, :, parameters] = 0.0
-        curvature[members, parameters, parameters] = 1.0
-    uphill = solve(curvature, gradient)
+    uphill = layout.solve(curvature, gradient, pinned)
     return Step(-uphill, np.vecdot(uphill, gradient))
 
 
-def stop_at_bounds(newton: Floats, curvature: Floats, gradient: Floats, x: Floats, box: Box) -> Floats:
+def stop_at_bounds(
+    newton: Floats, curvature: Floats, gradient: Floats, x: Floats, box: Box, layout: Layout = SQUARE
+) -> Floats:
     """Follow the Newton direction to the first bound in its way, pin that parameter, and solve again for the others.
 
     Every leg lowers the model, which simply clipping the Newton step would not.
@@ -77,8 +74,8 @@ def stop_at_bounds(newton: Floats, curvature: Floats, gradient: Floats, x: Float
         first = share.min(axis=1, keepdims=True)
         reached = np.where(share <= first, limit, reached + first * leg)
         pinned |= share <= first
-        slope = gradient[blocked] + (bend @ reached[..., None])[..., 0]
-        step[blocked] = target = reached + newton_step(bend, slope, pinned).direction
+        slope = gradient[blocked] + layout.times(bend, reached)
+        step[blocked] = target = reached + newton_step(bend, slope, pinned, layout).direction
         again = np.flatnonzero((((target < least) | (target > most)) & (target != reached)).any(axis=1))
         blocked, reached, target, pinned = blocked[again], reached[again], target[again], pinned[again]
     return step

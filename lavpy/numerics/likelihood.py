@@ -13,9 +13,10 @@ import numpy as np
 
 from lavpy.data.sample import Cases, Moments
 from lavpy.model.template import Template
+from lavpy.numerics.layouts import SQUARE, Layout
 from lavpy.numerics.normal import normal_terms
 from lavpy.numerics.slots import Slots
-from lavpy.numerics.subsets import sum_matrices, sum_vectors
+from lavpy.numerics.subsets import sum_vectors
 from lavpy.support.arrays import Floats, Indices
 
 _BATCH_ENTRIES = 2**17  # of one Hessian-sized array, which keeps a batch in the processor's cache
@@ -59,6 +60,7 @@ class Block:
 @dataclass(frozen=True)
 class Likelihood:
     blocks: tuple[Block, ...]
+    layout: Layout = SQUARE  # of its information matrices
 
     @property
     def batch_size(self) -> int:
@@ -77,7 +79,7 @@ class Likelihood:
 
     def take(self, members: Indices) -> "Likelihood":
         """The likelihood of some members of the batch. One sample serves any number of members."""
-        return self if self.batch_size == 1 else Likelihood(tuple(block.take(members) for block in self.blocks))
+        return self if self.batch_size == 1 else Likelihood(tuple(b.take(members) for b in self.blocks), self.layout)
 
     def with_moments(self, moments: Sequence[Moments]) -> "Likelihood":
         """The same model's likelihood for a batch of other samples."""
@@ -91,7 +93,7 @@ class Likelihood:
     def at(self, theta: Floats) -> "Evaluation":
         """Evaluate at `theta`: (batch, parameters), or one vector for all members, which is much cheaper."""
         theta = theta[None] if theta.ndim == 1 else theta
-        return Evaluation([block.at(theta) for block in self.blocks])
+        return Evaluation([block.at(theta) for block in self.blocks], self.layout)
 
 
 class BlockEvaluation:
@@ -214,6 +216,7 @@ class Evaluation:
     """The sum over the blocks. Where Σ is not positive definite, a member's results are NaN."""
 
     blocks: list[BlockEvaluation]
+    layout: Layout = SQUARE
 
     @cached_property
     def log_likelihood(self) -> Floats:
@@ -235,7 +238,7 @@ class Evaluation:
         return sum_vectors((block.slots.parameters, of_block(block)) for block in self.blocks)
 
     def matrix_sum(self, of_block: Callable[[BlockEvaluation], Floats]) -> Floats:
-        return sum_matrices((block.slots.parameters, of_block(block)) for block in self.blocks)
+        return self.layout.sum((block.slots.parameters, of_block(block)) for block in self.blocks)
 
 
 def sum_of(parts: list[Floats]) -> Floats:

@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 from lavpy.support.arrays import Flags, Floats
 
 # A pivot this small beside its diagonal entry is rounding error, so the matrix counts as singular.
-_LEAST_PIVOT = 1e-14
+LEAST_PIVOT = 1e-14
 LARGE = 200  # from this size on, copies of a matrix matter more than the number of calls
 
 
@@ -37,6 +37,15 @@ def invert_within(matrix: Floats, basis: Floats | None) -> tuple[Floats, Floats]
     return basis @ inverse @ basis.mT, log_determinant
 
 
+def inverse_roots(matrices: Floats) -> Floats:
+    """L⁻¹ for the Cholesky factor L of each of `matrices` (batch, m, m)."""
+    roots = np.empty(matrices.shape)
+    for root, matrix in zip(roots, matrices, strict=True):
+        factor, failed = lapack.dpotrf(matrix, lower=True)
+        root[:] = np.nan if failed else lapack.dtrtri(factor, lower=True)[0]
+    return roots
+
+
 def solve(matrices: Floats, vectors: Floats) -> Floats:
     """Solutions of systems with matrices (batch, m, m) and right-hand sides (batch, m)."""
     if not vectors.size:
@@ -54,7 +63,7 @@ def are_definite(matrices: Floats) -> Flags:
 
 def _singular(stack: Floats, pivots: Floats) -> Flags | None:
     """Which matrices are not positive definite, if any."""
-    is_positive = pivots > _LEAST_PIVOT * stack.diagonal(0, 1, 2)
+    is_positive = pivots > LEAST_PIVOT * stack.diagonal(0, 1, 2)
     return None if np.count_nonzero(is_positive) == is_positive.size else np.count_nonzero(~is_positive, axis=1) > 0
 
 

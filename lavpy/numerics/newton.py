@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from lavpy.numerics.box import Box, newton_step, stop_at_bounds
-from lavpy.numerics.linalg import solve
+from lavpy.numerics.layouts import SQUARE, Layout
 from lavpy.support.arrays import Flags, Floats, Indices
 
 _SUFFICIENT_GAIN = 1e-4
@@ -77,9 +77,10 @@ class SearchSpace(NamedTuple):
     box: Box
     units: Floats  # their typical sizes: one vector, or one for each member
     linear: Flags  # those in which the log-likelihood is quadratic (intercepts)
+    layout: Layout = SQUARE  # of the surface's information matrices
 
     def take(self, members: Indices) -> "SearchSpace":
-        return self if self.units.ndim == 1 else SearchSpace(self.box.take(members), self.units[members], self.linear)
+        return self if self.units.ndim == 1 else self._replace(box=self.box.take(members), units=self.units[members])
 
 
 @dataclass
@@ -186,38 +187,38 @@ def _advance(
 ) -> None:
     """Move the chosen members to `x` and choose their next steps. The others get no gradient, and so no step."""
     gradient = -point.score if isinstance(chosen, slice) else np.where(chosen[:, None], -point.score, 0.0)
-    near = search.decrement < near_below
+    near, layout = search.decrement < near_below, space.layout
     if np.count_nonzero(near) < len(near):
-        near |= np.vecdot(point.score, point.score / point.expected_information.diagonal(0, 1, 2)) < _ARRIVED
+        near |= np.vecdot(point.score, point.score / layout.diagonal(point.expected_information)) < _ARRIVED
     n_near = np.count_nonzero(near)
     curvature = point.observed_information if n_near else point.expected_information
     if 0 < n_near < len(near):
         curvature = np.where(near[:, None, None], curvature, point.expected_information)
     pinned = space.box.holds(x, gradient)
-    step, decrement = newton_step(curvature, gradient, pinned)
+    step, decrement = newton_step(curvature, gradient, pinned, layout)
     failed = np.isnan(decrement[chosen])
     search.definite[chosen] = near[chosen] & ~failed
     if np.count_nonzero(failed):
         first_choice, curvature, members = curvature, curvature.copy(order="K"), np.arange(len(x))[chosen][failed]
         for regularization in _REGULARIZATIONS:
             curvature[members] = regular = _regularized(
-                first_choice[members], point.expected_information[members], space.take(members).units, *regularization
+                first_choice[members], point.expected_information[members], space.take(members), *regularization
             )
-            step[members], decrement[members] = newton_step(regular, gradient[members], pinned[members])
+            step[members], decrement[members] = newton_step(regular, gradient[members], pinned[members], layout)
             if not len(members := members[np.isnan(decrement[members])]):
                 break
-    step = stop_at_bounds(step, curvature, gradient, x, space.box)
+    step = stop_at_bounds(step, curvature, gradient, x, space.box, layout)
     search.move_to(chosen, x, Direction(point.log_likelihood, point.score, step), space)
     # A step from the expected information cannot tell a maximum from a saddle point, so it never ends a search.
     search.decrement[chosen] = np.where(near, decrement, np.maximum(decrement, _UNPROVEN))[chosen]
 
 
-def _regularized(observed: Floats, expected: Floats, units: Floats, share_observed: float, damping: float) -> Floats:
+def _regularized(
+    observed: Floats, expected: Floats, space: SearchSpace, share_observed: float, damping: float
+) -> Floats:
     curvature = share_observed * observed + (1 - share_observed) * expected
-    if damping:
-        diagonal = np.arange(units.shape[-1])
-        curvature[:, diagonal, diagonal] += damping * (np.abs(curvature[:, diagonal, diagonal]) + 1e-6 / units**2)
-    return curvature
+    sizes = np.abs(space.layout.diagonal(curvature)) + 1e-6 / space.units**2
+    return space.layout.plus_diagonal(curvature, damping * sizes) if damping else curvature
 
 
 def _backtrack(
@@ -230,12 +231,9 @@ def _backtrack(
     """
     members, linear, retry = np.flatnonzero(rejected), space.linear, None
     if linear.any():
-        box = space.box.take(members)
-        score = point.score[members][:, linear]
-        shift = solve(point.expected_information[np.ix_(members, linear, linear)], score)
-        adjusted = trial[members]
-        adjusted[:, linear] += shift
-        gain = np.vecdot(shift, score) / 2
+        box, score = space.box.take(members), point.score[members]
+        shift = space.layout.solve(point.expected_information[members], score, np.broadcast_to(~linear, score.shape))
+        adjusted, gain = trial[members] + shift, np.vecdot(shift, score) / 2
         rescued = (point.log_likelihood[members] + gain > needed[members]) & (gain > 1e-6)
         rescued &= ((adjusted >= box.lower) & (adjusted <= box.upper)).all(axis=1)
         retry, members = (members[rescued], adjusted[rescued]), members[~rescued]

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from lavpy.support.arrays import Floats, Indices
+from lavpy.support.limits import check_size
 
 
 class Subset:
@@ -30,13 +31,15 @@ class Subset:
 
 
 def sum_vectors(parts: Iterable[tuple[Subset, Floats]]) -> Floats:
-    total: Floats | None = None
+    total, is_own = None, False
     for subset, part in parts:
         if subset.is_whole:
             total = part if total is None else total + part
-        else:
-            total = np.zeros((*part.shape[:-1], subset.total)) if total is None else total.copy()
-            total[..., subset.indices] += part
+            continue
+        if not is_own:
+            total, is_own = np.zeros((*part.shape[:-1], subset.total)) if total is None else total.copy(), True
+        assert total is not None
+        total[..., subset.indices] += part
     assert total is not None
     return total
 
@@ -49,6 +52,7 @@ def sum_matrices(parts: Iterable[tuple[Subset, Floats]]) -> Floats:
             total = part
             continue
         if not is_own:  # the batch stays the contiguous axis, as in the parts
+            check_size("parameters in one matrix for this result", subset.total)
             total = np.zeros((subset.total, subset.total, *part.shape[:-2])).T if total is None else total.copy("K")
             is_own = True
         assert total is not None

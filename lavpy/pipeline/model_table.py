@@ -12,7 +12,7 @@ from lavpy.partable.build import assemble, build_table
 from lavpy.partable.frames import from_frame
 from lavpy.partable.groups import Grouping
 from lavpy.partable.table import ParameterTable
-from lavpy.support.limits import check_size
+from lavpy.pipeline.parameter_limit import check_parameter_count
 from lavpy.syntax.parser import parse, parse_constraints
 
 
@@ -39,10 +39,10 @@ def read_model(
             warn("A parameter table is used as it stands, so group_equal, effect_coding and std_lv do not change it.")
     else:
         raise ModelError(f"The model must be text in lavaan's syntax or a parameter table, not {type(model).__name__}.")
-    check_size("free parameters", table.n_free)
     if options["meanstructure"] is False and table.has_means and not thresholds:
         raise OptionError("The model has intercepts ('~ 1'), so meanstructure cannot be False.")
     if options["constraints"]:
         relations = [*table.definitions, *table.constraints, *parse_constraints(options["constraints"])]
         table = assemble(table.rows, table.roles, relations)
+    check_parameter_count(table, method, options["missing"])
     return table

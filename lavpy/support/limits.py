@@ -7,6 +7,9 @@ _LIMITS = {
     "variables in one group": 2_000,
     "rows in its parameter table": 100_000,
     "free parameters": 5_000,
+    # With more, the groups' parameters must be kept apart: each has a row for its own group's and the shared ones.
+    "entries in its information matrix": 25_000_000,
+    "parameters in one matrix for this result": 10_000,
     "definitions and constraints": 2_000,
     # FIML and WLS invert a matrix with a row for each, and the other methods hold Δ or the cases' contributions.
     "sample moments for this method": 8_000,

@@ -16,6 +16,7 @@ import sys
 import timeit
 import tracemalloc
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -92,7 +93,7 @@ def groups(against):
         name = f"{count} groups of 24 items with equal loadings"
         return compare(name, against, model, data.assign(group=data.index % count), **options)
 
-    for few, many in ((cost(3), cost(30, against)), (cost(6), cost(60))):
+    for few, many in pairwise([cost(3), cost(30, against), cost(300)]):
         ratios = many.seconds / few.seconds, many.peak / few.peak, many.growth / few.growth
         print("  ten times the groups: {:.1f}x the time, {:.1f}x the peak, {:.1f}x the growth".format(*ratios))
 

@@ -15,7 +15,7 @@ from lavpy.support.arrays import Flags, Floats
 @np.errstate(all="ignore")
 def shared_first_step(resamples: Likelihood, theta: Floats, information: Floats, space: SearchSpace) -> Direction:
     """A step from `theta` for each resample, by the full sample's `information` per case."""
-    point, (box, _, linear) = resamples.at(theta), space
+    point, box, linear = resamples.at(theta), space.box, space.linear
     inside = ((theta > box.lower) & (theta < box.upper))[0]
     score, step, counts = point.score, np.zeros(point.score.shape), resamples.counts[:, None]
     if linear.any():  # the intercepts go first, so that misplaced means do not inflate the variances

@@ -89,8 +89,13 @@ class _Residuals(NamedTuple):
 
 def _left_over(solution: Solution, parts: list[_Residuals]) -> ChiSquare:
     """What is left of rᵀWr when the parameters have removed all they can."""
-    information = sum_matrices((part.parameters, part.information) for part in parts)
-    step = inverse_information(information, solution.basis) @ sum_vectors((p.parameters, p.score) for p in parts)
+    layout, informations = solution.problem.arrowhead, [(part.parameters, part.information) for part in parts]
+    score = sum_vectors((part.parameters, part.score) for part in parts)
+    if layout is not None and solution.basis is None:
+        inverse = layout.inverse(layout.sum(informations))
+        step = inverse.times(score) if inverse else score + np.nan
+    else:
+        step = inverse_information(sum_matrices(informations), solution.basis) @ score
     return _test(solution, [part.square_after(step) for part in parts])
 
 
