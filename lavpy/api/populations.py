@@ -1,7 +1,7 @@
 """`simulate_data`, and the population that model text or a fit stands for."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,14 +18,24 @@ from lavpy.simulation.exact import draw_exactly
 from lavpy.simulation.missingness import MissingRate
 from lavpy.simulation.population import Population
 from lavpy.simulation.subpopulation import Shape
+from lavpy.support.arrays import Floats
 from lavpy.support.keywords import checks_keywords
+
+
+class _Default(int):
+    """Tells an argument that was left out from the same number passed in."""
+
+
+_USUAL_N = _Default(500)
 
 
 @checks_keywords
 def simulate_data(
     model: str | AnyFit,
-    n: int | Sequence[int] = 500,
+    n: int | Sequence[int] = _USUAL_N,
     *,
+    n_clusters: int | Sequence[int] | None = None,
+    cluster_size: int | Sequence[int] | None = None,
     seed: int | None = None,
     skewness: Shape = 0.0,
     kurtosis: Shape = 0.0,
@@ -42,6 +52,12 @@ def simulate_data(
         column, or else in "group". Thresholds, as in "y | -0.5*t1 + 0.5*t2", make an item ordinal.
     n : int or list
         The number of cases in each group, or a list with a number for each.
+    n_clusters : int or list, optional
+        In place of `n`, for a two-level population: the number of clusters in each group. Their numbers go in the fit's
+        cluster column, or else in "cluster".
+    cluster_size : int or list, optional
+        The cases in each cluster, or a list of sizes that successive clusters take in turn. By default those of the
+        fit's clusters, or else 10. With `n`, the last cluster holds the cases that are left.
     seed : int, optional
         The same seed gives the same data.
     skewness, kurtosis : float or dict
@@ -58,22 +74,32 @@ def simulate_data(
     >>> lavpy.simulate_data("f =~ 1*y1 + 0.7*y2 + 0.6*y3", n=50, seed=1, skewness=-2, kurtosis=6).shape
     (50, 3)
     """
-    population = population_of(model).shaped(skewness, kurtosis).incomplete(missing_rate)
+    size = sample_size(None if n is _USUAL_N and n_clusters is not None else n, n_clusters)
+    population = clustered(population_of(model), cluster_size, size).shaped(skewness, kurtosis).incomplete(missing_rate)
     random = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
     n_groups = len(population.groups)
-    sizes = sizes_of(n, 1) if _is_list(n) else sizes_of(n, 1) * n_groups
+    sizes = size.numbers(1) * (1 if _is_list(size.value) else n_groups)
     if len(sizes) != n_groups:
-        raise OptionError(f"n must be one number, or one for each of the population's {n_groups} groups, not {n!r}.")
-    is_exact = flag("empirical", empirical)
-    frame = population.frame(draw_exactly(population, sizes, random) if is_exact else population.draw(sizes, random))
-    source = model.imputations[0] if isinstance(model, PooledFit) else model
+        raise OptionError(
+            f"{size.argument} must be one number, or one for each of the population's {n_groups} groups, "
+            f"not {size.value!r}."
+        )
+    data = draw_exactly(population, sizes, random) if flag("empirical", empirical) else population.draw(sizes, random)
+    return _as_frame(population, data, model.imputations[0] if isinstance(model, PooledFit) else model)
+
+
+def _as_frame(population: Population, data: Sequence[Floats], source: str | Fit) -> pd.DataFrame:
+    frame = population.frame(data)
     for name in population.n_thresholds:
         frame[name] = _item(frame[name], name, source)
-    if n_groups > 1:
-        column = (source.inspect("group") if isinstance(source, Fit) else None) or "group"
+    design: dict[str, Any] = {"cluster": population.cluster_numbers(data)} if population.has_levels else {}
+    if len(data) > 1:
+        design["group"] = np.repeat(population.labels, list(map(len, data)))
+    for kind, labels in design.items():
+        column = (source.inspect(kind) if isinstance(source, Fit) else None) or kind
         if column in frame:
-            raise ModelError(f"The column '{column}' holds the groups' labels, so no variable can have that name.")
-        frame[column] = np.repeat(population.labels, sizes)
+            raise ModelError(f"The column '{column}' holds the {kind}s' labels, so no variable can have that name.")
+        frame[column] = labels
     return frame
 
 
@@ -106,9 +132,37 @@ def _averaged(imputations: Sequence[Descriptives]) -> Descriptives:
     return Descriptives(mean, cov, imputations[0].n)
 
 
-def _is_list(n: object) -> bool:
-    return isinstance(n, Iterable) and not isinstance(n, str)
+class SampleSize(NamedTuple):
+    argument: str
+    value: Any
+
+    def numbers(self, least: int) -> list[int]:
+        return _whole_numbers(self.argument, self.value, least)
 
 
-def sizes_of(n: Any, least: int) -> list[int]:
-    return [whole_number("n", size, least) for size in (n if _is_list(n) else [n])]
+def sample_size(n: object, n_clusters: object) -> SampleSize:
+    if n is not None and n_clusters is not None:
+        raise OptionError("n cannot be combined with n_clusters. Give one of them, and the sizes with cluster_size.")
+    return SampleSize("n", n) if n_clusters is None else SampleSize("n_clusters", n_clusters)
+
+
+def clustered(population: Population, cluster_size: object, size: SampleSize) -> Population:
+    counts_clusters = size.argument == "n_clusters"
+    if not population.has_levels:
+        if counts_clusters or cluster_size is not None:
+            raise OptionError(
+                "n_clusters and cluster_size need a two-level population. Write 'level: 1' and 'level: 2' blocks."
+            )
+        return population
+    sizes = None if cluster_size is None else tuple(_whole_numbers("cluster_size", cluster_size, 1))
+    if sizes is not None and max(sizes, default=0) < 2:
+        raise OptionError(f"cluster_size must give some clusters two or more cases, but is {cluster_size!r}.")
+    return population.clustered(sizes, counts_clusters)
+
+
+def _is_list(value: object) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str)
+
+
+def _whole_numbers(argument: str, value: Any, least: int) -> list[int]:
+    return [whole_number(argument, number, least) for number in (value if _is_list(value) else [value])]

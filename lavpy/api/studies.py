@@ -10,7 +10,7 @@ from typing import Annotated, Any, Unpack
 import pandas as pd
 
 from lavpy.api.nested_models import AnyFit
-from lavpy.api.populations import population_of, sizes_of
+from lavpy.api.populations import clustered, population_of, sample_size
 from lavpy.api.study_analyses import analysis_of, truth_of
 from lavpy.errors import ModelError, OptionError
 from lavpy.options.declared import FUNCTIONS, OPTIONS, EqualityOptions, StudyOptions
@@ -44,7 +44,9 @@ def study(
     population: str | AnyFit | Mapping[str, str | AnyFit],
     model: str | pd.DataFrame,
     *,
-    n: int | Sequence[int],
+    n: int | Sequence[int] | None = None,
+    n_clusters: int | Sequence[int] | None = None,
+    cluster_size: int | Sequence[int] | None = None,
     estimators: Sequence[str] | Mapping[str, Mapping[str, Any]] = _USUAL_ESTIMATORS,
     distributions: Mapping[str, Mapping[str, Shape]] | None = None,
     missing_rate: MissingRate = 0.0,
@@ -71,6 +73,10 @@ def study(
         The model to fit to each data set.
     n : int or list
         Sample sizes. With several groups, each group has this size.
+    n_clusters : int or list, optional
+        In place of `n`, for two-level populations: numbers of clusters. The table's column `n` then holds these.
+    cluster_size : int or list, optional
+        As for `simulate_data`.
     estimators : list or dict
         Estimators' names, or a dict from a name to the options that set it apart. Ordinal items are fitted as such,
         by default with WLSMV alone; ML and its corrections take their categories for numbers.
@@ -112,7 +118,11 @@ def study(
         check_option_names("study", unknown, [*inspect.signature(study).parameters])
     rules = check_rules(trim, se_limit, acceptable_only, level)
     named = population if isinstance(population, Mapping) else {"": population}
-    populations = {str(name): population_of(given).incomplete(missing_rate) for name, given in named.items()}
+    size = sample_size(n, n_clusters)
+    populations = {
+        str(name): clustered(population_of(given), cluster_size, size).incomplete(missing_rate)
+        for name, given in named.items()
+    }
     has_items = options.get("ordered") is not False and any(p.n_thresholds for p in populations.values())
     estimators = "WLSMV" if has_items and estimators is _USUAL_ESTIMATORS else estimators
     function, by_estimator = choice("type", type, FUNCTIONS), options_by_estimator(estimators, options)
@@ -120,12 +130,12 @@ def study(
         name: whole_number("replications", own.pop("replications", replications), 1)
         for name, own in by_estimator.items()
     }
-    shapes, sizes = _shapes(distributions), list(dict.fromkeys(sizes_of(n, 2)))
+    shapes, sizes = _shapes(distributions), list(dict.fromkeys(size.numbers(2)))
     cells = {
-        Cell(name, distribution, size): shaped
+        Cell(name, distribution, number): shaped
         for name, unshaped in populations.items()
         for distribution, shaped in ((key, unshaped.shaped(*shape)) for key, shape in shapes.items())
-        for size in sizes
+        for number in sizes
     }
     if not cells:
         raise OptionError("A study needs at least one population, distribution and sample size.")
@@ -150,7 +160,7 @@ def study(
         "distributions": shapes,
         "missing_rate": {name: p.gaps for name, p in populations.items() if p.gaps} or None,
         "standardized": standardized or None,
-        "n": sorted(sizes),
+        size.argument: sorted(sizes),
         "replications": counts,
         "seed": fresh_seed() if seed is None else whole_number("seed", seed, 0),
     }

@@ -54,6 +54,8 @@ def analysis_of(
     if unusable := [name for name in options if name in _NOT_FOR_STUDIES]:
         raise OptionError(f"A study cannot use the option {listing(unusable)}.")
     settings, labels = resolve_options(function, options), populations[0].labels
+    if any(population.has_levels for population in populations):
+        raise NotSupportedError("A study cannot use a two-level population yet.")
     if settings["group_equal"] and len(labels) == 1:
         raise OptionError("group_equal needs a population with several groups. Write 'group:' blocks or c(...) values.")
     counts = _ordinal_items(model, settings, populations)

@@ -8,14 +8,22 @@ from typing import Any
 
 from lavpy.partable.frames import relation_rows
 from lavpy.partable.table import ParameterTable, Row, cell
+from lavpy.simulation.clusters import TwoLevels
 from lavpy.simulation.population import Population
+from lavpy.simulation.subpopulation import Subpopulation
 
 Design = dict[str, Any]
 
 
 def describe_population(population: Population) -> list[Any]:
-    values = [sorted(group.values.items()) for group in population.groups]
+    values = [_describe_group(group) for group in population.groups]
     return values[0] if len(values) == 1 else list(zip(population.labels, values, strict=True))
+
+
+def _describe_group(group: Subpopulation | TwoLevels) -> list[Any]:
+    if isinstance(group, TwoLevels):
+        return [*map(_describe_group, group.levels), group.sizes]
+    return sorted(group.values.items())
 
 
 def describe_model(table: ParameterTable) -> dict[str, Any]:
@@ -30,7 +38,7 @@ def _by_name(rows: Iterable[Row]) -> dict[str, Any]:
         marks = {"free": row.free > 0, "exo": row.exo, "label": row.label}
         stated: dict[str, Any] = {name: value for name, value in marks.items() if value}
         stated |= {name: value for name, value in numbers.items() if math.isfinite(value)}
-        described[" ".join((*cell(row.lhs, row.op, row.rhs), str(row.group)))] = stated
+        described[" ".join((*cell(row.lhs, row.op, row.rhs), str(row.group), *["level 2"] * (row.level > 1)))] = stated
     return described
 
 

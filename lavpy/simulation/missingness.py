@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from lavpy.errors import OptionError, did_you_mean, sentences
-from lavpy.support.arrays import Floats
+from lavpy.support.arrays import Flags, Floats
 
 MissingRate = float | Mapping[str, float | tuple[float, str]]
 
@@ -54,16 +54,11 @@ def _read_gap(variable: str, value: Any, names: Sequence[str]) -> Gap:
     return Gap(variable, float(rate), *cause)
 
 
-def with_gaps(values: Floats, names: Sequence[str], gaps: Sequence[Gap], random: np.random.Generator) -> Floats:
-    """`values` (cases, names) with NaN for those that go missing."""
-    values, n = values.copy() if gaps else values, len(values)
-    for gap in gaps:
-        if gap.variable not in names:
-            continue
-        propensity = random.standard_normal(n)
-        if gap.cause:
-            ranks = np.lexsort((random.random(n), values[:, names.index(gap.cause)])).argsort()
-            scores = scipy.special.ndtri((ranks + random.random(n)) / n)
-            propensity = _CORRELATION * scores + math.sqrt(1 - _CORRELATION**2) * propensity
-        values[propensity > -scipy.special.ndtri(gap.rate), names.index(gap.variable)] = np.nan
-    return values
+def goes_missing(n: int, rate: float, cause: Floats | None, random: np.random.Generator) -> Flags:
+    propensity = random.standard_normal(n)
+    if cause is not None:
+        ranks = np.lexsort((random.random(n), cause)).argsort()
+        scores = scipy.special.ndtri((ranks + random.random(n)) / n)
+        propensity = _CORRELATION * scores + math.sqrt(1 - _CORRELATION**2) * propensity
+    is_missing: Flags = propensity > -scipy.special.ndtri(rate)
+    return is_missing

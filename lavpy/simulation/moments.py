@@ -14,6 +14,7 @@ from lavpy.kinds.ordinal.group import OrdinalGroup
 from lavpy.model.compiled import compile_model
 from lavpy.simulation.analysis import Analysis
 from lavpy.simulation.population import Population
+from lavpy.simulation.products import moments_of
 from lavpy.simulation.subpopulation import Subpopulation
 
 _CASES_FOR_WEIGHTS = 20_000
@@ -24,9 +25,9 @@ def population_problem(analysis: Analysis, population: Population) -> Problem:
     if analysis.items:
         return _ordinal_problem(analysis, population)
     groups = []
-    for number, group in enumerate(population.groups):
+    for number, group in enumerate(population.blocks):
         outline = outline_of(analysis.table, number)
-        groups.append(CompleteGroup.of_moments(outline, *group.moments(outline.names), 10**6))
+        groups.append(CompleteGroup.of_moments(outline, *moments_of(group, outline.names), 10**6))
     sample = Sample(tuple(groups))
     return Problem(compile_model(analysis.table, sample.descriptives), sample)
 
@@ -42,10 +43,10 @@ def _ordinal_problem(analysis: Analysis, population: Population) -> Problem:
     with quietly():
         drawn = analysis.problem(complete, data)
     groups, moments = [], []
-    for own, group in zip(drawn.sample.groups, population.groups, strict=True):
+    for own, group in zip(drawn.sample.groups, population.blocks, strict=True):
         assert isinstance(own, OrdinalGroup)
         groups.append(_with_exact_statistics(own, group))
-        moments.append(Descriptives(*group.moments(own.names), own.n))
+        moments.append(Descriptives(*moments_of(group, own.names), own.n))
     sample = replace(drawn.sample, groups=tuple(groups))
     model = compile_model(drawn.model.table, sample.descriptives).with_covariates(moments)
     return Problem(model, sample, drawn.discrepancy)
@@ -53,7 +54,7 @@ def _ordinal_problem(analysis: Analysis, population: Population) -> Problem:
 
 def _with_exact_statistics(drawn: OrdinalGroup, group: Subpopulation) -> OrdinalGroup:
     layout, p = drawn.layout, len(drawn.layout.names)
-    mean, cov = group.moments([*layout.names, *layout.covariates])
+    mean, cov = moments_of(group, [*layout.names, *layout.covariates])
     slopes = np.linalg.solve(cov[p:, p:], cov[p:, :p]).T
     intercepts, cov = mean[:p] - slopes @ mean[p:], cov[:p, :p] - slopes @ cov[p:, :p]
     is_continuous, places, exact = layout.is_continuous, layout.places, np.empty(layout.size)

@@ -1,6 +1,6 @@
 """A population of one or more groups, and data sets drawn from it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,19 +9,22 @@ import pandas as pd
 from lavpy.data.sample import Descriptives
 from lavpy.errors import NotSupportedError, OptionError
 from lavpy.model.compiled import Model
+from lavpy.partable.table import ParameterTable
+from lavpy.simulation.clusters import TwoLevels
 from lavpy.simulation.fitted import fitted_blocks
-from lavpy.simulation.missingness import Gap, read_gaps, with_gaps
-from lavpy.simulation.subpopulation import Shape, Subpopulation
+from lavpy.simulation.missingness import Gap, read_gaps
+from lavpy.simulation.subpopulation import Shape, Subpopulation, shaped_together
 from lavpy.simulation.written import group_labels, valued_table, with_response_scales
-from lavpy.support.arrays import Floats
+from lavpy.support.arrays import Floats, Indices
 from lavpy.syntax.parser import parse
 
 
 @dataclass(frozen=True)
 class Population:
     labels: tuple[str, ...]  # ("",) for a single group
-    groups: tuple[Subpopulation, ...]
+    groups: tuple[Subpopulation | TwoLevels, ...]
     gaps: tuple[Gap, ...] = ()
+    counts_clusters: bool = False  # a sample's size is its number of clusters, not of cases
 
     @classmethod
     def from_text(cls, text: str) -> "Population":
@@ -32,20 +35,29 @@ class Population:
             raise NotSupportedError(
                 "Composites ('<~') cannot be drawn from model text. Pass a fit of the model instead."
             )
-        groups = (Subpopulation.of_rows(with_response_scales(b.rows, b.roles), b.roles) for b in table.blocks)
-        return cls(labels, tuple(groups))
+        blocks = [Subpopulation.of_rows(with_response_scales(b.rows, b.roles), b.roles) for b in table.blocks]
+        return cls(labels, _groups(table, blocks))
 
     @classmethod
     def from_estimates(
         cls, model: Model, theta: Floats, labels: Sequence[str], sample: Sequence[Descriptives]
     ) -> "Population":
-        groups = fitted_blocks(model, theta, sample)
-        return cls(tuple(labels) if len(labels) > 1 else ("",), tuple(groups))
+        groups = _groups(model.table, list(fitted_blocks(model, theta, sample)))
+        return cls(tuple(labels) if len(labels) > 1 else ("",), groups)
 
     @property
     def names(self) -> tuple[str, ...]:
         """The observed variables of any group, product terms included."""
         return tuple(dict.fromkeys(name for group in self.groups for name in group.names))
+
+    @property
+    def blocks(self) -> list[Subpopulation]:
+        """In the order of a parameter table's."""
+        return [level for group in self.groups for level in group.levels]
+
+    @property
+    def has_levels(self) -> bool:
+        return isinstance(self.groups[0], TwoLevels)
 
     @property
     def n_thresholds(self) -> dict[str, int]:
@@ -54,14 +66,12 @@ class Population:
 
     def shaped(self, skewness: Shape, kurtosis: Shape) -> "Population":
         """The population whose factors and errors have this skewness and excess kurtosis."""
-        known = {name for group in self.groups for name in group.random_names}
+        return replace(self, groups=tuple(shaped_together(self.groups, skewness, kurtosis)))
 
-        def within(group: Subpopulation, shape: Shape) -> Shape:
-            if not isinstance(shape, Mapping):
-                return shape
-            return {name: value for name, value in shape.items() if name in group.random_names or name not in known}
-
-        return replace(self, groups=tuple(g.shaped(within(g, skewness), within(g, kurtosis)) for g in self.groups))
+    def clustered(self, sizes: tuple[int, ...] | None, counts_clusters: bool) -> "Population":
+        """The two-level population with these sizes of clusters in each group, or else with its own."""
+        groups = (replace(g, sizes=sizes) if sizes and isinstance(g, TwoLevels) else g for g in self.groups)
+        return replace(self, groups=tuple(groups), counts_clusters=counts_clusters)
 
     def incomplete(self, missing_rate: object) -> "Population":
         """The population whose data sets lack values at these rates."""
@@ -74,12 +84,31 @@ class Population:
                     )
         return replace(self, gaps=gaps)
 
+    def n_cases(self, sizes: Sequence[int]) -> list[int]:
+        """In each group of a sample of these sizes."""
+        pairs = zip(self.groups, sizes, strict=True)
+        return [g.n_cases(n) if self.counts_clusters and isinstance(g, TwoLevels) else n for g, n in pairs]
+
     def draw(self, sizes: Sequence[int], random: np.random.Generator) -> list[Floats]:
         """Each group's cases. Values are removed last, so that a seed gives the same others at any rate."""
-        complete = [group.draw(n, random) for group, n in zip(self.groups, sizes, strict=True)]
-        return [with_gaps(values, g.names, self.gaps, random) for g, values in zip(self.groups, complete, strict=True)]
+        data = [group.draw(n, random) for group, n in zip(self.groups, self.n_cases(sizes), strict=True)]
+        if not self.gaps:
+            return data
+        return [group.with_gaps(values, self.gaps, random) for group, values in zip(self.groups, data, strict=True)]
+
+    def cluster_numbers(self, data: Sequence[Floats]) -> Indices:
+        """For the rows of `frame`. They count from 1, through all groups."""
+        numbers = [np.zeros(1, dtype=np.intp)]
+        for group, values in zip(self.groups, data, strict=True):
+            assert isinstance(group, TwoLevels)
+            numbers.append(numbers[-1][-1] + 1 + group.clusters(len(values)))
+        return np.concatenate(numbers[1:])
 
     def frame(self, data: Sequence[Floats]) -> pd.DataFrame:
         """What `draw` gave, one group below the other, without the product terms."""
         frames = [pd.DataFrame(values, columns=list(g.names)) for g, values in zip(self.groups, data, strict=True)]
         return pd.concat(frames, ignore_index=True)[[name for name in self.names if ":" not in name]]
+
+
+def _groups(table: ParameterTable, blocks: Sequence[Subpopulation]) -> tuple[Subpopulation | TwoLevels, ...]:
+    return tuple(map(TwoLevels, blocks[::2], blocks[1::2]) if table.has_levels else blocks)

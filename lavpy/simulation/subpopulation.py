@@ -1,4 +1,4 @@
-"""The population model of one group, and cases drawn from it.
+"""The population model of one level of one group, and cases drawn from it.
 
 Non-normal residuals come from the independent-generator method (Foldnes and Olsson 2016, Multivariate Behavioral
 Research 51, 207-219): they are L·X, where L is the Cholesky factor of their covariance matrix and the independent X
@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
@@ -21,6 +21,7 @@ from lavpy.model.template import Implied, Template, build_template
 from lavpy.partable.roles import Roles
 from lavpy.partable.table import Row, cell
 from lavpy.simulation import pearson
+from lavpy.simulation.missingness import Gap, goes_missing
 from lavpy.support.arrays import Floats, Indices
 
 Shape = float | Mapping[str, float]  # for all variables, or for those named
@@ -40,6 +41,10 @@ class Subpopulation:
         return cls(template, {cell(row.lhs, row.op, row.rhs): row.ustart for row in rows})
 
     @property
+    def levels(self) -> tuple["Subpopulation", ...]:
+        return (self,)
+
+    @property
     def names(self) -> tuple[str, ...]:
         """The observed variables, product terms included."""
         return self.template.nodes[: self.template.n_observed]
@@ -54,30 +59,37 @@ class Subpopulation:
         return found
 
     @cached_property
+    def products(self) -> dict[int, list[int]]:
+        """The nodes of each product's factors, by its own."""
+        nodes = self.template.nodes
+        factors = {node: name.split(":") for node, name in enumerate(nodes) if ":" in name}
+        for node, names in factors.items():
+            if absent := [name for name in names if name not in nodes]:
+                raise ModelError(
+                    f"To simulate '{nodes[node]}', the model must also hold {listing(absent)}, as in 'x ~~ 1*x'."
+                )
+        return {node: list(map(nodes.index, names)) for node, names in factors.items()}
+
+    @cached_property
     def implied(self) -> Implied:
         implied = self.template.implied(np.empty((1, 0)))
         if np.isnan(implied.total_effects).any():
             raise ModelError("A feedback loop of the population model has no equilibrium. Change one of its paths.")
         return implied
 
-    def moments(self, names: Sequence[str]) -> tuple[Floats, Floats]:
-        """The means and covariances of these variables, or of their latent responses."""
-        nodes = [self.template.nodes.index(name) for name in names]
-        return self.implied.total_effects[0, nodes, -1], self.implied.cov[0][np.ix_(nodes, nodes)]
-
     @cached_property
-    def _random_nodes(self) -> Indices:
+    def random_nodes(self) -> Indices:
         cov = self.implied.residual_cov[0]
         return np.flatnonzero([cov[node].any() and ":" not in name for node, name in enumerate(self.template.nodes)])
 
     @property
     def random_names(self) -> list[str]:
         """The variables that have a (residual) variance."""
-        return [self.template.nodes[node] for node in self._random_nodes]
+        return [self.template.nodes[node] for node in self.random_nodes]
 
     @cached_property
-    def _root(self) -> Floats:
-        nodes = self._random_nodes
+    def root(self) -> Floats:
+        nodes = self.random_nodes
         root, failed_at = lapack.dpotrf(self.implied.residual_cov[0][np.ix_(nodes, nodes)], lower=True)
         if failed_at:
             name = self.template.nodes[nodes[failed_at - 1]]
@@ -93,7 +105,7 @@ class Subpopulation:
         wanted = [
             _by_variable(option, value, names) for option, value in (("skewness", skewness), ("kurtosis", kurtosis))
         ]
-        weights = self._root / np.linalg.norm(self._root, axis=1, keepdims=True)
+        weights = self.root / np.linalg.norm(self.root, axis=1, keepdims=True)
         needed = [
             solve_triangular(weights**power, targets, lower=True) for power, targets in zip((3, 4), wanted, strict=True)
         ]
@@ -113,28 +125,58 @@ class Subpopulation:
 
     def draw(self, n: int, random: np.random.Generator) -> Floats:
         """n cases of the observed variables, with the categories of ordinal items numbered from 1."""
-        nodes, total = self.template.nodes, self.implied.total_effects[0]
+        cases = self._residuals(n, random) @ self.implied.total_effects[0, : self.template.n_observed].T
+        for name, cuts in self.thresholds.items():
+            cases[:, self.names.index(name)] = np.searchsorted(cuts, cases[:, self.names.index(name)]) + 1
+        return cases
+
+    def draw_nodes(self, n: int, random: np.random.Generator) -> Floats:
+        """n cases of all variables, latent ones and latent responses too."""
+        return self._residuals(n, random) @ self.implied.total_effects[0].T
+
+    def _residuals(self, n: int, random: np.random.Generator) -> Floats:
+        """A product's is whatever makes it the product of its factors."""
         if self.generators:
             independent = np.column_stack([pearson.draw(random, n, *moments) for moments in self.generators])
         else:
-            independent = random.standard_normal((n, len(self._root)))
-        residuals = np.zeros((n, len(nodes)))
-        residuals[:, self._random_nodes] = independent @ self._root.T
+            independent = random.standard_normal((n, len(self.root)))
+        residuals = np.zeros((n, len(self.template.nodes)))
+        residuals[:, self.random_nodes] = independent @ self.root.T
         residuals[:, self.template.n_variables :] = 1.0
-        products = {node: self._factors_of(name) for node, name in enumerate(self.names) if ":" in name}
-        for _ in products:  # one product may affect the factors of another
-            values = residuals @ total.T
-            for node, factors in products.items():
+        for _ in self.products:  # one product may affect the factors of another
+            values = residuals @ self.implied.total_effects[0].T
+            for node, factors in self.products.items():
                 residuals[:, node] += values[:, factors].prod(axis=1) - values[:, node]
-        cases = residuals @ total[: self.template.n_observed].T
-        for name, cuts in self.thresholds.items():
-            cases[:, nodes.index(name)] = np.searchsorted(cuts, cases[:, nodes.index(name)]) + 1
-        return cases
+        return residuals
 
-    def _factors_of(self, product: str) -> list[int]:
-        if absent := [name for name in product.split(":") if name not in self.names]:
-            raise ModelError(f"To simulate '{product}', the model must also hold {listing(absent)}, as in 'x ~~ 1*x'.")
-        return [self.names.index(name) for name in product.split(":")]
+    def with_gaps(self, values: Floats, gaps: Sequence[Gap], random: np.random.Generator) -> Floats:
+        """`values` with NaN for those that go missing."""
+        values = values.copy()
+        for gap in (gap for gap in gaps if gap.variable in self.names):
+            cause = values[:, self.names.index(gap.cause)] if gap.cause else None
+            values[goes_missing(len(values), gap.rate, cause, random), self.names.index(gap.variable)] = np.nan
+        return values
+
+
+class _Shapeable(Protocol):
+    @property
+    def random_names(self) -> list[str]: ...
+    def shaped(self, skewness: Shape, kurtosis: Shape) -> Self: ...
+
+
+Part = TypeVar("Part", bound=_Shapeable)
+
+
+def shaped_together(parts: Sequence[Part], skewness: Shape, kurtosis: Shape) -> list[Part]:
+    """Groups or levels. A variable that is named need be in only one of them."""
+    known = {name for part in parts for name in part.random_names}
+
+    def within(part: Part, shape: Shape) -> Shape:
+        if not isinstance(shape, Mapping):
+            return shape
+        return {name: value for name, value in shape.items() if name in part.random_names or name not in known}
+
+    return [part.shaped(within(part, skewness), within(part, kurtosis)) for part in parts]
 
 
 def _by_variable(option: str, value: object, names: list[str]) -> list[float]:

@@ -22,8 +22,8 @@ def true_values(analysis: Analysis, population: Population, example: Problem) ->
     If the model does not reproduce the population with these, they are those of its fit to the population's moments.
     """
     model, positions = example.model, analysis.positions_in(example)
-    table = model.table
-    nominal = np.array([population.groups[r.group - 1].values.get(cell(r.lhs, r.op, r.rhs), 0.0) for r in table.rows])
+    table, blocks = model.table, population.blocks
+    nominal = np.array([blocks[table.block_of(r).number].values.get(cell(r.lhs, r.op, r.rhs), 0.0) for r in table.rows])
     theta = nominal[[table.rows.index(row) for row in model.free_rows]]
     standardized = np.full(len(positions.get("std.all", ())), np.nan)
     if any(":" in name for names in (*(roles.observed for roles in table.roles), population.names) for name in names):
@@ -58,7 +58,7 @@ def _check_with_products(model: Model, population: Population, theta: Floats, no
     cells = {(row.group, cell(row.lhs, row.op, row.rhs)) for row in rows}
     lacking = {
         key: None
-        for number, group in enumerate(population.groups, start=1)
+        for number, group in enumerate(population.blocks, start=1)
         for key, value in group.values.items()
         if value and key[1] != "~1" and (number, key) not in cells
     }

@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from lavpy.errors import ModelError, listing, quietly, warn
-from lavpy.model.template import build_template
 from lavpy.partable.build import build_table
 from lavpy.partable.defaults import Defaults
 from lavpy.partable.groups import Grouping
 from lavpy.partable.roles import Roles
 from lavpy.partable.table import ParameterTable, Row
+from lavpy.simulation.products import moments_of
+from lavpy.simulation.subpopulation import Subpopulation
 from lavpy.syntax.statements import BlockHeader, Formula, ParsedModel
 
 _UNSPECIFIED_LOADING = 0.7  # lavaan's value
@@ -70,12 +71,11 @@ def with_response_scales(rows: list[Row], roles: Roles) -> list[Row]:
     stated = {row.lhs for row in rows if row.is_variance and row.user}
     if both := [name for name, row in scales.items() if row.user and name in stated]:
         raise ModelError(f"The population gives {listing(both)} a residual variance and a scale factor. Keep one.")
-    template = build_template([pair for pair in enumerate(rows) if pair[1].op not in ("|", "~*~")], roles, True)
-    implied, items = template.implied(np.empty((1, 0))), [template.nodes.index(name) for name in scales]
+    unscaled = Subpopulation.of_rows(rows, roles)
+    implied, items = unscaled.implied, [unscaled.names.index(name) for name in scales]
     covariates = [name for name in (*roles.covariates, *roles.modelled_covariates) if name not in scales]
-    given, cov = [template.nodes.index(name) for name in covariates], implied.cov[0]
-    if np.isnan(cov).any():  # a feedback loop without equilibrium, which is reported when it is drawn from
-        return rows
+    given = [unscaled.names.index(name) for name in covariates if set(name.split(":")).isdisjoint(roles.latent)]
+    cov = moments_of(unscaled, unscaled.names)[1]
     cov = cov - cov[:, given] @ np.linalg.pinv(cov[np.ix_(given, given)]) @ cov[given]
     variances, effects = cov.diagonal()[items], implied.total_effects[0][np.ix_(items, items)] ** 2
     is_open, changes = np.array([name not in stated for name in scales]), np.zeros(len(items))

@@ -1,0 +1,67 @@
+"""A two-level population of one group: each case is its cluster's part plus a part of its own."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from lavpy.errors import NotSupportedError, listing
+from lavpy.simulation.missingness import Gap, goes_missing
+from lavpy.simulation.subpopulation import Shape, Subpopulation, shaped_together
+from lavpy.support.arrays import Floats, Indices
+
+
+@dataclass(frozen=True)
+class TwoLevels:
+    within: Subpopulation
+    between: Subpopulation
+    sizes: tuple[int, ...] = (10,)  # of successive clusters, repeated as often as needed; the default is lavaan's
+    thresholds: dict[str, Floats] = field(default_factory=dict)  # there are no ordinal items
+
+    def __post_init__(self) -> None:
+        if products := [level.template.nodes[node] for level in self.levels for node in level.products]:
+            raise NotSupportedError(f"A two-level population cannot have product terms, such as {listing(products)}.")
+
+    @property
+    def levels(self) -> tuple[Subpopulation, ...]:
+        return self.within, self.between
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys((*self.within.names, *self.between.names)))
+
+    def columns_of(self, level: Subpopulation) -> list[int]:
+        return list(map(self.names.index, level.names))
+
+    @property
+    def random_names(self) -> list[str]:
+        return list(dict.fromkeys((*self.within.random_names, *self.between.random_names)))
+
+    def shaped(self, skewness: Shape, kurtosis: Shape) -> "TwoLevels":
+        within, between = shaped_together(self.levels, skewness, kurtosis)
+        return replace(self, within=within, between=between)
+
+    def n_cases(self, n_clusters: int) -> int:
+        return int(np.resize(self.sizes, n_clusters).sum())
+
+    def clusters(self, n: int) -> Indices:
+        """The cluster of each of n cases, from 0. The last cluster holds what is left."""
+        sizes = np.tile(self.sizes, -(-n // sum(self.sizes)))
+        return np.searchsorted(np.cumsum(sizes), np.arange(n), side="right")
+
+    def draw(self, n: int, random: np.random.Generator) -> Floats:
+        clusters, cases = self.clusters(n), np.zeros((n, len(self.names)))
+        cases[:, self.columns_of(self.between)] = self.between.draw(int(clusters[-1]) + 1, random)[clusters]
+        cases[:, self.columns_of(self.within)] += self.within.draw(n, random)
+        return cases
+
+    def with_gaps(self, values: Floats, gaps: Sequence[Gap], random: np.random.Generator) -> Floats:
+        """A variable of the clusters goes missing for whole clusters, given their means of any cause."""
+        values, clusters = values.copy(), self.clusters(len(values))
+        for gap in (gap for gap in gaps if gap.variable in self.names):
+            units = np.arange(len(values)) if gap.variable in self.within.names else clusters
+            counts = np.bincount(units)
+            cause = np.bincount(units, values[:, self.names.index(gap.cause)]) / counts if gap.cause else None
+            values[goes_missing(len(counts), gap.rate, cause, random)[units], self.names.index(gap.variable)] = np.nan
+        return values
