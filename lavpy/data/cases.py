@@ -39,6 +39,8 @@ def select_cases(
                 means, deviations = _standards(own, [name in outline.fixed for name in outline.names])
                 own, outline = (own - means) / deviations, replace(outline, standardized_by=(means, deviations))
             groups.append((outline, _with_design(Cases(own, (slice(0, len(own)),), positions), clusters, weights)))
+    if design.has_levels and clusters is not None and len(groups) > 1:
+        _warn_of_shared_clusters(clusters, groups, design.cluster)
     return groups, codings
 
 
@@ -78,8 +80,22 @@ def _has_design(n: int, clusters: Indices | None, weights: Floats | None, design
     return usable
 
 
+def without_gaps(numbers: Indices) -> Indices:
+    """Numbered from 0, in the same order."""
+    return (np.cumsum(np.bincount(numbers) > 0) - 1)[numbers]
+
+
+def _warn_of_shared_clusters(clusters: Indices, groups: Sequence[tuple[Outline, Cases]], column: str | None) -> None:
+    in_groups = np.bincount(np.concatenate([np.unique(clusters[cases.positions]) for _, cases in groups]))
+    if count := np.count_nonzero(in_groups > 1):
+        warn(
+            f"{count} labels of '{column}' occur in several groups, and count as a separate cluster in each. That is "
+            "right only if they are different clusters: groups are taken to be independent."
+        )
+
+
 def _with_design(cases: Cases, clusters: Indices | None, weights: Floats | None) -> Cases:
-    own = None if clusters is None else np.unique(clusters[cases.positions], return_inverse=True)[1]
+    own = None if clusters is None else without_gaps(clusters[cases.positions])
     if own is not None and not own.any():
         raise DataError("All cases are in one cluster, but at least two clusters are needed.")
     # As in lavaan, each group's weights are scaled to sum to its number of cases.

@@ -14,7 +14,7 @@ from scipy.linalg import block_diag
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.problem import Problem
 from lavpy.model.compiled import Model
-from lavpy.model.start import fit_intercepts
+from lavpy.model.intercepts import fit_intercepts, mean_places
 from lavpy.support.arrays import Flags, Floats
 
 
@@ -51,15 +51,18 @@ def _movable_intercepts(model: Model) -> Flags:
 def _absorbed_means(problem: Problem, movable: Flags) -> dict[str, float]:
     """The shift nearest to the variables' means that leaves the model the same, whatever its paths are."""
     model, blocks = problem.model, problem.sample.descriptives
-    by_row = [name for template in model.templates for name in template.nodes[: template.n_observed]]
-    names, owner = np.unique(by_row, return_inverse=True)
-    mean, spread = (
-        np.bincount(owner, np.concatenate(values)) / np.bincount(owner)
-        for values in ([block.mean for block in blocks], [np.sqrt(block.cov.diagonal()) for block in blocks])
+    places = np.concatenate(list(mean_places(model.templates)))
+    by_block = np.array([name for template in model.templates for name in template.nodes[: template.n_observed]])
+    names, owner = np.unique(by_block[np.unique(places, return_index=True)[1]], return_inverse=True)
+    means, variances = (
+        np.bincount(places, np.concatenate(values))
+        for values in ([block.mean for block in blocks], [block.cov.diagonal() for block in blocks])
     )
+    mean, spread = (np.bincount(owner, values) / np.bincount(owner) for values in (means, np.sqrt(variances)))
+    sums = 1.0 * (np.arange(len(owner))[:, None] == places)
     shifts, misses = 1.0 * (owner[:, None] == np.arange(len(names))), []
     for theta in model.units * np.random.default_rng(0).uniform(0.2, 0.8, (2, len(model.units))):
-        design = _mean_design(model, theta, movable) / spread[owner, None]
+        design = sums @ _mean_design(model, theta, movable) / spread[owner, None]
         design /= np.maximum(np.linalg.norm(design, axis=0), 1e-300)
         misses.append(shifts - design @ np.linalg.lstsq(design, shifts)[0])
     _, sizes, axes = np.linalg.svd(np.vstack(misses), full_matrices=False)

@@ -31,9 +31,7 @@ class Problem:
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        model, groups = self.model, enumerate(self.sample.groups)
-        parts = (group.likelihood_blocks(model.templates_of(i), len(model.start), i) for i, group in groups)
-        return Likelihood(tuple(block for blocks in parts for block in blocks))
+        return self.sample.kind.likelihood_of(self.sample.groups, self.model)
 
     @cached_property
     def structures(self) -> tuple[Structure, ...]:
@@ -57,8 +55,8 @@ class Problem:
 
     @cached_property
     def arrowhead(self) -> Arrowhead | None:
-        """The layout that keeps the information of many groups apart, unless constraints may tie them together."""
-        if not self.discrepancy.is_likelihood or self.model.constraints is not None:
+        """The layout that keeps the information of many groups apart, unless constraints or levels tie its blocks."""
+        if not self.discrepancy.is_likelihood or self.model.constraints is not None or self.model.table.has_levels:
             return None
         return Arrowhead.if_smaller([block.slots.parameters for block in self.likelihood.blocks])
 

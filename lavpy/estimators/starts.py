@@ -9,7 +9,7 @@ import numpy as np
 from lavpy.errors import ModelError, listing
 from lavpy.estimators.problem import Problem
 from lavpy.model.compiled import start_and_units
-from lavpy.model.start import fit_intercepts
+from lavpy.model.intercepts import fit_intercepts
 from lavpy.support.arrays import Floats
 
 

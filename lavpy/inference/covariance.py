@@ -12,9 +12,9 @@ from lavpy.support.arrays import Floats
 
 def outer_product_of_scores(point: Evaluation) -> Floats:
     # The Wishart likelihood counts one case less than there are.
-    counted = sum(block.counts.sum() for block in point.blocks)
+    counted = sum(block.counts.sum() for block in point.blocks if block.block.cases)
     cases = sum(len(block.block.cases.values) for block in point.blocks if block.block.cases)
-    return first_order_information(point) * (counted / cases)
+    return first_order_information(point) * (counted / cases if cases else 1.0)
 
 
 def inverse_information(information: Floats, basis: Floats | None) -> Floats:

@@ -9,9 +9,12 @@ from lavpy.kinds.continuous.incomplete import IncompleteGroup
 from lavpy.kinds.continuous.pairwise import PairwiseGroup
 from lavpy.kinds.group import Group, Sample
 from lavpy.kinds.ordinal.group import OrdinalGroup
+from lavpy.kinds.two_level.group import TwoLevelGroup
 
 
 def kind_of(design: Design) -> type[Group]:
+    if design.has_levels:
+        return TwoLevelGroup
     if design.categories:
         return OrdinalGroup
     if design.missing == "pairwise":

@@ -16,7 +16,7 @@ from lavpy.errors import NotSupportedError
 from lavpy.model.compiled import Model
 from lavpy.model.template import Template
 from lavpy.numerics.expansion import ExpandedStatistics
-from lavpy.numerics.likelihood import Block
+from lavpy.numerics.likelihood import Block, Likelihood
 from lavpy.numerics.operators import Symmetric
 from lavpy.numerics.subsets import Subset
 from lavpy.partable.auxiliary import auxiliary_rows
@@ -154,7 +154,16 @@ class Group(ABC):
     def tabulate(self, vector: Floats) -> MomentTables:
         """A value for each statistic, with zeros for the moments that are none."""
 
+    def of_level(self, tables: MomentTables, level: int) -> MomentTables:
+        """The tables of one of the group's blocks."""
+        return tables
+
     # The likelihood and the unrestricted model
+
+    @classmethod
+    def likelihood_of(cls, groups: Sequence["Group"], model: Model) -> Likelihood:
+        parts = (group.likelihood_blocks(model.templates_of(i), len(model.start), i) for i, group in enumerate(groups))
+        return Likelihood(tuple(block for blocks in parts for block in blocks))
 
     def likelihood_blocks(self, templates: Sequence[Template], n_parameters: int, number: int) -> list[Block]:
         """The parts of the likelihood of this group, which is the sample's `number`-th."""

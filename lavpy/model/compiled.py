@@ -12,8 +12,9 @@ from lavpy.errors import ModelError
 from lavpy.model.block_values import Cells
 from lavpy.model.bounds import automatic_bounds
 from lavpy.model.constraints import Constraints, compile_constraints, free_directions
+from lavpy.model.intercepts import fit_intercepts
 from lavpy.model.rotating import Rotation
-from lavpy.model.start import fit_intercepts, response_spread, start_values
+from lavpy.model.start import response_spread, start_values
 from lavpy.model.template import Template, build_template
 from lavpy.partable.table import ParameterTable, Row, TableBlock
 from lavpy.support.arrays import Flags, Floats, Indices

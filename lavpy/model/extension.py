@@ -17,7 +17,7 @@ def extended(model: Model, theta: Floats, rows: Sequence[Row]) -> tuple[Model, F
     Only the templates and units of the result are meant for use.
     """
     table = model.table
-    positions = {(*cell(row.lhs, row.op, row.rhs), row.group): position for position, row in enumerate(table.rows)}
+    positions = {(*cell(row.lhs, row.op, row.rhs), row.block): position for position, row in enumerate(table.rows)}
     if table.has_composites and not all(row.free and row in table.rows for row in rows):
         raise NotSupportedError(
             "Modification indices and score tests of added parameters are not available with composites ('<~'). "
@@ -25,14 +25,14 @@ def extended(model: Model, theta: Floats, rows: Sequence[Row]) -> tuple[Model, F
         )
     present, widened, values = model.row_values(theta[None])[0], list(table.rows), []
     for number, row in enumerate(rows, start=len(theta) + 1):
-        position = positions.get((*cell(row.lhs, row.op, row.rhs), row.group), len(widened))
+        position = positions.get((*cell(row.lhs, row.op, row.rhs), row.block), len(widened))
         values.append(present[position] if position < len(present) else 0.0)
         widened[position : position + 1] = [row._replace(free=number)]
     table = replace(table, rows=tuple(widened))
     pairs = zip(table.blocks, model.templates, strict=True)
     templates = [replace(template_of(block, old.has_means), fixed=old.fixed) for block, old in pairs]
     units = [
-        model.units[row.free - 1] if row.free and (*cell(row.lhs, row.op, row.rhs), row.group) in positions else 1.0
+        model.units[row.free - 1] if row.free and (*cell(row.lhs, row.op, row.rhs), row.block) in positions else 1.0
         for row in rows
     ]
     theta = np.append(theta, values)

@@ -9,9 +9,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import numpy as np
-from scipy.linalg import eigh, lapack, lstsq
+from scipy.linalg import eigh, lapack
 
-from lavpy.data.sample import Descriptives
 from lavpy.model.template import Template
 from lavpy.partable.table import Row
 from lavpy.support.arrays import Flags, Floats, Indices
@@ -39,42 +38,6 @@ def response_spread(template: Template) -> Floats:
     if template.responses is not None and not template.responses.is_delta:
         spread[template.responses.nodes] = np.sqrt(2)
     return spread
-
-
-def fit_intercepts(theta: Floats, free: Flags, templates: Sequence[Template], sample: Sequence[Descriptives]) -> Floats:
-    """`theta` with the intercepts marked `free` chosen to match the sample means by least squares."""
-    theta = np.where(free, 0.0, theta)
-    designs, gaps = [], []
-    for template, moments in zip(templates, sample, strict=True):
-        weights = 1 / np.sqrt(np.diagonal(moments.cov))
-        total = template.implied(theta[None]).total_effects[0, : template.n_observed]
-        slots = template.slots[free[template.parameter[template.slots]]]
-        parameters, places = np.unique(template.parameter[slots], return_inverse=True)
-        design = np.zeros((len(parameters), template.n_observed))
-        if template.composites is None:
-            np.add.at(design, places, total[:, template.target[slots]].T)
-        else:  # a component's intercept also moves its composite's mean
-            moved = template.implied(theta + (parameters[:, None] == np.arange(len(theta))))
-            design[:] = moved.total_effects[:, : template.n_observed, -1] - total[:, -1]
-        designs.append((parameters, (design * weights).T))
-        gaps.append((moments.mean - total[:, -1]) * weights)
-    # Groups that share no intercept are solved apart, since the time grows with the cube of their number.
-    if sum(len(parameters) for parameters, _ in designs) > np.count_nonzero(free):
-        designs, gaps = [_stacked(designs, np.flatnonzero(free))], [np.concatenate(gaps)]
-    for (parameters, design), gap in zip(designs, gaps, strict=True):
-        if len(parameters) and np.isfinite(design).all() and np.isfinite(gap).all():
-            lengths = np.linalg.norm(design, axis=0)
-            lengths[lengths == 0] = 1
-            theta[parameters] = lstsq(design / lengths, gap, 1e-14, lapack_driver="gelsy")[0] / lengths
-    return theta
-
-
-def _stacked(designs: Sequence[tuple[Indices, Floats]], parameters: Indices) -> tuple[Indices, Floats]:
-    whole, first = np.zeros((sum(len(design) for _, design in designs), len(parameters))), 0
-    for own, design in designs:
-        whole[first : first + len(design), np.searchsorted(parameters, own)] = design
-        first += len(design)
-    return parameters, whole
 
 
 def _one_factor_loadings(correlations: Floats) -> Floats:

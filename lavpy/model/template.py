@@ -46,6 +46,7 @@ class Template:
     longest_path: int | None  # None with a feedback loop
     responses: Responses | None = None
     composites: Composites | None = None
+    level: int = 1
 
     @property
     def n_variables(self) -> int:
@@ -183,6 +184,7 @@ def build_template(rows: Sequence[tuple[int, Row]], roles: Roles, has_means: boo
         longest_path=_longest_path(linked),
         responses=responses,
         composites=_composites([row for _, row in rows], roles, index, has_means),
+        level=rows[0][1].level,
     )
 
 

@@ -4,6 +4,7 @@ Those that work by slot take the evaluation of a batch, and the others that of o
 """
 
 from collections.abc import Iterable, Iterator
+from functools import reduce, singledispatch
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from lavpy.data.sample import Cases
 from lavpy.numerics.likelihood import BlockEvaluation, Evaluation
 from lavpy.numerics.operators import Symmetric, sum_of_products
+from lavpy.numerics.subsets import Subset, sum_matrices
 from lavpy.support.arrays import Floats
 
 _CHUNK_ENTRIES = 2**15  # of one array, so that a chunk's arrays stay in the processor's cache together
@@ -128,17 +130,28 @@ def variance_of_sum(cases: Cases, contributions: Iterable[Floats], size: int) ->
     return sum_of_products([sums * np.sqrt(cluster_correction(cases))], len(sums), size)
 
 
-def score_products(block: BlockEvaluation) -> Floats:
-    """Σ s sᵀ over the block's cases or clusters."""
-    sums, products = cluster_scores(block), np.zeros((len(block.slots.parameters),) * 2)
-    for scores in (chunk.scores for chunk in chunks(block)) if sums is None else [sums]:
-        products += scores.T @ scores
-    return products
+class Stratum(NamedTuple):
+    """The scores of one group's independent units: its clusters, or else its cases."""
+
+    parameters: Subset
+    scores: Iterable[Floats]  # in chunks, (units, parameters)
+    correction: float  # of their products, for the number of clusters
+
+
+@singledispatch
+def strata(evaluation: Evaluation) -> Iterator[Stratum]:
+    for block in evaluation.blocks:
+        sums = cluster_scores(block)
+        scores = (chunk.scores for chunk in chunks(block)) if sums is None else [sums]
+        yield Stratum(block.slots.parameters, scores, cluster_correction(block.block.cases))
 
 
 def first_order_information(evaluation: Evaluation) -> Floats:
-    """e = Σ s sᵀ over the cases or, corrected for their number, over the clusters."""
-    return evaluation.matrix_sum(lambda block: score_products(block) * cluster_correction(block.block.cases))
+    """e = Σ s sᵀ over the units."""
+    return sum_matrices(
+        (parameters, correction * reduce(np.add, (chunk.T @ chunk for chunk in scores)))
+        for parameters, scores, correction in strata(evaluation)
+    )
 
 
 def casewise_scores(evaluation: Evaluation) -> Floats:

@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from lavpy.data.sample import Cases, Moments
-from lavpy.model.template import Template
+from lavpy.model.template import Implied, Template
 from lavpy.numerics.layouts import SQUARE, Layout
-from lavpy.numerics.normal import normal_terms
+from lavpy.numerics.normal import NormalTerms, normal_terms
 from lavpy.numerics.slots import Slots
 from lavpy.numerics.subsets import sum_vectors
 from lavpy.support.arrays import Floats, Indices
 
-_BATCH_ENTRIES = 2**17  # of one Hessian-sized array, which keeps a batch in the processor's cache
+BATCH_ENTRIES = 2**17  # of one Hessian-sized array, which keeps a batch in the processor's cache
 
 
 class CaseBatch(NamedTuple):
@@ -75,7 +75,7 @@ class Likelihood:
     def capacity(self) -> int:
         """The largest batch worth evaluating at once."""
         sizes = (b.moments.counts.shape[1] * max(len(b.slots.u), b.slots.size) ** 2 for b in self.blocks)
-        return max(_BATCH_ENTRIES // max(*sizes, self.blocks[0].slots.parameters.total ** 2), 1)
+        return max(BATCH_ENTRIES // max(*sizes, self.blocks[0].slots.parameters.total ** 2), 1)
 
     def take(self, members: Indices) -> "Likelihood":
         """The likelihood of some members of the batch. One sample serves any number of members."""
@@ -96,23 +96,27 @@ class Likelihood:
         return Evaluation([block.at(theta) for block in self.blocks], self.layout)
 
 
+def _implied_and_terms(block: Block, theta: Floats) -> tuple[Implied, NormalTerms]:
+    implied, p = block.template.implied(theta), block.template.n_observed
+    mean = implied.total_effects[:, :p, -1] if block.template.has_means else None
+    return implied, normal_terms(block.moments, mean, implied.cov[:, :p, :p])
+
+
 class BlockEvaluation:
     """One block at given parameters. Matrices are (batch, patterns, size, size), vectors have a last axis of 1.
 
     Its methods take values for all parameters, and give them for the block's own.
     """
 
-    def __init__(self, block: Block, theta: Floats) -> None:
+    def __init__(self, block: Block, theta: Floats, known: tuple[Implied, NormalTerms] | None = None) -> None:
+        """`known` is for a block whose moments depend on the parameters."""
         self.block, self.slots = block, block.slots.at(block.template, theta)
-        template, moments, p = block.template, block.moments, block.template.n_observed
-        self.implied = template.implied(theta)
-        self.counts = moments.counts[..., None, None]
-        mean = self.implied.total_effects[:, :p, -1] if template.has_means else None
-        terms = normal_terms(moments, mean, self.implied.cov[:, :p, :p])
+        self.counts = block.moments.counts[..., None, None]
+        self.implied, terms = known or _implied_and_terms(block, theta)
         self.log_likelihood, self.precision, self.mean_gap, self.spread = terms
 
     @cached_property
-    def _n(self) -> Floats:
+    def n(self) -> Floats:
         """N: the observed variables' rows of R."""
         p, implied = self.block.template.n_observed, self.implied
         return np.concatenate([implied.total_effects[:, :p], implied.cov[:, :p, self.slots.sources]], axis=2)[:, None]
@@ -129,7 +133,7 @@ class BlockEvaluation:
     @cached_property
     def q(self) -> Floats:
         """Q = Σ⁻¹ N, which takes a case's deviation from the mean to its x."""
-        return self.precision @ self._n
+        return self.precision @ self.n
 
     @cached_property
     def _q_transposed(self) -> Floats:
@@ -137,7 +141,7 @@ class BlockEvaluation:
 
     @cached_property
     def g(self) -> Floats:
-        return self._q_transposed @ self._n
+        return self._q_transposed @ self.n
 
     @cached_property
     def h(self) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from lavpy.data.sample import Moments
 from lavpy.numerics.linalg import invert
-from lavpy.support.arrays import Floats
+from lavpy.support.arrays import Flags, Floats
 
 
 class NormalTerms(NamedTuple):
@@ -19,14 +19,19 @@ class NormalTerms(NamedTuple):
     spread: Floats  # the sample's covariances about the model's mean
 
 
+def invert_observed(matrices: Floats, observed: Flags | None) -> tuple[Floats, Floats]:
+    """`invert` among each pattern's variables, with zeros for the others. The patterns follow the batch axis."""
+    if observed is None or (observed.all() and matrices.shape[1] == len(observed)):
+        return invert(matrices)
+    seen = observed[:, :, None] & observed[:, None, :]
+    inverses, log_determinants = invert(np.where(seen, matrices, np.eye(matrices.shape[-1])))
+    inverses *= seen
+    return inverses, log_determinants
+
+
 def normal_terms(moments: Moments, mean: Floats | None, cov: Floats) -> NormalTerms:
     """For means (batch, variables) and covariance matrices. Without a `mean`, the sample's own is used."""
-    if moments.observed is None:
-        precision, log_determinant = invert(cov[:, None])
-    else:
-        seen = moments.observed[:, :, None] & moments.observed[:, None, :]
-        precision, log_determinant = invert(np.where(seen, cov[:, None], np.eye(cov.shape[-1])))
-        precision *= seen
+    precision, log_determinant = invert_observed(cov[:, None], moments.observed)
     mean_gap = None if mean is None else (moments.means - mean[:, None])[..., None]
     spread = moments.covs if mean_gap is None else moments.covs + mean_gap * mean_gap.mT
     n_observed = cov.shape[-1] if moments.observed is None else moments.observed.sum(axis=1)

@@ -2,9 +2,11 @@
 
 j is the observed and e the first-order information. With wᵢ = j⁻¹ sᵢ and K = Σᵢ wᵢ wᵢᵀ held constant,
 ∂P = ½ ∂tr(K j) − Σᵢ wᵢᵀ ∂sᵢ. Both parts are traces against one matrix, so no third derivatives are stored.
-A block adds its share through `score_terms` and `block_information_gradient`.
+Two-level groups register their own `all_score_terms` and `information_gradient`.
 """
 
+from collections.abc import Iterator
+from functools import singledispatch
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +14,7 @@ import numpy as np
 from lavpy.numerics.casewise import unit_scores
 from lavpy.numerics.likelihood import BlockEvaluation, Evaluation
 from lavpy.numerics.linalg import invert_within
-from lavpy.numerics.subsets import sum_matrices, sum_vectors
+from lavpy.numerics.subsets import Subset, sum_matrices, sum_vectors
 from lavpy.support.arrays import Floats
 
 _PSI_ENTRIES = 2**20  # Ψ holds slots² numbers for each matrix that it takes at once
@@ -38,12 +40,17 @@ def bias_penalty(evaluation: Evaluation, basis: Floats | None = None) -> Penalty
     inverse, log_determinant = invert_within(evaluation.observed_information, basis)
     if not np.count_nonzero(np.isfinite(log_determinant)):
         return Penalty(np.full(len(inverse), np.nan), np.full(inverse.shape[:2], np.nan), inverse)
-    subsets = [block.slots.parameters for block in evaluation.blocks]
-    terms = (score_terms(b, own.of_matrix(inverse)) for b, own in zip(evaluation.blocks, subsets, strict=True))
+    subsets, terms = zip(*all_score_terms(evaluation, inverse), strict=True)
     products, changes = zip(*terms, strict=True)
     half = inverse @ sum_matrices(zip(subsets, products, strict=True))
     gradient = sum_vectors(zip(subsets, changes, strict=True)) + information_gradient(evaluation, half @ inverse) / 2
     return Penalty(-0.5 * half.trace(0, 1, 2), gradient, inverse)
+
+
+@singledispatch
+def all_score_terms(evaluation: Evaluation, inverse: Floats) -> Iterator[tuple[Subset, ScoreTerms]]:
+    for block in evaluation.blocks:
+        yield block.slots.parameters, score_terms(block, block.slots.parameters.of_matrix(inverse))
 
 
 def score_terms(block: BlockEvaluation, inverse: Floats) -> ScoreTerms:
@@ -62,6 +69,7 @@ def score_terms(block: BlockEvaluation, inverse: Floats) -> ScoreTerms:
     return ScoreTerms(slots.to_parameters(slots.to_parameters(products).mT), change)
 
 
+@singledispatch
 def information_gradient(evaluation: Evaluation, weights: Floats) -> Floats:
     """The gradient of tr(K j), (batch, parameters), for a constant symmetric matrix K of `weights`, or one a member."""
     return evaluation.vector_sum(lambda b: block_information_gradient(b, b.slots.parameters.of_matrix(weights)))

@@ -30,18 +30,37 @@ def check_compatibility(
     is_ordinal: bool = False,
     constraints: Constraints | None = None,
     has_composites: bool = False,
+    has_levels: bool = False,
 ) -> None:
     """Raise an error that names two options that clash, if any do."""
+    if has_levels:
+        _check_levels(options, is_ordinal)
     _check_kind_of_data(options, method, is_ordinal)
     chosen = dict(_of_method(options, method)) | dict(_of_options(options, method)) | dict(_of_model(constraints))
     chosen |= {"ordinal data": "ordered variables"} if is_ordinal else {}
     chosen |= {"composites": "composites ('<~')"} if has_composites else {}
+    if has_levels:  # which model the clusters, where other fits only allow for them
+        chosen["two levels"] = f"a two-level model ({chosen.pop('cluster')}='{options['cluster']}')"
     for first, rivals in (CLASHES | _WITH_ORDINAL_DATA if is_ordinal else CLASHES).items():
         for second in rivals if first in chosen else ():
             if second in chosen:
                 reason = " It needs the individual cases: pass data instead." if first == "sample_cov" else ""
                 words = (chosen[first], chosen[second]) if first in CORRECTIONS else (chosen[second], chosen[first])
                 raise OptionError(f"{words[0]} cannot be combined with {words[1]}.{reason}")
+
+
+def _check_levels(options: FitOptions, is_ordinal: bool) -> None:
+    if is_ordinal:
+        raise NotSupportedError(
+            "Two-level models with ordered variables are not supported. Pass ordered=False to treat them as numbers, "
+            "or fit one level with cluster= for cluster-robust errors."
+        )
+    if options["sample_cov"] is not None:
+        raise OptionError(
+            "A two-level model cannot be combined with sample_cov. It needs the cases: pass data instead."
+        )
+    if options["cluster"] is None:
+        raise OptionError("A model with 'level:' blocks needs cluster=, the column that names each case's cluster.")
 
 
 def _check_kind_of_data(options: FitOptions, method: Method, is_ordinal: bool) -> None:

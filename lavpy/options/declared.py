@@ -145,11 +145,15 @@ class CaseOptions(TypedDict, total=False):
         ), when=()),),  # the data decide
     )]
     cluster: Annotated[str | None, Option(
-        None, COLUMN, "The column of cluster labels. Standard errors and the test become cluster-robust, and "
-        "resampling takes whole clusters.",
+        None, COLUMN, "The column of cluster labels, which a two-level model needs. With one level, standard errors "
+        "and the test become cluster-robust. Resampling takes whole clusters.",
         (Feature("cluster", (
             *_LEAST_SQUARES, "standard errors", "robust.sem.nt", "first-order information", "Bollen-Stine test",
-        )),),
+        )), Feature("two levels", (
+            *_LEAST_SQUARES, *_FROM_MOMENTS, "Ozenne", "REML", "sampling_weights", "aux", "pairwise deletion",
+            "Wishart likelihood", "Bollen-Stine test", "eigenvalue tests", "Swain's test", "Browne's NT tests",
+            "Browne's ADF test",
+        ), when=())),  # the model decides
     )]
     sampling_weights: Annotated[str | None, Option(
         None, COLUMN, "The column of weights, which are scaled to average 1 in each group. Standard errors and the "

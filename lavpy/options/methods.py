@@ -20,14 +20,18 @@ from lavpy.partable.groups import GROUP_EQUAL
 _SANDWICH = "robust.huber.white"
 
 
-def choose_method(options: FitOptions, is_ordinal: bool = False, seed: int = 0) -> Method:
+def choose_method(options: FitOptions, is_ordinal: bool = False, seed: int = 0, has_levels: bool = False) -> Method:
     """`seed` is used if the options give none."""
     name = options["estimator"] or ("WLSMV" if is_ordinal else "ML")
     implied = SHORTHANDS.get(name, {})
     discrepancy, correction = DISCREPANCIES.get(implied.get("estimator", name), ML), _correction(options)
     is_ml = discrepancy.is_likelihood
-    complex_sample = is_ml and (options["cluster"] is not None or options["sampling_weights"] is not None)
-    sandwich_only = is_ml and (complex_sample or options["missing"].startswith("fiml") or correction is not None)
+    complex_sample = (
+        is_ml and not has_levels and (options["cluster"] is not None or options["sampling_weights"] is not None)
+    )
+    sandwich_only = is_ml and (
+        complex_sample or has_levels or options["missing"].startswith("fiml") or correction is not None
+    )
     se = options["se"] or implied.get("se") or _own_errors(discrepancy, correction, complex_sample, is_ordinal)
     if se.startswith("robust.cluster") and options["cluster"] is None:
         raise OptionError(f"se='{se}' needs cluster=, the column that names each case's cluster.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from lavpy.errors import ModelError, OptionError, warn
@@ -11,9 +12,19 @@ from lavpy.options.methods import equal_kinds, table_defaults
 from lavpy.partable.build import assemble, build_table
 from lavpy.partable.frames import from_frame
 from lavpy.partable.groups import Grouping
+from lavpy.partable.levels import has_levels
 from lavpy.partable.table import ParameterTable
 from lavpy.pipeline.parameter_limit import check_parameter_count
 from lavpy.syntax.parser import parse, parse_constraints
+
+
+def is_two_level(model: object) -> bool:
+    """Defaults depend on it, and the table on them."""
+    if isinstance(model, pd.DataFrame):
+        return "level" in model and any(
+            str(level).lower() in ("2", "2.0", "between") for level in np.ravel(model["level"])
+        )
+    return isinstance(model, str) and "level" in model and has_levels(parse(model))
 
 
 def read_model(

@@ -28,7 +28,7 @@ from lavpy.partable.names import check_names
 from lavpy.partable.table import ParameterTable
 from lavpy.pipeline.exploratory import compile_as_asked
 from lavpy.pipeline.given_starts import started_from
-from lavpy.pipeline.model_table import read_model
+from lavpy.pipeline.model_table import is_two_level, read_model
 from lavpy.pipeline.ordinal_variables import ordinal_categories
 from lavpy.support.limits import check_size
 
@@ -48,7 +48,9 @@ def prepare(
     warn_of_surprising_defaults(table)
     compiled = compile_as_asked(table, sample.descriptives, options)
     if compiled.constraints is not None:
-        check_compatibility(options, method, bool(sample.design.categories), compiled.constraints)
+        check_compatibility(
+            options, method, bool(sample.design.categories), compiled.constraints, has_levels=table.has_levels
+        )
     return Problem(started_from(compiled, options["start"]), sample, method.discrepancy), method
 
 
@@ -56,8 +58,6 @@ def _table_for(
     model: object, options: FitOptions, method: Method, labels: tuple[str, ...], thresholds: Mapping[str, int]
 ) -> ParameterTable:
     table = read_model(model, options, method, labels, thresholds)
-    if table.has_levels:
-        raise ModelError("Two-level models cannot be fitted yet.")
     if table.has_composites:
         check_compatibility(options, method, bool(thresholds), has_composites=True)
     if table.n_sampled and method.is_scaled:
@@ -77,8 +77,9 @@ def _from_cases(
     rows = split_groups(data, options["group"], options["group_label"])
     categories = ordinal_categories(model, data, options, rows)
     options = mimicking(options, given, bool(categories), len(rows))
-    method = choose_method(options, bool(categories), seed)
-    check_compatibility(options, method, bool(categories))
+    has_levels = is_two_level(model)
+    method = choose_method(options, bool(categories), seed, has_levels)
+    check_compatibility(options, method, bool(categories), has_levels=has_levels)
     table = _table_for(
         model, options, method, tuple(rows), {name: len(found) - 1 for name, found in categories.items()}
     )
@@ -94,8 +95,9 @@ def _from_cases(
         options["cluster"],
         options["sampling_weights"],
         categories,
+        has_levels,
     )
-    _check_moments(table, method, design.is_fiml, sum(len(found) - 3 for found in categories.values()))
+    _check_moments(table, method, design.is_fiml or has_levels, sum(len(found) - 3 for found in categories.values()))
     groups, codings = select_cases(data, table, rows, design)
     return table, sample_of(groups, design, codings), method
 
@@ -103,7 +105,8 @@ def _from_cases(
 def _from_moments(
     model: object, options: FitOptions, given: Mapping[str, Any], seed: int
 ) -> tuple[ParameterTable, Sample, Method]:
-    check_compatibility(options, choose_method(options, bool(options["ordered"])), bool(options["ordered"]))
+    is_ordinal = bool(options["ordered"])
+    check_compatibility(options, choose_method(options, is_ordinal), is_ordinal, has_levels=is_two_level(model))
     inputs = by_group(options["sample_cov"], options["sample_mean"], options["sample_nobs"], options["group_label"])
     options = mimicking(options, given, False, len(inputs))
     method = choose_method(options, seed=seed)

@@ -268,7 +268,8 @@ class Estimated(ChecksKeywords):
     def _keys(self, *more: str) -> dict[str, Any]:
         table = self._results.table
         rows = [*table.rows, *relation_rows(table.definitions)]
-        return {column: [getattr(row, column) for row in rows] for column in ("lhs", "op", "rhs", "group", *more)}
+        columns = ("lhs", "op", "rhs", "group", *["level"] * table.has_levels, *more)
+        return {column: [getattr(row, column) for row in rows] for column in columns}
 
     def _overview(self) -> Summary:
         return Summary(list(overview(self._results, self._results.describe())))

@@ -83,7 +83,7 @@ def _names(problem: Problem) -> dict[str, Any]:
     free: list[list[str]] = [[] for _ in range(table.n_free)]
     fixed = {}
     for row in table.rows:
-        name = " ".join(cell(row.lhs, row.op, row.rhs)).strip() + (f" (group {row.group})" if row.group > 1 else "")
+        name = " ".join(cell(row.lhs, row.op, row.rhs)).strip() + row.place
         if row.free:
             free[row.free - 1].append(name)
         elif not (row.exo or row.derived) and abs(row.ustart) > 0:

@@ -19,6 +19,7 @@ _LIMITS = {
     # FIML holds several matrices for each pattern, and inverts one in each step.
     "missing-data patterns × variables²": 16_000_000,
     "missing-data patterns × variables³": 800_000_000,
+    "entries in an array of this two-level model": 64_000_000,
 }
 MAX_DEPTH = 100  # of nested expressions; well below Python's recursion limit
 MAX_GROUPS = 1_000

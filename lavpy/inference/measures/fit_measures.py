@@ -10,6 +10,7 @@ import numpy as np
 from lavpy.errors import LavpyError
 from lavpy.inference.measures import indices
 from lavpy.inference.measures.baseline import fit_baseline
+from lavpy.inference.measures.by_level import srmr_by_level
 from lavpy.inference.measures.indices import Misfit, suffixed
 from lavpy.inference.measures.information_criteria import information_criteria
 from lavpy.inference.measures.older_indices import NO_LISREL_INDICES, lisrel_indices, wrmr
@@ -67,9 +68,7 @@ def measures_against(solution: Solution, baseline: Solution | None) -> Measures:
         "cn_01": indices.critical_n(misfit, n, 0.01),
         "mfi": np.exp(-0.5 * misfit.excess / n),
         "ecvi": (test.stat + 2 * solution.n_parameters) / n,
-        **_attempt(lisrel_indices, solution, NO_LISREL_INDICES),
-        "srmr_mplus": mplus_srmr(solution.group_fits) if sample.kind.has_normal_theory else math.nan,
-        "wrmr": wrmr(solution),
+        **({} if sample.design.has_levels else _older_indices(solution)),
     }
     if test is standard_test(solution) and not solution.problem.discrepancy.is_chi_square:
         measures |= {"pvalue": math.nan, "baseline_pvalue": math.nan}
@@ -91,6 +90,14 @@ def measures_against(solution: Solution, baseline: Solution | None) -> Measures:
     }
 
 
+def _older_indices(solution: Solution) -> Measures:
+    return {
+        **_attempt(lisrel_indices, solution, NO_LISREL_INDICES),
+        "srmr_mplus": mplus_srmr(solution.group_fits) if solution.problem.sample.kind.has_normal_theory else math.nan,
+        "wrmr": wrmr(solution),
+    }
+
+
 def of_test(test: ChiSquare) -> Measures:
     return {"chisq": test.stat, "df": test.df, "pvalue": test.pvalue}
 
@@ -98,6 +105,8 @@ def of_test(test: ChiSquare) -> Measures:
 def of_residuals(solution: Solution, of_group: Callable[[int, str], MomentTables]) -> Measures:
     """`of_group` gives a group's residuals of a kind."""
     measures, sample = Measures(), solution.problem.sample
+    if sample.design.has_levels:
+        return srmr_by_level(sample, [of_group(number, "cor.bollen") for number in range(len(sample.groups))])
     for name, scaling in (("rmr", "raw"), ("srmr_bentler", "cor.bentler"), ("crmr", "cor.bollen")):
         found = [of_group(number, scaling) for number in range(len(sample.groups))]
         for suffix in ("", "_nomean"):

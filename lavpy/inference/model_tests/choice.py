@@ -83,7 +83,7 @@ def model_tests(solution: Solution) -> ModelTests:
         tests = tests._replace(scaled=(method.test, scaled_test(solution)))
     elif method.test == "bollen.stine":
         tests = tests._replace(bollen_stine=bollen_stine(solution))
-    elif method.estimator == "ML" and not method.further_tests:
+    elif method.estimator == "ML" and not (method.further_tests or solution.model.table.has_levels):
         shown["browne.residual.nt.model"] = model_based_browne_test(solution)
     elif needs_residual_test(solution):
         shown[f"browne.residual.{'adf' if method.se == 'robust.sem' else 'nt'}"] = browne_test(solution)

@@ -1,0 +1,153 @@
+"""Clustered cases as sufficient statistics.
+
+A *part* is the cases of one cluster that show the same variables. Clusters with the same *make-up* have as many cases
+in each pattern, and show the same between variables. With complete data a part is a cluster, and a make-up a size.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from lavpy.data.patterns import find_patterns
+from lavpy.support.arrays import Flags, Floats, Indices
+
+_CHUNK = 8192
+
+
+class Membership:
+    """Which of some sets, none of them empty, each item belongs to."""
+
+    def __init__(self, index: Indices) -> None:
+        self.index, self._order = index, np.argsort(index, kind="stable")
+        self._starts = np.flatnonzero(np.diff(index[self._order], prepend=-1))
+
+    def sum(self, values: Floats) -> Floats:
+        """From (batch, items, ...) to (batch, sets, ...)."""
+        values = values.take(self._order, axis=1)
+        return values if len(self._starts) == len(self.index) else np.add.reduceat(values, self._starts, axis=1)
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """Missing values are zeros. "Within" and "between" are the variables of the first and the second level."""
+
+    split: tuple[Indices, Indices]  # where the variables of both levels stand among those within, and between
+    observed: Flags  # (patterns, within)
+    scatter: Floats  # (patterns, within, within): of the cases about their parts' means
+    part_counts: Floats
+    part_means: Floats
+    part_pattern: Membership
+    part_cluster: Membership
+    weights: Floats  # how many clusters each stands for
+    between_values: Floats  # (clusters, between), with zeros for the split variables
+    makeup: Membership
+    makeup_counts: Floats  # (make-ups, patterns)
+    makeup_shown: Flags  # (make-ups, between)
+
+    @cached_property
+    def part_weights(self) -> Floats:
+        """How many cases each part stands for."""
+        return self.part_counts * self.weights[self.part_cluster.index]
+
+    @cached_property
+    def makeup_weights(self) -> Floats:
+        return self.makeup.sum(self.weights[None])[0]
+
+    @cached_property
+    def pattern_weights(self) -> Floats:
+        return self.makeup_weights @ self.makeup_counts
+
+    @cached_property
+    def condensed(self) -> "Clusters":
+        """As few clusters as give the same likelihood, which depends only on the first two moments of a make-up."""
+        n_within, size = self.observed.shape[1], self.observed.shape[1] + self.between_values.shape[1]
+        is_uniform = np.count_nonzero(self.makeup_counts, axis=1) == 1
+        crowded = np.flatnonzero(is_uniform & (self.makeup_weights > 2 * size))
+        if not len(crowded):
+            return self
+        makeup, cluster = self.makeup.index, self.part_cluster.index
+        is_kept = ~np.isin(makeup, crowded)
+        kept_parts, first_parts = is_kept[cluster], np.searchsorted(cluster, np.arange(len(makeup)))
+        values = np.hstack([self.part_means[first_parts], self.between_values])
+        points = np.vstack([_with_same_moments(values[makeup == own]) for own in crowded])
+        added = np.repeat(crowded, size + 1)
+        counts = self.makeup_counts[added]
+        return replace(
+            self,
+            part_counts=np.append(self.part_counts[kept_parts], counts.max(axis=1)),
+            part_means=np.vstack([self.part_means[kept_parts], points[:, :n_within]]),
+            part_pattern=Membership(np.append(self.part_pattern.index[kept_parts], counts.argmax(axis=1))),
+            part_cluster=Membership(
+                np.append(np.cumsum(is_kept)[cluster[kept_parts]] - 1, is_kept.sum() + np.arange(len(added)))
+            ),
+            weights=np.append(self.weights[is_kept], self.makeup_weights[added] / (size + 1)),
+            between_values=np.vstack([self.between_values[is_kept], points[:, n_within:]]),
+            makeup=Membership(np.append(makeup[is_kept], added)),
+        )
+
+
+def _with_same_moments(values: Floats) -> Floats:
+    """The corners of a simplex that has the mean and covariance matrix of these rows."""
+    mean, size = values.mean(axis=0), values.shape[1]
+    root = np.linalg.qr(values - mean, mode="r") * np.sqrt((size + 1) / len(values))
+    return mean + scipy.linalg.helmert(size + 1).T @ root
+
+
+class ClusteredCases:
+    """`within` are the cases' values and `between` the clusters', with NaN where they are missing."""
+
+    def __init__(self, within: Floats, between: Floats, cluster: Indices, split: tuple[Indices, Indices]) -> None:
+        present = ~np.isnan(within)
+        self._values = within if present.all() else np.where(present, within, 0.0)
+        observed, self.part, part_pattern, part_cluster = _parts(present, cluster)
+        counts = np.bincount(self.part).astype(float)
+        self._means = np.array([np.bincount(self.part, column) for column in self._values.T]).T / counts[:, None]
+        by_pattern = np.zeros((len(between), len(observed)))
+        by_pattern[part_cluster, part_pattern] = counts
+        shown = ~np.isnan(between)
+        shown[:, split[1]] = by_pattern @ observed[:, split[0]] > 0
+        between = np.nan_to_num(between)
+        between[:, split[1]] = 0.0
+        keys = np.hstack([by_pattern, shown])
+        keys = keys.view(np.dtype((np.void, keys.shape[1] * keys.itemsize))).ravel()
+        _, firsts, makeup = np.unique(keys, return_index=True, return_inverse=True)
+        self.clusters = Clusters(
+            split, observed, self._scatter(part_pattern, len(observed)), counts, self._means,
+            Membership(part_pattern), Membership(part_cluster), np.ones(len(between)), between,
+            Membership(makeup), by_pattern[firsts], shown[firsts],
+        )  # fmt: skip
+
+    def _deviations(self) -> Iterator[tuple[Indices, Floats]]:
+        """Some cases' parts, and their deviations from these parts' means."""
+        for first in range(0, len(self.part), _CHUNK):
+            parts = self.part[first : first + _CHUNK]
+            yield parts, self._values[first : first + _CHUNK] - self._means[parts]
+
+    def _scatter(self, part_pattern: Indices, n_patterns: int) -> Floats:
+        if n_patterns > 1:
+            return Membership(part_pattern).sum(self.part_scatter[None])[0]
+        return np.sum([deviations.T @ deviations for _, deviations in self._deviations()], axis=0)[None]
+
+    @cached_property
+    def part_scatter(self) -> Floats:
+        """(parts, within, within)"""
+        total = np.zeros((*self._means.shape, self._means.shape[1]))
+        for parts, deviations in self._deviations():
+            met, numbers = np.unique(parts, return_inverse=True)
+            total[met] += Membership(numbers).sum((deviations[:, :, None] * deviations[:, None])[None])[0]
+        return total
+
+
+def _parts(present: Flags, cluster: Indices) -> tuple[Flags, Indices, Indices, Indices]:
+    """The patterns, each case's part, and each part's pattern and cluster. Parts are in the order of their clusters."""
+    if present.all():
+        numbers = np.arange(cluster.max() + 1)
+        return present[:1], cluster, 0 * numbers, numbers
+    patterns, pattern = find_patterns(present), np.empty(len(cluster), dtype=np.intp)
+    count = len(patterns.rows)
+    pattern[patterns.order] = np.repeat(np.arange(count), [rows.stop - rows.start for rows in patterns.rows])
+    keys, part = np.unique(cluster * count + pattern, return_inverse=True)
+    return patterns.observed, part, keys % count, keys // count

@@ -1,0 +1,1 @@
+"""Continuous data in clusters, with a model for the cases and one for the clusters."""

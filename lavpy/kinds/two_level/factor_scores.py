@@ -1,0 +1,36 @@
+"""Factor scores at both levels: each factor's mean given all that its cluster shows, and its standard deviation."""
+
+import numpy as np
+
+from lavpy.numerics.two_level.levels import Levels
+from lavpy.support.arrays import Floats
+
+
+def scores_of_cases(levels: Levels, values: Floats) -> tuple[Floats, Floats]:
+    """`values` are those of the first level's variables."""
+    within, clusters, part = levels.within, levels.clusters, levels.nesting.cases.part
+    p, own = values.shape[1], clusters.split[0]
+    latent, cov = slice(p, within.block.template.n_variables), within.implied.cov[0]
+    weights = (cov[latent, :p] @ within.precision[0])[clusters.part_pattern.index]
+    centres = clusters.part_means - levels.posterior.residuals[0]
+    deviations = np.nan_to_num(values - centres[part])
+    scores = np.array([np.vecdot(of_factor[part], deviations) for of_factor in weights.swapaxes(0, 1)]).T
+    of_effects = levels.posterior.cov[0, clusters.makeup.index[clusters.part_cluster.index]]
+    variances = cov.diagonal()[latent] - np.vecdot(weights, cov[latent, :p])
+    variances += np.vecdot(weights[..., own] @ of_effects, weights[..., own])
+    return within.implied.total_effects[0, latent, -1] + scores, _roots(variances, cov.diagonal()[latent])[part]
+
+
+def scores_of_clusters(levels: Levels) -> tuple[Floats, Floats]:
+    between, template = levels.between, levels.between.block.template
+    latent, cov = slice(template.n_observed, template.n_variables), between.implied.cov[0]
+    cross = cov[latent, : template.n_observed]
+    scores = between.implied.total_effects[0, latent, -1] + levels.posterior.weighted_gaps[0] @ cross.T
+    variances = cov.diagonal()[latent] - np.vecdot(cross @ between.precision[0], cross)
+    return scores, _roots(variances, cov.diagonal()[latent])[levels.clusters.makeup.index]
+
+
+def _roots(variances: Floats, of_factors: Floats) -> Floats:
+    """An indicator without error leaves rounding error, of either sign."""
+    is_exact = np.abs(variances) < 1e-12 * np.abs(of_factors)
+    return np.sqrt(np.where(is_exact, 0.0, np.where(variances > 0, variances, np.nan)))

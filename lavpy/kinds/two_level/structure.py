@@ -1,0 +1,143 @@
+"""Both levels' moments as one vector: the first level's, and then the second's, which holds a split variable's mean."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from lavpy.data.clusters import ClusteredCases
+from lavpy.data.outline import Level, Outline
+from lavpy.data.sample import Moments
+from lavpy.kinds.continuous.structure import ContinuousStructure, Layout
+from lavpy.kinds.group import MomentTables
+from lavpy.model.template import Template
+from lavpy.numerics.likelihood import Block
+from lavpy.numerics.slots import Slots
+from lavpy.numerics.subsets import Subset
+from lavpy.numerics.two_level.levels import Nesting
+from lavpy.numerics.two_level.likelihood import TwoLevelLikelihood
+from lavpy.support.arrays import Flags, Floats, Indices
+
+_BETWEEN = ".between"
+
+
+class LevelMoments(NamedTuple):
+    mean: Floats
+    cov: Floats
+
+
+Pair = tuple[LevelMoments, LevelMoments]
+
+
+@dataclass(frozen=True)
+class _LevelLayout(Layout):
+    has_mean: Flags
+
+    @cached_property
+    def means(self) -> Indices:
+        return np.flatnonzero(self.has_mean)
+
+
+@dataclass(frozen=True)
+class TwoLevelLayout:
+    levels: tuple[_LevelLayout, _LevelLayout]
+    split: tuple[Indices, Indices]
+
+    @classmethod
+    def of(cls, outline: Outline, with_fixed: bool = False) -> "TwoLevelLayout":
+        """`with_fixed` counts the fixed covariates' moments as statistics too."""
+        first, second = outline.levels
+        split = [name for name in first.names if name in second.names]
+
+        def of_level(level: Level, elsewhere: Sequence[str]) -> _LevelLayout:
+            fixed, fixed_means = ((), ()) if with_fixed else (level.fixed, level.fixed_means)
+            has_mean = np.array([name not in fixed_means and name not in elsewhere for name in level.names])
+            return _LevelLayout(level.names, np.array([name in fixed for name in level.names]), True, has_mean)
+
+        own, shared = (np.array(list(map(level.names.index, split)), dtype=np.intp) for level in (first, second))
+        return cls((of_level(first, split), of_level(second, ())), (own, shared))
+
+    @property
+    def size(self) -> int:
+        return self.levels[0].size + self.levels[1].size
+
+    def vector(self, moments: Pair) -> Floats:
+        pairs = zip(self.levels, self.with_means_between(moments), strict=True)
+        return np.concatenate([level.vector(*own) for level, own in pairs])
+
+    def unpack(self, vector: Floats, others: Pair) -> Pair:
+        """`others` with the vector's entries in their places."""
+        parts = zip(self.levels, np.split(vector, [self.levels[0].size]), others, strict=True)
+        first, second = (LevelMoments(*level.unpack(part, *own)) for level, part, own in parts)
+        return first, second
+
+    def with_means_between(self, moments: Pair) -> Pair:
+        """The data show only the sum of a split variable's two means."""
+        (own, shared), (first, second) = self.split, moments
+        within, between = first.mean.copy(), second.mean.copy()
+        between[shared] += within[own]
+        within[own] = 0.0
+        return first._replace(mean=within), second._replace(mean=between)
+
+    def tables(self, moments: Pair) -> MomentTables:
+        first, second = (level.tables(*own) for level, own in zip(self.levels, moments, strict=True))
+        return first | {name + _BETWEEN: table for name, table in second.items()}
+
+    def saturated(self, cases: ClusteredCases, others: Pair) -> TwoLevelLikelihood:
+        """The likelihood whose parameters are the vector itself. The fixed covariates have the moments of `others`."""
+        first, second = (level.saturated(*own) for level, own in zip(self.levels, others, strict=True))
+        second = replace(second, parameter=second.parameter + self.levels[0].size)
+        return TwoLevelLikelihood.of([nesting_of(cases, (first, second), self.size, 0)])
+
+
+def tables_of_level(tables: MomentTables, level: int) -> MomentTables:
+    return {name.removesuffix(_BETWEEN): t for name, t in tables.items() if name.endswith(_BETWEEN) == (level == 2)}
+
+
+def moments_in(tables: MomentTables) -> Pair:
+    first, second = (LevelMoments(tables["mean" + end].values, tables["cov" + end].values) for end in ("", _BETWEEN))
+    return first, second
+
+
+def nesting_of(cases: ClusteredCases, templates: Sequence[Template], n_parameters: int, group: int) -> Nesting:
+    def block(template: Template, counts: Floats, observed: Flags) -> Block:
+        nothing = np.empty((1, len(counts), 0))  # a level's moments depend on the parameters
+        moments = Moments(counts[None], nothing, nothing[..., None], observed)
+        return Block(template, Slots(template, n_parameters), moments, None, group)
+
+    clusters = cases.clusters
+    return Nesting(
+        block(templates[0], clusters.pattern_weights, clusters.observed),
+        block(templates[1], clusters.makeup_weights, clusters.makeup_shown),
+        cases,
+    )
+
+
+class TwoLevelStructure:
+    def __init__(self, layout: TwoLevelLayout, templates: Sequence[Template], n_parameters: int) -> None:
+        (first, second), (own, shared) = layout.levels, layout.split
+        # The first level also gives the split variables' means, which go to the second level's places.
+        places = np.where(first.has_mean, np.cumsum(first.has_mean) - 1, -1)
+        places[own] = np.where(second.has_mean, first.size + np.cumsum(second.has_mean) - 1, -1)[shared]
+        levels = replace(first, has_mean=places >= 0), second
+        self._layout, self._templates = layout, templates
+        self._parts = [ContinuousStructure(*pair, n_parameters) for pair in zip(levels, templates, strict=True)]
+        self._places = (
+            np.append(places[places >= 0], np.arange(len(first.means), first.size)),
+            np.arange(first.size, layout.size),
+        )
+        self.parameters = Subset(np.union1d(*(part.parameters.indices for part in self._parts)), n_parameters)
+
+    def at(self, theta: Floats) -> tuple[Floats, Floats]:
+        vector, jacobian = np.zeros(self._layout.size), np.zeros((self._layout.size, len(self.parameters)))
+        for part, places in zip(self._parts, self._places, strict=True):
+            values, gradients = part.at(theta)
+            vector[places] += values
+            jacobian[places[:, None], np.searchsorted(self.parameters.indices, part.parameters.indices)] += gradients
+        return vector, jacobian
+
+    def tables(self, theta: Floats) -> MomentTables:
+        first, second = (part.tables(theta) for part in self._parts)
+        return first | {name + _BETWEEN: table for name, table in second.items()}

@@ -1,0 +1,152 @@
+"""One group's two levels at given parameters.
+
+Given the cluster effects b, the cases are an ordinary block. They tell of b as a measurement with noise would, which
+makes the clusters an ordinary block too. Both get the moments that are expected given the data, so their scores add up
+to the exact one.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from lavpy.data.clusters import ClusteredCases, Clusters
+from lavpy.numerics.likelihood import Block, BlockEvaluation
+from lavpy.numerics.normal import NormalTerms, invert_observed
+from lavpy.numerics.subsets import Subset
+from lavpy.support.arrays import Floats
+
+_LOG_2PI = math.log(2 * math.pi)
+
+
+@dataclass(frozen=True)
+class Nesting:
+    """A group's blocks. The patterns of `between` are the clusters' make-ups."""
+
+    within: Block
+    between: Block
+    cases: ClusteredCases
+
+    @cached_property
+    def _joined(self) -> tuple[Subset, Floats]:
+        first, second = self.within.slots.parameters, self.between.slots.parameters
+        both = np.concatenate([first.indices, second.indices])
+        distinct = np.unique(both)
+        return Subset(distinct, first.total), 1.0 * (both[:, None] == distinct)
+
+    @property
+    def parameters(self) -> Subset:
+        return self._joined[0]
+
+    @property
+    def placement(self) -> Floats:
+        """From the first level's parameters and then the second's to `parameters`, where shared ones stand once."""
+        return self._joined[1]
+
+
+class Posterior(NamedTuple):
+    """What the data say of the cluster effects. Each array has a batch axis first."""
+
+    noise: Floats  # (make-ups, between, between): the error with which the cases measure the effects
+    weighted_gaps: Floats  # (clusters, between): the measurements' gaps from their means, times their precision
+    effects: Floats  # (clusters, between), less their means
+    cov: Floats  # (make-ups, split, split)
+    residuals: Floats  # (parts, within): each part's mean less the model's and its cluster's effects
+
+
+class Levels:
+    def __init__(self, nesting: Nesting, clusters: Clusters, theta: Floats) -> None:
+        self.nesting, self.clusters, self.theta = nesting, clusters, theta
+        own, shared = clusters.split
+        implied = [block.template.implied(theta) for block in (nesting.within, nesting.between)]
+        (mean, cov), (between_mean, between_cov) = (
+            (level.total_effects[:, :p, -1], level.cov[:, :p, :p])
+            for level, p in zip(implied, (clusters.observed.shape[1], clusters.makeup_shown.shape[1]), strict=True)
+        )
+        precision, log_determinant = invert_observed(cov[:, None], clusters.observed)
+        gaps = clusters.part_means - mean[:, None]
+        gaps[..., own] -= between_mean[:, None, shared]
+        terms, self.posterior = _between_terms(clusters, precision[:, :, own], gaps, between_mean, between_cov)
+        self.between = BlockEvaluation(nesting.between, theta, (implied[1], terms))
+        terms = self._within_terms(precision, log_determinant)
+        self.within = BlockEvaluation(nesting.within, theta, (implied[0], terms))
+
+    def _within_terms(self, precision: Floats, log_determinant: Floats) -> NormalTerms:
+        clusters, residuals, own = self.clusters, self.posterior.residuals, self.clusters.split[0]
+        weighted, counts = residuals * clusters.part_weights[:, None], clusters.pattern_weights
+        scatter = clusters.scatter + clusters.part_pattern.sum(weighted[..., None] * residuals[..., None, :])
+        deviance = (log_determinant + _LOG_2PI * clusters.observed.sum(axis=1)) @ counts
+        deviance += np.einsum("bkij,bkij->b", precision, scatter)
+        scatter[..., own[:, None], own] += self.uncertainty
+        mean_gap = clusters.part_pattern.sum(weighted) / counts[:, None]
+        return NormalTerms(-deviance / 2, precision, mean_gap[..., None], scatter / counts[:, None, None])
+
+    @cached_property
+    def uncertainty(self) -> Floats:
+        """The effects' covariance matrices, summed over each pattern's cases."""
+        return mix(self.clusters.makeup_counts.T * self.clusters.makeup_weights, self.posterior.cov)
+
+    @cached_property
+    def response(self) -> Floats:
+        """Uᵀ: how a case's x changes with its cluster's effects, (batch, patterns, split, size)."""
+        return -self.within.q[:, :, self.clusters.split[0]]
+
+    @cached_property
+    def cross_cov(self) -> Floats:
+        """B: between the effects and the second level's x, given the data, (batch, make-ups, split, size)."""
+        between, shared = self.between, self.clusters.split[1]
+        cov = between.implied.cov[:, None, shared, : between.block.template.n_observed]
+        return between.n[:, :, shared] - cov @ between.q
+
+    @cached_property
+    def part_x(self) -> Floats:
+        """The mean x of each part's cases, (batch, parts, size)."""
+        q = self.within.q[:, self.clusters.part_pattern.index]
+        return self.within.m[..., 0] + (self.posterior.residuals[..., None, :] @ q)[..., 0, :]
+
+    @cached_property
+    def cluster_x(self) -> Floats:
+        return self.between.m[..., 0] + self.posterior.weighted_gaps @ self.between.n[:, 0]
+
+
+def _between_terms(
+    clusters: Clusters, of_split: Floats, gaps: Floats, mean: Floats, cov: Floats
+) -> tuple[NormalTerms, Posterior]:
+    """`of_split` are the split variables' rows of the cases' precisions, and `gaps` those of the parts' means."""
+    (own, shared), shown, makeup = clusters.split, clusters.makeup_shown, clusters.makeup.index
+    of_effects, log_information = invert_observed(mix(clusters.makeup_counts, of_split[..., own]), shown[:, shared])
+    noise = np.zeros((*of_effects.shape[:2], *cov.shape[1:]))
+    noise[..., shared[:, None], shared] = of_effects
+    precision, log_determinant = invert_observed(cov[:, None] + noise, shown)
+    evidence = _times(of_split[:, clusters.part_pattern.index], gaps * clusters.part_counts[:, None])
+    measured = clusters.between_values - mean[:, None]
+    measured[..., shared] = _times(of_effects[:, makeup], clusters.part_cluster.sum(evidence))
+    weighted_gaps = _times(precision[:, makeup], measured)
+    effects = weighted_gaps @ cov
+    gaps[..., own] -= effects[..., shared][:, clusters.part_cluster.index]
+    # Σ − ΣWΣ as ΣWE, which does not cancel, unless the cluster never shows the variable.
+    with_all = cov[:, None, shared] @ precision
+    left = (with_all @ noise)[..., shared]
+    if not shown[:, shared].all():
+        left = np.where(shown[:, None, shared], left, (cov[:, None, shared] - with_all @ cov[:, None])[..., shared])
+
+    weighted, counts = measured * clusters.weights[:, None], clusters.makeup_weights
+    n_own = shown.sum(axis=1) - shown[:, shared].sum(axis=1)
+    deviance = (log_information + log_determinant + _LOG_2PI * n_own) @ counts
+    deviance += np.vecdot(weighted_gaps, effects) @ clusters.weights
+    mean_gap = clusters.makeup.sum(weighted) / counts[:, None]
+    spread = clusters.makeup.sum(weighted[..., None] * measured[..., None, :]) / counts[:, None, None]
+    terms = NormalTerms(-deviance / 2, precision, mean_gap[..., None], spread)
+    return terms, Posterior(noise, weighted_gaps, effects, left, gaps)
+
+
+def mix(weights: Floats, values: Floats) -> Floats:
+    """Weighted sums along the axis after the batch's."""
+    flat = values.reshape(*values.shape[:2], math.prod(values.shape[2:]))
+    return (weights @ flat).reshape(len(values), len(weights), *values.shape[2:])
+
+
+def _times(matrices: Floats, vectors: Floats) -> Floats:
+    return np.einsum("...ij,...j->...i", matrices, vectors)

@@ -1,0 +1,105 @@
+"""The likelihood of two-level groups, and each cluster's score."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from lavpy.numerics.casewise import Stratum, strata
+from lavpy.numerics.likelihood import BATCH_ENTRIES, BlockEvaluation, Evaluation, Likelihood
+from lavpy.numerics.subsets import sum_matrices
+from lavpy.numerics.two_level.coupling import Coupling
+from lavpy.numerics.two_level.levels import Levels, Nesting
+from lavpy.support.arrays import Floats
+
+
+@dataclass(frozen=True)
+class TwoLevelLikelihood(Likelihood):
+    """Of one sample. A batch is one of parameter vectors."""
+
+    nestings: tuple[Nesting, ...] = field(kw_only=True)
+
+    @classmethod
+    def of(cls, nestings: Sequence[Nesting]) -> "TwoLevelLikelihood":
+        return cls(tuple(block for own in nestings for block in (own.within, own.between)), nestings=tuple(nestings))
+
+    @property
+    def capacity(self) -> int:
+        return max(min(super().capacity, *(BATCH_ENTRIES // entries_of(own) for own in self.nestings)), 1)
+
+    @np.errstate(invalid="ignore")
+    def at(self, theta: Floats) -> "TwoLevelEvaluation":
+        theta = theta[None] if theta.ndim == 1 else theta
+        groups = [Levels(own, own.cases.clusters.condensed, theta) for own in self.nestings]
+        blocks = [block for levels in groups for block in (levels.within, levels.between)]
+        return TwoLevelEvaluation(blocks, couplings=list(map(Coupling, groups)))
+
+
+def entries_of(nesting: Nesting) -> int:
+    """In the largest array that the information takes."""
+    clusters, n_slots = nesting.cases.clusters.condensed, len(nesting.within.slots.u) + len(nesting.between.slots.u)
+    n_split = max(len(clusters.split[0]), 1)
+    return max(n_slots, 1) * n_split * max(len(clusters.makeup_counts) * n_split, len(clusters.part_counts))
+
+
+@dataclass
+class TwoLevelEvaluation(Evaluation):
+    couplings: list[Coupling] = field(kw_only=True)
+
+    @cached_property
+    def expected_information(self) -> Floats:
+        return self.matrix_sum(BlockEvaluation.expected_information) + self._coupling_sum(Coupling.expected_information)
+
+    @cached_property
+    def observed_information(self) -> Floats:
+        return self.matrix_sum(BlockEvaluation.observed_information) - self._coupling_sum(Coupling.missing_information)
+
+    def _coupling_sum(self, of_coupling: Callable[[Coupling], Floats]) -> Floats:
+        pairs = ((own.levels.nesting, of_coupling(own)) for own in self.couplings)
+        return sum_matrices((own.parameters, own.placement.T @ part @ own.placement) for own, part in pairs)
+
+    @cached_property
+    def by_cluster(self) -> list["ClusterScores"]:
+        return list(map(ClusterScores, self.couplings))
+
+
+class ClusterScores:
+    """One group's real clusters, where its likelihood may have had condensed ones."""
+
+    def __init__(self, coupling: Coupling) -> None:
+        levels, clusters = coupling.levels, coupling.levels.nesting.cases.clusters
+        is_same = levels.clusters is clusters
+        self.coupling = coupling if is_same else Coupling(Levels(levels.nesting, clusters, levels.theta))
+
+    @cached_property
+    def part_products(self) -> Floats:
+        """The expected Σ x xᵀ over each part's cases, (batch, parts, size, size)."""
+        levels = self.coupling.levels
+        clusters, own, x = levels.clusters, levels.clusters.split[0], levels.part_x
+        counts, q = clusters.part_counts[:, None, None], levels.within.q[:, clusters.part_pattern.index]
+        scatter = np.repeat(levels.nesting.cases.part_scatter[None], len(x), axis=0)
+        makeup = clusters.makeup.index[clusters.part_cluster.index]
+        scatter[..., own[:, None], own] += counts * levels.posterior.cov[:, makeup]
+        return q.mT @ scatter @ q + counts * x[..., None] * x[..., None, :]
+
+    @cached_property
+    def scores(self) -> Floats:
+        """(batch, clusters, the first level's parameters and then the second's)"""
+        levels = self.coupling.levels
+        clusters, first, second, x = levels.clusters, levels.within.slots, levels.between.slots, levels.cluster_x
+        expected = levels.within.g[..., first.u, first.v][:, clusters.part_pattern.index]
+        within = self.part_products[..., first.u, first.v] - clusters.part_counts[:, None] * expected
+        between = (
+            x[..., second.u] * x[..., second.v] - levels.between.g[..., second.u, second.v][:, clusters.makeup.index]
+        )
+        return np.concatenate(
+            [first.to_parameters(clusters.part_cluster.sum(within)), second.to_parameters(between)], axis=2
+        )
+
+
+@strata.register
+def _(evaluation: TwoLevelEvaluation) -> Iterator[Stratum]:
+    for own in evaluation.by_cluster:
+        nesting = own.coupling.levels.nesting
+        yield Stratum(nesting.parameters, [own.scores[0] @ nesting.placement], 1.0)
