@@ -27,6 +27,7 @@ nav:
   - options.md
   - small-samples.md
   - intervals-and-tests.md
+  - sam.md
   - groups.md
   - missing-data.md
   - ordinal-data.md

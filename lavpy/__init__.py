@@ -4,7 +4,7 @@ from lavpy import datasets
 from lavpy.api.comparison import compare
 from lavpy.api.correlation import polychoric
 from lavpy.api.exploratory import efa
-from lavpy.api.fitting import cfa, growth, lavaan, lavaanify, sem
+from lavpy.api.fitting import cfa, growth, lavaan, lavaanify, sam, sem
 from lavpy.api.invariance import invariance
 from lavpy.api.nested_models import anova, compare_fit
 from lavpy.api.populations import simulate_data
@@ -42,6 +42,7 @@ __all__ = [
     "lavaanify",
     "polychoric",
     "read_data",
+    "sam",
     "sem",
     "simulate_data",
     "study",

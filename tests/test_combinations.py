@@ -56,6 +56,7 @@ FEATURES = {name: {"estimator": name} for name in ESTIMATORS} | {
     "other constraints": {"constraints": "p * q == 3"},
     "effect_coding": {"effect_coding": True},
     "bounds from the data": {"bounds": "wide"},
+    "SAM": {"sam_method": "local"},
 }
 
 

@@ -5,10 +5,11 @@ from typing import Any, Unpack, overload
 import pandas as pd
 
 from lavpy.estimators.method import Method
-from lavpy.options.declared import FitOptions, TableOptions, options_of
+from lavpy.options.declared import FUNCTIONS, OPTIONS, FitOptions, TableOptions, options_of
 from lavpy.options.documentation import shows_options
 from lavpy.options.resolve import check_option_names, defaults_of, resolve_options
-from lavpy.options.values import flag, whole_number
+from lavpy.options.unused import without_unused
+from lavpy.options.values import choice, flag, whole_number
 from lavpy.partable.frames import to_frame
 from lavpy.partable.groups import count_blocks
 from lavpy.partable.names import warn_of_variables_as_labels
@@ -104,6 +105,37 @@ def lavaan(model: str | pd.DataFrame, data: object = None, **options: Unpack[Fit
         As for `sem`, and so are the options.
     """
     return fit_or_pool("lavaan", model, data, options)
+
+
+@shows_options(FitOptions, {**defaults_of("sem"), "sam_method": "local"})
+def sam(model: str | pd.DataFrame, data: object = None, *, cmd: str = "sem", **options: Unpack[FitOptions]) -> Fit:
+    """Fit the structural part after the measurement (SAM), with any latent products such as "f1:f2".
+
+    Each measurement block is fitted by itself, so a fault elsewhere in the model does not reach it, and small samples
+    converge more often than under `sem`. Standard errors and the test allow for both steps.
+
+    Parameters
+    ----------
+    model, data
+        As for `sem`, but not imputed data sets.
+    cmd : {"sem", "cfa", "growth", "lavaan"}
+        Whose defaults to use.
+    {options}
+
+    Examples
+    --------
+    >>> import lavpy
+    >>> model = "ind60 =~ x1 + x2 + x3; dem60 =~ y1 + y2 + y3 + y4; dem60 ~ b*ind60"
+    >>> fit = lavpy.sam(model, lavpy.datasets.political_democracy())
+    >>> print(fit.parameter_estimates().query("label == 'b'")[["est", "se"]].round(3).to_string(index=False))
+      est    se
+    1.448 0.386
+    """
+    check_option_names("sam", without_unused(options), ["cmd", *OPTIONS])
+    method = "local" if options.get("sam_method") in (None, "default") else options["sam_method"]
+    fit = fit_or_pool(choice("cmd", cmd, FUNCTIONS), model, data, {**options, "sam_method": method})
+    assert isinstance(fit, Fit)  # a pooled fit refuses SAM
+    return fit
 
 
 @shows_options(TableOptions, {**defaults_of("lavaan"), "fixed_x": False})

@@ -17,6 +17,7 @@ from lavpy.inference.model_tests.small_sample import small_sample_test
 from lavpy.inference.pooling.model_tests import pooled_difference_test, pooled_standard_test, pooled_test
 from lavpy.inference.results import ChiSquare, PooledTest
 from lavpy.inference.solution import Solution
+from lavpy.inference.two_steps.solution import refuse_two_steps
 from lavpy.options.values import choice, flag, one_or_more
 from lavpy.results.fit import Fit, solution_of
 from lavpy.results.pooled_fit import PooledFit, check_same_imputations, checked_pool_method, imputed_of
@@ -173,6 +174,8 @@ def _comparable(function: str, fits: Sequence[AnyFit], names: object) -> dict[st
     if len(set(map(str, labels))) != len(fits) or len(labels) != len(fits):
         raise OptionError(f"names must give each of the {len(fits)} fits a name of its own.")
     named = dict(zip(map(str, labels), fits, strict=True))
+    for fit in fits:
+        refuse_two_steps(solutions_of(fit)[0], f"{function}()", "Test restrictions with wald_test().")
     if any(isinstance(fit, PooledFit) for fit in fits):
         check_same_imputations(named)
     else:

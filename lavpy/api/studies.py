@@ -13,7 +13,7 @@ from lavpy.api.nested_models import AnyFit
 from lavpy.api.populations import clustered, population_of, sample_size
 from lavpy.api.study_analyses import analysis_of, truth_of
 from lavpy.errors import ModelError, OptionError
-from lavpy.options.declared import FUNCTIONS, OPTIONS, EqualityOptions, StudyOptions
+from lavpy.options.declared import FUNCTIONS, OPTIONS, EqualityOptions, SamOptions, StudyOptions
 from lavpy.options.documentation import shows_options
 from lavpy.options.resolve import check_option_names, defaults_of, options_by_estimator
 from lavpy.options.unused import without_unused
@@ -31,7 +31,7 @@ from lavpy.support.arrays import Floats
 _USUAL_ESTIMATORS = ("ML", "eRBM", "iRBM")
 
 
-class _Options(StudyOptions, EqualityOptions, total=False):
+class _Options(StudyOptions, SamOptions, EqualityOptions, total=False):
     """Of the options about data, a study takes only these."""
 
     missing: Annotated[str, OPTIONS["missing"]]
@@ -225,6 +225,7 @@ def _settings(analysis: Analysis) -> dict[str, Any]:
         "small_sample": method.small_sample or None,
         "intervals": None if method.intervals == "wald" else method.intervals,
         "level": analysis.level,
+        "sam": method.sam and repr(method.sam),
     }
 
 

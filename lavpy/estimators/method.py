@@ -10,6 +10,7 @@ from lavpy.estimators.problem import Problem
 from lavpy.estimators.problems import Problems
 from lavpy.estimators.resampling.refits import Step, refit
 from lavpy.estimators.search import best_fit
+from lavpy.estimators.two_steps.settings import SamSettings
 
 
 @dataclass(frozen=True)
@@ -27,10 +28,13 @@ class Method:
     intervals: str = "wald"
     small_sample: bool = False
     mimic: str = "lavaan"
+    sam: SamSettings | None = None
 
     @property
     def estimator(self) -> str:
         """The name that a summary gives it."""
+        if self.sam is not None:
+            return "SAM" if self.correction is None else f"SAM + {self.correction.name}"
         if self.correction is None:
             return self.discrepancy.name
         return self.correction.name if self.discrepancy == ML else f"{self.discrepancy.name} + {self.correction.name}"

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from lavpy.estimators.discrepancies import ML, Discrepancy
+from lavpy.estimators.estimate import Estimate
+from lavpy.estimators.resampling.plans import Plan
 from lavpy.kinds.group import Sample, Structure
 from lavpy.model.compiled import Model
 from lavpy.numerics.arrowhead import Arrowhead
@@ -19,6 +21,15 @@ from lavpy.numerics.operators import Symmetric
 from lavpy.support.arrays import Floats
 
 
+class Procedure(Protocol):
+    """An estimator that does not maximize one function of all parameters."""
+
+    def estimate(self) -> Estimate: ...
+
+    def refits(self, plan: Plan) -> Floats:
+        """Its estimates (resamples, parameters), NaN where it fails."""
+
+
 @dataclass(frozen=True)
 class Problem:
     """A compiled model with its sample, and the discrepancy between them."""
@@ -27,6 +38,7 @@ class Problem:
     sample: Sample
     discrepancy: Discrepancy = ML
     known_weights: tuple[Symmetric, ...] | None = None  # saves computing them again
+    procedure: Procedure | None = None  # takes the place of the search
     memory: dict[object, Any] = field(default_factory=dict, init=False, repr=False)  # of costly results
 
     @cached_property

@@ -24,6 +24,8 @@ _SMALL, _LARGE = 100, 1000  # parameters
 @np.errstate(all="ignore")
 def best_fit(problem: Problem) -> Estimate:
     """Newton's method from the model's start values and, if that finds no maximum or a suspect one, from others."""
+    if problem.procedure is not None:
+        return problem.procedure.estimate()
     model = problem.model
     if not len(model.start):
         return Estimate(feasible_start(problem), 0, "Newton")

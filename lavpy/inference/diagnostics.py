@@ -14,6 +14,7 @@ from lavpy.inference.model_tests.bollen_stine import bollen_stine
 from lavpy.inference.model_tests.chi_square import degrees_of_freedom
 from lavpy.inference.results import Finding
 from lavpy.inference.solution import Solution
+from lavpy.inference.two_steps.findings import two_step_findings
 from lavpy.model.markers import weak_markers
 from lavpy.model.reporting import reported_values
 from lavpy.numerics.constrained import violated
@@ -24,10 +25,11 @@ _FEW_CLUSTERS = 10
 @np.errstate(all="ignore")
 def diagnose(solution: Solution) -> tuple[Finding, ...]:
     if not solution.estimate.converged:
-        causes = (exploratory_findings, _identification, _weak_markers, _of_correction)
+        causes = (exploratory_findings, _identification, two_step_findings, _weak_markers, _of_correction)
         return (Finding(solution.estimate.failure), *(finding for check in causes for finding in check(solution)))
     checks = (
         _identification,
+        two_step_findings,
         exploratory_findings,
         _variances,
         _bounds,

@@ -10,6 +10,7 @@ import numpy as np
 
 from lavpy.errors import NotSupportedError, OptionError
 from lavpy.inference.solution import Solution
+from lavpy.inference.two_steps.solution import refuse_two_steps
 from lavpy.kinds.continuous.complete import CompleteGroup
 from lavpy.support.arrays import Floats
 
@@ -17,6 +18,7 @@ from lavpy.support.arrays import Floats
 def missing_fractions(solution: Solution) -> Floats:
     """For each row and then each defined parameter; NaN where there is no standard error."""
     _check(solution)
+    refuse_two_steps(solution, "fmi=True")
     sample = solution.problem.sample
     groups = (CompleteGroup.of_moments(group.outline, *group.descriptives[0][:3]) for group in sample.groups)
     problem = replace(solution.problem, sample=replace(sample, groups=tuple(groups)))

@@ -1,14 +1,14 @@
 """What a report shows, as plain values. Anything that provides `Results` can be summarized, tabulated and drawn."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import scipy
 
 from lavpy.model.reporting import Scaling
-from lavpy.partable.table import ParameterTable
+from lavpy.partable.table import ParameterTable, Row
 from lavpy.support.arrays import Floats
 
 Measures = dict[str, float]
@@ -127,6 +127,25 @@ class Pooled(Protocol):
 
     def missing_information(self, scaling: Scaling = "raw") -> dict[str, Floats]:
         """Each estimate's "df", "fmi" and "riv"."""
+
+
+class MeasurementBlock(NamedTuple):
+    factors: Sequence[str]
+    n_indicators: int
+    test: ChiSquare
+
+
+@runtime_checkable
+class Stepwise(Protocol):
+    """What results of SAM have besides."""
+
+    @property
+    def is_local(self) -> bool: ...
+    def is_measurement(self, row: Row) -> bool: ...
+    def measurement_blocks(self) -> Iterable[MeasurementBlock]: ...
+
+    def reliabilities(self) -> list[dict[str, float]]:
+        """Of each group's factor scores."""
 
 
 class Results(Protocol):

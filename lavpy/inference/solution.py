@@ -43,6 +43,16 @@ class Solution:
     def theta(self) -> Floats:
         return self.estimate.theta
 
+    @property
+    def tested(self) -> "Solution":
+        """The solution that the model's test and fit indices are about."""
+        return self
+
+    @property
+    def known_trace(self) -> float | None:
+        """The mean of the test statistic, if Satorra and Bentler's formula does not give it."""
+        return None
+
     @cached_property
     def likelihood(self) -> Evaluation:
         return self.problem.likelihood.at(self.theta)

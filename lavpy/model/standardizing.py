@@ -1,7 +1,8 @@
 """Standardizing, as lavaan does.
 
 Paths, variances and thresholds use the variables' total variances. A covariance becomes the correlation of the
-residuals, so it uses the residual variances. Arrays over both have the totals first.
+residuals, so it uses the residual variances. Arrays over both have the totals first. A latent product counts as the
+product of its standardized variables, so its total is the product of theirs.
 """
 
 from collections.abc import Sequence
@@ -17,7 +18,7 @@ from lavpy.support.arrays import Flags, Floats, Indices
 def standardized(block: BlockValues, scaling: str) -> BlockValues:
     cells, is_scaled = block.cells, _is_scaled(block.template, scaling)
     is_one = cells.is_scale & is_scaled[cells.target]
-    factors = _factors(cells, block.implied, is_scaled)
+    factors = _factors(cells, block.template, block.implied, is_scaled)
     values = np.where(is_one, 1.0, block.values * factors)
     if block.gradients is None:
         return block._replace(values=values)
@@ -25,6 +26,8 @@ def standardized(block: BlockValues, scaling: str) -> BlockValues:
     of_residuals[:, cells.target[cells.is_variance]] = block.gradients[:, cells.is_variance]
     changes = np.concatenate([block.variance_gradients(block.implied.cov), of_residuals], axis=1)
     of_logs = np.where(is_scaled[:, None], changes / _variances(block.implied)[..., None], 0.0)
+    for node, one, other in block.template.products:
+        of_logs[:, node] = of_logs[:, one] + of_logs[:, other]
     powers, first, second = _terms(cells, len(block.template.nodes))
     gradients = block.gradients * factors[..., None]
     gradients += values[..., None] * (powers[:, None] * of_logs[:, second] - of_logs[:, first] / 2)
@@ -36,14 +39,16 @@ def standardized(block: BlockValues, scaling: str) -> BlockValues:
 def standardizing_factors(template: Template, implied: Implied, rows: Sequence[Row], scaling: str) -> Floats:
     """What standardizing would multiply these rows by, which need not be in the model; NaN for no cell of A or S."""
     cells = Cells.of(enumerate(rows), template)
-    factors = _factors(cells, implied, _is_scaled(template, scaling))[0]
+    factors = _factors(cells, template, implied, _is_scaled(template, scaling))[0]
     return np.where(np.isfinite(factors) & (cells.is_path | cells.is_covariance), factors, np.nan)
 
 
-def _factors(cells: Cells, implied: Implied, is_scaled: Flags) -> Floats:
+def _factors(cells: Cells, template: Template, implied: Implied, is_scaled: Flags) -> Floats:
     scales, n_nodes = _variances(implied), implied.cov.shape[1]
     scales[:, n_nodes:] = np.abs(scales[:, n_nodes:])  # so that a Heywood case has correlations
     scales = np.where(is_scaled, scales, 1.0)
+    for node, one, other in template.products:
+        scales[:, node] = scales[:, one] * scales[:, other]
     powers, first, second = _terms(cells, n_nodes)
     return scales[:, first] ** -0.5 * scales[:, second] ** powers
 

@@ -46,6 +46,7 @@ class Template:
     longest_path: int | None  # None with a feedback loop
     responses: Responses | None = None
     composites: Composites | None = None
+    products: tuple[tuple[int, ...], ...] = ()  # each latent product's node, then those of its two variables
     level: int = 1
 
     @property
@@ -184,6 +185,7 @@ def build_template(rows: Sequence[tuple[int, Row]], roles: Roles, has_means: boo
         longest_path=_longest_path(linked),
         responses=responses,
         composites=_composites([row for _, row in rows], roles, index, has_means),
+        products=tuple(tuple(index[part] for part in (name, *name.split(":"))) for name in roles.products),
         level=rows[0][1].level,
     )
 

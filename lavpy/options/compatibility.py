@@ -37,6 +37,7 @@ def check_compatibility(
         _check_levels(options, is_ordinal)
     _check_kind_of_data(options, method, is_ordinal)
     chosen = dict(_of_method(options, method)) | dict(_of_options(options, method)) | dict(_of_model(constraints))
+    chosen |= {"SAM": f"SAM (sam_method='{method.sam.method}')"} if method.sam else {}
     chosen |= {"ordinal data": "ordered variables"} if is_ordinal else {}
     chosen |= {"composites": "composites ('<~')"} if has_composites else {}
     if has_levels:  # which model the clusters, where other fits only allow for them
@@ -65,6 +66,11 @@ def _check_levels(options: FitOptions, is_ordinal: bool) -> None:
 
 def _check_kind_of_data(options: FitOptions, method: Method, is_ordinal: bool) -> None:
     if is_ordinal:
+        if method.sam is not None:
+            raise NotSupportedError(
+                f"Ordered variables cannot be combined with SAM (sam_method='{method.sam.method}') yet. Use sem(), "
+                "or treat them as numbers with ordered=False."
+            )
         if options["small_sample"]:
             raise NotSupportedError("small_sample=True is not supported yet for ordered variables.")
         if method.discrepancy.is_likelihood:

@@ -31,6 +31,7 @@ from lavpy.options.rotation import ROTATION, ROTATION_ARGUMENTS
 from lavpy.options.shorthands import SHORTHANDS
 from lavpy.options.start import START
 from lavpy.options.tests import TESTS, EigenvalueTests
+from lavpy.options.two_steps import LOCAL_OPTIONS, MM_ARGS, MM_LIST, SAM_ERROR_ALIASES, SAM_ERRORS, STRUC_ARGS
 from lavpy.partable.groups import GROUP_EQUAL
 
 _LEAST_SQUARES = tuple(name for name, discrepancy in DISCREPANCIES.items() if not discrepancy.is_likelihood)
@@ -187,7 +188,10 @@ class MomentOptions(TypedDict, total=False):
 class EstimatorOptions(TypedDict, total=False):
     estimator: Annotated[str | None, Option(
         None,
-        one_of(*DISCREPANCIES, *CORRECTIONS, *SHORTHANDS, aliases={"rbm": "iRBM", "adf": "WLS"}, later="DLS PML MML"),
+        one_of(
+            *DISCREPANCIES, *CORRECTIONS, *SHORTHANDS, "SAM",
+            aliases={"rbm": "iRBM", "adf": "WLS"}, later="DLS PML MML",
+        ),
         "What to minimize: ML by default, and WLSMV for ordinal data. The name of a correction stands for ML with it.",
     )]
 
@@ -220,10 +224,11 @@ class MethodOptions(TypedDict, total=False):
         None,
         one_of(
             "standard", "robust", "robust.huber.white", "robust.sem", "robust.sem.nt", "robust.cluster",
-            "robust.cluster.sem", "bootstrap", "jackknife", "none",
-            aliases={"sandwich": "robust.huber.white", "boot": "bootstrap"},
+            "robust.cluster.sem", "bootstrap", "jackknife", "none", *SAM_ERRORS,
+            aliases={"sandwich": "robust.huber.white", "boot": "bootstrap", **SAM_ERROR_ALIASES},
         ),
-        "The kind of standard errors; by default the estimator's own. 'robust.huber.white' is the sandwich.",
+        "The kind of standard errors; by default the estimator's own. 'robust.huber.white' is the sandwich. "
+        "Those after 'none' are SAM's.",
         (
             Feature("standard errors", ("DWLS", "ULS"), ("standard",)),
             Feature("sandwich", (*_LEAST_SQUARES, "first-order information"), ("robust.huber.white",)),
@@ -272,6 +277,36 @@ class MethodOptions(TypedDict, total=False):
     bootstrap: Annotated[int, Option(1000, count_from(2), "The number of bootstrap draws.")]
 
 
+class SamOptions(TypedDict, total=False):
+    sam_method: Annotated[str | None, Option(
+        None, one_of("local", "global", later="fsr cfsr"),
+        "Estimate by SAM, with the structural part fitted to the factors' estimated moments or to the whole data. "
+        "sam() and estimator='SAM' make it 'local'.",
+        (Feature("SAM", (
+            *(name for name, correction in CORRECTIONS.items() if correction.needs != "refits"), *_LEAST_SQUARES,
+            "ordinal data", "composites", "exploratory blocks", "aux", "pairwise deletion", "small_sample", "penalty",
+            "Wishart likelihood", "robust.sem.nt", "first-order information", "profile intervals",
+            "calibrated intervals", "Satorra-Bentler tests", "Yuan-Bentler test", "Bollen-Stine test", "two levels",
+            "small-sample test", "eigenvalue tests", "Swain's test", "Browne's NT tests", "Browne's ADF test", "start",
+        )),),
+    )]
+    mm_list: Annotated[Sequence[str | Sequence[str]] | Mapping[str, str | Sequence[str]] | None, Option(
+        None, MM_LIST, "The factors of each measurement block, as in [['f1', 'f2'], 'f3'] or ['f1 + f2', 'f3']. By "
+        "default, factors share one only if an indicator, a residual covariance, a label or a constraint links them.",
+    )]
+    mm_args: Annotated[Mapping[str, Any] | Sequence[str] | None, Option(
+        None, MM_ARGS, "For the measurement blocks: 'bounds' (by default those given, or 'wide.zerovar') and "
+        "'estimator' (only 'ML').",
+    )]
+    struc_args: Annotated[Mapping[str, Any] | Sequence[str] | None, Option(
+        None, STRUC_ARGS, "For the structural part: 'estimator' (only 'ML').",
+    )]
+    local_options: Annotated[Mapping[str, Any] | Sequence[str] | None, Option(
+        None, LOCAL_OPTIONS, "For local SAM: 'M_method' ('ML', 'GLS' or 'ULS'), 'lambda_correction' (True) and "
+        "'alpha_correction' (0), as a dict or as in 'alpha_correction=2'.",
+    )]
+
+
 class ScriptOptions(TypedDict, total=False):
     mimic: Annotated[str, Option(
         "lavaan", one_of("lavaan", "Mplus", "EQS", "LISREL"),
@@ -279,6 +314,7 @@ class ScriptOptions(TypedDict, total=False):
     )]
     start: Annotated[Any, Option(
         None, START, "Start values: those of a fit or a parameter table, for the parameters that it has, or 'simple'.",
+        (Feature("start"),),
     )]
 
 
@@ -296,7 +332,15 @@ class StudyOptions(ModelOptions, MethodOptions, total=False):
 
 
 class CompareOptions(
-    StudyOptions, EqualityOptions, GroupOptions, CaseOptions, MomentOptions, ScriptOptions, SeedOptions, total=False
+    StudyOptions,
+    EqualityOptions,
+    GroupOptions,
+    CaseOptions,
+    MomentOptions,
+    ScriptOptions,
+    SeedOptions,
+    SamOptions,
+    total=False,
 ):
     """Those of `compare`."""
 
@@ -318,6 +362,7 @@ def options_of(*kinds: type) -> dict[str, Option]:
 SECTIONS = {
     "Data": options_of(GroupOptions, CaseOptions, MomentOptions),
     "Estimation": options_of(EstimatorOptions, MethodOptions, ScriptOptions, SeedOptions),
+    "Structural after measurement": options_of(SamOptions),
     "The parameter table": options_of(TableOptions),
 }
 OPTIONS = {name: option for section in SECTIONS.values() for name, option in section.items()}

@@ -14,6 +14,7 @@ from lavpy.options.declared import FitOptions
 from lavpy.options.rotation import rotation_settings
 from lavpy.options.shorthands import CORRECTED_TESTS, SHORTHANDS
 from lavpy.options.tests import MAIN_TESTS
+from lavpy.options.two_steps import sam_errors, sam_settings
 from lavpy.partable.defaults import Defaults
 from lavpy.partable.groups import GROUP_EQUAL
 
@@ -59,8 +60,21 @@ def choose_method(options: FitOptions, is_ordinal: bool = False, seed: int = 0, 
     tuning = Tuning(options["penalty"], options["bootstrap"], seed, small)
     further = tuple(name for name in named if name not in MAIN_TESTS)
     intervals = options["intervals"] or ("calibrated" if small else "wald")
+    if (sam := sam_settings(options)) is not None:
+        se, test = sam_errors(options, se), test if named else "twostep"
     return Method(
-        discrepancy, correction, se, information, test, wishart, tuning, further, intervals, small, options["mimic"]
+        discrepancy,
+        correction,
+        se,
+        information,
+        test,
+        wishart,
+        tuning,
+        further,
+        intervals,
+        small,
+        options["mimic"],
+        sam,
     )
 
 

@@ -7,6 +7,7 @@ from typing import Any, cast
 from lavpy.errors import NotSupportedError, OptionError, did_you_mean
 from lavpy.estimators.corrections.registry import CORRECTIONS
 from lavpy.options.declared import FILE_OPTIONS, OPTIONS, FitOptions
+from lavpy.options.two_steps import uses_sam
 from lavpy.options.unused import WITHOUT_EFFECT, without_unused
 
 # lavaan has these, so they are not spelling mistakes.
@@ -31,6 +32,8 @@ def resolve_options(function: str, given: Mapping[str, Any]) -> FitOptions:
     frees_intercepts = settings["int_ov_free"] or settings["int_lv_free"]
     if function == "lavaan" and settings["meanstructure"] is None and frees_intercepts:
         settings["meanstructure"] = True
+    if settings["bounds"] and uses_sam(settings):
+        settings["mm_args"] = {"bounds": settings["bounds"]} | (settings["mm_args"] or {})
     settings["bounds"] = settings["bounds"] or ("adaptive" if settings["small_sample"] else "none")
     if settings["aux"] and settings["missing"] not in ("fiml", "fiml.x"):
         raise OptionError(f"aux cannot be combined with missing='{settings['missing']}'. Pass missing='fiml'.")
@@ -85,7 +88,7 @@ def _named_estimator(name: str, own: Mapping[str, Any]) -> dict[str, Any]:
     is_estimator = name.lower() in map(str.lower, OPTIONS["estimator"].values.choices)
     return (
         {"estimator": name}
-        if is_estimator or not own.keys() & {"correction", "small_sample", "intervals", "test"}
+        if is_estimator or not own.keys() & {"correction", "small_sample", "intervals", "test", "sam_method"}
         else {}
     )
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from lavpy.errors import ModelError, NotSupportedError, warn
+from lavpy.errors import ModelError, warn
 from lavpy.partable.composites import mark_composites
 from lavpy.partable.defaults import Defaults, complete
 from lavpy.partable.effect_coding import effect_code
@@ -86,10 +86,6 @@ def assemble(rows: Sequence[Row], roles: tuple[Roles, ...], relations: Sequence[
     for group in roles:
         if not group.observed:
             raise ModelError("The model has no observed variable. Give its latent variables indicators with '=~'.")
-        for name in group.observed:
-            if ":" in name and set(name.split(":")) & set(group.latent):
-                problem = f"Products of latent variables, such as '{name}', are not supported yet."
-                raise NotSupportedError(pointing(table.span_of(name), problem))
     return table
 
 

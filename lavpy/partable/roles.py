@@ -26,6 +26,7 @@ class Roles:
     auxiliary: tuple[str, ...] = ()  # the last of `observed`, there only to inform about missing values
     composites: tuple[str, ...] = ()  # the latent variables on the left of '<~'
     components: tuple[str, ...] = ()  # on its right
+    products: tuple[str, ...] = ()  # the last of `latent`: products with a factor, which only SAM estimates
 
     def is_endogenous(self, name: str) -> bool:
         return name in self.indicators or name in self.predicted

@@ -5,14 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from lavpy.errors import ModelError, OptionError, warn
+from lavpy.errors import ModelError, OptionError, quietly, warn
 from lavpy.estimators.method import Method
+from lavpy.model.two_steps.metrics import for_two_steps
 from lavpy.options.declared import FitOptions
 from lavpy.options.methods import equal_kinds, table_defaults
 from lavpy.partable.build import assemble, build_table
 from lavpy.partable.frames import from_frame
 from lavpy.partable.groups import Grouping
 from lavpy.partable.levels import has_levels
+from lavpy.partable.products import latent_products, refuse_latent_products
 from lavpy.partable.table import ParameterTable
 from lavpy.pipeline.parameter_limit import check_parameter_count
 from lavpy.syntax.parser import parse, parse_constraints
@@ -35,6 +37,21 @@ def read_model(
     thresholds: Mapping[str, int] | None = None,
 ) -> ParameterTable:
     """The parameter table for the groups with these labels, and ordinal variables with so many thresholds."""
+    table = _as_written(model, options, method, labels, thresholds)
+    if method.sam is None:
+        refuse_latent_products(table)
+        return table
+    if not table.has_means and any(map(latent_products, table.roles)):
+        if options["meanstructure"] is False:
+            raise OptionError("Latent products have means, so they cannot be combined with meanstructure=False.")
+        with quietly():
+            table = _as_written(model, options | {"meanstructure": True}, method, labels, thresholds)
+    return for_two_steps(table, method.sam.mm_list)
+
+
+def _as_written(
+    model: object, options: FitOptions, method: Method, labels: tuple[str, ...], thresholds: Mapping[str, int] | None
+) -> ParameterTable:
     if (options["group_equal"] or options["group_label"]) and labels == ("",):
         raise OptionError("group_equal and group_label need several groups. Name their column with group=.")
     if options["group_partial"] and not options["group_equal"]:

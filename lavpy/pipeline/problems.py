@@ -14,6 +14,7 @@ from lavpy.data.sample import in_group
 from lavpy.errors import DataError, ModelError, OptionError, did_you_mean, listing, sentences, warn
 from lavpy.estimators.method import Method
 from lavpy.estimators.problem import Problem
+from lavpy.estimators.two_steps.steps import in_two_steps
 from lavpy.files.frames import as_frame, refuse_covariance_matrix
 from lavpy.kinds.choice import sample_of
 from lavpy.kinds.continuous.complete import CompleteGroup
@@ -51,7 +52,8 @@ def prepare(
         check_compatibility(
             options, method, bool(sample.design.categories), compiled.constraints, has_levels=table.has_levels
         )
-    return Problem(started_from(compiled, options["start"]), sample, method.discrepancy), method
+    problem = Problem(started_from(compiled, options["start"]), sample, method.discrepancy)
+    return problem if method.sam is None else in_two_steps(problem, method.sam), method
 
 
 def _table_for(

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 
-from lavpy.inference.results import Pooled, Results
+from lavpy.inference.results import Pooled, Results, Stepwise
 from lavpy.partable.roles import Roles
 from lavpy.partable.table import Row
 from lavpy.report.layout import Entry, Fact, Facts, Prose, Section, Table
@@ -23,18 +23,26 @@ _TITLES = {
 
 
 def estimate_tables(
-    results: Results, *, errors: bool, standardized: bool, rsquare: bool, ci: bool, fmi: Floats | None = None
+    results: Results,
+    *,
+    errors: bool,
+    standardized: bool,
+    rsquare: bool,
+    ci: bool,
+    fmi: Floats | None = None,
+    remove_step1: bool = False,
 ) -> Iterator[Section]:
     table, columns, marks = results.table, _columns(results, errors, standardized, ci), _bound_marks(results)
     if fmi is not None:
         columns["FMI"] = [None if math.isnan(fraction) else fraction for fraction in fmi.tolist()]
     cells = [list(row) for row in zip(*columns.values(), strict=True)]
+    stepwise = results if remove_step1 and isinstance(results, Stepwise) else None
     for block in table.blocks:
         if len(table.groups) > 1 and block.level == 1:
             yield Prose(f"\nGroup {block.group} [{results.group_labels[block.group - 1]}]:")
         entries: dict[str, list[Entry]] = {title: [] for title in _TITLES.values()}
         for position, row in zip(block.positions, block.rows, strict=True):
-            if _is_shown(row):
+            if _is_shown(row) and not (stepwise and stepwise.is_measurement(row)):
                 entries[_title(row)].append(_entry(row, block.roles, marks[position], cells[position]))
         yield from (Table(title, list(columns), found) for title, found in entries.items() if found)
         if rsquare and (shares := results.r_squared(block.number)):

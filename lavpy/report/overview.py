@@ -12,8 +12,10 @@ from lavpy.inference.results import (
     PooledTest,
     Results,
     ScaledTest,
+    Stepwise,
 )
 from lavpy.report.layout import Fact, Facts, Prose, Section, Value
+from lavpy.report.steps import step_sections
 from lavpy.version import __version__
 
 _CORRECTIONS = {
@@ -22,6 +24,7 @@ _CORRECTIONS = {
     "mean.var.adjusted": "mean and variance adjusted correction",
     "yuan.bentler": "Yuan-Bentler correction",
     "yuan.bentler.mplus": "Yuan-Bentler correction (Mplus variant)",
+    "yuan.chan": "Yuan-Chan (2002) correction",
 }
 
 
@@ -32,6 +35,10 @@ def overview(results: Results, description: Description) -> Iterator[Section]:
         yield Prose("Warnings", [finding.message for finding in results.findings])
     yield Facts("", as_facts(description.estimation))
     yield Facts("", list(sample_facts(description)))
+    if results.converged and isinstance(results, Stepwise):
+        yield from step_sections(results, description.has_test)
+        if results.is_local:
+            return
     if results.converged and description.has_test:
         yield Facts("Model Test User Model", list(_tests(results.tests(), results.group_labels)))
 

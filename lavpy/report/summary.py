@@ -55,6 +55,7 @@ def summarize(
     modifications: pd.DataFrame | None = None,
     decimals: int = 3,
     fmi: Floats | None = None,
+    remove_step1: bool = False,
 ) -> Summary:
     description = results.describe()
     sections: list[Section] = []
@@ -67,7 +68,13 @@ def summarize(
     if estimates:
         sections.append(Facts("Parameter Estimates", as_facts(description.uncertainty)))
         sections += estimate_tables(
-            results, errors=description.has_errors, standardized=standardized, rsquare=rsquare, ci=ci, fmi=fmi
+            results,
+            errors=description.has_errors,
+            standardized=standardized,
+            rsquare=rsquare,
+            ci=ci,
+            fmi=fmi,
+            remove_step1=remove_step1,
         )
     if modifications is not None:
         sections += _modification_tables(modifications, results.group_labels)

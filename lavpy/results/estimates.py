@@ -61,6 +61,7 @@ class Estimated(ChecksKeywords):
         estimates: bool = True,
         nd: int = 3,
         fmi: bool = False,
+        remove_step1: bool = True,
     ) -> Summary:
         """The results in lavaan's layout. Print the returned object.
 
@@ -82,6 +83,8 @@ class Estimated(ChecksKeywords):
             The number of decimals.
         fmi : bool
             Under FIML, add each estimate's fraction of missing information. A pooled fit always has it.
+        remove_step1 : bool
+            For a fit of `sam`, leave out the measurement parameters.
         """
         if not flag("estimates", estimates) and (standardized or rsquare or ci or fmi):
             raise OptionError("standardized, rsquare, ci and fmi add to the estimates, so need estimates=True.")
@@ -96,6 +99,7 @@ class Estimated(ChecksKeywords):
             modifications=self._modifications() if flag("modindices", modindices) else None,
             decimals=whole_number("nd", nd, 0, 15),
             fmi=self._missing_fractions(fmi),
+            remove_step1=flag("remove_step1", remove_step1),
         )
 
     def _missing_fractions(self, fmi: object) -> Floats | None:

@@ -15,8 +15,9 @@ from lavpy.inference.model_tests.choice import further_test, own_test
 from lavpy.inference.model_tests.comparable import check_baseline
 from lavpy.inference.results import Finding
 from lavpy.inference.rotated import solved
-from lavpy.inference.single_results import SingleResults
 from lavpy.inference.solution import Solution
+from lavpy.inference.two_steps.results import results_for
+from lavpy.inference.two_steps.solution import refuse_two_steps
 from lavpy.options.compatibility import check_compatibility
 from lavpy.options.declared import FitOptions
 from lavpy.options.documentation import shows_options
@@ -53,7 +54,7 @@ def fit_model(
 
 
 class Fit(Stored, Examinable, Drawable):
-    """A fitted model, as `sem`, `cfa`, `growth` and `lavaan` return it. It never changes, and can be pickled."""
+    """A fitted model, as `sem`, its kin and `sam` return it. It never changes, and can be pickled."""
 
     @set_up_for_fitting()
     def __init__(self, request: Request, options: FitOptions, stored: StoredFit | None = None) -> None:
@@ -67,7 +68,7 @@ class Fit(Stored, Examinable, Drawable):
         for finding in findings:
             warn(finding.message)
         issued = (Finding(note, inadmissible=False) for note in (*request.file_warnings, *notes))
-        self._results = SingleResults(self._solution, (*findings, *issued))
+        self._results = results_for(self._solution, (*findings, *issued))
 
     @shows_options(FitOptions, dict.fromkeys(defaults_of("sem"), ...))
     def update(
@@ -105,8 +106,10 @@ class Fit(Stored, Examinable, Drawable):
         """
         if baseline_model is None:
             return super().fit_measures(names)
+        refuse_two_steps(self._solution, "baseline_model")
         if not isinstance(baseline_model, Fit):
             raise OptionError(f"baseline_model must be a Fit, not {type(baseline_model).__name__}.")
+        refuse_two_steps(baseline_model._solution, "baseline_model")
         check_baseline(self._solution, baseline_model._solution)
         return chosen_measures(measures_against(self._solution, baseline_model._solution), names)
 
@@ -120,7 +123,10 @@ class Fit(Stored, Examinable, Drawable):
             By default the test that the fit's options choose.
         """
         solution, request = self._valid_solution("test"), self._request
-        if name is not None:
+        if name is not None and solution.method.sam is not None:
+            if text("name", name).lower() != "standard":
+                refuse_two_steps(solution, f"test('{name}')", "test() gives its own, which allows for both steps.")
+        elif name is not None:
             options, is_ordinal = self._used_options(), bool(solution.problem.sample.design.categories)
             options["test"] = resolve_options(request.function, {"test": text("name", name)})["test"]
             method = choose_method(options, is_ordinal, request.seed)
@@ -128,7 +134,7 @@ class Fit(Stored, Examinable, Drawable):
             if method.further_tests:
                 return as_test(further_test(solution, method.further_tests[0]))
             solution = Solution(solution.problem, solution.estimate, method)
-        return as_test(standard_test(solution) if name and name.lower() == "standard" else own_test(solution))
+        return as_test(standard_test(solution.tested) if name and name.lower() == "standard" else own_test(solution))
 
     def __getstate__(self) -> dict[str, Any]:
         return to_state(self._request, self._solution.problem, self._solution.estimate)

@@ -11,6 +11,7 @@ from lavpy.inference.intervals.monte_carlo import monte_carlo_limits
 from lavpy.inference.model_tests.score_tests import additions_test, equalities_test
 from lavpy.inference.model_tests.wald import wald_test
 from lavpy.inference.rotated import as_rotated
+from lavpy.inference.two_steps.solution import refuse_two_steps
 from lavpy.model.reporting import Scaling
 from lavpy.numerics.casewise import casewise_scores
 from lavpy.options.values import choice, flag, one_or_more, probability, text, whole_number
@@ -62,6 +63,7 @@ class Examinable(Inspectable, Measuring, Traceable):
         delta, alpha, high_power : float
             For `power`: the smallest raw change that matters, the tests' level, and what power counts as high.
         """
+        refuse_two_steps(self._solution, "modindices()")
         table = tables.modification_table(as_rotated(self._valid_solution("modification indices")))
         if not isinstance(minimum_value, Real):
             raise OptionError(f"minimum_value must be a number, not {minimum_value!r}.")
@@ -107,6 +109,7 @@ class Examinable(Inspectable, Measuring, Traceable):
         add : str, optional
             Test freeing these parameters instead, such as "x1 ~~ x2; f =~ x3".
         """
+        refuse_two_steps(self._solution, "score_test()")
         solution = as_rotated(self._valid_solution("score test"))
         if add is not None:
             return as_test(*additions_test(solution, rows_to_add(solution.model.table, text("add", add))))
@@ -144,6 +147,7 @@ class Examinable(Inspectable, Measuring, Traceable):
 
     def scores(self) -> pd.DataFrame:
         """The gradient of each used case's log-likelihood at the estimates, under the data's index."""
+        refuse_two_steps(self._solution, "scores()")
         data, problem = self._request.data, self._solution.problem
         if data is None:
             raise DataError("Casewise scores need the individual cases, but this model was fitted to sample_cov.")

@@ -15,6 +15,7 @@ from lavpy.inference.pooling.model_tests import Imputed, pooled_standard_test, p
 from lavpy.inference.pooling.pooled_results import PooledResults, student_estimates
 from lavpy.inference.pooling.rules import rubins_rules
 from lavpy.inference.single_results import SingleResults
+from lavpy.inference.two_steps.solution import refuse_two_steps
 from lavpy.model.reporting import Scaling
 from lavpy.options.declared import FitOptions
 from lavpy.options.documentation import shows_options
@@ -52,6 +53,7 @@ class PooledFit(Estimated, Drawable):
             warn(message)
 
     def _pool(self, fits: Sequence[Fit]) -> None:
+        refuse_two_steps(solution_of(fits[0]), "A list of imputed data sets", "Use missing='fiml'.")
         if solution_of(fits[0]).model.rotation is not None:  # their factors would have to be matched first
             raise NotSupportedError("efa() blocks cannot be combined with imputed data sets yet. Use missing='fiml'.")
         members = [SingleResults(solution_of(fit), fit._results.findings) for fit in fits]

@@ -8,6 +8,7 @@ from lavpy.errors import LavpyError, OptionError
 from lavpy.inference.residuals import residuals
 from lavpy.inference.rotated import reported_parameters
 from lavpy.inference.solution import Solution
+from lavpy.inference.two_steps.solution import refuse_two_steps
 from lavpy.options.declared import FitOptions
 from lavpy.options.mimic import mimicking
 from lavpy.options.resolve import resolve_options
@@ -53,6 +54,8 @@ class Solved(Estimated):
         kind = choice(
             "type", type, kinds, {"cor": "cor.bentler" if self._solution.method.mimic == "EQS" else "cor.bollen"}
         )
+        if kind == "standardized":
+            refuse_two_steps(self._solution, "type='standardized'", "Use 'normalized' or 'cor'.")
         return self._by_group(lambda group: tables.as_pandas(residuals(self._solution, group, kind)))
 
     def matrices(self) -> dict[str, Any]:

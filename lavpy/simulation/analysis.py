@@ -12,6 +12,7 @@ from lavpy.data.outline import Design, Outline, outline_of
 from lavpy.data.sample import Cases, Descriptives
 from lavpy.estimators.method import Method
 from lavpy.estimators.problem import Problem
+from lavpy.estimators.two_steps.steps import in_two_steps
 from lavpy.kinds.choice import sample_of
 from lavpy.model.compiled import compile_model
 from lavpy.model.reporting import Scaling, reported_values
@@ -67,7 +68,17 @@ class Analysis:
     @property
     def ml_key(self) -> str:
         """Shared by analyses with the same ML fit. It is text because a table's NaNs are unequal once pickled."""
-        return repr((self.table, self.bounds, self.std_lv, self.missing, self.method.discrepancy, self.method.wishart))
+        return repr(
+            (
+                self.table,
+                self.bounds,
+                self.std_lv,
+                self.missing,
+                self.method.discrepancy,
+                self.method.wishart,
+                self.method.sam,
+            )
+        )
 
     def problem(self, population: Population, data: Sequence[Floats]) -> Problem:
         """The compiled model for each group's cases, drawn from `population`."""
@@ -77,7 +88,8 @@ class Analysis:
             table, design = self.items.table_for(categories), replace(design, categories=categories)
         sample = sample_of(self._cases(population, data, design), design, {})
         model = compile_model(table, sample.descriptives, bounds=self.bounds, std_lv=self.std_lv)
-        return Problem(model, sample, self.method.discrepancy)
+        problem = Problem(model, sample, self.method.discrepancy)
+        return problem if self.method.sam is None else in_two_steps(problem, self.method.sam)
 
     def _cases(self, population: Population, data: Sequence[Floats], design: Design) -> list[tuple[Outline, Cases]]:
         if population.gaps or self.items:  # which cases are usable is decided as in any fit

@@ -15,6 +15,7 @@ from lavpy.estimators.problem import Problem
 from lavpy.estimators.search import best_fit
 from lavpy.inference.intervals.choice import estimates
 from lavpy.inference.model_tests.choice import own_test
+from lavpy.inference.rotated import solved
 from lavpy.inference.solution import Solution
 from lavpy.model.reporting import Scaling
 from lavpy.simulation.analysis import Analysis
@@ -66,7 +67,7 @@ def _record(analysis: Analysis, ml: _MLFit | None, seed: int) -> dict[str, Any]:
     if ml is None:
         return {"converged": False, "positive_definite": False, "failed_refits": 0, "seconds": 0.0}
     start, method = time.perf_counter(), replace(analysis.method, tuning=analysis.method.tuning._replace(seed=seed))
-    solution = Solution(ml.problem, estimate(ml.problem, method, ml.estimate), method)
+    solution = solved(ml.problem, estimate(ml.problem, method, ml.estimate), method)
     refits = solution.estimate.refits
     status = {
         "converged": solution.estimate.converged,

@@ -20,6 +20,10 @@ def test_agrees_with_lavaan(name):
     expected, fit = CASES[name]["expected"], fit_case(CASES[name])
     assert fit.converged
     table, estimates = by_key(fit.parameter_table()), by_key(fit.parameter_estimates(standardized=True))
+    for key, want in by_key(expected.get("regressions", ())).items():
+        assert_near(estimates[key]["est"], want["est"], 1e-3, 1e-3, key)
+    if "regressions" in expected:  # of latent products, for which lavaan's table has other rows
+        return
     assert table.keys() == by_key(expected["parameters"]).keys()
     for key, want in by_key(expected["parameters"]).items():
         assert "free" not in want or (table[key]["free"] > 0) == want["free"], key

@@ -67,14 +67,14 @@ def test_what_lavaan_reads_differently_than_meant_draws_a_warning(hs, model, wor
 
 
 @pytest.mark.parametrize(
-    "model",
+    ("model", "reason"),
     [
-        "f =~ x1 + x2; c <~ f + x3",
-        "f =~ x1 + x2; x3 ~ f:x4",
+        ("f =~ x1 + x2; c <~ f + x3", "not supported yet"),
+        ("f =~ x1 + x2; x3 ~ f:x4", r"only lavpy.sam\(\) can estimate"),
     ],
 )
-def test_valid_syntax_that_cannot_be_estimated(model, hs):
-    with pytest.raises(lavpy.NotSupportedError, match=r"not supported yet.\n  line"):
+def test_valid_syntax_that_cannot_be_estimated(model, reason, hs):
+    with pytest.raises(lavpy.NotSupportedError, match=reason + r".\n  line"):
         lavpy.sem(model, hs)
 
 

@@ -31,8 +31,10 @@ _QUICK = Settings(tolerance=1e-7, max_evaluations=60)
 
 def refit(problem: Problem, start: Floats, plan: Plan, origin: Floats, step: Step | None = None) -> Refits:
     """The estimate in each resample. `start` is the full sample's uncorrected estimate, `origin` its corrected one."""
-    # An interrupt's traceback would keep an open generator's progress line alive.
-    if step is None and _is_batched(problem):
+    if problem.procedure is not None:
+        thetas = problem.procedure.refits(plan)
+    elif step is None and _is_batched(problem):
+        # An interrupt's traceback would keep an open generator's progress line alive.
         with closing(ml_refits(problem, start, plan)) as found:
             thetas = np.concatenate([thetas for _, _, thetas in found])
     else:
@@ -57,7 +59,7 @@ def ml_refits(
             likelihood, settings = problem.likelihood.with_moments(batch.moments), _QUICK._replace(near=near)
             if problem.model.constraints is None:
                 settings = settings._replace(first_step=shared_first_step(likelihood, start, per_case, problem.space))
-            yield batch, likelihood, _maximize_all(problem, likelihood, likelihood.batch_size, start, settings)
+            yield batch, likelihood, maximize_all(problem, likelihood, likelihood.batch_size, start, settings)
             advance(likelihood.batch_size)
 
 
@@ -109,7 +111,7 @@ def _from_cases(problem: Problem, start: Floats, plan: Plan) -> Iterator[tuple[P
                 )
                 sample = replace(problem.sample, groups=tuple(groups))
             drawn = Problem(problem.model.with_covariates(sample.descriptives), sample, problem.discrepancy)
-            thetas = _maximize_all(drawn, drawn.surface, 1, start, _QUICK._replace(near=True))
+            thetas = maximize_all(drawn, drawn.surface, 1, start, _QUICK._replace(near=True))
         except DataError:  # the statistics or weights do not exist in this resample
             drawn, thetas = problem, start[None] + np.nan
         yield Problems.of_one(drawn), thetas
@@ -120,7 +122,7 @@ def _drawn(sample: Sample, group: Group, counts: Floats) -> Group:
     return group.of_cases(group.outline, drawn_cases(cases, counts), sample.design)
 
 
-def _maximize_all(problem: Problem, surface: Surface, size: int, first: Floats, settings: Settings) -> Floats:
+def maximize_all(problem: Problem, surface: Surface, size: int, first: Floats, settings: Settings = _QUICK) -> Floats:
     """From the full sample's estimate and inside its bounds, as in lavaan; failures get further starts."""
     thetas, waiting = np.full((size, len(first)), np.nan), np.arange(size)
     for start in chain([first, problem.model.start], scattered_starts(problem, _RESTARTS)):

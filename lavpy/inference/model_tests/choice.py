@@ -72,7 +72,7 @@ def main_test(solution: Solution) -> ChiSquare:
 def own_test(solution: Solution) -> ChiSquare:
     """The one test that the fit's options choose."""
     names = solution.method.further_tests
-    return further_test(solution, names[0]) if names else main_test(solution)
+    return further_test(solution, names[0]) if names else main_test(solution.tested)
 
 
 def model_tests(solution: Solution) -> ModelTests:

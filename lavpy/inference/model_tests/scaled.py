@@ -39,6 +39,8 @@ def corrected(test: ChiSquare, kind: str, trace: float, square_trace: float, sha
 def scaled_test(solution: Solution) -> ScaledTest:
     sample, kind = solution.problem.sample, solution.method.test
     shares = np.array([group.n / sample.n for group in sample.groups])
+    if solution.known_trace is not None:
+        return corrected(standard_test(solution), kind, solution.known_trace, math.nan, shares)
     if kind != "yuan.bentler.mplus":
         return corrected(standard_test(solution), kind, *_satorra_bentler_traces(solution), shares)
     source = solution

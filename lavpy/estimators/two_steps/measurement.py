@@ -1,0 +1,71 @@
+"""The first step: fitting the measurement blocks."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lavpy.errors import listing, quietly
+from lavpy.estimators.doubts import has_rival_structure, is_improper
+from lavpy.estimators.estimate import Estimate
+from lavpy.estimators.problem import Problem
+from lavpy.estimators.search import best_fit
+from lavpy.kinds.continuous.complete import CompleteGroup
+from lavpy.kinds.continuous.group import ContinuousGroup
+from lavpy.kinds.group import Group, Sample
+from lavpy.model.signs import orient_factors
+from lavpy.model.two_steps.parts import Part, single_block
+from lavpy.support.arrays import Floats
+
+
+@np.errstate(all="ignore")
+def fit_measurement(problem: Problem, blocks: Sequence[frozenset[str]]) -> Estimate:
+    """One search serves all blocks. Only if its result is in doubt does each get the full search by itself."""
+    model = problem.model
+    if not len(model.start):
+        return best_fit(problem)
+    found = problem.climb(problem.surface, model.start[None])
+    theta, iterations = found.theta[0].copy(), int(found.iterations[0])
+    if found.definite[0] and not _is_doubtful(problem, blocks, theta):
+        return Estimate(orient_factors(model, theta), iterations, "Newton")
+    failures, caveats = [], list[str]()
+    for names in blocks:
+        part, own = block_problem(problem, names)
+        estimate = best_fit(own)
+        theta[part.whole], iterations = estimate.theta[part.own], iterations + estimate.iterations
+        caveats += estimate.caveats
+        if not estimate.converged:
+            factors = listing(part.model.table.roles[0].latent)
+            failures.append(f"The measurement block of {factors} could not be fitted. {estimate.failure}")
+    return Estimate(theta, iterations, "Newton", " ".join(failures), tuple(caveats))
+
+
+def _is_doubtful(problem: Problem, blocks: Sequence[frozenset[str]], theta: Floats) -> bool:
+    groups = []
+    for group in continuous_groups(problem.sample):  # the correlations between blocks are not theirs to explain
+        members = np.array([[name in names for names in blocks] for name in group.names])
+        groups.append(replace(group, cov=group.cov * (members @ members.T | np.eye(len(members), dtype=bool))))
+    return is_improper(problem, theta) or has_rival_structure(Problem(problem.model, Sample(tuple(groups))), theta)
+
+
+def continuous_groups(sample: Sample) -> list[ContinuousGroup]:
+    return [group for group in sample.groups if isinstance(group, ContinuousGroup)]
+
+
+def block_problem(problem: Problem, names: frozenset[str]) -> tuple[Part, Problem]:
+    """One block of the measurement `problem`, with its own variables alone."""
+    with quietly():  # what is odd about the data has been said of the whole sample
+        groups = tuple(_narrowed(problem.sample, group, names) for group in continuous_groups(problem.sample))
+    sample = replace(problem.sample, groups=groups)
+    part = single_block(problem.model, names, sample.descriptives)
+    return part, Problem(part.model, sample)
+
+
+def _narrowed(sample: Sample, group: ContinuousGroup, names: frozenset[str]) -> Group:
+    columns = [column for column, name in enumerate(group.names) if name in names]
+    outline = replace(group.outline, names=tuple(group.names[column] for column in columns), fixed=frozenset())
+    if group.cases is None:
+        return CompleteGroup.of_moments(outline, group.mean[columns], group.cov[np.ix_(columns, columns)], group.n)
+    cases = replace(group.cases, values=group.with_missing_values()[:, columns])
+    shown = np.flatnonzero(~np.isnan(cases.values).all(axis=1))
+    return group.of_cases(outline, cases.select(shown, (slice(0, len(shown)),)), sample.design)

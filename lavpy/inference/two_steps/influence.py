@@ -1,0 +1,156 @@
+"""How sampling error passes through SAM's steps. To first order, each is a linear function of the data's statistics."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from lavpy.estimators.two_steps.latent_moments import LatentMoments, Mapping
+from lavpy.estimators.two_steps.products import case_contributions
+from lavpy.estimators.two_steps.steps import TwoSteps
+from lavpy.inference.covariance import inverse_information
+from lavpy.inference.group_fits import GroupFit, sum_over
+from lavpy.inference.solution import Solution
+from lavpy.kinds.continuous.complete import CompleteGroup
+from lavpy.kinds.continuous.group import ContinuousGroup
+from lavpy.kinds.group import Group
+from lavpy.numerics.casewise import casewise_scores, variance_of_sum
+from lavpy.numerics.operators import Symmetric
+from lavpy.support.arrays import Floats, Indices
+
+_STEP = 1e-5  # of a central difference, in a parameter's units
+_MOST_UNBIASED = 2000  # moments; the unbiased Γ is held whole
+
+
+class Source(NamedTuple):
+    """One group's statistics, to which its first-step score is appended if it does not follow from them."""
+
+    variance: Symmetric
+    to_first: Floats  # the first step's estimates change by this matrix times them
+
+
+def differences(
+    function: Callable[[Floats], Floats], theta: Floats, moved: Indices, units: Floats, size: int
+) -> Floats:
+    """The Jacobian (values, parameters) of a batched function in the parameters `moved`, taking `size` at a time."""
+    jacobian = np.zeros((len(theta), function(theta[None]).shape[1]))
+    for part in np.split(moved, range(size, len(moved), size)) if len(moved) else ():
+        steps = _STEP * units * (part[:, None] == np.arange(len(theta)))
+        above, below = np.split(function(np.concatenate([theta + steps, theta - steps])), 2)
+        jacobian[part] = (above - below) / (2 * _STEP * units[part, None])
+    return jacobian.T
+
+
+def moment_variance(group: Group, normal_theory: bool = False) -> Symmetric:
+    """As in lavaan's SAM, Γ is Browne's unbiased one where that exists."""
+    if normal_theory or group.cases is None:
+        return group.normal_variance
+    is_simple = group.cases.clusters is None and group.cases.weights is None and not group.is_fixed.any()
+    has_unbiased = isinstance(group, CompleteGroup) and is_simple and group.n > 3 and group.size <= _MOST_UNBIASED
+    return group.unbiased_variance if has_unbiased else group.robust_variance
+
+
+def moment_sources(first: Solution, normal_theory: bool = False) -> list[Source]:
+    groups = first.problem.sample.groups
+    if first.problem.sample.design.is_fiml:  # a block's estimates are no function of all variables' EM moments
+        return _with_scores(first, [_of_em_moments(group) for group in groups if isinstance(group, ContinuousGroup)])
+    return [
+        Source(moment_variance(fit.group, normal_theory), first.bread @ fit.parameters.widened(fit.weighted_jacobian).T)
+        for fit in first.group_fits
+    ]
+
+
+def _of_em_moments(group: ContinuousGroup) -> Floats:
+    return (group.normal_variance @ casewise_scores(group.unrestricted_at(group.statistics)).T).T
+
+
+def _with_scores(first: Solution, contributions: Sequence[Floats]) -> list[Source]:
+    """From what each case adds to its group's statistics."""
+    groups, sources = first.problem.sample.groups, []
+    scores = np.split(casewise_scores(first.likelihood), np.cumsum([group.n for group in groups])[:-1])
+    for group, own, score in zip(groups, contributions, scores, strict=True):
+        assert group.cases is not None
+        shares = np.ones(group.n) if group.cases.weights is None else group.cases.weights
+        both = np.hstack([own, score - np.outer(shares / shares.sum(), score.sum(axis=0))])
+        to_first = np.hstack([np.zeros((len(first.theta), own.shape[1])), first.bread])
+        sources.append(Source(variance_of_sum(group.cases, [both], both.shape[1]), to_first))
+    return sources
+
+
+def _padded(matrix: Floats, source: Source) -> Floats:
+    return np.pad(matrix, ((0, 0), (0, source.to_first.shape[1] - matrix.shape[1])))
+
+
+def latent_variance(steps: TwoSteps, first: Solution, kind: str) -> Floats:
+    """The covariance matrix of the first step's estimates followed by each group's latent moments."""
+    pairs = list(zip(steps.mappings, steps.moments, strict=True))
+    through_first = np.vstack([np.eye(len(first.theta)), *(_by_parameters(*pair, first) for pair in pairs)])
+    if not steps.has_products:
+        sources = moment_sources(first, normal_theory=kind == "local.nt")
+        direct = [_by_statistics(*pair) for pair in pairs]
+    else:
+        contributions = list(map(_of_products, steps.moments))
+        if kind != "twostep.robust":  # lavaan's: the two sources of error are taken to be independent
+            of_cases = block_diag(0 * first.vcov, *(own.T @ own for own in contributions))
+            return through_first @ first.vcov @ through_first.T + of_cases
+        sources, direct = _with_scores(first, contributions), [np.eye(own.shape[1]) for own in contributions]
+    total, start = np.zeros((len(through_first),) * 2), len(first.theta)
+    for source, own in zip(sources, direct, strict=True):
+        influence = through_first @ source.to_first
+        influence[start : start + len(own)] += _padded(own, source)
+        total, start = total + source.variance.between(influence.T), start + len(own)
+    return total
+
+
+def _of_products(moments: LatentMoments) -> Floats:
+    first_share, _, share = moments.multipliers
+    assert moments.scores is not None
+    assert share is not None
+    return case_contributions(moments.scores, first_share[0], share[0])
+
+
+def _by_parameters(mapping: Mapping, moments: LatentMoments, first: Solution) -> Floats:
+    (i, j), template = np.triu_indices(moments.cov.shape[1]), mapping.template
+
+    def vectors(thetas: Floats) -> Floats:
+        found = mapping.moments(thetas, mapping.own_sample, moments.multipliers)
+        return np.hstack([found.mean, found.cov[:, i, j]]) if template.has_means else found.cov[:, i, j]
+
+    entries = len(template.nodes) ** 2 * mapping.group.moments.counts.shape[1] + mapping.group.n * len(mapping.parts)
+    return differences(vectors, first.theta, template.parameters, first.model.units, max(2**18 // entries, 1))
+
+
+def _by_statistics(mapping: Mapping, moments: LatentMoments) -> Floats:
+    m, layout = moments.mapping[0], mapping.group.layout
+    (a, b), (i, j) = np.triu_indices(len(m)), layout.pairs
+    of_covariances = (m[a][:, i] * m[b][:, j] + m[a][:, j] * m[b][:, i]) / (1 + (i == j))
+    return block_diag(m[:, layout.means], of_covariances) if layout.has_means else of_covariances
+
+
+def local_influence(second: Solution) -> Floats:
+    """How the structural estimates change with all groups' latent moments."""
+    return second.bread @ np.vstack([fit.parameters.widened(fit.weighted_jacobian) for fit in second.group_fits]).T
+
+
+class GlobalError(NamedTuple):
+    vcov: Floats  # of all parameters
+    trace: float  # the mean of the model's test statistic (Yuan and Chan 2002, Psychometrika 67, 95-121)
+
+
+def global_error(
+    steps: TwoSteps, first: Solution, fits: Sequence[GroupFit], second: Indices, basis: Floats | None
+) -> GlobalError:
+    """`fits` are of the whole model. `second` are its parameters of the second step, which move within `basis`."""
+    measured, information = steps.measurement, sum_over(fits, lambda fit: fit.weights.between(fit.jacobian))
+    bread = inverse_information(information[np.ix_(second, second)], basis)
+    vcov, trace = np.zeros_like(information), 0.0
+    for fit, source in zip(fits, moment_sources(first), strict=True):
+        scores = _padded(fit.parameters.widened(fit.weighted_jacobian).T, source)
+        influence = np.zeros_like(scores)
+        influence[measured.whole] = source.to_first[measured.own]
+        influence[second] = bread @ (scores - information @ influence)[second]
+        varied = source.variance @ influence.T
+        vcov += influence @ varied
+        trace += moment_variance(fit.group).trace_with(fit.weights) - 2 * np.vdot(scores.T, varied)
+    return GlobalError(vcov, float(trace + np.vdot(information, vcov)))

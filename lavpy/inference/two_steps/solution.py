@@ -1,0 +1,247 @@
+"""A SAM estimate as a solution of the whole model, with the errors and the test that allow for its two steps."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from lavpy.errors import NotSupportedError, OptionError
+from lavpy.estimators.method import Method
+from lavpy.estimators.problem import Problem
+from lavpy.estimators.two_steps.steps import Step, TwoSteps
+from lavpy.inference.covariance import inverse_information
+from lavpy.inference.solution import Solution
+from lavpy.inference.two_steps.influence import (
+    GlobalError,
+    differences,
+    global_error,
+    latent_variance,
+    local_influence,
+    moment_variance,
+)
+from lavpy.kinds.continuous.complete import CompleteGroup
+from lavpy.kinds.group import Group
+from lavpy.model.constraints import free_directions
+from lavpy.numerics.operators import Dense, Symmetric
+from lavpy.support.arrays import Flags, Floats, Indices
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _KnownVariance(CompleteGroup):
+    """Moments whose sampling variance comes from elsewhere."""
+
+    variance: Symmetric
+
+    @classmethod
+    def of(cls, group: Group, variance: Symmetric) -> "_KnownVariance":
+        return cls(*(getattr(group, field.name) for field in fields(CompleteGroup)), variance=variance)
+
+    @cached_property
+    def robust_variance(self) -> Symmetric:
+        return self.variance
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Tested(Solution):
+    """What SAM's test and fit indices are about."""
+
+    trace: float | None
+    n_following: int = 0  # parameters that the others determine
+
+    @property
+    def known_trace(self) -> float | None:
+        return self.trace
+
+    @cached_property
+    def n_parameters(self) -> int:
+        return super().n_parameters - self.n_following
+
+
+@dataclass(frozen=True)
+class TwoStepSolution(Solution):
+    @property
+    def steps(self) -> TwoSteps:
+        assert isinstance(self.problem.procedure, TwoSteps)
+        return self.problem.procedure
+
+    @property
+    def is_local(self) -> bool:
+        return self.steps.settings.method == "local"
+
+    @cached_property
+    def first(self) -> Solution:
+        """Of all measurement blocks."""
+        _, problem, found = self.steps.first
+        return Solution(problem, found, Method(information=self.method.information))
+
+    @property
+    def _second_step(self) -> Step:
+        assert isinstance(self.steps.second, Step)
+        return self.steps.second
+
+    @cached_property
+    def second(self) -> Solution:
+        """With the first step's results taken as known."""
+        return Solution(self._second_step.problem, self._second_step.estimate, Method())
+
+    @property
+    def reached_second(self) -> bool:
+        return isinstance(self.steps.second, Step)
+
+    @cached_property
+    def following(self) -> Indices:
+        """The intercepts and residual variances that keep the origins and scales of the first step."""
+        rows = (self.model.table.rows[position] for position in self.steps.metric)
+        return np.array([row.free - 1 for row in rows if row.free], dtype=np.intp)
+
+    @cached_property
+    def n_parameters(self) -> int:
+        """The moments of products are functions of the data's higher moments, which are not counted either."""
+        products = {name for roles in self.model.table.roles for name in roles.products}
+        of_products = sum(row.op != "~" and not products.isdisjoint(row[:3]) for row in self.model.free_rows)
+        return super().n_parameters - len(self.following) - of_products
+
+    @cached_property
+    def unidentified(self) -> Flags:
+        flags, part = np.zeros(len(self.theta), dtype=bool), self.steps.measurement
+        flags[part.whole] = self.first.unidentified[part.own]
+        if self.reached_second and not flags.any():
+            part = self._second_step.part
+            flags[part.whole] = self.second.unidentified[part.own]
+        return flags
+
+    @cached_property
+    def stand_in(self) -> None:
+        return None
+
+    @property
+    def error_kind(self) -> str:
+        """The value of `se`, where that of a latent product is as in lavaan."""
+        se = self.method.se
+        if self.steps.has_products and se in ("standard", "local.nt"):
+            raise OptionError(f"Latent products cannot be combined with se='{se}', since they are not normal.")
+        return "local" if self.steps.has_products and se == "twostep" else se
+
+    @cached_property
+    def vcov(self) -> Floats:
+        kind = self.error_kind
+        if not self.has_standard_errors or self._refits is not None:
+            return super().vcov
+        if kind == "twostep.robust" or kind.startswith("local"):
+            vcov = self._local_vcov if self.is_local else self._global_error.vcov
+            if kind != "local" or not self.steps.has_products:
+                return vcov
+        elif kind == "naive" and self.is_local:
+            vcov = self._naive_vcov
+        else:
+            vcov = self._from_information(kind == "twostep")
+        if kind == "twostep" and self.is_local and (share := self.steps.settings.alpha_share(self.problem.sample.n)):
+            vcov = share * self._naive_vcov + (1 - share) * vcov
+        return self._completion @ vcov @ self._completion.T if len(self.following) else vcov
+
+    def _placed(self, vcov: Floats) -> Floats:
+        """The whole model's part of a covariance matrix of both steps' parameters."""
+        first, second = self.steps.measurement, self._second_step.part
+        places = np.empty(len(self.theta), dtype=np.intp)
+        places[first.whole], places[second.whole] = first.own, len(self.first.theta) + second.own
+        return vcov[np.ix_(places, places)]
+
+    @property
+    def _naive_vcov(self) -> Floats:
+        return self._placed(block_diag(self.first.vcov, self.second.vcov))
+
+    @cached_property
+    def _latent_variance(self) -> Floats:
+        design = self.problem.sample.design
+        is_complex = design.cluster is not None or design.sampling_weights is not None
+        return latent_variance(self.steps, self.first, "twostep.robust" if is_complex else self.error_kind)
+
+    @cached_property
+    def _local_vcov(self) -> Floats:
+        influence = block_diag(np.eye(len(self.first.theta)), local_influence(self.second))
+        return self._placed(influence @ self._latent_variance @ influence.T)
+
+    def _basis_of(self, parameters: Indices) -> Floats | None:
+        return free_directions(self.restrictions[:, parameters], self.model.units[parameters])
+
+    def _from_information(self, counts_first: bool) -> Floats:
+        """I₂₂⁻¹ + I₂₂⁻¹ I₂₁ V₁ I₁₂ I₂₂⁻¹ (Gong and Samaniego 1981), with the whole model's information I."""
+        measured, second = self.steps.measurement, np.setdiff1d(self._second_step.part.whole, self.following)
+        is_observed = self.method.information == "observed"
+        information = (self.point.observed_information if is_observed else self.point.expected_information)[0]
+        if len(self.following):
+            information = self._completion.T @ information @ self._completion
+        bread = inverse_information(information[np.ix_(second, second)], self._basis_of(second))
+        by_first = np.eye(len(self.theta))[:, measured.whole]
+        by_first[second] = -bread @ information[np.ix_(second, measured.whole)] * counts_first
+        vcov = by_first @ self.first.vcov[np.ix_(measured.own, measured.own)] @ by_first.T
+        vcov[np.ix_(second, second)] += bread
+        return vcov
+
+    @cached_property
+    def _completion(self) -> Floats:
+        """How all parameters change with those that do not follow from others."""
+        model, table, following = self.model, self.model.table, self.following
+        rows = [model.free_rows[i] for i in following]
+        places = [(table.block_of(row).number, row) for row in rows]
+
+        def kept_moments(thetas: Floats) -> Floats:
+            implied, columns = {block: model.templates[block].implied(thetas) for block, _ in places}, []
+            for block, row in places:
+                own, node = implied[block], model.templates[block].nodes.index(row.lhs)
+                columns.append(own.cov[:, node, node] if row.is_variance else own.total_effects[:, node, -1])
+            return np.column_stack(columns)
+
+        size = max(2**18 // len(model.templates[0].nodes) ** 2, 1)
+        jacobian = differences(kept_moments, self.theta, self._second_step.part.whole, model.units, size)
+        completion = np.eye(len(self.theta))
+        completion[following] -= np.linalg.solve(jacobian[:, following], jacobian)
+        return completion
+
+    @cached_property
+    def _global_error(self) -> GlobalError:
+        fits = Solution(self.steps.whole, self.steps.estimate(), Method()).group_fits
+        if self.problem.sample.design.is_fiml:  # the expected information holds only if values are missing by chance
+            fits = [replace(fit, own_weights=fit.group.normal_information) for fit in fits]
+        second = self._second_step.part.whole
+        return global_error(self.steps, self.first, fits, second, self._basis_of(second))
+
+    @cached_property
+    def tested(self) -> Solution:
+        """The structural model under local SAM, and the whole one under global; each before any correction."""
+        is_valid = self.reached_second and self._second_step.estimate.converged and not self.unidentified.any()
+        method = Method(test="satorra.bentler" if is_valid and self.method.test == "twostep" else "standard")
+        if self.is_local and self.reached_second:
+            return self._tested_structure(method) if method.is_scaled else self.second
+        problem, trace = self.steps.whole, None
+        if method.is_scaled:
+            trace = self._global_error.trace
+            if issubclass(problem.sample.kind, CompleteGroup):
+                problem = _with_variances(problem, list(map(moment_variance, problem.sample.groups)))
+        return _Tested(problem, self.steps.estimate(), method, trace=trace, n_following=len(self.following))
+
+    def _tested_structure(self, method: Method) -> Solution:
+        second, n_first = self.second, len(self.first.theta)
+        variance, fits = self._latent_variance[n_first:, n_first:], second.group_fits
+        ends = np.cumsum([0, *(fit.group.size for fit in fits)])
+        by_group = [Dense(variance[start:stop, start:stop]) for start, stop in pairwise(ends)]
+        # Measurement parameters that groups share make their moments covary, which no group's own variance shows.
+        influence = local_influence(second)
+        trace = sum(own.trace_with(fit.weights) for own, fit in zip(by_group, fits, strict=True))
+        trace -= float(np.vdot(second.point.expected_information[0], influence @ variance @ influence.T))
+        return _Tested(_with_variances(second.problem, by_group), second.estimate, method, trace=trace)
+
+
+def _with_variances(problem: Problem, variances: list[Symmetric] | list[Dense]) -> Problem:
+    groups = tuple(map(_KnownVariance.of, problem.sample.groups, variances))
+    return Problem(problem.model, replace(problem.sample, groups=groups))
+
+
+def refuse_two_steps(solution: Solution, what: str, advice: str = "Use a fit of sem() for that.") -> None:
+    """For what holds only at a maximum of the whole model's likelihood."""
+    if isinstance(solution, TwoStepSolution):
+        raise NotSupportedError(
+            f"{what} cannot be combined with SAM, which does not fit all parameters at once. {advice}"
+        )

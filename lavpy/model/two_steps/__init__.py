@@ -1,0 +1,1 @@
+"""A model divided for SAM: measurement blocks, which are fitted first, and the structural part."""

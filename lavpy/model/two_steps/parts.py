@@ -1,0 +1,163 @@
+"""The models of the single steps. Each is cut from a larger one, and knows which of its parameters it estimates."""
+
+import math
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from lavpy.data.sample import Descriptives
+from lavpy.model.compiled import Model, compile_model
+from lavpy.model.constraints import Constraints
+from lavpy.model.two_steps.blocks import factors_of, is_measurement
+from lavpy.partable.roles import Roles
+from lavpy.partable.table import ParameterTable, Row, TableBlock, cell
+from lavpy.support.arrays import Floats, Indices
+
+Entry = tuple[Row, bool]  # and whether its estimate is the larger model's; a `free` of -1 asks for a new parameter
+_NONE: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True)
+class Part:
+    model: Model
+    own: Indices  # the parameters whose estimates count, among the part's
+    whole: Indices  # the same among the larger model's
+
+
+def cut(
+    parent: Model,
+    entries: Iterable[Entry],
+    roles: Iterable[Roles],
+    sample: Sequence[Descriptives],
+    bounds: str | None = None,
+    std_lv: bool = False,
+) -> Part:
+    """Without `bounds`, the part has those of its parent."""
+    rows, numbers, pairs = [], dict[int, int](), dict[int, int]()
+    lower, upper = parent.written_bounds.tolist()
+    for i, (row, counts) in enumerate(entries):
+        if row.free:
+            number = numbers.setdefault(row.free if row.free > 0 else -i - 1, len(numbers) + 1)
+            pairs |= {row.free - 1: number - 1} if counts else {}
+            least, most = (lower[row.free - 1], upper[row.free - 1]) if counts else (-math.inf, math.inf)
+            row = row._replace(free=number, lower=least, upper=most)
+        rows.append(row)
+    model = compile_model(ParameterTable(tuple(rows), tuple(roles)), sample, bounds=bounds or "none", std_lv=std_lv)
+    own, whole = np.array(list(pairs.values()), dtype=np.intp), np.array(list(pairs), dtype=np.intp)
+    if bounds is None:
+        least, most = model.lower.copy(), model.upper.copy()
+        least[own], most[own] = parent.lower[whole], parent.upper[whole]
+        model = replace(model, lower=least, upper=most, start=np.clip(model.start, least, most))
+    return Part(replace(model, constraints=_carried(parent.constraints, pairs, model.units)), own, whole)
+
+
+def _carried(constraints: Constraints | None, pairs: dict[int, int], units: Floats) -> Constraints | None:
+    """Those on the part's parameters. They keep the whole table, in which labels and positions have their meaning."""
+    if constraints is None or not (kept := constraints.involved[:, list(pairs)].sum(axis=1) > 0).any():
+        return None
+    rows = (row._replace(free=pairs.get(row.free - 1, -1) + 1) for row in constraints.table.rows)
+    return Constraints(replace(constraints.table, rows=tuple(rows)), constraints.select(kept).relations, units)
+
+
+def _new(lhs: str, op: str, rhs: str, group: int) -> Entry:
+    return Row(lhs, op, rhs, group, free=-1), False
+
+
+def measurement_part(
+    model: Model, blocks: Sequence[frozenset[str]], metric: Collection[int], sample: Sequence[Descriptives], bounds: str
+) -> Part:
+    """All blocks as one model in which they are independent, so that its likelihood is the sum of theirs."""
+    table, block_of = model.table, {name: names for names in blocks for name in names}
+    homes: dict[int, set[frozenset[str] | None]] = {}  # the blocks that can estimate each parameter's rows
+    for row in table.rows:
+        home = block_of.get(row.lhs) if _is_whole_moment(row, table.block_of(row).roles) else None
+        homes.setdefault(row.free, set()).add(home if home is block_of.get(row.rhs or row.lhs) else None)
+    kept = {number for number, own in homes.items() if len(own) == 1 and None not in own}
+    entries = (entry for block in table.blocks for entry in _measuring(block, blocks, metric, kept, table.has_means))
+    all_roles = (
+        replace(
+            r, latent=tuple(n for n in r.latent if n not in r.products), products=(), predicted=_NONE, predictors=_NONE
+        )
+        for r in table.roles
+    )
+    std_lv = sum(table.rows[i].is_variance and table.rows[i].ustart == 1 for i in metric) >= len(
+        factors_of(table.roles[0])
+    )
+    return cut(model, entries, all_roles, sample, bounds, std_lv)
+
+
+def _is_whole_moment(row: Row, roles: Roles) -> bool:
+    """A mean, variance or covariance that is no regression's residual one."""
+    return row.op in ("~~", "~1") and roles.predicted.isdisjoint((row.lhs, row.rhs))
+
+
+def _measuring(
+    block: TableBlock, blocks: Sequence[frozenset[str]], metric: Collection[int], kept: set[int], has_means: bool
+) -> Iterator[Entry]:
+    roles, moments, factors = block.roles, dict[tuple[str, str, str], Row](), factors_of(block.roles)
+    for position, row in zip(block.positions, block.rows, strict=True):
+        if is_measurement(row, roles):
+            yield from [(row, True)] * (row.op != "~")
+        elif position in metric:
+            moments[cell(*row[:3])] = row.fixed_at(row.ustart)
+        elif row.exo:
+            yield row, False
+        elif row.lhs in factors and _is_whole_moment(row, roles) and (not row.free or row.free in kept):
+            moments[cell(*row[:3])] = row
+    fixed = {row.lhs for row in block.rows if row.exo}
+    # The structural part's observed variables stand by, independent too, so that the sample serves as it is.
+    names = [*factors, *(name for name in roles.observed if name not in roles.indicators and name not in fixed)]
+    cells = [(name, "~~", name) for name in names] + [(name, "~1", "") for name in names if has_means]
+    cells += [(a, "~~", b) for own in blocks for a, b in combinations([name for name in factors if name in own], 2)]
+    for key in cells:
+        yield (moments[cell(*key)], False) if cell(*key) in moments else _new(*key, block.group)
+
+
+def single_block(measurement: Model, names: frozenset[str], sample: Sequence[Descriptives]) -> Part:
+    """`sample` describes the indicators that `block_roles` lists."""
+    rows = (row for row in measurement.table.rows if row.lhs in names and (row.rhs or row.lhs) in names)
+    all_roles = (block_roles(roles, names) for roles in measurement.table.roles)
+    return cut(measurement, ((row, True) for row in rows), all_roles, sample)
+
+
+def block_roles(roles: Roles, names: frozenset[str]) -> Roles:
+    observed, latent = (tuple(name for name in own if name in names) for own in (roles.observed, roles.latent))
+    return Roles(observed, latent, roles.indicators & names, _NONE, _NONE, (), ())
+
+
+def structural_names(roles: Roles) -> tuple[str, ...]:
+    """The products come last."""
+    observed = (name for name in roles.observed if name not in roles.indicators)
+    return (*factors_of(roles), *observed, *roles.products)
+
+
+def local_part(model: Model, metric: Collection[int], sample: Sequence[Descriptives]) -> Part:
+    """The structural part as a path model, for the estimated moments of its variables. All predictors covary."""
+    entries, all_roles = list[Entry](), []
+    for block in model.table.blocks:
+        roles, names = block.roles, structural_names(block.roles)
+        for position, row in zip(block.positions, block.rows, strict=True):
+            if row.exo or (position in metric and not row.free):
+                entries.append(_new(*row[:3], block.group))
+            elif not is_measurement(row, roles):
+                entries.append((row._replace(ustart=math.nan) if position in metric else row, True))
+        entries += [_new(lhs, "~~", rhs, block.group) for lhs, rhs in unstated_pairs(block)]
+        sources = tuple(name for name in names if name in roles.predictors and name not in roles.predicted)
+        all_roles.append(Roles(names, (), _NONE, roles.predicted, roles.predictors, sources, ()))
+    return cut(model, entries, all_roles, sample)
+
+
+def unstated_pairs(block: TableBlock) -> list[tuple[str, str]]:
+    """The exogenous predictors between which the table has no covariance, such as a factor and a covariate."""
+    roles, taken = block.roles, {cell(*row[:3]) for row in block.rows}
+    sources = [name for name in structural_names(roles) if name in roles.predictors and name not in roles.predicted]
+    return [(lhs, rhs) for lhs, rhs in combinations(sources, 2) if cell(lhs, "~~", rhs) not in taken]
+
+
+def global_part(model: Model, measured: Part, theta: Floats, sample: Sequence[Descriptives]) -> Part:
+    """The whole model, with the measurement parameters fixed at the first step's `theta`."""
+    known = dict(zip((measured.whole + 1).tolist(), theta[measured.own].tolist(), strict=True))
+    entries = ((row.fixed_at(known[row.free]) if row.free in known else row, True) for row in model.table.rows)
+    return cut(model, entries, model.table.roles, sample)
