@@ -35,6 +35,15 @@ def pattern_moments(values: Floats, weights: Floats | None, patterns: Patterns) 
     return Moments(counts[None], means[None], covs[None], patterns.observed)
 
 
+def available_moments(moments: Moments) -> tuple[Floats, Floats]:
+    """Each variable's mean and variance among the cases that show it."""
+    assert moments.observed is not None
+    seen, counts = moments.observed, moments.counts[0]
+    mean = counts @ moments.means[0] / (counts @ seen)
+    gaps = (moments.means[0] - mean) * seen
+    return mean, counts @ (moments.covs[0].diagonal(0, 1, 2) + gaps**2) / (counts @ seen)
+
+
 def coverage(moments: Moments) -> Floats:
     """The share of the cases in which each pair of variables is observed."""
     seen = np.ones((1, moments.means.shape[-1])) if moments.observed is None else moments.observed

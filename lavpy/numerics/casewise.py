@@ -72,6 +72,7 @@ def weighted_scores(chunk: SlotChunk, cases: Cases | None) -> Floats:
     return chunk.scores if cases is None or cases.weights is None else chunk.scores * cases.weights[chunk.rows]
 
 
+@singledispatch
 def chunks(block: BlockEvaluation) -> Iterator[Chunk]:
     for chunk in slot_chunks(block):
         yield Chunk(chunk.rows, block.slots.to_parameters(weighted_scores(chunk, block.block.cases)[0].T))

@@ -7,13 +7,15 @@ gaps.
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import scipy
 
 from lavpy.data.sample import Moments
 from lavpy.numerics.linalg import invert
 from lavpy.numerics.normal import normal_log_likelihood
-from lavpy.support.arrays import Floats
+from lavpy.support.arrays import Flags, Floats, Indices
 
 _LEAST_ENTRIES = 2**13  # patterns × variables², below which inverting each pattern's part of Σ is quicker
 _MOST_INFLATION = 100  # 1/(1 − R²) of a variable given the others; completion loses as many digits as its square has
@@ -37,11 +39,27 @@ class Completion:
         self.incomplete, self.counts = incomplete, incomplete.counts[member]
         self._member, self._mean, self._precision, gaps = member, mean, precision, incomplete.gaps
         self._among_missing = [precision[missing[:, :, None], missing[:, None]] for _, missing in gaps.by_number]
-        self.u = np.concatenate([np.linalg.inv(matrices).ravel() for matrices in self._among_missing])  # by entry
-        shown = np.where(gaps.is_missing, 0.0, incomplete.means[member] - mean)
-        terms = self.u * (shown @ precision)[gaps.pattern, gaps.column]
-        fills = np.bincount(gaps.pattern * len(mean) + gaps.row, terms, minlength=shown.size)
-        self.deviations = shown - fills.reshape(shown.shape)  # of each pattern's completed mean
+        self.u: Floats = np.concatenate(
+            [np.linalg.inv(matrices).ravel() for matrices in self._among_missing]
+        )  # by entry
+        places = gaps.pattern, gaps.row, gaps.column
+        self.deviations = self._completed(incomplete.means[member], gaps.is_missing, self.u, places)  # of the means
+
+    def _completed(self, values: Floats, is_missing: Flags, u: Floats, places: tuple[Indices, ...]) -> Floats:
+        """The deviations of the rows of `values`, whose U hold `u` at `places`: a row, and a cell i, j."""
+        shown, (row, i, j) = np.where(is_missing, 0.0, values - self._mean), places
+        fills = np.bincount(row * shown.shape[1] + i, u * (shown @ self._precision)[row, j], minlength=shown.size)
+        return shown - fills.reshape(shown.shape)
+
+    def of_cases(self, values: Floats, patterns: Indices) -> tuple[Floats, Any]:
+        """The completed deviations of cases in these patterns, and their U as the rows of a sparse matrix."""
+        u, is_missing = self._sparse_u[patterns].tocoo(), self.incomplete.gaps.is_missing[patterns]
+        return self._completed(values, is_missing, u.data, (u.row, *np.divmod(u.col, len(self._mean)))), u.tocsr()
+
+    @cached_property
+    def _sparse_u(self) -> Any:
+        gaps, p = self.incomplete.gaps, len(self._mean)
+        return scipy.sparse.csr_array((self.u, (gaps.pattern, gaps.row * p + gaps.column)), (len(self.counts), p * p))
 
     @cached_property
     def covs(self) -> Floats:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lavpy.data.patterns import available_moments
 from lavpy.data.sample import Moments
 from lavpy.numerics.completion import quick_completion
 from lavpy.support.arrays import Floats
@@ -13,10 +14,11 @@ def expectation_maximization(moments: Moments) -> tuple[Floats, Floats, bool]:
     """The ML mean and covariance matrix, and whether the iteration converged."""
     assert moments.observed is not None
     seen, shares = moments.observed, moments.counts[0] / moments.counts.sum()
-    centre = shares @ moments.means[0] / (shares @ seen)
-    gaps = (moments.means[0] - centre) * seen
-    scale = np.sqrt(shares @ (moments.covs[0].diagonal(0, 1, 2) + gaps**2) / (shares @ seen))
-    standardized = Moments(shares[None], gaps[None] / scale, moments.covs / np.outer(scale, scale), seen)
+    centre, variances = available_moments(moments)
+    scale = np.sqrt(variances)
+    standardized = Moments(
+        shares[None], (moments.means - centre) * seen / scale, moments.covs / np.outer(scale, scale), seen
+    )
     mean, cov, change = np.zeros(len(scale)), np.eye(len(scale)), np.inf
     for _ in range(_MAX_ITERATIONS):
         try:

@@ -3,12 +3,14 @@
 The engine then runs on one set of moments instead of one for each pattern.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from lavpy.data.sample import Moments
+from lavpy.numerics.casewise import Chunk, chunks
 from lavpy.numerics.completion import Completion, accurate_precision, has_many_patterns
 from lavpy.numerics.hidden_information import hidden_expected, hidden_observed
 from lavpy.numerics.likelihood import Block, BlockEvaluation
@@ -16,6 +18,7 @@ from lavpy.support.arrays import Floats, upper_triangle
 
 # The information on variables that are hardly ever seen together would be lost in the rounding of a difference.
 _LEAST_COVERAGE = 0.005
+_CHUNK_ENTRIES = 2**17
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class IncompleteBlock(Block):
 
 
 class CompletedEvaluation(BlockEvaluation):
-    """Each pattern's own matrices are formed only if something asks for them, as casewise results do."""
+    """Each pattern's own matrices are formed only if something asks for them, as the penalty does."""
 
     def __init__(self, block: Block, theta: Floats, mean: Floats, precision: Floats) -> None:
         moments, self._theta = block.moments, theta
@@ -68,6 +71,20 @@ class CompletedEvaluation(BlockEvaluation):
     def observed_information(self) -> Floats:
         return self._whole.observed_information() - list(map(hidden_observed, self._completions, self._e))
 
+    def casewise_scores(self) -> Iterator[Chunk]:
+        """Those of the completed cases, plus ½ tr(Eₐ U) for the variance that completing leaves out."""
+        cases, slots, whole, (completion,) = self.block.cases, self.slots, self._whole, self._completions
+        assert cases is not None, "casewise results need raw data"
+        p, length = cases.values.shape[1], max(_CHUNK_ENTRIES // len(slots.u), 512)
+        e, expected = self._e[0, upper_triangle(p + 1).places[:p, :p].ravel()], whole.g[0, 0, slots.u, slots.v]
+        patterns = np.repeat(np.arange(len(cases.patterns)), [rows.stop - rows.start for rows in cases.patterns])
+        for first in range(0, len(patterns), length):
+            rows = slice(first, min(first + length, len(patterns)))
+            deviations, u = completion.of_cases(cases.values[rows], patterns[rows])
+            x = deviations @ whole.q[0, 0] + whole.m[0, 0].T
+            scores = slots.to_parameters(x.take(slots.u, axis=1) * x.take(slots.v, axis=1) - expected) + u @ e / 2
+            yield Chunk(rows, scores if cases.weights is None else scores * cases.weights[rows, None])
+
     @cached_property
     def _e(self) -> Floats:
         """Eₐ = B Dₐ Bᵀ for each member, where Bᵀ = [Qᵀ, m] takes a completed deviation, followed by 1, to x."""
@@ -87,3 +104,6 @@ class CompletedEvaluation(BlockEvaluation):
     @cached_property
     def spread(self) -> Floats:  # type: ignore[override]
         return self._by_pattern.spread
+
+
+chunks.register(CompletedEvaluation, CompletedEvaluation.casewise_scores)

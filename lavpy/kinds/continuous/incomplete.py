@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from lavpy.data.outline import Design, Outline
-from lavpy.data.patterns import coverage, find_patterns, pairwise_moments, pattern_moments
+from lavpy.data.patterns import available_moments, coverage, find_patterns, pairwise_moments, pattern_moments
 from lavpy.data.sample import Cases, Descriptives, Moments, check_positive_definite
 from lavpy.errors import listing, warn
 from lavpy.kinds.continuous.complete import CompleteGroup
@@ -98,12 +98,18 @@ class IncompleteGroup(ContinuousGroup):
 
     @property
     def baseline_descriptives(self) -> tuple[Descriptives, ...]:
-        """Where fixed covariates have gaps, lavaan fixes the baseline's at their pairwise moments."""
-        if self.moments.observed is None or self.moments.observed[:, self.is_fixed].all():
+        """The baseline's estimates are those of each variable's own cases, so it starts there.
+
+        Where fixed covariates have gaps, lavaan fixes them at their pairwise moments.
+        """
+        if self.moments.observed is None:
             return self.descriptives
-        mean, cov = pairwise_moments(self.moments)
-        both = np.outer(self.is_fixed, self.is_fixed)
-        return (Descriptives(np.where(self.is_fixed, mean, self.mean), np.where(both, cov, self.cov), self.n),)
+        (mean, variances), fixed = available_moments(self.moments), self.is_fixed
+        scale = np.sqrt(variances / self.cov.diagonal())
+        cov = self.cov * scale * scale[:, None]
+        if not self.moments.observed[:, fixed].all():
+            cov[np.ix_(fixed, fixed)] = pairwise_moments(self.moments.of_variables(fixed))[1]
+        return (Descriptives(mean, cov, self.n),)
 
     def has_robust_indices(self, is_scaled: bool) -> bool:
         return True
