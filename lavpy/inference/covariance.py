@@ -6,7 +6,7 @@ from lavpy.model.reporting import Reported
 from lavpy.numerics.arrowhead import ArrowheadInverse
 from lavpy.numerics.casewise import first_order_information
 from lavpy.numerics.likelihood import Evaluation
-from lavpy.numerics.linalg import LARGE, invert
+from lavpy.numerics.linalg import LEAST_PIVOT, invert
 from lavpy.support.arrays import Floats
 
 
@@ -20,21 +20,20 @@ def outer_product_of_scores(point: Evaluation) -> Floats:
 def inverse_information(information: Floats, basis: Floats | None) -> Floats:
     """The inverse among the directions `basis` (all, if None), or NaN if it is singular. It may be indefinite."""
     reduced = information if basis is None else basis.T @ information @ basis
-    scale = np.sqrt(np.abs(reduced.diagonal()))
+    inverse, sizes = invert(reduced)[0], np.abs(reduced.diagonal())
+    if not (inverse.diagonal() * sizes < 1 / LEAST_PIVOT).all():
+        inverse = _indefinite_inverse(reduced, np.outer(np.sqrt(sizes), np.sqrt(sizes)))
+    return inverse if basis is None else basis @ inverse @ basis.T
+
+
+def _indefinite_inverse(matrix: Floats, scale: Floats) -> Floats:
     if not (scale > 0).all():
-        return information + np.nan
-    if len(scale) > LARGE:  # a third of the work, if it is positive definite
-        inverse, log_determinant = invert(reduced)
-        if np.isfinite(log_determinant):
-            return inverse if basis is None else basis @ inverse @ basis.T
-    scale = scale * scale[:, None]
+        return matrix + np.nan
     try:
-        scaled_inverse = np.linalg.inv(reduced / scale)
+        scaled = np.linalg.inv(matrix / scale)
     except np.linalg.LinAlgError:
-        return information + np.nan
-    if not np.abs(scaled_inverse).max(initial=0.0) < 1e14:
-        return information + np.nan
-    return scaled_inverse / scale if basis is None else basis @ (scaled_inverse / scale) @ basis.T
+        return matrix + np.nan
+    return scaled / scale if np.abs(scaled).max() < 1 / LEAST_PIVOT else matrix + np.nan
 
 
 def delta_method(

@@ -9,7 +9,7 @@ import numpy as np
 
 from lavpy.errors import LavpyError
 from lavpy.inference.measures import indices
-from lavpy.inference.measures.baseline import fit_baseline
+from lavpy.inference.measures.baseline import closed_form_test, fit_baseline
 from lavpy.inference.measures.by_level import srmr_by_level
 from lavpy.inference.measures.indices import Misfit, suffixed
 from lavpy.inference.measures.information_criteria import information_criteria
@@ -42,15 +42,16 @@ def _attempt(compute: Callable[[Solution], Result], solution: Solution | None, o
 
 @remembered
 def fit_measures(solution: Solution) -> Measures:
-    return measures_against(solution, _attempt(fit_baseline, solution, None))
+    base_test = closed_form_test(solution)
+    return measures_against(solution, None if base_test else _attempt(fit_baseline, solution, None), base_test)
 
 
 @np.errstate(all="ignore")
-def measures_against(solution: Solution, baseline: Solution | None) -> Measures:
-    """If the fit failed, the measures that depend on the estimates are NaN."""
+def measures_against(solution: Solution, baseline: Solution | None, base_test: ChiSquare | None = None) -> Measures:
+    """If the fit failed, the measures that depend on the estimates are NaN. `base_test` can stand for `baseline`."""
     sample, is_likelihood = solution.problem.sample, solution.problem.discrepancy.is_likelihood
     n = sample.count
-    test, base_test = reference_test(solution), _attempt(reference_test, baseline, _NO_TEST)
+    test, base_test = reference_test(solution), base_test or _attempt(reference_test, baseline, _NO_TEST)
     misfit, base_misfit = Misfit(test.stat, test.df), Misfit(base_test.stat, base_test.df)
     measures = {
         "npar": solution.n_parameters,
@@ -85,7 +86,7 @@ def measures_against(solution: Solution, baseline: Solution | None) -> Measures:
     is_valid = solution.estimate.converged and solution.has_likelihood
     always = ("npar", "df", "baseline", "unrestricted", "ntotal")
     return {
-        name: float(v) if (is_valid or name.startswith(always)) and np.isfinite(v) else math.nan
+        name: float(v) if (is_valid or name.startswith(always)) and math.isfinite(v) else math.nan
         for name, v in measures.items()
     }
 

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from lavpy.inference.group_fits import GroupFit
 from lavpy.inference.model_tests.chi_square import reference_test
 from lavpy.inference.results import Measures
@@ -22,7 +24,8 @@ def lisrel_indices(solution: Solution) -> Measures:
     gfi, n_moments = 1.0, sum(map(_n_moments, sample.groups))
     for fit in solution.group_fits:
         group, (residual, weights) = fit.group, _residual_and_weights(fit)
-        gfi -= group.n / sample.n * float(weights.between(residual) / weights.between(group.statistics))
+        unexplained, total = weights.between(np.array([residual, group.statistics]).T).diagonal()
+        gfi -= group.n / sample.n * float(unexplained / total)
     agfi = 1 - n_moments / df * (1 - gfi) if df > 0 else 1.0
     return {"gfi_lisrel": gfi, "agfi_lisrel": agfi, "pgfi": df / n_moments * gfi}
 

@@ -28,7 +28,7 @@ class ContinuousGroup(Group):
     moments: Moments
     lost_degrees: int = 0  # 1 under the Wishart likelihood, whose moments count n - 1 cases
 
-    @property
+    @cached_property
     def count(self) -> float:
         return float(self.moments.counts.sum())
 
@@ -57,7 +57,7 @@ class ContinuousGroup(Group):
     def statistics(self) -> Floats:
         return self.layout.vector(self.mean, self.cov)
 
-    @property
+    @cached_property
     def shown_together(self) -> Flags:
         """For each pair of variables, whether any case shows both."""
         return np.ones(self.cov.shape, dtype=bool)
@@ -113,9 +113,15 @@ class ContinuousGroup(Group):
 
     def counted_residuals(self, residuals: MomentTables, variances: bool, means: bool) -> Floats:
         mean, cov = mean_and_cov_in(residuals)
-        p = self.n_variables
-        entries = cov[:p, :p][np.triu(self.shown_together[:p, :p], k=int(not variances))]
-        return np.append(entries, mean[:p]) if means and mean is not None else entries
+        entries = cov[self._counted_cells[variances]]
+        return np.append(entries, mean[: self.n_variables]) if means and mean is not None else entries
+
+    @cached_property
+    def _counted_cells(self) -> tuple[Flags, Flags]:
+        """Without the variances, and with them."""
+        numbers = np.arange(len(self.names))
+        is_counted = self.shown_together & (numbers < self.n_variables)
+        return is_counted & (numbers[:, None] < numbers), is_counted & (numbers[:, None] <= numbers)
 
     def factor_scores(
         self, model: Model, block: int, theta: Floats, values: Floats, method: str

@@ -14,7 +14,9 @@ from lavpy.model.template import Template
 from lavpy.numerics.composite_slots import slots_of
 from lavpy.numerics.linalg import invert
 from lavpy.numerics.operators import Dense, PairProducts
-from lavpy.support.arrays import Flags, Floats, Indices
+from lavpy.numerics.slots import Slots
+from lavpy.numerics.subsets import Subset
+from lavpy.support.arrays import Flags, Floats, Indices, upper_triangle
 
 
 @dataclass(frozen=True)
@@ -29,8 +31,9 @@ class Layout:
 
     @cached_property
     def pairs(self) -> tuple[Indices, Indices]:
-        i, j = np.nonzero(np.triu(~np.outer(self.is_fixed, self.is_fixed)))
-        return i, j
+        i, j, _ = upper_triangle(len(self.names))
+        is_modelled = ~(self.is_fixed[i] & self.is_fixed[j])
+        return i[is_modelled], j[is_modelled]
 
     @property
     def size(self) -> int:
@@ -53,7 +56,7 @@ class Layout:
     def normal_information(self, cov: Floats, count: float) -> PairProducts:
         """That of complete normal cases: Σ⁻¹ for the means, and ½ Dᵀ(Σ⁻¹ ⊗ Σ⁻¹)D for the covariances."""
         precision = invert(cov)[0]
-        of_means = Dense(count * precision[np.ix_(self.means, self.means)])
+        of_means = Dense(count * precision[self.means[:, None], self.means])
         return PairProducts(of_means, self.pairs, ((count, precision),), 0.5)
 
     def saturated(self, mean: Floats, cov: Floats) -> Template:
@@ -73,8 +76,15 @@ class Layout:
 
 class ContinuousStructure:
     def __init__(self, layout: Layout, template: Template, n_parameters: int) -> None:
-        self._layout, self._template, self._slots = layout, template, slots_of(template, n_parameters)
-        self.parameters = self._slots.parameters
+        self._layout, self._template, self._n_parameters = layout, template, n_parameters
+
+    @cached_property
+    def _slots(self) -> Slots:
+        return slots_of(self._template, self._n_parameters)
+
+    @property
+    def parameters(self) -> Subset:
+        return self._slots.parameters
 
     def at(self, theta: Floats) -> tuple[Floats, Floats]:
         if theta.ndim == 2:
