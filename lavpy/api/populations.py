@@ -1,6 +1,7 @@
 """`simulate_data`, and the population that model text or a fit stands for."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -124,7 +125,11 @@ def population_of(model: object) -> Population:
     solutions = [as_rotated(solution) for solution in solutions_of(model)]
     theta, labels = np.mean([own.theta for own in solutions], axis=0), results_of(model).group_labels
     moments = [_averaged(block) for block in zip(*(own.problem.sample.descriptives for own in solutions), strict=True)]
-    return Population.from_estimates(solutions[0].model.with_covariates(moments), theta, labels, moments)
+    population = Population.from_estimates(solutions[0].model.with_covariates(moments), theta, labels, moments)
+    if not population.has_levels:
+        return population
+    clusters = (group.cases.clusters for group in solutions[0].problem.sample.groups if group.cases)
+    return population.with_cluster_sizes([np.bincount(own).tolist() for own in clusters if own is not None])
 
 
 def _averaged(imputations: Sequence[Descriptives]) -> Descriptives:
@@ -141,6 +146,8 @@ class SampleSize(NamedTuple):
 
 
 def sample_size(n: object, n_clusters: object) -> SampleSize:
+    if n is None and n_clusters is None:
+        raise OptionError("A sample needs n, its number of cases, or for a two-level population n_clusters.")
     if n is not None and n_clusters is not None:
         raise OptionError("n cannot be combined with n_clusters. Give one of them, and the sizes with cluster_size.")
     return SampleSize("n", n) if n_clusters is None else SampleSize("n_clusters", n_clusters)
@@ -154,10 +161,11 @@ def clustered(population: Population, cluster_size: object, size: SampleSize) ->
                 "n_clusters and cluster_size need a two-level population. Write 'level: 1' and 'level: 2' blocks."
             )
         return population
-    sizes = None if cluster_size is None else tuple(_whole_numbers("cluster_size", cluster_size, 1))
-    if sizes is not None and max(sizes, default=0) < 2:
-        raise OptionError(f"cluster_size must give some clusters two or more cases, but is {cluster_size!r}.")
-    return population.clustered(sizes, counts_clusters)
+    if cluster_size is not None:
+        if max(sizes := _whole_numbers("cluster_size", cluster_size, 1), default=0) < 2:
+            raise OptionError(f"cluster_size must give some clusters two or more cases, but is {cluster_size!r}.")
+        population = population.with_cluster_sizes([sizes] * len(population.groups))
+    return replace(population, counts_clusters=counts_clusters)
 
 
 def _is_list(value: object) -> bool:

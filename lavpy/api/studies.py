@@ -37,6 +37,7 @@ class _Options(StudyOptions, SamOptions, EqualityOptions, total=False):
     missing: Annotated[str, OPTIONS["missing"]]
     ordered: Annotated[bool | str | Sequence[str] | None, OPTIONS["ordered"]]
     aux: Annotated[str | Sequence[str], OPTIONS["aux"]]
+    cluster: Annotated[str | None, OPTIONS["cluster"]]
 
 
 @shows_options(_Options, defaults_of("sem"))
@@ -76,7 +77,7 @@ def study(
     n_clusters : int or list, optional
         In place of `n`, for two-level populations: numbers of clusters. The table's column `n` then holds these.
     cluster_size : int or list, optional
-        As for `simulate_data`.
+        As for `simulate_data`. The model is fitted with `cluster=`, unless that option is None.
     estimators : list or dict
         Estimators' names, or a dict from a name to the options that set it apart. Ordinal items are fitted as such,
         by default with WLSMV alone; ML and its corrections take their categories for numbers.
@@ -222,6 +223,7 @@ def _settings(analysis: Analysis) -> dict[str, Any]:
         "bounds": analysis.bounds,
         # None, like an absent entry, stands for the default, which is all that older checkpoints could have.
         "missing": None if analysis.missing == "listwise" else analysis.missing,
+        "cluster": analysis.is_clustered or None,
         "small_sample": method.small_sample or None,
         "intervals": None if method.intervals == "wald" else method.intervals,
         "level": analysis.level,

@@ -1,13 +1,14 @@
 """A study's model and one estimator's options → its analysis, checked against the populations."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from lavpy.errors import ModelError, NotSupportedError, OptionError, did_you_mean, listing, sentences, warn
+from lavpy.errors import ModelError, NotSupportedError, OptionError, did_you_mean, listing, quietly, sentences, warn
 from lavpy.estimators.method import Method
 from lavpy.model.constraints import compile_constraints
 from lavpy.options.compatibility import check_compatibility
@@ -18,7 +19,7 @@ from lavpy.partable.auxiliary import with_auxiliary, without_auxiliary
 from lavpy.partable.cautions import warn_of_surprising_defaults
 from lavpy.partable.names import check_names
 from lavpy.partable.table import ParameterTable
-from lavpy.pipeline.model_table import read_model
+from lavpy.pipeline.model_table import is_two_level, read_model
 from lavpy.pipeline.ordinal_variables import only_predicts, variables_of
 from lavpy.simulation.analysis import Analysis
 from lavpy.simulation.categories import Items
@@ -36,7 +37,6 @@ _NOT_FOR_STUDIES = (
     "na_values",
     "group",
     "group_label",
-    "cluster",
     "sampling_weights",
     "mimic",
     "start",
@@ -51,21 +51,24 @@ def analysis_of(
     standardized: bool,
     level: float,
 ) -> Analysis:
+    has_levels, has_clusters = is_two_level(model), all(population.has_levels for population in populations)
     if unusable := [name for name in options if name in _NOT_FOR_STUDIES]:
         raise OptionError(f"A study cannot use the option {listing(unusable)}.")
-    settings, labels = resolve_options(function, options), populations[0].labels
-    if any(population.has_levels for population in populations):
-        raise NotSupportedError("A study cannot use a two-level population yet.")
+    if not has_clusters and (has_levels or options.get("cluster") is not None):
+        wanted = "A two-level model" if has_levels else "cluster"
+        raise ModelError(f"{wanted} needs populations with clusters. Give each 'level: 1' and 'level: 2' blocks.")
+    settings = resolve_options(function, {"cluster": "cluster" if has_clusters else None} | options)
+    labels = populations[0].labels
     if settings["group_equal"] and len(labels) == 1:
         raise OptionError("group_equal needs a population with several groups. Write 'group:' blocks or c(...) values.")
     counts = _ordinal_items(model, settings, populations)
-    method = choose_method(settings, bool(counts))
-    check_compatibility(settings, method, bool(counts))
+    method = choose_method(settings, bool(counts), has_levels=has_levels)
+    check_compatibility(settings, method, bool(counts), has_levels=has_levels)
     read = partial(read_model, model, settings, method, labels)
     table = read(counts)
     _check_table(table, method, labels)
     constraints = compile_constraints(table, np.ones(table.n_free))[0]
-    check_compatibility(settings, method, bool(counts), constraints, table.has_composites)
+    check_compatibility(settings, method, bool(counts), constraints, table.has_composites, has_levels)
     warn_of_surprising_defaults(table)
     return Analysis(
         with_auxiliary(table, settings["aux"]) if settings["aux"] else table,
@@ -76,6 +79,7 @@ def analysis_of(
         standardized,
         None if method.intervals == "wald" else level,
         Items(counts, read) if counts else None,
+        settings["cluster"] is not None,
     )
 
 
@@ -123,15 +127,17 @@ def _ordinal_items(model: object, settings: FitOptions, populations: Sequence[Po
 def truth_of(analysis: Analysis, population: Population, n: int) -> Floats:
     """The true values. Compiling the model for one data set raises the errors that every data set would."""
     check_names(analysis.table, population.names, "the population model")
-    for label, group, roles in zip(population.labels, population.groups, analysis.table.roles, strict=True):
-        if absent := [part for name in roles.observed for part in name.split(":") if part not in group.names]:
+    for block in analysis.table.blocks:
+        label, group = population.labels[block.group - 1], population.groups[block.group - 1]
+        if absent := [part for name in block.roles.observed for part in name.split(":") if part not in group.names]:
             raise ModelError(f"The model has {listing(absent)} in group '{label}', but the population does not.")
     analysis = replace(analysis, table=without_auxiliary(analysis.table))  # they change no true value
     if population.n_thresholds:  # a few cases may fail by chance, with an empty category
         example = population_problem(analysis, population)
     else:
         complete = population.incomplete(0.0).draw([n] * len(population.groups), np.random.default_rng(0))
-        example = analysis.problem(population, complete)
+        with quietly() if population.has_levels else nullcontext():  # few clusters draw warnings by chance
+            example = analysis.problem(population, complete)
     if (correction := analysis.method.correction) and correction.check:
         correction.check(example.model)
     return true_values(analysis, population, example)

@@ -22,6 +22,8 @@ from lavpy.simulation.categories import Items, places_in
 from lavpy.simulation.population import Population
 from lavpy.support.arrays import Floats
 
+CLUSTER = "(cluster)"  # the column, under a name that no variable can have
+
 
 @dataclass(frozen=True)
 class Analysis:
@@ -33,6 +35,7 @@ class Analysis:
     standardized: bool
     level: float | None  # of the intervals to record; None for Wald's, which follow from the standard errors
     items: Items | None = None  # if any variables are treated as ordinal
+    is_clustered: bool = False  # fitted with cluster=
 
     @cached_property
     def positions(self) -> dict[Scaling, list[int]]:
@@ -68,21 +71,14 @@ class Analysis:
     @property
     def ml_key(self) -> str:
         """Shared by analyses with the same ML fit. It is text because a table's NaNs are unequal once pickled."""
-        return repr(
-            (
-                self.table,
-                self.bounds,
-                self.std_lv,
-                self.missing,
-                self.method.discrepancy,
-                self.method.wishart,
-                self.method.sam,
-            )
-        )
+        method, data = self.method, (self.missing, self.is_clustered)
+        return repr((self.table, self.bounds, self.std_lv, data, method.discrepancy, method.wishart, method.sam))
 
     def problem(self, population: Population, data: Sequence[Floats]) -> Problem:
         """The compiled model for each group's cases, drawn from `population`."""
         table, design = self.table, Design(self.missing, wishart=self.method.wishart)
+        if self.is_clustered:
+            design = replace(design, cluster=CLUSTER, has_levels=table.has_levels)
         if self.items:
             categories = self.items.shown(population.frame(data), table, self.missing)
             table, design = self.items.table_for(categories), replace(design, categories=categories)
@@ -92,11 +88,12 @@ class Analysis:
         return problem if self.method.sam is None else in_two_steps(problem, self.method.sam)
 
     def _cases(self, population: Population, data: Sequence[Floats], design: Design) -> list[tuple[Outline, Cases]]:
-        if population.gaps or self.items:  # which cases are usable is decided as in any fit
+        if population.gaps or self.items or self.is_clustered:  # which cases are usable is decided as in any fit
             rows = np.split(np.arange(sum(map(len, data))), np.cumsum([len(values) for values in data[:-1]], dtype=int))
-            return select_cases(
-                population.frame(data), self.table, dict(zip(population.labels, rows, strict=True)), design
-            )[0]
+            frame = population.frame(data)
+            if self.is_clustered:
+                frame[CLUSTER] = population.cluster_numbers(data)
+            return select_cases(frame, self.table, dict(zip(population.labels, rows, strict=True)), design)[0]
         groups = []
         for number, (label, group, values) in enumerate(zip(population.labels, population.groups, data, strict=True)):
             outline = replace(outline_of(self.table, number), label=label)

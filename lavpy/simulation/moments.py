@@ -7,29 +7,49 @@ import numpy as np
 from lavpy.data.outline import outline_of
 from lavpy.data.sample import Descriptives
 from lavpy.errors import quietly
+from lavpy.estimators.method import Method
 from lavpy.estimators.problem import Problem
 from lavpy.kinds.continuous.complete import CompleteGroup
 from lavpy.kinds.group import Sample
 from lavpy.kinds.ordinal.group import OrdinalGroup
 from lavpy.model.compiled import compile_model
 from lavpy.simulation.analysis import Analysis
+from lavpy.simulation.clusters import TwoLevels
+from lavpy.simulation.exact import exact_clusters
 from lavpy.simulation.population import Population
 from lavpy.simulation.products import moments_of
 from lavpy.simulation.subpopulation import Subpopulation
 
 _CASES_FOR_WEIGHTS = 20_000
+_MOST_SIZES = 24  # a longer list of cluster sizes is represented by so many of its quantiles
 
 
 def population_problem(analysis: Analysis, population: Population) -> Problem:
     """An ordinal item stands for its latent response, also where the analysis takes its categories for numbers."""
     if analysis.items:
         return _ordinal_problem(analysis, population)
+    if population.has_levels:
+        return _clustered_problem(analysis, population)
     groups = []
     for number, group in enumerate(population.blocks):
         outline = outline_of(analysis.table, number)
         groups.append(CompleteGroup.of_moments(outline, *moments_of(group, outline.names), 10**6))
     sample = Sample(tuple(groups))
     return Problem(compile_model(analysis.table, sample.descriptives), sample)
+
+
+def _clustered_problem(analysis: Analysis, population: Population) -> Problem:
+    """With cases that have the exact moments. The sizes of the clusters matter only to a model that does not fit."""
+    groups = [group for group in population.groups if isinstance(group, TwoLevels)]
+    n_sizes = min(max(len(group.sizes) for group in groups), _MOST_SIZES)
+    repeats, exact, data = len(population.names) + 1, [], []
+    for group in groups:
+        sizes = np.quantile(group.sizes, (np.arange(n_sizes) + 0.5) / n_sizes, method="inverted_cdf")
+        exact.append(own := replace(group, sizes=(*sizes[:-1].tolist(), max(int(sizes[-1]), 2))))
+        data.append(exact_clusters(own, own.clusters(repeats * sum(own.sizes)), np.random.default_rng(0)))
+    with quietly():
+        plain = replace(analysis, bounds="none", missing="listwise", method=Method())
+        return plain.problem(Population(population.labels, tuple(exact)), data)
 
 
 def _ordinal_problem(analysis: Analysis, population: Population) -> Problem:

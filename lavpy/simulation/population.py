@@ -9,7 +9,7 @@ import pandas as pd
 from lavpy.data.sample import Descriptives
 from lavpy.errors import NotSupportedError, OptionError
 from lavpy.model.compiled import Model
-from lavpy.partable.table import ParameterTable
+from lavpy.partable.table import ParameterTable, Row, cell
 from lavpy.simulation.clusters import TwoLevels
 from lavpy.simulation.fitted import fitted_blocks
 from lavpy.simulation.missingness import Gap, read_gaps
@@ -55,6 +55,11 @@ class Population:
         """In the order of a parameter table's."""
         return [level for group in self.groups for level in group.levels]
 
+    def value_of(self, row: Row) -> float:
+        """The value of a parameter, which is 0 if the population lacks it."""
+        levels = self.groups[row.group - 1].levels
+        return levels[row.level - 1].values.get(cell(row.lhs, row.op, row.rhs), 0.0)
+
     @property
     def has_levels(self) -> bool:
         return isinstance(self.groups[0], TwoLevels)
@@ -68,10 +73,9 @@ class Population:
         """The population whose factors and errors have this skewness and excess kurtosis."""
         return replace(self, groups=tuple(shaped_together(self.groups, skewness, kurtosis)))
 
-    def clustered(self, sizes: tuple[int, ...] | None, counts_clusters: bool) -> "Population":
-        """The two-level population with these sizes of clusters in each group, or else with its own."""
-        groups = (replace(g, sizes=sizes) if sizes and isinstance(g, TwoLevels) else g for g in self.groups)
-        return replace(self, groups=tuple(groups), counts_clusters=counts_clusters)
+    def with_cluster_sizes(self, by_group: Sequence[Sequence[int]]) -> "Population":
+        pairs = zip(self.groups, by_group, strict=True)
+        return replace(self, groups=tuple(replace(g, sizes=tuple(own)) for g, own in pairs if isinstance(g, TwoLevels)))
 
     def incomplete(self, missing_rate: object) -> "Population":
         """The population whose data sets lack values at these rates."""

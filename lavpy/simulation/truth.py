@@ -15,6 +15,8 @@ from lavpy.simulation.moments import population_problem
 from lavpy.simulation.population import Population
 from lavpy.support.arrays import Floats
 
+_PRECISION = 1e-5  # of a fit, in the parameters' units
+
 
 def true_values(analysis: Analysis, population: Population, example: Problem) -> Floats:
     """The population's values of the parameters; `example` is the problem for any data that show every category.
@@ -22,8 +24,8 @@ def true_values(analysis: Analysis, population: Population, example: Problem) ->
     If the model does not reproduce the population with these, they are those of its fit to the population's moments.
     """
     model, positions = example.model, analysis.positions_in(example)
-    table, blocks = model.table, population.blocks
-    nominal = np.array([blocks[table.block_of(r).number].values.get(cell(r.lhs, r.op, r.rhs), 0.0) for r in table.rows])
+    table = model.table
+    nominal = np.array(list(map(population.value_of, table.rows)))
     theta = nominal[[table.rows.index(row) for row in model.free_rows]]
     standardized = np.full(len(positions.get("std.all", ())), np.nan)
     if any(":" in name for names in (*(roles.observed for roles in table.roles), population.names) for name in names):
@@ -33,7 +35,8 @@ def true_values(analysis: Analysis, population: Population, example: Problem) ->
             warn("With product terms the population's variances are unknown, so standardized values have no true ones.")
     else:
         problem = example if analysis.items else population_problem(analysis, population)
-        theta = orient_factors(model, _reproducing(problem, theta))
+        is_known = not table.has_levels and _reproduces(problem, theta)
+        theta = orient_factors(model, theta if is_known else _closest(problem, orient_factors(model, theta)))
         if analysis.standardized:  # `example` holds the variances that fixed covariates have in one sample
             standardized = reported_values(problem.model, theta[None], "std.all")[0, positions["std.all"]]
     truth = reported_values(model, theta[None])[0]
@@ -69,20 +72,24 @@ def _check_with_products(model: Model, population: Population, theta: Floats, no
         )
 
 
-def _reproducing(problem: Problem, theta: Floats) -> Floats:
-    """`theta` if it gives the population's moments, and else the parameters that come closest."""
+def _reproduces(problem: Problem, theta: Floats) -> bool:
     gaps = []
     for structure, group in zip(problem.structures, problem.sample.groups, strict=True):
         variance = group.normal_variance if group.has_normal_theory else group.robust_variance
         with np.errstate(all="ignore"):  # the values of another parameterization need not be valid in this one
             gaps.append((structure.at(theta)[0] - group.statistics) / np.sqrt(group.count * variance.diagonal()))
-    if (np.abs(np.concatenate(gaps)) < 1e-8).all() and not _breaks_constraints(problem.model, theta):
-        return theta
-    fitted = best_fit(problem)
+    return bool((np.abs(np.concatenate(gaps)) < 1e-8).all()) and not _breaks_constraints(problem.model, theta)
+
+
+def _closest(problem: Problem, nominal: Floats) -> Floats:
+    """The fit to the population's moments."""
+    fitted, units = best_fit(problem), problem.model.units
     if not fitted.converged:
         raise ModelError(f"The model cannot be fitted to the population's own moments. {fitted.failure}")
+    if problem.sample.design.has_levels and (np.abs(fitted.theta - nominal) < _PRECISION * units).all():
+        return nominal
     warn(
         "The model differs from the population in its paths, scales or constraints, so the true values are taken "
         f"to be those of the model fitted to the population's moments, by {problem.discrepancy.name}."
     )
-    return np.where(np.abs(fitted.theta) < 1e-9 * problem.model.units, 0.0, fitted.theta)
+    return np.where(np.abs(fitted.theta) < 1e-9 * units, 0.0, fitted.theta)

@@ -3,6 +3,9 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import lavpy
+from lavpy.simulation.population import Population
+from lavpy.simulation.records import Cell
+from lavpy.simulation.replications import stream
 
 REGRESSION = "level: 1\ny ~ 0.5*x\nlevel: 2\ny ~ 0.8*w + 2*1; y ~~ 0.36*y"
 GROUPS = f"group: u\n{REGRESSION}\ngroup: v\n{REGRESSION.replace('2*1', '5*1')}"
@@ -67,3 +70,75 @@ def test_a_variable_of_the_clusters_goes_missing_for_whole_clusters():
 def test_impossible_requests(model, design, words):
     with pytest.raises(lavpy.LavpyError, match=words):
         lavpy.simulate_data(model, **design)
+
+
+MODEL = "level: 1\ny ~ x\nlevel: 2\ny ~ w"
+ONCE = {"estimators": "ML", "replications": 1, "seed": 1, "progress": False}
+
+
+def test_a_study_fits_each_data_set_with_its_clusters(tmp_path):
+    design = ONCE | {"n_clusters": [8, 12], "cluster_size": [3, 6], "checkpoint": tmp_path / "study"}
+    results = lavpy.study(REGRESSION, MODEL, standardized=True, **design)
+    true = results.query("n == 12").set_index("parameter").true
+    assert true[["y~x", "y~~y", "y~w.l2", "y~~y.l2", "y~1.l2"]].tolist() == [0.5, 1, 0.8, 0.36, 2]
+    assert true[["std(y~x)", "std(y~w.l2)"]].tolist() == pytest.approx([0.2**0.5, 0.8])
+    population = Population.from_text(REGRESSION).with_cluster_sizes([[3, 6]])
+    data = population.frame(drawn := population.draw([54], stream(1, Cell("", "normal", 12), 0)))
+    fit = lavpy.sem(MODEL, data.assign(school=population.cluster_numbers(drawn)), cluster="school")
+    records = results.replications().query("n == 12").set_index("parameter")
+    assert records.est[fit.coef().index].tolist() == pytest.approx(fit.coef().tolist())
+    assert records.se[fit.coef().index].tolist() == pytest.approx(np.sqrt(np.diag(fit.vcov())))
+    assert_frame_equal(
+        lavpy.study(REGRESSION, MODEL, standardized=True, **design).replications(), results.replications()
+    )
+    with pytest.raises(lavpy.OptionError, match="another study"):
+        lavpy.study(REGRESSION, MODEL, standardized=True, **design | {"cluster_size": [3, 7]})
+
+
+def test_a_fit_with_groups_and_gaps_is_its_own_population():
+    levels = "level: 1\nf =~ 1*a + 0.8*b + 0.7*c; f ~ 0.5*x\nlevel: 2\ng =~ 1*a + 1*b + 1*c; g ~ 0.5*x + 0.5*w; x ~ 1*1"
+    model = "level: 1\nf =~ a + b + c; f ~ x\nlevel: 2\ng =~ a + b + c; g ~ x + w"
+    data = lavpy.simulate_data(
+        f"group: u\n{levels}\ngroup: v\n{levels}", n_clusters=[90, 80], cluster_size=[4, 9, 1], seed=1
+    )
+    options = {"group_equal": "loadings", "missing": "fiml"}
+    fit = lavpy.sem(model, data.rename(columns={"cluster": "team"}), cluster="team", group="group", **options)
+    assert lavpy.simulate_data(fit, n_clusters=[90, 80]).team.tolist() == data.cluster.tolist()
+    again = fit.update(data=lavpy.simulate_data(fit, n_clusters=40, cluster_size=5, seed=1, empirical=True))
+    assert again.coef().tolist() == pytest.approx(fit.coef().tolist(), abs=1e-4)
+    results = lavpy.study(fit, model, n_clusters=40, missing_rate={"a": (0.2, "x")}, **ONCE, **options)
+    assert results.true.tolist() == fit.coef().tolist()
+    assert results.acceptable.min() == 1
+
+
+def test_a_model_of_one_level_aims_at_the_total_moments():
+    estimators = {"ML": {}, "ignored": {"estimator": "ML", "cluster": None}}
+    with pytest.warns(lavpy.LavpyWarning, match="fitted to the population's moments"):
+        results = lavpy.study(REGRESSION, "y ~ x + w", n=400, meanstructure=True, **ONCE | {"estimators": estimators})
+    assert results.true.tolist() == pytest.approx([0.5, 0.8, 1.36, 2] * 2)
+    robust, naive = results.replications().query("parameter == 'y~w'").se
+    assert robust > 1.3 * naive
+
+
+def test_a_slope_within_clusters_alone_mixes_both_levels():
+    population = "level: 1\ny ~ 0.2*x\nlevel: 2\ny ~ 1*x"
+    model = "level: 1\ny ~ x\nlevel: 2\ny ~~ y"
+    with pytest.warns(lavpy.LavpyWarning, match="fitted to the population's moments"):
+        true = lavpy.study(population, model, n_clusters=20, cluster_size=[2, 5], **ONCE).true
+    data = lavpy.simulate_data(population, n_clusters=20_000, cluster_size=[2, 5], seed=1)
+    assert true.tolist() == pytest.approx(lavpy.sem(model, data, cluster="cluster").coef().tolist(), abs=0.03)
+    assert true[0] > 0.3
+
+
+@pytest.mark.parametrize(
+    ("population", "options", "words"),
+    [
+        ("y ~ 1*x + 1*w", {"n": 50}, "needs populations with clusters"),
+        (REGRESSION, {"n": 50, "cluster": None}, "needs cluster="),
+        (REGRESSION, {}, "needs n"),
+        (REGRESSION.replace("0.5*x", "0.5*x + 1*w"), {"n": 50}, "varies within"),
+    ],
+)
+def test_impossible_studies(population, options, words):
+    with pytest.raises(lavpy.LavpyError, match=words):
+        lavpy.study(population, MODEL, **ONCE, **options)
