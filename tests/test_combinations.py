@@ -15,6 +15,7 @@ MODEL = "f =~ a1 + p*a2 + q*a3 + a4"
 WITH_COMPOSITE = "c <~ a1 + p*a2; f =~ a4 + q*a3; f ~ c"
 EXPLORATORY = 'efa("e")*f + efa("e")*g =~ a1 + a2 + a3 + b2 + b3 + b4; a1 ~~ p*a1; a3 ~~ q*a3'
 COMPLETE = load("survey", 120)[["a1", "a2", "a3", "a4", "b1", "b2", "b3", "b4", "female", "team", "weight"]]
+TWO_LEVELS = f"level: 1\n{MODEL}\nlevel: 2\na1 ~~ a1"
 ESTIMATORS = ["ML", "eRBM", "iRBM", "bootstrap", "jackknife", "Ozenne", "REML", "GLS", "WLS", "DWLS", "ULS"]
 FEATURES = {name: {"estimator": name} for name in ESTIMATORS} | {
     "ordinal data": {"ordered": True},
@@ -25,6 +26,7 @@ FEATURES = {name: {"estimator": name} for name in ESTIMATORS} | {
     "start": {"start": "simple"},
     "aux": {"aux": "b1", "missing": "fiml"},
     "cluster": {"cluster": "team"},
+    "two levels": {"cluster": "team"},
     "sampling_weights": {"sampling_weights": "weight"},
     "std_ov": {"std_ov": True},
     "std_lv": {"std_lv": True},
@@ -96,11 +98,14 @@ def test_pair(first, second):
     model = WITH_COMPOSITE if "composites_cov" in options else MODEL
     if "rotation" in options:
         model = EXPLORATORY + "; c <~ a4 + female; f + g ~ c" * ("composites_cov" in options)
+    if "two levels" in (first, second):
+        model = TWO_LEVELS if model == MODEL else f"level: 1\n{model}\nlevel: 2\na1 ~~ a1"
     if frozenset((first, second)) in CLASHES:
         with pytest.raises(lavpy.LavpyError) as caught:
             lavpy.cfa(model, data, **options)
         for name in (first, second):
-            assert next(iter(FEATURES[name])).removesuffix("s").removesuffix("_cov") in str(caught.value)
+            word = "two-level" if name == "two levels" else next(iter(FEATURES[name]))
+            assert word.removesuffix("s").removesuffix("_cov") in str(caught.value).lower()
     else:
         fit = quietly(lavpy.cfa, model, data, **options)
         assert np.isfinite(fit.parameter_table().query("free > 0")[["est", "se"]]).all(axis=None)

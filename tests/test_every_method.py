@@ -31,6 +31,11 @@ KINDS = {
         data.assign(y01=data.y01.mask(data.index % 4 == 0)),
         options | {"missing": "fiml", "meanstructure": True, "estimator": "MLR"},
     ),
+    "two levels": lambda model, data, options: (
+        "level: 1\nf =~ y00 + y01 + y02\nf ~ x\nlevel: 2\ng =~ y00 + y01 + y02",
+        data.assign(team=data.y00.rank(method="first").astype(int) // 5),
+        {"cluster": "team"},
+    ),
     "saturated": lambda model, data, options: ("y00 ~ x + z", data, options),
     "nothing free": lambda model, data, options: ("y00 ~~ 1*y00; y01 ~~ 2*y01", data, {}),
     "no factor variance": lambda model, data, options: (f"{model}\nh =~ 1*y00\nh ~~ 0*h + 0*f0", data, options),

@@ -65,7 +65,8 @@ def compare(
         concerned = [name for name, fit in fits.items() if message in fit.warnings]
         warn(message if len(concerned) == len(fits) else f"{', '.join(concerned)}: {message}")
     for name, fit in fits.items():
-        table = fit.parameter_table().query("free > 0 or op == ':='").set_index(KEYS)
+        table = fit.parameter_table().query("free > 0 or op == ':='")
+        table = table.set_index([key for key in KEYS if key in table])
         estimates[name], errors[f"se_{name}"] = (
             table[column] * (1 if fit.converged else np.nan) for column in ("est", "se")
         )

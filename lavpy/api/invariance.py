@@ -125,6 +125,8 @@ def _over_time(
     with quietly():  # this model lacks the residual covariances, and only gives the table
         written = _first_fit(model, data, {**options, "meanstructure": True})
     table = solutions_of(written)[0].model.table
+    if table.has_levels:
+        raise NotSupportedError("time cannot be combined with a two-level model. Share labels across the occasions.")
     constructs = [repeated_measures(table, own) for own in factors]
 
     def restrict(equal: list[str]) -> AnyFit:

@@ -96,9 +96,10 @@ def _variances(solution: Solution) -> Iterator[Finding]:
 
 
 def _impossible_covariances(solution: Solution) -> Iterator[str]:
-    for number, (template, implied) in enumerate(zip(solution.model.templates, solution.implied, strict=True), start=1):
-        where = f" in group {number}" if len(solution.implied) > 1 else ""
-        cov = own_residual_cov(solution, number - 1)
+    table = solution.model.table
+    for block, template, implied in zip(table.blocks, solution.model.templates, solution.implied, strict=True):
+        where = f" in group {block.group}" * (len(table.groups) > 1) + f" at level {block.level}" * table.has_levels
+        cov = own_residual_cov(solution, block.number)
         related = np.flatnonzero((cov != 0).sum(axis=1) > (cov.diagonal() != 0))
         if not len(related):
             continue
@@ -156,10 +157,12 @@ def _broken_equalities(solution: Solution) -> Iterator[Finding]:
 
 def _few_clusters(solution: Solution) -> Iterator[Finding]:
     count = sum(group.cases.n_clusters for group in solution.problem.sample.groups if group.cases)
-    if 0 < count <= max(solution.n_parameters, _FEW_CLUSTERS):
+    size, kind = solution.n_unit_parameters, "between-level " * solution.model.table.has_levels
+    if 0 < count <= max(size, _FEW_CLUSTERS):
+        advice = "Simplify level 2." if kind else "A column with few values is better used as group= or as a predictor."
         yield Finding(
-            f"There are only {count} clusters for {solution.n_parameters} parameters, so standard errors and tests "
-            "are unreliable. A column with few values is better used as group= or as a predictor.",
+            f"There are only {count} clusters for {size} {kind}parameters, so standard errors and tests "
+            f"are unreliable. {advice}",
             inadmissible=False,
         )
 

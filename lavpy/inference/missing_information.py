@@ -34,6 +34,7 @@ def _check(solution: Solution) -> None:
     for clashes, other in (
         (method.correction is not None, f"estimator='{method.estimator}'"),
         (sample.design.sampling_weights is not None, "sampling_weights"),
+        (sample.design.has_levels, "a two-level model"),
         (method.se != "standard", f"se='{method.se}'"),
         (method.information == "first.order", "the first-order information"),
         (any(group.n_informed < group.size for group in sample.groups), "variables that are never observed together"),

@@ -9,6 +9,7 @@ from lavpy.inference.inspection import node_means
 from lavpy.inference.solution import Solution
 from lavpy.kinds.group import Group
 from lavpy.model.effects import Products
+from lavpy.partable.levels import split_variables
 from lavpy.support.arrays import Floats
 
 
@@ -38,7 +39,12 @@ def check_products(solution: Solution, products: Products) -> None:
     sample, involved = solution.problem.sample, {name for term, parts in products.items() for name in (term, *parts)}
     if ordinal := sorted(involved & set(sample.design.categories)):
         raise NotSupportedError(f"There are no simple slopes for products with the ordinal {listing(ordinal)}.")
-    for group in sample.groups:
+    for number, group in enumerate(sample.groups):
+        if split := sorted(involved & set(split_variables(solution.model.table, number))):
+            raise NotSupportedError(
+                f"There are no simple slopes for products with {listing(split)}, which a two-level model splits into "
+                "two parts: the product is that of the whole. Name each variable of a product at one level."
+            )
         if (standards := group.outline.standardized_by) and (standards[1] != 1)[
             np.isin(group.names, [*involved])
         ].any():
@@ -72,8 +78,8 @@ def usual_levels(solution: Solution, block: int, name: str, deviations: Floats) 
             if len(values := np.unique(column[~np.isnan(column)])) == 2:
                 return values.tolist()
         moments, node = sample.descriptives[block], own.roles.observed.index(name)
-        divisor = group.n - (not sample.design.wishart and not sample.design.categories)
-        mean, variance = moments.mean[node], moments.cov[node, node] * group.n / divisor
+        divisor = moments.n - (not sample.design.wishart and not sample.design.categories)
+        mean, variance = moments.mean[node], moments.cov[node, node] * moments.n / divisor
     else:
         raise OptionError(
             f"The fit does not know the mean of '{name}'. Give its levels, as in at={{'{name}': [0, 1]}}."

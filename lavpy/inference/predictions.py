@@ -1,5 +1,7 @@
 """What a solution predicts for single cases."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from lavpy.errors import ModelError, listing
@@ -20,13 +22,17 @@ def predicted(
     shown = as_rotated(solution)
     scores, errors = group.factor_scores(shown.model, block.number, shown.theta, values, method)
     if kind == "lv":
-        of_errors = {f"{name}_se": own for name, own in zip(latent, errors.T, strict=True) if with_errors}
-        if taken := [name for name in of_errors if name in latent]:
-            raise ModelError(f"The standard errors' column {listing(taken)} has the name of a factor. Rename that.")
-        return dict(zip(latent, scores.T, strict=True)) | of_errors
+        return score_columns(latent, scores, errors, with_errors)
     found = _observed_from(solution, block.number, values, scores)
     columns = zip(block.roles.observed, (found if kind == "ov" else values - found).T, strict=True)
     return {name: column for name, column in columns if name not in block.roles.auxiliary}
+
+
+def score_columns(latent: Sequence[str], scores: Floats, errors: Floats, with_errors: bool) -> dict[str, Floats]:
+    of_errors = {f"{name}_se": own for name, own in zip(latent, errors.T, strict=True) if with_errors}
+    if taken := [name for name in of_errors if name in latent]:
+        raise ModelError(f"The standard errors' column {listing(taken)} has the name of a factor. Rename that.")
+    return dict(zip(latent, scores.T, strict=True)) | of_errors
 
 
 def _observed_from(solution: Solution, block: int, values: Floats, scores: Floats) -> Floats:

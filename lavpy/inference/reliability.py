@@ -137,10 +137,11 @@ class Measurement:
     @cached_property
     def _observed(self) -> Floats:
         """The sample's covariances. Latent responses have no scale of their own, so they get the model's."""
-        cov = self.solution.problem.sample.descriptives[self.block].cov
+        block, sample = self.solution.model.table.blocks[self.block], self.solution.problem.sample
+        group, cov = sample.groups[block.group - 1], sample.descriptives[self.block].cov
+        cov = group.of_level(group.observed_tables, block.level)["cov"].values if block.level > 1 else cov
         scales, ordinal = np.ones(len(cov)), list(self._thresholds)
         scales[ordinal] = np.sqrt(ratio(self._cov.diagonal()[ordinal], cov.diagonal()[ordinal]))
-        group = self.solution.problem.sample.groups[self.solution.model.table.blocks[self.block].group - 1]
         shown, own = group.missing_patterns()[1], [group.names.index(name) for name in self._nodes[: len(cov)]]
         return np.where(shown[:, own].T @ shown[:, own], cov * np.outer(scales, scales), np.nan)
 

@@ -120,6 +120,11 @@ class Description(NamedTuple):
     notes: Sequence[str]
     has_test: bool = True  # whether a test of the model was asked for
 
+    @property
+    def level_names(self) -> tuple[str, str]:
+        """Of a two-level model."""
+        return "within", "between" if self.cluster in (None, "within") else str(self.cluster)
+
 
 @runtime_checkable
 class Pooled(Protocol):

@@ -9,8 +9,9 @@ import numpy as np
 from lavpy.inference.covariance import inverse_information
 from lavpy.inference.solution import Solution
 from lavpy.model.reporting import Scaling, report
-from lavpy.numerics.casewise import chunks, cluster_scores
+from lavpy.numerics.casewise import strata
 from lavpy.numerics.likelihood import BlockEvaluation
+from lavpy.numerics.two_level.likelihood import TwoLevelEvaluation
 from lavpy.support.arrays import Floats, Indices
 
 
@@ -46,17 +47,23 @@ class Sensitivity:
     @cached_property
     def shares_of_blocks(self) -> Floats:
         """Of the variances, (blocks, quantities)."""
-        parts = [np.vecdot(own @ block.expected_information()[0], own) for block, own in self._by_block()]
+        parts = [np.vecdot(own @ information, own) for own, information in self._information_by_block()]
         return np.array(parts) / self.variances
+
+    def _information_by_block(self) -> Iterator[tuple[Floats, Floats]]:
+        likelihood = self.solution.likelihood
+        if not isinstance(likelihood, TwoLevelEvaluation):
+            yield from ((own, block.expected_information()[0]) for block, own in self._by_block())
+            return
+        for parameters, information in likelihood.information_by_level():
+            yield parameters.of_vector(self._directions), information
 
     @cached_property
     def influence(self) -> list[Floats]:
-        """For each block, that of each of its cases or clusters, (units, quantities), less their mean."""
+        """For each group, that of each of its cases or clusters, (units, quantities), less their mean."""
         found = []
-        for block, own in self._by_block():
-            sums = cluster_scores(block)
-            scores = (chunk.scores for chunk in chunks(block)) if sums is None else [sums]
-            influence = np.concatenate([part @ own.T for part in scores])
+        for parameters, scores, _ in strata(self.solution.likelihood):
+            influence = np.concatenate([part @ parameters.of_vector(self._directions).T for part in scores])
             found.append(influence - influence.mean(axis=0))
         return found
 
@@ -67,6 +74,8 @@ class Sensitivity:
             cov, g = block.implied.residual_cov[0], block.g[0][:, : len(change)]
             misfit = (block.counts[0] * (g.mT @ (cov * (change + change[:, None]) / 2) @ g)).sum(axis=0)
             total += own @ block.slots.trace_gradient(misfit) / 2
+        if isinstance(likelihood := self.solution.likelihood, TwoLevelEvaluation):
+            total += self._directions @ likelihood.response_to_noise(changes[1::2])
         return total
 
     @cached_property

@@ -123,7 +123,8 @@ def _uncertainty(solution: Solution) -> Iterator[Item]:
         solution = solution.stand_in
     method = solution.method
     clustered = {"robust.huber.white": "Robust.cluster", "robust.sem": "Robust.cluster.sem"}
-    names = clustered if solution.problem.sample.design.cluster is not None else {"robust.huber.white": "Sandwich"}
+    design = solution.problem.sample.design
+    names = clustered if design.cluster is not None and not design.has_levels else {"robust.huber.white": "Sandwich"}
     name = names.get(method.se, method.se.capitalize())
     if responses := solution.model.templates[0].responses:
         yield "Parameterization", "Delta" if responses.is_delta else "Theta"
@@ -159,4 +160,4 @@ def _has_few_cases(solution: Solution) -> bool:
     if method.small_sample or method.intervals == "calibrated" or not method.discrepancy.is_likelihood:
         return False
     n_units = sum(group.cases.n_units for group in groups if group.cases)
-    return 0 < n_units < min(max(_FEW_CASES, _FEW_PER_PARAMETER * solution.n_parameters), _PLENTY)
+    return 0 < n_units < min(max(_FEW_CASES, _FEW_PER_PARAMETER * solution.n_unit_parameters), _PLENTY)

@@ -117,6 +117,12 @@ class Solution:
         basis = self.model.equality_basis(self.theta)
         return len(self.theta) if basis is None else basis.shape[1]
 
+    @property
+    def n_unit_parameters(self) -> int:
+        """Those that the number of cases or clusters must support: in a two-level model, the second level's."""
+        table = self.model.table
+        return len({row.free for row in table.rows if row.level == 2} - {0}) if table.has_levels else self.n_parameters
+
     @cached_property
     def unidentified(self) -> Flags:
         if not self.has_likelihood or not len(self.theta):

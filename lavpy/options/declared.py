@@ -153,7 +153,7 @@ class CaseOptions(TypedDict, total=False):
         )), Feature("two levels", (
             *_LEAST_SQUARES, *_FROM_MOMENTS, "Ozenne", "REML", "sampling_weights", "aux", "pairwise deletion",
             "Wishart likelihood", "Bollen-Stine test", "eigenvalue tests", "Swain's test", "Browne's NT tests",
-            "Browne's ADF test",
+            "Browne's ADF test", "ordinal data", "sample_cov", "composites", "exploratory blocks",
         ), when=())),  # the model decides
     )]
     sampling_weights: Annotated[str | None, Option(

@@ -13,11 +13,11 @@ _VALUE_COLUMNS = ("est", "start", "ustart")
 def as_start_table(value: object) -> object:
     """A fit's estimates, which can be stored where the fit cannot. Anything else stays as it is."""
     table = getattr(type(value), "parameter_table", None)
-    return table(value)[["lhs", "op", "rhs", "group", "est"]] if table else value
+    return table(value).filter(["lhs", "op", "rhs", "group", "level", "est"]) if table else value
 
 
 def _check(name: str, value: object) -> str | pd.DataFrame:
-    """A name, or a table of lhs, op, rhs, group and est."""
+    """A name, or a table of lhs, op, rhs, group, level and est."""
     table = as_start_table(value)
     if isinstance(table, str):
         return choice(name, table, ("lavaan", "simple"), {"mplus": "lavaan", "default": "lavaan"})
@@ -29,11 +29,13 @@ def _check(name: str, value: object) -> str | pd.DataFrame:
     try:
         values = table[column].to_numpy(dtype=float, na_value=np.nan)
         groups = table["group"].to_numpy(dtype=int) if "group" in table else 0  # 0 stands for every group
+        levels = table["level"].replace({"within": 1, "between": 2}).to_numpy(dtype=int) if "level" in table else 1
     except (TypeError, ValueError):
-        raise OptionError(f"In the table given as {name}, {column} and group must hold numbers.") from None
+        raise OptionError(f"In the table given as {name}, {column}, group and level must hold numbers.") from None
     if np.isinf(values).any():
         raise OptionError(f"The table given as {name} has an infinite value in {column}.")
-    return table[["lhs", "op", "rhs"]].fillna("").astype(str).assign(group=groups, est=values)[~np.isnan(values)]
+    keys = table[["lhs", "op", "rhs"]].fillna("").astype(str)
+    return keys.assign(group=groups, level=levels, est=values)[~np.isnan(values)]
 
 
 START = Values(_check, "str, Fit or DataFrame", "word")

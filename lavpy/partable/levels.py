@@ -93,6 +93,6 @@ def check_levels(table: ParameterTable) -> None:
 
 
 def _unsupported(table: ParameterTable) -> Iterator[str]:
-    yield from ["Composites ('<~')"] * table.has_composites
-    yield from ["Exploratory blocks (efa())"] * table.is_exploratory
+    yield from ["Variables defined as composites ('<~')"] * table.has_composites
+    yield from ["Exploratory blocks (efa()) and their rotation"] * table.is_exploratory
     yield from ["Ordinal variables"] * any(row.op in ("|", "~*~") for row in table.rows)

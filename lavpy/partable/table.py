@@ -114,6 +114,10 @@ class ParameterTable:
         """The blocks of each group."""
         return tuple(tuple(blocks) for _, blocks in groupby(self.blocks, attrgetter("group")))
 
+    def keys_of(self, place: Row | TableBlock) -> dict[str, int]:
+        """The columns by which a result names a block."""
+        return {"group": place.group} | ({"level": place.level} if self.has_levels else {})
+
     def block_of(self, row: Row) -> TableBlock:
         return self._blocks[row.block]
 

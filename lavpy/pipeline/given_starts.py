@@ -31,11 +31,11 @@ def _simple(row: Row) -> float:
 
 def _from_table(model: Model, table: pd.DataFrame) -> list[float]:
     """NaN for the parameters that it lacks. The values of a single group serve all groups."""
-    known = {(cell(lhs, op, rhs), group): est for lhs, op, rhs, group, est in table.itertuples(index=False, name=None)}
+    known = {(cell(*link), group, level): est for *link, group, level, est in table.itertuples(index=False, name=None)}
     last = max(table["group"], default=0)
     values = [math.nan] * len(model.start)
     for row in reversed(model.table.rows):
-        key = cell(row.lhs, row.op, row.rhs), row.group if last > 1 else last
+        key = cell(row.lhs, row.op, row.rhs), row.group if last > 1 else last, row.level
         if row.free and key in known:
             values[row.free - 1] = known[key]
     if values and np.isnan(values).all():

@@ -40,6 +40,8 @@ def estimate_tables(
     for block in table.blocks:
         if len(table.groups) > 1 and block.level == 1:
             yield Prose(f"\nGroup {block.group} [{results.group_labels[block.group - 1]}]:")
+        if table.has_levels:
+            yield Prose(f"\nLevel {block.level} [{results.describe().level_names[block.level - 1]}]:")
         entries: dict[str, list[Entry]] = {title: [] for title in _TITLES.values()}
         for position, row in zip(block.positions, block.rows, strict=True):
             if _is_shown(row) and not (stepwise and stepwise.is_measurement(row)):

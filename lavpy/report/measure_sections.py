@@ -1,7 +1,7 @@
 """The summary's sections of fit measures."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from lavpy.inference.results import Measures
 from lavpy.report.layout import Fact, Facts, Value
@@ -81,6 +81,22 @@ def measure_sections(measures: Measures) -> Iterator[Facts]:
             ],
         )
     yield Facts("Root Mean Square Error of Approximation", usual(*_rmsea("RMSEA")) + versions(*_rmsea("{} RMSEA")))
-    yield Facts("Standardized Root Mean Square Residual", usual(("SRMR", "srmr"), repeat=True))
+    if "srmr_within" in measures:
+        lines = ((f"SRMR ({level} covariance matrix)", f"srmr_{level}") for level in ("within", "between"))
+        yield Facts("Standardized Root Mean Square Residual (corr metric)", usual(*lines, repeat=True))
+    else:
+        yield Facts("Standardized Root Mean Square Residual", usual(("SRMR", "srmr"), repeat=True))
     gfi = usual(*_with_interval("Goodness of Fit Index (GFI)", "gfi"))
     yield Facts("Goodness of Fit Index", gfi + versions(*_with_interval("{} GFI", "gfi")))
+
+
+def level_section(levels: Sequence[Measures]) -> Facts:
+    """With a scaled test, its versions are shown."""
+    lines = (("Test statistic", "chisq"), ("Degrees of freedom", "df"), ("P-value", "pvalue"), *_COMPARATIVE)
+    facts = [Fact("", ("Within", "Between"))]
+    for text, name in (*lines, ("RMSEA", "rmsea"), ("SRMR", "srmr")):
+        is_scaled = f"{name}_scaled" in levels[0]
+        values = [own[name + "_scaled" * is_scaled] for own in levels]
+        shown = (whole(value) if name == "df" and not math.isnan(value) else value for value in values)
+        facts.append(Fact(text + " (scaled)" * (is_scaled and name != "df"), tuple(shown)))
+    return Facts("Level-specific Fit Measures (other level saturated)", facts)

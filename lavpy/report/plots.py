@@ -96,12 +96,13 @@ def plot_intervals(names: Sequence[str], estimators: Sequence[str], estimates: E
 def plot_slopes(table: pd.DataFrame, group_labels: Sequence[str]) -> "Figure":
     """Slopes against the first moderator: a line for each outcome, group and level of the other moderators."""
     moderator, *others = (column for column in table.columns if column.startswith("at_"))
-    keys = ["lhs", *["group"] * ("group" in table), *others]
+    keys = ["lhs", *(name for name in ("group", "level") if name in table), *others]
     figure, handles = new_figure(5.5, 4), {}
     axes = figure.subplots()
     for position, (_, line) in enumerate(table.sort_values(moderator).groupby(keys, sort=False, dropna=False)):
         first, colour = line.iloc[0], _style(position)["color"]
         parts = [first.lhs, *([group_labels[first.group - 1]] if "group" in table else [])]
+        parts += [f"level {first.level}"] if "level" in table else []
         name = ", ".join([*parts, *(f"{other.removeprefix('at_')} = {first[other]:.3g}" for other in others)])
         if len(line) > 2:
             axes.fill_between(line[moderator], line.ci_lower, line.ci_upper, color=colour, alpha=0.15, linewidth=0)

@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from lavpy.inference.results import Results
+from lavpy.inference.results import Measures, Results
 from lavpy.report.estimate_tables import estimate_tables
 from lavpy.report.layout import Entry, Facts, Prose, Section, Table, Value
 from lavpy.report.markup import to_html, to_latex, to_markdown
-from lavpy.report.measure_sections import measure_sections
+from lavpy.report.measure_sections import level_section, measure_sections
 from lavpy.report.overview import as_facts, overview
 from lavpy.report.text import to_text
 from lavpy.support.arrays import Floats
@@ -55,6 +55,7 @@ def summarize(
     modifications: pd.DataFrame | None = None,
     decimals: int = 3,
     fmi: Floats | None = None,
+    levels: Sequence[Measures] = (),
     remove_step1: bool = False,
 ) -> Summary:
     description = results.describe()
@@ -65,6 +66,7 @@ def summarize(
         sections.append(Prose("Warnings", [finding.message for finding in results.findings]))
     if measures and results.converged:
         sections += measure_sections(results.measures())
+        sections += [level_section(levels)] if levels else []
     if estimates:
         sections.append(Facts("Parameter Estimates", as_facts(description.uncertainty)))
         sections += estimate_tables(
@@ -87,14 +89,16 @@ def _modification_tables(table: pd.DataFrame, group_labels: Sequence[str]) -> It
     if table.empty:
         yield Prose("Modification Indices", ["No fixed parameter can be freed."])
     columns = list(table.loc[:, "mi":].columns)
-    for number, label in enumerate(group_labels, start=1):
+    for _, rows in table.groupby(["group", *["level"] * ("level" in table)]):
+        records = rows.to_dict("records")
         entries = [
             Entry(row["rhs"] or "1", [row[name] for name in columns], f"{row['lhs']} {row['op'].removesuffix('1')}")
-            for row in table[table.group == number].to_dict("records")
+            for row in records
         ]
-        if entries:
-            title = "Modification Indices" + (f" [{label}]" if len(group_labels) > 1 else "")
-            yield Table(title, [name.replace("_", ".") for name in columns], entries)
+        places = [group_labels[records[0]["group"] - 1]] * (len(group_labels) > 1)
+        places += [f"level {records[0]['level']}"] if "level" in table else []
+        title = "Modification Indices" + (f" [{', '.join(places)}]" if places else "")
+        yield Table(title, [name.replace("_", ".") for name in columns], entries)
 
 
 def rounded(section: Section, decimals: int) -> Section:

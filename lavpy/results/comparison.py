@@ -7,6 +7,7 @@ import pandas as pd
 
 from lavpy.inference.intervals.wald import wald_estimates
 from lavpy.options.values import choice, probability
+from lavpy.partable.table import Row
 from lavpy.report.plots import plot_intervals
 from lavpy.storage.formats import checked_format
 from lavpy.storage.old_pickles import end_loading
@@ -17,7 +18,7 @@ from lavpy.support.keywords import ChecksKeywords
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-KEYS = ["lhs", "op", "rhs", "group", "label"]
+KEYS = ["lhs", "op", "rhs", "group", "level", "label"]  # `level` only in two-level models
 _FORMAT = 2  # of a pickle; the first was pandas' own, without a number
 
 
@@ -53,10 +54,8 @@ class Comparison(Stored, ChecksKeywords, pd.DataFrame):
         level : float
             The intervals' confidence level.
         """
-        names = [
-            (label or f"{lhs}{op}{rhs}") + (f".g{group}" if group > 1 and not label else "")
-            for lhs, op, rhs, group, label in self[KEYS].itertuples(index=False)
-        ]
+        keys = self[[name for name in KEYS if name in self.columns]].to_dict("records")
+        names = [own["label"] or Row(**{str(name): value for name, value in own.items()}).name for own in keys]
         wanted = [parameters] if isinstance(parameters, str) else parameters or dict.fromkeys(names)
         chosen = [name if name in names else choice("A parameter", name, names) for name in wanted]
         rows = self.iloc[[names.index(name) for name in chosen]]

@@ -9,6 +9,7 @@ from lavpy.errors import OptionError, did_you_mean, listing, sentences
 from lavpy.inference.results import Results
 from lavpy.options.values import choice, flag, one_or_more, whole_number
 from lavpy.report.diagram.choices import DIRECTIONS, PARTS, Choices
+from lavpy.results.levels import asked_level
 from lavpy.results.scalings import asked_scaling
 
 _FLAGS = ("variances", "covariances", "intercepts", "structural", "stars")
@@ -22,6 +23,7 @@ def check_choices(results: Results, arguments: Mapping[str, object]) -> Choices:
     variances, covariances, intercepts, structural, stars = (flag(name, arguments[name]) for name in _FLAGS)
     return Choices(
         group=_group(list(results.group_labels), arguments["group"]),
+        level=_level(results, arguments["level"]),
         scaling=asked_scaling(results.table, arguments["standardized"]),
         variances=variances,
         covariances=covariances,
@@ -35,6 +37,12 @@ def check_choices(results: Results, arguments: Mapping[str, object]) -> Choices:
         layout=None if layout is None else _cells(layout, names),
         direction=None if direction is None else choice("direction", direction, DIRECTIONS),
     )
+
+
+def _level(results: Results, level: object) -> int:
+    if level is None and results.table.has_levels:
+        raise OptionError("A diagram shows one level, so pass level=1 or level=2.")
+    return 1 if level is None else asked_level(results.table, level)
 
 
 def _group(labels: list[str], group: object) -> int:

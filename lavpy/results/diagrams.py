@@ -24,6 +24,7 @@ class Drawable(ChecksKeywords):
         *,
         standardized: bool | str = False,
         group: object = None,
+        level: int | None = None,
         variances: bool = True,
         intercepts: bool = False,
         covariances: bool = True,
@@ -44,6 +45,8 @@ class Drawable(ChecksKeywords):
             Show standardized estimates instead of raw ones. True is "std.all".
         group : optional
             With several groups, the label of the one to draw.
+        level : {1, 2}, optional
+            In a two-level model, the level to draw.
         variances, intercepts, covariances : bool
             Whether to show these.
         structural : bool
@@ -75,6 +78,7 @@ class Drawable(ChecksKeywords):
         *,
         standardized: bool | str = False,
         group: object = None,
+        level: int | None = None,
         variances: bool = True,
         intercepts: bool = False,
         covariances: bool = True,
@@ -91,7 +95,7 @@ class Drawable(ChecksKeywords):
 
         Parameters
         ----------
-        standardized, group, variances, intercepts, covariances, structural, omit, show, stars, digits, labels
+        standardized, group, level, variances, intercepts, covariances, structural, omit, show, stars, digits, labels
             As for `plot`.
         layout : list of lists, optional
             As for `plot`. The variables are pinned to their places, for Graphviz's engine neato.

@@ -193,6 +193,7 @@ class Traceable(Solved):
         definitions, rows = Definitions(table), []
         for block in table.blocks:
             keys = {"group": block.group} if len(table.groups) > 1 else {}
+            keys |= {"level": block.level} if table.has_levels else {}
             levels = dict(given)
             for name in needs(Effects(block, definitions, terms, {}, "")):
                 if name not in levels:  # only the first can span a range

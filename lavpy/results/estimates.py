@@ -9,6 +9,7 @@ import pandas as pd
 
 from lavpy.errors import NotSupportedError, OptionError, warn
 from lavpy.inference.intervals.bootstrap import BOOTSTRAP_INTERVALS
+from lavpy.inference.measures.one_level import measures_by_level
 from lavpy.inference.missing_information import missing_fractions
 from lavpy.inference.results import Measures, Results
 from lavpy.inference.single_results import SingleResults
@@ -99,8 +100,13 @@ class Estimated(ChecksKeywords):
             modifications=self._modifications() if flag("modindices", modindices) else None,
             decimals=whole_number("nd", nd, 0, 15),
             fmi=self._missing_fractions(fmi),
+            levels=self._measures_by_level() if fit_measures and self.converged else (),
             remove_step1=flag("remove_step1", remove_step1),
         )
+
+    def _measures_by_level(self) -> Sequence[Measures]:
+        results = self._results
+        return measures_by_level(results.solution) if isinstance(results, SingleResults) else ()
 
     def _missing_fractions(self, fmi: object) -> Floats | None:
         """None unless they are asked for and are not there anyway."""
@@ -175,7 +181,7 @@ class Estimated(ChecksKeywords):
             columns["fmi"] = fractions
         table = self._without(pd.DataFrame(columns, copy=False), remove_nonfree, remove_def)
         shares = [
-            {"lhs": name, "op": "r2", "rhs": name, "group": block.group, "label": "", "est": share}
+            {"lhs": name, "op": "r2", "rhs": name, **results.table.keys_of(block), "label": "", "est": share}
             for block in (results.table.blocks if flag("rsquare", rsquare) else ())
             for name, share in results.r_squared(block.number).items()
         ]
@@ -266,8 +272,11 @@ class Estimated(ChecksKeywords):
         return of_group(0) if len(labels) == 1 else {label: of_group(i) for i, label in enumerate(labels)}
 
     def _by_block(self, of_block: Callable[[int], Any]) -> Any:
-        """Each group has one block so far."""
-        return self._by_group(lambda group: of_block(self._results.table.groups[group][0].number))
+        table = self._results.table
+        if not table.has_levels:
+            return self._by_group(lambda group: of_block(table.groups[group][0].number))
+        names = self._results.describe().level_names
+        return self._by_group(lambda group: {names[b.level - 1]: of_block(b.number) for b in table.groups[group]})
 
     def _keys(self, *more: str) -> dict[str, Any]:
         table = self._results.table

@@ -34,6 +34,7 @@ from lavpy.results.diagrams import Drawable
 from lavpy.results.estimates import chosen_measures
 from lavpy.results.follow_ups import Examinable
 from lavpy.results.hypothesis import Test, as_test
+from lavpy.results.levels import asked_level
 from lavpy.storage.fits import REFITTED, StoredFit, to_state
 from lavpy.storage.old_pickles import end_loading
 from lavpy.storage.pickling import Stored
@@ -92,7 +93,7 @@ class Fit(Stored, Examinable, Drawable):
         return fit_model(old.function, model, cases, old.options | options, old.file_warnings if data is None else ())
 
     def fit_measures(
-        self, names: str | Iterable[str] | None = None, *, baseline_model: object = None
+        self, names: str | Iterable[str] | None = None, *, baseline_model: object = None, level: int | None = None
     ) -> "pd.Series[float]":
         """The test statistic and fit indices. One that is undefined, or blind to what the model restricts, is NaN.
 
@@ -103,7 +104,13 @@ class Fit(Stored, Examinable, Drawable):
             of older lavaan, which is "gfi_lisrel".
         baseline_model : Fit, optional
             A fit to the same data that takes the place of the independence model in CFI, TLI and their kin.
+        level : {1, 2}, optional
+            In a two-level model, the fit of that level alone, with the other saturated (Ryu and West 2009).
         """
+        if level is not None:
+            if baseline_model is not None or not self._results.table.has_levels:
+                raise OptionError("level needs a two-level model, and cannot be combined with baseline_model.")
+            return chosen_measures(self._measures_by_level()[asked_level(self._results.table, level) - 1], names)
         if baseline_model is None:
             return super().fit_measures(names)
         refuse_two_steps(self._solution, "baseline_model")
@@ -129,8 +136,11 @@ class Fit(Stored, Examinable, Drawable):
         elif name is not None:
             options, is_ordinal = self._used_options(), bool(solution.problem.sample.design.categories)
             options["test"] = resolve_options(request.function, {"test": text("name", name)})["test"]
-            method = choose_method(options, is_ordinal, request.seed)
-            check_compatibility(options, method, is_ordinal, has_composites=solution.model.table.has_composites)
+            table = solution.model.table
+            method = choose_method(options, is_ordinal, request.seed, table.has_levels)
+            check_compatibility(
+                options, method, is_ordinal, has_composites=table.has_composites, has_levels=table.has_levels
+            )
             if method.further_tests:
                 return as_test(further_test(solution, method.further_tests[0]))
             solution = Solution(solution.problem, solution.estimate, method)

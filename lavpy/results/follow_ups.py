@@ -20,6 +20,7 @@ from lavpy.results import tables
 from lavpy.results.effects import Traceable
 from lavpy.results.hypothesis import Test, as_test
 from lavpy.results.inspection import Inspectable, Parts
+from lavpy.results.levels import cluster_score_table
 from lavpy.results.measurement import Measuring
 from lavpy.results.scalings import warn_if_same_as_std_all
 from lavpy.syntax.parser import parse_constraints
@@ -155,6 +156,8 @@ class Examinable(Inspectable, Measuring, Traceable):
             raise OptionError(f"Casewise scores need a likelihood, which estimator='{problem.discrepancy.name}' lacks.")
         if problem.sample.design.missing == "pairwise":
             raise OptionError("Casewise scores need each case's likelihood, which missing='pairwise' lacks.")
+        if problem.sample.design.has_levels:
+            return cluster_score_table(self._solution, data, self._parameter_names)
         positions = np.concatenate([group.cases.positions for group in problem.sample.groups if group.cases])
         order = np.argsort(positions)
         scores = casewise_scores(as_rotated(self._solution).likelihood)

@@ -71,5 +71,9 @@ def fit_stack(fits: Sequence[Fit]) -> Solution:
     given = request.options | _same_order_of_groups(fits[:1])
     with quietly():
         stack = pd.concat(frames, ignore_index=True, join="inner")
+        if (design := solution_of(fits[0]).problem.sample.design).has_levels:  # each copy of a cluster is another
+            copies = np.repeat(np.arange(len(frames)), [len(frame) for frame in frames if frame is not None])
+            codes = pd.factorize(stack[design.cluster])[0]
+            stack[design.cluster] = np.where(codes < 0, np.nan, codes * len(frames) + copies)
         problem, _ = prepare(request.model, stack, resolve_options(request.function, given), given, request.seed)
         return Solution(problem, best_fit(problem), solution_of(fits[0]).uncorrected.method)

@@ -25,6 +25,7 @@ from lavpy.kinds.group import Group, Labelled, MomentTables
 from lavpy.model.reporting import Scaling
 from lavpy.pipeline.copies import detached
 from lavpy.results import tables
+from lavpy.results.levels import cluster_sizes, intraclass_correlations
 from lavpy.results.scalings import STANDARDIZATIONS, warn_if_same_as_std_all
 from lavpy.results.solved import Solved
 from lavpy.support.arrays import Floats
@@ -132,7 +133,7 @@ class Inspectable(Solved):
             return inspection.under_lavaans_names(groups[group], groups[group].observed_tables)
 
         def each_group(moments: Callable[[int], MomentTables]) -> Callable[[], Any]:
-            return lambda: self._by_group(lambda group: tables.as_pandas(moments(group)))
+            return partial(self._moments_by_block, moments)
 
         def each_block(of_block: Callable[[str, int], Any], kind: str) -> Callable[[], Any]:
             return partial(self._by_block, partial(of_block, kind))
@@ -142,7 +143,7 @@ class Inspectable(Solved):
 
         return {
             "sampstat": each_group(observed),
-            "sampstat.std": each_group(lambda g: inspection.standardized_moments(observed(g))),
+            "sampstat.std": partial(self._moments_by_block, observed, inspection.standardized_moments),
             "implied": each_group(lambda g: inspection.under_lavaans_names(groups[g], solution.group_fits[g].tables)),
             "resid": each_group(lambda g: inspection.under_lavaans_names(groups[g], residuals(solution, g), False)),
             **{f"cov.{kind}": each_block(partial(self._implied, "cov"), kind) for kind in ("lv", "ov", "all")},
@@ -178,6 +179,10 @@ class Inspectable(Solved):
             raise NotSupportedError(
                 "With ordinal data the precision of factor scores differs from case to case. Use predict(se=True)."
             )
+        if self._results.table.has_levels:
+            raise NotSupportedError(
+                "In a two-level model the precision of factor scores depends on the cluster. Use predict(se=True)."
+            )
         found = inspection.score_reliabilities(self._valid_solution("factor scores"), block)
         return pd.Series(found.values, list(found.rows))
 
@@ -196,6 +201,9 @@ class Inspectable(Solved):
             "group.label": lambda: [group.label for group in sample.groups if group.label],
             "cluster": lambda: sample.design.cluster,
             "nclusters": each(lambda group: group.cases.n_clusters if group.cases else 0),
+            "nlevels": lambda: 1 + sample.design.has_levels,
+            "cluster.size": each(partial(cluster_sizes, data, sample.design.cluster)),
+            "icc": each(intraclass_correlations),
             "ordered": lambda: list(sample.design.categories),
             "categorical": lambda: bool(sample.design.categories),
             "ov.names": lambda: list(dict.fromkeys(name for own in roles for name in own.observed)),

@@ -12,6 +12,7 @@ from lavpy.inference.predictions import predicted
 from lavpy.inference.reliability import COLUMNS, Measurement
 from lavpy.options.values import choice, flag, one_or_more
 from lavpy.pipeline.new_cases import new_cases
+from lavpy.results.levels import asked_level, by_cluster, nested_scores
 from lavpy.results.solved import Solved
 
 
@@ -83,6 +84,7 @@ class Measuring(Solved):
         type: str = "lv",
         se: bool | str = False,
         append_data: bool = False,
+        level: int = 1,
     ) -> pd.DataFrame:
         """Factor scores under the data's index, each case's from the variables that it shows.
 
@@ -99,6 +101,9 @@ class Measuring(Solved):
             Add each score's standard error, in a column such as "visual_se". It takes the estimates as known.
         append_data : bool
             Add the data's own columns.
+        level : {1, 2}
+            In a two-level model, 2 scores the clusters, under their labels. A score at either level uses all that its
+            cluster shows.
         """
         options, kind = self._request.options, choice("type", type, ("lv", "ov", "resid"), {"yhat": "ov"})
         data = self._request.data if newdata is None else as_frame(newdata, options.get("na_values"))
@@ -108,8 +113,13 @@ class Measuring(Solved):
         se = choice("se", se, ("none", "standard")) == "standard" if isinstance(se, str) else flag("se", se)
         solution = self._valid_solution("factor scores")
         sample, table = solution.problem.sample, solution.model.table
-        if not any(roles.latent for roles in table.roles):
-            raise ModelError("The model has no latent variables to predict.")
+        level, append_data = asked_level(table, level), flag("append_data", append_data)
+        if not any(blocks[level - 1].roles.latent for blocks in table.groups):
+            raise ModelError(f"The model has no latent variables to predict{f' at level {level}' * table.has_levels}.")
+        if table.has_levels and (method != "regression" or kind != "lv" or (append_data and level == 2)):
+            raise NotSupportedError(
+                "A two-level model has only type='lv' with method='regression', and append_data only at level 1."
+            )
         if se and kind != "lv":
             raise NotSupportedError(f"se is for the factor scores, and not available with type='{kind}'.")
         if kind == "resid" and sample.design.categories:
@@ -118,11 +128,15 @@ class Measuring(Solved):
         cases = own if newdata is None else new_cases(data, options.get("group"), table, sample)
         parts = []
         for blocks, (positions, values) in zip(table.groups, cases, strict=True):
-            columns = predicted(solution, blocks[0], values, method, kind, se)
-            parts.append(pd.DataFrame(columns, positions))
+            if table.has_levels:
+                parts.append(nested_scores(solution, blocks[level - 1], data, positions, values, se))
+            else:
+                parts.append(pd.DataFrame(predicted(solution, blocks[0], values, method, kind, se), positions))
+        if level == 2:
+            return by_cluster(parts, self._results.group_labels)
         scores = pd.concat([part for part in parts if len(part)] or parts[:1]).sort_index()
         used = data.iloc[scores.index.to_numpy()]
-        return _beside(scores.set_axis(used.index), used if flag("append_data", append_data) else None)
+        return _beside(scores.set_axis(used.index), used if append_data else None)
 
 
 def _beside(scores: pd.DataFrame, data: pd.DataFrame | None) -> pd.DataFrame:

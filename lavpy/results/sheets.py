@@ -24,8 +24,10 @@ def with_group_labels(fit: "Estimated", table: pd.DataFrame) -> pd.DataFrame:
 def sheets_of(fit: "Estimated") -> dict[str, pd.DataFrame]:
     """The tables of a fit's workbook."""
     results = fit._results
-    blocks, description = results.table.blocks, results.describe()
-    shares = [(name, b.group, share) for b in blocks for name, share in results.r_squared(b.number).items()]
+    blocks, keys_of, description = results.table.blocks, results.table.keys_of, results.describe()
+    shares = [
+        (name, *keys_of(b).values(), share) for b in blocks for name, share in results.r_squared(b.number).items()
+    ]
     status = [
         ("lavpy", __version__),
         *description.estimation,
@@ -38,7 +40,7 @@ def sheets_of(fit: "Estimated") -> dict[str, pd.DataFrame]:
         "Estimates": with_group_labels(fit, fit.parameter_estimates(standardized=True)),
         "Standardized": with_group_labels(fit, fit.standardized_solution()),
         "Fit measures": fit.fit_measures().rename_axis("measure").reset_index(name="value"),
-        "R-squared": with_group_labels(fit, pd.DataFrame(shares, columns=["variable", "group", "rsquare"])),
+        "R-squared": with_group_labels(fit, pd.DataFrame(shares, columns=["variable", *keys_of(blocks[0]), "rsquare"])),
         "Parameter table": fit.parameter_table(),
         "Status": pd.DataFrame(status, columns=["item", "value"]),
     }

@@ -1,5 +1,6 @@
 """`Solved`: one solution and its data, and the tables that only describe them."""
 
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
@@ -9,6 +10,7 @@ from lavpy.inference.residuals import residuals
 from lavpy.inference.rotated import reported_parameters
 from lavpy.inference.solution import Solution
 from lavpy.inference.two_steps.solution import refuse_two_steps
+from lavpy.kinds.group import MomentTables
 from lavpy.options.declared import FitOptions
 from lavpy.options.mimic import mimicking
 from lavpy.options.resolve import resolve_options
@@ -37,8 +39,9 @@ class Solved(Estimated):
 
         Ordinal data add thresholds ("th") and any covariates' "slopes", and the rest is then given the covariates.
         With several groups, this method and the others that describe one group return a dict by group label.
+        In a two-level model, that holds a dict by level: "within", and the name of the cluster column.
         """
-        return self._by_group(lambda group: tables.as_pandas(self._solution.group_fits[group].tables))
+        return self._moments_by_block(lambda group: self._solution.group_fits[group].tables)
 
     def residuals(self, type: str = "raw") -> dict[str, Any]:
         """Sample minus implied moments, laid out like `fitted()`.
@@ -56,7 +59,7 @@ class Solved(Estimated):
         )
         if kind == "standardized":
             refuse_two_steps(self._solution, "type='standardized'", "Use 'normalized' or 'cor'.")
-        return self._by_group(lambda group: tables.as_pandas(residuals(self._solution, group, kind)))
+        return self._moments_by_block(lambda group: residuals(self._solution, group, kind))
 
     def matrices(self) -> dict[str, Any]:
         """The estimates in lavaan's matrices: lambda, theta, psi and, where the model has them, beta, nu and alpha."""
@@ -70,6 +73,16 @@ class Solved(Estimated):
     def coverage(self) -> Any:
         """The share of the used cases that show each pair of variables."""
         return self._by_group(lambda group: tables.coverage_table(self._solution.problem.sample.groups[group]))
+
+    def _moments_by_block(
+        self, of_group: Callable[[int], MomentTables], shown: Callable[[MomentTables], MomentTables] = dict
+    ) -> Any:
+        def of_block(number: int) -> dict[str, Any]:
+            _, group, level, *_ = self._results.table.blocks[number]
+            own = self._solution.problem.sample.groups[group - 1].of_level(of_group(group - 1), level)
+            return tables.as_pandas(shown(own))
+
+        return self._by_block(of_block)
 
     def _used_options(self) -> FitOptions:
         """With the defaults filled in."""

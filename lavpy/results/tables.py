@@ -24,7 +24,8 @@ _EPC_SCALINGS = {"sepc_lv": "std.lv", "sepc_all": "std.all", "sepc_nox": "std.no
 def modification_table(solution: Solution) -> pd.DataFrame:
     found, model = list(modification_indices(solution)), solution.model
     table = pd.DataFrame(
-        [(*row[:4], mi, epc) for row, mi, epc in found], columns=["lhs", "op", "rhs", "group", "mi", "epc"]
+        [(*row[:3], *model.table.keys_of(row).values(), mi, epc) for row, mi, epc in found],
+        columns=["lhs", "op", "rhs", *model.table.keys_of(model.table.rows[0]), "mi", "epc"],
     )
     blocks = np.array([model.table.block_of(modification.row).number for modification in found])
     factors = np.full((len(_EPC_SCALINGS), len(found)), np.nan)

@@ -44,7 +44,7 @@ def by_key(rows):
         if row["op"] == ":=":
             return row["lhs"], ":=", "", 1
         lhs, rhs = sorted((row["lhs"], row["rhs"])) if row["op"] == "~~" else (row["lhs"], row["rhs"])
-        return lhs, row["op"], rhs, row["group"]
+        return lhs, row["op"], rhs, row["group"], *[2] * (row.get("level") == 2)
 
     records = rows.to_dict("records") if isinstance(rows, pd.DataFrame) else rows
     return {key(row): row for row in records if row["op"] not in ("==", "<", ">")}

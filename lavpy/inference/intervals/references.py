@@ -41,7 +41,7 @@ def plain_reference(sensitivity: Sensitivity) -> Reference:
     """The standard normal. Where the likelihood is not trusted for the standard errors, the sandwich scales it."""
     solution, ratio = sensitivity.solution, np.ones(len(sensitivity.quantities))
     design, is_robust = solution.problem.sample.design, solution.method.se.startswith(("robust", "boot", "jack"))
-    if is_robust or design.cluster is not None or design.sampling_weights is not None:
+    if is_robust or (design.cluster is not None and not design.has_levels) or design.sampling_weights is not None:
         ratio = _variance_ratio(sensitivity, [len(own) / (len(own) - 1) for own in sensitivity.influence])
     return Reference(0 * ratio, np.sqrt(ratio)[None], np.full((1, len(ratio)), _NORMAL))
 
@@ -50,7 +50,7 @@ def calibrated_reference(sensitivity: Sensitivity) -> Reference:
     """The longer-tailed of two: what theory expects at this size, and what the cases' influence shows."""
     sizes, shares = _sizes(sensitivity.solution), sensitivity.shares_of_blocks
     influence, se = np.concatenate(sensitivity.influence), np.sqrt(sensitivity.variances)
-    ratio = _variance_ratio(sensitivity, [size.units / size.spare_units for size in sizes])
+    ratio = _variance_ratio(sensitivity, _unit_factors(sensitivity.solution))
     # Satterthwaite's degrees of freedom for the sum of the squared influences
     unsteadiness = sum(len(own) * (own**2).var(axis=0) for own in sensitivity.influence)
     df = 2 * (influence**2).sum(axis=0) ** 2 / np.maximum(unsteadiness, 1e-300)
@@ -64,7 +64,7 @@ def calibrated_reference(sensitivity: Sensitivity) -> Reference:
 
 
 def _variance_ratio(sensitivity: Sensitivity, factors: Sequence[float]) -> Floats:
-    """The sandwich variance over the model-based one, with a factor for each block."""
+    """The sandwich variance over the model-based one, with a factor for each group."""
     by_block = np.array([(own**2).sum(axis=0) for own in sensitivity.influence])
     return np.array(factors) @ by_block / sensitivity.variances
 
@@ -82,7 +82,7 @@ def _pooled_kurtosis(solution: Solution) -> float:
     if not firsts:
         return 0.0
     variances = Sensitivity(solution, "raw", np.array(list(firsts.values())))
-    ratios = _variance_ratio(variances, [size.units / size.spare_units for size in _sizes(solution)])
+    ratios = _variance_ratio(variances, _unit_factors(solution))
     return float(np.clip(np.nansum(ratios - 1) / max(np.nansum(_exposure(variances)), 1.0), 0.0, None))
 
 
@@ -95,21 +95,29 @@ class _Size(NamedTuple):
     spare_units: float
 
 
+def _unit_factors(solution: Solution) -> list[float]:
+    """For each group. Its independent units are those of its last level."""
+    sizes = (_sizes(solution)[blocks[-1].number] for blocks in solution.model.table.groups)
+    return [size.units / size.spare_units for size in sizes]
+
+
 @remembered
 def _sizes(solution: Solution) -> list[_Size]:
     model, found = solution.model, []
     uses = np.bincount([row.free for row in model.table.rows])[1:]
     for block in solution.problem.likelihood.blocks:
         template, cases, observed = block.template, block.cases, block.moments.observed
-        assert cases is not None
-        paths, n = template.slots[template.is_path[template.slots]], len(cases.values)
+        # A level has no cases of its own, and no weights.
+        counts = block.moments.counts[0] if cases is None else np.array([r.stop - r.start for r in cases.patterns])
+        paths, n = template.slots[template.is_path[template.slots]], int(counts.sum())
         coefficients = np.bincount(template.target[paths], 1 / uses[template.parameter[paths]], len(template.nodes))
         coefficients = coefficients + (not template.has_means)
         shown = np.full(len(template.nodes), float(n))
         if observed is not None:
-            shown[: template.n_observed] = np.array([rows.stop - rows.start for rows in cases.patterns]) @ observed
+            shown[: template.n_observed] = counts @ observed
         used = min(((coefficients + 1) / shown).max(), 1 - _LEAST_DF / n)  # the residual variance counts as one more
-        unevenness = 1.0 if cases.weights is None else float(np.mean(cases.weights**2))
-        spare_units = max(cases.n_units - used * n, _LEAST_DF)
-        found.append(_Size(coefficients / shown, unevenness * n / (n - used * n - 0.5), cases.n_units, spare_units))
+        unevenness = 1.0 if cases is None or cases.weights is None else float(np.mean(cases.weights**2))
+        units = n if cases is None else cases.n_units
+        spare_units = max(units - used * n, _LEAST_DF)
+        found.append(_Size(coefficients / shown, unevenness * n / (n - used * n - 0.5), units, spare_units))
     return found

@@ -19,7 +19,7 @@ from lavpy.partable.table import ParameterTable
 def fit_baseline(solution: Solution) -> Solution:
     sample, method, correction = solution.problem.sample, solution.method, solution.method.correction
     descriptives = [block for group in sample.groups for block in group.baseline_descriptives]
-    model = compile_model(_baseline_table(solution.model.table, sample, method.mimic), descriptives)
+    model = compile_model(baseline_table(solution.model.table, sample, method.mimic), descriptives)
     problem = Problem(model, sample, method.discrepancy, solution.problem.weights)
     correction = correction if correction and correction.is_unconditional else None  # as in lavaan
     method = replace(method, correction=correction, tuning=method.tuning._replace(penalty=None))
@@ -44,7 +44,7 @@ def closed_form_test(solution: Solution) -> ChiSquare | None:
     return ChiSquare(sum(shares), df, tuple(shares))
 
 
-def _baseline_table(table: ParameterTable, sample: Sample, mimic: str) -> ParameterTable:
+def baseline_table(table: ParameterTable, sample: Sample, mimic: str) -> ParameterTable:
     rows = [row for block in table.blocks for row in sample.groups[block.group - 1].baseline_rows(block)]
     if mimic == "Mplus":  # ordinal variables do not depend on the covariates
         rows = [row.fixed_at(0.0) if row.op == "~" else row for row in rows]

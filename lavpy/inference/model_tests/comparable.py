@@ -7,6 +7,7 @@ import numpy as np
 from lavpy.errors import DataError, OptionError, listing, warn
 from lavpy.inference.model_tests.chi_square import degrees_of_freedom
 from lavpy.inference.solution import Solution
+from lavpy.kinds.group import Group
 
 
 def check_comparable(solutions: Mapping[str, Solution]) -> None:
@@ -46,15 +47,24 @@ def _difference_in_data(first: Solution, second: Solution) -> str:
     for a, b in zip(ours.groups, theirs.groups, strict=True):
         if set(a.names) != set(b.names):
             return f"only one has {listing(sorted(set(a.names) ^ set(b.names)))}"
+        if [set(level.names) for level in a.outline.levels] != [set(level.names) for level in b.outline.levels]:
+            return "their levels have other variables"
         if a.n != b.n:
             return f"they use {a.n} and {b.n} cases" + (f" in group '{a.label}'" if a.label else "")
-        own, other = a.descriptives[0], b.descriptives[0]
-        order, scale = [b.names.index(name) for name in a.names], np.sqrt(own.cov.diagonal())
+        if differing := _with_other_moments(a, b):
+            return f"the moments of {listing(differing)} differ"
+    return ""
+
+
+def _with_other_moments(a: Group, b: Group) -> list[str]:
+    # A two-level group's moments come from a search, whose end depends a little on the order of the variables.
+    found, tolerance = dict[str, None](), 1e-4 if a.outline.levels else 1e-6
+    all_names = ([level.names for level in group.outline.levels] or [group.names] for group in (a, b))
+    for names, other_names, own, other in zip(*all_names, a.descriptives, b.descriptives, strict=True):
+        order, scale = [other_names.index(name) for name in names], np.sqrt(own.cov.diagonal())
         # Under the Wishart likelihood the divisor differs, which the check of the methods reports.
         cov = other.cov[np.ix_(order, order)] * (b.count / a.count)
-        differs = (np.abs(own.cov - cov) > 1e-6 * np.outer(scale, scale)).any(axis=1) | (
-            np.abs(own.mean - other.mean[order]) > 1e-6 * scale
-        )
-        if differs.any():
-            return f"the moments of {listing(name for name, flag in zip(a.names, differs, strict=True) if flag)} differ"
-    return ""
+        differs = (np.abs(own.cov - cov) > tolerance * np.outer(scale, scale)).any(axis=1)
+        differs |= np.abs(own.mean - other.mean[order]) > tolerance * scale
+        found |= {name: None for name, flag in zip(names, differs, strict=True) if flag}
+    return list(found)

@@ -98,8 +98,8 @@ def _turned(solutions: Sequence[Solution], rows: Mapping[int, Row], scaling: Sca
     """The latent variables whose rows point away from those of the first imputation in another."""
     if not rows:
         return []
-    positions: dict[tuple[str, int], list[int]] = {}
+    positions: dict[tuple[str, object], list[int]] = {}
     for position, row in rows.items():
-        positions.setdefault((row.lhs, row.group), []).append(position)
+        positions.setdefault((row.lhs, row.block), []).append(position)
     values = np.array([solution.values(scaling) for solution in solutions])
     return list({name: None for (name, _), own in positions.items() if (values[:, own] @ values[0, own] < 0).any()})

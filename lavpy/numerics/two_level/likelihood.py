@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from lavpy.numerics.casewise import Stratum, strata
 from lavpy.numerics.likelihood import BATCH_ENTRIES, BlockEvaluation, Evaluation, Likelihood
-from lavpy.numerics.subsets import sum_matrices
+from lavpy.numerics.subsets import Subset, sum_matrices, sum_vectors
 from lavpy.numerics.two_level.coupling import Coupling
 from lavpy.numerics.two_level.levels import Levels, Nesting
 from lavpy.support.arrays import Floats
@@ -58,6 +59,29 @@ class TwoLevelEvaluation(Evaluation):
     def _coupling_sum(self, of_coupling: Callable[[Coupling], Floats]) -> Floats:
         pairs = ((own.levels.nesting, of_coupling(own)) for own in self.couplings)
         return sum_matrices((own.parameters, own.placement.T @ part @ own.placement) for own, part in pairs)
+
+    def information_by_level(self) -> Iterator[tuple[Subset, Floats]]:
+        """One member's expected information in two parts: what the cases show within clusters, and all the rest."""
+        for coupling in self.couplings:
+            nesting, within, clusters = coupling.levels.nesting, coupling.levels.within, coupling.levels.clusters
+            spare = 1 - clusters.weights.sum() / clusters.pattern_weights.sum()
+            own = within.slots.phi(within.g, within.g * (within.counts * spare / 2))[0]
+            rest = block_diag(within.expected_information()[0] - own, coupling.levels.between.expected_information()[0])
+            yield within.slots.parameters, own
+            yield (
+                nesting.parameters,
+                nesting.placement.T @ (rest + coupling.expected_information()[0]) @ nesting.placement,
+            )
+
+    def response_to_noise(self, changes: Sequence[Floats]) -> Floats:
+        """What one member's score gains if the noise in each group's cluster means changes by these shares."""
+        parts = []
+        for coupling, change in zip(self.couplings, changes, strict=True):
+            between, noise = coupling.levels.between, coupling.levels.posterior.noise[0]
+            shares = (change[: noise.shape[1]] + change[: noise.shape[1], None]) / 2
+            misfit = (between.counts[0] * (between.q[0].mT @ (noise * shares) @ between.q[0])).sum(axis=0)
+            parts.append((between.slots.parameters, between.slots.trace_gradient(misfit) / 2))
+        return sum_vectors(parts)
 
     @cached_property
     def by_cluster(self) -> list["ClusterScores"]:

@@ -12,6 +12,7 @@ PARTS = ("label", "est", "se", "ci", "pvalue")
 @dataclass(frozen=True)
 class Choices:
     group: int = 0  # counted from 0
+    level: int = 1
     scaling: Scaling = "raw"
     variances: bool = True
     covariances: bool = True

@@ -1,4 +1,4 @@
-"""What a diagram shows: one group's variables, and its parameters as labelled edges."""
+"""What a diagram shows: one block's variables, and its parameters as labelled edges."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -87,7 +87,7 @@ class Graph:
 
 def graph_of(results: Results, choices: Choices) -> Graph:
     table = results.table
-    block = table.groups[choices.group][0]
+    block = table.groups[choices.group][choices.level - 1]
     rows = {
         position: row
         for position, row in zip(block.positions, block.rows, strict=True)
@@ -107,7 +107,8 @@ def graph_of(results: Results, choices: Choices) -> Graph:
         row, kind = rows[position], _kind(rows[position])
         source, target = (row.rhs, row.lhs) if kind == "regression" else (row.lhs, row.rhs or row.lhs)
         edges.append(Edge(kind, index[source], index[target], caption, is_fixed(row)))
-    title = results.group_labels[choices.group] if len(table.groups) > 1 else ""
+    places = [results.group_labels[choices.group]] * (len(table.groups) > 1)
+    title = ", ".join([*places, results.describe().level_names[block.level - 1]] if table.has_levels else places)
     return Graph(nodes, tuple(edges), title)
 
 
