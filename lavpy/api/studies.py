@@ -2,7 +2,8 @@
 
 import inspect
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
 from numbers import Integral
 from pathlib import Path
 from typing import Annotated, Any, Unpack
@@ -26,6 +27,7 @@ from lavpy.simulation.missingness import MissingRate
 from lavpy.simulation.population import Population
 from lavpy.simulation.records import Cell, as_columns
 from lavpy.simulation.subpopulation import Shape
+from lavpy.simulation.truth import involves_products
 from lavpy.support.arrays import Floats
 
 _USUAL_ESTIMATORS = ("ML", "eRBM", "iRBM")
@@ -80,7 +82,8 @@ def study(
         As for `simulate_data`. The model is fitted with `cluster=`, unless that option is None.
     estimators : list or dict
         Estimators' names, or a dict from a name to the options that set it apart. Ordinal items are fitted as such,
-        by default with WLSMV alone; ML and its corrections take their categories for numbers.
+        by default with WLSMV alone; ML and its corrections take their categories for numbers. With `sam_method`,
+        the default is SAM alone.
     distributions : dict, optional
         From a name to `skewness` and `kurtosis`, such as {"normal": {}, "skewed": {"skewness": -2, "kurtosis": 6}}.
     missing_rate : float or dict
@@ -124,8 +127,8 @@ def study(
         str(name): clustered(population_of(given), cluster_size, size).incomplete(missing_rate)
         for name, given in named.items()
     }
-    has_items = options.get("ordered") is not False and any(p.n_thresholds for p in populations.values())
-    estimators = "WLSMV" if has_items and estimators is _USUAL_ESTIMATORS else estimators
+    if estimators is _USUAL_ESTIMATORS:
+        estimators = _usual_estimators(options, populations.values())
     function, by_estimator = choice("type", type, FUNCTIONS), options_by_estimator(estimators, options)
     counts = {
         name: whole_number("replications", own.pop("replications", replications), 1)
@@ -148,9 +151,7 @@ def study(
     }
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise OptionError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
-    truths = {
-        (name, label): truth_of(a, p, min(sizes)) for name, p in populations.items() for label, a in analyses.items()
-    }
+    truths = _truths(cells, analyses)
     design: dict[str, Any] = {
         "population": {name: describe_population(p) for name, p in populations.items()},
         "model": {label: describe_model(analysis.table) for label, analysis in analyses.items()},
@@ -172,11 +173,18 @@ def study(
     progress = flag("progress", progress)
     records = run_study(cells, analyses, counts, design["seed"], n_jobs=n_jobs, checkpoint=store, progress=progress)
     runs = [
-        {"keys": (*cell, label)} | _run(analyses[label], cells[cell], truths[cell.population, label], as_columns(found))
+        {"keys": (*cell, label)} | _run(analyses[label], cells[cell], truths[cell, label], as_columns(found))
         for cell, by_label in records.items()
         for label, found in by_label.items()
     ]
     return study_of(runs, rules)
+
+
+def _usual_estimators(options: Mapping[str, Any], populations: Iterable[Population]) -> Sequence[str]:
+    if options.get("sam_method"):
+        return "SAM"
+    has_items = options.get("ordered") is not False and any(population.n_thresholds for population in populations)
+    return "WLSMV" if has_items else _USUAL_ESTIMATORS
 
 
 def _check_same_groups(populations: Mapping[str, Population]) -> None:
@@ -185,6 +193,17 @@ def _check_same_groups(populations: Mapping[str, Population]) -> None:
         raise ModelError(
             "One model is fitted to all populations, so they must have the same groups, in the same order."
         )
+
+
+def _truths(cells: Mapping[Cell, Population], analyses: Mapping[str, Analysis]) -> dict[tuple[Cell, str], Floats]:
+    found: dict[tuple[str, ...], Floats] = {}
+    truths, least = {}, min(cell.n for cell in cells)
+    for (cell, population), (label, analysis) in product(cells.items(), analyses.items()):
+        key = cell.population, label, cell.distribution * involves_products(analysis, population)
+        if key not in found:
+            found[key] = truth_of(analysis, population, least)
+        truths[cell, label] = found[key]
+    return truths
 
 
 def _run(analysis: Analysis, population: Population, true: Floats, records: Mapping[str, Floats]) -> dict[str, Any]:

@@ -135,7 +135,9 @@ def truth_of(analysis: Analysis, population: Population, n: int) -> Floats:
     if population.n_thresholds:  # a few cases may fail by chance, with an empty category
         example = population_problem(analysis, population)
     else:
-        complete = population.incomplete(0.0).draw([n] * len(population.groups), np.random.default_rng(0))
+        complete = (
+            population.incomplete(0.0).shaped(0.0, 0.0).draw([n] * len(population.groups), np.random.default_rng(0))
+        )
         with quietly() if population.has_levels else nullcontext():  # few clusters draw warnings by chance
             example = analysis.problem(population, complete)
     if (correction := analysis.method.correction) and correction.check:

@@ -19,6 +19,7 @@ from lavpy.simulation.exact import exact_clusters
 from lavpy.simulation.population import Population
 from lavpy.simulation.products import moments_of
 from lavpy.simulation.subpopulation import Subpopulation
+from lavpy.simulation.two_steps import in_exact_steps
 
 _CASES_FOR_WEIGHTS = 20_000
 _MOST_SIZES = 24  # a longer list of cluster sizes is represented by so many of its quantiles
@@ -35,7 +36,8 @@ def population_problem(analysis: Analysis, population: Population) -> Problem:
         outline = outline_of(analysis.table, number)
         groups.append(CompleteGroup.of_moments(outline, *moments_of(group, outline.names), 10**6))
     sample = Sample(tuple(groups))
-    return Problem(compile_model(analysis.table, sample.descriptives), sample)
+    problem = Problem(compile_model(analysis.table, sample.descriptives), sample)
+    return problem if analysis.method.sam is None else in_exact_steps(problem, analysis.method.sam, population)
 
 
 def _clustered_problem(analysis: Analysis, population: Population) -> Problem:
@@ -48,7 +50,7 @@ def _clustered_problem(analysis: Analysis, population: Population) -> Problem:
         exact.append(own := replace(group, sizes=(*sizes[:-1].tolist(), max(int(sizes[-1]), 2))))
         data.append(exact_clusters(own, own.clusters(repeats * sum(own.sizes)), np.random.default_rng(0)))
     with quietly():
-        plain = replace(analysis, bounds="none", missing="listwise", method=Method())
+        plain = replace(analysis, bounds="none", missing="listwise", method=Method(sam=analysis.method.sam))
         return plain.problem(Population(population.labels, tuple(exact)), data)
 
 

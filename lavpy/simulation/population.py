@@ -47,8 +47,8 @@ class Population:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The observed variables of any group, product terms included."""
-        return tuple(dict.fromkeys(name for group in self.groups for name in group.names))
+        """The observed variables of any group, without the product terms."""
+        return tuple(dict.fromkeys(name for group in self.groups for name in group.names if ":" not in name))
 
     @property
     def blocks(self) -> list[Subpopulation]:
@@ -59,6 +59,10 @@ class Population:
         """The value of a parameter, which is 0 if the population lacks it."""
         levels = self.groups[row.group - 1].levels
         return levels[row.level - 1].values.get(cell(row.lhs, row.op, row.rhs), 0.0)
+
+    @property
+    def has_latent_products(self) -> bool:
+        return any(max(parts) >= len(block.names) for block in self.blocks for parts in block.products.values())
 
     @property
     def has_levels(self) -> bool:
@@ -79,7 +83,7 @@ class Population:
 
     def incomplete(self, missing_rate: object) -> "Population":
         """The population whose data sets lack values at these rates."""
-        gaps = read_gaps(missing_rate, [name for name in self.names if ":" not in name])
+        gaps = read_gaps(missing_rate, self.names)
         for label, group in zip(self.labels, self.groups, strict=True):
             for gap in gaps:
                 if gap.variable in group.names and gap.cause and gap.cause not in group.names:
@@ -111,7 +115,7 @@ class Population:
     def frame(self, data: Sequence[Floats]) -> pd.DataFrame:
         """What `draw` gave, one group below the other, without the product terms."""
         frames = [pd.DataFrame(values, columns=list(g.names)) for g, values in zip(self.groups, data, strict=True)]
-        return pd.concat(frames, ignore_index=True)[[name for name in self.names if ":" not in name]]
+        return pd.concat(frames, ignore_index=True)[list(self.names)]
 
 
 def _groups(table: ParameterTable, blocks: Sequence[Subpopulation]) -> tuple[Subpopulation | TwoLevels, ...]:

@@ -9,7 +9,7 @@ from lavpy.model.compiled import Model
 from lavpy.model.reporting import reported_values
 from lavpy.model.signs import orient_factors
 from lavpy.numerics.constrained import violated
-from lavpy.partable.table import cell
+from lavpy.partable.table import Row, cell
 from lavpy.simulation.analysis import Analysis
 from lavpy.simulation.moments import population_problem
 from lavpy.simulation.population import Population
@@ -27,22 +27,34 @@ def true_values(analysis: Analysis, population: Population, example: Problem) ->
     table = model.table
     nominal = np.array(list(map(population.value_of, table.rows)))
     theta = nominal[[table.rows.index(row) for row in model.free_rows]]
-    standardized = np.full(len(positions.get("std.all", ())), np.nan)
-    if any(":" in name for names in (*(roles.observed for roles in table.roles), population.names) for name in names):
-        _check_with_products(model, population, theta, nominal)
-        theta = orient_factors(model, theta)
-        if analysis.standardized:
-            warn("With product terms the population's variances are unknown, so standardized values have no true ones.")
-    else:
-        problem = example if analysis.items else population_problem(analysis, population)
-        is_known = not table.has_levels and _reproduces(problem, theta)
-        theta = orient_factors(model, theta if is_known else _closest(problem, orient_factors(model, theta)))
-        if analysis.standardized:  # `example` holds the variances that fixed covariates have in one sample
-            standardized = reported_values(problem.model, theta[None], "std.all")[0, positions["std.all"]]
-    truth = reported_values(model, theta[None])[0]
-    # A product term's moments do not follow from the population's parameters.
-    truth[np.flatnonzero([":" in row.lhs or (row.op == "~~" and ":" in row.rhs) for row in table.rows])] = np.nan
-    return np.concatenate([truth[positions["raw"]], standardized])
+    has_exact_moments = analysis.method.sam or population.has_latent_products or population.n_thresholds
+    if involves_products(analysis, population) and not has_exact_moments:
+        return _as_written(analysis, population, model, theta, nominal)
+    problem = example if analysis.items else population_problem(analysis, population)
+    if table.has_levels or problem.procedure or not _reproduces(problem, theta):
+        theta = _closest(problem, orient_factors(model, theta))
+    theta = orient_factors(model, theta)[None]
+    return np.concatenate([reported_values(problem.model, theta, kind)[0, own] for kind, own in positions.items()])
+
+
+def involves_products(analysis: Analysis, population: Population) -> bool:
+    """Only then can true values depend on skewness and kurtosis."""
+    names = (name for roles in analysis.table.roles for name in (*roles.observed, *roles.products))
+    return any(":" in name for name in names) or any(block.products for block in population.blocks)
+
+
+def _as_written(analysis: Analysis, population: Population, model: Model, theta: Floats, nominal: Floats) -> Floats:
+    """With products of observed variables, the true values are the population's own."""
+    _check_with_products(model, population, theta, nominal)
+    if analysis.standardized:
+        warn("With products of observed variables, a study has no true values for the standardized estimates.")
+    truth, positions = reported_values(model, orient_factors(model, theta)[None])[0], analysis.positions
+    truth[np.flatnonzero(list(map(_is_moment_of_product, model.table.rows)))] = np.nan
+    return np.append(truth[positions["raw"]], np.full(len(positions.get("std.all", ())), np.nan))
+
+
+def _is_moment_of_product(row: Row) -> bool:
+    return ":" in row.lhs or (row.op == "~~" and ":" in row.rhs)
 
 
 def _breaks_constraints(model: Model, theta: Floats) -> bool:
@@ -53,7 +65,7 @@ def _breaks_constraints(model: Model, theta: Floats) -> bool:
 
 
 def _check_with_products(model: Model, population: Population, theta: Floats, nominal: Floats) -> None:
-    """The population's moments are unknown here, so the two models can only be compared row by row."""
+    """The two models are compared row by row."""
     rows = model.table.rows
     given = zip(rows, model.row_values(theta[None])[0], nominal, strict=True)
     if _breaks_constraints(model, theta) or any(ours != theirs for row, ours, theirs in given if not row.exo):
@@ -86,10 +98,15 @@ def _closest(problem: Problem, nominal: Floats) -> Floats:
     fitted, units = best_fit(problem), problem.model.units
     if not fitted.converged:
         raise ModelError(f"The model cannot be fitted to the population's own moments. {fitted.failure}")
-    if problem.sample.design.has_levels and (np.abs(fitted.theta - nominal) < _PRECISION * units).all():
-        return nominal
+    is_same = np.abs(fitted.theta - nominal) < _PRECISION * units
+    # SAM centres the factors whatever the text says, and no text gives the moments of a product.
+    follows = [_is_moment_of_product(row) or (problem.procedure and row.op == "~1") for row in problem.model.free_rows]
+    found = np.where(np.abs(fitted.theta) < 1e-9 * units, 0.0, fitted.theta)
+    if (is_same | np.array(follows, dtype=bool)).all() and (problem.procedure or problem.model.table.has_levels):
+        return np.where(is_same, nominal, found)
+    estimator = "SAM" if problem.procedure else problem.discrepancy.name
     warn(
-        "The model differs from the population in its paths, scales or constraints, so the true values are taken "
-        f"to be those of the model fitted to the population's moments, by {problem.discrepancy.name}."
+        "The model differs from the population in its paths, scales or constraints, so the true values are taken to be "
+        f"those of the model fitted to the population's moments, by {estimator}."
     )
-    return np.where(np.abs(fitted.theta) < 1e-9 * units, 0.0, fitted.theta)
+    return found
