@@ -13,7 +13,7 @@ from lavpy.options.values import choice, flag, whole_number
 from lavpy.partable.frames import to_frame
 from lavpy.partable.groups import count_blocks
 from lavpy.partable.names import warn_of_variables_as_labels
-from lavpy.pipeline.model_table import read_model
+from lavpy.pipeline.model_table import table_as_written
 from lavpy.results.fit import Fit
 from lavpy.results.pooled_fit import PooledFit, fit_or_pool
 from lavpy.support.limits import MAX_GROUPS
@@ -171,6 +171,6 @@ def lavaanify(
     if ngroups is None:
         ngroups = count_blocks(parse(model)) or 1 if isinstance(model, str) else 1
     labels = tuple(str(number + 1) for number in range(whole_number("ngroups", ngroups, 1, MAX_GROUPS)))
-    table = read_model(model, settings, Method(), labels if len(labels) > 1 else ("",))
+    table = table_as_written(model, settings, Method(), labels if len(labels) > 1 else ("",), None)
     warn_of_variables_as_labels(table)
     return to_frame(table)

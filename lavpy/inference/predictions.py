@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lavpy.errors import ModelError, listing
+from lavpy.errors import ModelError, NotSupportedError, listing
 from lavpy.inference.inspection import node_means
 from lavpy.inference.rotated import as_rotated
 from lavpy.inference.solution import Solution
@@ -22,7 +22,10 @@ def predicted(
     shown = as_rotated(solution)
     scores, errors = group.factor_scores(shown.model, block.number, shown.theta, values, method)
     if kind == "lv":
-        return score_columns(latent, scores, errors, with_errors)
+        n_factors = len(latent) - len(block.roles.products)  # a linear score says little of a product
+        return score_columns(latent[:n_factors], scores[:, :n_factors], errors[:, :n_factors], with_errors)
+    if block.roles.products and not block.roles.predicted.isdisjoint(block.roles.observed):
+        raise NotSupportedError(f"type='{kind}' cannot be combined with latent products and an observed outcome.")
     found = _observed_from(solution, block.number, values, scores)
     columns = zip(block.roles.observed, (found if kind == "ov" else values - found).T, strict=True)
     return {name: column for name, column in columns if name not in block.roles.auxiliary}

@@ -33,7 +33,8 @@ def residuals(solution: Solution, group: int, kind: str = "raw") -> MomentTables
 
 def _sampling_variance(solution: Solution, group: int) -> Symmetric:
     method = solution.method
-    normal_theory = method.se in ("standard", "robust.sem.nt", "none") and method.discrepancy.name != "WLS"
+    assumes_normality = method.se in ("standard", "robust.sem.nt", "none", "twostep", "naive", "local.nt")
+    normal_theory = assumes_normality and method.discrepancy.name != "WLS"
     return sampling_variance(solution.problem.sample.groups[group], normal_theory)
 
 

@@ -7,7 +7,7 @@ from typing import Any, cast
 from lavpy.errors import NotSupportedError, OptionError, did_you_mean
 from lavpy.estimators.corrections.registry import CORRECTIONS
 from lavpy.options.declared import FILE_OPTIONS, OPTIONS, FitOptions
-from lavpy.options.two_steps import uses_sam
+from lavpy.options.two_steps import SAM_ARGUMENTS, uses_sam
 from lavpy.options.unused import WITHOUT_EFFECT, without_unused
 
 # lavaan has these, so they are not spelling mistakes.
@@ -66,7 +66,7 @@ def check_option_names(function: str, given: Collection[str], known: Collection[
 
 
 def options_by_estimator(estimators: object, shared: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """The options of each fit in a comparison. A shared penalty goes to the fits that take one."""
+    """The options of each fit in a comparison. A shared penalty or option of SAM goes to the fits that take it."""
     if "estimator" in shared:
         raise OptionError("Name the estimators with estimators=[...], not with estimator=.")
     if isinstance(estimators, Mapping) and all(isinstance(own, Mapping) for own in estimators.values()):
@@ -78,9 +78,12 @@ def options_by_estimator(estimators: object, shared: Mapping[str, Any]) -> dict[
         named = {}
     if not named:
         raise OptionError('estimators must be a list such as ["ML", "iRBM"], or a dict from names to options.')
-    penalized = [name for name, own in named.items() if _takes_penalty(dict(shared) | own)]
-    unpenalized = {option: value for option, value in shared.items() if option != "penalty" or not penalized}
-    return {name: dict(shared if name in penalized else unpenalized) | own for name, own in named.items()}
+    inherited = {name: dict(shared) for name in named}
+    for special, takes in ((("penalty",), _takes_penalty), (SAM_ARGUMENTS, _takes_sam_arguments)):
+        others = [name for name, own in named.items() if not takes(dict(shared) | own)]
+        for name in others if len(others) < len(named) else ():  # if none takes them, each fit says so
+            inherited[name] = {option: value for option, value in inherited[name].items() if option not in special}
+    return {name: inherited[name] | own for name, own in named.items()}
 
 
 def _named_estimator(name: str, own: Mapping[str, Any]) -> dict[str, Any]:
@@ -91,6 +94,10 @@ def _named_estimator(name: str, own: Mapping[str, Any]) -> dict[str, Any]:
         if is_estimator or not own.keys() & {"correction", "small_sample", "intervals", "test", "sam_method"}
         else {}
     )
+
+
+def _takes_sam_arguments(options: Mapping[str, Any]) -> bool:
+    return uses_sam({name: _checked(name, options.get(name)) for name in ("estimator", "sam_method")})
 
 
 def _takes_penalty(options: Mapping[str, Any]) -> bool:

@@ -11,6 +11,7 @@ from lavpy.model.bounds import BOUNDS
 from lavpy.options.option import Values, one_of
 from lavpy.options.values import flag, one_or_more, text
 
+SAM_ARGUMENTS = ("mm_list", "mm_args", "struc_args", "local_options")
 SAM_ERRORS = ("twostep", "twostep.robust", "local", "local.nt", "naive")
 SAM_ERROR_ALIASES = {
     **dict.fromkeys(("two.step", "two-step", "two_step"), "twostep"),
@@ -49,7 +50,7 @@ def _settings(**checks: Callable[[str, Any], Any]) -> Values:
             if (own := str(key).lower().replace(".", "_")) not in checks:
                 advice = did_you_mean(own, checks) or f"It takes {listing(checks)}."
                 raise OptionError(sentences(f"{name} has no setting '{key}'.", advice))
-            found[own] = checks[own](f"{key} in {name}", item)
+            found[own] = checks[own](f"{name}['{key}']", item)
         return found
 
     return Values(check, "dict", "list")
@@ -82,7 +83,7 @@ def uses_sam(options: Mapping[str, Any]) -> bool:
 def sam_settings(options: Mapping[str, Any]) -> SamSettings | None:
     """None unless the options ask for SAM."""
     if not uses_sam(options):
-        own = [name for name in ("mm_list", "mm_args", "struc_args", "local_options") if options[name]]
+        own = [name for name in SAM_ARGUMENTS if options[name]]
         if own := own + [f"se='{options['se']}'"] * (options["se"] in SAM_ERRORS):
             raise OptionError(f"{own[0]} belongs to SAM. Call lavpy.sam(), or pass sam_method='local'.")
         return None
@@ -112,3 +113,14 @@ def sam_errors(options: Mapping[str, Any], se: str) -> str:
     if options["missing"].startswith("fiml") and se == "local.nt":
         raise OptionError(f"se='local.nt' cannot be combined with missing='{options['missing']}'. Use 'local'.")
     return se
+
+
+def check_latent_products(options: Mapping[str, Any]) -> None:
+    for clashes, rival, reason in (
+        (options["sam_method"] == "global", "sam_method='global'", "Use 'local'."),
+        (options["sample_cov"] is not None, "sample_cov", "They need the individual cases."),
+        (options["meanstructure"] is False, "meanstructure=False", "They have means."),
+        (options["se"] in ("standard", "local.nt"), f"se='{options['se']}'", "They are not normal."),
+    ):
+        if clashes:
+            raise OptionError(f"Latent products cannot be combined with {rival}. {reason}")

@@ -10,6 +10,7 @@ from lavpy.estimators.method import Method
 from lavpy.model.two_steps.metrics import for_two_steps
 from lavpy.options.declared import FitOptions
 from lavpy.options.methods import equal_kinds, table_defaults
+from lavpy.options.two_steps import check_latent_products
 from lavpy.partable.build import assemble, build_table
 from lavpy.partable.frames import from_frame
 from lavpy.partable.groups import Grouping
@@ -37,19 +38,19 @@ def read_model(
     thresholds: Mapping[str, int] | None = None,
 ) -> ParameterTable:
     """The parameter table for the groups with these labels, and ordinal variables with so many thresholds."""
-    table = _as_written(model, options, method, labels, thresholds)
+    table = table_as_written(model, options, method, labels, thresholds)
     if method.sam is None:
         refuse_latent_products(table)
         return table
-    if not table.has_means and any(map(latent_products, table.roles)):
-        if options["meanstructure"] is False:
-            raise OptionError("Latent products have means, so they cannot be combined with meanstructure=False.")
-        with quietly():
-            table = _as_written(model, options | {"meanstructure": True}, method, labels, thresholds)
+    if any(map(latent_products, table.roles)):
+        check_latent_products(options)
+        if not table.has_means:
+            with quietly():
+                table = table_as_written(model, options | {"meanstructure": True}, method, labels, thresholds)
     return for_two_steps(table, method.sam.mm_list)
 
 
-def _as_written(
+def table_as_written(
     model: object, options: FitOptions, method: Method, labels: tuple[str, ...], thresholds: Mapping[str, int] | None
 ) -> ParameterTable:
     if (options["group_equal"] or options["group_label"]) and labels == ("",):

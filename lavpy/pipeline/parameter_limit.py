@@ -25,7 +25,7 @@ def check_parameter_count(table: ParameterTable, method: Method, missing: str) -
 def _is_plain_ml(method: Method) -> bool:
     errors = method.se in ("standard", "none") and method.information != "first.order" and method.intervals == "wald"
     test = method.test in ("standard", "none") and not method.further_tests
-    return method.discrepancy.is_likelihood and method.correction is None and errors and test
+    return method.discrepancy.is_likelihood and method.correction is None and method.sam is None and errors and test
 
 
 def _ties_groups(table: ParameterTable) -> bool:

@@ -47,7 +47,8 @@ def estimate_tables(
             if _is_shown(row) and not (stepwise and stepwise.is_measurement(row)):
                 entries[_title(row)].append(_entry(row, block.roles, marks[position], cells[position]))
         yield from (Table(title, list(columns), found) for title, found in entries.items() if found)
-        if rsquare and (shares := results.r_squared(block.number)):
+        hidden = block.roles.indicators if stepwise else ()
+        if rsquare and (shares := {k: v for k, v in results.r_squared(block.number).items() if k not in hidden}):
             yield Table("R-Square", ["Estimate"], [Entry(name, [share]) for name, share in shares.items()])
     if table.definitions:
         defined = zip(table.definitions, cells[len(table.rows) :], strict=True)

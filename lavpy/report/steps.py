@@ -2,21 +2,8 @@
 
 from collections.abc import Iterator
 
-from lavpy.inference.results import Results, Stepwise
-from lavpy.report.layout import Entry, Fact, Facts, Section, Table
-
-_STRUCTURAL = {
-    "chisq": "Test statistic",
-    "chisq_scaled": "Scaled test statistic",
-    "df": "Degrees of freedom",
-    "pvalue": "P-value (Chi-square)",
-    "pvalue_scaled": "P-value (Scaled chi-square)",
-    "cfi": "Comparative Fit Index (CFI)",
-    "cfi_robust": "Robust Comparative Fit Index (CFI)",
-    "rmsea": "RMSEA",
-    "rmsea_robust": "Robust RMSEA",
-    "srmr": "SRMR",
-}
+from lavpy.inference.results import Measures, Results, Stepwise
+from lavpy.report.layout import Entry, Section, Table
 
 
 def step_sections(results: Results, has_test: bool) -> Iterator[Section]:
@@ -29,18 +16,17 @@ def step_sections(results: Results, has_test: bool) -> Iterator[Section]:
     yield Table(f"Summary Information {title}", ["Nind", "Chisq", "Df"], blocks)
     if not results.is_local:
         return
-    for label, shares in zip(results.group_labels, results.reliabilities(), strict=True):
-        title = "Model-based reliability latent variables" + f" [{label}]" * bool(label)
-        yield Facts(title, [Fact(name, (share,)) for name, share in shares.items()])
+    by_group = results.reliabilities()
+    names = list(dict.fromkeys(name for shares in by_group for name in shares))
+    entries = [Entry(label, [*map(own.get, names)]) for label, own in zip(results.group_labels, by_group, strict=True)]
+    yield Table("Model-based reliability latent variables", names, entries)
     if has_test:
-        yield Facts("Summary Information Structural part", list(_structural_fit(results.measures())))
+        yield _structural_fit(results.measures())
 
 
-def _structural_fit(measures: dict[str, float]) -> Iterator[Fact]:
-    if not measures["df"]:
-        names = ["chisq", "df"]
-    elif "chisq_scaled" in measures:
+def _structural_fit(measures: Measures) -> Table:
+    names = ["chisq", "df", "pvalue", "cfi", "rmsea", "srmr"]
+    if measures["df"] and "chisq_scaled" in measures:
         names = ["chisq_scaled", "df", "pvalue_scaled", "cfi_robust", "rmsea_robust", "srmr"]
-    else:
-        names = ["chisq", "df", "pvalue", "cfi", "rmsea", "srmr"]
-    return (Fact(_STRUCTURAL[name], (int(measures[name]) if name == "df" else measures[name],)) for name in names)
+    cells = [int(measures[name]) if name == "df" else measures[name] for name in names]
+    return Table("Summary Information Structural part", [name.replace("_", ".") for name in names], [Entry("", cells)])

@@ -42,7 +42,8 @@ def _stub(entry: Entry, width: int) -> str:
 
 def _table_lines(table: Table, name_width: int, cell_width: int) -> list[str]:
     def line(stub: str, cells: Sequence[Value | None]) -> str:
-        return stub.ljust(name_width) + "".join(f" {number_text(cell):>{cell_width}}" for cell in cells)
+        widths = (max(cell_width, len(head)) for head in table.columns)
+        return stub.ljust(name_width) + "".join(f" {number_text(c):>{w}}" for c, w in zip(cells, widths, strict=False))
 
     lines, heading = [f"{table.title}:", line("", table.columns)], ""
     for entry in table.entries:

@@ -2,10 +2,10 @@
 suppressMessages(library(lavaan))
 common <- if (packageVersion("lavaan") >= "0.7") list(bad.marker.crit = 0) # or it may refit with other markers
 
-whole_call <- function(model, data, ...) {
-  fit <- do.call("sem", c(list(quote(model), data = quote(data), ...), common))
-  fitMeasures(fit)
-  parameterEstimates(fit)
+whole_call <- function(model, data, ..., fun = "sem") {
+  fit <- do.call(fun, c(list(quote(model), data = quote(data), ...), common))
+  if (fun == "sem") fitMeasures(fit) # sam() has computed its own, with the tests of its blocks
+  parameterEstimates(fit, remove.step1 = FALSE)
 }
 
 use <- function(model_file, data_file) {

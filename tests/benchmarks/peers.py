@@ -79,6 +79,8 @@ def timed(call):
 def call_lavpy(work, comment):
     fit = lavpy.sem(work.model + comment, work.data, **work.options)
     fit.fit_measures()
+    if "sam_method" in work.options:
+        fit.summary(estimates=False)  # tests the measurement blocks, as lavaan's call does
     return fit.parameter_estimates()
 
 

@@ -12,6 +12,7 @@ THREE_FACTORS = "visual =~ x1 + x2 + x3\ntextual =~ x4 + x5 + x6\nspeed =~ x7 + 
 DEMOCRACY = """ind60 =~ x1 + x2 + x3\ndem60 =~ y1 + y2 + y3 + y4\ndem65 =~ y5 + y6 + y7 + y8
 dem60 ~ ind60\ndem65 ~ ind60 + dem60\ny1 ~~ y5\ny2 ~~ y4 + y6\ny3 ~~ y7\ny4 ~~ y8\ny6 ~~ y8"""
 BIG_FIVE = "\n".join(f"f{trait} =~ " + " + ".join(f"{trait}{i}" for i in range(1, 6)) for trait in "ACENO")
+INTERACTION = "\n".join(f"f{k} =~ {k}2 + {k}3 + {k}4 + {k}5" for k in "abd") + "\nfd ~ fa + fb + fa:fb"
 FIVE_ROTATED = " + ".join(f'efa("e")*f{k}' for k in range(1, 6)) + " =~ " + " + ".join(load("bfi").columns[:25])
 
 
@@ -22,7 +23,7 @@ class Work:
     data: pd.DataFrame
     options: dict = field(default_factory=dict)
     in_r: str = ""  # the arguments of lavaan's call
-    is_same_estimator: bool = True  # False where a correction is timed against lavaan's plain ML
+    is_same_estimator: bool = True  # False where a correction is timed against plain ML, or the tables' rows differ
     least_lavaan: str = "0.6"  # the first version that can do it
     semopy: bool = False
 
@@ -42,6 +43,7 @@ def all_work():
     explicit, implicit = {"estimator": "eRBM"}, {"estimator": "iRBM"}
     rbm = 'estimator = list(estimator = "RBM", rbm.method = "{}")'.format
     bootstrap, in_r = {"se": "bootstrap", "bootstrap": 500, "seed": 1}, 'se = "bootstrap", bootstrap = 500, iseed = 1'
+    sam, by_sam = {"sam_method": "local"}, 'fun = "sam"'
     return [
         Work("ML, Holzinger-Swineford", THREE_FACTORS, lavpy.datasets.holzinger_swineford(), semopy=True),
         Work("ML, Political Democracy", DEMOCRACY, lavpy.datasets.political_democracy(), semopy=True),
@@ -54,6 +56,10 @@ def all_work():
         Work("FIML, 25 items", *bfi, {"missing": "fiml"}, 'missing = "fiml"'),
         Work("WLSMV, 25 items", *bfi, {"ordered": True}, "ordered = TRUE"),
         Work("EFA, 25 items", FIVE_ROTATED, bfi[1]),
+        Work("SAM, two factors", *small, sam, by_sam),
+        Work("SAM, Political Democracy", DEMOCRACY, lavpy.datasets.political_democracy(), sam, by_sam),
+        Work("SAM, 25 items", BIG_FIVE + "\nfN ~ fA + fC + fE + fO", bfi[1], sam, by_sam),
+        Work("SAM, latent interaction", INTERACTION, load("survey"), sam, by_sam, False, least_lavaan="0.7"),
         Work("ML, 100 indicators", *wide),
         Work("iRBM, 100 indicators, against plain ML", *wide, implicit, is_same_estimator=False),
     ]

@@ -10,7 +10,7 @@ import numpy as np
 
 from lavpy.data.outline import Outline
 from lavpy.data.sample import Descriptives, Moments
-from lavpy.errors import DataError, OptionError
+from lavpy.errors import DataError
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.problem import Problem
 from lavpy.estimators.resampling.batches import Batch
@@ -50,10 +50,6 @@ class Step(NamedTuple):
 def in_two_steps(problem: Problem, settings: SamSettings) -> Problem:
     """The problem with SAM as its estimator, and with the bounds that the measurement blocks have."""
     steps = TwoSteps(problem, settings)
-    if steps.has_products and settings.method == "global":
-        raise OptionError("Latent products cannot be combined with sam_method='global'. Use 'local'.")
-    if steps.has_products and problem.sample.groups[0].cases is None:
-        raise OptionError("Latent products cannot be combined with sample_cov. They need the individual cases.")
     part, lower, upper = steps.measurement, problem.model.lower.copy(), problem.model.upper.copy()
     lower[part.whole], upper[part.whole] = part.model.lower[part.own], part.model.upper[part.own]
     return replace(problem, model=replace(problem.model, lower=lower, upper=upper), procedure=steps)

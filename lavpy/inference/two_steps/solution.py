@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import block_diag
 
-from lavpy.errors import NotSupportedError, OptionError
+from lavpy.errors import NotSupportedError
 from lavpy.estimators.method import Method
 from lavpy.estimators.problem import Problem
 from lavpy.estimators.two_steps.steps import Step, TwoSteps
@@ -118,11 +118,12 @@ class TwoStepSolution(Solution):
 
     @property
     def error_kind(self) -> str:
-        """The value of `se`, where that of a latent product is as in lavaan."""
-        se = self.method.se
-        if self.steps.has_products and se in ("standard", "local.nt"):
-            raise OptionError(f"Latent products cannot be combined with se='{se}', since they are not normal.")
-        return "local" if self.steps.has_products and se == "twostep" else se
+        """The value of `se`. With latent products, the whole model has no information matrix for "twostep"."""
+        return "local" if self.steps.has_products and self.method.se == "twostep" else self.method.se
+
+    @property
+    def compact_vcov(self) -> Floats:
+        return self.vcov
 
     @cached_property
     def vcov(self) -> Floats:

@@ -82,10 +82,31 @@ def measurement_part(
         )
         for r in table.roles
     )
-    std_lv = sum(table.rows[i].is_variance and table.rows[i].ustart == 1 for i in metric) >= len(
-        factors_of(table.roles[0])
-    )
-    return cut(model, entries, all_roles, sample, bounds, std_lv)
+    n_standardized = sum(table.rows[i].is_variance and table.rows[i].ustart == 1 for i in metric)
+    std_lv = n_standardized >= len(factors_of(table.roles[0]))
+    part = cut(model, entries, all_roles, sample, bounds, std_lv)
+    return replace(part, model=_without_unitless_limits(part.model))
+
+
+def _without_unitless_limits(model: Model) -> Model:
+    """Automatic bounds take a factor to vary no more than some indicator, which holds only on a marker's scale."""
+    table, lower, upper = model.table, model.lower.copy(), model.upper.copy()
+    marked = {
+        (row.lhs, row.group)
+        for row in table.rows
+        if row.op == "=~" and not row.free and row.ustart == 1 and row.rhs in table.block_of(row).roles.observed
+    }
+    for row in table.rows:
+        latent = table.block_of(row).roles.latent
+        if (
+            row.free
+            and row.op == "~~"
+            and any(n in latent and (n, row.group) not in marked for n in (row.lhs, row.rhs))
+        ):
+            upper[row.free - 1] = model.written_bounds[1, row.free - 1]
+            if not row.is_variance:
+                lower[row.free - 1] = model.written_bounds[0, row.free - 1]
+    return replace(model, lower=lower, upper=upper)
 
 
 def _is_whole_moment(row: Row, roles: Roles) -> bool:
