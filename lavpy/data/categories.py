@@ -1,6 +1,6 @@
 """Which variables are ordinal, and what their categories are."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Hashable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -22,12 +22,12 @@ def ordinal_names(frame: pd.DataFrame, ordered: bool | Sequence[str] | None, can
         if name not in frame.columns:
             advice = did_you_mean(name, map(str, frame.columns))
             raise OptionError(sentences(f"ordered names '{name}', which is not a column of the data.", advice))
-    typed = {
-        name
-        for name, dtype in zip(frame.columns.tolist(), frame.dtypes.tolist(), strict=True)
-        if getattr(dtype, "ordered", False)
-    }
-    return [name for name in candidates if name in typed or name in (ordered or ())]
+    declared = {*ordered_columns(frame), *(ordered or ())}
+    return [name for name in candidates if name in declared]
+
+
+def ordered_columns(frame: pd.DataFrame) -> list[Hashable]:
+    return [frame.columns[i] for i, dtype in enumerate(frame.dtypes.tolist()) if getattr(dtype, "ordered", False)]
 
 
 def find_categories(frame: pd.DataFrame, names: Collection[str], used: Flags) -> dict[str, list[object]]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from lavpy.estimators.problem import Problem
 from lavpy.model.markers import weak_markers
-from lavpy.model.template import Template
+from lavpy.model.template import Implied, Template
 from lavpy.support.arrays import Floats
 
 # A residual correlation this large, or this large beside the strongest that a factor explains, could be the basis of
@@ -12,23 +12,21 @@ from lavpy.support.arrays import Floats
 _LARGE_RESIDUAL, _LARGE_SHARE = 0.35, 0.75
 
 
-def is_improper(problem: Problem, theta: Floats) -> bool:
-    """A negative variance or a weak marker."""
-    return bool((theta[problem.model.is_variance] < 0).any()) or any(weak_markers(problem.model, theta))
+def is_doubtful(problem: Problem, theta: Floats) -> bool:
+    """Whether there is a negative variance, a weak marker, or a rival to a factor."""
+    model = problem.model
+    matrices = [template.implied(theta[None]) for template in model.templates]
+    if (theta[model.is_variance] < 0).any() or any(weak_markers(model, matrices)):
+        return True
+    return any(map(_has_rival, model.templates, matrices, (moments.cov for moments in problem.sample.descriptives)))
 
 
-def has_rival_structure(problem: Problem, theta: Floats) -> bool:
+def _has_rival(template: Template, implied: Implied, sample_cov: Floats) -> bool:
     """Whether a factor leaves correlations unexplained that it might have explained instead."""
-    pairs = zip(problem.model.templates, problem.sample.descriptives, strict=True)
-    return any(_has_rival(template, moments.cov, theta) for template, moments in pairs)
-
-
-def _has_rival(template: Template, sample_cov: Floats, theta: Floats) -> bool:
     p = template.n_observed
     is_loading = template.is_path & (template.source >= p) & (template.source < template.n_variables)
-    if not len(factors := np.unique(template.source[is_loading & (template.parameter >= 0)])):
+    if not (factors := list(set(template.source[is_loading & (template.parameter >= 0)].tolist()))):
         return False
-    implied = template.implied(theta[None])
     explained, observed = _correlations(implied.cov[0, :p, :p]), _correlations(sample_cov)
     residuals, explained = np.abs(observed - explained).max(axis=1), np.abs(explained - np.eye(p))
     for loadings in implied.paths[0, :p, factors]:

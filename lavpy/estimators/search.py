@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lavpy.errors import listing
-from lavpy.estimators.doubts import has_rival_structure, is_improper
+from lavpy.estimators.doubts import is_doubtful
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.problem import Problem
 from lavpy.estimators.starts import anchored_starts, feasible_start, scattered_starts
@@ -50,7 +50,7 @@ def best_fit(problem: Problem) -> Estimate:
 
 
 def _is_doubtful(problem: Problem, theta: Floats) -> bool:
-    return len(theta) <= _LARGE and (is_improper(problem, theta) or has_rival_structure(problem, theta))
+    return len(theta) <= _LARGE and is_doubtful(problem, theta)
 
 
 def _climb_from_further_starts(problem: Problem, max_evaluations: int) -> Optimum:

@@ -195,8 +195,11 @@ def _standard_errors(solution: Solution) -> Iterator[Finding]:
 
 def _weak_markers(solution: Solution) -> Iterator[Finding]:
     # Where the optimizer ran away, its last point says less about the indicators than the start does.
-    theta = solution.theta if solution.estimate.converged else solution.model.start
-    for row, strength, better in weak_markers(solution.model, theta):
+    model = solution.model
+    matrices = (
+        solution.implied if solution.estimate.converged else [t.implied(model.start[None]) for t in model.templates]
+    )
+    for row, strength, better in weak_markers(model, matrices):
         yield Finding(
             f"'{row.rhs}' sets the scale of '{row.lhs}', but is a weak indicator of it (standardized loading "
             f"{strength:.2f}), which makes the estimates unstable. List '{better}' first, or pass std_lv=True.",

@@ -1,13 +1,13 @@
 """Markers that hardly measure the factor whose scale they set."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from lavpy.model.compiled import Model
+from lavpy.model.template import Implied
 from lavpy.partable.table import Row
-from lavpy.support.arrays import Floats
 
 _WEAK = 0.2  # standardized loading
 
@@ -18,10 +18,10 @@ class WeakMarker(NamedTuple):
     better: str  # the factor's strongest other indicator
 
 
-def weak_markers(model: Model, theta: Floats) -> Iterator[WeakMarker]:
+def weak_markers(model: Model, matrices: Sequence[Implied]) -> Iterator[WeakMarker]:
+    """`matrices` are those of each block."""
     rows = model.table.rows
-    for template in model.templates:
-        implied = template.implied(theta[None])
+    for template, implied in zip(model.templates, matrices, strict=True):
         with np.errstate(all="ignore"):
             deviation = np.sqrt(np.abs(implied.cov[0].diagonal()))
             strengths = np.abs(implied.paths[0]) * deviation / deviation[:, None]

@@ -79,6 +79,10 @@ class Template:
         cells = np.concatenate([(in_s * size + target) * size + source, ((size + source) * size + target)[in_s]])
         return cells, np.concatenate([self.parameter[slots], self.parameter[slots][in_s]])
 
+    @cached_property
+    def _identity(self) -> Floats:
+        return np.eye(len(self.nodes))
+
     def take(self, members: Indices) -> "Template":
         return self if len(self.fixed) == 1 else replace(self, fixed=self.fixed[members])
 
@@ -100,9 +104,11 @@ class Template:
     def fill(self, theta: Floats) -> Floats:
         """A and S, (batch, 2, nodes, nodes), for parameter vectors (batch, parameters)."""
         cells, parameters = self._free_cells
-        matrices = np.empty((max(len(theta), len(self.fixed)), *self.fixed.shape[1:]), np.result_type(theta, float))
+        matrices = np.empty(
+            (max(len(theta), len(self.fixed)), *self.fixed.shape[1:]), np.promote_types(theta.dtype, float)
+        )
         matrices[:] = self.fixed
-        matrices.reshape(len(matrices), -1)[:, cells] = theta[:, parameters]
+        matrices.reshape(len(matrices), -1)[:, cells] = theta.take(parameters, axis=1)
         if self.composites is not None:
             self.composites.complete(matrices, self._total_effects)
         return matrices
@@ -143,7 +149,7 @@ class Template:
         return implied.cov - effects @ implied.residual_cov[:, covariates[:, None], covariates] @ effects.mT
 
     def _total_effects(self, paths: Floats) -> Floats:
-        identity = np.eye(len(self.nodes))
+        identity = self._identity
         if self.longest_path is not None and self.longest_path <= _LONGEST_SERIES:
             total = paths + identity
             for _ in range(self.longest_path - 1):

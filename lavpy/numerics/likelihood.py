@@ -202,9 +202,9 @@ class BlockEvaluation:
 
     def observed_information(self) -> Floats:
         curvature = self.slots.curvature(self.misfit)
-        if len(self.misfit) > 1:  # some member of a batch usually needs the expected information too
+        if len(self.misfit) > 1 or self.misfit.shape[1] == 1:
             return self._expected_information - self.slots.phi(self.h, self.misfit) - curvature
-        # In one pass: R is the same in all patterns, so it counts as one more.
+        # Several patterns of one member take one pass: R is the same in all, so it counts as one more.
         x = np.concatenate([self.g, -self.r], axis=1)
         z = np.concatenate([self._weighted_g() + self.misfit, self.misfit.sum(axis=1, keepdims=True)], axis=1)
         return self.slots.phi(x, z) - curvature

@@ -20,9 +20,9 @@ def _eliminate_together(matrices: Floats) -> bool:
 
 def invert(matrices: Floats) -> tuple[Floats, Floats]:
     """Inverses and log determinants of matrices (..., p, p)."""
-    stack = matrices.reshape(-1, *matrices.shape[-2:]) if matrices.size else matrices
-    if not stack.size:
+    if not matrices.size:
         return matrices.copy(), np.zeros(matrices.shape[:-2])
+    stack = matrices.reshape(-1, *matrices.shape[-2:])
     inverses, pivots = _sweep(stack) if _eliminate_together(stack) else _invert_each(stack)
     if (singular := _singular(stack, pivots)) is not None:
         inverses[singular] = pivots[singular] = np.nan
@@ -78,7 +78,8 @@ def _invert_each(stack: Floats) -> tuple[Floats, Floats]:
             pivots[i] = np.nan
         else:
             root = lapack.dtrtri(factor, lower=True)[0]
-            inverses[i], pivots[i] = root.T @ root, factor.diagonal() ** 2
+            np.dot(root.T, root, out=inverses[i])
+            np.square(factor.diagonal(), out=pivots[i])
     return inverses, pivots
 
 

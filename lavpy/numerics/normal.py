@@ -35,8 +35,9 @@ def normal_terms(moments: Moments, mean: Floats | None, cov: Floats) -> NormalTe
     mean_gap = None if mean is None else (moments.means - mean[:, None])[..., None]
     spread = moments.covs if mean_gap is None else moments.covs + mean_gap * mean_gap.mT
     n_observed = cov.shape[-1] if moments.observed is None else moments.observed.sum(axis=1)
-    deviance = log_determinant + np.einsum("...ij,...ij->...", precision, spread) + n_observed * math.log(2 * math.pi)
-    return NormalTerms(-0.5 * (moments.counts * deviance).sum(axis=1), precision, mean_gap, spread)
+    trace = np.vecdot(precision.reshape(*precision.shape[:2], -1), spread.reshape(*spread.shape[:2], -1))
+    deviance = log_determinant + trace + n_observed * math.log(2 * math.pi)
+    return NormalTerms(-0.5 * np.vecdot(moments.counts, deviance), precision, mean_gap, spread)
 
 
 def normal_log_likelihood(moments: Moments, mean: Floats | None, cov: Floats) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from lavpy.data.categories import find_categories, ordinal_names
+from lavpy.data.categories import find_categories, ordered_columns, ordinal_names
 from lavpy.errors import listing, quietly, warn
 from lavpy.estimators.method import Method
 from lavpy.options.declared import FitOptions
@@ -23,7 +23,7 @@ def ordinal_categories(
     has_thresholds = (
         "|" in model if isinstance(model, str) else isinstance(model, pd.DataFrame) and "|" in list(model.get("op", ()))
     )
-    if not (has_thresholds or options["ordered"] or ordinal_names(data, options["ordered"], data.columns.tolist())):
+    if not (has_thresholds or options["ordered"] or (options["ordered"] is not False and ordered_columns(data))):
         return {}
     roles, with_thresholds = variables_of(model, tuple(rows))
     parts = (part for of_group in roles for name in of_group.observed for part in name.split(":"))

@@ -296,7 +296,7 @@ class Estimated(ChecksKeywords):
 
 def chosen_measures(measures: Measures, names: str | Iterable[str] | None) -> "pd.Series[float]":
     if names is None or (isinstance(names, str) and names == "all"):
-        return pd.Series(measures)
+        return pd.Series(np.array(list(measures.values()), dtype=float), list(measures), copy=False)
     wanted = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
     aliases = {"agfi": "agfi_lisrel"} if "agfi_lisrel" in measures else {}
     chosen = [choice("A fit measure", str(name).replace(".", "_"), measures, aliases) for name in wanted]

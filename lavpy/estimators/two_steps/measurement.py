@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lavpy.errors import listing, quietly
-from lavpy.estimators.doubts import has_rival_structure, is_improper
+from lavpy.estimators.doubts import is_doubtful
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.problem import Problem
 from lavpy.estimators.search import best_fit
@@ -45,7 +45,7 @@ def _is_doubtful(problem: Problem, blocks: Sequence[frozenset[str]], theta: Floa
     for group in continuous_groups(problem.sample):  # the correlations between blocks are not theirs to explain
         members = np.array([[name in names for names in blocks] for name in group.names])
         groups.append(replace(group, cov=group.cov * (members @ members.T | np.eye(len(members), dtype=bool))))
-    return is_improper(problem, theta) or has_rival_structure(Problem(problem.model, Sample(tuple(groups))), theta)
+    return is_doubtful(Problem(problem.model, Sample(tuple(groups))), theta)
 
 
 def continuous_groups(sample: Sample) -> list[ContinuousGroup]:

@@ -92,8 +92,11 @@ class ContinuousGroup(Group):
 
     def unrestricted_at(self, vector: Floats) -> Evaluation:
         """The likelihood with the statistics themselves as its parameters."""
-        saturated = self.layout.saturated(self.mean, self.cov)
-        return Likelihood(tuple(self.likelihood_blocks([saturated], self.size, 0))).at(vector)
+        return self._unrestricted.at(vector)
+
+    @cached_property
+    def _unrestricted(self) -> Likelihood:
+        return Likelihood(tuple(self.likelihood_blocks([self.layout.saturated(self.mean, self.cov)], self.size, 0)))
 
     def information_at(self, vector: Floats, observed: bool = False) -> Symmetric:
         if not observed and self.moments.observed is None:
