@@ -43,10 +43,12 @@ def all_work():
     explicit, implicit = {"estimator": "eRBM"}, {"estimator": "iRBM"}
     rbm = 'estimator = list(estimator = "RBM", rbm.method = "{}")'.format
     bootstrap, in_r = {"se": "bootstrap", "bootstrap": 500, "seed": 1}, 'se = "bootstrap", bootstrap = 500, iseed = 1'
-    sam, by_sam = {"sam_method": "local"}, 'fun = "sam"'
+    sam, unscaled, by_sam = {"sam_method": "local"}, {"test": "standard"}, 'fun = "sam"'
+    in_blocks = by_sam + ', mm.list = list("ind60", c("dem60", "dem65"))'  # which lavaan 0.6 does not find by itself
+    democracy = DEMOCRACY, lavpy.datasets.political_democracy()
     return [
         Work("ML, Holzinger-Swineford", THREE_FACTORS, lavpy.datasets.holzinger_swineford(), semopy=True),
-        Work("ML, Political Democracy", DEMOCRACY, lavpy.datasets.political_democracy(), semopy=True),
+        Work("ML, Political Democracy", *democracy, semopy=True),
         Work("eRBM, two factors, against plain ML", *small, explicit, is_same_estimator=False),
         Work("iRBM, two factors, against plain ML", *small, implicit, is_same_estimator=False),
         Work("eRBM, two factors, against lavaan's own", *small, explicit, rbm("explicit"), least_lavaan="0.7"),
@@ -57,7 +59,9 @@ def all_work():
         Work("WLSMV, 25 items", *bfi, {"ordered": True}, "ordered = TRUE"),
         Work("EFA, 25 items", FIVE_ROTATED, bfi[1]),
         Work("SAM, two factors", *small, sam, by_sam),
-        Work("SAM, Political Democracy", DEMOCRACY, lavpy.datasets.political_democracy(), sam, by_sam),
+        Work("SAM, two factors, unscaled test as in lavaan 0.6", *small, sam | unscaled, by_sam),
+        Work("SAM, Political Democracy", *democracy, sam, in_blocks),
+        Work("SAM, Political Democracy, unscaled test as in lavaan 0.6", *democracy, sam | unscaled, in_blocks),
         Work("SAM, 25 items", BIG_FIVE + "\nfN ~ fA + fC + fE + fO", bfi[1], sam, by_sam),
         Work("SAM, latent interaction", INTERACTION, load("survey"), sam, by_sam, False, least_lavaan="0.7"),
         Work("ML, 100 indicators", *wide),

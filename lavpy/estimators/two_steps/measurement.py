@@ -30,7 +30,7 @@ def fit_measurement(problem: Problem, blocks: Sequence[frozenset[str]]) -> Estim
         return Estimate(orient_factors(model, theta), iterations, "Newton")
     failures, caveats = [], list[str]()
     for names in blocks:
-        part, own = block_problem(problem, names)
+        part, own = _block_problem(problem, names)
         estimate = best_fit(own)
         theta[part.whole], iterations = estimate.theta[part.own], iterations + estimate.iterations
         caveats += estimate.caveats
@@ -52,7 +52,7 @@ def continuous_groups(sample: Sample) -> list[ContinuousGroup]:
     return [group for group in sample.groups if isinstance(group, ContinuousGroup)]
 
 
-def block_problem(problem: Problem, names: frozenset[str]) -> tuple[Part, Problem]:
+def _block_problem(problem: Problem, names: frozenset[str]) -> tuple[Part, Problem]:
     """One block of the measurement `problem`, with its own variables alone."""
     with quietly():  # what is odd about the data has been said of the whole sample
         groups = tuple(_narrowed(problem.sample, group, names) for group in continuous_groups(problem.sample))

@@ -3,15 +3,13 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from lavpy.estimators.estimate import Estimate
-from lavpy.estimators.method import Method
-from lavpy.estimators.two_steps.measurement import block_problem
 from lavpy.inference.measures.fit_measures import fit_measures
 from lavpy.inference.model_tests.chi_square import standard_test
 from lavpy.inference.model_tests.scaled import scaled_test
 from lavpy.inference.results import Description, Finding, Item, MeasurementBlock, Measures, ModelTests
 from lavpy.inference.single_results import FEW_CASES, SingleResults
 from lavpy.inference.solution import Solution
+from lavpy.inference.two_steps.block_tests import block_test
 from lavpy.inference.two_steps.solution import TwoStepSolution
 from lavpy.model.two_steps.blocks import is_measurement
 from lavpy.model.two_steps.parts import structural_names
@@ -42,15 +40,10 @@ class TwoStepResults(SingleResults):
         return is_measurement(row, self.table.block_of(row).roles)
 
     def measurement_blocks(self) -> Iterator[MeasurementBlock]:
-        first = self.solution.first
+        latent = dict.fromkeys(name for roles in self.table.roles for name in roles.latent)
         for names in self.solution.steps.blocks:
-            part, problem = block_problem(first.problem, names)
-            theta = part.model.start.copy()
-            theta[part.own] = first.theta[part.whole]
-            test = standard_test(Solution(problem, Estimate(theta, 0, "Newton"), Method()))
-            all_roles = part.model.table.roles
-            factors = dict.fromkeys(name for roles in all_roles for name in roles.latent)
-            yield MeasurementBlock(list(factors), len(names) - len(factors), test)
+            factors = [name for name in latent if name in names]
+            yield MeasurementBlock(factors, len(names) - len(factors), block_test(self.solution.first, names))
 
     def reliabilities(self) -> list[dict[str, float]]:
         return [
