@@ -5,7 +5,7 @@ import threading
 import pytest
 
 import lavpy
-from lavpy.estimators.resampling import refits
+from lavpy.estimators.resampling import pools
 from lavpy.support import progress
 
 
@@ -44,8 +44,8 @@ def watch(monkeypatch):
 
 
 def before_each_refit(monkeypatch, action):
-    maximize = refits._maximize_all
-    monkeypatch.setattr(refits, "_maximize_all", lambda *given, **named: action() or maximize(*given, **named))
+    maximize = pools.maximize_pool
+    monkeypatch.setattr(pools, "maximize_pool", lambda *given, **named: action() or maximize(*given, **named))
 
 
 @pytest.mark.parametrize("kind", [Terminal, Notebook])
@@ -109,4 +109,4 @@ def test_a_study_shows_no_inner_jobs(watch, monkeypatch, shown, wanted):
     seen = []
     before_each_refit(monkeypatch, lambda: seen.append([job.title for job in progress._line.jobs]))
     lavpy.study("y ~ 0.5*x", "y ~ x", n=20, estimators="jackknife", replications=2, seed=1, progress=shown)
-    assert seen == [wanted] * 2
+    assert seen == [wanted]

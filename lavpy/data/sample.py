@@ -95,6 +95,12 @@ class Descriptives(NamedTuple):
     n: int
     thresholds: Floats | None = None
 
+    @classmethod
+    def stacked(cls, samples: Sequence["Descriptives"]) -> "Descriptives":
+        """Samples of one size as a batch, along a first axis of each array."""
+        means, covs, sizes, thresholds = zip(*samples, strict=True)
+        return cls(np.array(means), np.array(covs), sizes[0], None if thresholds[0] is None else np.array(thresholds))
+
 
 def consecutive_slices(lengths: Sequence[int]) -> tuple[slice, ...]:
     return tuple(slice(start, stop) for start, stop in pairwise(accumulate(lengths, initial=0)))

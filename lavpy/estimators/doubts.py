@@ -1,42 +1,47 @@
 """Signs that a maximum may not be the highest one."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from lavpy.estimators.problem import Problem
+from lavpy.estimators.problems import Problems
 from lavpy.model.markers import weak_markers
 from lavpy.model.template import Implied, Template
-from lavpy.support.arrays import Floats
+from lavpy.support.arrays import Flags, Floats
 
 # A residual correlation this large, or this large beside the strongest that a factor explains, could be the basis of
 # another solution.
 _LARGE_RESIDUAL, _LARGE_SHARE = 0.35, 0.75
 
 
-def is_doubtful(problem: Problem, theta: Floats) -> bool:
-    """Whether there is a negative variance, a weak marker, or a rival to a factor."""
-    model = problem.model
-    matrices = [template.implied(theta[None]) for template in model.templates]
-    if (theta[model.is_variance] < 0).any() or any(weak_markers(model, matrices)):
-        return True
-    return any(map(_has_rival, model.templates, matrices, (moments.cov for moments in problem.sample.descriptives)))
+def are_doubtful(problems: Problems, theta: Floats, sample_covs: Sequence[Floats]) -> Flags:
+    """Which members have a negative variance, a weak marker, or a rival to a factor in any block's `sample_covs`."""
+    model, matrices = problems.typical.model, [template.implied(theta) for template in problems.templates]
+    found = np.count_nonzero(theta[:, model.is_variance] < 0, axis=1) > 0
+    for weak in weak_markers(model, matrices):
+        found[weak.member] = True
+    for rivals in map(_have_rival, model.templates, matrices, sample_covs):
+        found |= rivals
+    return found
 
 
-def _has_rival(template: Template, implied: Implied, sample_cov: Floats) -> bool:
+def _have_rival(template: Template, implied: Implied, sample_cov: Floats) -> Flags:
     """Whether a factor leaves correlations unexplained that it might have explained instead."""
-    p = template.n_observed
+    p, found = template.n_observed, np.zeros(len(implied.cov), dtype=bool)
     is_loading = template.is_path & (template.source >= p) & (template.source < template.n_variables)
-    if not (factors := list(set(template.source[is_loading & (template.parameter >= 0)].tolist()))):
-        return False
-    explained, observed = _correlations(implied.cov[0, :p, :p]), _correlations(sample_cov)
-    residuals, explained = np.abs(observed - explained).max(axis=1), np.abs(explained - np.eye(p))
-    for loadings in implied.paths[0, :p, factors]:
-        if len(indicators := np.flatnonzero(loadings)) > 1:
-            strongest = explained[indicators[:, None], indicators].max()
-            if residuals[indicators].max() > min(_LARGE_RESIDUAL, _LARGE_SHARE * strongest):
-                return True
-    return False
+    if not (factors := set(template.source[is_loading & (template.parameter >= 0)].tolist())):
+        return found
+    explained, observed = _correlations(implied.cov[:, :p, :p]), _correlations(sample_cov)
+    residuals, explained = np.abs(observed - explained).max(axis=2), np.abs(explained - np.eye(p))
+    for factor in factors:
+        if len(indicators := np.flatnonzero(implied.paths[:, :p, factor].any(axis=0))) > 1:
+            loads = implied.paths[:, indicators, factor] != 0  # a bound can hold some members' loadings at zero
+            among = explained[:, indicators[:, None], indicators] * (loads[:, None] & loads[..., None])
+            limit = np.minimum(_LARGE_RESIDUAL, _LARGE_SHARE * among.max(axis=(1, 2)))
+            found |= ((residuals[:, indicators] * loads).max(axis=1) > limit) & (loads.sum(axis=1) > 1)
+    return found
 
 
 def _correlations(cov: Floats) -> Floats:
-    scale = np.sqrt(np.abs(cov.diagonal()))
-    return cov / scale / scale[:, None]
+    scale = np.sqrt(np.abs(cov.diagonal(0, 1, 2)))
+    return cov / scale[:, None] / scale[..., None]

@@ -3,12 +3,14 @@
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+import numpy as np
+
 from lavpy.estimators.corrections.correction import Correction, Tuning
 from lavpy.estimators.discrepancies import ML, Discrepancy
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.problem import Problem
 from lavpy.estimators.problems import Problems
-from lavpy.estimators.resampling.refits import Step, refit
+from lavpy.estimators.resampling.refits import Step, refit_each
 from lavpy.estimators.search import best_fit
 from lavpy.estimators.two_steps.settings import SamSettings
 
@@ -82,12 +84,21 @@ def _corrected(correction: Correction, tuning: Tuning, problems: Problems, first
 
 def estimate(problem: Problem, method: Method, uncorrected: Estimate | None = None) -> Estimate:
     """The estimate, with refits if its standard errors come from resampling. `uncorrected` saves the first fit."""
-    first = uncorrected or best_fit(problem)
-    result = first
+    return estimate_each(Problems.of_one(problem), method, [uncorrected or best_fit(problem)])[0]
+
+
+def estimate_each(problems: Problems, method: Method, firsts: list[Estimate]) -> list[Estimate]:
+    """`estimate` for a batch of samples, from their uncorrected estimates."""
+    results = list(firsts)
     if method.correction is not None:
-        result = method.correction.apply(problem, first, method.tuning)
-        result = replace(result, uncorrected=first.theta if first.converged else None)
-    if method.se not in ("bootstrap", "jackknife") or method.corrects_by_refits or not result.converged:
-        return result
-    start, plan = first.theta if first.converged else result.theta, method.tuning.plan(method.se)
-    return replace(result, refits=refit(problem, start, plan, result.theta, method.step_in_resamples))
+        pairs = zip(method.correction.correct(problems, firsts, method.tuning), firsts, strict=True)
+        results = [replace(result, uncorrected=first.theta if first.converged else None) for result, first in pairs]
+    members = [i for i, result in enumerate(results) if result.converged]
+    if method.se not in ("bootstrap", "jackknife") or method.corrects_by_refits or not members:
+        return results
+    starts = np.array([(firsts if firsts[i].converged else results)[i].theta for i in members])
+    origins, plans = np.array([results[i].theta for i in members]), [method.tuning.plan(method.se, i) for i in members]
+    found = refit_each(problems.take(np.array(members)), starts, plans, origins, method.step_in_resamples)
+    for i, refits in zip(members, found, strict=True):
+        results[i] = replace(results[i], refits=refits)
+    return results

@@ -16,6 +16,7 @@ from lavpy.numerics.box import Box
 from lavpy.numerics.constrained import maximize_subject_to
 from lavpy.numerics.least_squares import LeastSquares, Term
 from lavpy.numerics.likelihood import Likelihood
+from lavpy.numerics.linalg import LARGE
 from lavpy.numerics.newton import THOROUGH, Optimum, SearchSpace, Settings, Surface, maximize
 from lavpy.numerics.operators import Symmetric
 from lavpy.support.arrays import Floats
@@ -69,6 +70,8 @@ class Problem:
     def arrowhead(self) -> Arrowhead | None:
         """The layout that keeps the information of many groups apart, unless constraints or levels tie its blocks."""
         if not self.discrepancy.is_likelihood or self.model.constraints is not None or self.model.table.has_levels:
+            return None
+        if len(self.model.start) <= LARGE:  # which saves building the likelihood
             return None
         return Arrowhead.if_smaller([block.slots.parameters for block in self.likelihood.blocks])
 

@@ -1,66 +1,82 @@
 """The search for the maximum likelihood or least-squares estimate."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from lavpy.errors import listing
-from lavpy.estimators.doubts import is_doubtful
+from lavpy.estimators.doubts import are_doubtful
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.problem import Problem
+from lavpy.estimators.problems import Problems
 from lavpy.estimators.starts import anchored_starts, feasible_start, scattered_starts
 from lavpy.model.constraints import contradiction
 from lavpy.model.signs import orient_factors
 from lavpy.numerics.constrained import violated
 from lavpy.numerics.layouts import SQUARE
 from lavpy.numerics.newton import Optimum, Settings
-from lavpy.support.arrays import Floats
+from lavpy.support.arrays import Flags, Floats
 
 _SCATTERED, _ANCHORED = 16, 48  # further starts of a small model
 _SMALL, _LARGE = 100, 1000  # parameters
 
 
-@np.errstate(all="ignore")
 def best_fit(problem: Problem) -> Estimate:
+    return best_fits(Problems.of_one(problem))[0]
+
+
+@np.errstate(all="ignore")
+def best_fits(problems: Problems) -> list[Estimate]:
     """Newton's method from the model's start values and, if that finds no maximum or a suspect one, from others."""
-    if problem.procedure is not None:
-        return problem.procedure.estimate()
-    model = problem.model
-    if not len(model.start):
-        return Estimate(feasible_start(problem), 0, "Newton")
-    first = problem.climb(problem.surface, model.start[None])
-    if not np.isfinite(first.value[0]):
-        first = problem.climb(problem.surface, feasible_start(problem)[None])
-    theta, iterations = first.theta[0], int(first.iterations[0])
-    found = _is_maximum(problem, first, 0)
-    if found and not _is_doubtful(problem, theta):
-        return Estimate(orient_factors(model, theta), iterations, "Newton")
-    others = _climb_from_further_starts(problem, max_evaluations=70 if found else 200)
+    if problems.typical.procedure is not None:
+        return [problems.typical.procedure.estimate()]
+    if not problems.starts.size:
+        return [Estimate(feasible_start(problems.member(i)), 0, "Newton") for i in range(len(problems))]
+    first = problems.climb(problems.starts)
+    if len(lost := np.flatnonzero(~np.isfinite(first.value))):
+        again = problems.take(lost).climb(np.array([feasible_start(problems.member(i)) for i in lost.tolist()]))
+        for whole, part in zip(first, again, strict=True):
+            whole[lost] = part
+    found = np.array([_is_maximum(problems.member(i), first, i) for i in range(len(problems))])
+    ends = zip(problems.oriented(first.theta), first.iterations.tolist(), strict=True)
+    estimates = [Estimate(theta, iterations, "Newton") for theta, iterations in ends]
+    for chosen, max_evaluations in ((found & _are_doubtful(problems, first.theta), 70), (~found, 200)):
+        if len(members := np.flatnonzero(chosen)):
+            further = _climb_from_further_starts(problems.take(members), max_evaluations)
+            for i, others in zip(members.tolist(), further, strict=True):
+                reached = first.theta[i], first.value[i], found[i]
+                estimates[i] = _best_of(problems.member(i), estimates[i], *reached, others)
+    return estimates
+
+
+def _best_of(problem: Problem, first: Estimate, theta: Floats, value: float, found: bool, others: Optimum) -> Estimate:
+    """The first search ended at `theta`, before any factor was turned, and `found` tells if that is a maximum."""
     best = next((member for member in np.argsort(-others.value) if _is_maximum(problem, others, member)), None)
     if best is None and not found:
         _refuse_contradictions(problem, np.vstack([theta, others.theta]))
-    if best is None or (found and others.value[best] < first.value[0] + 1e-3):
-        return Estimate(
-            orient_factors(model, theta), iterations, "Newton", "" if found else _no_convergence(problem, theta)
-        )
-    caveats = (_only_local(problem, theta),) if first.value[0] > others.value[best] + 1e-3 else ()
-    iterations += int(others.iterations[best])
-    return Estimate(orient_factors(model, others.theta[best]), iterations, "Newton", caveats=caveats)
+        return replace(first, failure=_no_convergence(problem, theta))
+    if best is None or (found and others.value[best] < value + 1e-3):
+        return first
+    caveats = (_only_local(problem, theta),) if value > others.value[best] + 1e-3 else ()
+    iterations = first.iterations + int(others.iterations[best])
+    return Estimate(orient_factors(problem.model, others.theta[best]), iterations, "Newton", caveats=caveats)
 
 
-def _is_doubtful(problem: Problem, theta: Floats) -> bool:
-    return len(theta) <= _LARGE and is_doubtful(problem, theta)
+def _are_doubtful(problems: Problems, theta: Floats) -> Flags:
+    if theta.shape[1] > _LARGE:
+        return np.zeros(len(theta), dtype=bool)
+    return are_doubtful(problems, theta, [moments.cov for moments in problems.descriptives])
 
 
-def _climb_from_further_starts(problem: Problem, max_evaluations: int) -> Optimum:
-    """Each start costs as much as a fit, so larger models get fewer. Each member of a batch holds a Hessian."""
-    size = len(problem.model.start)
-    scattered = scattered_starts(problem, _SCATTERED if size <= _SMALL else 3 if size <= _LARGE else 1)
-    starts = np.array([*scattered, *anchored_starts(problem, int(_ANCHORED * min((_SMALL / size) ** 2, 1)))])
-    batches = np.array_split(starts, math.ceil(len(starts) / (16 * problem.surface.capacity)))
-    found = (problem.climb(problem.surface, batch, Settings(max_evaluations=max_evaluations)) for batch in batches)
-    return Optimum(*map(np.concatenate, zip(*found, strict=True)))
+def _climb_from_further_starts(problems: Problems, max_evaluations: int) -> list[Optimum]:
+    """Where they lead for each member. Each start costs as much as a fit, so larger models get fewer."""
+    size = problems.starts.shape[1]
+    scattered = scattered_starts(problems, _SCATTERED if size <= _SMALL else 3 if size <= _LARGE else 1)
+    starts = np.concatenate([*scattered, *anchored_starts(problems, int(_ANCHORED * min((_SMALL / size) ** 2, 1)))])
+    owners = np.arange(len(starts)) % len(problems)
+    settings = Settings(max_evaluations=max_evaluations, capacity=2 * problems.surface.capacity + 2)
+    ends = problems.take(owners).climb(starts, settings)
+    return [Optimum._make(values[i :: len(problems)] for values in ends) for i in range(len(problems))]
 
 
 def _is_maximum(problem: Problem, optimum: Optimum, member: int) -> bool:

@@ -199,7 +199,7 @@ def _weak_markers(solution: Solution) -> Iterator[Finding]:
     matrices = (
         solution.implied if solution.estimate.converged else [t.implied(model.start[None]) for t in model.templates]
     )
-    for row, strength, better in weak_markers(model, matrices):
+    for _, row, strength, better in weak_markers(model, matrices):
         yield Finding(
             f"'{row.rhs}' sets the scale of '{row.lhs}', but is a weak indicator of it (standardized loading "
             f"{strength:.2f}), which makes the estimates unstable. List '{better}' first, or pass std_lv=True.",

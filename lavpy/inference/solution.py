@@ -69,6 +69,18 @@ class Solution:
         return self.likelihood if self.problem.discrepancy.is_likelihood else self.problem.surface.at(self.theta[None])
 
     @cached_property
+    def log_likelihoods(self) -> list[float]:
+        """Each group's."""
+        found = [0.0] * len(self.problem.sample.groups)
+        for block in self.likelihood.blocks:
+            found[block.block.group] += block.log_likelihood[0]
+        return found
+
+    @cached_property
+    def score_products(self) -> Floats:
+        return outer_product_of_scores(self.likelihood)
+
+    @cached_property
     def implied(self) -> list[Implied]:
         """For each block of the table, with any exploratory factors rotated."""
         return reported_matrices(self.model, self.theta[None])
@@ -164,7 +176,7 @@ class Solution:
         if self.stand_in is not None:
             return self.stand_in.vcov
         if method.se == "robust.huber.white":
-            return self.bread @ outer_product_of_scores(self.likelihood) @ self.bread
+            return self.bread @ self.score_products @ self.bread
         if method.se == "robust.sem" and method.mimic == "Mplus":
             fits, bread = self.moment_sandwich
             return bread @ mplus_score_variance(fits) @ bread
@@ -228,7 +240,7 @@ class Solution:
             return self._compact_bread.among(np.arange(len(self.theta)))
         kind = self.method.information
         if kind == "first.order":
-            return inverse_information(outer_product_of_scores(self.likelihood), self.basis)
+            return inverse_information(self.score_products, self.basis)
         point = self.point
         return inverse_information(
             (point.observed_information if kind == "observed" else point.expected_information)[0], self.basis

@@ -118,23 +118,37 @@ class Model:
         return values
 
 
-@np.errstate(all="ignore")  # absurd start or fixed values are reported when the estimator finds no valid start
 def compile_model(
     table: ParameterTable, sample: Sequence[Descriptives], *, bounds: str = "none", std_lv: bool = False
 ) -> Model:
     """`sample` describes each block's variables."""
-    templates = _with_covariates([template_of(block, table.has_means) for block in table.blocks], sample)
-    start, units = start_and_units(table, templates, sample, {})
-    constraints, written = compile_constraints(table, units)
-    lower, upper = _bounds(table, sample, written, bounds, std_lv)
+    return compile_models(table, [sample], bounds=bounds, std_lv=std_lv)[0]
+
+
+@np.errstate(all="ignore")  # absurd start or fixed values are reported when the estimator finds no valid start
+def compile_models(
+    table: ParameterTable, samples: Sequence[Sequence[Descriptives]], *, bounds: str, std_lv: bool
+) -> list[Model]:
+    """A model for each sample. They share the work and the arrays that do not depend on the data."""
+    stacked = [Descriptives.stacked(of_block) for of_block in zip(*samples, strict=True)]
+    templates = tuple(
+        template_of(block, table.has_means).with_covariates(own.mean, own.cov)
+        for block, own in zip(table.blocks, stacked, strict=True)
+    )
+    starts, units = start_and_units(table, templates, stacked, {})
+    constraints, written = compile_constraints(table, units[0])
+    lower, upper = np.array([_bounds(table, sample, written, bounds, std_lv) for sample in samples]).transpose(1, 0, 2)
     is_intercept, is_variance, is_dispersion = _kinds(table)
-    start = np.clip(start, lower, upper)
+    kinds, starts = (is_intercept, is_variance, is_dispersion), np.clip(starts, lower, upper)
     unset = is_intercept & np.isnan([row.ustart for row in table.free_rows()])
     if unset.any():
-        start = np.clip(fit_intercepts(start, unset, templates, sample), lower, upper)
-    return Model(
-        table, templates, lower, upper, start, units, is_intercept, is_variance, is_dispersion, written, constraints
-    )
+        starts = np.clip(fit_intercepts(starts, unset, templates, stacked), lower, upper)
+    models = []
+    for i in range(len(samples)):
+        own = tuple(template.take(np.array([i])) for template in templates)
+        scaled = replace(constraints, units=units[i]) if constraints and i else constraints
+        models.append(Model(table, own, lower[i], upper[i], starts[i], units[i], *kinds, written, scaled))
+    return models
 
 
 def _with_covariates(templates: Sequence[Template], sample: Sequence[Descriptives]) -> tuple[Template, ...]:
@@ -156,7 +170,7 @@ def _kinds(table: ParameterTable) -> Flags:
 def start_and_units(
     table: ParameterTable, templates: tuple[Template, ...], sample: Sequence[Descriptives], anchors: Mapping[str, str]
 ) -> tuple[Floats, Floats]:
-    """Each parameter's mean over the rows that share it."""
+    """Each parameter's mean over the rows that share it, (batch, parameters), for a stacked `sample`."""
     parameters, starts, units = [], [], []
     for template, moments in zip(templates, sample, strict=True):
         spread = response_spread(template)
@@ -165,19 +179,21 @@ def start_and_units(
             responses, sample_thresholds = template.responses, moments.thresholds
             for entries, guesses in (
                 (responses.thresholds, sample_thresholds * spread[responses.threshold_nodes]),
-                (responses.scales, 1 / spread[responses.nodes]),
+                (responses.scales, np.tile(1 / spread[responses.nodes], (len(values), 1))),
             ):
                 is_free = entries.parameter >= 0
                 parameters.append(entries.parameter[is_free])
-                starts.append(guesses[is_free])
-                units.append(np.ones(is_free.sum()))
-        target, source = deviation[template.target], deviation[template.source]
+                starts.append(guesses[:, is_free])
+                units.append(np.ones(starts[-1].shape))
+        target, source = deviation[:, template.target], deviation[:, template.source]
         parameters.append(template.parameter[template.slots])
-        starts.append(values[template.slots])
-        units.append(np.where(template.is_path, target / source, target * source)[template.slots])
+        starts.append(values[:, template.slots])
+        units.append(np.where(template.is_path, target / source, target * source)[:, template.slots])
     parameter = np.concatenate(parameters)
     counts = np.bincount(parameter)
-    start, unit = (np.bincount(parameter, np.concatenate(parts)) / counts for parts in (starts, units))
+    start, unit = (
+        np.array([np.bincount(parameter, own) for own in np.hstack(parts)]) / counts for parts in (starts, units)
+    )
     chosen = np.array([row.ustart for row in table.free_rows()])
     return np.where(np.isnan(chosen), start, chosen), unit
 

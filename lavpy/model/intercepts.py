@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lstsq
+from scipy.linalg import lapack
 
 from lavpy.data.sample import Descriptives
 from lavpy.model.template import Template
@@ -12,28 +12,36 @@ from lavpy.support.arrays import Flags, Floats, Indices
 
 
 class _Equations(NamedTuple):
-    """One for each observed mean."""
+    """One for each observed mean, for a batch."""
 
     parameters: Indices
-    design: Floats  # (means, parameters)
+    design: Floats  # (batch, means, parameters)
     gaps: Floats
     variances: Floats
 
 
 def fit_intercepts(theta: Floats, free: Flags, templates: Sequence[Template], sample: Sequence[Descriptives]) -> Floats:
-    """`theta` with the intercepts marked `free` chosen to match the sample means by least squares."""
-    theta = np.where(free, 0.0, theta)
-    systems = [_equations(theta, free, *pair) for pair in zip(templates, sample, strict=True)]
+    """`theta`, one vector or a batch, with the intercepts marked `free` chosen to match the means by least squares."""
+    batch = np.atleast_2d(np.where(free, 0.0, theta))
+    systems = [_equations(batch, free, *pair) for pair in zip(templates, sample, strict=True)]
     # Blocks that share nothing are solved apart, since the time grows with the cube of their number.
     if templates[-1].level > 1 or sum(len(own.parameters) for own in systems) > np.count_nonzero(free):
         systems = [_joined(systems, list(mean_places(templates)), np.flatnonzero(free))]
     for parameters, design, gaps, variances in systems:
-        design, gaps = design / np.sqrt(variances)[:, None], gaps / np.sqrt(variances)
-        if len(parameters) and np.isfinite(design).all() and np.isfinite(gaps).all():
-            lengths = np.linalg.norm(design, axis=0)
-            lengths[lengths == 0] = 1
-            theta[parameters] = lstsq(design / lengths, gaps, 1e-14, lapack_driver="gelsy")[0] / lengths
-    return theta
+        design, gaps = design / np.sqrt(variances)[..., None], gaps / np.sqrt(variances)
+        lengths = np.linalg.norm(design, axis=1)
+        lengths[lengths == 0] = 1
+        for i in np.flatnonzero(np.isfinite(lengths.sum(axis=1) + gaps.sum(axis=1))) if len(parameters) else ():
+            batch[i, parameters] = _least_squares(design[i] / lengths[i], gaps[i]) / lengths[i]
+    return batch.reshape(theta.shape)
+
+
+def _least_squares(design: Floats, gaps: Floats) -> Floats:
+    """The shortest solution. SciPy's `lstsq` spends several times as long on its checks."""
+    padded, width = np.zeros(max(design.shape)), design.shape[1]
+    padded[: len(gaps)] = gaps
+    workspace = int(lapack.dgelsy_lwork(*design.shape, 1, 1e-14)[0])
+    return lapack.dgelsy(design, padded, np.zeros(width, np.intc), 1e-14, workspace)[1][:width]
 
 
 def mean_places(templates: Sequence[Template]) -> Iterator[Indices]:
@@ -45,23 +53,24 @@ def mean_places(templates: Sequence[Template]) -> Iterator[Indices]:
 
 
 def _equations(theta: Floats, free: Flags, template: Template, moments: Descriptives) -> _Equations:
-    total = template.implied(theta[None]).total_effects[0, : template.n_observed]
+    total = template.implied(theta).total_effects[:, : template.n_observed]
     slots = template.slots[free[template.parameter[template.slots]]]
     parameters, places = np.unique(template.parameter[slots], return_inverse=True)
-    design = np.zeros((len(parameters), template.n_observed))
+    design = np.zeros((len(theta), template.n_observed, len(parameters)))
     if template.composites is None:
-        np.add.at(design, places, total[:, template.target[slots]].T)
+        np.add.at(design.T, places, total.T[template.target[slots]])
     else:  # a component's intercept also moves its composite's mean
-        moved = template.implied(theta + (parameters[:, None] == np.arange(len(theta))))
-        design[:] = moved.total_effects[:, : template.n_observed, -1] - total[:, -1]
-    return _Equations(parameters, design.T, moments.mean - total[:, -1], moments.cov.diagonal())
+        for i, vector in enumerate(theta):
+            moved = template.take(np.array([i])).implied(vector + (parameters[:, None] == np.arange(len(vector))))
+            design[i] = (moved.total_effects[:, : template.n_observed, -1] - total[i, :, -1]).T
+    return _Equations(parameters, design, moments.mean - total[..., -1], moments.cov.diagonal(0, -2, -1))
 
 
 def _joined(systems: Sequence[_Equations], places: Sequence[Indices], parameters: Indices) -> _Equations:
-    size = max(own.max() for own in places) + 1
-    design, gaps, variances = np.zeros((size, len(parameters))), np.zeros(size), np.zeros(size)
+    shape = (len(systems[0].gaps), max(own.max() for own in places) + 1)
+    design, gaps, variances = np.zeros((*shape, len(parameters))), np.zeros(shape), np.zeros(shape)
     for own, rows in zip(systems, places, strict=True):
-        design[rows[:, None], np.searchsorted(parameters, own.parameters)] += own.design
-        gaps[rows] += own.gaps
-        variances[rows] += own.variances
+        design[:, rows[:, None], np.searchsorted(parameters, own.parameters)] += own.design
+        gaps[:, rows] += own.gaps
+        variances[:, rows] += own.variances
     return _Equations(parameters, design, gaps, variances)

@@ -13,23 +13,23 @@ _WEAK = 0.2  # standardized loading
 
 
 class WeakMarker(NamedTuple):
+    member: int
     row: Row
     strength: float
     better: str  # the factor's strongest other indicator
 
 
 def weak_markers(model: Model, matrices: Sequence[Implied]) -> Iterator[WeakMarker]:
-    """`matrices` are those of each block."""
-    rows = model.table.rows
+    """`matrices` are those of each block, for a batch."""
     for template, implied in zip(model.templates, matrices, strict=True):
+        own = [model.table.rows[position] for position in template.rows.tolist()]
         with np.errstate(all="ignore"):
-            deviation = np.sqrt(np.abs(implied.cov[0].diagonal()))
-            strengths = np.abs(implied.paths[0]) * deviation / deviation[:, None]
-        of_rows = dict(zip(template.rows.tolist(), strengths[template.target, template.source].tolist(), strict=True))
-        for position, strength in of_rows.items():
-            marker = rows[position]
-            if marker.marker and strength < _WEAK:
-                others = [i for i in of_rows if rows[i].op == "=~" and rows[i].lhs == marker.lhs and rows[i].free]
-                best = max(others, key=of_rows.__getitem__, default=position)
-                if of_rows[best] > 2 * _WEAK:
-                    yield WeakMarker(marker, strength, rows[best].rhs)
+            deviation = np.sqrt(np.abs(implied.cov.diagonal(0, 1, 2)))
+            strengths = np.abs(implied.paths) * deviation[:, None] / deviation[..., None]
+        strengths = strengths[:, template.target, template.source]
+        for member, place in np.argwhere((strengths < _WEAK) & [row.marker for row in own]).tolist():
+            marker, of_rows = own[place], strengths[member].tolist()
+            others = [i for i, row in enumerate(own) if row.op == "=~" and row.lhs == marker.lhs and row.free]
+            best = max(others, key=of_rows.__getitem__, default=place)
+            if of_rows[best] > 2 * _WEAK:
+                yield WeakMarker(member, marker, of_rows[place], own[best].rhs)

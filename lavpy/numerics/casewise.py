@@ -109,6 +109,15 @@ def unit_scores(block: BlockEvaluation) -> Iterator[tuple[SlotChunk, Floats]]:
         yield chunk, of_unit
 
 
+def score_products(block: BlockEvaluation) -> Floats:
+    """Σ s sᵀ over the units, (batch, the block's parameters, the same)."""
+    slots = block.slots
+    products = np.zeros((len(block.log_likelihood), len(slots.u), len(slots.u)))
+    for chunk, of_unit in unit_scores(block):
+        products[chunk.members] += of_unit @ chunk.scores.mT
+    return slots.to_parameters(slots.to_parameters(products).mT)
+
+
 def cluster_scores(block: BlockEvaluation) -> Floats | None:
     """The scores summed within each cluster, or None if the cases are independent."""
     sums = cluster_sums(block)

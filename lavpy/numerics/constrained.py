@@ -75,7 +75,7 @@ def maximize_subject_to(
 ) -> Optimum:
     """`maximize` under constraints; `n` is the sample size. A member converges only if it meets them.
 
-    The multipliers need each round solved exactly, so of the `settings` only the number of evaluations applies.
+    The multipliers need each round solved exactly, so of the `settings` only the limits on the work apply.
     """
     multipliers, theta, iterations = (
         np.zeros((len(start), len(constraints.relations))),
@@ -86,7 +86,8 @@ def maximize_subject_to(
     space = space._replace(linear=space.linear & ~bent)
     for number, weight in enumerate(_PENALTY_WEIGHTS):
         augmented = _Augmented(surface, constraints, multipliers, weight * n / constraints.scales**2)
-        optimum = maximize(augmented, theta, space, Settings(max_evaluations=settings.max_evaluations, near=number > 0))
+        own = Settings(max_evaluations=settings.max_evaluations, near=number > 0, capacity=settings.capacity)
+        optimum = maximize(augmented, theta, space, own)
         updated = np.nan_to_num(augmented.next_multipliers(constraints.at(optimum.theta)[0]))
         settled = (np.abs(updated - multipliers) <= _HELD * augmented.penalty_weights * constraints.scales).all(axis=1)
         multipliers, theta, iterations = updated, optimum.theta, iterations + optimum.iterations

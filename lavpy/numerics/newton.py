@@ -1,8 +1,10 @@
 """Maximizing a batch of likelihoods inside bounds, by Newton's method with a line search.
 
-All members share each evaluation, and a member leaves the batch when it converges or gives up.
+All members share each evaluation, and a member leaves the batch when it converges or gives up. A long batch
+goes in parts, whose slowest members wait to go on together. Neither changes any member's course.
 """
 
+from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -66,6 +68,7 @@ class Settings(NamedTuple):
     max_evaluations: int = 200
     near: bool = False  # the start is already close to the maximum
     first_step: Direction | None = None  # one that the caller could find more cheaply
+    capacity: int | None = None  # the most members to evaluate at once
 
 
 THOROUGH = Settings()
@@ -85,9 +88,11 @@ class SearchSpace(NamedTuple):
 
 @dataclass
 class _Search:
-    """The members that are still searching. Each tries `x + length * step` next."""
+    """The members that are still searching. The next `trial` is usually `x + length * step`."""
 
     members: Indices
+    remaining: Indices  # evaluations
+    trial: Floats
     x: Floats
     value: Floats
     step: Floats
@@ -98,22 +103,27 @@ class _Search:
     iterations: Indices
 
     @classmethod
-    def starting_at(cls, x: Floats, near: bool) -> "_Search":
+    def starting_at(cls, x: Floats, settings: Settings) -> "_Search":
         size = len(x)
         return cls(
             members=np.arange(size),
+            remaining=np.full(size, settings.max_evaluations),
+            trial=x,
             x=x.copy(),
             value=np.full(size, -np.inf),
             step=np.zeros(x.shape),
             slope=np.zeros(size),
             length=np.zeros(size),
-            decrement=np.full(size, _UNPROVEN if near else np.inf),
+            decrement=np.full(size, _UNPROVEN if settings.near else np.inf),
             definite=np.zeros(size, bool),
             iterations=np.zeros(size, np.intp),
         )
 
-    def keep(self, kept: Indices) -> "_Search":
+    def keep(self, kept: Indices | slice) -> "_Search":
         return _Search(*(values[kept] for values in vars(self).values()))
+
+    def joined(self, other: "_Search") -> "_Search":
+        return _Search(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
 
     def move_to(self, chosen: Flags | slice, x: Floats, direction: Direction, space: SearchSpace) -> None:
         """Move the chosen members to `x`, and point them along the next step."""
@@ -123,8 +133,8 @@ class _Search:
         self.slope[chosen], self.length[chosen] = np.vecdot(step, score)[chosen], _LONGEST_MOVE / move[chosen]
         self.iterations[chosen] += 1
 
-    def trial(self, box: Box) -> Floats:
-        return box.move(self.x, self.length[:, None] * self.step)
+    def aim(self, box: Box) -> None:
+        self.trial = box.move(self.x, self.length[:, None] * self.step)
 
 
 @np.errstate(all="ignore")
@@ -136,50 +146,74 @@ def maximize(
     n_cases: float = 0,
 ) -> Optimum:
     """Maximize from `start` (batch, parameters)."""
-    tolerance, max_evaluations, near, first_step = settings
-    size, near_below, loosest = len(start), max(_NEAR, _NEAR_PER_CASE * n_cases), max(tolerance, 1e-6)
+    size, near_below, capacity = len(start), max(_NEAR, _NEAR_PER_CASE * n_cases), settings.capacity or len(start)
     result = Optimum(start.copy(), np.empty(size), np.empty(size, bool), np.empty(size, bool), np.empty(size, np.intp))
-    search, trial = _Search.starting_at(start, near), start
-    if first_step is not None:
-        search.move_to(slice(None), start, first_step, space)
-        trial = search.trial(space.box)
-    for remaining in range(max_evaluations, 0, -1):
-        trial = _try(search, surface.at(trial), trial, space, near_below)
-        if remaining > 1 and search.decrement.min() >= loosest and search.length.min() > _SHORTEST:
+    search = _Search.starting_at(start, settings)
+    if settings.first_step is not None:
+        search.move_to(slice(None), start, settings.first_step, space)
+        search.aim(space.box)
+    waiting = deque(
+        [search] if size <= capacity else (search.keep(slice(i, i + capacity)) for i in range(0, size, capacity))
+    )
+    while waiting:
+        search = waiting.popleft()
+        while waiting and len(search.members) + len(waiting[0].members) <= capacity:
+            search = search.joined(waiting.popleft())
+        own = (surface, space) if size <= capacity else (surface.take(search.members), space.take(search.members))
+        if rest := _run(search, *own, result, settings.tolerance, near_below, capacity // 4 if waiting else 0):
+            waiting.append(rest)
+    return result
+
+
+def _run(
+    search: _Search,
+    surface: Surface,
+    space: SearchSpace,
+    result: Optimum,
+    tolerance: float,
+    near_below: float,
+    few: int,
+) -> _Search | None:
+    """Search until `few` members are left, and return any such. Those that end are entered in `result`."""
+    loosest = max(tolerance, 1e-6)
+    while True:
+        _try(search, surface.at(search.trial), space, near_below)
+        search.remaining -= 1
+        if search.decrement.min() >= loosest and search.length.min() > _SHORTEST and search.remaining.min():
             continue
         # On a ridge that rises for ever the decrement vanishes too, but the steps stay long.
         settled = (np.abs(search.step) <= 1e-3 * (np.abs(search.x) + space.units)).all(axis=1)
         stuck = ~(search.length > _SHORTEST)
         converged = settled & (search.decrement < np.where(stuck, loosest, tolerance))
-        done = converged | stuck | (remaining == 1)
+        done = converged | stuck | (search.remaining == 0)
         if n_done := np.count_nonzero(done):
-            theta = np.where(converged[:, None], trial, search.x)
+            theta = np.where(converged[:, None], search.trial, search.x)
             ends = Optimum(theta, search.value, converged, converged & search.definite, search.iterations)
             members = search.members[done]
             for whole, part in zip(result, ends, strict=True):
                 whole[members] = part[done]
             if n_done == len(done):
-                break
+                return None
             kept = np.flatnonzero(~done)
-            search, trial, surface, space = search.keep(kept), trial[kept], surface.take(kept), space.take(kept)
-    return result
+            search = search.keep(kept)
+            if len(kept) <= few:
+                return search
+            surface, space = surface.take(kept), space.take(kept)
 
 
-def _try(search: _Search, point: Point, trial: Floats, space: SearchSpace, near_below: float) -> Floats:
-    """Advance where the trial gained enough, backtrack elsewhere, and return the next trial."""
+def _try(search: _Search, point: Point, space: SearchSpace, near_below: float) -> None:
+    """Advance where the trial gained enough, backtrack elsewhere, and choose the next trial."""
     needed = search.value + _SUFFICIENT_GAIN * search.length * search.slope - _ROUNDING * (np.abs(search.value) + 1e3)
     accepted = point.log_likelihood >= needed
     n_accepted = np.count_nonzero(accepted)
-    if n_accepted == len(accepted):
-        _advance(search, point, trial, slice(None), space, near_below)
-        return search.trial(space.box)
-    retry = _backtrack(search, point, trial, ~accepted, needed, space)
+    retry = None if n_accepted == len(accepted) else _backtrack(search, point, ~accepted, needed, space)
     if n_accepted:
-        _advance(search, point, trial, accepted, space, near_below)
-    trial = search.trial(space.box)
+        _advance(
+            search, point, search.trial, slice(None) if n_accepted == len(accepted) else accepted, space, near_below
+        )
+    search.aim(space.box)
     if retry is not None:
-        trial[retry[0]] = retry[1]
-    return trial
+        search.trial[retry[0]] = retry[1]
 
 
 def _advance(
@@ -222,7 +256,7 @@ def _regularized(
 
 
 def _backtrack(
-    search: _Search, point: Point, trial: Floats, rejected: Flags, needed: Floats, space: SearchSpace
+    search: _Search, point: Point, rejected: Flags, needed: Floats, space: SearchSpace
 ) -> tuple[Indices, Floats] | None:
     """Shorten the rejected steps, except those that better intercepts would rescue; return these adjusted points.
 
@@ -233,7 +267,7 @@ def _backtrack(
     if linear.any():
         box, score = space.box.take(members), point.score[members]
         shift = space.layout.solve(point.expected_information[members], score, np.broadcast_to(~linear, score.shape))
-        adjusted, gain = trial[members] + shift, np.vecdot(shift, score) / 2
+        adjusted, gain = search.trial[members] + shift, np.vecdot(shift, score) / 2
         rescued = (point.log_likelihood[members] + gain > needed[members]) & (gain > 1e-6)
         rescued &= ((adjusted >= box.lower) & (adjusted <= box.upper)).all(axis=1)
         retry, members = (members[rescued], adjusted[rescued]), members[~rescued]

@@ -12,9 +12,11 @@ from lavpy.data.outline import Design, Outline, outline_of
 from lavpy.data.sample import Cases, Descriptives
 from lavpy.estimators.method import Method
 from lavpy.estimators.problem import Problem
+from lavpy.estimators.problems import Problems
 from lavpy.estimators.two_steps.steps import in_two_steps
 from lavpy.kinds.choice import sample_of
-from lavpy.model.compiled import compile_model
+from lavpy.model.compiled import compile_model, compile_models
+from lavpy.model.constraints import compile_constraints
 from lavpy.model.reporting import Scaling, reported_values
 from lavpy.partable.labels import position_label
 from lavpy.partable.table import ParameterTable
@@ -74,6 +76,35 @@ class Analysis:
         method, data = self.method, (self.missing, self.is_clustered)
         return repr((self.table, self.bounds, self.std_lv, data, method.discrepancy, method.wishart, method.sam))
 
+    def can_batch(self, population: Population) -> bool:
+        """Whether its data sets can be fitted together: by ML, with moments of one shape and no constraints."""
+        is_complete = not (population.gaps or self.items or self.is_clustered) and self.missing == "listwise"
+        is_ml = self.method.discrepancy.is_likelihood and self.method.sam is None
+        return is_complete and is_ml and self._has_plain_table
+
+    def is_quick(self, population: Population) -> bool:
+        """Whether a batch of data sets takes so little time that it need not be saved or shared out in parts."""
+        method = self.method
+        refits = method.corrects_by_refits or method.uses_bootstrap or method.se == "jackknife"
+        is_slow = refits or self.level is not None or method.small_sample or callable(method.tuning.penalty)
+        return self.can_batch(population) and not is_slow
+
+    @cached_property
+    def _has_plain_table(self) -> bool:
+        table = self.table
+        if table.has_levels or table.has_composites or not table.n_free:
+            return False
+        return compile_constraints(table, np.ones(table.n_free))[0] is None
+
+    def problems(self, population: Population, data_sets: Sequence[Sequence[Floats]]) -> Problems:
+        """Of one data set or, if it `can_batch`, of several."""
+        if len(data_sets) == 1:
+            return Problems.of_one(self.problem(population, data_sets[0]))
+        design = Design(self.missing, wishart=self.method.wishart)
+        samples = [sample_of(self._cases(population, data, design), design, {}) for data in data_sets]
+        models = compile_models(self.table, [s.descriptives for s in samples], bounds=self.bounds, std_lv=self.std_lv)
+        return Problems.of([Problem(*pair, self.method.discrepancy) for pair in zip(models, samples, strict=True)])
+
     def problem(self, population: Population, data: Sequence[Floats]) -> Problem:
         """The compiled model for each group's cases, drawn from `population`."""
         table, design = self.table, Design(self.missing, wishart=self.method.wishart)
@@ -87,6 +118,10 @@ class Analysis:
         problem = Problem(model, sample, self.method.discrepancy)
         return problem if self.method.sam is None else in_two_steps(problem, self.method.sam)
 
+    @cached_property
+    def _outlines(self) -> list[Outline]:
+        return [outline_of(self.table, number) for number in range(len(self.table.groups))]
+
     def _cases(self, population: Population, data: Sequence[Floats], design: Design) -> list[tuple[Outline, Cases]]:
         if population.gaps or self.items or self.is_clustered:  # which cases are usable is decided as in any fit
             rows = np.split(np.arange(sum(map(len, data))), np.cumsum([len(values) for values in data[:-1]], dtype=int))
@@ -95,10 +130,15 @@ class Analysis:
                 frame[CLUSTER] = population.cluster_numbers(data)
             return select_cases(frame, self.table, dict(zip(population.labels, rows, strict=True)), design)[0]
         groups = []
-        for number, (label, group, values) in enumerate(zip(population.labels, population.groups, data, strict=True)):
-            outline = replace(outline_of(self.table, number), label=label)
-            factors = ([group.names.index(part) for part in name.split(":")] for name in outline.names)
-            groups.append((outline, Cases.of(np.column_stack([values[:, own].prod(axis=1) for own in factors]))))
+        for outline, label, group, values in zip(
+            self._outlines, population.labels, population.groups, data, strict=True
+        ):
+            factors = [[group.names.index(part) for part in name.split(":")] for name in outline.names]
+            columns = values.take([own[0] for own in factors], axis=1)
+            for place, own in enumerate(factors):
+                if len(own) > 1:
+                    columns[:, place] = values[:, own].prod(axis=1)
+            groups.append((replace(outline, label=label), Cases.of(columns)))
         return groups
 
 

@@ -76,7 +76,7 @@ class Checkpoint:
             warn(f"{len(damaged)} of the records in '{self._path}' are damaged, so their work is done again.")
         return finished
 
-    def save(self, task: Task, records: Records) -> None:
+    def save(self, tasks: Mapping[Task, Records]) -> None:
         with self._transaction() as connection:
             if self._order_in_format_1 is not None:
                 finished = self._read_records(connection)[0]
@@ -86,7 +86,8 @@ class Checkpoint:
                 for work in finished.items():
                     self._insert(connection, *work)
             self._write_design(connection)
-            self._insert(connection, task, records)
+            for work in tasks.items():
+                self._insert(connection, *work)
         self._order_in_format_1 = None
 
     def _create(self, connection: sqlite3.Connection) -> None:

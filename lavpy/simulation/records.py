@@ -1,6 +1,6 @@
 """The units of a study's work, and the layout of its results."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,6 +35,15 @@ def as_records(columns: Mapping[str, Any], size: int, n_parameters: int) -> NDAr
     records = np.empty(size, [(name, float, shape) for name, shape in shapes.items()])
     for name in shapes:
         records[name] = columns.get(name, np.nan)
+    return records
+
+
+def records_of_rows(rows: Sequence[Mapping[str, Any]], n_parameters: int) -> NDArray[np.void]:
+    """A record for each row, with NaN in the columns that it lacks."""
+    records = as_records({}, len(rows), n_parameters)
+    for name in records.dtype.names or ():
+        if given := [i for i, row in enumerate(rows) if name in row]:
+            records[name][given] = [rows[i][name] for i in given]
     return records
 
 

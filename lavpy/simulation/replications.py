@@ -2,7 +2,8 @@
 
 import time
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,19 +11,22 @@ import numpy as np
 
 from lavpy.errors import DataError, ModelError, quietly
 from lavpy.estimators.estimate import Estimate
-from lavpy.estimators.method import estimate
-from lavpy.estimators.problem import Problem
-from lavpy.estimators.search import best_fit
+from lavpy.estimators.method import estimate_each
+from lavpy.estimators.problems import Problems
+from lavpy.estimators.search import best_fits
 from lavpy.inference.intervals.choice import estimates
 from lavpy.inference.model_tests.choice import own_test
-from lavpy.inference.rotated import solved
+from lavpy.inference.shared_solutions import solutions_of
 from lavpy.inference.solution import Solution
 from lavpy.model.reporting import Scaling
+from lavpy.numerics.likelihood import BATCH_ENTRIES
 from lavpy.simulation.analysis import Analysis
 from lavpy.simulation.population import Population
-from lavpy.simulation.records import INTERVAL, Cell, Records, Task, as_records
+from lavpy.simulation.records import INTERVAL, Cell, Records, Task, records_of_rows
 from lavpy.support.arrays import Floats
 from lavpy.support.process import set_up_for_fitting
+
+_MOST_DATA_SETS, _MOST_VALUES = 100, 2**21  # in a batch
 
 
 def stream(seed: int, cell: Cell, replication: int) -> np.random.Generator:
@@ -30,52 +34,87 @@ def stream(seed: int, cell: Cell, replication: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(*names, cell.n, replication)))
 
 
+def batch_size(cell: Cell, population: Population, analyses: Mapping[str, Analysis]) -> int:
+    """How many data sets are drawn and fitted together."""
+    sizes = [analysis.table.n_free for analysis in analyses.values() if analysis.can_batch(population)]
+    if not sizes:
+        return 1
+    n_values = cell.n * len(population.groups) * len(population.names)
+    return max(min(_MOST_DATA_SETS, _MOST_VALUES // n_values, BATCH_ENTRIES // max(sizes) ** 2), 1)
+
+
 def run_task(task: Task, population: Population, analyses: Mapping[str, Analysis], seed: int) -> tuple[Task, Records]:
     """One BLAS thread keeps workers from competing, and makes the results the same for any number of them."""
-    keys = {label: analysis.ml_key for label, analysis in analyses.items()}
-    distinct = {keys[label]: analysis for label, analysis in analyses.items()}
-    rows: dict[str, list[Any]] = {label: [] for label in analyses}
-    widths = {label: len(analysis.parameters) for label, analysis in analyses.items()}
+    sharing: dict[str, list[str]] = {}
+    for label, analysis in analyses.items():
+        sharing.setdefault(analysis.ml_key, []).append(label)
+    rows: dict[str, list[dict[str, Any]]] = {label: [] for label in analyses}
+    numbers, size = range(task.first, task.first + task.size), batch_size(task.cell, population, analyses)
     with set_up_for_fitting(), quietly():
-        for replication in range(task.first, task.first + task.size):
-            random = stream(seed, task.cell, replication)
-            values = population.draw([task.cell.n] * len(population.groups), random)
-            resampling_seed = int(random.integers(2**63))
-            fits = {key: _fit_ml(analysis, population, values) for key, analysis in distinct.items()}
-            for label, analysis in analyses.items():
-                columns = _record(analysis, fits[keys[label]], resampling_seed)
-                rows[label].append(as_records(columns, 1, widths[label]))
-    return task, {label: np.concatenate(records) for label, records in rows.items()}
+        for first in range(0, task.size, size):
+            data_sets = [_draw(population, task.cell, seed, number) for number in numbers[first : first + size]]
+            for labels in sharing.values():
+                for ml in _ml_fits(analyses[labels[0]], population, data_sets):
+                    for label in labels:
+                        rows[label] += _rows(analyses[label], ml)
+    return task, {label: records_of_rows(own, len(analyses[label].parameters)) for label, own in rows.items()}
 
 
-class _MLFit(NamedTuple):
-    problem: Problem
-    estimate: Estimate
+class _DataSet(NamedTuple):
+    values: list[Floats]  # for each group
+    resampling_seed: int
+
+
+def _draw(population: Population, cell: Cell, seed: int, replication: int) -> _DataSet:
+    random = stream(seed, cell, replication)
+    values = population.draw([cell.n] * len(population.groups), random)
+    return _DataSet(values, int(random.integers(2**63)))
+
+
+class _MLFits(NamedTuple):
+    problems: Problems
+    estimates: list[Estimate]
+    seeds: tuple[int, ...]
     seconds: float
 
 
-def _fit_ml(analysis: Analysis, population: Population, values: list[Floats]) -> _MLFit | None:
-    start = time.perf_counter()
-    try:
-        problem = analysis.problem(population, values)
-        return _MLFit(problem, best_fit(problem), time.perf_counter() - start)
-    except (DataError, ModelError):  # of this data set alone: it counts as not converged
-        return None
+def _ml_fits(analysis: Analysis, population: Population, data_sets: Sequence[_DataSet]) -> Iterator[_MLFits | None]:
+    """Of all data sets together or else of each in turn, with None for one that cannot be fitted."""
+    if len(data_sets) > 1 and analysis.can_batch(population) and (together := _fit_ml(analysis, population, data_sets)):
+        yield together
+    else:
+        yield from (_fit_ml(analysis, population, [data_set]) for data_set in data_sets)
 
 
-def _record(analysis: Analysis, ml: _MLFit | None, seed: int) -> dict[str, Any]:
+def _fit_ml(analysis: Analysis, population: Population, data_sets: Sequence[_DataSet]) -> _MLFits | None:
+    start, (values, seeds) = time.perf_counter(), zip(*data_sets, strict=True)
+    with suppress(DataError, ModelError):  # of one data set alone, which counts as not converged
+        problems = analysis.problems(population, values)
+        return _MLFits(problems, best_fits(problems), seeds, time.perf_counter() - start)
+    return None
+
+
+def _rows(analysis: Analysis, ml: _MLFits | None) -> list[dict[str, Any]]:
+    """Data sets that are fitted together share the time equally."""
     if ml is None:
-        return {"converged": False, "positive_definite": False, "failed_refits": 0, "seconds": 0.0}
-    start, method = time.perf_counter(), replace(analysis.method, tuning=analysis.method.tuning._replace(seed=seed))
-    solution = solved(ml.problem, estimate(ml.problem, method, ml.estimate), method)
+        return [{"converged": False, "positive_definite": False, "failed_refits": 0, "seconds": 0.0}]
+    start, method = time.perf_counter(), analysis.method
+    found = estimate_each(ml.problems, replace(method, tuning=method.tuning._replace(seeds=ml.seeds)), ml.estimates)
+    seconds = (ml.seconds + time.perf_counter() - start) / len(found)
+    methods = [replace(method, tuning=method.tuning._replace(seed=seed)) for seed in ml.seeds]
+    solutions = solutions_of(ml.problems, found, methods)[::-1]
+    # Each is dropped once it is recorded, with all that it has computed.
+    return [_row(analysis, solutions.pop()) | {"seconds": seconds} for _ in found]
+
+
+def _row(analysis: Analysis, solution: Solution) -> dict[str, Any]:
     refits = solution.estimate.refits
     status = {
         "converged": solution.estimate.converged,
         "positive_definite": solution.has_likelihood,
         "failed_refits": refits.n_failed if refits else 0,
-        "seconds": ml.seconds + time.perf_counter() - start,
     }
-    positions = analysis.positions_in(ml.problem)
+    positions = analysis.positions_in(solution.problem)
     parts = [_quantities(solution, scaling, own, analysis.level) for scaling, own in positions.items()]
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     return status | columns | {"test_pvalue": _test_pvalue(solution)}

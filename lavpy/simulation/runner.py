@@ -1,8 +1,9 @@
 """Running a study's tasks through joblib, with a progress bar and a checkpoint."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Iterator, Mapping
 from contextlib import nullcontext
 from functools import partial
+from itertools import groupby
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from lavpy.simulation.analysis import Analysis
 from lavpy.simulation.checkpoint import Checkpoint
 from lavpy.simulation.population import Population
 from lavpy.simulation.records import Cell, Records, Task
-from lavpy.simulation.replications import run_task
+from lavpy.simulation.replications import batch_size, run_task
 from lavpy.simulation.workers import run_calls
 from lavpy.support.progress import progress as show_progress
 from lavpy.support.progress import without_progress
@@ -30,12 +31,13 @@ def run_study(
 ) -> dict[Cell, Records]:
     """Each analysis gets the first `counts[label]` data sets of every cell."""
     replications = max(counts.values())
-    # Going round the cells keeps the progress bar's forecast steady, although cells differ in cost.
     firsts = range(0, replications, _TASK_SIZE)
-    tasks = [Task(cell, first, min(_TASK_SIZE, replications - first)) for first in firsts for cell in cells]
+    tasks = {cell: _parts(Task(cell, 0, replications)) for cell in cells}
     finished = checkpoint.load() if checkpoint else {}
     wanted = {first: {label: a for label, a in analyses.items() if first < counts[label]} for first in firsts}
-    calls = [partial(run_task, t, cells[t.cell], wanted[t.first], seed) for t in tasks if t not in finished]
+    merged = (t for cell, own in tasks.items() for t in _merged(own, cells[cell], wanted, finished))
+    # Going round the cells keeps the progress bar's forecast steady, although cells differ in cost.
+    calls = [partial(run_task, t, cells[t.cell], wanted[t.first], seed) for t in sorted(merged, key=lambda t: t.first)]
     done = sum(task.size for task in finished)
     with (
         nullcontext() if progress else without_progress(),
@@ -44,13 +46,44 @@ def run_study(
 
         def receive(result: tuple[Task, Records]) -> None:
             task, records = result
+            parts = {part: _records_of(part, task, records) for part in _parts(task)}
             if checkpoint:
-                checkpoint.save(task, records)
-            finished[task] = records
+                checkpoint.save(parts)
+            finished.update(parts)
             advance(task.size)
 
         run_calls(calls, n_jobs, receive)
-    return {cell: _joined([finished[task] for task in tasks if task.cell == cell], counts) for cell in cells}
+    return {cell: _joined([finished[task] for task in own], counts) for cell, own in tasks.items()}
+
+
+def _parts(task: Task) -> list[Task]:
+    """The tasks that a checkpoint knows."""
+    stop = task.first + task.size
+    return [Task(task.cell, first, min(_TASK_SIZE, stop - first)) for first in range(task.first, stop, _TASK_SIZE)]
+
+
+def _records_of(part: Task, whole: Task, records: Records) -> Records:
+    return {label: own[part.first - whole.first :][: part.size] for label, own in records.items()}
+
+
+def _merged(
+    tasks: list[Task], population: Population, wanted: Mapping[int, Mapping[str, Analysis]], finished: Container[Task]
+) -> Iterator[Task]:
+    """One cell's unfinished tasks, with quick ones joined to fill a batch.
+
+    The borders depend on the design alone, so that neither workers nor interruptions change even the rounding.
+    """
+
+    def place(task: Task) -> tuple[bool, int, int]:
+        analyses = wanted[task.first]
+        is_quick = all(analysis.is_quick(population) for analysis in analyses.values())
+        together = max(batch_size(task.cell, population, analyses) // _TASK_SIZE, 1) if is_quick else 1
+        return task in finished, len(analyses), task.first // (together * _TASK_SIZE)
+
+    for (is_finished, *_), run in groupby(tasks, place):
+        if not is_finished:
+            first, *others = run
+            yield first._replace(size=first.size + sum(task.size for task in others))
 
 
 def _joined(parts: list[Records], counts: Mapping[str, int]) -> Records:

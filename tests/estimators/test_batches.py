@@ -6,10 +6,13 @@ import pytest
 from lavpy.estimators.corrections.correction import Tuning
 from lavpy.estimators.corrections.registry import CORRECTIONS
 from lavpy.estimators.estimate import Estimate
+from lavpy.estimators.problems import Problems
 from lavpy.estimators.resampling import refits
 from lavpy.estimators.resampling.plans import Plan
 from lavpy.estimators.search import best_fit
+from lavpy.estimators.starts import scattered_starts
 from lavpy.numerics import casewise
+from lavpy.numerics.newton import Settings
 from tests.conformance.references import load
 from tests.models import TWO_FACTORS, problem_of, two_factor_data
 
@@ -61,3 +64,15 @@ def test_corrections_for_the_means(name, means, hs):
     problem = problem_of("x1 ~ x2 + x3; x4 ~ x2; x1 ~~ x4", hs.head(8 + 4 * means), meanstructure=means)
     together = assert_together_as_alone(problem, name, Plan("jackknife"), Tuning())
     assert all(estimate.converged for estimate in together)
+
+
+def test_a_long_batch_in_parts_takes_the_same_courses():
+    problem = problem_of(TWO_FACTORS, two_factor_data(15, seed=1), bounds="standard", meanstructure=True)
+    starts = np.concatenate(list(scattered_starts(Problems.of_one(problem), 20)))
+    whole, parts = (
+        problem.climb(problem.surface, starts, Settings(max_evaluations=16, capacity=size)) for size in (None, 8)
+    )
+    assert 0 < whole.converged.sum() < 20
+    assert parts.iterations.tolist() == whole.iterations.tolist()
+    assert parts.converged.tolist() == whole.converged.tolist()
+    np.testing.assert_allclose(parts.theta, whole.theta, atol=1e-6)

@@ -110,12 +110,12 @@ def test_same_result_with_two_workers(serial):
 
 
 def test_estimators_share_an_ml_fit_in_a_worker_too(monkeypatch):
-    fitted, run_task, best_fit = [], runner.run_task, replications.best_fit
+    fitted, run_task, best_fits = [], runner.run_task, replications.best_fits
     monkeypatch.setattr(runner, "run_task", lambda *task: run_task(*pickle.loads(pickle.dumps(task))))
-    monkeypatch.setattr(replications, "best_fit", lambda problem: fitted.append(problem) or best_fit(problem))
+    monkeypatch.setattr(replications, "best_fits", lambda batch: fitted.append(len(batch)) or best_fits(batch))
     estimators = {"ML": {}, "eRBM": {}, "iRBM": {}, "with means": {"estimator": "iRBM", "meanstructure": True}}
     lavpy.study(POPULATION, MODEL, n=30, estimators=estimators, replications=3, fixed_x=False, progress=False, seed=1)
-    assert len(fitted) == 3 * 2
+    assert fitted == [3, 3]
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Literal, NamedTuple
 
 from lavpy.estimators.corrections.penalties import PenaltyChoice
@@ -24,26 +23,13 @@ class Tuning(NamedTuple):
     bootstrap: int = 1000
     seed: int = 0
     small_sample: bool = False
+    seeds: tuple[int, ...] = ()  # one for each member of a batch, in place of `seed`
 
-    def plan(self, kind: str) -> Plan:
-        return Plan(kind, self.bootstrap, self.seed)
+    def plan(self, kind: str, member: int = 0) -> Plan:
+        return Plan(kind, self.bootstrap, self.seeds[member] if self.seeds else self.seed)
 
 
 Correct = Callable[[Problems, list[Estimate], Tuning], list[Estimate]]
-
-
-def one_by_one(correct: Callable[[Problem, Estimate, Tuning], Estimate]) -> Correct:
-    """A correction of a batch from that of one problem."""
-    return partial(_each, correct)
-
-
-def _each(
-    correct: Callable[[Problem, Estimate, Tuning], Estimate],
-    problems: Problems,
-    firsts: list[Estimate],
-    tuning: Tuning,
-) -> list[Estimate]:
-    return [correct(problems.member(i), first, tuning) for i, first in enumerate(firsts)]
 
 
 @dataclass(frozen=True)

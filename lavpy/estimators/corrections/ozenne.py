@@ -10,10 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from lavpy.estimators.corrections.correction import BEYOND_THE_MEANS, Correction, Tuning, nothing_to_correct, one_by_one
+from lavpy.estimators.corrections.correction import BEYOND_THE_MEANS, Correction, Tuning, nothing_to_correct
 from lavpy.estimators.estimate import Estimate
-from lavpy.estimators.problem import Problem
-from lavpy.numerics.likelihood import BlockEvaluation
+from lavpy.estimators.problems import Problems
+from lavpy.model.compiled import Model
+from lavpy.numerics.likelihood import BlockEvaluation, Likelihood
 from lavpy.numerics.linalg import invert
 from lavpy.numerics.subsets import sum_vectors
 from lavpy.support.arrays import Floats, Indices
@@ -21,37 +22,55 @@ from lavpy.support.arrays import Floats, Indices
 _MAX_ITERATIONS = 500
 
 
-def _correct(problem: Problem, ml: Estimate, tuning: Tuning) -> Estimate:
-    if not ml.converged:
-        return nothing_to_correct(problem, ml, "The Ozenne method")
-    model, at_ml = problem.model, problem.likelihood.at(ml.theta)
+def _correct(problems: Problems, ml: list[Estimate], tuning: Tuning) -> list[Estimate]:
+    unsettled = (
+        "The Ozenne iteration did not settle, so the values shown are the uncorrected ML estimates. "
+        "Check that the model is identified and has clearly fewer coefficients than cases, or try estimator='iRBM'."
+    )
+    estimates = [e if e.converged else nothing_to_correct(problems.typical, e, "The Ozenne method") for e in ml]
+    if len(members := np.flatnonzero([first.converged for first in ml])):
+        thetas = _iterate(
+            problems.typical.model, problems.likelihood.take(members), np.array([ml[i].theta for i in members])
+        )
+        for i, theta in zip(members, thetas, strict=True):
+            estimates[i] = replace(ml[i], failure=unsettled) if np.isnan(theta).any() else replace(ml[i], theta=theta)
+    return estimates
+
+
+def _iterate(model: Model, likelihood: Likelihood, ml: Floats) -> Floats:
+    """Where each member settles, or NaN."""
     conditioned = [row.lhs in model.table.block_of(row).roles.covariates for row in model.free_rows]
-    corrected = model.is_dispersion & ~np.array(conditioned, dtype=bool)
-    projection = invert(at_ml.expected_information[0][np.ix_(corrected, corrected)])[0]
+    corrected = np.flatnonzero(model.is_dispersion & ~np.array(conditioned, dtype=bool))
+    at_ml = point = likelihood.at(ml)
+    projection = invert(at_ml.expected_information[:, corrected[:, None], corrected])[0]
     regressors = [_regressor_moments(block, model.covariate_nodes(g)) for g, block in enumerate(at_ml.blocks)]
-    theta, point = ml.theta, at_ml
+    theta, found, waiting = ml, np.full(ml.shape, np.nan), np.arange(len(ml))
     for _ in range(_MAX_ITERATIONS):
-        vcov = invert(point.expected_information[0])[0]
+        vcov = invert(point.expected_information)[0]
         blocks = zip(at_ml.blocks, point.blocks, regressors, strict=True)
         right_side = sum_vectors((a.slots.parameters, _right_side(a, b, c, vcov)) for a, b, c in blocks)
-        previous, theta = theta, ml.theta.copy()
-        theta[corrected] += projection @ right_side[corrected]
-        if not np.isfinite(theta).all():
+        previous, theta = theta, ml.copy()
+        theta[:, corrected] += np.vecdot(projection, right_side[:, None, corrected])
+        settled = (np.abs(theta - previous) <= 1e-9 * np.sqrt(vcov.diagonal(0, 1, 2))).all(axis=1)
+        found[waiting[settled]] = theta[settled]
+        if not len(kept := np.flatnonzero(~settled & np.isfinite(theta).all(axis=1))):
             break
-        if (np.abs(theta - previous) <= 1e-9 * np.sqrt(vcov.diagonal())).all():
-            return replace(ml, theta=theta)
-        point = problem.likelihood.at(theta)
-    return replace(
-        ml,
-        failure="The Ozenne iteration did not settle, so the values shown are the uncorrected ML estimates. "
-        "Check that the model is identified and has clearly fewer coefficients than cases, or try estimator='iRBM'.",
-    )
+        if len(kept) < len(waiting):
+            waiting, ml, theta, projection = waiting[kept], ml[kept], theta[kept], projection[kept]
+            likelihood, regressors = likelihood.take(kept), [moments[kept] for moments in regressors]
+            at_ml = likelihood.at(ml)
+        point = likelihood.at(theta)
+    return found
 
 
 def _regressor_moments(block: BlockEvaluation, covariates: Indices) -> Floats:
     """The mean over cases of mᵢ mᵢᵀ, where mᵢ holds the nodes' expected values given a case's covariates."""
-    cov, effects = block.implied.cov[0], block.r[0, 0][:, covariates]
-    return effects @ cov[np.ix_(covariates, covariates)] @ effects.T + block.m[0, 0] * block.m[0, 0].T
+    cov, effects, m = (
+        block.implied.cov[:, covariates[:, None], covariates],
+        block.r[:, 0][..., covariates],
+        block.m[:, 0],
+    )
+    return effects @ cov @ effects.mT + m * m.mT
 
 
 def _right_side(at_ml: BlockEvaluation, current: BlockEvaluation, regressors: Floats, vcov: Floats) -> Floats:
@@ -59,8 +78,8 @@ def _right_side(at_ml: BlockEvaluation, current: BlockEvaluation, regressors: Fl
     slots, n_nodes = at_ml.slots, len(at_ml.block.template.nodes)
     shortfall = slots.psi(slots.parameters.of_matrix(vcov), regressors)
     if not at_ml.block.template.has_means:  # the sample means were estimated all the same
-        shortfall[:n_nodes, :n_nodes] += current.implied.residual_cov[0] / at_ml.counts.sum()
-    return slots.trace_gradient((at_ml.counts[0] * at_ml.g[0] @ shortfall @ at_ml.g[0]).sum(axis=0)) / 2
+        shortfall[:, :n_nodes, :n_nodes] += current.implied.residual_cov / at_ml.counts.sum(axis=1)
+    return slots.trace_gradient((at_ml.counts * at_ml.g @ shortfall[:, None] @ at_ml.g).sum(axis=1)) / 2
 
 
-OZENNE = Correction("Ozenne", one_by_one(_correct), "normal likelihood", "robust.huber.white", BEYOND_THE_MEANS)
+OZENNE = Correction("Ozenne", _correct, "normal likelihood", "robust.huber.white", BEYOND_THE_MEANS)

@@ -152,7 +152,8 @@ def _origins(problems: Problems, member: int, ml: Estimate) -> Iterator[Floats]:
     if ml.converged:
         yield ml.theta
     yield problems.starts[member]
-    yield from scattered_starts(problems.member(member), _RESTARTS if len(ml.theta) <= 200 else 1)
+    for (start,) in scattered_starts(problems.take(np.array([member])), _RESTARTS if len(ml.theta) <= 200 else 1):
+        yield start
 
 
 def _flattest(problems: Problems, point: Point, member: int) -> list[str]:

@@ -1,9 +1,8 @@
 """Refitting a model to resamples. Those of a likelihood share the engine's batch axis; others are fitted one by one."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 
@@ -11,36 +10,44 @@ from lavpy.errors import DataError, quietly
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.problem import Problem
 from lavpy.estimators.problems import Problems
-from lavpy.estimators.resampling.batches import Batch, batches, has_batches
+from lavpy.estimators.resampling.batches import Batch, has_batches
 from lavpy.estimators.resampling.draws import Refits
-from lavpy.estimators.resampling.first_step import shared_first_step
 from lavpy.estimators.resampling.plans import MOST_ENTRIES, Plan, cases_of, drawn_cases, units_by_group
-from lavpy.estimators.starts import scattered_starts
+from lavpy.estimators.resampling.pools import maximize_pool, pooled_refits
 from lavpy.kinds.group import Group, Sample
-from lavpy.model.signs import orient_factors
+from lavpy.numerics.least_squares import LeastSquares
 from lavpy.numerics.likelihood import CaseBatch, Likelihood
-from lavpy.numerics.newton import Settings, Surface
 from lavpy.support.arrays import Floats
 from lavpy.support.progress import progress
 
 Step = Callable[[Problems, list[Estimate]], list[Estimate]]  # from uncorrected estimates to corrected ones
 
-_RESTARTS = 3
-_QUICK = Settings(tolerance=1e-7, max_evaluations=60)
-
 
 def refit(problem: Problem, start: Floats, plan: Plan, origin: Floats, step: Step | None = None) -> Refits:
     """The estimate in each resample. `start` is the full sample's uncorrected estimate, `origin` its corrected one."""
-    if problem.procedure is not None:
-        thetas = problem.procedure.refits(plan)
-    elif step is None and _is_batched(problem):
-        # An interrupt's traceback would keep an open generator's progress line alive.
-        with closing(ml_refits(problem, start, plan)) as found:
-            thetas = np.concatenate([thetas for _, _, thetas in found])
+    return refit_each(Problems.of_one(problem), start[None], [plan], origin[None], step)[0]
+
+
+def refit_each(
+    problems: Problems, starts: Floats, plans: Sequence[Plan], origins: Floats, step: Step | None = None
+) -> list[Refits]:
+    """`refit` for a batch of samples."""
+    thetas: list[list[Floats]] = [[] for _ in plans]
+    # An interrupt's traceback would keep an open generator's progress line alive.
+    if problems.typical.procedure is not None:
+        thetas = [[problems.typical.procedure.refits(plans[0])]]
+    elif step is None and _is_batched(problems.typical):
+        with closing(pooled_refits(problems, starts, plans)) as found:
+            for resamples, own in found:
+                thetas[resamples.owner].append(own)
     else:
-        with closing(_stepped(problem, start, plan, step)) as each:
-            thetas = np.array([e.theta if e.converged else start + np.nan for _, estimates in each for e in estimates])
-    return Refits(plan, thetas, origin, units_by_group(problem.sample))
+        for i, (start, plan) in enumerate(zip(starts, plans, strict=True)):
+            with closing(_stepped(problems.member(i), start, plan, step)) as each:
+                thetas[i] = [np.array([e.theta if e.converged else start + np.nan for e in own]) for _, own in each]
+    strata = units_by_group(problems.typical.sample)
+    return [
+        Refits(p, np.concatenate(own), origin, strata) for p, own, origin in zip(plans, thetas, origins, strict=True)
+    ]
 
 
 def _is_batched(problem: Problem) -> bool:
@@ -52,15 +59,8 @@ def ml_refits(
     problem: Problem, start: Floats, plan: Plan, most: int = MOST_ENTRIES
 ) -> Generator[tuple[Batch, Likelihood, Floats], None, None]:
     """Each batch of at `most` so many resamples, its likelihood, and its ML estimates, NaN where a refit failed."""
-    near, point = plan.kind == "jackknife", problem.likelihood.at(start)
-    per_case = (point.observed_information if near else point.expected_information)[0] / problem.likelihood.counts
-    with progress(plan.kind.capitalize(), plan.size(problem.sample)) as advance:
-        for batch in batches(plan, problem.sample, min(problem.likelihood.capacity, most)):
-            likelihood, settings = problem.likelihood.with_moments(batch.moments), _QUICK._replace(near=near)
-            if problem.model.constraints is None:
-                settings = settings._replace(first_step=shared_first_step(likelihood, start, per_case, problem.space))
-            yield batch, likelihood, maximize_all(problem, likelihood, likelihood.batch_size, start, settings)
-            advance(likelihood.batch_size)
+    with closing(pooled_refits(Problems.of_one(problem), start[None], [plan], most)) as found:
+        yield from ((resamples.batch, resamples.likelihood, thetas) for resamples, thetas in found)
 
 
 def single_refits(
@@ -111,7 +111,7 @@ def _from_cases(problem: Problem, start: Floats, plan: Plan) -> Iterator[tuple[P
                 )
                 sample = replace(problem.sample, groups=tuple(groups))
             drawn = Problem(problem.model.with_covariates(sample.descriptives), sample, problem.discrepancy)
-            thetas = maximize_all(drawn, drawn.surface, 1, start, _QUICK._replace(near=True))
+            thetas = maximize_all(drawn, drawn.surface, 1, start, near=True)
         except DataError:  # the statistics or weights do not exist in this resample
             drawn, thetas = problem, start[None] + np.nan
         yield Problems.of_one(drawn), thetas
@@ -122,13 +122,8 @@ def _drawn(sample: Sample, group: Group, counts: Floats) -> Group:
     return group.of_cases(group.outline, drawn_cases(cases, counts), sample.design)
 
 
-def maximize_all(problem: Problem, surface: Surface, size: int, first: Floats, settings: Settings = _QUICK) -> Floats:
-    """From the full sample's estimate and inside its bounds, as in lavaan; failures get further starts."""
-    thetas, waiting = np.full((size, len(first)), np.nan), np.arange(size)
-    for start in chain([first, problem.model.start], scattered_starts(problem, _RESTARTS)):
-        optimum = problem.climb(surface, np.tile(start, (len(waiting), 1)), settings)
-        thetas[waiting[optimum.definite]] = optimum.theta[optimum.definite]
-        if not len(failed := np.flatnonzero(~optimum.definite)):
-            break
-        waiting, surface, settings = waiting[failed], surface.take(failed), _QUICK
-    return orient_factors(problem.model, thetas, like=first)
+def maximize_all(
+    problem: Problem, surface: Likelihood | LeastSquares, size: int, first: Floats, near: bool = False
+) -> Floats:
+    """The estimates of `size` resamples, from their sample's `first`."""
+    return maximize_pool(Problems.of_one(problem), np.zeros(size, np.intp), surface, first[None], near)

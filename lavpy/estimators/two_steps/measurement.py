@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from lavpy.errors import listing, quietly
-from lavpy.estimators.doubts import is_doubtful
+from lavpy.estimators.doubts import are_doubtful
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.problem import Problem
+from lavpy.estimators.problems import Problems
 from lavpy.estimators.search import best_fit
 from lavpy.kinds.continuous.complete import CompleteGroup
 from lavpy.kinds.continuous.group import ContinuousGroup
@@ -41,11 +42,11 @@ def fit_measurement(problem: Problem, blocks: Sequence[frozenset[str]]) -> Estim
 
 
 def _is_doubtful(problem: Problem, blocks: Sequence[frozenset[str]], theta: Floats) -> bool:
-    groups = []
+    covs = []
     for group in continuous_groups(problem.sample):  # the correlations between blocks are not theirs to explain
         members = np.array([[name in names for names in blocks] for name in group.names])
-        groups.append(replace(group, cov=group.cov * (members @ members.T | np.eye(len(members), dtype=bool))))
-    return is_doubtful(Problem(problem.model, Sample(tuple(groups))), theta)
+        covs.append(group.cov[None] * (members @ members.T | np.eye(len(members), dtype=bool)))
+    return bool(are_doubtful(Problems.of_one(problem), theta[None], covs)[0])
 
 
 def continuous_groups(sample: Sample) -> list[ContinuousGroup]:

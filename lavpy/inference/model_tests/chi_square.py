@@ -32,10 +32,8 @@ def standard_test(solution: Solution) -> ChiSquare:
     """The likelihood ratio, or the minimum of the least-squares function."""
     if not solution.problem.discrepancy.is_likelihood:
         return _test(solution, [float(fit.weights.between(fit.residual)) for fit in solution.group_fits])
-    ratios = [2 * group.unrestricted_log_likelihood for group in solution.problem.sample.groups]
-    for block in solution.likelihood.blocks:
-        ratios[block.block.group] -= 2 * block.log_likelihood[0]
-    return _test(solution, ratios)
+    pairs = zip(solution.problem.sample.groups, solution.log_likelihoods, strict=True)
+    return _test(solution, [2 * (group.unrestricted_log_likelihood - own) for group, own in pairs])
 
 
 def needs_residual_test(solution: Solution) -> bool:

@@ -10,7 +10,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from lavpy.inference.covariance import outer_product_of_scores
 from lavpy.inference.group_fits import GroupFit, bread_of
 from lavpy.inference.model_tests.chi_square import standard_test
 from lavpy.inference.results import ChiSquare, ScaledTest
@@ -46,7 +45,7 @@ def scaled_test(solution: Solution) -> ScaledTest:
     source = solution
     while source.stand_in is not None:
         source = source.stand_in
-    of_model = float(np.vdot(source.bread, outer_product_of_scores(source.likelihood)))
+    of_model = float(np.vdot(source.bread, source.score_products))
     trace = sum(group.unrestricted_trace for group in sample.groups) - of_model
     return replace(corrected(standard_test(solution), kind, trace, math.nan, shares), trace=trace, model_trace=of_model)
 
