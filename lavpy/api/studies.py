@@ -193,6 +193,8 @@ def _check_same_groups(populations: Mapping[str, Population]) -> None:
         raise ModelError(
             "One model is fitted to all populations, so they must have the same groups, in the same order."
         )
+    if len({population.has_levels for population in populations.values()}) > 1:
+        raise ModelError("One model is fitted to all populations, so all of them must have two levels, or none.")
 
 
 def _truths(cells: Mapping[Cell, Population], analyses: Mapping[str, Analysis]) -> dict[tuple[Cell, str], Floats]:

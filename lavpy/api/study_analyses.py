@@ -23,9 +23,10 @@ from lavpy.pipeline.model_table import is_two_level, read_model
 from lavpy.pipeline.ordinal_variables import only_predicts, variables_of
 from lavpy.simulation.analysis import Analysis
 from lavpy.simulation.categories import Items
+from lavpy.simulation.clusters import TwoLevels
 from lavpy.simulation.moments import population_problem
 from lavpy.simulation.population import Population
-from lavpy.simulation.truth import true_values
+from lavpy.simulation.truth import involves_products, true_values
 from lavpy.support.arrays import Floats
 
 _NOT_FOR_STUDIES = (
@@ -131,15 +132,24 @@ def truth_of(analysis: Analysis, population: Population, n: int) -> Floats:
         label, group = population.labels[block.group - 1], population.groups[block.group - 1]
         if absent := [part for name in block.roles.observed for part in name.split(":") if part not in group.names]:
             raise ModelError(f"The model has {listing(absent)} in group '{label}', but the population does not.")
+    if population.has_levels:
+        _check_clusters(analysis, population, n)
     analysis = replace(analysis, table=without_auxiliary(analysis.table))  # they change no true value
     if population.n_thresholds:  # a few cases may fail by chance, with an empty category
         example = population_problem(analysis, population)
     else:
-        complete = (
-            population.incomplete(0.0).shaped(0.0, 0.0).draw([n] * len(population.groups), np.random.default_rng(0))
-        )
+        normal = population.incomplete(0.0).shaped(0.0, 0.0)
+        complete = normal.draw([n] * len(population.groups), np.random.default_rng(0))
         with quietly() if population.has_levels else nullcontext():  # few clusters draw warnings by chance
             example = analysis.problem(population, complete)
     if (correction := analysis.method.correction) and correction.check:
         correction.check(example.model)
     return true_values(analysis, population, example)
+
+
+def _check_clusters(analysis: Analysis, population: Population, n: int) -> None:
+    if involves_products(analysis, population):
+        raise NotSupportedError("A study cannot combine product terms with a two-level population yet.")
+    sizes = (group.sizes[0] for group in population.groups if isinstance(group, TwoLevels))
+    if not population.counts_clusters and n <= max(sizes):
+        raise OptionError(f"n counts cases, and {n} fill only one cluster. For a number of clusters, pass n_clusters.")

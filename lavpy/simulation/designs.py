@@ -36,6 +36,7 @@ def _by_name(rows: Iterable[Row]) -> dict[str, Any]:
     for row in rows:
         numbers = {"ustart": row.ustart, "lower": row.lower, "upper": row.upper}
         marks = {"free": row.free > 0, "exo": row.exo, "label": row.label}
+        marks["theta"] = row.op == "~*~" and row.derived  # the parameterization
         stated: dict[str, Any] = {name: value for name, value in marks.items() if value}
         stated |= {name: value for name, value in numbers.items() if math.isfinite(value)}
         described[" ".join((*cell(row.lhs, row.op, row.rhs), str(row.group), *["level 2"] * (row.level > 1)))] = stated

@@ -7,6 +7,7 @@ affects: v = c + lᵀX + XᵀQX. If the X have variance 1, skewness s and excess
 """
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -41,25 +42,31 @@ def moments_of(group: Subpopulation, names: Sequence[str], metric: Metric | None
     if not (group.products or metric or any(":" in name for name in names)):
         nodes = [group.template.nodes.index(name) for name in names]
         return group.implied.total_effects[0, nodes, -1], group.implied.cov[0][np.ix_(nodes, nodes)]
-    terms = [
-        [(group.template.nodes.index(part), *(metric or {}).get(part, (1.0, 0.0))) for part in name.split(":")]
-        for name in names
-    ]
-    forms = _quadratics(group)
-    factors = [[forms[node].rescaled(a, b) for node, a, b in term] for term in terms] if forms else []
-    if forms and all(len(own) == 1 or _can_multiply(own) for own in factors):
-        return _exact([own[0].times(own[1]) if own[1:] else own[0] for own in factors], group.generators)
+    if (forms := _terms(group, names, metric or {})) is not None:
+        return _exact(forms, group.generators)
     warn(
-        "This population's products are of more than two variables, or of variables that depend on products. Its "
+        "Some products are of more than two variables, or of variables that depend on products. The population's "
         f"moments, and any true values that need them, are therefore those of {_CASES:,} simulated cases."
     )
-    values = group.draw_nodes(_CASES, np.random.default_rng(0))
-    columns = [np.prod([a * values[:, node] + b for node, a, b in term], axis=0) for term in terms]
+    values = dict(zip(group.template.nodes, group.draw_nodes(_CASES, np.random.default_rng(0)).T, strict=True))
+    values |= {name: a * values[name] + b for name, (a, b) in (metric or {}).items()}
+    columns = [np.prod([values[part] for part in name.split(":")], axis=0) for name in names]
     return mean_and_cov(np.column_stack(columns))
 
 
-def _can_multiply(factors: Sequence[_Quadratic]) -> bool:
-    return len(factors) == 2 and not any(factor.square.any() for factor in factors)
+def has_simulated_moments(group: Subpopulation, names: Sequence[str]) -> bool:
+    return bool(group.products or any(":" in name for name in names)) and _terms(group, names, {}) is None
+
+
+def _terms(group: Subpopulation, names: Sequence[str], metric: Metric) -> list[_Quadratic] | None:
+    if (of_nodes := _quadratics(group)) is None:
+        return None
+    forms = dict(zip(group.template.nodes, of_nodes, strict=True))
+    forms |= {name: forms[name].rescaled(a, b) for name, (a, b) in metric.items()}
+    factors = [[forms[part] for part in name.split(":")] for name in names]
+    if any(len(own) > 2 or (len(own) == 2 and any(factor.square.any() for factor in own)) for own in factors):
+        return None
+    return [reduce(_Quadratic.times, own) for own in factors]
 
 
 def _quadratics(group: Subpopulation) -> list[_Quadratic] | None:

@@ -13,9 +13,11 @@ from lavpy.partable.table import Row, cell
 from lavpy.simulation.analysis import Analysis
 from lavpy.simulation.moments import population_problem
 from lavpy.simulation.population import Population
+from lavpy.simulation.products import has_simulated_moments
 from lavpy.support.arrays import Floats
 
 _PRECISION = 1e-5  # of a fit, in the parameters' units
+_SIMULATED_PRECISION = 0.02  # of a fit to simulated moments
 
 
 def true_values(analysis: Analysis, population: Population, example: Problem) -> Floats:
@@ -24,15 +26,13 @@ def true_values(analysis: Analysis, population: Population, example: Problem) ->
     If the model does not reproduce the population with these, they are those of its fit to the population's moments.
     """
     model, positions = example.model, analysis.positions_in(example)
-    table = model.table
-    nominal = np.array(list(map(population.value_of, table.rows)))
-    theta = nominal[[table.rows.index(row) for row in model.free_rows]]
-    has_exact_moments = analysis.method.sam or population.has_latent_products or population.n_thresholds
-    if involves_products(analysis, population) and not has_exact_moments:
-        return _as_written(analysis, population, model, theta, nominal)
+    theta = np.array(list(map(population.value_of, model.free_rows)))
+    needs_moments = analysis.method.sam or population.has_latent_products or population.n_thresholds
+    if involves_products(analysis, population) and not needs_moments:
+        return _as_written(analysis, population, model, theta)
     problem = example if analysis.items else population_problem(analysis, population)
-    if table.has_levels or problem.procedure or not _reproduces(problem, theta):
-        theta = _closest(problem, orient_factors(model, theta))
+    if model.table.has_levels or problem.procedure or not _reproduces(problem, theta):
+        theta = _closest(problem, population, orient_factors(model, theta))
     theta = orient_factors(model, theta)[None]
     return np.concatenate([reported_values(problem.model, theta, kind)[0, own] for kind, own in positions.items()])
 
@@ -43,9 +43,9 @@ def involves_products(analysis: Analysis, population: Population) -> bool:
     return any(":" in name for name in names) or any(block.products for block in population.blocks)
 
 
-def _as_written(analysis: Analysis, population: Population, model: Model, theta: Floats, nominal: Floats) -> Floats:
+def _as_written(analysis: Analysis, population: Population, model: Model, theta: Floats) -> Floats:
     """With products of observed variables, the true values are the population's own."""
-    _check_with_products(model, population, theta, nominal)
+    _check_with_products(model, population, theta)
     if analysis.standardized:
         warn("With products of observed variables, a study has no true values for the standardized estimates.")
     truth, positions = reported_values(model, orient_factors(model, theta)[None])[0], analysis.positions
@@ -64,10 +64,10 @@ def _breaks_constraints(model: Model, theta: Floats) -> bool:
     return model.constraints is not None and bool(violated(model.constraints, theta[None]).any())
 
 
-def _check_with_products(model: Model, population: Population, theta: Floats, nominal: Floats) -> None:
+def _check_with_products(model: Model, population: Population, theta: Floats) -> None:
     """The two models are compared row by row."""
     rows = model.table.rows
-    given = zip(rows, model.row_values(theta[None])[0], nominal, strict=True)
+    given = zip(rows, model.row_values(theta[None])[0], map(population.value_of, rows), strict=True)
     if _breaks_constraints(model, theta) or any(ours != theirs for row, ours, theirs in given if not row.exo):
         raise ModelError("With product terms, the model must fix and constrain its parameters as the population does.")
     cells = {(row.group, cell(row.lhs, row.op, row.rhs)) for row in rows}
@@ -93,16 +93,19 @@ def _reproduces(problem: Problem, theta: Floats) -> bool:
     return bool((np.abs(np.concatenate(gaps)) < 1e-8).all()) and not _breaks_constraints(problem.model, theta)
 
 
-def _closest(problem: Problem, nominal: Floats) -> Floats:
-    """The fit to the population's moments."""
+def _closest(problem: Problem, population: Population, nominal: Floats) -> Floats:
+    """The fit to the population's moments, or `nominal` where the fit only confirms it."""
     fitted, units = best_fit(problem), problem.model.units
     if not fitted.converged:
         raise ModelError(f"The model cannot be fitted to the population's own moments. {fitted.failure}")
-    is_same = np.abs(fitted.theta - nominal) < _PRECISION * units
+    blocks = zip(population.blocks, problem.model.table.roles, strict=False)
+    is_rough = any(has_simulated_moments(group, [*roles.observed, *roles.products]) for group, roles in blocks)
+    is_same = np.abs(fitted.theta - nominal) < (_SIMULATED_PRECISION if is_rough else _PRECISION) * units
     # SAM centres the factors whatever the text says, and no text gives the moments of a product.
     follows = [_is_moment_of_product(row) or (problem.procedure and row.op == "~1") for row in problem.model.free_rows]
     found = np.where(np.abs(fitted.theta) < 1e-9 * units, 0.0, fitted.theta)
-    if (is_same | np.array(follows, dtype=bool)).all() and (problem.procedure or problem.model.table.has_levels):
+    can_confirm = is_rough or problem.procedure or problem.model.table.has_levels  # where `_reproduces` cannot
+    if can_confirm and (is_same | np.array(follows, dtype=bool)).all():
         return np.where(is_same, nominal, found)
     estimator = "SAM" if problem.procedure else problem.discrepancy.name
     warn(

@@ -84,6 +84,8 @@ def test_populations_can_differ_in_their_categories_and_be_stored(tmp_path):
     assert_frame_equal(resumed.replications(), results.replications())
     with pytest.raises(lavpy.OptionError, match="differs in 'population'"):
         lavpy.study({"two": BINARY.replace("0.3", "0.2"), "four": FOUR}, MODEL, std_lv=True, **design)
+    with pytest.raises(lavpy.OptionError, match="differs in 'model'"), pytest.warns(lavpy.LavpyWarning):
+        lavpy.study({"two": BINARY, "four": FOUR}, MODEL, std_lv=True, parameterization="theta", **design)
 
 
 def test_categories_taken_for_numbers_weaken_the_loadings():

@@ -81,3 +81,10 @@ def test_a_linear_model_aims_at_the_linear_part_in_each_distribution():
     assert results.query("parameter == 'y~f'").true.tolist() == pytest.approx([0.3, 0.5], abs=1e-6)
     with pytest.raises(lavpy.ModelError, match="same name in both"):
         true_values(population, "F =~ a + b + c; y ~ F + F:F")
+
+
+def test_simulated_moments_confirm_the_written_values():
+    population = "f =~ 1*a + 1*b + 1*c; y ~ 0.3*f + 0.2*f:f; z ~ 0.3*y + 0.2*f:y"
+    with pytest.warns(lavpy.LavpyWarning, match="simulated cases"):
+        true = true_values(population, "f =~ a + b + c; y ~ f + f:f; z ~ y + f + f:y")
+    assert true[["y~f", "y~f:f", "z~y", "z~f:y"]].tolist() == [0.3, 0.2, 0.3, 0.2]

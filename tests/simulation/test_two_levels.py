@@ -136,9 +136,12 @@ def test_a_slope_within_clusters_alone_mixes_both_levels():
         ("y ~ 1*x + 1*w", {"n": 50}, "needs populations with clusters"),
         (REGRESSION, {"n": 50, "cluster": None}, "needs cluster="),
         (REGRESSION, {}, "needs n"),
+        (REGRESSION, {"n": 10}, "only one cluster"),
+        (REGRESSION, {"n": 50, "model": "y ~ x + w + x:w"}, "product terms with a two-level"),
+        ({"one": "y ~ 1*x", "two": REGRESSION}, {"n": 50, "model": "y ~ x"}, "two levels, or none"),
         (REGRESSION.replace("0.5*x", "0.5*x + 1*w"), {"n": 50}, "varies within"),
     ],
 )
 def test_impossible_studies(population, options, words):
     with pytest.raises(lavpy.LavpyError, match=words):
-        lavpy.study(population, MODEL, **ONCE, **options)
+        lavpy.study(population, **ONCE | {"model": MODEL} | options)
