@@ -17,7 +17,7 @@ from lavpy.numerics.linalg import invert
 from lavpy.numerics.normal import normal_log_likelihood
 from lavpy.support.arrays import Flags, Floats, Indices
 
-_LEAST_ENTRIES = 2**13  # patterns × variables², below which inverting each pattern's part of Σ is quicker
+_LEAST_ENTRIES = 2**14  # patterns × variables², below which inverting each pattern's part of Σ is quicker
 _MOST_INFLATION = 100  # 1/(1 − R²) of a variable given the others; completion loses as many digits as its square has
 
 
