@@ -47,7 +47,9 @@ def diagnose(solution: Solution) -> tuple[Finding, ...]:
 
 def _identification(solution: Solution) -> Iterator[Finding]:
     excess = -degrees_of_freedom(solution)
-    if not solution.unidentified.any() and excess <= 0:
+    # A two-level search that runs away ends where a cluster's covariance matrix is singular, and the information too.
+    ran_away = solution.model.table.has_levels and not solution.estimate.converged
+    if (ran_away or not solution.unidentified.any()) and excess <= 0:
         return
     names = solution.problem.names(solution.unidentified)
     yield Finding(

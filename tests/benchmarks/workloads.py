@@ -37,6 +37,18 @@ def factor_model(n_factors, per_factor, n):
     return model, lavpy.simulate_data("\n".join(population), n, seed=1)
 
 
+def two_levels(n_clusters, missing_rate=0.0):
+    """A factor with covariates at each level, as in lavaan's tutorial, in clusters of 5 to 20 cases."""
+    items, residuals = "1*y1 + 0.8*y2 + 0.7*y3", "\n".join(f"y{i} ~~ 0.2*y{i}" for i in (1, 2, 3))
+    population = f"""level: 1; fw =~ {items}; fw ~ 0.5*x1 + 0.4*x2 + 0.2*x3
+        level: 2; fb =~ {items}; fb ~ 0.2*w1 + 0.1*w2; {residuals}"""
+    model = "level: 1\nfw =~ y1 + y2 + y3\nfw ~ x1 + x2 + x3\nlevel: 2\nfb =~ y1 + y2 + y3\nfb ~ w1 + w2"
+    design = {"n_clusters": n_clusters, "cluster_size": [5, 10, 15, 20], "seed": 1}
+    return model, lavpy.simulate_data(
+        population, **design, missing_rate=dict.fromkeys(("y1", "y2", "y3"), missing_rate)
+    )
+
+
 def all_work():
     """Neighbours for which lavaan makes the same call share its times."""
     small, bfi, wide = (TWO_FACTORS, load("twofactor80")), (BIG_FIVE, load("bfi")), factor_model(10, 10, 1000)
@@ -46,6 +58,7 @@ def all_work():
     sam, unscaled, by_sam = {"sam_method": "local"}, {"test": "standard"}, 'fun = "sam"'
     in_blocks = by_sam + ', mm.list = list("ind60", c("dem60", "dem65"))'  # which lavaan 0.6 does not find by itself
     democracy = DEMOCRACY, lavpy.datasets.political_democracy()
+    nested, fiml = {"cluster": "cluster"}, {"missing": "fiml"}
     return [
         Work("ML, Holzinger-Swineford", THREE_FACTORS, lavpy.datasets.holzinger_swineford(), semopy=True),
         Work("ML, Political Democracy", *democracy, semopy=True),
@@ -55,8 +68,10 @@ def all_work():
         Work("iRBM, two factors, against lavaan's own", *small, implicit, rbm("implicit"), least_lavaan="0.7"),
         Work("500 bootstrap refits", *small, bootstrap, in_r),
         Work("500 bootstrap refits of iRBM, against ML's", *small, bootstrap | implicit, in_r, is_same_estimator=False),
-        Work("FIML, 25 items", *bfi, {"missing": "fiml"}, 'missing = "fiml"'),
+        Work("FIML, 25 items", *bfi, fiml, 'missing = "fiml"'),
         Work("WLSMV, 25 items", *bfi, {"ordered": True}, "ordered = TRUE"),
+        Work("Two levels, 200 clusters", *two_levels(200), nested, 'cluster = "cluster"'),
+        Work("Two levels with FIML", *two_levels(200, 0.1), nested | fiml, 'cluster = "cluster", missing = "fiml"'),
         Work("EFA, 25 items", FIVE_ROTATED, bfi[1]),
         Work("SAM, two factors", *small, sam, by_sam),
         Work("SAM, two factors, unscaled test as in lavaan 0.6", *small, sam | unscaled, by_sam),
