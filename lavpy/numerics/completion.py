@@ -18,11 +18,11 @@ from lavpy.numerics.normal import normal_log_likelihood
 from lavpy.support.arrays import Flags, Floats, Indices
 
 _LEAST_ENTRIES = 2**14  # patterns × variables², below which inverting each pattern's part of Σ is quicker
-_MOST_INFLATION = 100  # 1/(1 − R²) of a variable given the others; completion loses as many digits as its square has
+_MOST_INFLATION = 100  # 1/(1 − R²) of a variable given the others; rounding errors grow with its square
 
 
 def has_many_patterns(moments: Moments) -> bool:
-    return moments.observed is not None and moments.covs[0].size >= _LEAST_ENTRIES
+    return moments.observed is not None and moments.covs[0].size >= _LEAST_ENTRIES and not moments.observed.all()
 
 
 def accurate_precision(cov: Floats) -> Floats:
@@ -33,15 +33,13 @@ def accurate_precision(cov: Floats) -> Floats:
 
 
 class Completion:
-    """Of one member of a batch of samples, under a normal distribution."""
+    """Of one member of a batch of samples, under a normal distribution. `u` holds U for each entry of the gaps."""
 
     def __init__(self, incomplete: Moments, mean: Floats, precision: Floats, member: int = 0) -> None:
         self.incomplete, self.counts = incomplete, incomplete.counts[member]
         self._member, self._mean, self._precision, gaps = member, mean, precision, incomplete.gaps
         self._among_missing = [precision[missing[:, :, None], missing[:, None]] for _, missing in gaps.by_number]
-        self.u: Floats = np.concatenate(
-            [np.linalg.inv(matrices).ravel() for matrices in self._among_missing]
-        )  # by entry
+        self.u: Floats = np.concatenate([np.linalg.inv(matrices).ravel() for matrices in self._among_missing])
         places = gaps.pattern, gaps.row, gaps.column
         self.deviations = self._completed(incomplete.means[member], gaps.is_missing, self.u, places)  # of the means
 
