@@ -19,6 +19,7 @@ from lavpy.partable.products import latent_products, refuse_latent_products
 from lavpy.partable.table import ParameterTable
 from lavpy.pipeline.parameter_limit import check_parameter_count
 from lavpy.syntax.parser import parse, parse_constraints
+from lavpy.syntax.statements import ParsedModel
 
 
 def is_two_level(model: object) -> bool:
@@ -27,7 +28,8 @@ def is_two_level(model: object) -> bool:
         return "level" in model and any(
             str(level).lower() in ("2", "2.0", "between") for level in np.ravel(model["level"])
         )
-    return isinstance(model, str) and "level" in model and has_levels(parse(model))
+    model = parse(model) if isinstance(model, str) else model
+    return isinstance(model, ParsedModel) and has_levels(model)
 
 
 def read_model(
@@ -58,10 +60,9 @@ def table_as_written(
     if options["group_partial"] and not options["group_equal"]:
         raise OptionError("group_partial exempts parameters from group_equal, which was not given.")
     defaults = table_defaults(options, method, len(labels), thresholds or {})
-    if isinstance(model, str):
-        table = build_table(
-            parse(model), defaults, Grouping(labels, equal_kinds(options), tuple(options["group_partial"]))
-        )
+    model = parse(model) if isinstance(model, str) else model
+    if isinstance(model, ParsedModel):
+        table = build_table(model, defaults, Grouping(labels, equal_kinds(options), tuple(options["group_partial"])))
     elif isinstance(model, pd.DataFrame):
         table = from_frame(model, defaults)
         if options["group_equal"] or options["effect_coding"] or options["std_lv"]:

@@ -32,6 +32,7 @@ from lavpy.pipeline.given_starts import started_from
 from lavpy.pipeline.model_table import is_two_level, read_model
 from lavpy.pipeline.ordinal_variables import ordinal_categories
 from lavpy.support.limits import check_size
+from lavpy.syntax.parser import parse
 
 
 def prepare(
@@ -79,6 +80,7 @@ def _from_cases(
     rows = split_groups(data, options["group"], options["group_label"])
     categories = ordinal_categories(model, data, options, rows)
     options = mimicking(options, given, bool(categories), len(rows))
+    model = parse(model) if isinstance(model, str) else model
     has_levels = is_two_level(model)
     method = choose_method(options, bool(categories), seed, has_levels)
     check_compatibility(options, method, bool(categories), has_levels=has_levels)
@@ -107,7 +109,7 @@ def _from_cases(
 def _from_moments(
     model: object, options: FitOptions, given: Mapping[str, Any], seed: int
 ) -> tuple[ParameterTable, Sample, Method]:
-    is_ordinal = bool(options["ordered"])
+    model, is_ordinal = parse(model) if isinstance(model, str) else model, bool(options["ordered"])
     check_compatibility(options, choose_method(options, is_ordinal), is_ordinal, has_levels=is_two_level(model))
     inputs = by_group(options["sample_cov"], options["sample_mean"], options["sample_nobs"], options["group_label"])
     options = mimicking(options, given, False, len(inputs))

@@ -1,6 +1,6 @@
 """How time and memory grow, the cost of importing, and the effect of threads and workers.
 
-    python -m tests.benchmarks.scaling [wide] [patterns] [groups] [rows] [start] [threads] [workers] [--against FOLDER]
+    python -m tests.benchmarks.scaling [wide] [patterns] [groups] [rows] [levels] [start] [threads] [workers] [--against FOLDER]
 
 The first three need Linux, and also time the lavpy in FOLDER, such as a checkout of an earlier release.
 The last two need idle cores.
@@ -24,7 +24,7 @@ import numpy as np
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import lavpy
-from tests.benchmarks.workloads import THREE_FACTORS, all_work, factor_model
+from tests.benchmarks.workloads import THREE_FACTORS, all_work, factor_model, two_levels
 
 HERE = Path(lavpy.__file__).parents[1]
 
@@ -57,6 +57,17 @@ def rows():
         tracemalloc.stop()
         print(f"{estimator}: {long:.2f} s for 1,000,000 rows, {long / short:.1f}x the time for 100,000; ", end="")
         print(f"peak memory {peak:.1f}x the data, themselves included")
+
+
+@threadpool_limits.wrap(1)
+def levels():
+    def whole(model, data, **options):
+        lavpy.sem(model, data, cluster="cluster", **options).fit_measures()
+
+    for estimator in ("ML", "MLR"):
+        calls = (partial(whole, *two_levels(count), estimator=estimator) for count in (8_000, 80_000))
+        short, long = (least_time(call, 3) for call in calls)
+        print(f"Two levels, {estimator}: {long:.2f} s for 1,000,000 rows, {long / short:.1f}x the time for 100,000")
 
 
 def alone(folder, model, data, **options):
@@ -132,6 +143,6 @@ if __name__ == "__main__":
     parser.add_argument("--against", type=os.path.abspath)
     flags = parser.parse_args()
     parts = {part.__name__: partial(part, flags.against) for part in (wide, patterns, groups)}
-    parts |= {part.__name__: part for part in (rows, start, threads, workers)}
+    parts |= {part.__name__: part for part in (rows, levels, start, threads, workers)}
     for name in flags.parts or parts:
         parts[name]()

@@ -63,7 +63,9 @@ def test_derivatives_of_one_sample_and_of_batches(gappy, name):
 @pytest.mark.parametrize("estimator", ["MLR", "eRBM"])
 def test_whole_results(gappy, monkeypatch, estimator):
     def results():
-        fit = lavpy.sem(FACTORS + "\nf + g + h ~ age", gappy.assign(age=gappy.ageyr - 13), missing="fiml", estimator=estimator)
+        fit = lavpy.sem(
+            FACTORS + "\nf + g + h ~ age", gappy.assign(age=gappy.ageyr - 13), missing="fiml", estimator=estimator
+        )
         return fit.parameter_estimates(), fit.fit_measures()
 
     completed = results()

@@ -167,6 +167,8 @@ class TwoLevelGroup(Group):
 
     def reported_log_likelihood(self, moments: MomentTables) -> float:
         """As in lavaan, it is given only those fixed covariates that stand at one level."""
+        if moments is self.observed_tables:
+            return self.unrestricted_log_likelihood - self._of_covariates
         whole = TwoLevelLayout.of(self.outline, with_fixed=True)
         likelihood = whole.saturated(self.clustered, self.unrestricted.moments)
         return float(likelihood.at(whole.vector(moments_in(moments))).log_likelihood[0]) - self._of_covariates
@@ -233,7 +235,7 @@ class TwoLevelGroup(Group):
             row = row._replace(free=int(not is_exo), exo=is_exo)
             yield row.fixed_at(0.0) if is_zero else row
 
-    @property
+    @cached_property
     def observed_tables(self) -> MomentTables:
         return self.layout.tables(self.unrestricted.moments)
 
