@@ -1,7 +1,8 @@
 """How time and memory grow, the cost of importing, and the effect of threads and workers.
 
-    python -m tests.benchmarks.scaling [wide] [patterns] [groups] [rows] [levels] [start] [threads] [workers] [--against FOLDER]
+    python -m tests.benchmarks.scaling [PART ...] [--against FOLDER]
 
+The parts are wide, patterns, groups, rows, levels, start, threads and workers.
 The first three need Linux, and also time the lavpy in FOLDER, such as a checkout of an earlier release.
 The last two need idle cores.
 """

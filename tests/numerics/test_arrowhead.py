@@ -18,12 +18,14 @@ LOADINGS = {"group_equal": ["loadings"]}
 
 @pytest.fixture
 def groups(hs):
-    return hs.assign(group=hs.index % 5)
+    data = hs.sample(2000, replace=True, random_state=0, ignore_index=True)
+    return data.assign(group=data.index % 5, x2=data.x2.mask(data.index % 13 == 0))
 
 
 @pytest.fixture(autouse=True)
 def _keep_small_models_apart_too(monkeypatch):
     monkeypatch.setattr(arrowhead, "LARGE", 0)
+    monkeypatch.setattr("lavpy.estimators.problem.LARGE", 0)
 
 
 @pytest.mark.parametrize("shared", [[], [3], [3, 7, 8]])
@@ -52,11 +54,12 @@ def test_the_operations_of_both_layouts_agree(shared):
         ("f ~ c(a, a, b, b, d)*g; gap := a - d", {"group_equal": ["loadings", "intercepts"]}),
         ("", LOADINGS | {"information": "observed", "bounds": "standard"}),
         ("", LOADINGS | {"estimator": "MLR"}),
+        ("", LOADINGS | {"missing": "fiml"}),
         ("x1 ~~ lower(1)*x1", LOADINGS),
         ("f =~ NA*x1", LOADINGS),
         ("x7 ~~ c(NA, 0, 0, 0, 0)*x7; h =~ x7", LOADINGS),
     ],
-    ids=["configural", "scalar", "observed", "MLR", "held", "no shared scale", "one group unidentified"],
+    ids=["configural", "scalar", "observed", "MLR", "FIML", "held", "no shared scale", "one group unidentified"],
 )
 def test_whole_results(groups, monkeypatch, addition, options):
     def fitted():
