@@ -69,6 +69,10 @@ def documented_clashes():
 
 
 CLASHES = documented_clashes()
+LIFTED_BY_ORDINAL_DATA = (
+    "pairwise deletion", "cluster", "sampling_weights", "small_sample", "profile intervals", "calibrated intervals",
+    "small-sample test",
+)  # fmt: skip
 
 
 def test_the_table_names_only_known_features():
@@ -81,7 +85,7 @@ def pairs():
         implied = {"ordinal data": "DWLS", "penalty": "iRBM", "small_sample": "iRBM"}
         own = [implied[name] for name in (first, second) if name in implied and first not in ESTIMATORS]
         # Ordinal data lift the clashes that these have with least squares.
-        own = [] if first == "ordinal data" and second in ("pairwise deletion", "cluster", "sampling_weights") else own
+        own = [] if first == "ordinal data" and second in LIFTED_BY_ORDINAL_DATA else own
         blocked = any(frozenset((estimator, name)) in CLASHES for estimator in own for name in (first, second))
         if not FEATURES[first].keys() & FEATURES[second].keys() and not blocked:
             yield first, second

@@ -3,6 +3,7 @@
 import inspect
 import pickle
 from pathlib import Path
+from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
@@ -109,6 +110,8 @@ def test_ordinal_bootstrap_agrees_with_the_sandwich(design):
 
 def test_resamples_that_lack_a_category_are_counted_and_explained():
     data = ORDINAL.assign(a1=ORDINAL.a1.mask(ORDINAL.index < 2, 7))
-    with pytest.warns(lavpy.LavpyWarning, match="of the 30 bootstrap refits failed.*lacks a category.*a1 = 7"):
+    with pytest.warns(lavpy.LavpyWarning, match="of the 30 bootstrap samples lack a category: 'a1 = 7'"):
         fit = lavpy.cfa(MODEL, data, ordered=True, se="bootstrap", bootstrap=30, seed=1)
-    assert 0 < fit.refits().isna().all(axis=1).sum() < 15
+    # Where both cases are absent, the last threshold is that of half a case.
+    assert fit.refits().notna().all(axis=None)
+    assert fit.refits().filter(like="a1|").max(axis=None) == pytest.approx(NormalDist().inv_cdf(1 - 0.5 / len(data)))

@@ -50,7 +50,7 @@ def polychoric(data: object, *, ordered: bool | Sequence[str] = True, missing: s
     )
     values, no_covariates = read_variables(frame, names, (), categories)[0][used], np.empty((used.sum(), 0))
     variables = [
-        fit_univariate(name, column, categories.get(name), no_covariates)
+        fit_univariate(name, column, categories.get(name), no_covariates)[0]
         for name, column in zip(names, values.T, strict=True)
     ]
     deviations = [variable.deviation for variable in variables]

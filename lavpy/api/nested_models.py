@@ -164,7 +164,9 @@ def main_indices(measures: Mapping[str, "pd.Series[float]"], fit: AnyFit) -> pd.
 
 
 def solutions_of(fit: AnyFit) -> Sequence[Solution]:
-    return imputed_of(fit).solutions if isinstance(fit, PooledFit) else [solution_of(fit)]
+    """Least-squares fits are compared at their minima, whatever corrects them."""
+    found = imputed_of(fit).solutions if isinstance(fit, PooledFit) else [solution_of(fit)]
+    return [own if own.method.discrepancy.is_likelihood else own.tested for own in found]
 
 
 def _comparable(function: str, fits: Sequence[AnyFit], names: object) -> dict[str, AnyFit]:
@@ -217,7 +219,7 @@ def _own_test(fit: AnyFit, method: str, pool_method: str | None) -> ChiSquare:
         return (pooled_standard_test if method == "standard" else pooled_test)(
             imputed, imputed.pool_method(pool_method)
         )
-    return {"standard": reference_test, SMALL_SAMPLE: small_sample_test}.get(method, main_test)(solution_of(fit))
+    return {"standard": reference_test, SMALL_SAMPLE: small_sample_test}.get(method, main_test)(solutions_of(fit)[0])
 
 
 def _is_unidentified(fit: AnyFit) -> bool:

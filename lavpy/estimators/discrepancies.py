@@ -2,15 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from operator import methodcaller
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from lavpy.data.sample import in_group
 from lavpy.errors import DataError
 from lavpy.kinds.group import Group
-from lavpy.numerics.expansion import ExpandedStatistics, Expansion
 from lavpy.numerics.linalg import invert
 from lavpy.numerics.operators import Dense, Diagonal, Symmetric
 from lavpy.numerics.penalty import Penalty, bias_penalty, information_gradient
@@ -31,7 +29,7 @@ class Discrepancy:
     is_chi_square: bool = True  # whether twice its minimum has that distribution
     se: str = "standard"  # the default
     derivatives: BiasDerivatives | None = None
-    expansion: Callable[[Group], ExpandedStatistics] | None = None  # for bias reduction under diagonal weights
+    diagonal: Literal["equal", "robust", "normal"] | None = None  # the variances that diagonal weights invert
 
     @property
     def is_likelihood(self) -> bool:
@@ -54,11 +52,6 @@ def _normal_diagonal_weights(group: Group) -> Symmetric:
     return Diagonal(1 / group.normal_variance.diagonal())
 
 
-def _with_fixed_weights(group: Group) -> ExpandedStatistics:
-    values = group.expanded(False).values
-    return ExpandedStatistics(values, Expansion(*map(np.zeros_like, values)))
-
-
 def _full_weights(group: Group) -> Symmetric:
     if group.n > group.size:
         inverse, log_determinant = invert(group.robust_variance.dense())
@@ -78,9 +71,9 @@ DISCREPANCIES = {
         ML,
         Discrepancy("GLS", _normal_weights),
         Discrepancy("WLS", _full_weights),
-        Discrepancy("DWLS", _diagonal_weights, False, "robust.sem.nt", expansion=methodcaller("expanded", False)),
-        Discrepancy("ULS", _equal_weights, False, "robust.sem.nt", expansion=_with_fixed_weights),
+        Discrepancy("DWLS", _diagonal_weights, False, "robust.sem.nt", diagonal="robust"),
+        Discrepancy("ULS", _equal_weights, False, "robust.sem.nt", diagonal="equal"),
     )
 }
 # As in lavaan 0.7, the weights come from the same Γ as the standard errors.
-NORMAL_DWLS = replace(DISCREPANCIES["DWLS"], weights=_normal_diagonal_weights, expansion=methodcaller("expanded", True))
+NORMAL_DWLS = replace(DISCREPANCIES["DWLS"], weights=_normal_diagonal_weights, diagonal="normal")

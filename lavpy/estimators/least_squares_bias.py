@@ -20,20 +20,14 @@ from lavpy.support.arrays import Flags, Floats
 from lavpy.support.limits import check_size
 
 _CHUNK_ENTRIES = 2**16  # of a batch of Jacobians
-TRUSTED = 1.0  # a bias of more standard errors than this is beyond the reach of an expansion
 
 
 class ExpandedEstimate(NamedTuple):
     influence: Floats  # (parameters, the cases or clusters of all groups)
     bias: Floats
     inverse_hessian: Floats
-    size: float  # of the largest bias, in standard errors
+    share: float  # of the bias that can be removed within the bounds and the expansion's reach
     has_residuals: bool  # without the terms in the residuals, it holds only if the model is true
-
-    @property
-    def share(self) -> float:
-        """How much of the bias is to be removed."""
-        return TRUSTED / max(self.size, TRUSTED)
 
 
 class _Part(NamedTuple):
@@ -58,7 +52,11 @@ def expand_estimate(problem: Problem, theta: Floats, holds_all_bounds: bool) -> 
     on_bound = (theta == model.lower) | (theta == model.upper)
     held = on_bound if holds_all_bounds else model.held_at(theta)
     if (key := (ExpandedEstimate, theta.tobytes(), held.tobytes())) not in problem.memory:
-        problem.memory[key] = _settled(problem, theta, _basis(model, theta, held), bool((on_bound & ~held).any()))
+        is_bent = (
+            model.constraints is not None and (model.constraints.is_inequality | ~model.constraints.is_linear).any()
+        )
+        is_no_root = bool(is_bent or (on_bound & ~held).any())
+        problem.memory[key] = _settled(problem, theta, _basis(model, theta, held), is_no_root)
     return problem.memory[key]
 
 
@@ -80,29 +78,39 @@ def _settled(problem: Problem, theta: Floats, basis: Floats | None, is_no_root: 
     usual = [
         inverse[:, p.structure.parameters.indices] @ (p.jacobian.T * p.weights) @ p.values.influence for p in parts
     ]
-    se = np.maximum(np.linalg.norm(np.hstack(usual), axis=1), 1e-9 * problem.model.units)
+    # An expansion does not reach further than a standard error, nor than half of an estimate's own size.
+    units = problem.model.units
+    reach = np.clip(np.linalg.norm(np.hstack(usual), axis=1), 1e-9 * units, (np.abs(theta) + units) / 2)
     if not is_no_root:
         curvature = sum_matrices((p.structure.parameters, _curvature(p, theta, problem.model.units)) for p in parts)
         if np.isfinite(observed := invert_within(information - curvature, basis)[0]).all():
             influence, bias = _expanded(parts, theta, observed)
-            if (size := np.abs(bias / se).max()) <= TRUSTED:
-                return ExpandedEstimate(influence, bias, observed, size, has_residuals=True)
+            if (np.abs(bias) <= reach).all():
+                return ExpandedEstimate(influence, bias, observed, _share(problem, theta, bias, reach), True)
     influence, bias = _expanded([part._replace(residual=0 * part.residual) for part in parts], theta, inverse)
-    size = np.abs(bias / se).max()
-    return ExpandedEstimate(influence, bias, inverse, size, has_residuals=False) if np.isfinite(size) else None
+    share = _share(problem, theta, bias, reach)
+    return ExpandedEstimate(influence, bias, inverse, share, False) if np.isfinite(bias).all() else None
+
+
+def _share(problem: Problem, theta: Floats, bias: Floats, reach: Floats) -> float:
+    room = np.where(bias > 0, theta - problem.space.box.lower, problem.space.box.upper - theta)
+    return float(np.min(np.minimum(reach, room.ravel()) / np.abs(bias), initial=1.0, where=bias != 0))
+
+
+def expanded_statistics(problem: Problem) -> list[ExpandedStatistics]:
+    groups = problem.sample.groups
+    check_size("cases × moments for this method", sum(group.n * group.size for group in groups))
+    return [group.expanded(problem.discrepancy.diagonal == "normal") for group in groups]
 
 
 def _parts(problem: Problem, theta: Floats) -> Iterator[_Part]:
     assert problem.weights is not None
-    assert problem.discrepancy.expansion is not None
-    groups = problem.sample.groups
-    if ExpandedStatistics not in problem.memory:
-        check_size("cases × moments for this method", sum(group.n * group.size for group in groups))
-        problem.memory[ExpandedStatistics] = list(map(problem.discrepancy.expansion, groups))
-    each = zip(groups, problem.structures, problem.weights, problem.memory[ExpandedStatistics], strict=True)
-    for group, structure, weights, expanded in each:
+    each = zip(problem.sample.groups, problem.structures, problem.weights, expanded_statistics(problem), strict=True)
+    for group, structure, weights, (values, log_variances) in each:
         implied, jacobian = structure.at(theta)
-        yield _Part(structure, jacobian, weights.diagonal(), group.statistics - implied, *expanded)
+        if problem.discrepancy.diagonal == "equal":
+            log_variances = Expansion(*map(np.zeros_like, log_variances))
+        yield _Part(structure, jacobian, weights.diagonal(), group.statistics - implied, values, log_variances)
 
 
 def _expanded(parts: Sequence[_Part], theta: Floats, inverse: Floats) -> Expansion:

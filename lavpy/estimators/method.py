@@ -58,6 +58,11 @@ class Method:
         return in_test or not self.discrepancy.is_likelihood or self.se.startswith("robust.sem")
 
     @property
+    def has_staged_errors(self) -> bool:
+        """Whether they are the sandwich of a least-squares estimate together with its statistics and weights."""
+        return self.se == "robust.huber.white" and not self.discrepancy.is_likelihood
+
+    @property
     def corrects_by_refits(self) -> bool:
         return self.correction is not None and self.correction.needs == "refits"
 

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import lapack
 
-from lavpy.data.design import label_text
 from lavpy.errors import listing, sentences
-from lavpy.estimators.resampling.plans import cases_of
+from lavpy.inference.absent_categories import describe_absences
 from lavpy.inference.exploratory_trouble import exploratory_findings
 from lavpy.inference.inspection import own_residual_cov
 from lavpy.inference.model_tests.bollen_stine import bollen_stine
@@ -73,6 +72,8 @@ def _remedy(solution: Solution, for_ml: str) -> str:
     estimator = solution.method.estimator
     if solution.method.is_maximum:
         return for_ml
+    if not solution.method.discrepancy.is_likelihood:
+        return f"The correction is not held inside the parameter space. {for_ml}"
     return (
         f"The {estimator} correction is not held inside the parameter space: "
         "try estimator='iRBM' with bounds='standard'."
@@ -228,24 +229,6 @@ def _definitions(solution: Solution) -> Iterator[Finding]:
             )
 
 
-def _rare_categories(solution: Solution) -> str:
-    """Those that at most five cases or clusters of a group have, which a resample can well miss."""
-    sample, rare = solution.problem.sample, dict[str, None]()
-    for group in sample.groups:
-        cases = cases_of(group)
-        units = np.arange(group.n) if cases.clusters is None else cases.clusters
-        for name, column in zip(group.names, cases.values.T, strict=True):
-            for code, category in enumerate(sample.design.categories.get(name, ())):
-                if len(np.unique(units[column == code])) <= 5:
-                    rare[f"{name} = {label_text(category)}"] = None
-    if not rare:
-        return ""
-    return (
-        "A resample that lacks a category has no threshold for it, and fails. Leaving such resamples out understates "
-        f"that threshold's error, so merge the rare categories with their neighbours: {listing(rare)}."
-    )
-
-
 def _refits(solution: Solution) -> Iterator[Finding]:
     if solution.method.test == "bollen.stine":
         _, n_successful, n_requested = bollen_stine(solution)
@@ -258,8 +241,10 @@ def _refits(solution: Solution) -> Iterator[Finding]:
     if refits.n_failed:
         consequence = "They are left out" if refits.is_usable else "That leaves no standard errors"
         advice = "" if np.isfinite(solution.model.upper).any() else "bounds='standard' prevents most failures."
-        advice = _rare_categories(solution) if solution.problem.sample.design.categories else advice
+        advice = "" if solution.problem.sample.design.categories else advice
         yield Finding(sentences(refits.describe_failures(), f"{consequence}.", advice), not refits.is_usable)
+    if solution.problem.sample.design.categories and (text := describe_absences(solution.problem.sample, refits.plan)):
+        yield Finding(text, inadmissible=False)
     if table.definitions and refits.is_usable:
         gaps = np.isnan(solution.resampled_values("raw")[:, len(table.rows) :]).sum(axis=0)
         for definition, count in zip(table.definitions, gaps, strict=True):

@@ -107,7 +107,7 @@ def reported_vcov(solution: Solution, scaling: Scaling, quantities: Indices) -> 
     if refits is not None and solution.method.se in ("bootstrap", "jackknife") and solution.has_standard_errors:
         deviations = refits.deviations(solution.resampled_values(scaling)[:, quantities])
         return deviations.T @ deviations
-    jacobian = report(solution.model, solution.theta[None], scaling).jacobian()[0, quantities]
+    jacobian = report(solution.model, solution.linearized_at.theta[None], scaling).jacobian()[0, quantities]
     return jacobian @ solution.vcov @ jacobian.T
 
 

@@ -24,7 +24,7 @@ class Sensitivity:
     quantities: Indices
 
     @cached_property
-    def _gradients(self) -> Floats:
+    def gradients(self) -> Floats:
         return report(self.solution.model, self.solution.theta[None], self.scaling).jacobian()[0, self.quantities]
 
     @cached_property
@@ -32,11 +32,11 @@ class Sensitivity:
         """V ∇g, (quantities, parameters)"""
         solution = self.solution
         basis = solution.model.equality_basis(solution.theta)
-        return self._gradients @ inverse_information(solution.point.expected_information[0], basis)
+        return self.gradients @ inverse_information(solution.point.expected_information[0], basis)
 
     @cached_property
     def variances(self) -> Floats:
-        return np.vecdot(self._directions, self._gradients)
+        return np.vecdot(self._directions, self.gradients)
 
     def _by_block(self) -> Iterator[tuple[BlockEvaluation, Floats]]:
         """Each block of the likelihood, with the directions' part in its parameters."""

@@ -131,6 +131,8 @@ def _uncertainty(solution: Solution) -> Iterator[Item]:
     yield "Standard errors", name
     if solution.estimate.vcov is not None and method.se == "standard":
         yield "Information", "Observed (restricted)"
+    elif method.has_staged_errors:
+        yield "Information bread", "All stages"
     elif method.se not in ("none", "bootstrap", "jackknife"):
         yield "Information bread" if name == "Sandwich" else "Information", method.information.capitalize()
         if method.information == "observed":
@@ -139,7 +141,8 @@ def _uncertainty(solution: Solution) -> Iterator[Item]:
             structured = method.discrepancy.name in ("ML", "GLS")
             yield "Information saturated (h1) model", "Structured" if structured else "Unstructured"
     if intervals != "wald":
-        yield "Intervals and p-values", "Calibrated profile" if intervals == "calibrated" else "Profile likelihood"
+        plain = "Profile likelihood" if method.discrepancy.is_likelihood else "Scaled profile"
+        yield "Intervals and p-values", "Calibrated profile" if intervals == "calibrated" else plain
     if refits is not None:
         yield f"Number of requested {refits.plan.kind} draws", len(refits.thetas)
         yield f"Number of successful {refits.plan.kind} draws", len(refits.successes)
@@ -157,7 +160,9 @@ def _notes(solution: Solution) -> Iterator[str]:
 def _has_few_cases(solution: Solution) -> bool:
     """Only where the switch applies, and has not been used in whole or in part."""
     method, groups = solution.method, solution.problem.sample.groups
-    if method.small_sample or method.intervals == "calibrated" or not method.discrepancy.is_likelihood:
+    is_ordinal = bool(solution.problem.sample.design.categories) and method.discrepancy.diagonal is not None
+    if method.small_sample or method.intervals == "calibrated" or not (method.discrepancy.is_likelihood or is_ordinal):
         return False
+    size = solution.n_unit_parameters - len({row.free for row in solution.model.table.rows if row.op == "|"} - {0})
     n_units = sum(group.cases.n_units for group in groups if group.cases)
-    return 0 < n_units < min(max(_FEW_CASES, _FEW_PER_PARAMETER * solution.n_unit_parameters), _PLENTY)
+    return 0 < n_units < min(max(_FEW_CASES, _FEW_PER_PARAMETER * size), _PLENTY)

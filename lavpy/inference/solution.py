@@ -8,12 +8,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from lavpy.estimators.estimate import Estimate
+from lavpy.estimators.least_squares_bias import expand_estimate
 from lavpy.estimators.method import Method
 from lavpy.estimators.problem import Problem
 from lavpy.estimators.resampling.draws import Refits
 from lavpy.estimators.search import best_fit
 from lavpy.inference.covariance import delta_method, inverse_information, outer_product_of_scores, square_roots
-from lavpy.inference.function_bias import corrected_values
+from lavpy.inference.function_bias import corrected_values, staged_values
 from lavpy.inference.group_fits import GroupFit, bread_of, group_fits, score_variance
 from lavpy.inference.mplus import mplus_score_variance, with_sample_weights
 from lavpy.model.compiled import Model
@@ -45,8 +46,13 @@ class Solution:
 
     @property
     def tested(self) -> "Solution":
-        """The solution that the model's test and fit indices are about."""
-        return self
+        """The solution that the model's test and fit indices are about. Under least squares it is the minimum."""
+        return self if self.method.discrepancy.is_likelihood or not self.estimate.converged else self.uncorrected
+
+    @property
+    def linearized_at(self) -> "Solution":
+        """Where `vcov` was taken, and so where the delta method must be."""
+        return self.tested if self.method.has_staged_errors else self
 
     @property
     def known_trace(self) -> float | None:
@@ -175,6 +181,9 @@ class Solution:
             return self.estimate.vcov
         if self.stand_in is not None:
             return self.stand_in.vcov
+        if method.has_staged_errors:
+            expanded = expand_estimate(self.problem, self.tested.theta, holds_all_bounds=False)
+            return np.full_like(self.bread, np.nan) if expanded is None else expanded.influence @ expanded.influence.T
         if method.se == "robust.huber.white":
             return self.bread @ self.score_products @ self.bread
         if method.se == "robust.sem" and method.mimic == "Mplus":
@@ -265,9 +274,12 @@ class Solution:
             functions = np.union1d(functions, np.flatnonzero(self.model.rotation.is_rotated))
         if method.correction is None or not self.estimate.converged or not len(values[functions]):
             return values
-        if refits and method.corrects_by_refits and (scaling == "raw" or method.small_sample):
+        is_least_squares = not method.discrepancy.is_likelihood
+        if refits and method.corrects_by_refits and (scaling == "raw" or method.small_sample or is_least_squares):
             origin = reported_values(self.model, refits.origin[None], scaling)[0]
             values[functions] = refits.correct(origin, self.resampled_values(scaling))[functions]
+        elif is_least_squares:
+            values[functions] = staged_values(self.problem, self.tested.theta, self.theta, scaling)[functions]
         elif method.small_sample:
             # Whatever standard errors are asked for, the estimates stay the same.
             usual = replace(method, se="robust.huber.white", information="expected")
@@ -294,7 +306,7 @@ class Solution:
             se = np.linalg.norm(self._refits.deviations(self.resampled_values(scaling)), axis=0)
             se[se <= 1e-13 * np.abs(self.values(scaling))] = 0.0
         else:
-            reported = report(self.model, self.theta[None], scaling)
+            reported = report(self.model, self.linearized_at.theta[None], scaling)
             se = delta_method(reported, self.compact_vcov, self.model.units, scaling != "raw", self.basis is not None)
         if scaling == "raw":  # as in lavaan
             se[np.flatnonzero([row.derived for row in table.rows])] = 0.0

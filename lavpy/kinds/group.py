@@ -79,6 +79,10 @@ class Group(ABC):
     def of_cases(cls, outline: Outline, cases: Cases, design: Design) -> "Group":
         """`cases` hold NaN for missing values."""
 
+    def resampled(self, cases: Cases, design: Design) -> "Group":
+        """The group that a resample of its cases makes."""
+        return self.of_cases(self.outline, cases, design)
+
     @property
     def label(self) -> str:
         return self.outline.label

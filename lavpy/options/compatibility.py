@@ -12,7 +12,10 @@ from lavpy.options.shorthands import SHORTHANDS
 
 _FEATURES = [(name, feature) for name, option in OPTIONS.items() for feature in option.features]
 CLASHES = {feature.name: feature.clashes for _, feature in _FEATURES if feature.clashes} | {
-    name: (*(other for other, of in DISCREPANCIES.items() if not correction.suits(of)), *correction.clashes)
+    name: (
+        *(other for other, of in DISCREPANCIES.items() if not correction.version_for(of).suits(of)),
+        *correction.clashes,
+    )
     for name, correction in CORRECTIONS.items()
 }
 # Ordinal data are always fitted by least squares, with statistics that allow for these features. For each, the
@@ -21,6 +24,11 @@ _WITH_ORDINAL_DATA = {
     "cluster": ("WLS", "standard errors"),
     "sampling_weights": (),
     "pairwise deletion": (),
+} | dict.fromkeys(("small_sample", "profile intervals", "calibrated intervals", "small-sample test"), ("WLS",))
+# Under least squares the corrections keep the estimator's own errors and tests.
+_WITH_LEAST_SQUARES = {
+    name: tuple(rival for rival in CLASHES[name] if rival not in CORRECTIONS)
+    for name in ("robust.sem", "robust.sem.nt", "Satorra-Bentler tests")
 }
 
 
@@ -42,12 +50,20 @@ def check_compatibility(
     chosen |= {"composites": "composites ('<~')"} if has_composites else {}
     if has_levels:  # which model the clusters, where other fits only allow for them
         chosen["two levels"] = f"a two-level model ({chosen.pop('cluster')}='{options['cluster']}')"
-    for first, rivals in (CLASHES | _WITH_ORDINAL_DATA if is_ordinal else CLASHES).items():
+    for first, rivals in _clashes(method, is_ordinal).items():
         for second in rivals if first in chosen else ():
             if second in chosen:
                 reason = " It needs the individual cases: pass data instead." if first == "sample_cov" else ""
                 words = (chosen[first], chosen[second]) if first in CORRECTIONS else (chosen[second], chosen[first])
                 raise OptionError(f"{words[0]} cannot be combined with {words[1]}.{reason}")
+
+
+def _clashes(method: Method, is_ordinal: bool) -> dict[str, tuple[str, ...]]:
+    if method.discrepancy.is_likelihood:
+        return CLASHES
+    clashes = CLASHES | _WITH_LEAST_SQUARES | (_WITH_ORDINAL_DATA if is_ordinal else {})
+    is_staged = method.correction is not None and method.correction.needs == "diagonal weights"
+    return clashes | {"sandwich": ()} if is_staged else clashes
 
 
 def _check_levels(options: FitOptions, is_ordinal: bool) -> None:
@@ -71,16 +87,19 @@ def _check_kind_of_data(options: FitOptions, method: Method, is_ordinal: bool) -
                 f"Ordered variables cannot be combined with SAM (sam_method='{method.sam.method}') yet. Use sem(), "
                 "or treat them as numbers with ordered=False."
             )
-        if options["small_sample"]:
-            raise NotSupportedError("small_sample=True is not supported yet for ordered variables.")
         if method.discrepancy.is_likelihood:
             raise NotSupportedError(
                 f"estimator='{options['estimator']}' is not supported yet for ordered variables. Use the default, "
-                "WLSMV, or treat them as continuous numbers."
+                "WLSMV, with correction='eRBM' in a small sample, or treat them as continuous numbers."
             )
         if "residuals" in options["group_equal"] and options["parameterization"] == "delta":
             raise OptionError("With ordered variables, group_equal for residuals needs parameterization='theta'.")
         return
+    if options["small_sample"] and not method.discrepancy.is_likelihood:
+        raise OptionError(
+            f"{_estimator(options, method)} cannot be combined with small_sample=True on continuous data. Leave out "
+            "the estimator, or name the ordinal variables with ordered=."
+        )
     if method.discrepancy.name == "DWLS" and options["ordered"] is not False:
         raise OptionError(
             f"estimator='{options['estimator']}' is meant for ordinal data, but no variable is ordered. Name the items "

@@ -141,7 +141,7 @@ class CaseOptions(TypedDict, total=False):
     ordered: Annotated[bool | str | Sequence[str] | None, Option(
         None, COLUMNS, "The ordinal variables, besides any ordered categoricals; True for all, and False for none.",
         (Feature("ordinal data", (
-            "ML", *CORRECTIONS, "GLS", "sample_cov", "FIML", "std_ov", "robust.sem.nt",
+            "ML", "iRBM", "Ozenne", "REML", "GLS", "sample_cov", "FIML", "std_ov", "robust.sem.nt",
             "effect_coding", "bounds from the data",
         ), when=()),),  # the data decide
     )]
@@ -192,15 +192,16 @@ class EstimatorOptions(TypedDict, total=False):
             *DISCREPANCIES, *CORRECTIONS, *SHORTHANDS, "SAM",
             aliases={"rbm": "iRBM", "adf": "WLS"}, later="DLS PML MML",
         ),
-        "What to minimize: ML by default, and WLSMV for ordinal data. The name of a correction stands for ML with it.",
+        "What to minimize: ML by default, and WLSMV for ordinal data. A correction's name stands for that with it.",
     )]
 
 
 class MethodOptions(TypedDict, total=False):
     small_sample: Annotated[bool, Option(
-        False, FLAG, "What holds in small samples: iRBM with a mean structure, bounds='adaptive', calibrated intervals "
-        "and the small-sample test. Each part gives way to its own option.",
-        (Feature("small_sample", (*_LEAST_SQUARES, "sample_cov", "ordinal data")),),
+        False, FLAG, "What holds in small samples: iRBM with a mean structure (eRBM for ordinal data), "
+        "bounds='adaptive', calibrated intervals and the small-sample test. Each part gives way to its own "
+        "option.",
+        (Feature("small_sample", (*_LEAST_SQUARES, "sample_cov")),),
     )]
     correction: Annotated[str | None, Option(
         None, one_of("none", *CORRECTIONS, aliases={"rbm": "iRBM"}), "How to reduce the estimator's bias.",

@@ -23,9 +23,10 @@ _SANDWICH = "robust.huber.white"
 
 def choose_method(options: FitOptions, is_ordinal: bool = False, seed: int = 0, has_levels: bool = False) -> Method:
     """`seed` is used if the options give none."""
-    name = options["estimator"] or ("WLSMV" if is_ordinal else "ML")
+    name = estimator_name(options, is_ordinal)
     implied = SHORTHANDS.get(name, {})
-    discrepancy, correction = DISCREPANCIES.get(implied.get("estimator", name), ML), _correction(options)
+    discrepancy = DISCREPANCIES.get(implied.get("estimator", name), ML)
+    correction = _correction(options, discrepancy)
     is_ml = discrepancy.is_likelihood
     complex_sample = (
         is_ml and not has_levels and (options["cluster"] is not None or options["sampling_weights"] is not None)
@@ -33,10 +34,12 @@ def choose_method(options: FitOptions, is_ordinal: bool = False, seed: int = 0, 
     sandwich_only = is_ml and (
         complex_sample or has_levels or options["missing"].startswith("fiml") or correction is not None
     )
-    se = options["se"] or implied.get("se") or _own_errors(discrepancy, correction, complex_sample, is_ordinal)
+    plain_se = options["se"] or implied.get("se") or _own_errors(discrepancy, None, complex_sample, is_ordinal)
+    keeps_errors = correction is None or options["se"] or (is_ml and "se" in implied)
+    se = plain_se if keeps_errors else _own_errors(discrepancy, correction, complex_sample, is_ordinal)
     if se.startswith("robust.cluster") and options["cluster"] is None:
         raise OptionError(f"se='{se}' needs cluster=, the column that names each case's cluster.")
-    robust = _SANDWICH if sandwich_only else "robust.sem"
+    robust = _SANDWICH if sandwich_only or (correction and correction.se == _SANDWICH) else "robust.sem"
     se = {"robust": robust, "robust.cluster": _SANDWICH, "robust.cluster.sem": "robust.sem"}.get(se, se)
     small, named = options["small_sample"], options["test"] or [SMALL_SAMPLE] * options["small_sample"]
     test = max((name for name in named if name in MAIN_TESTS), key=MAIN_TESTS.index, default=implied.get("test"))
@@ -54,7 +57,7 @@ def choose_method(options: FitOptions, is_ordinal: bool = False, seed: int = 0, 
     )
     observed = not needs_expected and (se == _SANDWICH or sandwich_only)
     information = options["information"] or implied.get("information") or ("observed" if observed else "expected")
-    discrepancy = NORMAL_DWLS if (discrepancy.name, se) == ("DWLS", "robust.sem.nt") else discrepancy
+    discrepancy = NORMAL_DWLS if (discrepancy.name, plain_se) == ("DWLS", "robust.sem.nt") else discrepancy
     wishart = options["likelihood"] == "wishart" or not is_ml  # least squares use the divisor n - 1 too
     seed = seed if options["seed"] is None else options["seed"]
     tuning = Tuning(options["penalty"], options["bootstrap"], seed, small)
@@ -78,13 +81,22 @@ def choose_method(options: FitOptions, is_ordinal: bool = False, seed: int = 0, 
     )
 
 
-def _correction(options: FitOptions) -> Correction | None:
+def estimator_name(options: FitOptions, is_ordinal: bool) -> str:
+    """A correction's name stands for the data's default estimator with it, if it can correct that."""
+    name, weighted = options["estimator"], DISCREPANCIES["DWLS"]
+    is_default = name is None or (name in CORRECTIONS and CORRECTIONS[name].version_for(weighted).suits(weighted))
+    return "WLSMV" if is_ordinal and is_default else name or "ML"
+
+
+def _correction(options: FitOptions, discrepancy: Discrepancy) -> Correction | None:
     estimator, correction = options["estimator"], options["correction"]
     if estimator in CORRECTIONS and correction not in (None, estimator):
-        raise OptionError(
-            f"estimator='{estimator}' is ML with that correction, so correction cannot be '{correction}'."
-        )
-    return CORRECTIONS.get(correction or estimator or "iRBM" * options["small_sample"])
+        raise OptionError(f"estimator='{estimator}' brings that correction, so correction cannot be '{correction}'.")
+    if discrepancy.is_likelihood:
+        return CORRECTIONS.get(correction or estimator or "iRBM" * options["small_sample"])
+    own = estimator if estimator in CORRECTIONS else "eRBM" * options["small_sample"]
+    found = CORRECTIONS.get(correction or own)
+    return found and found.version_for(discrepancy)
 
 
 def _own_errors(discrepancy: Discrepancy, correction: Correction | None, complex_sample: bool, is_ordinal: bool) -> str:

@@ -36,7 +36,7 @@ Correct = Callable[[Problems, list[Estimate], Tuning], list[Estimate]]
 class Correction:
     name: str
     correct: Correct  # a batch of samples, from their uncorrected estimates, which may have failed
-    needs: Literal["refits", "bias derivatives", "normal likelihood"]  # of the discrepancy
+    needs: Literal["refits", "bias derivatives", "normal likelihood", "diagonal weights"]  # of the discrepancy
     se: str  # the default
     clashes: tuple[str, ...] = ()  # features of docs/options.md, beyond those that clash with every correction
     is_maximum: bool = False  # inside the bounds, rather than a step taken afterwards
@@ -46,11 +46,18 @@ class Correction:
     check: Callable[[Model], object] | None = None  # raises an error for a model that it cannot correct
     cautions: Callable[[Problem, Estimate, Tuning], Iterable[str]] | None = None
     notes: Callable[[Model], Iterable[str]] | None = None  # for the foot of the summary
+    for_least_squares: "Correction | None" = None  # takes its place where that suits the discrepancy
 
     def apply(self, problem: Problem, first: Estimate, tuning: Tuning) -> Estimate:
         return self.correct(Problems.of_one(problem), [first], tuning)[0]
 
+    def version_for(self, discrepancy: Discrepancy) -> "Correction":
+        other = self.for_least_squares
+        return other if other is not None and other.suits(discrepancy) else self
+
     def suits(self, discrepancy: Discrepancy) -> bool:
+        if self.needs == "diagonal weights":
+            return discrepancy.diagonal is not None
         if self.needs == "bias derivatives":
             return discrepancy.derivatives is not None
         return self.needs == "refits" or discrepancy.is_likelihood

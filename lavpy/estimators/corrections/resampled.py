@@ -25,9 +25,12 @@ def _correct(kind: str, problems: Problems, firsts: list[Estimate], tuning: Tuni
 def _corrected(problem: Problem, first: Estimate, refits: Refits) -> Estimate:
     """2θ̂ − the mean of the bootstrap refits, or nθ̂ − (n − 1) × the mean of the leave-one-out refits."""
     if not refits.is_usable:
+        advice = "Try bounds='standard', or estimator='iRBM'."
+        if problem.discrepancy.diagonal is not None:
+            advice = "Try correction='eRBM', which needs no refits."
         failure = (
             f"{refits.describe_failures()} That leaves no {refits.plan.kind} estimate, so the values shown are the "
-            f"uncorrected {problem.discrepancy.name} estimates. Try bounds='standard', or estimator='iRBM'."
+            f"uncorrected {problem.discrepancy.name} estimates. {advice}"
         )
         return replace(first, failure=failure, refits=refits)
     return replace(first, theta=refits.correct(first.theta, refits.successes), refits=refits)

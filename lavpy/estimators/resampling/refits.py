@@ -119,7 +119,7 @@ def _from_cases(problem: Problem, start: Floats, plan: Plan) -> Iterator[tuple[P
 
 def _drawn(sample: Sample, group: Group, counts: Floats) -> Group:
     cases = replace(cases_of(group), values=group.with_missing_values(), patterns=(slice(0, group.n),))
-    return group.of_cases(group.outline, drawn_cases(cases, counts), sample.design)
+    return group.resampled(drawn_cases(cases, counts), sample.design)
 
 
 def maximize_all(

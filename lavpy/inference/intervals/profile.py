@@ -5,6 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from lavpy.inference.intervals.least_squares import BentReference, least_squares_reference
 from lavpy.inference.intervals.references import Reference, calibrated_reference, plain_reference
 from lavpy.inference.results import Estimates
 from lavpy.inference.sensitivity import Sensitivity
@@ -69,8 +70,10 @@ class _Profiled:
         return Profile(problem.surface, problem.climb, self._functions, top)
 
     @cached_property
-    def _reference(self) -> Reference:
+    def _reference(self) -> Reference | BentReference:
         is_calibrated = self._solution.method.intervals == "calibrated"
+        if not self._solution.method.discrepancy.is_likelihood:
+            return least_squares_reference(self._sensitivity, is_calibrated)
         return (calibrated_reference if is_calibrated else plain_reference)(self._sensitivity)
 
     def _search(self, level: float, with_zeros: bool) -> tuple[Floats, Floats, Floats, Floats]:

@@ -10,7 +10,7 @@ from lavpy.inference.sensitivity import Sensitivity
 from lavpy.inference.solution import Solution, remembered
 from lavpy.support.arrays import Floats
 
-_NORMAL, _LEAST_DF = 1e12, 2.0  # degrees of freedom
+NORMAL, LEAST_DF = 1e12, 2.0  # degrees of freedom
 _TRUSTED_DF = 12.0  # beyond these, a quantity's own sandwich variance takes over from the pooled kurtosis
 
 
@@ -43,7 +43,7 @@ def plain_reference(sensitivity: Sensitivity) -> Reference:
     design, is_robust = solution.problem.sample.design, solution.method.se.startswith(("robust", "boot", "jack"))
     if is_robust or (design.cluster is not None and not design.has_levels) or design.sampling_weights is not None:
         ratio = _variance_ratio(sensitivity, [len(own) / (len(own) - 1) for own in sensitivity.influence])
-    return Reference(0 * ratio, np.sqrt(ratio)[None], np.full((1, len(ratio)), _NORMAL))
+    return Reference(0 * ratio, np.sqrt(ratio)[None], np.full((1, len(ratio)), NORMAL))
 
 
 def calibrated_reference(sensitivity: Sensitivity) -> Reference:
@@ -54,13 +54,13 @@ def calibrated_reference(sensitivity: Sensitivity) -> Reference:
     # Satterthwaite's degrees of freedom for the sum of the squared influences
     unsteadiness = sum(len(own) * (own**2).var(axis=0) for own in sensitivity.influence)
     df = 2 * (influence**2).sum(axis=0) ** 2 / np.maximum(unsteadiness, 1e-300)
-    df = np.clip(df, _LEAST_DF, 1 / (1 / np.array([size.spare_units for size in sizes]) @ shares**2))
+    df = np.clip(df, LEAST_DF, 1 / (1 / np.array([size.spare_units for size in sizes]) @ shares**2))
     # A sample that happens to lack one variable's outliers looks normal in it, so the others' kurtosis counts too.
     borrowed = _pooled_kurtosis(sensitivity.solution) * _exposure(sensitivity) * np.minimum(_TRUSTED_DF / df, 1.0)
     expected = np.array([size.inflation for size in sizes]) @ shares * (1 + borrowed)
     skewness = (influence**3).sum(axis=0) / np.maximum((influence**2).sum(axis=0) ** 1.5, 1e-300)
     shift = sensitivity.response_to_scales([-size.leverages for size in sizes]) / se - skewness / 2
-    return Reference(shift, np.sqrt([expected, ratio]), np.array([np.full(len(df), _NORMAL), df]))
+    return Reference(shift, np.sqrt([expected, ratio]), np.array([np.full(len(df), NORMAL), df]))
 
 
 def _variance_ratio(sensitivity: Sensitivity, factors: Sequence[float]) -> Floats:
@@ -115,9 +115,9 @@ def _sizes(solution: Solution) -> list[_Size]:
         shown = np.full(len(template.nodes), float(n))
         if observed is not None:
             shown[: template.n_observed] = counts @ observed
-        used = min(((coefficients + 1) / shown).max(), 1 - _LEAST_DF / n)  # the residual variance counts as one more
+        used = min(((coefficients + 1) / shown).max(), 1 - LEAST_DF / n)  # the residual variance counts as one more
         unevenness = 1.0 if cases is None or cases.weights is None else float(np.mean(cases.weights**2))
         units = n if cases is None else cases.n_units
-        spare_units = max(units - used * n, _LEAST_DF)
+        spare_units = max(units - used * n, LEAST_DF)
         found.append(_Size(coefficients / shown, unevenness * n / (n - used * n - 0.5), units, spare_units))
     return found

@@ -50,6 +50,8 @@ def fit_measures(solution: Solution) -> Measures:
 def measures_against(solution: Solution, baseline: Solution | None, base_test: ChiSquare | None = None) -> Measures:
     """If the fit failed, the measures that depend on the estimates are NaN. `base_test` can stand for `baseline`."""
     sample, is_likelihood = solution.problem.sample, solution.problem.discrepancy.is_likelihood
+    if not is_likelihood:
+        solution, baseline = solution.tested, baseline and baseline.tested
     n = sample.count
     test, base_test = reference_test(solution), base_test or _attempt(reference_test, baseline, _NO_TEST)
     misfit, base_misfit = Misfit(test.stat, test.df), Misfit(base_test.stat, base_test.df)
@@ -153,11 +155,16 @@ def _scaled(solution: Solution, baseline: Solution | None) -> Measures:
 def _small_sample(solution: Solution, baseline: Solution | None) -> Measures:
     """The baseline is far from true, where only the likelihood ratio measures misfit as the usual indices do.
 
-    So it gets Swain's correction for the sample's size, and the model's correction for the data's kurtosis.
+    So it gets Swain's correction for the sample's size, and the model's correction for the data's kurtosis. That of
+    ordinal data gets the model's own kind of test, as in the scaled indices.
     """
     sample, test = solution.problem.sample, small_sample_test(solution)
-    base = _attempt(lambda fitted: swain_test(fitted.uncorrected), baseline, _NO_TEST)
-    stat = base.df + (base.stat - test.trace / test.df * base.df) / test.scaling if test.df else base.stat
+    if sample.kind.has_normal_theory:
+        base = _attempt(lambda fitted: swain_test(fitted.uncorrected), baseline, _NO_TEST)
+        stat = base.df + (base.stat - test.trace / test.df * base.df) / test.scaling if test.df else base.stat
+    else:
+        base = _attempt(small_sample_test, baseline, _NO_TEST)
+        stat = base.stat
     misfit = Misfit(test.stat, test.df)
     comparative = indices.comparative(misfit, Misfit(stat, base.df))
     return {"baseline_chisq": stat} | comparative | indices.rmsea(misfit, sample.count, len(sample.groups))

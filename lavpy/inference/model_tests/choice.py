@@ -46,6 +46,8 @@ def further_tests(solution: Solution) -> dict[str, ChiSquare]:
     is_corrected = method.correction is not None and method.discrepancy.is_likelihood
     if (method.small_sample or is_corrected) and solution.problem.sample.kind.has_normal_theory:
         names |= {SMALL_SAMPLE: None} if _is_feasible(solution) else {}
+    elif method.small_sample:
+        names |= {SMALL_SAMPLE: None}
     return {name: further_test(solution, name) for name in names}
 
 
@@ -77,6 +79,7 @@ def own_test(solution: Solution) -> ChiSquare:
 
 def model_tests(solution: Solution) -> ModelTests:
     """What a summary shows."""
+    solution = solution if solution.method.discrepancy.is_likelihood else solution.tested
     method, shown = solution.method, dict[str, ChiSquare]()
     tests = ModelTests(standard_test(solution), method.discrepancy.is_chi_square)
     if method.is_scaled:

@@ -25,7 +25,8 @@ def difference_method(wanted: str | None, solutions: Mapping[str, Solution]) -> 
     """By default the one that goes with the fits' own tests, which are of one kind."""
     first, methods = next(iter(solutions.values())), [solution.method for solution in solutions.values()]
     own = first.method
-    if wanted is None and all(method.small_sample or SMALL_SAMPLE in method.further_tests for method in methods):
+    are_small = all(method.small_sample or SMALL_SAMPLE in method.further_tests for method in methods)
+    if wanted is None and are_small and own.discrepancy.is_likelihood:
         wanted = SMALL_SAMPLE
     name = wanted or (SATORRA if own.test in _MATCH_VARIANCES else SB_2001 if own.is_scaled else "standard")
     if name == SMALL_SAMPLE and not (own.discrepancy.is_likelihood and first.problem.sample.kind.has_normal_theory):

@@ -12,6 +12,7 @@ from lavpy.inference.model_tests.eigenvalues import (
     penalized_blocks,
     scaled_and_shifted,
 )
+from lavpy.inference.model_tests.ordinal import ordinal_test
 from lavpy.inference.results import ChiSquare, ScaledTest
 from lavpy.inference.solution import Solution, remembered
 from lavpy.numerics.subsets import sum_vectors
@@ -48,6 +49,8 @@ def small_sample_test(solution: Solution) -> ScaledTest:
     test = standard_test(fitted)
     if not test.df > 0 or math.isnan(test.stat):
         return ScaledTest(0.0 * test.stat, test.df)
+    if not solution.problem.sample.kind.has_normal_theory:
+        return ordinal_test(fitted)
     return referred(reweighted_least_squares(fitted), eigenvalues(fitted))
 
 

@@ -9,7 +9,6 @@ import scipy
 
 from lavpy.data.sample import Cases
 from lavpy.kinds.ordinal.equations import Margin, OfOneVariable, OfTwoVariables, coordinates_of
-from lavpy.kinds.ordinal.structure import Layout
 from lavpy.kinds.ordinal.univariate import Univariate
 from lavpy.numerics.expansion import ExpandedStatistics, Expansion, expand_roots
 from lavpy.support.arrays import Floats, Indices
@@ -33,7 +32,7 @@ class _Rows(NamedTuple):
 
 @np.errstate(all="ignore")
 def expand_statistics(
-    variables: Sequence[Univariate], layout: Layout, estimates: Floats, cases: Cases
+    variables: Sequence[Univariate], has_covariates: bool, covariances: Floats, cases: Cases
 ) -> ExpandedStatistics:
     """A correlation that is no root of its score keeps its usual influence, and has no bias and a fixed weight.
 
@@ -42,8 +41,9 @@ def expand_statistics(
     n = len(cases.values)
     weights = np.ones(n) if cases.weights is None else cases.weights
     coordinates = [coordinates_of(variable, weights) for variable in variables]
-    are_alike = not layout.covariates and cases.weights is None and cases.clusters is None
-    influence, bias = np.empty((2, layout.size, cases.n_units)), np.empty((2, layout.size))
+    are_alike = not has_covariates and cases.weights is None and cases.clusters is None
+    estimates = np.concatenate([*(variable.estimates for variable in variables), covariances])
+    influence, bias = np.empty((2, len(estimates), cases.n_units)), np.empty((2, len(estimates)))
     for like in _like_statistics(variables, coordinates):
         examples = [variables[k] for k in like[0].variables]
         n_cells = int(np.prod([len(v.estimates) + 2 if v.codes is not None and are_alike else n for v in examples]))

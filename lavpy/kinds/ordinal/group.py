@@ -12,6 +12,7 @@ from lavpy.data.outline import Design, Outline
 from lavpy.data.sample import Cases, Descriptives, Moments, check_positive_definite, mean_and_cov
 from lavpy.errors import quietly
 from lavpy.kinds.group import Group, MomentTables, NormalMisfit, covariance_residuals
+from lavpy.kinds.ordinal.absent import with_gaps
 from lavpy.kinds.ordinal.expansion import expand_statistics
 from lavpy.kinds.ordinal.factor_scores import factor_scores
 from lavpy.kinds.ordinal.statistics import covariances, fit_univariate
@@ -38,7 +39,7 @@ class OrdinalGroup(Group):
     least_gamma: ClassVar[float] = 1e-12  # a correlation at ±1 does not vary
 
     @classmethod
-    def of_cases(cls, outline: Outline, cases: Cases, design: Design) -> "OrdinalGroup":
+    def of_cases(cls, outline: Outline, cases: Cases, design: Design, is_resample: bool = False) -> "OrdinalGroup":
         """`cases` hold the ordinal variables' categories, numbered from 0, and NaN for missing values."""
         n, columns = len(cases.values), dict(zip(outline.names, cases.values.T, strict=True))
         covariates = tuple(name for name in outline.names if name in outline.fixed)
@@ -47,12 +48,17 @@ class OrdinalGroup(Group):
         if covariates:
             check_positive_definite(covariates, mean_and_cov(x)[1], n, from_cases=True)
         layout = Layout(names, covariates, np.array([len(design.categories.get(name, [0])) - 1 for name in names]))
-        variables = [
-            fit_univariate(name, columns[name], design.categories.get(name), x, cases.weights) for name in names
+        fitted = [
+            fit_univariate(name, columns[name], design.categories.get(name), x, cases.weights, is_resample)
+            for name in names
         ]
+        variables = [variable for variable, _ in fitted]
         cov, of_pairs = covariances(variables, bool(covariates), cases.weights)
-        estimates = np.concatenate([*(variable.estimates for variable in variables), cov[layout.pairs]])
-        parts, length = [*(variable.influence for variable in variables), of_pairs], max(2**20 // layout.size, 1024)
+        estimates = np.concatenate([*(gaps.estimates(variable) for variable, gaps in fitted), cov[layout.pairs]])
+        parts, length = (
+            [*(gaps.influence(variable) for variable, gaps in fitted), of_pairs],
+            max(2**20 // layout.size, 1024),
+        )
         factors = (np.ones(n) if cases.weights is None else cases.weights)[:, None] * math.sqrt(n / (n - 1))
 
         def variance_among(units: Cases) -> Symmetric:
@@ -63,6 +69,9 @@ class OrdinalGroup(Group):
         variance = variance_among(cases)
         unclustered = variance if cases.clusters is None else variance_among(replace(cases, clusters=None))
         return cls(outline, n, cases, layout, estimates, variance, unclustered)
+
+    def resampled(self, cases: Cases, design: Design) -> "OrdinalGroup":
+        return self.of_cases(self.outline, cases, design, is_resample=True)
 
     @property
     def count(self) -> float:
@@ -103,14 +112,21 @@ class OrdinalGroup(Group):
         return self.unclustered_variance
 
     def expanded(self, normal_theory: bool) -> ExpandedStatistics:
+        return self._expanded
+
+    @cached_property
+    def _expanded(self) -> ExpandedStatistics:
+        """Fitting the variables again is cheaper than holding their casewise arrays in every fit."""
         assert self.cases is not None
-        values, weights, layout = self.cases.values, self.cases.weights, self.layout
-        with quietly():  # fitting them again is cheaper than holding their casewise arrays
-            variables = [
-                fit_univariate(name, column, range(count + 1) if count else None, values[:, self.is_fixed], weights)
+        layout, values, x = self.layout, self.cases.values, self.cases.values[:, self.is_fixed]
+        with quietly():
+            fitted = [
+                fit_univariate(name, column, range(count + 1) if count else None, x, self.cases.weights, may_lack=True)
                 for name, column, count in zip(layout.names, values.T[~self.is_fixed], layout.n_thresholds, strict=True)
             ]
-        return expand_statistics(variables, layout, self.estimates, self.cases)
+        variables = [variable for variable, _ in fitted]
+        found = expand_statistics(variables, bool(layout.covariates), self.estimates[layout.places.pairs], self.cases)
+        return with_gaps(found, fitted)
 
     def statistic_keys(self) -> list[tuple[str, ...]]:
         return self.layout.keys()

@@ -8,6 +8,7 @@ import numpy as np
 
 from lavpy.data.design import label_text
 from lavpy.errors import DataError, listing, warn
+from lavpy.kinds.ordinal.absent import Gaps, fit_with_gaps, without_gaps
 from lavpy.kinds.ordinal.correlations import correlate
 from lavpy.kinds.ordinal.univariate import Univariate, fit_linear, fit_probit
 from lavpy.support.arrays import Floats
@@ -16,17 +17,24 @@ _CHUNK_ENTRIES = 2**18  # pairs × cases
 
 
 def fit_univariate(
-    name: str, values: Floats, categories: Sequence[object] | None, covariates: Floats, weights: Floats | None = None
-) -> Univariate:
+    name: str,
+    values: Floats,
+    categories: Sequence[object] | None,
+    covariates: Floats,
+    weights: Floats | None = None,
+    may_lack: bool = False,
+) -> tuple[Univariate, Gaps]:
+    """Only a resample `may_lack` a category."""
     weights = np.ones(len(values)) if weights is None else weights
     if categories is None:
-        return fit_linear(name, values, covariates, weights)
+        return without_gaps(fit_linear(name, values, covariates, weights))
     counts = np.bincount(values[~np.isnan(values)].astype(np.intp), minlength=len(categories))
-    if empty := [label_text(category) for category, count in zip(categories, counts, strict=True) if not count]:
-        raise DataError(
-            f"No case has the category {listing(empty)} of '{name}'. Merge it with a neighbour in all groups."
-        )
-    return fit_probit(name, values, len(categories), covariates, weights)
+    if counts.all():
+        return without_gaps(fit_probit(name, values, len(categories), covariates, weights))
+    if may_lack:
+        return fit_with_gaps(name, values, len(categories), covariates, weights)
+    empty = [label_text(category) for category, count in zip(categories, counts, strict=True) if not count]
+    raise DataError(f"No case has the category {listing(empty)} of '{name}'. Merge it with a neighbour in all groups.")
 
 
 def covariances(

@@ -1,0 +1,33 @@
+"""How many resamples lack a category, and which."""
+
+import numpy as np
+
+from lavpy.data.design import label_text
+from lavpy.errors import listing
+from lavpy.estimators.resampling.plans import Plan, cases_of
+from lavpy.kinds.group import Sample
+
+
+def describe_absences(sample: Sample, plan: Plan) -> str:
+    """Empty if every resample holds every category. The plan gives the same resamples again."""
+    categories = sample.design.categories
+    columns = [name for name in sample.groups[0].names if name in categories]
+    names = [f"{name} = {label_text(category)}" for name in columns for category in categories[name]]
+    members = [
+        np.hstack(
+            [cases_of(group).values[:, [group.names.index(name)]] == range(len(categories[name])) for name in columns]
+        )
+        for group in sample.groups
+    ]
+    is_missed, count = np.zeros(len(names), dtype=bool), 0
+    for counts in plan.counts(sample, plan.size(sample)):
+        is_absent = np.any([own @ held == 0 for own, held in zip(counts, members, strict=True)], axis=0)
+        is_missed, count = is_missed | is_absent.any(axis=0), count + int(is_absent.any(axis=1).sum())
+    if not count:
+        return ""
+    return (
+        f"{count} of the {plan.size(sample)} {plan.kind} samples lack a category: "
+        f"{listing(name for name, missed in zip(names, is_missed, strict=True) if missed)}. Its thresholds are then "
+        "equal or, at the end of the scale, those of half a case; an item that is left with one category fails. "
+        "So the results for these thresholds are rough: merge rare categories with their neighbours."
+    )

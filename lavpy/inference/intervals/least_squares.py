@@ -1,0 +1,88 @@
+"""What the root of a rise in the least-squares function is referred to. docs/ordinal-data.md describes it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from lavpy.estimators.least_squares_bias import expand_estimate, expanded_statistics
+from lavpy.inference.function_bias import expanded_values
+from lavpy.inference.intervals.references import LEAST_DF, NORMAL, Reference
+from lavpy.inference.sensitivity import Sensitivity
+from lavpy.model.reporting import report
+from lavpy.support.arrays import Floats
+
+_MOST_BEND = 0.25
+
+
+@dataclass(frozen=True)
+class BentReference:
+    """The root over `scale`, less `shift`, is t + `bend` t² where these have one sign, and else Student's t itself."""
+
+    scale: Floats
+    shift: Floats
+    bend: Floats
+    df: Floats
+
+    def cutoffs(self, level: float) -> Floats:
+        t, sides = scipy.special.stdtrit(self.df, (1 + level) / 2), np.array([[1.0], [-1.0]])
+        return self.scale * np.maximum(t + np.maximum(sides * self.bend, 0.0) * t**2 + sides * self.shift, 0.03)
+
+    def tests(self, roots: Floats) -> tuple[Floats, Floats]:
+        bent = roots / self.scale - self.shift
+        t = 2 * bent / (1 + np.sqrt(1 + 4 * np.maximum(self.bend * bent, 0.0)))
+        return Reference(0 * t, np.ones((1, len(t))), self.df[None]).tests(t)
+
+
+def least_squares_reference(sensitivity: Sensitivity, is_calibrated: bool) -> BentReference:
+    """The function is no likelihood, so its root is always scaled by the sandwich of all stages."""
+    solution, gradients = sensitivity.solution, sensitivity.gradients
+    expanded = expand_estimate(solution.problem, solution.theta, holds_all_bounds=False)
+    assert expanded is not None, "a model with standard errors is identified"
+    influence, directions = gradients @ expanded.influence, gradients @ expanded.inverse_hessian
+    se = np.linalg.norm(influence, axis=1)
+    scale = se / np.sqrt(np.vecdot(directions, gradients))
+    if not is_calibrated:
+        return BentReference(scale, 0 * se, 0 * se, np.full(len(se), NORMAL))
+    statistics = expanded_statistics(solution.problem)
+    by_group = np.split(influence, np.cumsum([own.values.influence.shape[1] for own in statistics])[:-1], axis=1)
+    sizes, shares = (
+        np.array([own.shape[1] for own in by_group]),
+        np.array([(own**2).sum(1) for own in by_group]) / se**2,
+    )
+    spare = np.maximum(sizes - 2.0, LEAST_DF)
+    unsteadiness = sum(own.shape[1] * (own**2).var(axis=1) for own in by_group)
+    df = np.clip(
+        2 * se**4 / np.maximum(unsteadiness, 1e-300), LEAST_DF, np.maximum(1 / (1 / spare @ shares**2), LEAST_DF)
+    )
+    bias = expanded_values(solution.model, solution.theta, expanded, sensitivity.scaling)[1, sensitivity.quantities]
+    shift = np.clip(np.nan_to_num(bias / se), -1.0, 1.0)
+    bend, fisher = (
+        _bend_of_statistics(sensitivity, directions, by_group) / se,
+        _fisher_bend(sensitivity, expanded.influence),
+    )
+    bend = np.clip(np.nan_to_num(np.where(np.isnan(fisher), bend, fisher)), -_MOST_BEND, _MOST_BEND)
+    return BentReference(scale * np.sqrt(sizes / spare @ shares), shift, bend, df)
+
+
+def _bend_of_statistics(sensitivity: Sensitivity, directions: Floats, by_group: list[Floats]) -> Floats:
+    """Minus the covariance of a quantity with the log errors of the statistics, by their parts in its variance."""
+    solution, total, count = sensitivity.solution, np.zeros(len(directions)), np.zeros(len(directions))
+    for fit, own, influence in zip(solution.group_fits, expanded_statistics(solution.problem), by_group, strict=True):
+        parts = (fit.parameters.of_vector(directions) @ fit.weighted_jacobian.T) ** 2 * (own.values.influence**2).sum(1)
+        total -= np.vecdot(parts, influence @ own.log_variances.influence.T) / 2
+        count += parts.sum(axis=1)
+    return total / count
+
+
+@np.errstate(all="ignore")
+def _fisher_bend(sensitivity: Sensitivity, influence: Floats) -> Floats:
+    """That of Fisher's z for a covariance or regression, going by its standardized value. NaN for other quantities."""
+    model, quantities = sensitivity.solution.model, sensitivity.quantities
+    rows, standardized = model.reported_table.rows, report(model, sensitivity.solution.theta[None], "std.all")
+    is_link = np.array([i < len(rows) and rows[i].op in ("~", "~~") and not rows[i].is_variance for i in quantities])
+    rho, se = (
+        standardized.values[0, quantities],
+        np.linalg.norm(standardized.jacobian()[0, quantities] @ influence, axis=1),
+    )
+    return np.where(is_link, rho * se / np.maximum(1 - rho**2, 1e-9), np.nan)
