@@ -21,13 +21,20 @@ class Membership:
     """Which of some sets, none of them empty, each item belongs to."""
 
     def __init__(self, index: Indices) -> None:
-        self.index, self._order = index, np.argsort(index, kind="stable")
-        self._starts = np.flatnonzero(np.diff(index[self._order], prepend=-1))
+        self.index = index
+        self._order = None if (index[1:] >= index[:-1]).all() else np.argsort(index, kind="stable")
+        self._starts = np.flatnonzero(np.diff(index if self._order is None else index[self._order], prepend=-1))
 
     def sum(self, values: Floats) -> Floats:
         """From (batch, items, ...) to (batch, sets, ...)."""
-        values = values.take(self._order, axis=1)
+        if len(self._starts) == 1:
+            return values.sum(axis=1, keepdims=True)
+        values = values if self._order is None else values.take(self._order, axis=1)
         return values if len(self._starts) == len(self.index) else np.add.reduceat(values, self._starts, axis=1)
+
+    def spread(self, values: Floats) -> Floats:
+        """From (batch, sets, ...) to what broadcasts to (batch, items, ...)."""
+        return values if len(self._starts) == 1 else values.take(self.index, axis=1)
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ class Coupling:
         levels, clusters = self.levels, self._clusters
         sums = levels.part_x * clusters.part_counts[:, None]
         return clusters.part_cluster.sum(
-            _products(levels.within.slots, levels.response[:, clusters.part_pattern.index], sums)
+            _products(levels.within.slots, clusters.part_pattern.spread(levels.response), sums)
         )
 
     def expected_information(self) -> Floats:

@@ -103,7 +103,7 @@ class Levels:
     @cached_property
     def part_x(self) -> Floats:
         """The mean x of each part's cases, (batch, parts, size)."""
-        q = self.within.q[:, self.clusters.part_pattern.index]
+        q = self.clusters.part_pattern.spread(self.within.q)
         return self.within.m[..., 0] + (self.posterior.residuals[..., None, :] @ q)[..., 0, :]
 
     @cached_property
@@ -120,7 +120,7 @@ def _between_terms(
     noise = np.zeros((*of_effects.shape[:2], *cov.shape[1:]))
     noise[..., shared[:, None], shared] = of_effects
     precision, log_determinant = invert_observed(cov[:, None] + noise, shown)
-    evidence = _times(of_split[:, clusters.part_pattern.index], gaps * clusters.part_counts[:, None])
+    evidence = _times(clusters.part_pattern.spread(of_split), gaps * clusters.part_counts[:, None])
     measured = clusters.between_values - mean[:, None]
     measured[..., shared] = _times(of_effects[:, makeup], clusters.part_cluster.sum(evidence))
     weighted_gaps = _times(precision[:, makeup], measured)

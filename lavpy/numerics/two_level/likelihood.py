@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag
 
+from lavpy.data.clusters import Membership
 from lavpy.numerics.casewise import Stratum, strata
 from lavpy.numerics.likelihood import BATCH_ENTRIES, BlockEvaluation, Evaluation, Likelihood
 from lavpy.numerics.subsets import Subset, sum_matrices, sum_vectors
@@ -97,29 +98,33 @@ class ClusterScores:
         self.coupling = coupling if is_same else Coupling(Levels(levels.nesting, clusters, levels.theta))
 
     @cached_property
-    def part_products(self) -> Floats:
-        """The expected Σ x xᵀ over each part's cases, (batch, parts, size, size)."""
+    def part_scatter(self) -> Floats:
+        """Of each part's cases less the cluster's effects, as it is expected, (batch, parts, within, within)."""
         levels = self.coupling.levels
-        clusters, own, x = levels.clusters, levels.clusters.split[0], levels.part_x
-        counts, q = clusters.part_counts[:, None, None], levels.within.q[:, clusters.part_pattern.index]
-        scatter = np.repeat(levels.nesting.cases.part_scatter[None], len(x), axis=0)
-        makeup = clusters.makeup.index[clusters.part_cluster.index]
-        scatter[..., own[:, None], own] += counts * levels.posterior.cov[:, makeup]
-        return q.mT @ scatter @ q + counts * x[..., None] * x[..., None, :]
+        clusters, own = levels.clusters, levels.clusters.split[0]
+        of_makeups = np.zeros((*levels.posterior.cov.shape[:2], *clusters.scatter.shape[1:]))
+        of_makeups[..., own[:, None], own] = levels.posterior.cov
+        scatter = of_makeups[:, clusters.makeup.index[clusters.part_cluster.index]]
+        scatter *= clusters.part_counts[:, None, None]
+        scatter += levels.nesting.cases.part_scatter
+        return scatter
 
     @cached_property
     def scores(self) -> Floats:
         """(batch, clusters, the first level's parameters and then the second's)"""
         levels = self.coupling.levels
-        clusters, first, second, x = levels.clusters, levels.within.slots, levels.between.slots, levels.cluster_x
-        expected = levels.within.g[..., first.u, first.v][:, clusters.part_pattern.index]
-        within = self.part_products[..., first.u, first.v] - clusters.part_counts[:, None] * expected
-        between = (
-            x[..., second.u] * x[..., second.v] - levels.between.g[..., second.u, second.v][:, clusters.makeup.index]
-        )
-        return np.concatenate(
-            [first.to_parameters(clusters.part_cluster.sum(within)), second.to_parameters(between)], axis=2
-        )
+        clusters, first, second = levels.clusters, levels.within.slots, levels.between.slots
+        at_u, at_v = (clusters.part_pattern.spread(levels.within.q[..., side]) for side in (first.u, first.v))
+        within = _less_expected(levels.within, levels.part_x, clusters.part_pattern) * clusters.part_counts[:, None]
+        within += np.einsum("...is,...is->...s", self.part_scatter @ at_u, at_v)
+        between = _less_expected(levels.between, levels.cluster_x, clusters.makeup)
+        parts = first.to_parameters(clusters.part_cluster.sum(within)), second.to_parameters(between)
+        return np.concatenate(parts, axis=2)
+
+
+def _less_expected(block: BlockEvaluation, x: Floats, pattern: Membership) -> Floats:
+    u, v = block.slots.u, block.slots.v
+    return x[..., u] * x[..., v] - pattern.spread(block.g[..., u, v])
 
 
 @strata.register

@@ -67,7 +67,10 @@ def _score_change(own: ClusterScores, directions: Floats) -> Floats:
     first, second = np.split(directions, [forms.n_first], axis=2)
     of_parts = slots.combine(slots.to_slots(first))[:, clusters.part_cluster.index]
     d = clusters.part_pattern.sum(of_parts * clusters.part_counts[:, None, None])
-    v = clusters.part_pattern.sum(of_parts @ own.part_products)
+    q, x = clusters.part_pattern.spread(within.q), levels.part_x[..., None]
+    v = clusters.part_pattern.sum(
+        of_parts @ (q.mT @ own.part_scatter @ q + clusters.part_counts[:, None, None] * x * x.mT)
+    )
     given_effects = (
         slots.trace_gradient((within.r @ d @ within.r / 2 - within.h @ (d @ within.h / 2 + v)).sum(axis=1)),
         _through_r(levels.between, levels.between.slots.combine(levels.between.slots.to_slots(second.sum(axis=1)))) / 2,
