@@ -36,6 +36,12 @@ KINDS = {
         data.assign(team=data.y00.rank(method="first").astype(int) // 5),
         {"cluster": "team"},
     ),
+    "SAM": lambda model, data, options: ("f =~ y00 + y01 + y02; f ~ b*x", data, {"sam_method": "global"}),
+    "latent product": lambda model, data, options: (
+        "f =~ y00 + y01 + y02; z ~ b*f + x + f:x",
+        data,
+        {"estimator": "SAM"},
+    ),
     "saturated": lambda model, data, options: ("y00 ~ x + z", data, options),
     "nothing free": lambda model, data, options: ("y00 ~~ 1*y00; y01 ~~ 2*y01", data, {}),
     "no factor variance": lambda model, data, options: (f"{model}\nh =~ 1*y00\nh ~~ 0*h + 0*f0", data, options),

@@ -31,8 +31,9 @@ def choose_method(options: FitOptions, is_ordinal: bool = False, seed: int = 0, 
     complex_sample = (
         is_ml and not has_levels and (options["cluster"] is not None or options["sampling_weights"] is not None)
     )
+    sam = sam_settings(options)
     sandwich_only = is_ml and (
-        complex_sample or has_levels or options["missing"].startswith("fiml") or correction is not None
+        complex_sample or has_levels or options["missing"].startswith("fiml") or (correction is not None and not sam)
     )
     plain_se = options["se"] or implied.get("se") or _own_errors(discrepancy, None, complex_sample, is_ordinal)
     keeps_errors = correction is None or options["se"] or (is_ml and "se" in implied)
@@ -63,7 +64,7 @@ def choose_method(options: FitOptions, is_ordinal: bool = False, seed: int = 0, 
     tuning = Tuning(options["penalty"], options["bootstrap"], seed, small)
     further = tuple(name for name in named if name not in MAIN_TESTS)
     intervals = options["intervals"] or ("calibrated" if small else "wald")
-    if (sam := sam_settings(options)) is not None:
+    if sam is not None:
         se, test = sam_errors(options, se), test if named else "twostep"
     return Method(
         discrepancy,

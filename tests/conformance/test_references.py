@@ -22,6 +22,8 @@ def test_agrees_with_lavaan(name):
     table, estimates = by_key(fit.parameter_table()), by_key(fit.parameter_estimates(standardized=True))
     for key, want in by_key(expected.get("regressions", ())).items():
         assert_near(estimates[key]["est"], want["est"], 1e-3, 1e-3, key)
+        assert_near(estimates[key]["se"], want.get("se"), 1e-5, 3e-3, key)
+        assert_near(estimates[key]["std_all"], want.get("std_all"), 1e-3, 1e-3, key)
     if "regressions" in expected:  # of latent products, for which lavaan's table has other rows
         return
     assert table.keys() == by_key(expected["parameters"]).keys()

@@ -51,6 +51,13 @@ def test_a_pooled_fit_opens_with_its_imputations():
         fit.__setstate__(fit.__getstate__() | {"format": 2})
 
 
+def test_a_fit_of_sam_opens_with_its_blocks_and_products():
+    fit = pd.read_pickle(HERE / "fit-2-sam.pkl")
+    assert fit.coef()["b"] == pytest.approx(-0.0807, abs=1e-4)
+    assert_frame_equal(fit.update().parameter_estimates(), fit.parameter_estimates(), atol=1e-6)
+    assert "f,g" in str(fit)
+
+
 def test_a_comparison_opens():
     table = pd.read_pickle(HERE / "comparison-2.pkl")
     assert type(table).__name__ == "Comparison"
