@@ -17,8 +17,8 @@ from lavpy.support.arrays import Floats
 
 def missing_fractions(solution: Solution) -> Floats:
     """For each row and then each defined parameter; NaN where there is no standard error."""
-    _check(solution)
     refuse_two_steps(solution, "fmi=True")
+    _check(solution)
     sample = solution.problem.sample
     groups = (CompleteGroup.of_moments(group.outline, *group.descriptives[0][:3]) for group in sample.groups)
     problem = replace(solution.problem, sample=replace(sample, groups=tuple(groups)))

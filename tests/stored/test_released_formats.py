@@ -11,6 +11,7 @@ from pandas.testing import assert_frame_equal
 
 import lavpy
 from lavpy.simulation import runner
+from tests.models import quietly
 
 HERE = Path(__file__).parent
 MODEL = "y ~ b*x; twice := 2*b"
@@ -54,7 +55,7 @@ def test_a_pooled_fit_opens_with_its_imputations():
 def test_a_fit_of_sam_opens_with_its_blocks_and_products():
     fit = pd.read_pickle(HERE / "fit-2-sam.pkl")
     assert fit.coef()["b"] == pytest.approx(-0.0807, abs=1e-4)
-    assert_frame_equal(fit.update().parameter_estimates(), fit.parameter_estimates(), atol=1e-6)
+    assert_frame_equal(quietly(fit.update).parameter_estimates(), fit.parameter_estimates(), atol=1e-6)
     assert "f,g" in str(fit)
 
 
