@@ -121,6 +121,11 @@ def test_constraints_hold_in_their_own_step():
     assert fit.coef()["q"] == pytest.approx(5 * fit.coef()["p"])
 
 
+@pytest.mark.parametrize("restriction", ["b3 ~~ e*b3; b4 ~~ e*b4", "b3 ~~ 0.16*b3"])
+def test_two_indicators_that_are_identified_keep_their_loading(restriction):
+    assert "B=~b4" in lavpy.sam(f"{A} B =~ b3 + b4; B ~ A; {restriction}", SURVEY).coef()
+
+
 def test_the_parameter_table_is_a_model():
     fit = lavpy.sam(f"{A} {B} B ~ A + age", SURVEY, std_lv=True, meanstructure=True, auto_cov_x=True)
     assert_frame_equal(lavpy.sam(fit.parameter_table(), SURVEY).parameter_estimates(), fit.parameter_estimates())

@@ -1,1 +1,1 @@
-"""Structural after measurement (Rosseel and Loh 2024, Psychological Methods 29, 561-588)."""
+"""Structural after measurement (Rosseel and Loh, Psychological Methods, doi:10.1037/met0000503)."""

@@ -1,8 +1,8 @@
 """The moments of the structural variables, from the measurement parameters and a batch of samples.
 
 With y = ν + Λη + ε and any M for which MΛ = I, the scores M(y − ν) are η plus an error of covariance MΘMᵀ. Taking that
-from the scores' covariance matrix leaves η's. Fuller (1987, Measurement Error Models, section 2.5) takes away less
-where the difference would not be positive definite.
+from the scores' covariance matrix leaves η's. Fuller (1987) takes away less where the difference would not be positive
+definite.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The moments of latent products, from products of scores (Rosseel, Burghgraeve, Loh and Schermelleh-Engel 2025).
+"""The moments of latent products, from products of scores.
 
 With a leading 1 among the variables, each structural term is a product η_r η_s. The scores are f = η + e, with e
 normal, independent of η and of covariance B. With E = E(η ηᵀ), the covariance of f_r f_s and f_t f_u then exceeds that

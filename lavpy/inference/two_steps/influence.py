@@ -135,7 +135,7 @@ def local_influence(second: Solution) -> Floats:
 
 class GlobalError(NamedTuple):
     vcov: Floats  # of all parameters
-    trace: float  # the mean of the model's test statistic (Yuan and Chan 2002, Psychometrika 67, 95-121)
+    trace: float  # the mean of the model's test statistic (Yuan and Chan 2002)
 
 
 def global_error(

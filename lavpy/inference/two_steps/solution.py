@@ -168,7 +168,7 @@ class TwoStepSolution(Solution):
         return free_directions(self.restrictions[:, parameters], self.model.units[parameters])
 
     def _from_information(self, counts_first: bool) -> Floats:
-        """I₂₂⁻¹ + I₂₂⁻¹ I₂₁ V₁ I₁₂ I₂₂⁻¹ (Gong and Samaniego 1981), with the whole model's information I."""
+        """I₂₂⁻¹ + I₂₂⁻¹ I₂₁ V₁ I₁₂ I₂₂⁻¹, with the whole model's information I and the first step's variance V₁."""
         measured, second = self.steps.measurement, np.setdiff1d(self._second_step.part.whole, self.following)
         is_observed = self.method.information == "observed"
         information = (self.point.observed_information if is_observed else self.point.expected_information)[0]

@@ -91,12 +91,18 @@ def _equal_loadings(table: ParameterTable, blocks: Sequence[frozenset[str]]) -> 
     for names in (names for names in blocks if len(names) == 3):
         loadings = {i: row for i, row in enumerate(table.rows) if row.op == "=~" and row.lhs in names}
         factors, free = {row.lhs for row in loadings.values()}, {i: row for i, row in loadings.items() if row.free}
-        has_known_error = any(row.is_variance and row.lhs in names - factors and not row.free for row in table.rows)
         is_usual = all(row.marker or row.free for row in loadings.values()) and 2 * len(free) == len(loadings)
-        if len(factors) == 1 and is_usual and not has_known_error:
+        if len(factors) == 1 and is_usual and not _has_restricted_variance(table, names):
             warn(
                 f"{listing(factors)} has only two indicators in its measurement block, so both loadings are fixed at "
                 "1. That suits only items on the same scale. To estimate the second, put the factor in a block with "
                 "a related one, by mm_list."
             )
             yield from ((position, row.fixed_at(1.0)) for position, row in free.items())
+
+
+def _has_restricted_variance(table: ParameterTable, names: frozenset[str]) -> bool:
+    """One that the first step knows, or that two variables share, identifies a block of two indicators."""
+    variances = [r for r in table.rows if r.is_variance and r.lhs in names - table.block_of(r).roles.predicted]
+    owners = {row.free: row.lhs for row in variances}
+    return any(not row.free or owners[row.free] != row.lhs for row in variances)

@@ -76,19 +76,18 @@ def measurement_part(
         homes.setdefault(row.free, set()).add(home if home is block_of.get(row.rhs or row.lhs) else None)
     kept = {number for number, own in homes.items() if len(own) == 1 and None not in own}
     entries = (entry for block in table.blocks for entry in _measuring(block, blocks, metric, kept, table.has_means))
-    all_roles = (
-        replace(
-            r, latent=tuple(n for n in r.latent if n not in r.products), products=(), predicted=_NONE, predictors=_NONE
-        )
-        for r in table.roles
-    )
     n_standardized = sum(table.rows[i].is_variance and table.rows[i].ustart == 1 for i in metric)
     std_lv = n_standardized >= len(factors_of(table.roles[0]))
-    part = cut(model, entries, all_roles, sample, bounds, std_lv)
-    return replace(part, model=_without_unitless_limits(part.model))
+    part = cut(model, entries, map(_without_structure, table.roles), sample, bounds, std_lv)
+    return replace(part, model=_without_limits_of_unmarked_factors(part.model))
 
 
-def _without_unitless_limits(model: Model) -> Model:
+def _without_structure(roles: Roles) -> Roles:
+    latent = tuple(name for name in roles.latent if name not in roles.products)
+    return replace(roles, latent=latent, products=(), predicted=_NONE, predictors=_NONE)
+
+
+def _without_limits_of_unmarked_factors(model: Model) -> Model:
     """Automatic bounds take a factor to vary no more than some indicator, which holds only on a marker's scale."""
     table, lower, upper = model.table, model.lower.copy(), model.upper.copy()
     marked = {
@@ -97,12 +96,8 @@ def _without_unitless_limits(model: Model) -> Model:
         if row.op == "=~" and not row.free and row.ustart == 1 and row.rhs in table.block_of(row).roles.observed
     }
     for row in table.rows:
-        latent = table.block_of(row).roles.latent
-        if (
-            row.free
-            and row.op == "~~"
-            and any(n in latent and (n, row.group) not in marked for n in (row.lhs, row.rhs))
-        ):
+        factors = [name for name in (row.lhs, row.rhs) if name in table.block_of(row).roles.latent]
+        if row.free and row.op == "~~" and any((name, row.group) not in marked for name in factors):
             upper[row.free - 1] = model.written_bounds[1, row.free - 1]
             if not row.is_variance:
                 lower[row.free - 1] = model.written_bounds[0, row.free - 1]
@@ -120,7 +115,8 @@ def _measuring(
     roles, moments, factors = block.roles, dict[tuple[str, str, str], Row](), factors_of(block.roles)
     for position, row in zip(block.positions, block.rows, strict=True):
         if is_measurement(row, roles):
-            yield from [(row, True)] * (row.op != "~")
+            if row.op != "~" and set(roles.products).isdisjoint(row[:3]):  # such rows can only be zero
+                yield row, True
         elif position in metric:
             moments[cell(*row[:3])] = row.fixed_at(row.ustart)
         elif row.exo:
