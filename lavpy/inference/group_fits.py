@@ -60,6 +60,16 @@ class GroupFit:
     def weighted_jacobian(self) -> Floats:
         return self.weights @ self.jacobian
 
+    @cached_property
+    def varied_jacobian(self) -> Floats:
+        """ΓWΔ"""
+        return self.group.robust_variance @ self.weighted_jacobian
+
+    @cached_property
+    def score_variance(self) -> Floats:
+        """ΔᵀWΓWΔ"""
+        return self.weighted_jacobian.T @ self.varied_jacobian
+
 
 def group_fits(problem: Problem, theta: Floats) -> list[GroupFit]:
     own = problem.weights or [None] * len(problem.structures)
@@ -79,6 +89,8 @@ def bread_of(fits: Sequence[GroupFit], basis: Floats | None) -> Floats:
 
 def score_variance(fits: Sequence[GroupFit], normal_theory: bool = False) -> Floats:
     """Σ ΔᵀW Γ WΔ: the variance of the estimating equations."""
+    if not normal_theory:
+        return sum_over(fits, lambda fit: fit.score_variance)
     return sum_over(fits, lambda fit: sampling_variance(fit.group, normal_theory).between(fit.weighted_jacobian))
 
 

@@ -26,9 +26,10 @@ def with_derived_gradients(block: BlockValues) -> BlockValues:
     scale_rows = cells.rows_of(cells.is_scale, nodes)
     scales = block.values[:, scale_rows, None]
     if responses.is_delta:
-        effects = block.implied.total_effects[:, nodes[:, None], nodes]
-        wanted = -2 * scales**-3 * gradients[:, scale_rows]
-        gradients[:, cells.rows_of(cells.is_variance, nodes)] = np.linalg.solve(effects**2, wanted - of_variances)
+        changes: Floats = -2 * scales**-3 * gradients[:, scale_rows] - of_variances
+        if block.template.responses_predict:
+            changes = np.linalg.solve(block.implied.total_effects[:, nodes[:, None], nodes] ** 2, changes).astype(float)
+        gradients[:, cells.rows_of(cells.is_variance, nodes)] = changes
     else:
         gradients[:, scale_rows] = -0.5 * scales**3 * of_variances
     return block._replace(gradients=gradients)

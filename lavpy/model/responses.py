@@ -25,9 +25,9 @@ class Entries:
         return cls(np.array(positions), np.array(parameters), np.array(values))
 
     def at(self, theta: Floats) -> Floats:
-        values, is_free = np.tile(self.fixed, (len(theta), 1)), self.parameter >= 0
-        values[:, is_free] = theta[:, self.parameter[is_free]]
-        return values
+        if not theta.shape[1]:
+            return np.tile(self.fixed, (len(theta), 1))
+        return np.where(self.parameter >= 0, theta.take(self.parameter, axis=1), self.fixed)
 
     def gradients(self, parameters: Indices) -> Floats:
         return 1.0 * (self.parameter[:, None] == parameters)

@@ -73,6 +73,11 @@ class Template:
         return np.unique(self.target[self.is_exo])
 
     @cached_property
+    def responses_predict(self) -> bool:
+        """Whether a path leaves an ordinal variable, so that its residual variance adds to other variances."""
+        return self.responses is not None and bool(np.isin(self.source[self.is_path], self.responses.nodes).any())
+
+    @cached_property
     def _free_cells(self) -> tuple[Indices, Indices]:
         size, slots = len(self.nodes), self.slots
         in_s, target, source = ~self.is_path[slots], self.target[slots], self.source[slots]
@@ -126,9 +131,13 @@ class Template:
             return implied
         # The ordinal variables' residual variances are whatever gives their responses the variance 1/scale².
         nodes = self.responses.nodes
-        effects = total[:, :, nodes]
         with np.errstate(all="ignore"):
             gaps = self.responses.scales.at(theta) ** -2 - self.given_covariates(implied)[:, nodes, nodes]
+        if not self.responses_predict:
+            residual_cov[:, nodes, nodes] += gaps
+            implied.cov[:, nodes, nodes] += gaps
+            return implied
+        effects = total[:, :, nodes]
         changes = np.linalg.solve(effects[:, nodes] ** 2, gaps[..., None])
         residual_cov[:, nodes, nodes] += changes[..., 0]
         return implied._replace(cov=implied.cov + effects @ (changes * effects.mT))
@@ -144,7 +153,8 @@ class Template:
 
     def given_covariates(self, implied: Implied) -> Floats:
         """The nodes' covariances when the fixed covariates are held constant."""
-        covariates = self.covariates
+        if not len(covariates := self.covariates):
+            return implied.cov
         effects = implied.total_effects[:, :, covariates]
         return implied.cov - effects @ implied.residual_cov[:, covariates[:, None], covariates] @ effects.mT
 

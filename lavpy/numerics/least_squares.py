@@ -60,5 +60,6 @@ class LeastSquares:
                 weighted = (term.weights @ residuals.T).T
                 total.log_likelihood[members] -= np.vecdot(weighted, residuals) / 2
                 total.score[members, own] += (weighted[:, None] @ jacobians)[:, 0]
-                total.expected_information[members, own[:, None], own] += [*map(term.weights.between, jacobians)]
+                cells = (members,) if term.parameters.is_whole else (members, own[:, None], own)
+                total.expected_information[cells] += term.weights.between_each(jacobians)
         return total

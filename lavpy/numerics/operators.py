@@ -30,6 +30,9 @@ class Symmetric(ABC):
         """Xᵀ M X"""
         return values.T @ (self @ values)
 
+    def between_each(self, batch: Floats) -> Floats:
+        return np.array([self.between(values) for values in batch])
+
     def factor(self) -> Floats:
         """R with Rᵀ R equal to this matrix, which must be positive semi-definite."""
         return principal_axes(self.dense()).root().T
@@ -77,6 +80,10 @@ class Diagonal(Symmetric):
     def between(self, values: Floats) -> Floats:
         scaled = (np.sqrt(self.entries) * values.T).T  # BLAS multiplies a matrix by its transpose in half the time
         return scaled.T @ scaled
+
+    def between_each(self, batch: Floats) -> Floats:
+        scaled = np.sqrt(self.entries)[:, None] * batch
+        return scaled.mT @ scaled
 
 
 @dataclass(frozen=True)
@@ -148,12 +155,13 @@ class PairProducts(Symmetric):
         columns, split = values.reshape(len(values), values[:1].size), len(values) - len(i)
         product, length = np.empty(columns.shape, order="F"), max(_CHUNK_ENTRIES // p**2, 1)
         product[:split] = self.leading @ columns[:split]
-        for first in range(0, columns.shape[1], length):
-            vectors = columns[split:, first : first + length].T
+        product[split:], used = 0.0, np.flatnonzero(columns[split:].any(axis=0))  # means and thresholds move no pair
+        for chunk in (used[first : first + length] for first in range(0, len(used), length)):
+            vectors = columns[split:, chunk].T
             half = np.zeros((len(vectors), p, p))
             half[:, i, j] = vectors * scales
             full = np.sum([(c * b) @ (half.reshape(-1, p) @ b).reshape(half.shape) for c, b in self.terms], axis=0)
-            product[split:, first : first + length] = ((full[:, i, j] + full[:, j, i]) * scales).T
+            product[split:, chunk] = ((full[:, i, j] + full[:, j, i]) * scales).T
         return product.reshape(values.shape)
 
     def diagonal(self) -> Floats:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 import lavpy
@@ -49,7 +50,14 @@ def two_levels(n_clusters, missing_rate=0.0):
     )
 
 
+def likert_items(n_factors, per_factor, n):
+    """The same, cut into five categories."""
+    model, scores = factor_model(n_factors, per_factor, n)
+    return model, scores.apply(np.digitize, bins=[-1.5, -0.5, 0.5, 1.5])
+
+
 def all_work():
+    corrected = {"ordered": True, "correction": "eRBM"}
     """Neighbours for which lavaan makes the same call share its times."""
     small, bfi, wide = (TWO_FACTORS, load("twofactor80")), (BIG_FIVE, load("bfi")), factor_model(10, 10, 1000)
     explicit, implicit = {"estimator": "eRBM"}, {"estimator": "iRBM"}
@@ -70,6 +78,7 @@ def all_work():
         Work("500 bootstrap refits of iRBM, against ML's", *small, bootstrap | implicit, in_r, is_same_estimator=False),
         Work("FIML, 25 items", *bfi, fiml, 'missing = "fiml"'),
         Work("WLSMV, 25 items", *bfi, {"ordered": True}, "ordered = TRUE"),
+        Work("Ordinal eRBM, 12 items, against WLSMV", *likert_items(3, 4, 200), corrected, "ordered = TRUE", False),
         Work("Two levels, 200 clusters", *two_levels(200), nested, 'cluster = "cluster"'),
         Work("Two levels with FIML", *two_levels(200, 0.1), nested | fiml, 'cluster = "cluster", missing = "fiml"'),
         Work("EFA, 25 items", FIVE_ROTATED, bfi[1]),

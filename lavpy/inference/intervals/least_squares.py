@@ -9,8 +9,9 @@ from lavpy.estimators.least_squares_bias import expand_estimate, expanded_statis
 from lavpy.inference.function_bias import expanded_values
 from lavpy.inference.intervals.references import LEAST_DF, NORMAL, Reference
 from lavpy.inference.sensitivity import Sensitivity
-from lavpy.model.reporting import report
-from lavpy.support.arrays import Floats
+from lavpy.inference.solution import Solution
+from lavpy.model.reporting import Scaling, report
+from lavpy.support.arrays import Floats, Indices
 
 _MOST_BEND = 0.25
 
@@ -23,6 +24,7 @@ class BentReference:
     shift: Floats
     bend: Floats
     df: Floats
+    unit: Floats  # how far the quantity moves for a root of 1, near the estimate
 
     def cutoffs(self, level: float) -> Floats:
         t, sides = scipy.special.stdtrit(self.df, (1 + level) / 2), np.array([[1.0], [-1.0]])
@@ -41,9 +43,10 @@ def least_squares_reference(sensitivity: Sensitivity, is_calibrated: bool) -> Be
     assert expanded is not None, "a model with standard errors is identified"
     influence, directions = gradients @ expanded.influence, gradients @ expanded.inverse_hessian
     se = np.linalg.norm(influence, axis=1)
-    scale = se / np.sqrt(np.vecdot(directions, gradients))
+    unit = np.sqrt(np.vecdot(directions, gradients))
+    scale = se / unit
     if not is_calibrated:
-        return BentReference(scale, 0 * se, 0 * se, np.full(len(se), NORMAL))
+        return BentReference(scale, 0 * se, 0 * se, np.full(len(se), NORMAL), unit)
     statistics = expanded_statistics(solution.problem)
     by_group = np.split(influence, np.cumsum([own.values.influence.shape[1] for own in statistics])[:-1], axis=1)
     sizes, shares = (
@@ -62,7 +65,17 @@ def least_squares_reference(sensitivity: Sensitivity, is_calibrated: bool) -> Be
         _fisher_bend(sensitivity, expanded.influence),
     )
     bend = np.clip(np.nan_to_num(np.where(np.isnan(fisher), bend, fisher)), -_MOST_BEND, _MOST_BEND)
-    return BentReference(scale * np.sqrt(sizes / spare @ shares), shift, bend, df)
+    return BentReference(scale * np.sqrt(sizes / spare @ shares), shift, bend, df, unit)
+
+
+def threshold_limits(solution: Solution, scaling: Scaling, quantities: Indices, level: float) -> Floats:
+    """z, p and both limits. A threshold has a statistic of its own, so its root is taken to be straight."""
+    first = solution.uncorrected
+    reference = least_squares_reference(
+        Sensitivity(first, scaling, quantities), solution.method.intervals == "calibrated"
+    )
+    values, (below, above) = first.values(scaling)[quantities], reference.cutoffs(level) * reference.unit
+    return np.array([*reference.tests(values / reference.unit), values - below, values + above])
 
 
 def _bend_of_statistics(sensitivity: Sensitivity, directions: Floats, by_group: list[Floats]) -> Floats:

@@ -5,7 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from lavpy.inference.intervals.least_squares import BentReference, least_squares_reference
+from lavpy.inference.intervals.least_squares import BentReference, least_squares_reference, threshold_limits
 from lavpy.inference.intervals.references import Reference, calibrated_reference, plain_reference
 from lavpy.inference.results import Estimates
 from lavpy.inference.sensitivity import Sensitivity
@@ -23,16 +23,17 @@ _USUAL_LEVEL = 0.95
 
 def with_profile_limits(solution: Solution, wald: Estimates, scaling: Scaling, level: float) -> Estimates:
     """The z value becomes the normal deviate of the new p-value. A quantity that cannot vary keeps what it has."""
-    varies = np.flatnonzero(wald.se > 0)
-    if not len(varies):
-        return wald
-    if (key := (_Profiled, scaling)) not in solution.memory:
-        solution.memory[key] = _Profiled(solution, scaling, varies, wald.est)
-    profiled: _Profiled = solution.memory[key]
+    columns, table = np.array([wald.z, wald.pvalue, wald.ci_lower, wald.ci_upper]), solution.model.reported_table
+    is_threshold = np.array([row.op == "|" for row in table.rows] + [False] * (len(wald.se) - len(table.rows)))
+    thresholds, varies = (np.flatnonzero((wald.se > 0) & kind) for kind in (is_threshold, ~is_threshold))
     with set_up_for_fitting():
-        found = (*profiled.tests, *profiled.limits(level))
-    columns = np.array([wald.z, wald.pvalue, wald.ci_lower, wald.ci_upper])
-    columns[:, varies] = np.array(found)[:, profiled.places]
+        if len(thresholds):
+            columns[:, thresholds] = threshold_limits(solution, scaling, thresholds, level)
+        if len(varies):
+            if (key := (_Profiled, scaling)) not in solution.memory:
+                solution.memory[key] = _Profiled(solution, scaling, varies, wald.est)
+            profiled: _Profiled = solution.memory[key]
+            columns[:, varies] = np.array([*profiled.tests, *profiled.limits(level)])[:, profiled.places]
     return Estimates(wald.est, wald.se, *columns)
 
 

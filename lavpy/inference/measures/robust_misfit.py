@@ -38,6 +38,9 @@ def robust_misfit(solution: Solution) -> Misfit:
 
 def _products(fit: GroupFit, weights: Symmetric, variance: Symmetric) -> Floats:
     """ΔᵀW₀Δ, ΔᵀW₀ΓWΔ, ΔᵀW₀ΓW₀Δ and ΔᵀWΔ"""
+    if fit.own_weights is not None and variance is fit.group.robust_variance:  # the scaled test has these too
+        normal, own = weights @ fit.jacobian, fit.own_weights.between(fit.jacobian)
+        return np.array([own, fit.varied_jacobian.T @ normal, fit.score_variance, fit.jacobian.T @ normal])
     own, normal = (fit.own_weights or fit.group.normal_information) @ fit.jacobian, weights @ fit.jacobian
     varied = variance @ own
     return np.array([fit.jacobian.T @ own, varied.T @ normal, varied.T @ own, fit.jacobian.T @ normal])

@@ -65,14 +65,12 @@ def _satorra_bentler_traces(solution: Solution) -> tuple[float, float]:
     else:
         shares = [1.0] * len(fits)
     pairs = list(zip(fits, shares, strict=True))
-    spread = whole_bread @ sum_matrices(
-        (fit.parameters, share * fit.group.robust_variance.between(fit.weighted_jacobian)) for fit, share in pairs
-    )
+    spread = whole_bread @ sum_matrices((fit.parameters, share * fit.score_variance) for fit, share in pairs)
     trace, square_trace = -np.trace(spread), np.vdot(spread, spread.T)
     for fit, share in pairs:
         variance, bread = fit.group.robust_variance, fit.parameters.of_matrix(whole_bread)
         product = variance.times_similar(fit.weights)
         trace += share * np.trace(product)
         square_trace += share**2 * np.einsum("ij,ji->", product, product)
-        square_trace -= 2 * share**2 * np.vdot(bread, fit.weights.between(variance @ fit.weighted_jacobian))
+        square_trace -= 2 * share**2 * np.vdot(bread, fit.weights.between(fit.varied_jacobian))
     return float(trace), float(square_trace)

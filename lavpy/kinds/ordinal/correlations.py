@@ -19,33 +19,35 @@ Pair = tuple[Univariate, Univariate]
 
 
 class Correlations(NamedTuple):
-    """The derivatives are those of each case's log-likelihood, and zero where it lacks one of the variables."""
-
     rho: Floats  # (pairs,)
-    by_rho: Floats  # (pairs, cases)
-    by_first: Floats  # (pairs, cases, 2 or 1): by the first variable's position
-    by_second: Floats
+    influence: Floats  # (pairs, cases): on the covariance over the product of the standard deviations
 
 
-def correlate(pairs: Sequence[Pair], has_covariates: bool, weights: Floats) -> Correlations:
-    """All pairs are of one kind, and an ordinal variable comes second."""
-    first, second = (np.array([pair[side].position for pair in pairs]) for side in (0, 1))
-    present = np.array([a.present & b.present for a, b in pairs])
-    if first.shape[2] == 2 and not has_covariates:
-        rho, *derivatives = _from_tables(pairs, weights)
-    else:
-        terms = {(1, 1): pearson_terms, (1, 2): polyserial_terms, (2, 2): _polychoric_terms}[
-            first.shape[2], second.shape[2]
-        ]
-        rho = _solve(
-            lambda live, rho: (terms(first[live], second[live], rho[:, None, None])[0], weights * present[live]),
-            len(pairs),
-        )
-        derivatives = list(terms(first, second, rho[:, None, None]))
-    by_rho, by_first, by_second = derivatives
-    if present.all():
-        return Correlations(rho, by_rho, by_first, by_second)
-    return Correlations(rho, by_rho * present, by_first * present[..., None], by_second * present[..., None])
+def correlate(variables: Sequence[Univariate], sides: Indices, has_covariates: bool, weights: Floats) -> Correlations:
+    """`sides` (2, pairs) number the variables. All pairs are of one kind, and an ordinal variable comes second."""
+    if variables[sides[0, 0]].codes is not None and not has_covariates:
+        return _from_tables(variables, sides, weights)
+    first, second = (np.array([variables[k].position for k in side]) for side in sides)
+    present = np.array([variables[i].present & variables[j].present for i, j in sides.T])
+    terms = {(1, 1): pearson_terms, (1, 2): polyserial_terms, (2, 2): _polychoric_terms}[
+        first.shape[2], second.shape[2]
+    ]
+    rho = _solve(
+        lambda live, rho: (terms(first[live], second[live], rho[:, None, None])[0], weights * present[live]), len(first)
+    )
+    by_rho, *by_positions = terms(first, second, rho[:, None, None])
+    by_rho = by_rho * present
+    own = by_rho / np.maximum(np.vecdot(by_rho * weights, by_rho), 1e-300)[:, None]
+    # A case also acts on a correlation through the univariate estimates.
+    total = own.copy()
+    for side, by_position in zip(sides, by_positions, strict=True):
+        cross = np.repeat(own * weights, by_position.shape[2], axis=1) * by_position.reshape(len(own), -1)
+        for k in np.unique(side):
+            chosen, variable = side == k, variables[k]
+            total[chosen] -= cross[chosen] @ variable.jacobian.reshape(cross.shape[1], -1) @ variable.influence.T
+            if variable.codes is None:  # and on a covariance through the variances
+                total[chosen] += rho[chosen, None] * variable.influence[:, -1] / (2 * variable.estimates[-1])
+    return Correlations(rho, total)
 
 
 @np.errstate(all="ignore")
@@ -86,9 +88,14 @@ def polyserial_terms(z: Floats, limits: Floats, rho: Floats) -> tuple[Floats, Fl
 
 
 def _polychoric_terms(first: Floats, second: Floats, rho: Floats) -> tuple[Floats, Floats, Floats]:
-    probability, by_rho = _cells(first, second, rho)
-    edges = _edges(first, second, rho, probability[..., 0, 0])
-    return by_rho[..., 0, 0], *edges
+    """The derivatives of a rectangle's log probability by ρ, and by each variable's lower and upper limit."""
+    (probability, by_rho), root = _cells(first, second, rho), np.sqrt(1 - rho**2)
+
+    def along(own: Floats, other: Floats) -> Floats:
+        inside = between((other[..., :1] - rho * own) / root, (other[..., 1:] - rho * own) / root)
+        return density(own) * [-1, 1] * inside / probability[..., 0]
+
+    return by_rho[..., 0, 0], along(first, second), along(second, first)
 
 
 def _cells(h: Floats, k: Floats, rho: Floats) -> tuple[Floats, Floats]:
@@ -99,43 +106,58 @@ def _cells(h: Floats, k: Floats, rho: Floats) -> tuple[Floats, Floats]:
     return probability, slope / probability
 
 
-def _edges(first: Floats, second: Floats, rho: Floats, probability: Floats) -> tuple[Floats, Floats]:
-    """The derivatives of a rectangle's log probability by each variable's lower and upper limit."""
-    root = np.sqrt(1 - rho**2)
-
-    def along(own: Floats, other: Floats) -> Floats:
-        inside = between((other[..., :1] - rho * own) / root, (other[..., 1:] - rho * own) / root)
-        return density(own) * [-1, 1] * inside / probability[..., None]
-
-    return along(first, second), along(second, first)
-
-
-def _from_tables(pairs: Sequence[Pair], weights: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """Without covariates, all cases of one cell of the pair's table have the same likelihood."""
-    size = max(len(variable.estimates) for pair in pairs for variable in pair) + 1
-    h, k = np.full((2, len(pairs), size + 1), FAR)
-    h[:, 0] = k[:, 0] = -FAR
-    cells, counts = np.empty((len(pairs), len(pairs[0][0].present)), dtype=np.intp), np.empty((len(pairs), size * size))
-    for number, (a, b) in enumerate(pairs):
-        assert a.codes is not None
-        assert b.codes is not None
-        h[number, 1 : len(a.estimates) + 1], k[number, 1 : len(b.estimates) + 1] = a.estimates, b.estimates
-        cells[number] = a.codes * size + b.codes
-        counts[number] = np.bincount(cells[number], weights * (a.present & b.present), size * size)
-    _fill_empty_cells(pairs, counts.reshape(-1, size, size))
+def _from_tables(variables: Sequence[Univariate], sides: Indices, weights: Floats) -> Correlations:
+    """Without covariates, all cases of one cell of the pair's table have the same likelihood and influence."""
+    used = np.unique(sides)
+    first, second = np.searchsorted(used, sides)
+    limits, levels, of_levels = _by_level([variables[k] for k in used])
+    h, k, size, n_pairs = limits[first], limits[second], limits.shape[1] - 1, len(first)
+    cells = (levels * (size + 1))[first] + levels[second]
+    tables = np.array([np.bincount(own, weights, (size + 1) ** 2) for own in cells], dtype=float)
+    tables = tables.reshape(n_pairs, size + 1, size + 1)
+    counts, filled = tables[:, :-1, :-1], tables[:, :-1, :-1].copy()
+    _fill_empty_cells([(variables[i], variables[j]) for i, j in sides.T], filled)
     rho = _solve(
-        lambda live, rho: (_cells(h[live], k[live], rho[:, None])[1].reshape(len(live), -1), counts[live]), len(pairs)
+        lambda live, rho: (
+            _cells(h[live], k[live], rho[:, None])[1].reshape(len(live), -1),
+            filled[live].reshape(len(live), -1),
+        ),
+        n_pairs,
     )
-    probability, by_rho = (values.reshape(len(pairs), -1) for values in _cells(h, k, rho[:, None]))
-    rows, columns = np.divmod(np.arange(size * size), size)
-    edges = _edges(h[:, rows[:, None] + [0, 1]], k[:, columns[:, None] + [0, 1]], rho[:, None, None], probability)
-    cells += size * size * np.arange(len(pairs))[:, None]
-    return (
-        rho,
-        by_rho.take(cells),
-        edges[0].reshape(-1, 2).take(cells, axis=0),
-        edges[1].reshape(-1, 2).take(cells, axis=0),
-    )
+    probability, by_rho = _cells(h, k, rho[:, None])
+    influence = np.zeros(tables.shape)
+    own = by_rho / np.maximum((counts * by_rho**2).sum(axis=(1, 2), keepdims=True), 1e-300)
+    influence[:, :-1, :-1], shares = own, counts * own / probability
+    # A case also acts on a correlation through the thresholds.
+    influence -= (of_levels[first] @ _by_thresholds(h, k, rho, shares)[..., None]).reshape(n_pairs, -1, 1)
+    influence -= (of_levels[second] @ _by_thresholds(k, h, rho, shares.mT)[..., None]).reshape(n_pairs, 1, -1)
+    cells += (size + 1) ** 2 * np.arange(n_pairs)[:, None]
+    return Correlations(rho, influence.take(cells))
+
+
+def _by_level(variables: Sequence[Univariate]) -> tuple[Floats, Indices, Floats]:
+    """The limits of each variable's categories, its cases' levels, and each level's influence on its thresholds.
+
+    All get as many categories as the one with the most, and a missing value is the level after those.
+    """
+    size = max(len(variable.estimates) for variable in variables) + 1
+    limits, of_levels = np.full((len(variables), size + 1), FAR), np.zeros((len(variables), size + 1, size - 1))
+    levels, examples = np.empty((len(variables), len(variables[0].present)), np.intp), np.empty(size + 1, np.intp)
+    limits[:, 0] = -FAR
+    for number, variable in enumerate(variables):
+        assert variable.codes is not None
+        count, levels[number] = len(variable.estimates), np.where(variable.present, variable.codes, size)
+        examples[levels[number]] = np.arange(levels.shape[1])
+        limits[number, 1 : count + 1] = variable.estimates
+        of_levels[number, : count + 1, :count] = variable.influence[examples[: count + 1]]
+    return limits, levels, of_levels
+
+
+def _by_thresholds(own: Floats, other: Floats, rho: Floats, shares: Floats) -> Floats:
+    """The derivatives of Σ shares × probability over the cells (pairs, own categories, other's) by `own` thresholds."""
+    thresholds, slope = own[:, 1:-1, None], rho[:, None, None]
+    given = (other[:, None] - slope * thresholds) / np.sqrt(1 - slope**2)
+    return density(thresholds[..., 0]) * np.vecdot(between(given[..., :-1], given[..., 1:]), -np.diff(shares, axis=1))
 
 
 def _fill_empty_cells(pairs: Sequence[Pair], counts: Floats) -> None:

@@ -42,30 +42,20 @@ def covariances(
 ) -> tuple[Floats, Floats]:
     """The covariance matrix of the residuals, and each case's influence (cases, pairs) on its upper triangle."""
     pairs, by_kind = list(combinations(range(len(variables)), 2)), defaultdict(list)
+    present = np.array([variable.present for variable in variables], dtype=np.float32)
+    together = present @ present.T
     for number, pair in enumerate(pairs):
         i, j = sorted(pair, key=lambda k: variables[k].codes is not None)
-        if not (variables[i].present & variables[j].present).any():
+        if not together[i, j]:
             raise DataError(f"'{variables[i].name}' and '{variables[j].name}' are never observed together.")
         by_kind[variables[i].codes is None, variables[j].codes is None].append((number, i, j))
     n = len(variables[0].present)
     weights = np.ones(n) if weights is None else weights
     correlations, influence, length = np.eye(len(variables)), np.empty((len(pairs), n)), max(_CHUNK_ENTRIES // n, 1)
     for members in (same[first : first + length] for same in by_kind.values() for first in range(0, len(same), length)):
-        numbers, firsts, seconds = np.array(members).T
-        found = correlate([(variables[i], variables[j]) for _, i, j in members], has_covariates, weights)
-        correlations[firsts, seconds] = correlations[seconds, firsts] = found.rho
-        information = np.einsum("pi,pi->p", found.by_rho * weights, found.by_rho)[:, None]
-        own = found.by_rho / np.maximum(information, 1e-300)
-        # A case also acts on a correlation through the univariate estimates.
-        total = own.copy()
-        for side, by_position in ((firsts, found.by_first), (seconds, found.by_second)):
-            cross = np.repeat(own * weights, by_position.shape[2], axis=1) * by_position.reshape(len(own), -1)
-            for k in np.unique(side):
-                chosen, variable = side == k, variables[k]
-                total[chosen] -= cross[chosen] @ variable.jacobian.reshape(cross.shape[1], -1) @ variable.influence.T
-                if variable.codes is None:  # and on a covariance through the variances
-                    total[chosen] += found.rho[chosen, None] * variable.influence[:, -1] / (2 * variable.estimates[-1])
-        influence[numbers] = total
+        numbers, (firsts, seconds) = np.array(members)[:, 0], np.array(members).T[1:]
+        rho, influence[numbers] = correlate(variables, np.array([firsts, seconds]), has_covariates, weights)
+        correlations[firsts, seconds] = correlations[seconds, firsts] = rho
     if extreme := [f"{variables[i].name} with {variables[j].name}" for i, j in pairs if abs(correlations[i, j]) > 0.99]:
         warn(
             f"The correlation of {listing(extreme)} is nearly ±1, so the estimates are unreliable. "
@@ -73,5 +63,6 @@ def covariances(
         )
     deviations = [variable.deviation for variable in variables]
     scales = np.outer(deviations, deviations)
-    influence *= scales[np.triu_indices(len(variables), 1)][:, None]
+    if (scales != 1).any():
+        influence *= scales[np.triu_indices(len(variables), 1)][:, None]
     return correlations * scales, influence.T

@@ -138,8 +138,8 @@ class OrdinalStructure:
         slots.pair_gradients(at_u, at_v, layout.pairs, out=out)
         if responses.is_delta:  # the residual variances move so as to keep each variance at 1/scale²
             d_wanted = -2 * responses.scales.at(theta)[..., None] ** -3 * self._d_scales
-            effects = total[:, y[:, None], responses.nodes]
-            if np.count_nonzero(effects) > len(theta) * len(responses.nodes):  # an ordinal variable acts on another
+            if template.responses_predict:
+                effects = total[:, y[:, None], responses.nodes]
                 d_residual = np.linalg.solve(effects[:, is_ordinal] ** 2, d_wanted - d_variances[:, is_ordinal])
                 d_pairs += effects[:, i] * effects[:, j] @ d_residual
                 d_variances += effects**2 @ d_residual
@@ -148,7 +148,7 @@ class OrdinalStructure:
         d_log_scale = d_variances * np.where(is_ordinal, -0.5 * scale**2, 0.0)[..., None]
         is_scaled = not responses.is_delta or (responses.scales.parameter >= 0).any()
 
-        def put(places: Indices | slice, values: Floats, gradients: Floats, *scaled_by: Indices) -> None:
+        def put(places: Indices, values: Floats, gradients: Floats, *scaled_by: Indices) -> None:
             factor = np.prod([scale[:, k] for k in scaled_by], axis=0) if scaled_by else np.ones(values.shape)
             if is_scaled and scaled_by:
                 gradients = gradients + values[..., None] * sum(d_log_scale[:, k] for k in scaled_by)
@@ -157,7 +157,10 @@ class OrdinalStructure:
         owners = np.arange(len(y)).repeat(layout.n_thresholds)
         shifted = responses.thresholds.at(theta) - regression[:, y[owners], 0]
         put(places.thresholds, shifted, self._d_thresholds - d_regression[:, owners, 0], owners)
-        put(slice(layout.size - len(i), None), cov[:, y[i], y[j]], d_pairs, i, j)
+        if is_scaled or (responses.scales.fixed != 1).any():
+            put(places.pairs, cov[:, y[i], y[j]], d_pairs, i, j)
+        else:
+            vector[:, places.pairs] = cov[:, y[i], y[j]]
         if len(covariates):
             slopes = regression[:, y, 1:].reshape(len(theta), -1)
             d_slopes = d_regression[:, :, 1:].reshape(*slopes.shape, len(own))

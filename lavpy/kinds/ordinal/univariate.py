@@ -68,16 +68,18 @@ def fit_probit(name: str, values: Floats, n_categories: int, covariates: Floats,
     """`values` number the categories from 0, and every category occurs."""
     present = ~np.isnan(values)
     codes = np.where(present, values, 0).astype(np.intp)
-    shares = np.cumsum(np.bincount(codes[present], weights[present], n_categories))[:-1] / (weights @ present)
+    totals = np.bincount(codes, weights * present, n_categories).astype(float)
+    shares = np.cumsum(totals)[:-1] / totals.sum()
     thresholds, levels = scipy.special.ndtri(shares), np.where(present, codes, -1)
     if covariates.shape[1]:
-        estimates, parts = _regress(name, thresholds, levels, covariates, weights)
-    else:  # the shares' quantiles are the solution, and all cases of a category are alike
-        each = _Probit(np.append(np.arange(n_categories), -1), n_categories, np.zeros((n_categories + 1, 0)))
-        limits, _, scores = each.at(thresholds)
-        estimates, parts = thresholds, [part.take(levels, axis=0) for part in (limits, each.jacobian, scores)]
-    limits, jacobian, scores = parts
-    return Univariate(name, estimates, present, limits, jacobian, _influence(name, scores, weights), codes)
+        estimates, (limits, jacobian, scores) = _regress(name, thresholds, levels, covariates, weights)
+        return Univariate(name, estimates, present, limits, jacobian, _influence(name, scores, weights), codes)
+    # The shares' quantiles are the solution, and all cases of a category are alike.
+    each = _Probit(np.append(np.arange(n_categories), -1), n_categories, np.zeros((n_categories + 1, 0)))
+    limits, _, scores = each.at(thresholds)
+    influence = _influence(name, scores, np.append(totals, 0.0))
+    limits, jacobian, influence = (part.take(levels, axis=0) for part in (limits, each.jacobian, influence))
+    return Univariate(name, thresholds, present, limits, jacobian, influence, codes)
 
 
 class _Probit:
