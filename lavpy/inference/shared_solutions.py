@@ -1,9 +1,8 @@
 """The solutions of a batch of samples, which take their costly parts from one evaluation of the likelihood."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +11,10 @@ from lavpy.estimators.method import Method
 from lavpy.estimators.problems import Problems
 from lavpy.inference.rotated import solved
 from lavpy.inference.solution import Solution
+from lavpy.model.reporting import Scaling
 from lavpy.numerics.casewise import score_products
 from lavpy.numerics.linalg import invert
-from lavpy.numerics.newton import Point
+from lavpy.numerics.normal import normal_terms
 from lavpy.numerics.rank import unidentified_parameters
 from lavpy.support.arrays import Flags, Floats
 
@@ -29,60 +29,51 @@ def solutions_of(problems: Problems, estimates: Sequence[Estimate], methods: Seq
 
 
 class _Shared:
-    """Each result is computed for all members when the first asks for it."""
+    """Each result is computed for all members when the first asks for it. Some of them may have failed."""
 
+    @np.errstate(all="ignore")
     def __init__(self, problems: Problems, thetas: Floats, information: str) -> None:
-        self._problems, self._information = problems, information
-        with np.errstate(all="ignore"):  # some members may have failed
-            self.evaluation = problems.likelihood.at(thetas)
-        self.log_likelihoods = np.column_stack([block.log_likelihood for block in self.evaluation.blocks]).tolist()
+        self._problems, self._thetas, self._information = problems, thetas, information
+        self._point = problems.likelihood.at(thetas)
+        self.has_likelihood = np.isfinite(self._point.log_likelihood)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def row_values(self) -> Floats:
+        templates = tuple(block.template for block in self._problems.likelihood.blocks)
+        return replace(self._problems.typical.model, templates=templates).row_values(self._thetas)
+
+    @cached_property
+    def likelihood_ratios(self) -> list[list[float]]:
+        pairs = ((block.block.moments, block.log_likelihood) for block in self._point.blocks)
+        ratios = [2 * (normal_terms(moments, None, moments.covs[:, 0]).log_likelihood - own) for moments, own in pairs]
+        return np.column_stack(ratios).tolist()
 
     @cached_property
     @np.errstate(all="ignore")
     def unidentified(self) -> Flags:
-        flags = unidentified_parameters(self.evaluation.expected_information, self._problems.space.units, None)
-        return flags & np.isfinite(self.evaluation.log_likelihood)[:, None]
+        flags = unidentified_parameters(self._point.expected_information, self._problems.space.units, None)
+        return flags & self.has_likelihood[:, None]
 
     @cached_property
     @np.errstate(all="ignore")
     def score_products(self) -> Floats:
         # The Wishart likelihood counts one case less than there are.
         counted = self._problems.likelihood.counts / self._problems.sizes
-        return self.evaluation.matrix_sum(score_products) * counted[:, None, None]
+        return self._point.matrix_sum(score_products) * counted[:, None, None]
 
     @cached_property
     @np.errstate(all="ignore")
     def breads(self) -> list[Floats | None]:
-        """None where the information is not positive definite."""
+        """None where the information is not positive definite, or a bound holds a parameter."""
         if self._information == "first.order":
             information = self.score_products
         else:
-            is_observed, point = self._information == "observed", self.evaluation
-            information = point.observed_information if is_observed else point.expected_information
-        return [inverse if np.isfinite(size) else None for inverse, size in zip(*invert(information), strict=True)]
-
-
-class _Row(NamedTuple):
-    """One member of a point."""
-
-    point: Point
-    member: slice
-
-    @property
-    def log_likelihood(self) -> Floats:
-        return self.point.log_likelihood[self.member]
-
-    @property
-    def score(self) -> Floats:
-        return self.point.score[self.member]
-
-    @property
-    def observed_information(self) -> Floats:
-        return self.point.observed_information[self.member]
-
-    @property
-    def expected_information(self) -> Floats:
-        return self.point.expected_information[self.member]
+            is_observed = self._information == "observed"
+            information = self._point.observed_information if is_observed else self._point.expected_information
+        inverses, log_determinants = invert(information)
+        is_usual = np.isfinite(log_determinants) & ~self._problems.typical.model.held_at(self._thetas).any(axis=1)
+        return [inverse if is_usual[i] else None for i, inverse in enumerate(inverses)]
 
 
 @dataclass(frozen=True)
@@ -92,13 +83,13 @@ class _Member(Solution):
     shared: _Shared
     number: int
 
-    @cached_property
-    def point(self) -> Point:
-        return _Row(self.shared.evaluation, slice(self.number, self.number + 1))
+    @property
+    def has_likelihood(self) -> bool:
+        return bool(self.shared.has_likelihood[self.number])
 
     @cached_property
-    def log_likelihoods(self) -> list[float]:
-        return self.shared.log_likelihoods[self.number]
+    def likelihood_ratios(self) -> list[float]:
+        return self.shared.likelihood_ratios[self.number]
 
     @cached_property
     def unidentified(self) -> Flags:
@@ -109,13 +100,14 @@ class _Member(Solution):
         return self.shared.score_products[self.number]
 
     @cached_property
-    def _usual_bread(self) -> Floats | None:
-        return None if np.count_nonzero(self.held) else self.shared.breads[self.number]
-
-    @cached_property
     def stand_in(self) -> Solution | None:
-        return super().stand_in if self._usual_bread is None else None
+        return super().stand_in if self.shared.breads[self.number] is None else None
 
     @cached_property
     def bread(self) -> Floats:
-        return super().bread if self._usual_bread is None else self._usual_bread
+        bread = self.shared.breads[self.number]
+        return super().bread if bread is None else bread
+
+    def _corrected_values(self, scaling: Scaling) -> Floats:
+        are_rows = scaling == "raw" and not self.model.table.definitions
+        return self.shared.row_values[self.number] if are_rows else super()._corrected_values(scaling)

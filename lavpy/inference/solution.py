@@ -75,12 +75,12 @@ class Solution:
         return self.likelihood if self.problem.discrepancy.is_likelihood else self.problem.surface.at(self.theta[None])
 
     @cached_property
-    def log_likelihoods(self) -> list[float]:
-        """Each group's."""
-        found = [0.0] * len(self.problem.sample.groups)
+    def likelihood_ratios(self) -> list[float]:
+        """Each group's share of the statistic."""
+        ratios = [2 * group.unrestricted_log_likelihood for group in self.problem.sample.groups]
         for block in self.likelihood.blocks:
-            found[block.block.group] += block.log_likelihood[0]
-        return found
+            ratios[block.block.group] -= 2 * block.log_likelihood[0]
+        return ratios
 
     @cached_property
     def score_products(self) -> Floats:

@@ -77,7 +77,7 @@ class Model:
 
         Automatic bounds only guard the search, so they leave the uncertainty as it is.
         """
-        return (self.written_bounds == theta).any(axis=0)
+        return (theta == self.written_bounds[0]) | (theta == self.written_bounds[1])
 
     def equality_basis(self, theta: Floats) -> Floats | None:
         """The directions in which `theta` can move under the equality constraints; None if there are none."""

@@ -43,7 +43,7 @@ def slot_chunks(block: BlockEvaluation) -> Iterator[SlotChunk]:
         values = (
             cases.values[rows] if batch is None or batch.values is None else batch.values[batch.numbers[members], rows]
         )
-        x = _part(q, members, pattern) @ (values.mT - _part(means, members, pattern))
+        x = _part(q, members, pattern) @ np.subtract(values.mT, _part(means, members, pattern), order="C")
         if block.mean_gap is not None:
             x += _part(block.mean_x, members, pattern)
         at_u, at_v = x.take(slots.u, axis=1), x.take(slots.v, axis=1)

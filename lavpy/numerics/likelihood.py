@@ -156,8 +156,13 @@ class BlockEvaluation:
         return m
 
     @cached_property
+    def _shift_of_x(self) -> Floats:
+        assert self.mean_gap is not None
+        return self._q_transposed @ self.mean_gap
+
+    @cached_property
     def mean_x(self) -> Floats:
-        return self.m if self.mean_gap is None else self.m + self._q_transposed @ self.mean_gap
+        return self.m if self.mean_gap is None else self.m + self._shift_of_x
 
     @cached_property
     def misfit(self) -> Floats:
@@ -165,9 +170,10 @@ class BlockEvaluation:
         misfit = self._q_transposed @ (self.spread @ self.q)
         misfit -= self.g
         if self.mean_gap is not None:
-            cross = (self._q_transposed @ self.mean_gap) * self.m.mT
-            misfit += cross
-            misfit += cross.mT
+            means = slice(len(self.block.template.nodes), None)  # m is zero in the other rows
+            cross = self._shift_of_x * self.m[:, :, means].mT
+            misfit[..., means] += cross
+            misfit[:, :, means] += cross.mT
         misfit *= self.counts
         return misfit
 
@@ -177,7 +183,7 @@ class BlockEvaluation:
         return self.misfit / np.where(self.counts > 0, self.counts, 1.0) + self.g + self.m * self.m.mT
 
     def score(self) -> Floats:
-        return self.slots.to_parameters(self.misfit[..., self.slots.u, self.slots.v].sum(axis=1))
+        return self.slots.to_parameters(self.slots.entries(self.misfit).sum(axis=1))
 
     def score_change(self, shift: Floats) -> Floats:
         """What moving the intercepts by `shift` (batch, parameters) adds to the score. They only move the mean of x."""
@@ -190,7 +196,8 @@ class BlockEvaluation:
     def _weighted_g(self) -> Floats:
         weighted = self.g * (self.counts / 2)
         if self.mean_gap is not None:
-            weighted += self.m * self.counts * self.m.mT
+            means = slice(len(self.block.template.nodes), None)
+            weighted[:, :, means, means] += self.m[:, :, means] * self.counts * self.m[:, :, means].mT
         return weighted
 
     @cached_property

@@ -21,6 +21,7 @@ from lavpy.support.arrays import Floats, Indices, upper_triangle
 _CHUNK_ENTRIES = 2**13  # gathered at a time for each of a pair's four cells, which keeps them in the cache
 _FEW_SLOTS = 400  # beyond this, index tables for all pairs and dense placements cost more than they save
 _MOST_PRODUCTS = 2**26
+_MANY_ENTRIES = 2**13  # of a batch's pairs of slots, from which fewer gathers repay more calls
 
 
 class Slots:
@@ -33,6 +34,7 @@ class Slots:
         self.size = n_nodes + len(self.sources)
         self.u = template.target[free]
         self.v = np.where(is_path, n_nodes + np.searchsorted(self.sources, source), source)
+        self._flat_cells = self.u * self.size + self.v
         self._c = np.where(self.u == self.v, 0.5, 1.0)
         numbers: dict[int, int] = {}
         owners = [numbers.setdefault(number, len(numbers)) for number in template.parameter[free].tolist()]
@@ -48,6 +50,10 @@ class Slots:
     def curvature(self, misfit: Floats) -> Floats | float:
         """What the cells' second derivatives add to the Hessian."""
         return 0.0
+
+    def entries(self, matrices: Floats) -> Floats:
+        """Each slot's, [u, v], along a last axis."""
+        return matrices.reshape(*matrices.shape[:-2], -1).take(self._flat_cells, axis=-1)
 
     def to_parameters(self, values: Floats) -> Floats:
         """Σ c·value over the slots of each parameter, along the last axis."""
@@ -75,12 +81,14 @@ class Slots:
         of_cells = self._by_product(x[0], z[0]) if many_patterns else _by_gathering(x, z)
         by_slot = self._all_pairs(of_cells, len(z))
         if self._selector is None:
-            by_slot *= self._c[:, None, None]
-            by_slot *= self._c[:, None]
             return by_slot.transpose(2, 0, 1)
-        n_slots, n_own = self._selector.shape
-        half = (self._selector.T @ by_slot.reshape(n_slots, -1)).reshape(n_own, n_slots, -1).transpose(1, 0, 2)
-        return (self._selector.T @ half.reshape(n_slots, -1)).reshape(n_own, n_own, -1).transpose(2, 0, 1)
+        (n_slots, n_own), owners = self._selector.shape, self._owners
+        half = (owners @ by_slot.reshape(n_slots, -1)).reshape(n_own, n_slots, -1).transpose(1, 0, 2)
+        return (owners @ half.reshape(n_slots, -1)).reshape(n_own, n_own, -1).transpose(2, 0, 1)
+
+    @cached_property
+    def _owners(self) -> Any:
+        return _placement(self._owner, self._owner.max() + 1, np.ones(len(self.u))).T
 
     def _cells(self, a: Indices, b: Indices) -> Indices:
         """The four cells of X that each pair of slots meets. In reverse order they are those of Z."""
@@ -88,20 +96,35 @@ class Slots:
         return np.array([ua + ub, ua + vb, va + ub, va + vb]).reshape(4, -1)
 
     @cached_property
-    def _triangle(self) -> tuple[Indices, Indices]:
+    def _triangle(self) -> tuple[Indices, Floats, Indices]:
         a, b, numbers = upper_triangle(len(self.u))
-        return self._cells(a, b), numbers
+        return self._cells(a, b), (self._c[a] * self._c[b])[:, None], numbers
+
+    @cached_property
+    def _distinct_cells(self) -> tuple[list[Indices], Indices]:
+        """The pairs by how many of their four cells differ, with their places. c cancels the repeated ones."""
+        a, b, numbers = upper_triangle(len(self.u))
+        cells, on_a, on_b = self._cells(a, b), self._c[a] < 1, self._c[b] < 1
+        cells[1, on_b] = cells[2, on_b]
+        sorts = [np.flatnonzero(chosen) for chosen in (on_a & on_b, on_a ^ on_b, ~(on_a | on_b))]
+        return [cells[: 2**i, own] for i, own in enumerate(sorts)], np.argsort(np.concatenate(sorts))[numbers]
 
     def _all_pairs(self, of_cells: Callable[[Indices], Floats], batch: int) -> Floats:
-        """(slots, slots, batch), from the pairs on and above the diagonal."""
+        """Φ as (slots, slots, batch), from the pairs on and above the diagonal."""
         count = len(self.u)
+        if count <= _FEW_SLOTS and batch > 1 and batch * count**2 >= _MANY_ENTRIES:
+            sorts, places = self._distinct_cells
+            return np.concatenate(list(map(of_cells, sorts))).take(places, axis=0)
         if count <= _FEW_SLOTS:
-            return of_cells(self._triangle[0]).take(self._triangle[1], axis=0)
+            cells, scales, places = self._triangle
+            return (of_cells(cells) * scales).take(places, axis=0)
         pairs, length = np.empty((count, count, batch)), max(2**15 // count, 4)
         for first in range(0, count, length):
             rows, columns = np.arange(first, min(first + length, count)), np.arange(first, count)
             band = of_cells(self._cells(rows[:, None], columns)).reshape(len(rows), -1, batch)
             pairs[first : first + length, first:], pairs[first:, first : first + length] = band, band.transpose(1, 0, 2)
+        pairs *= self._c[:, None, None]
+        pairs *= self._c[:, None]
         return pairs
 
     def _by_product(self, x: Floats, z: Floats) -> Callable[[Indices], Floats]:
@@ -149,10 +172,9 @@ class Slots:
 def _by_gathering(x: Floats, z: Floats) -> Callable[[Indices], Floats]:
     # With the batch last, each gathered entry is one contiguous block.
     x, z = (matrix.reshape(*matrix.shape[:2], -1).T.copy() for matrix in (x, z))
-    length = max(_CHUNK_ENTRIES // z[0].size, 32)
 
     def of_cells(cells: Indices) -> Floats:
-        pairs = np.empty((cells.shape[1], z.shape[2]))
+        pairs, length = np.empty((cells.shape[1], z.shape[2])), max(_CHUNK_ENTRIES // z[0].size, 32) * 4 // len(cells)
         for first in range(0, len(pairs), length):
             chunk = cells[:, first : first + length]
             at_x, at_z = x.take(chunk, axis=0), z.take(chunk, axis=0)

@@ -26,7 +26,7 @@ from lavpy.simulation.records import INTERVAL, Cell, Records, Task, records_of_r
 from lavpy.support.arrays import Floats
 from lavpy.support.process import set_up_for_fitting
 
-_MOST_DATA_SETS, _MOST_VALUES = 100, 2**21  # in a batch
+_MOST_DATA_SETS, _MOST_VALUES = 200, 2**21  # in a batch
 
 
 def stream(seed: int, cell: Cell, replication: int) -> np.random.Generator:

@@ -96,4 +96,4 @@ def test_a_batch_that_is_saved_in_part_is_completed(tmp_path, monkeypatch):
     tasks, run_task = [], runner.run_task
     monkeypatch.setattr(runner, "run_task", lambda task, *rest: tasks.append(task[1:]) or run_task(task, *rest))
     assert_frame_equal(records("y ~ 0.5*x", "y ~ x", checkpoint=tmp_path / "study.sqlite", **options), whole)
-    assert tasks == [(0, 20), (40, 40), (80, 20), (100, 10)]
+    assert tasks == [(0, 20), (40, 40), (80, 30)]

@@ -32,8 +32,7 @@ def standard_test(solution: Solution) -> ChiSquare:
     """The likelihood ratio, or the minimum of the least-squares function."""
     if not solution.problem.discrepancy.is_likelihood:
         return _test(solution, [float(fit.weights.between(fit.residual)) for fit in solution.group_fits])
-    pairs = zip(solution.problem.sample.groups, solution.log_likelihoods, strict=True)
-    return _test(solution, [2 * (group.unrestricted_log_likelihood - own) for group, own in pairs])
+    return _test(solution, solution.likelihood_ratios)
 
 
 def needs_residual_test(solution: Solution) -> bool:
