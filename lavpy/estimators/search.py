@@ -74,7 +74,7 @@ def _climb_from_further_starts(problems: Problems, max_evaluations: int) -> list
     scattered = scattered_starts(problems, _SCATTERED if size <= _SMALL else 3 if size <= _LARGE else 1)
     starts = np.concatenate([*scattered, *anchored_starts(problems, int(_ANCHORED * min((_SMALL / size) ** 2, 1)))])
     owners = np.arange(len(starts)) % len(problems)
-    settings = Settings(max_evaluations=max_evaluations, capacity=2 * problems.surface.capacity + 2)
+    settings = Settings(max_evaluations=max_evaluations, capacity=max(2 * problems.surface.capacity, 4))
     ends = problems.take(owners).climb(starts, settings)
     return [Optimum._make(values[i :: len(problems)] for values in ends) for i in range(len(problems))]
 

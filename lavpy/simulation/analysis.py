@@ -76,6 +76,13 @@ class Analysis:
         method, data = self.method, (self.missing, self.is_clustered)
         return repr((self.table, self.bounds, self.std_lv, data, method.discrepancy, method.wishart, method.sam))
 
+    @cached_property
+    def width(self) -> int:
+        """Of the widest matrix in a fit, which is over the parameters, or a block's free cells or variables."""
+        blocks = self.table.blocks
+        n_cells = max(sum(row.free > 0 for row in block.rows) for block in blocks)
+        return max(self.table.n_free, n_cells, *(len(b.roles.observed) + len(b.roles.latent) for b in blocks))
+
     def can_batch(self, population: Population) -> bool:
         """Whether its data sets can be fitted together: by ML, with moments of one shape and no constraints."""
         is_complete = not (population.gaps or self.items or self.is_clustered) and self.missing == "listwise"

@@ -36,7 +36,7 @@ def stream(seed: int, cell: Cell, replication: int) -> np.random.Generator:
 
 def batch_size(cell: Cell, population: Population, analyses: Mapping[str, Analysis]) -> int:
     """How many data sets are drawn and fitted together."""
-    sizes = [analysis.table.n_free for analysis in analyses.values() if analysis.can_batch(population)]
+    sizes = [analysis.width for analysis in analyses.values() if analysis.can_batch(population)]
     if not sizes:
         return 1
     n_values = cell.n * len(population.groups) * len(population.names)
@@ -102,9 +102,7 @@ def _rows(analysis: Analysis, ml: _MLFits | None) -> list[dict[str, Any]]:
     found = estimate_each(ml.problems, replace(method, tuning=method.tuning._replace(seeds=ml.seeds)), ml.estimates)
     seconds = (ml.seconds + time.perf_counter() - start) / len(found)
     methods = [replace(method, tuning=method.tuning._replace(seed=seed)) for seed in ml.seeds]
-    solutions = solutions_of(ml.problems, found, methods)[::-1]
-    # Each is dropped once it is recorded, with all that it has computed.
-    return [_row(analysis, solutions.pop()) | {"seconds": seconds} for _ in found]
+    return [_row(analysis, own) | {"seconds": seconds} for own in solutions_of(ml.problems, found, methods)]
 
 
 def _row(analysis: Analysis, solution: Solution) -> dict[str, Any]:

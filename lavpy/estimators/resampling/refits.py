@@ -22,6 +22,8 @@ from lavpy.support.progress import progress
 
 Step = Callable[[Problems, list[Estimate]], list[Estimate]]  # from uncorrected estimates to corrected ones
 
+_MOST_CORRECTED = 250  # at a time, so that the progress line moves under a slow correction
+
 
 def refit(problem: Problem, start: Floats, plan: Plan, origin: Floats, step: Step | None = None) -> Refits:
     """The estimate in each resample. `start` is the full sample's uncorrected estimate, `origin` its corrected one."""
@@ -84,7 +86,8 @@ def _stepped(
 
 
 def _from_batches(problem: Problem, start: Floats, plan: Plan) -> Iterator[tuple[Problems, Floats]]:
-    for batch, _, thetas in ml_refits(problem, start, plan, max(MOST_ENTRIES // problem.sample.n, 1)):
+    most = max(min(MOST_ENTRIES // problem.sample.n, _MOST_CORRECTED), 1)
+    for batch, _, thetas in ml_refits(problem, start, plan, most):
         yield _with_cases(problem, batch), thetas
 
 
