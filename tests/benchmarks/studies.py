@@ -43,11 +43,14 @@ def run(folder, studies):
 
 
 def agreement(ours, theirs):
-    """Two fits agree if both are unacceptable, or if all estimates and errors do to a thousandth of the error."""
-    gaps = (ours[["est", "se"]] - theirs[["est", "se"]]).abs().max(axis=1) / ours.se
-    differs = (ours.acceptable != theirs.acceptable) | (ours.acceptable & (gaps > 1e-3))
-    by_fit = differs.groupby([ours[key] for key in FIT]).any()
-    return f"{by_fit.sum()} of {len(by_fit):,} fits differ"
+    """How many fits differ. Numbers count where both fits are acceptable, from a thousandth of the standard error."""
+    gaps = (ours[["est", "se"]] - theirs[["est", "se"]]).abs().div(ours.se, axis=0)
+    differs = (gaps > 1e-3).mul(ours.acceptable & theirs.acceptable, axis=0)
+    by_fit = differs.assign(status=ours.acceptable != theirs.acceptable).groupby([ours[key] for key in FIT]).any()
+    return (
+        f"of {len(by_fit):,} fits, {by_fit.est.sum()} differ in estimates, "
+        f"{(by_fit.se & ~by_fit.est).sum()} in errors alone and {by_fit.status.sum()} in being acceptable"
+    )
 
 
 def report(studies, folder, rounds):
