@@ -8,6 +8,7 @@ from lavpy.estimators.problem import Problem
 from lavpy.inference.covariance import inverse_information
 from lavpy.kinds.group import Group, MomentTables, Structure
 from lavpy.numerics.operators import Symmetric
+from lavpy.numerics.sparse_columns import SparseColumns
 from lavpy.numerics.subsets import Subset, sum_matrices
 from lavpy.support.arrays import Floats
 
@@ -68,7 +69,7 @@ class GroupFit:
     @cached_property
     def score_variance(self) -> Floats:
         """ΔᵀWΓWΔ"""
-        return self.weighted_jacobian.T @ self.varied_jacobian
+        return SparseColumns(self.weighted_jacobian).transposed_times(self.varied_jacobian)
 
 
 def group_fits(problem: Problem, theta: Floats) -> list[GroupFit]:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lavpy.numerics.rank import principal_axes
+from lavpy.numerics.sparse_columns import SparseColumns
 from lavpy.support.arrays import Floats, Indices
 
 _CHUNK_ENTRIES = 2**17
@@ -53,7 +54,10 @@ class Dense(Symmetric):
     matrix: Floats
 
     def __matmul__(self, values: Floats) -> Floats:
-        return self.matrix @ values
+        if values.ndim == 1:
+            return self.matrix @ values
+        columns = SparseColumns(values)
+        return np.hstack([self.matrix @ columns.full, self.matrix[columns.rows].T * columns.entries])
 
     def diagonal(self) -> Floats:
         return self.matrix.diagonal()
@@ -62,6 +66,8 @@ class Dense(Symmetric):
         return self.matrix
 
     def trace_with(self, weights: Symmetric) -> float:
+        if self.matrix.size <= 4 * _CHUNK_ENTRIES:
+            return float(np.vdot(weights.dense(), self.matrix))
         length = max(_CHUNK_ENTRIES // len(self.matrix), 1)
         firsts = range(0, len(self.matrix), length)
         return float(sum((weights @ self.matrix[first : first + length].T).trace(-first) for first in firsts))
@@ -78,12 +84,16 @@ class Diagonal(Symmetric):
         return self.entries
 
     def between(self, values: Floats) -> Floats:
-        scaled = (np.sqrt(self.entries) * values.T).T  # BLAS multiplies a matrix by its transpose in half the time
-        return scaled.T @ scaled
+        return self.between_each(values[None])[0] if values.ndim == 2 else self.entries @ values**2
 
     def between_each(self, batch: Floats) -> Floats:
-        scaled = np.sqrt(self.entries)[:, None] * batch
-        return scaled.mT @ scaled
+        columns = SparseColumns(batch)
+        scaled, first = np.sqrt(self.entries)[:, None] * columns.full, columns.full.shape[2]
+        products = np.empty((len(batch), batch.shape[2], batch.shape[2]))
+        products[:, :first, :first] = scaled.mT @ scaled  # BLAS multiplies a matrix by its transpose in half the time
+        products[:, first:] = (self.entries[columns.rows] * columns.entries)[..., None] * batch[:, columns.rows]
+        products[:, :first, first:] = products[:, first:, :first].mT
+        return products
 
 
 @dataclass(frozen=True)
@@ -129,7 +139,7 @@ def sum_of_products(chunks: Iterable[Floats], n_rows: int, size: int) -> Symmetr
     for chunk in chunks:  # each product touches the whole sum, so small chunks are joined first
         waiting.append(chunk)
         if (n_rows := n_rows - len(chunk)) == 0 or sum(map(len, waiting)) >= 512:
-            rows, waiting = np.concatenate(waiting), []
+            rows, waiting = np.concatenate(waiting) if len(waiting) > 1 else chunk, []
             total += rows.T @ rows
     return Dense(total)
 
@@ -163,6 +173,17 @@ class PairProducts(Symmetric):
             full = np.sum([(c * b) @ (half.reshape(-1, p) @ b).reshape(half.shape) for c, b in self.terms], axis=0)
             product[split:, chunk] = ((full[:, i, j] + full[:, j, i]) * scales).T
         return product.reshape(values.shape)
+
+    def dense(self) -> Floats:
+        (i, j), leading, scales = self.pairs, self.leading.dense(), self._scales
+        matrix = np.zeros((len(leading) + len(i),) * 2)
+        matrix[: len(leading), : len(leading)], of_pairs = leading, matrix[len(leading) :, len(leading) :]
+        length = max(_CHUNK_ENTRIES // max(len(i), 1), 1)
+        for rows in (slice(first, first + length) for first in range(0, len(i), length)):
+            for c, b in self.terms:
+                left, right = c * scales[rows, None] * b[i[rows]], b[j[rows]]
+                of_pairs[rows] += (left.take(i, 1) * right.take(j, 1) + left.take(j, 1) * right.take(i, 1)) * scales
+        return matrix
 
     def diagonal(self) -> Floats:
         i, j = self.pairs

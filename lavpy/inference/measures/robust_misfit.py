@@ -9,6 +9,7 @@ from lavpy.inference.model_tests.chi_square import standard_test
 from lavpy.inference.model_tests.scaled import scaled_test
 from lavpy.inference.solution import Solution
 from lavpy.numerics.operators import Symmetric
+from lavpy.numerics.sparse_columns import SparseColumns
 from lavpy.numerics.subsets import sum_matrices
 from lavpy.support.arrays import Floats
 
@@ -39,8 +40,9 @@ def robust_misfit(solution: Solution) -> Misfit:
 def _products(fit: GroupFit, weights: Symmetric, variance: Symmetric) -> Floats:
     """ΔᵀW₀Δ, ΔᵀW₀ΓWΔ, ΔᵀW₀ΓW₀Δ and ΔᵀWΔ"""
     if fit.own_weights is not None and variance is fit.group.robust_variance:  # the scaled test has these too
-        normal, own = weights @ fit.jacobian, fit.own_weights.between(fit.jacobian)
-        return np.array([own, fit.varied_jacobian.T @ normal, fit.score_variance, fit.jacobian.T @ normal])
+        columns = SparseColumns(weights @ fit.jacobian)
+        cross, outer = (columns.transposed_times(values).T for values in (fit.varied_jacobian, fit.jacobian))
+        return np.array([fit.own_weights.between(fit.jacobian), cross, fit.score_variance, outer])
     own, normal = (fit.own_weights or fit.group.normal_information) @ fit.jacobian, weights @ fit.jacobian
     varied = variance @ own
     return np.array([fit.jacobian.T @ own, varied.T @ normal, varied.T @ own, fit.jacobian.T @ normal])

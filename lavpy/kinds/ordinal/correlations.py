@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from lavpy.errors import listing, warn
 from lavpy.kinds.ordinal.normal import FAR, between, bivariate_cdf, bivariate_density, density
@@ -89,7 +90,8 @@ def polyserial_terms(z: Floats, limits: Floats, rho: Floats) -> tuple[Floats, Fl
 
 def _polychoric_terms(first: Floats, second: Floats, rho: Floats) -> tuple[Floats, Floats, Floats]:
     """The derivatives of a rectangle's log probability by ρ, and by each variable's lower and upper limit."""
-    (probability, by_rho), root = _cells(first, second, rho), np.sqrt(1 - rho**2)
+    corners, root = (first[..., :, None], second[..., None, :], rho[..., None]), np.sqrt(1 - rho**2)
+    probability, by_rho = _cells(bivariate_cdf(*corners), bivariate_density(*corners))
 
     def along(own: Floats, other: Floats) -> Floats:
         inside = between((other[..., :1] - rho * own) / root, (other[..., 1:] - rho * own) / root)
@@ -98,12 +100,22 @@ def _polychoric_terms(first: Floats, second: Floats, rho: Floats) -> tuple[Float
     return by_rho[..., 0, 0], along(first, second), along(second, first)
 
 
-def _cells(h: Floats, k: Floats, rho: Floats) -> tuple[Floats, Floats]:
-    """The probability and the score of each cell between consecutive limits `h` (..., rows + 1) and `k`."""
-    corners = (h[..., :, None], k[..., None, :], rho[..., None])
-    probability, slope = (np.diff(np.diff(f(*corners), axis=-1), axis=-2) for f in (bivariate_cdf, bivariate_density))
+def _cells(cdf: Floats, densities: Floats) -> tuple[Floats, Floats]:
+    """The probability and the score of each cell, from the values at the corners (..., rows + 1, columns + 1)."""
+    probability, slope = (np.diff(np.diff(values, axis=-1), axis=-2) for values in (cdf, densities))
     probability = np.maximum(probability, 1e-15)
     return probability, slope / probability
+
+
+def _table_cells(h: Floats, k: Floats, rho: Floats) -> tuple[Floats, Floats]:
+    """Of whole tables, whose outer limits are infinite."""
+    cdf = np.minimum(scipy.special.ndtr(h)[:, :, None], scipy.special.ndtr(k)[:, None])
+    densities, inner = np.zeros(cdf.shape), (h.T[1:-1, None], k.T[1:-1], rho)  # the long axis is the quickest last
+    cdf[:, 1:-1, 1:-1], densities[:, 1:-1, 1:-1] = (
+        np.moveaxis(function(*map(np.ascontiguousarray, inner)), 2, 0)
+        for function in (bivariate_cdf, bivariate_density)
+    )
+    return _cells(cdf, densities)
 
 
 def _from_tables(variables: Sequence[Univariate], sides: Indices, weights: Floats) -> Correlations:
@@ -119,12 +131,12 @@ def _from_tables(variables: Sequence[Univariate], sides: Indices, weights: Float
     _fill_empty_cells([(variables[i], variables[j]) for i, j in sides.T], filled)
     rho = _solve(
         lambda live, rho: (
-            _cells(h[live], k[live], rho[:, None])[1].reshape(len(live), -1),
+            _table_cells(h[live], k[live], rho)[1].reshape(len(live), -1),
             filled[live].reshape(len(live), -1),
         ),
         n_pairs,
     )
-    probability, by_rho = _cells(h, k, rho[:, None])
+    probability, by_rho = _table_cells(h, k, rho)
     influence = np.zeros(tables.shape)
     own = by_rho / np.maximum((counts * by_rho**2).sum(axis=(1, 2), keepdims=True), 1e-300)
     influence[:, :-1, :-1], shares = own, counts * own / probability

@@ -63,7 +63,9 @@ class OrdinalGroup(Group):
 
         def variance_among(units: Cases) -> Symmetric:
             chunks = (slice(first, first + length) for first in range(0, n, length))
-            influence = (np.hstack([part[rows] for part in parts]) * factors[rows] for rows in chunks)
+            # Stacked as columns of cases, the large part is copied in the order in which it is stored.
+            joined = ((np.vstack([part[rows].T for part in parts]), factors[rows].T) for rows in chunks)
+            influence = (np.multiply(values, own, out=values).T for values, own in joined)
             return variance_of_sum(units, influence, layout.size)
 
         variance = variance_among(cases)

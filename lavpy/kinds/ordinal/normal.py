@@ -10,6 +10,7 @@ from lavpy.support.arrays import Floats
 
 FAR = 40.0
 _STRONG = 0.9  # beyond this correlation the density is too steep for quadrature
+_NODES = ((1e-3, 2), (0.25, 6), (0.5, 9), (0.75, 13), (_STRONG, 20))  # for correlations up to these
 
 
 def density(x: Floats) -> Floats:
@@ -48,8 +49,9 @@ def _legendre(count: int) -> tuple[Floats, Floats]:
 def _gain_from_correlation(h: Floats, k: Floats, rho: Floats) -> Floats:
     """The density's integral from 0 to rho, taken over its arcsine. So many nodes leave only rounding error."""
     largest, angle = np.abs(rho).max(initial=0.0), np.arcsin(rho)
+    count = next(count for bound, count in _NODES if largest < bound)
     product, squares, total = h * k, (h * h + k * k) / 2, np.zeros(np.broadcast(h, k, rho).shape)
-    for node, weight in zip(*_legendre(6 if largest < 0.25 else 12 if largest < 0.7 else 24), strict=True):
+    for node, weight in zip(*_legendre(count), strict=True):
         sine = np.sin(node * angle)
         total += weight * np.exp((sine * product - squares) / (1 - sine * sine))
     return total * angle / (2 * math.pi)

@@ -52,6 +52,8 @@ def covariances(
     n = len(variables[0].present)
     weights = np.ones(n) if weights is None else weights
     correlations, influence, length = np.eye(len(variables)), np.empty((len(pairs), n)), max(_CHUNK_ENTRIES // n, 1)
+    if not has_covariates and all(variable.codes is not None for variable in variables):
+        length *= 4  # tables take only two arrays over the cases
     for members in (same[first : first + length] for same in by_kind.values() for first in range(0, len(same), length)):
         numbers, (firsts, seconds) = np.array(members)[:, 0], np.array(members).T[1:]
         rho, influence[numbers] = correlate(variables, np.array([firsts, seconds]), has_covariates, weights)

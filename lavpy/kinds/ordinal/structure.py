@@ -156,10 +156,12 @@ class OrdinalStructure:
 
         owners = np.arange(len(y)).repeat(layout.n_thresholds)
         shifted = responses.thresholds.at(theta) - regression[:, y[owners], 0]
-        put(places.thresholds, shifted, self._d_thresholds - d_regression[:, owners, 0], owners)
+        d_shifted = self._d_thresholds - d_regression[:, owners, 0] if d_regression.any() else self._d_thresholds
         if is_scaled or (responses.scales.fixed != 1).any():
+            put(places.thresholds, shifted, d_shifted, owners)
             put(places.pairs, cov[:, y[i], y[j]], d_pairs, i, j)
         else:
+            vector[:, places.thresholds], jacobian[:, places.thresholds] = shifted, d_shifted
             vector[:, places.pairs] = cov[:, y[i], y[j]]
         if len(covariates):
             slopes = regression[:, y, 1:].reshape(len(theta), -1)
