@@ -43,12 +43,12 @@ class Clusters:
 
     split: tuple[Indices, Indices]  # where the variables of both levels stand among those within, and between
     observed: Flags  # (patterns, within)
-    scatter: Floats  # (patterns, within, within): of the cases about their parts' means
+    scatter: Floats  # (batch, patterns, within, within): of the cases about their parts' means
     part_counts: Floats
     part_means: Floats
     part_pattern: Membership
     part_cluster: Membership
-    weights: Floats  # how many clusters each stands for
+    weights: Floats  # (batch, clusters): how many each stands for, in the sample or in each resample
     between_values: Floats  # (clusters, between), with zeros for the split variables
     makeup: Membership
     makeup_counts: Floats  # (make-ups, patterns)
@@ -57,22 +57,30 @@ class Clusters:
     @cached_property
     def part_weights(self) -> Floats:
         """How many cases each part stands for."""
-        return self.part_counts * self.weights[self.part_cluster.index]
+        return self.part_counts * self.weights[:, self.part_cluster.index]
 
     @cached_property
     def makeup_weights(self) -> Floats:
-        return self.makeup.sum(self.weights[None])[0]
+        return self.makeup.sum(self.weights)
 
     @cached_property
     def pattern_weights(self) -> Floats:
         return self.makeup_weights @ self.makeup_counts
 
     @cached_property
+    def cases_by_makeup(self) -> Floats:
+        """How many of each pattern's cases belong to clusters of each make-up, (batch, patterns, make-ups)."""
+        return self.makeup_counts.T * self.makeup_weights[:, None]
+
+    def take(self, members: Indices) -> "Clusters":
+        return replace(self, scatter=self.scatter[members], weights=self.weights[members])
+
+    @cached_property
     def condensed(self) -> "Clusters":
         """As few clusters as give the same likelihood, which depends only on the first two moments of a make-up."""
         n_within, size = self.observed.shape[1], self.observed.shape[1] + self.between_values.shape[1]
         is_uniform = np.count_nonzero(self.makeup_counts, axis=1) == 1
-        crowded = np.flatnonzero(is_uniform & (self.makeup_weights > 2 * size))
+        crowded = np.flatnonzero(is_uniform & (self.makeup_weights[0] > 2 * size))
         if not len(crowded):
             return self
         makeup, cluster = self.makeup.index, self.part_cluster.index
@@ -90,7 +98,7 @@ class Clusters:
             part_cluster=Membership(
                 np.append(np.cumsum(is_kept)[cluster[kept_parts]] - 1, is_kept.sum() + np.arange(len(added)))
             ),
-            weights=np.append(self.weights[is_kept], self.makeup_weights[added] / (size + 1)),
+            weights=np.hstack([self.weights[:, is_kept], self.makeup_weights[:, added] / (size + 1)]),
             between_values=np.vstack([self.between_values[is_kept], points[:, n_within:]]),
             makeup=Membership(np.append(makeup[is_kept], added)),
         )
@@ -123,9 +131,14 @@ class ClusteredCases:
         _, firsts, makeup = np.unique(keys, return_index=True, return_inverse=True)
         self.clusters = Clusters(
             split, observed, self._scatter(part_pattern, len(observed)), counts, self._means,
-            Membership(part_pattern), Membership(part_cluster), np.ones(len(between)), between,
+            Membership(part_pattern), Membership(part_cluster), np.ones((1, len(between))), between,
             Membership(makeup), by_pattern[firsts], shown[firsts],
         )  # fmt: skip
+
+    def resampled(self, counts: Floats) -> Clusters:
+        """A batch that holds each cluster so often."""
+        of_parts = counts[:, self.clusters.part_cluster.index, None, None] * self.part_scatter
+        return replace(self.clusters, scatter=self.clusters.part_pattern.sum(of_parts), weights=counts)
 
     def _deviations(self) -> Iterator[tuple[Indices, Floats]]:
         """Some cases' parts, and their deviations from these parts' means."""
@@ -135,8 +148,8 @@ class ClusteredCases:
 
     def _scatter(self, part_pattern: Indices, n_patterns: int) -> Floats:
         if n_patterns > 1:
-            return Membership(part_pattern).sum(self.part_scatter[None])[0]
-        return np.sum([deviations.T @ deviations for _, deviations in self._deviations()], axis=0)[None]
+            return Membership(part_pattern).sum(self.part_scatter[None])
+        return np.sum([deviations.T @ deviations for _, deviations in self._deviations()], axis=0)[None, None]
 
     @cached_property
     def part_scatter(self) -> Floats:

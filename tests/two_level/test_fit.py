@@ -73,6 +73,22 @@ def test_the_bootstrap_draws_clusters():
     assert found.vcov().iloc[-1, -1] ** 0.5 == pytest.approx(SCHOOLS.groupby("school").y1.mean().sem(), rel=0.25)
 
 
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (FACTORS, {"missing": "fiml"}),
+        ("level: 1\ny1 ~ x\nlevel: 2\ny1 + w ~ z", {"missing": "fiml", "group": "sector"}),
+        ("level: 1\ny1 ~ y2\nlevel: 2\ny1 ~ y2", {}),  # a split covariate's moments come from each resample
+    ],
+)
+def test_a_jackknife_refit_is_the_fit_without_that_cluster(model, options):
+    data = load("schools_gaps").query("school < 135")
+    refits = quietly(fit, model, data, se="jackknife", **options).refits()
+    labels = {"group_label": data.sector.unique()} if "group" in options else {}
+    without = quietly(fit, model, data[data.school != data.dropna().school.iloc[0]], **options, **labels)
+    assert (refits - without.coef()).abs().max(axis=1).min() < 1e-4
+
+
 def test_the_switch_does_not_depend_on_origins_units_or_order():
     few = SCHOOLS.query("school < 118")
     other = few.assign(x=few.x + 50, z=few.z * 1000, y1=few.y1 + 1e4).sample(frac=1, random_state=1)

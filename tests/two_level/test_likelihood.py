@@ -31,7 +31,7 @@ def with_gaps():
 
 def pairs():
     """So many clusters of one size that they are condensed."""
-    data = load("schools").sort_values("school")
+    data = uneven().sort_values("school")
     return data.assign(school=data.school * 100 + data.groupby("school").cumcount() // 2)
 
 
@@ -47,9 +47,10 @@ def fitted(request):
 def whole_clusters(data, solution, theta):
     """Each cluster's values with their mean and covariance matrix."""
     first, second = (template.implied(theta[None]) for template in solution.model.templates)
-    for _, own in data.groupby("school", sort=False):
-        n = len(own)
-        values = np.append(own[NAMES].to_numpy(), own.w.iloc[0])
+    table = data[["school", "w", *NAMES]].to_numpy()
+    for school in data.school.unique():
+        own = table[table[:, 0] == school]
+        n, values = len(own), np.append(own[:, 2:], own[0, 1])
         within = np.eye(4 * n + 1, 4 * n)
         between = np.vstack([np.tile(np.eye(4, 3) * [1, 1, 0], (n, 1)), [0, 0, 1]])
         mean = within @ np.tile(first.total_effects[0, :4, -1], n) + between @ second.total_effects[0, :3, -1]
@@ -112,4 +113,4 @@ def test_a_batch_gives_what_its_members_do(fitted):
 
 def test_many_clusters_of_one_size_cost_no_more_than_a_few():
     (group,) = solution_of(quietly(lavpy.sem, MODEL, pairs(), cluster="school")).problem.sample.groups
-    assert len(group.clustered.clusters.condensed.weights) == 16 < group.cases.n_clusters
+    assert group.clustered.clusters.condensed.weights.size == 16 < group.cases.n_clusters

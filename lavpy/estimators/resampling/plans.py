@@ -23,9 +23,12 @@ class Plan:
 
     def counts(self, sample: Sample, size: int) -> Iterator[list[Floats]]:
         """Batches of up to `size` resamples: how often each holds each case, (members, cases) for each group."""
-        size = max(min(size, MOST_ENTRIES // sample.n), 1)
-        by_unit = _jackknife(sample, size) if self.kind == "jackknife" else _bootstrap(sample, size, self)
+        by_unit = self.unit_counts(sample, max(min(size, MOST_ENTRIES // sample.n), 1))
         return (list(map(by_case, sample.groups, batch)) for batch in by_unit)
+
+    def unit_counts(self, sample: Sample, size: int) -> Iterator[list[Floats]]:
+        """The same for each cluster, where there are clusters."""
+        return _jackknife(sample, size) if self.kind == "jackknife" else _bootstrap(sample, size, self)
 
 
 def cases_of(group: Group) -> Cases:

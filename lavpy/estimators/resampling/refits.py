@@ -11,6 +11,7 @@ from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.problem import Problem
 from lavpy.estimators.problems import Problems
 from lavpy.estimators.resampling.batches import Batch, has_batches
+from lavpy.estimators.resampling.clusters import cluster_refits, has_cluster_batches
 from lavpy.estimators.resampling.draws import Refits
 from lavpy.estimators.resampling.plans import MOST_ENTRIES, Plan, cases_of, drawn_cases, units_by_group
 from lavpy.estimators.resampling.pools import maximize_pool, pooled_refits
@@ -42,6 +43,10 @@ def refit_each(
         with closing(pooled_refits(problems, starts, plans)) as found:
             for resamples, own in found:
                 thetas[resamples.owner].append(own)
+    elif step is None and has_cluster_batches(problems.typical):
+        for i, (start, plan) in enumerate(zip(starts, plans, strict=True)):
+            with closing(cluster_refits(problems.member(i), start, plan)) as batches:
+                thetas[i] = list(batches)
     else:
         for i, (start, plan) in enumerate(zip(starts, plans, strict=True)):
             with closing(_stepped(problems.member(i), start, plan, step)) as each:

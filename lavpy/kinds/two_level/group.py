@@ -266,7 +266,7 @@ class TwoLevelGroup(Group):
         assert cases.clusters is not None
         own = clustered(self.outline, self.layout, cases.values, cases.clusters)
         nesting = nesting_of(own, model.templates_of(block.group - 1), len(theta), block.group - 1)
-        levels = Levels(nesting, own.clusters, theta[None])
+        levels = Levels(replace(nesting, clusters=own.clusters), theta[None])
         if block.level == 2:
             return scores_of_clusters(levels)
         return scores_of_cases(levels, cases.values[:, : self.n_variables])

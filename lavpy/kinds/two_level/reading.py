@@ -55,7 +55,7 @@ def checked_spread(outline: Outline, clusters: Clusters) -> Spread:
 
     def scatter_about(centre: Floats) -> Floats:
         gaps = (clusters.part_means - centre[clusters.part_cluster.index]) * shown
-        return clusters.scatter.sum(axis=0) + (gaps.T * clusters.part_counts) @ gaps
+        return clusters.scatter[0].sum(axis=0) + (gaps.T * clusters.part_counts) @ gaps
 
     is_split = np.isin(np.arange(len(first)), own)
     total = scatter_about(np.broadcast_to(mean, centres.shape)).diagonal()

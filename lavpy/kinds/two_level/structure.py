@@ -9,11 +9,9 @@ import numpy as np
 
 from lavpy.data.clusters import ClusteredCases
 from lavpy.data.outline import Level, Outline
-from lavpy.data.sample import Moments
 from lavpy.kinds.continuous.structure import ContinuousStructure, Layout
 from lavpy.kinds.group import MomentTables
 from lavpy.model.template import Template
-from lavpy.numerics.likelihood import Block
 from lavpy.numerics.slots import Slots
 from lavpy.numerics.subsets import Subset
 from lavpy.numerics.two_level.levels import Nesting
@@ -102,17 +100,8 @@ def moments_in(tables: MomentTables) -> Pair:
 
 
 def nesting_of(cases: ClusteredCases, templates: Sequence[Template], n_parameters: int, group: int) -> Nesting:
-    def block(template: Template, counts: Floats, observed: Flags) -> Block:
-        nothing = np.empty((1, len(counts), 0))  # a level's moments depend on the parameters
-        moments = Moments(counts[None], nothing, nothing[..., None], observed)
-        return Block(template, Slots(template, n_parameters), moments, None, group)
-
-    clusters = cases.clusters
-    return Nesting(
-        block(templates[0], clusters.pattern_weights, clusters.observed),
-        block(templates[1], clusters.makeup_weights, clusters.makeup_shown),
-        cases,
-    )
+    within, between = (Slots(template, n_parameters) for template in templates)
+    return Nesting((templates[0], templates[1]), (within, between), group, cases, cases.clusters.condensed)
 
 
 class TwoLevelStructure:

@@ -82,7 +82,7 @@ def _gram(left: Floats, right: Floats, weights: Floats) -> Floats:
     def flat(values: Floats) -> Floats:
         return values.swapaxes(1, 2).reshape(len(values), values.shape[2], values[0, :, :1].size)
 
-    return flat(left * weights.reshape(-1, *[1] * (left.ndim - 2))) @ flat(right).mT
+    return flat(left * weights.reshape(*weights.shape, *[1] * (left.ndim - 2))) @ flat(right).mT
 
 
 def _bordered(own: Floats, cross: Floats) -> Floats:

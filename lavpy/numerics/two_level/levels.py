@@ -13,25 +13,44 @@ from typing import NamedTuple
 import numpy as np
 
 from lavpy.data.clusters import ClusteredCases, Clusters
+from lavpy.data.sample import Moments
+from lavpy.model.template import Template
 from lavpy.numerics.likelihood import Block, BlockEvaluation
 from lavpy.numerics.normal import NormalTerms, invert_observed
+from lavpy.numerics.slots import Slots
 from lavpy.numerics.subsets import Subset
-from lavpy.support.arrays import Floats
+from lavpy.support.arrays import Flags, Floats
 
 _LOG_2PI = math.log(2 * math.pi)
 
 
 @dataclass(frozen=True)
 class Nesting:
-    """A group's blocks. The patterns of `between` are the clusters' make-ups."""
+    """A group's two levels with its data."""
 
-    within: Block
-    between: Block
+    templates: tuple[Template, Template]
+    slots: tuple[Slots, Slots]
+    group: int
     cases: ClusteredCases
+    clusters: Clusters  # what the likelihood is evaluated for: those of `cases`, condensed or resampled
+
+    @cached_property
+    def within(self) -> Block:
+        return self._block(0, self.clusters.pattern_weights, self.clusters.observed)
+
+    @cached_property
+    def between(self) -> Block:
+        """Its patterns are the clusters' make-ups."""
+        return self._block(1, self.clusters.makeup_weights, self.clusters.makeup_shown)
+
+    def _block(self, level: int, counts: Floats, observed: Flags) -> Block:
+        nothing = np.empty((*counts.shape, 0))  # a level's moments depend on the parameters
+        moments = Moments(counts, nothing, nothing[..., None], observed)
+        return Block(self.templates[level], self.slots[level], moments, None, self.group)
 
     @cached_property
     def _joined(self) -> tuple[Subset, Floats]:
-        first, second = self.within.slots.parameters, self.between.slots.parameters
+        first, second = (slots.parameters for slots in self.slots)
         both = np.concatenate([first.indices, second.indices])
         distinct = np.unique(both)
         return Subset(distinct, first.total), 1.0 * (both[:, None] == distinct)
@@ -57,10 +76,14 @@ class Posterior(NamedTuple):
 
 
 class Levels:
-    def __init__(self, nesting: Nesting, clusters: Clusters, theta: Floats) -> None:
-        self.nesting, self.clusters, self.theta = nesting, clusters, theta
+    def __init__(self, nesting: Nesting, theta: Floats) -> None:
+        clusters = self.clusters = nesting.clusters
+        self.nesting, self.theta = (
+            nesting,
+            np.broadcast_to(theta, (max(len(theta), len(clusters.weights)), theta.shape[1])),
+        )
         own, shared = clusters.split
-        implied = [block.template.implied(theta) for block in (nesting.within, nesting.between)]
+        implied = [template.implied(self.theta) for template in nesting.templates]
         (mean, cov), (between_mean, between_cov) = (
             (level.total_effects[:, :p, -1], level.cov[:, :p, :p])
             for level, p in zip(implied, (clusters.observed.shape[1], clusters.makeup_shown.shape[1]), strict=True)
@@ -75,18 +98,17 @@ class Levels:
 
     def _within_terms(self, precision: Floats, log_determinant: Floats) -> NormalTerms:
         clusters, residuals, own = self.clusters, self.posterior.residuals, self.clusters.split[0]
-        weighted, counts = residuals * clusters.part_weights[:, None], clusters.pattern_weights
+        weighted, counts = residuals * clusters.part_weights[..., None], clusters.pattern_weights
         scatter = clusters.scatter + clusters.part_pattern.sum(weighted[..., None] * residuals[..., None, :])
-        deviance = (log_determinant + _LOG_2PI * clusters.observed.sum(axis=1)) @ counts
+        deviance = np.vecdot(log_determinant + _LOG_2PI * clusters.observed.sum(axis=1), counts)
         deviance += np.einsum("bkij,bkij->b", precision, scatter)
         scatter[..., own[:, None], own] += self.uncertainty
-        mean_gap = clusters.part_pattern.sum(weighted) / counts[:, None]
-        return NormalTerms(-deviance / 2, precision, mean_gap[..., None], scatter / counts[:, None, None])
+        return _averaged(deviance, precision, clusters.part_pattern.sum(weighted), scatter, counts)
 
     @cached_property
     def uncertainty(self) -> Floats:
         """The effects' covariance matrices, summed over each pattern's cases."""
-        return mix(self.clusters.makeup_counts.T * self.clusters.makeup_weights, self.posterior.cov)
+        return mix(self.clusters.cases_by_makeup, self.posterior.cov)
 
     @cached_property
     def response(self) -> Floats:
@@ -132,20 +154,24 @@ def _between_terms(
     if not shown[:, shared].all():
         left = np.where(shown[:, None, shared], left, (cov[:, None, shared] - with_all @ cov[:, None])[..., shared])
 
-    weighted, counts = measured * clusters.weights[:, None], clusters.makeup_weights
+    weighted, counts = measured * clusters.weights[..., None], clusters.makeup_weights
     n_own = shown.sum(axis=1) - shown[:, shared].sum(axis=1)
-    deviance = (log_information + log_determinant + _LOG_2PI * n_own) @ counts
-    deviance += np.vecdot(weighted_gaps, effects) @ clusters.weights
-    mean_gap = clusters.makeup.sum(weighted) / counts[:, None]
-    spread = clusters.makeup.sum(weighted[..., None] * measured[..., None, :]) / counts[:, None, None]
-    terms = NormalTerms(-deviance / 2, precision, mean_gap[..., None], spread)
+    deviance = np.vecdot(log_information + log_determinant + _LOG_2PI * n_own, counts)
+    deviance += np.vecdot(np.vecdot(weighted_gaps, effects), clusters.weights)
+    products = clusters.makeup.sum(weighted[..., None] * measured[..., None, :])
+    terms = _averaged(deviance, precision, clusters.makeup.sum(weighted), products, counts)
     return terms, Posterior(noise, weighted_gaps, effects, left, gaps)
+
+
+def _averaged(deviance: Floats, precision: Floats, sums: Floats, products: Floats, counts: Floats) -> NormalTerms:
+    divisors = np.where(counts > 0, counts, 1.0)[..., None, None]  # a resample can lack a pattern
+    return NormalTerms(-deviance / 2, precision, sums[..., None] / divisors, products / divisors)
 
 
 def mix(weights: Floats, values: Floats) -> Floats:
     """Weighted sums along the axis after the batch's."""
     flat = values.reshape(*values.shape[:2], math.prod(values.shape[2:]))
-    return (weights @ flat).reshape(len(values), len(weights), *values.shape[2:])
+    return (weights @ flat).reshape(len(values), weights.shape[-2], *values.shape[2:])
 
 
 def _times(matrices: Floats, vectors: Floats) -> Floats:

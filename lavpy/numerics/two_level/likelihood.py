@@ -1,7 +1,7 @@
 """The likelihood of two-level groups, and each cluster's score."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,13 +13,11 @@ from lavpy.numerics.likelihood import BATCH_ENTRIES, BlockEvaluation, Evaluation
 from lavpy.numerics.subsets import Subset, sum_matrices, sum_vectors
 from lavpy.numerics.two_level.coupling import Coupling
 from lavpy.numerics.two_level.levels import Levels, Nesting
-from lavpy.support.arrays import Floats
+from lavpy.support.arrays import Floats, Indices
 
 
 @dataclass(frozen=True)
 class TwoLevelLikelihood(Likelihood):
-    """Of one sample. A batch is one of parameter vectors."""
-
     nestings: tuple[Nesting, ...] = field(kw_only=True)
 
     @classmethod
@@ -30,17 +28,27 @@ class TwoLevelLikelihood(Likelihood):
     def capacity(self) -> int:
         return max(min(super().capacity, *(BATCH_ENTRIES // entries_of(own) for own in self.nestings)), 1)
 
+    def take(self, members: Indices) -> "TwoLevelLikelihood":
+        if self.batch_size == 1:
+            return self
+        return self.of([replace(own, clusters=own.clusters.take(members)) for own in self.nestings])
+
+    def resampled(self, counts: Sequence[Floats]) -> "TwoLevelLikelihood":
+        """For resamples that hold each cluster of each group so often."""
+        pairs = zip(self.nestings, counts, strict=True)
+        return self.of([replace(own, clusters=own.cases.resampled(times)) for own, times in pairs])
+
     @np.errstate(invalid="ignore")
     def at(self, theta: Floats) -> "TwoLevelEvaluation":
         theta = theta[None] if theta.ndim == 1 else theta
-        groups = [Levels(own, own.cases.clusters.condensed, theta) for own in self.nestings]
+        groups = [Levels(own, theta) for own in self.nestings]
         blocks = [block for levels in groups for block in (levels.within, levels.between)]
         return TwoLevelEvaluation(blocks, couplings=list(map(Coupling, groups)))
 
 
 def entries_of(nesting: Nesting) -> int:
     """In the largest array that the information takes."""
-    clusters, n_slots = nesting.cases.clusters.condensed, len(nesting.within.slots.u) + len(nesting.between.slots.u)
+    clusters, n_slots = nesting.clusters, len(nesting.within.slots.u) + len(nesting.between.slots.u)
     n_split = max(len(clusters.split[0]), 1)
     return max(n_slots, 1) * n_split * max(len(clusters.makeup_counts) * n_split, len(clusters.part_counts))
 
@@ -94,15 +102,18 @@ class ClusterScores:
 
     def __init__(self, coupling: Coupling) -> None:
         levels, clusters = coupling.levels, coupling.levels.nesting.cases.clusters
+        assert len(levels.clusters.weights) == 1, "resamples are corrected one by one"
         is_same = levels.clusters is clusters
-        self.coupling = coupling if is_same else Coupling(Levels(levels.nesting, clusters, levels.theta))
+        self.coupling = (
+            coupling if is_same else Coupling(Levels(replace(levels.nesting, clusters=clusters), levels.theta))
+        )
 
     @cached_property
     def part_scatter(self) -> Floats:
         """Of each part's cases less the cluster's effects, as it is expected, (batch, parts, within, within)."""
         levels = self.coupling.levels
         clusters, own = levels.clusters, levels.clusters.split[0]
-        of_makeups = np.zeros((*levels.posterior.cov.shape[:2], *clusters.scatter.shape[1:]))
+        of_makeups = np.zeros((*levels.posterior.cov.shape[:2], *clusters.scatter.shape[2:]))
         of_makeups[..., own[:, None], own] = levels.posterior.cov
         scatter = of_makeups[:, clusters.makeup.index[clusters.part_cluster.index]]
         scatter *= clusters.part_counts[:, None, None]

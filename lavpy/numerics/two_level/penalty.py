@@ -27,7 +27,7 @@ class _Forms:
         self.clusters, self.n_first, self.n_split = levels.clusters, curvatures.shape[2], curvatures.shape[3]
         second, cross, k, r = _matrices(levels.between.slots), levels.cross_cov, self.n_first, self.n_split
         count, size = k + len(second), r + levels.between.slots.size
-        most = max(curvatures.shape[1] * size, len(self.clusters.weights))
+        most = max(curvatures.shape[1] * size, len(self.clusters.between_values))
         check_size("entries in an array of this two-level model", most * count * size)
         self.cov = np.block([[levels.posterior.cov, cross], [cross.mT, levels.between.h]])
         self.curvatures = np.zeros((*curvatures.shape[:2], count, size, size))
@@ -113,8 +113,8 @@ def _information_gradient(coupling: Coupling, weights: Floats) -> Floats:
     sums = (levels.part_x * clusters.part_counts[:, None])[..., None]
     slope[..., :r] += 2 * clusters.part_cluster.sum(weighted_response[:, clusters.part_pattern.index] @ sums)[..., 0]
     curvature[..., :r, :r] += 2 * mix(clusters.makeup_counts, weighted_response @ levels.response.mT)
-    curvature *= clusters.makeup_weights[:, None, None]
-    curvature += 2 * clusters.makeup.sum(forms.slopes.mT @ slopes * clusters.weights[:, None, None])
+    curvature *= clusters.makeup_weights[..., None, None]
+    curvature += 2 * clusters.makeup.sum(forms.slopes.mT @ slopes * clusters.weights[..., None, None])
 
     to_effects = forms.cov[:, :, None, :r]
     moved = _hessian_covariances(coupling, reached[:, :, :k, :r], to_effects @ curvatures[:, :, :k] @ to_effects.mT)
@@ -122,14 +122,14 @@ def _information_gradient(coupling: Coupling, weights: Floats) -> Floats:
         block_information_gradient(within, weights[:, :k, :k]) - 2 * moved,
         clusters.weights.sum() * _through_r(between, between.slots.psi(weights[:, k:, k:], between.r[:, 0])),
     )
-    return np.concatenate(given_effects, axis=1) - forms.covariances(slope * clusters.weights[:, None], curvature)
+    return np.concatenate(given_effects, axis=1) - forms.covariances(slope * clusters.weights[..., None], curvature)
 
 
 def _hessian_covariances(coupling: Coupling, linear: Floats, quadratic: Floats) -> Floats:
     """Σₐ Cov(xᵀ D H Dₐ x, gₐ) over the cases, given the effects' covariances with each gₐ and their products'."""
     levels, clusters, slots = coupling.levels, coupling.levels.clusters, coupling.levels.within.slots
-    sums, response = levels.part_x * clusters.part_weights[:, None], levels.response[:, :, None]
+    sums, response = levels.part_x * clusters.part_weights[..., None], levels.response[:, :, None]
     half = clusters.part_pattern.sum(sums[:, :, None, :, None] * linear[:, clusters.part_cluster.index, :, None])
-    half = (half + response.mT @ mix(clusters.makeup_counts.T * clusters.makeup_weights, quadratic) / 2) @ response
+    half = (half + response.mT @ mix(clusters.cases_by_makeup, quadratic) / 2) @ response
     products = (_matrices(slots) @ (half + half.mT)).sum(axis=2)
     return slots.trace_gradient((levels.within.h @ products).sum(axis=1))
