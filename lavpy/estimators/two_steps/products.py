@@ -19,7 +19,7 @@ from lavpy.support.arrays import Floats, Indices
 
 
 class ProductScores(NamedTuple):
-    values: Floats  # (batch, cases, 1 + variables)
+    values: Floats  # (batch, 1 + variables, cases)
     weights: Floats  # (batch, cases): they sum to 1, and are 0 for a case that shows too little to be scored
     errors: Floats  # (batch, patterns, 1 + variables, 1 + variables): B
     patterns: Indices  # of each case
@@ -35,8 +35,10 @@ class ProductScores(NamedTuple):
         return (self.pattern_shares[..., None, None] * self.errors).sum(axis=1)
 
     def centred_terms(self) -> Floats:
-        terms = self.values[..., self.terms[0]] * self.values[..., self.terms[1]]
-        return terms - self.weights[:, None] @ terms
+        """(batch, terms, cases)"""
+        terms = self.values.take(self.terms[0], axis=1)
+        terms *= self.values.take(self.terms[1], axis=1)
+        return terms - terms @ self.weights[..., None]
 
 
 def product_scores(
@@ -45,11 +47,11 @@ def product_scores(
     """`mappings` has each pattern's M, and NaN where there is none."""
     is_scored = np.isfinite(mappings.sum(axis=(2, 3)))
     padded = np.pad(np.where(is_scored[..., None, None], mappings, 0.0), ((0, 0), (0, 0), (1, 0), (0, 0)))
-    origins = (padded @ intercepts[:, None, :, None]).mT
-    values = np.concatenate(
-        [cases.values[rows] @ padded[:, i].mT - origins[:, i] for i, rows in enumerate(cases.patterns)], axis=1
-    )
-    values[..., 0] = 1.0
+    values = np.empty((len(padded), padded.shape[2], len(cases.values)))
+    for own, rows in zip(padded.swapaxes(0, 1), cases.patterns, strict=True):
+        products = own.reshape(-1, own.shape[2]) @ cases.values[rows].T  # one product serves the whole batch
+        np.subtract(products.reshape(*own.shape[:2], -1), own @ intercepts[..., None], out=values[..., rows])
+    values[:, 0] = 1.0
     patterns = np.repeat(np.arange(len(cases.patterns)), [rows.stop - rows.start for rows in cases.patterns])
     used = is_scored[:, patterns] * (1.0 if counts is None else counts)
     weights = used if cases.weights is None else used * cases.weights
@@ -68,7 +70,7 @@ def product_moments(scores: ProductScores, mean: Floats, cov: Floats) -> tuple[F
     centred = scores.centred_terms()
     among_errors = (scores.pattern_shares[..., None, None] * _among_errors(scores)).sum(axis=1)
     error = _crossed(second, scores.mean_error, scores.terms) + among_errors
-    return second[:, r, s], (centred.mT * scores.weights[:, None]) @ centred, error
+    return second[:, r, s], (centred * scores.weights[:, None]) @ centred.mT, error
 
 
 def _crossed(x: Floats, y: Floats, terms: Indices) -> Floats:
@@ -87,7 +89,7 @@ def _among_errors(scores: ProductScores) -> Floats:
 def case_contributions(scores: ProductScores, first_share: float, share: float) -> Floats:
     """What each case of one sample adds to the deviations of the terms' means and covariances (upper triangle)."""
     (r, s), (i, j) = scores.terms, np.triu_indices(scores.terms.shape[1])
-    values, weights, centred = scores.values[0], scores.weights[0], scores.centred_terms()[0]
+    values, weights, centred = scores.values[0].T, scores.weights[0], scores.centred_terms()[0].T
     error = _crossed(values[:, :, None] * values[:, None, :], scores.mean_error[0], scores.terms)[:, i, j]
     error += _among_errors(scores)[0][:, i, j][scores.patterns]
     of_means = centred - first_share * scores.errors[0][:, r, s][scores.patterns]

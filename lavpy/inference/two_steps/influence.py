@@ -19,7 +19,7 @@ from lavpy.numerics.casewise import casewise_scores, variance_of_sum
 from lavpy.numerics.operators import Symmetric
 from lavpy.support.arrays import Floats, Indices
 
-_STEP = 1e-5  # of a central difference, in a parameter's units
+_STEP = 1e-6  # of a forward difference, in a parameter's units
 _MOST_UNBIASED = 2000  # moments; the unbiased Γ is held whole
 
 
@@ -34,11 +34,13 @@ def differences(
     function: Callable[[Floats], Floats], theta: Floats, moved: Indices, units: Floats, size: int
 ) -> Floats:
     """The Jacobian (values, parameters) of a batched function in the parameters `moved`, taking `size` at a time."""
-    jacobian = np.zeros((len(theta), function(theta[None]).shape[1]))
-    for part in np.split(moved, range(size, len(moved), size)) if len(moved) else ():
+    columns = []
+    for part in np.split(moved, range(size, len(moved), size)):
         steps = _STEP * units * (part[:, None] == np.arange(len(theta)))
-        above, below = np.split(function(np.concatenate([theta + steps, theta - steps])), 2)
-        jacobian[part] = (above - below) / (2 * _STEP * units[part, None])
+        values = function(np.vstack([theta, theta + steps]))
+        columns.append((values[1:] - values[0]) / (_STEP * units[part, None]))
+    jacobian = np.zeros((len(theta), columns[0].shape[1]))
+    jacobian[moved] = np.vstack(columns)
     return jacobian.T
 
 
