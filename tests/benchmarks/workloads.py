@@ -65,6 +65,7 @@ def all_work():
     bootstrap, in_r = {"se": "bootstrap", "bootstrap": 500, "seed": 1}, 'se = "bootstrap", bootstrap = 500, iseed = 1'
     sam, unscaled, by_sam = {"sam_method": "local"}, {"test": "standard"}, 'fun = "sam"'
     in_blocks = by_sam + ', mm.list = list("ind60", c("dem60", "dem65"))'  # which lavaan 0.6 does not find by itself
+    traits = BIG_FIVE + "\nfN ~ fA + fC + fE + fO", load("bfi")
     democracy = DEMOCRACY, lavpy.datasets.political_democracy()
     nested, fiml = {"cluster": "cluster"}, {"missing": "fiml"}
     return [
@@ -86,7 +87,8 @@ def all_work():
         Work("SAM, two factors, unscaled test as in lavaan 0.6", *small, sam | unscaled, by_sam),
         Work("SAM, Political Democracy", *democracy, sam, in_blocks),
         Work("SAM, Political Democracy, unscaled test as in lavaan 0.6", *democracy, sam | unscaled, in_blocks),
-        Work("SAM, 25 items", BIG_FIVE + "\nfN ~ fA + fC + fE + fO", bfi[1], sam, by_sam),
+        Work("SAM, 25 items", *traits, sam, by_sam),
+        Work("SAM, 25 items, unscaled test as in lavaan 0.6", *traits, sam | unscaled, by_sam),
         Work("SAM, latent interaction", INTERACTION, load("survey"), sam, by_sam, False, least_lavaan="0.7"),
         Work("ML, 100 indicators", *wide),
         Work("iRBM, 100 indicators, against plain ML", *wide, implicit, is_same_estimator=False),
