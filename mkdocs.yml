@@ -29,6 +29,7 @@ nav:
   - intervals-and-tests.md
   - sam.md
   - groups.md
+  - two-level.md
   - missing-data.md
   - ordinal-data.md
   - composites.md

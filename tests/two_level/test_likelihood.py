@@ -113,4 +113,4 @@ def test_a_batch_gives_what_its_members_do(fitted):
 
 def test_many_clusters_of_one_size_cost_no_more_than_a_few():
     (group,) = solution_of(quietly(lavpy.sem, MODEL, pairs(), cluster="school")).problem.sample.groups
-    assert group.clustered.clusters.condensed.weights.size == 16 < group.cases.n_clusters
+    assert group.clustered.clusters.condensed.weights.size < group.cases.n_clusters / 4
