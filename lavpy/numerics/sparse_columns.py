@@ -12,7 +12,7 @@ class SparseColumns:
 
     def __init__(self, values: Floats) -> None:
         self.full, self.rows = values, np.zeros(0, dtype=np.intp)
-        if values.shape[-1] > _FEW_COLUMNS:
+        if values.size and values.shape[-1] > _FEW_COLUMNS:
             is_held = (values != 0).reshape(-1, *values.shape[-2:]).any(axis=0)
             first = np.flatnonzero(is_held.sum(axis=0) > 1).max(initial=-1) + 1
             self.full, self.rows = values[..., :first], is_held[:, first:].argmax(axis=0)
