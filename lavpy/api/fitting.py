@@ -111,8 +111,8 @@ def lavaan(model: str | pd.DataFrame, data: object = None, **options: Unpack[Fit
 def sam(model: str | pd.DataFrame, data: object = None, *, cmd: str = "sem", **options: Unpack[FitOptions]) -> Fit:
     """Fit the structural part after the measurement (SAM), with any latent products such as "f1:f2".
 
-    Each measurement block is fitted by itself, so a fault elsewhere in the model does not reach it, and small samples
-    converge more often than under `sem`. Standard errors and the test allow for both steps.
+    Each measurement block is fitted by itself, so a fault elsewhere in the model does not reach it, and regressions
+    vary less in small samples. Standard errors and the test allow for both steps.
 
     Parameters
     ----------
