@@ -7,11 +7,12 @@ import numpy as np
 
 from lavpy.inference.intervals.least_squares import BentReference, least_squares_reference, threshold_limits
 from lavpy.inference.intervals.references import Reference, calibrated_reference, plain_reference
+from lavpy.inference.intervals.zeros import zero_searches
 from lavpy.inference.results import Estimates
 from lavpy.inference.sensitivity import Sensitivity
 from lavpy.inference.solution import Solution
 from lavpy.model.compiled import Model
-from lavpy.model.reporting import Reported, Scaling, report, reported_values
+from lavpy.model.reporting import Reported, Scaling, report
 from lavpy.numerics.profile import Profile
 from lavpy.numerics.profile_searches import LimitSearch, RootSearch
 from lavpy.support.arrays import Flags, Floats, Indices
@@ -41,27 +42,16 @@ class _Profiled:
     """The distinct quantities among those that vary. Arrays over both limits have the lower one first."""
 
     def __init__(self, solution: Solution, scaling: Scaling, varies: Indices, estimates: Floats) -> None:
-        model, rows = solution.model, solution.model.table.rows
-        # In raw form, the rows that share a label are one parameter.
-        free = np.array([rows[i].free if scaling == "raw" and i < len(rows) else 0 for i in varies], dtype=np.intp)
-        _, firsts, self.places = np.unique(np.where(free > 0, -free, varies), return_index=True, return_inverse=True)
-        quantities, self._parameters = varies[firsts], free[firsts] - 1
-        self._solution, self._estimates, self._limits = solution, estimates[quantities], dict[float, Floats]()
-        # After the quantities come the functions that are searched for their zeros.
-        zeroed = _parameters_at_zero(model, quantities) if scaling.startswith("std") else self._parameters
-        both = np.tile(quantities, 2), np.concatenate([self._parameters, zeroed])
-        self._functions = partial(_functions, model, scaling, *both)
+        quantities, self._parameters, self.places = _distinct(solution.model, scaling, varies)
+        self._solution, self._estimates = solution, estimates[quantities]
+        self._searched, self._limits = dict[float, Floats](), dict[float, Floats]()  # by level
         first = solution.uncorrected
         at_maximum = solution if solution.method.is_maximum or not first.has_standard_errors else first
         self._sensitivity = Sensitivity(at_maximum, scaling, quantities)
-        self._se = np.sqrt(self._sensitivity.variances)
-        self._zero_se, self._most_roots = self._se, np.full(len(quantities), np.inf)
-        if scaling.startswith("std"):
-            raw_se = np.sqrt(Sensitivity(at_maximum, "raw", quantities).variances)
-            self._zero_se, self._most_roots = (
-                np.where(zeroed < 0, self._se, raw_se),
-                _marker_roots(at_maximum, quantities),
-            )
+        self._se, self._zeros = np.sqrt(self._sensitivity.variances), zero_searches(self._sensitivity, self._parameters)
+        # After the quantities come the functions that are searched for their zeros.
+        both = np.tile(quantities, 2), np.concatenate([self._parameters, self._zeros.parameters])
+        self._functions = partial(_functions, solution.model, scaling, *both)
         self._profile = self._profile_from(first.theta if first.estimate.converged else solution.theta)
 
     def _profile_from(self, start: Floats) -> Profile:
@@ -87,7 +77,7 @@ class _Profiled:
                 tested = which if with_zeros else which[:0]
                 ends = LimitSearch(self._profile, both, sides, cutoffs[:, which].ravel(), self._se[both])
                 zeros = RootSearch(
-                    self._profile, tested + len(everything), np.zeros(len(tested)), self._zero_se[tested]
+                    self._profile, tested + len(everything), np.zeros(len(tested)), self._zeros.se[tested]
                 )
                 self._profile.run(ends, zeros)
                 inside = ends.inner_theta.reshape(2, len(which), -1)
@@ -111,8 +101,8 @@ class _Profiled:
         again = RootSearch(self._profile, missed, np.zeros(len(missed)), self._se[missed], inside[ends, missed])
         self._profile.run(again)
         roots[missed] = np.minimum(again.roots, self._reference.cutoffs(_USUAL_LEVEL)[ends, missed] * (1 - 1e-9))
-        self._limits[_USUAL_LEVEL] = limits
-        return signs * np.fmin(roots, self._most_roots), thetas
+        self._searched[_USUAL_LEVEL] = limits
+        return signs * np.fmin(roots, self._zeros.most_roots), thetas
 
     @cached_property
     def tests(self) -> tuple[Floats, Floats]:
@@ -123,23 +113,27 @@ class _Profiled:
         return np.where(is_kept, np.sign(z) * edge[0], z), np.where(is_kept, edge[1], pvalue)
 
     def limits(self, level: float) -> Floats:
-        roots, thetas = self._at_zero
         if level not in self._limits:
-            self._limits[level] = self._on_bounds(self._search(level, with_zeros=False)[0])
-        limits = self._limits[level]
-        # If zero is not rejected although the root passes its cutoff sooner, the interval goes on beyond it.
+            limits = self._on_bounds(self._past_zero(level))
+            if self._solution.method.intervals == "calibrated":
+                limits = np.array([np.minimum(limits[0], self._estimates), np.maximum(limits[1], self._estimates)])
+            self._limits[level] = limits
+        return self._limits[level]
+
+    def _past_zero(self, level: float) -> Floats:
+        """If zero is not rejected although the root passes its cutoff sooner, the interval goes on beyond it."""
+        roots, thetas = self._at_zero
+        found = self._searched[level] if level in self._searched else self._search(level, with_zeros=False)[0]
+        limits = self._on_bounds(found)
         apart = np.flatnonzero(~_holds_zero(limits) & (self._reference.tests(roots)[1] >= 1 - level))
-        if len(apart):
-            ends, signs = (limits[0, apart] < 0).astype(np.intp), -np.sign(limits[0, apart])
-            cutoffs = self._reference.cutoffs(level)[ends, apart]
-            further = LimitSearch(self._profile, apart, signs, cutoffs, self._se[apart], thetas[apart])
+        ends = (limits[0] < 0).astype(np.intp)
+        limits[ends[apart], apart] = 0.0
+        if len(onward := apart[np.isinf(self._zeros.most_roots[apart])]):  # a marker keeps its sign
+            signs, cutoffs = 2.0 * ends[onward] - 1, self._reference.cutoffs(level)[ends[onward], onward]
+            further = LimitSearch(self._profile, onward, signs, cutoffs, self._se[onward], thetas[onward])
             self._profile.run(further)
-            is_marker = np.isfinite(self._most_roots[apart])  # which keeps its sign
-            limits[ends, apart] = np.where(is_marker, 0.0, signs * np.maximum(signs * further.limits, 0.0))
-        limits = self._on_bounds(limits)
-        if self._solution.method.intervals != "calibrated":
-            return limits
-        return np.array([np.minimum(limits[0], self._estimates), np.maximum(limits[1], self._estimates)])
+            limits[ends[onward], onward] = signs * np.maximum(signs * further.limits, 0.0)
+        return limits
 
     def _on_bounds(self, limits: Floats) -> Floats:
         """A limit that is a parameter's bound, or 0, but for rounding becomes exactly that."""
@@ -151,23 +145,13 @@ class _Profiled:
         return np.clip(limits, lower, upper)
 
 
-def _parameters_at_zero(model: Model, quantities: Indices) -> Indices:
-    """The parameter that is zero exactly when a quantity is, or -1. It is quicker and surer to search for."""
-    rows = model.table.rows if model.rotation is None else ()
-    return np.array([rows[i].free - 1 if i < len(rows) and not rows[i].is_variance else -1 for i in quantities])
-
-
-def _marker_roots(solution: Solution, quantities: Indices) -> Floats:
-    """No finite parameters make a marker's standardized loading zero, and bounds keep it far from that.
-
-    So its root there is at most the z value that the loading would have with `std_lv=True`.
-    """
-    rows, model = solution.model.table.rows, solution.model
-    is_marker = np.array([i < len(rows) and rows[i].op in ("=~", "<~") and not rows[i].free for i in quantities])
-    values = reported_values(model, solution.theta[None], "std.lv")[0, quantities]
-    with np.errstate(all="ignore"):
-        z = np.abs(values) / np.sqrt(Sensitivity(solution, "std.lv", quantities).variances)
-    return np.where(is_marker, z, np.inf)
+def _distinct(model: Model, scaling: Scaling, varies: Indices) -> tuple[Indices, Indices, Indices]:
+    """The quantities, the parameter that each is or else -1, and the place of each of `varies` among them."""
+    rows = model.table.rows
+    # In raw form, the rows that share a label are one parameter.
+    free = np.array([rows[i].free if scaling == "raw" and i < len(rows) else 0 for i in varies], dtype=np.intp)
+    _, firsts, places = np.unique(np.where(free > 0, -free, varies), return_index=True, return_inverse=True)
+    return varies[firsts], free[firsts] - 1, places
 
 
 def _holds_zero(limits: Floats) -> Flags:

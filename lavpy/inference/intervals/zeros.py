@@ -1,0 +1,45 @@
+"""Where a profile is searched for the p-value of each quantity."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lavpy.inference.sensitivity import Sensitivity
+from lavpy.inference.solution import Solution
+from lavpy.model.compiled import Model
+from lavpy.model.reporting import reported_values
+from lavpy.support.arrays import Floats, Indices
+
+
+class ZeroSearches(NamedTuple):
+    parameters: Indices  # the one that is set to zero, or -1 if the quantity itself is
+    se: Floats  # of what is set to zero
+    most_roots: Floats  # finite only for a marker
+
+
+def zero_searches(sensitivity: Sensitivity, parameters: Indices) -> ZeroSearches:
+    """`parameters` are those that the quantities are, or -1."""
+    solution, quantities, se = sensitivity.solution, sensitivity.quantities, np.sqrt(sensitivity.variances)
+    if not sensitivity.scaling.startswith("std"):
+        return ZeroSearches(parameters, se, np.full(len(quantities), np.inf))
+    zeroed, raw = _parameters_at_zero(solution.model, quantities), Sensitivity(solution, "raw", quantities)
+    return ZeroSearches(zeroed, np.where(zeroed < 0, se, np.sqrt(raw.variances)), _marker_roots(solution, quantities))
+
+
+def _parameters_at_zero(model: Model, quantities: Indices) -> Indices:
+    """The parameter that is zero exactly when a quantity is, or -1. It is quicker and surer to search for."""
+    rows = model.table.rows if model.rotation is None else ()
+    return np.array([rows[i].free - 1 if i < len(rows) and not rows[i].is_variance else -1 for i in quantities])
+
+
+def _marker_roots(solution: Solution, quantities: Indices) -> Floats:
+    """No finite parameters make a marker's standardized loading zero, and bounds keep it far from that.
+
+    So its root there is at most the z value that the loading would have with `std_lv=True`.
+    """
+    rows, model = solution.model.table.rows, solution.model
+    is_marker = np.array([i < len(rows) and rows[i].op in ("=~", "<~") and not rows[i].free for i in quantities])
+    values = reported_values(model, solution.theta[None], "std.lv")[0, quantities]
+    with np.errstate(all="ignore"):
+        z = np.abs(values) / np.sqrt(Sensitivity(solution, "std.lv", quantities).variances)
+    return np.where(is_marker, z, np.inf)
