@@ -59,6 +59,12 @@ def test_a_fit_of_sam_opens_with_its_blocks_and_products():
     assert "f,g" in str(fit)
 
 
+def test_a_two_level_fit_opens_with_each_levels_estimates():
+    fit = pd.read_pickle(HERE / "fit-2-two-level.pkl")
+    assert fit.coef()[["y~~y", "y~~y.l2"]].tolist() == pytest.approx([0.9640, 0.1275], abs=1e-4)
+    assert_frame_equal(fit.update().refits(), fit.refits(), atol=1e-4)
+
+
 def test_a_comparison_opens():
     table = pd.read_pickle(HERE / "comparison-2.pkl")
     assert type(table).__name__ == "Comparison"
