@@ -77,7 +77,7 @@ sys.modules["pyarrow"] = None
 import pandas
 for path in pathlib.Path().glob("*.pkl"):
     for load in (pickle.loads, pickle._loads):
-        assert "twice" in str(load(path.read_bytes()).__getstate__())
+        assert ("level: 2" if "level" in path.name else "twice") in str(load(path.read_bytes()).__getstate__())
 try:
     pickle.loads(pathlib.Path("study-1.pkl").read_bytes()[:-9])
 except pickle.UnpicklingError:
