@@ -63,6 +63,11 @@ class Method:
         return self.se == "robust.huber.white" and not self.discrepancy.is_likelihood
 
     @property
+    def corrects_functions(self) -> bool:
+        """Whether standardized estimates get a correction of their own."""
+        return self.correction is not None and (self.small_sample or not self.discrepancy.is_likelihood)
+
+    @property
     def corrects_by_refits(self) -> bool:
         return self.correction is not None and self.correction.needs == "refits"
 

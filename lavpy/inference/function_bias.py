@@ -18,7 +18,7 @@ def corrected_values(model: Model, theta: Floats, vcov: Floats, scaling: Scaling
     """The reported values less that bias. The trace is a sum of second differences along the principal axes of V."""
     values, bias, se = _curvature(model, theta, principal_axes(vcov).root().T, scaling)
     bias = np.clip(_without_rounding(bias, se, values), -_LARGEST * se, _LARGEST * se)
-    return _kept_in_range(model, scaling, values, values - bias)
+    return kept_in_range(model, scaling, values, values - bias)
 
 
 @np.errstate(all="ignore")
@@ -34,7 +34,7 @@ def staged_values(problem: Problem, first: Floats, theta: Floats, scaling: Scali
     values, bias, se = expanded_values(model, first, expanded, scaling)
     most = np.fmax(se, np.abs(values - plain))  # never less than the step to `theta`, which linear functions take
     corrected = values - np.clip(expanded.share * bias, -most, most)
-    return _kept_in_range(model, scaling, plain, plain + _without_rounding(corrected - plain, se, plain))
+    return kept_in_range(model, scaling, plain, plain + _without_rounding(corrected - plain, se, plain))
 
 
 @np.errstate(all="ignore")
@@ -61,7 +61,7 @@ def _without_rounding(change: Floats, se: Floats, values: Floats) -> Floats:
     return np.where(np.abs(change) > 1e-7 * se + 1e-9 * np.abs(values), change, 0.0)
 
 
-def _kept_in_range(model: Model, scaling: Scaling, plain: Floats, corrected: Floats) -> Floats:
+def kept_in_range(model: Model, scaling: Scaling, plain: Floats, corrected: Floats) -> Floats:
     """No correction makes a variance negative, or takes a standardized coefficient beyond ±1."""
     least, most = np.full(len(plain), -np.inf), np.full(len(plain), np.inf)
     for block in model.table.blocks:

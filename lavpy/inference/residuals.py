@@ -88,7 +88,7 @@ def r_squared(solution: Solution, block: int) -> dict[str, float]:
     total, residual = implied.cov[0].diagonal(), implied.residual_cov[0].diagonal()
     shares = np.where((residual >= 0) & (total > 0), 1 - residual / total, np.nan)
     variances = {row.lhs: position for position, row in zip(own.positions, own.rows, strict=True) if row.is_variance}
-    if solution.method.small_sample:  # the standardized residual variances have a correction of their own
+    if solution.method.corrects_functions:  # the standardized residual variances have a correction of their own
         places = [nodes.index(name) for name in variances]
         shares[places] += 1 - shares[places] - solution.values("std.all")[list(variances.values())]
     return {name: float(shares[nodes.index(name)]) for name in variances if own.roles.is_endogenous(name)}

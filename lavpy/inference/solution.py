@@ -14,7 +14,7 @@ from lavpy.estimators.problem import Problem
 from lavpy.estimators.resampling.draws import Refits
 from lavpy.estimators.search import best_fit
 from lavpy.inference.covariance import delta_method, inverse_information, outer_product_of_scores, square_roots
-from lavpy.inference.function_bias import corrected_values, staged_values
+from lavpy.inference.function_bias import corrected_values, kept_in_range, staged_values
 from lavpy.inference.group_fits import GroupFit, bread_of, group_fits, score_variance
 from lavpy.inference.mplus import mplus_score_variance, with_sample_weights
 from lavpy.model.compiled import Model
@@ -272,12 +272,21 @@ class Solution:
         functions = np.arange(len(self.model.table.rows) if scaling == "raw" else 0, len(values))
         if self.model.rotation is not None:
             functions = np.union1d(functions, np.flatnonzero(self.model.rotation.is_rotated))
-        if method.correction is None or not self.estimate.converged or not len(values[functions]):
+        if method.correction is None or not self.estimate.converged:
             return values
-        is_least_squares = not method.discrepancy.is_likelihood
-        if refits and method.corrects_by_refits and (scaling == "raw" or method.small_sample or is_least_squares):
+        if (
+            is_least_squares := not method.discrepancy.is_likelihood
+        ):  # a negative variance stays as its warning finds it
+            derived = np.flatnonzero([row.derived for row in self.model.table.rows])
+            functions = np.union1d(functions, derived[values[derived] >= 0])
+        if not len(functions):
+            return values
+        if refits and method.corrects_by_refits and (scaling == "raw" or method.corrects_functions):
             origin = reported_values(self.model, refits.origin[None], scaling)[0]
-            values[functions] = refits.correct(origin, self.resampled_values(scaling))[functions]
+            found = refits.correct(origin, self.resampled_values(scaling))
+            values[functions] = (kept_in_range(self.model, scaling, values, found) if is_least_squares else found)[
+                functions
+            ]
         elif is_least_squares:
             values[functions] = staged_values(self.problem, self.tested.theta, self.theta, scaling)[functions]
         elif method.small_sample:
