@@ -112,7 +112,8 @@ def sam(model: str | pd.DataFrame, data: object = None, *, cmd: str = "sem", **o
     """Fit the structural part after the measurement (SAM), with any latent products such as "f1:f2".
 
     Each measurement block is fitted by itself, so a fault elsewhere in the model does not reach it, and regressions
-    vary less in small samples. Standard errors and the test allow for both steps.
+    vary less in small samples. Standard errors and the test allow for both steps. Under local SAM, the test and
+    the fit measures are those of the structural part alone.
 
     Parameters
     ----------

@@ -137,6 +137,7 @@ def test_the_summary_has_the_blocks_and_leaves_out_the_measurement():
     for line in ("SAM method LOCAL", "2 B 4 3.534 2", "0.877 0.839 0.855", "1 0.000 0.689 0.312 0.114", "Twostep"):
         assert line in text  # lavaan's numbers
     assert "a5" not in text
+    assert "those of the structural part alone" in text
     assert "a5" in str(fit.summary(remove_step1=False))
     assert "Yuan-Chan (2002) correction" in str(fit.update(sam_method="global"))
 

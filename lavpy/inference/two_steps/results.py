@@ -16,6 +16,7 @@ from lavpy.model.two_steps.parts import structural_names
 from lavpy.partable.table import Row
 
 _OF_A_MAXIMUM = ("logl", "unrestricted_logl", "aic", "bic", "bic2")
+_STRUCTURAL_FIT = "Under local SAM, the test and the fit measures are those of the structural part alone."
 _INCOMPLETE_PRODUCTS = "With latent products, the estimates assume that values are missing completely at random."
 
 
@@ -54,6 +55,7 @@ class TwoStepResults(SingleResults):
     def describe(self) -> Description:
         solution, found = self.solution, super().describe()
         kind, notes = solution.error_kind, [note for note in found.notes if note != FEW_CASES]
+        notes += [_STRUCTURAL_FIT] * (self.is_local and found.has_test)
         if solution.steps.has_products and any(group.patterns and group.patterns > 1 for group in found.groups):
             notes.append(_INCOMPLETE_PRODUCTS)
         uncertainty = [(name, kind.capitalize() if name == "Standard errors" else v) for name, v in found.uncertainty]
