@@ -15,7 +15,7 @@ use <- function(model_file, data_file) {
 }
 
 # The clock counts milliseconds, so a time is the mean over the calls that fill `seconds`.
-timed <- function(seconds, ...) {
+timed <- function(..., seconds) { # in this order, `se` is not short for `seconds`
   began <- proc.time()
   count <- 0
   repeat {

@@ -50,7 +50,7 @@ class Lavaan:
 
     def timed(self, arguments=""):
         """The time of a call, and its estimates."""
-        return self._ask(f"timed({TURN}{', ' * bool(arguments)}{arguments})")
+        return self._ask(f"timed(seconds = {TURN}{', ' * bool(arguments)}{arguments})")
 
 
 @contextmanager
@@ -136,7 +136,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--r-library", nargs="*", default=[], type=os.path.abspath)
     parser.add_argument("--only", nargs="*", default=[""], help="run the work whose name holds one of these texts")
-    parser.add_argument("--seconds", default=6, type=float, help="after which a comparison begins no further round")
+    parser.add_argument("--seconds", default=4, type=float, help="after which a comparison begins no further round")
     flags = parser.parse_args()
     warnings.simplefilter("ignore", lavpy.LavpyWarning)
     chosen = (work for work in all_work() if any(text in work.name for text in flags.only))
