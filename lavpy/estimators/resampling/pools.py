@@ -85,7 +85,7 @@ def maximize_pool(
 ) -> Floats:
     """Each resample from its owner's estimate and inside its owner's bounds, as in lavaan; failures get more starts."""
     thetas, waiting = np.full((len(owners), firsts.shape[1]), np.nan), np.arange(len(owners))
-    usual = _QUICK._replace(capacity=surface.capacity)
+    usual = _QUICK._replace(capacity=2 * surface.capacity)  # a part shrinks as its members converge
     settings = usual._replace(near=near, first_step=first_step)
     for starts in chain([firsts, problems.starts], scattered_starts(problems, _RESTARTS)):
         own = owners[waiting]
