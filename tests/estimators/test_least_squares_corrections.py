@@ -68,6 +68,8 @@ def test_the_three_corrections_and_their_errors_agree():
     assert ours.est_std.to_numpy() == pytest.approx(theirs.est_std, abs=0.002)
     assert ours.se.to_numpy() == pytest.approx(theirs.se, rel=0.06, abs=1e-8)
     for corrected in (explicit, jackknife):
+        table = corrected.parameter_estimates(standardized=True, rsquare=True).query("lhs == 'b'").set_index("op")
+        assert [table.std_all["~~"], 1 - table.est["r2"]] == pytest.approx([table.est["~~"]] * 2)
         pd.testing.assert_series_equal(corrected.fit_measures(), plain.fit_measures())
         assert corrected.test() == plain.test()
 
@@ -144,3 +146,25 @@ def test_with_many_cases_the_switch_gives_wlsmv():
     for limit in ("ci_lower", "ci_upper"):
         assert (np.abs(calibrated[limit] - usual[limit]) < 0.25 * usual.se).all()
     assert small.test().stat == pytest.approx(fit(TWO_FACTORS, data, estimator="ULSMV").test().stat, rel=0.02)
+
+
+def test_profile_limits_raise_the_function_by_the_scaled_quantile():
+    data, model = answers(150), "f =~ a + b + c + d; g =~ e + h + i; g ~ {}*f"
+    found = fit(model.format("NA"), data, correction="eRBM", intervals="profile")
+    row, minimum = found.parameter_estimates().query("op == '~'").iloc[0], found.fit_measures()["chisq"]
+    centre = fit(model.format("NA"), data).coef()["g~f"]
+
+    def rise(value):
+        return fit(model.format(value), data).fit_measures()["chisq"] - minimum
+
+    # Near the minimum, the function rises as the square of the distance.
+    per_squared_error = (rise(centre + 0.05 * row.se) + rise(centre - 0.05 * row.se)) / (2 * 0.05**2)
+    assert [rise(row.ci_lower), rise(row.ci_upper)] == pytest.approx([1.96**2 * per_squared_error] * 2, rel=0.01)
+
+
+def test_the_test_of_two_like_groups_adds_up():
+    data = answers(70)
+    one = fit(TWO_FACTORS.partition("; g ~")[0], data, test="small.sample").test()
+    both = pd.concat([data.assign(site=1), data.assign(site=2)])
+    two = fit(TWO_FACTORS.partition("; g ~")[0], both, group="site", test="small.sample").test()
+    assert (two.stat, two.df) == pytest.approx((2 * one.stat, 2 * one.df), rel=0.005)

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from lavpy.errors import ModelError
 from lavpy.estimators.least_squares_bias import expand_estimate, expanded_statistics
+from lavpy.estimators.resampling.plans import cases_of
 from lavpy.inference.function_bias import expanded_values
 from lavpy.inference.intervals.references import LEAST_DF, NORMAL, Reference
 from lavpy.inference.sensitivity import Sensitivity
@@ -36,46 +38,39 @@ class BentReference:
         return Reference(0 * t, np.ones((1, len(t))), self.df[None]).tests(t)
 
 
+@np.errstate(all="ignore")
 def least_squares_reference(sensitivity: Sensitivity, is_calibrated: bool) -> BentReference:
     """The function is no likelihood, so its root is always scaled by the sandwich of all stages."""
     solution, gradients = sensitivity.solution, sensitivity.gradients
-    expanded = expand_estimate(solution.problem, solution.theta, holds_all_bounds=False)
-    assert expanded is not None, "a model with standard errors is identified"
+    if (expanded := expand_estimate(solution.problem, solution.theta, holds_all_bounds=False)) is None:
+        raise ModelError("The data do not determine all parameters well enough for a profile. Pass intervals='wald'.")
     influence, directions = gradients @ expanded.influence, gradients @ expanded.inverse_hessian
-    se = np.linalg.norm(influence, axis=1)
-    unit = np.sqrt(np.vecdot(directions, gradients))
-    scale = se / unit
+    se, unit = np.linalg.norm(influence, axis=1), np.sqrt(np.vecdot(directions, gradients))
     if not is_calibrated:
-        return BentReference(scale, 0 * se, 0 * se, np.full(len(se), NORMAL), unit)
-    statistics = expanded_statistics(solution.problem)
-    by_group = np.split(influence, np.cumsum([own.values.influence.shape[1] for own in statistics])[:-1], axis=1)
-    sizes, shares = (
-        np.array([own.shape[1] for own in by_group]),
-        np.array([(own**2).sum(1) for own in by_group]) / se**2,
-    )
-    spare = np.maximum(sizes - 2.0, LEAST_DF)
-    unsteadiness = sum(own.shape[1] * (own**2).var(axis=1) for own in by_group)
-    df = np.clip(
-        2 * se**4 / np.maximum(unsteadiness, 1e-300), LEAST_DF, np.maximum(1 / (1 / spare @ shares**2), LEAST_DF)
-    )
+        return BentReference(se / unit, 0 * se, 0 * se, np.full(len(se), NORMAL), unit)
+    sizes = np.array([cases_of(group).n_units for group in solution.problem.sample.groups])
+    by_group = np.split(influence, np.cumsum(sizes)[:-1], axis=1)
+    shares, spare = np.array([(own**2).sum(axis=1) for own in by_group]) / se**2, np.maximum(sizes - 2.0, LEAST_DF)
+    # Satterthwaite's degrees of freedom for the sum of the squared influences
+    df = 2 * se**4 / sum(own.shape[1] * (own**2).var(axis=1) for own in by_group)
+    df = np.maximum(np.fmin(df, 1 / (1 / spare @ shares**2)), LEAST_DF)
     bias = expanded_values(solution.model, solution.theta, expanded, sensitivity.scaling)[1, sensitivity.quantities]
-    shift = np.clip(np.nan_to_num(bias / se), -1.0, 1.0)
-    bend, fisher = (
-        _bend_of_statistics(sensitivity, directions, by_group) / se,
-        _fisher_bend(sensitivity, expanded.influence),
-    )
-    bend = np.clip(np.nan_to_num(np.where(np.isnan(fisher), bend, fisher)), -_MOST_BEND, _MOST_BEND)
-    return BentReference(scale * np.sqrt(sizes / spare @ shares), shift, bend, df, unit)
+    bend = _fisher_bend(sensitivity, expanded.influence)
+    bend = np.where(np.isnan(bend), _bend_of_statistics(sensitivity, directions, by_group) / se, bend)
+    shift, bend = np.clip(np.nan_to_num(bias / se), -1.0, 1.0), np.clip(np.nan_to_num(bend), -_MOST_BEND, _MOST_BEND)
+    return BentReference(se / unit * np.sqrt(sizes / spare @ shares), shift, bend, df, unit)
 
 
 def threshold_limits(solution: Solution, scaling: Scaling, quantities: Indices, level: float) -> Floats:
     """z, p and both limits. A threshold has a statistic of its own, so its root is taken to be straight."""
-    first = solution.uncorrected
-    reference = least_squares_reference(
-        Sensitivity(first, scaling, quantities), solution.method.intervals == "calibrated"
-    )
+    first, is_calibrated = solution.uncorrected, solution.method.intervals == "calibrated"
+    reference = least_squares_reference(Sensitivity(first, scaling, quantities), is_calibrated)
     values, (below, above) = first.values(scaling)[quantities], reference.cutoffs(level) * reference.unit
-    return np.array([*reference.tests(values / reference.unit), values - below, values + above])
+    limits = values - below, values + above
+    if is_calibrated:  # like the others, they hold the reported estimate
+        reported = solution.values(scaling)[quantities]
+        limits = np.minimum(limits[0], reported), np.maximum(limits[1], reported)
+    return np.array([*reference.tests(values / reference.unit), *limits])
 
 
 def _bend_of_statistics(sensitivity: Sensitivity, directions: Floats, by_group: list[Floats]) -> Floats:
@@ -88,14 +83,11 @@ def _bend_of_statistics(sensitivity: Sensitivity, directions: Floats, by_group: 
     return total / count
 
 
-@np.errstate(all="ignore")
 def _fisher_bend(sensitivity: Sensitivity, influence: Floats) -> Floats:
     """That of Fisher's z for a covariance or regression, going by its standardized value. NaN for other quantities."""
     model, quantities = sensitivity.solution.model, sensitivity.quantities
     rows, standardized = model.reported_table.rows, report(model, sensitivity.solution.theta[None], "std.all")
     is_link = np.array([i < len(rows) and rows[i].op in ("~", "~~") and not rows[i].is_variance for i in quantities])
-    rho, se = (
-        standardized.values[0, quantities],
-        np.linalg.norm(standardized.jacobian()[0, quantities] @ influence, axis=1),
-    )
+    rho = standardized.values[0, quantities]
+    se = np.linalg.norm(standardized.jacobian()[0, quantities] @ influence, axis=1)
     return np.where(is_link, rho * se / np.maximum(1 - rho**2, 1e-9), np.nan)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from lavpy.estimators.least_squares_bias import expanded_statistics
-from lavpy.inference.covariance import inverse_information
 from lavpy.inference.group_fits import GroupFit
 from lavpy.inference.model_tests.chi_square import standard_test
 from lavpy.inference.model_tests.scaled import corrected
@@ -20,16 +19,13 @@ _MOST_THRESHOLDS = 4  # more of them, or a continuous variable, cost no more cas
 def ordinal_test(solution: Solution) -> ScaledTest:
     """The unweighted sum of squared residual correlations, scaled and shifted by unbiased estimates of its moments."""
     fits, df = solution.group_fits, standard_test(solution).df
-    residuals, jacobians, factors = zip(
-        *(
-            _weighted(fit, own.values.influence)
-            for fit, own in zip(fits, expanded_statistics(solution.problem), strict=True)
-        ),
-        strict=True,
-    )
+    influences = [own.values.influence for own in expanded_statistics(solution.problem)]
+    residuals, jacobians, factors = zip(*map(_weighted, fits, influences), strict=True)
     subsets, basis = [fit.parameters for fit in fits], solution.model.equality_basis(solution.theta)
     information = sum_matrices(zip(subsets, (jacobian.T @ jacobian for jacobian in jacobians), strict=True))
-    root = principal_axes(np.nan_to_num(inverse_information(information, basis))).root()
+    basis = np.eye(len(information)) if basis is None else basis
+    # The inverse is a generalized one, since a factor's variance may lie on its bound of 0.
+    root = basis @ principal_axes(principal_axes(basis.T @ information @ basis).inverse()).root()
     # Together the groups' rows make orthonormal columns, which span what the parameters can fit.
     spans = [jacobian @ root[subset.indices] for jacobian, subset in zip(jacobians, subsets, strict=True)]
     fitted = sum(residual @ span for residual, span in zip(residuals, spans, strict=True))
@@ -63,8 +59,5 @@ def _weighted(fit: GroupFit, influence: Floats) -> tuple[Floats, Floats, Floats]
     lost = np.zeros(layout.size)
     lost[pairs] = np.minimum((used[i] + used[j]) / 2 + len(layout.covariates), group.n / 2) / group.n
     roots = np.sqrt(weights)
-    return (
-        roots * fit.residual,
-        roots[:, None] * fit.jacobian,
-        (roots * np.sqrt(n / (n - 1) / (1 - lost)))[:, None] * influence,
-    )
+    inflated = roots * np.sqrt(n / (n - 1) / (1 - lost))
+    return roots * fit.residual, roots[:, None] * fit.jacobian, inflated[:, None] * influence
