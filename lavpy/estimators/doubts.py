@@ -16,12 +16,15 @@ _LARGE_RESIDUAL, _LARGE_SHARE = 0.35, 0.75
 
 def are_doubtful(problems: Problems, theta: Floats, sample_covs: Sequence[Floats]) -> Flags:
     """Which members have a negative variance, a weak marker, or a rival to a factor in any block's `sample_covs`."""
-    model, matrices = problems.typical.model, [template.implied(theta) for template in problems.templates]
+    model = problems.typical.model
     # Between clusters, chance alone often makes a small variance negative.
     telling = (
         model.is_variance & [row.level == 1 for row in model.free_rows] if model.table.has_levels else model.is_variance
     )
     found = np.count_nonzero(theta[:, telling] < 0, axis=1) > 0
+    if not any(roles.latent for roles in model.table.roles):
+        return found
+    matrices = [template.implied(theta) for template in problems.templates]
     for weak in weak_markers(model, matrices):
         found[weak.member] = True
     for rivals in map(_have_rival, model.templates, matrices, sample_covs):

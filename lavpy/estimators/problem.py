@@ -15,7 +15,7 @@ from lavpy.numerics.arrowhead import Arrowhead
 from lavpy.numerics.box import Box
 from lavpy.numerics.constrained import maximize_subject_to
 from lavpy.numerics.least_squares import LeastSquares, Term
-from lavpy.numerics.likelihood import Likelihood
+from lavpy.numerics.likelihood import Evaluation, Likelihood
 from lavpy.numerics.linalg import LARGE
 from lavpy.numerics.newton import THOROUGH, Optimum, SearchSpace, Settings, Surface, maximize
 from lavpy.numerics.operators import Symmetric
@@ -45,6 +45,14 @@ class Problem:
     @cached_property
     def likelihood(self) -> Likelihood:
         return self.sample.kind.likelihood_of(self.sample.groups, self.model)
+
+    def at_estimate(self, theta: Floats, keep: bool = False) -> Evaluation:
+        """The likelihood there. A correction can `keep` its evaluation for the inference, which needs the same."""
+        key = (Evaluation, theta.tobytes())
+        point = self.memory.pop(key, None) or self.likelihood.at(theta)
+        if keep:
+            self.memory[key] = point
+        return point
 
     @cached_property
     def structures(self) -> tuple[Structure, ...]:

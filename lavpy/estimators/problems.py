@@ -13,7 +13,7 @@ from lavpy.model.signs import orient_factors
 from lavpy.model.template import Template
 from lavpy.numerics.box import Box
 from lavpy.numerics.least_squares import LeastSquares
-from lavpy.numerics.likelihood import CaseBatch, Likelihood
+from lavpy.numerics.likelihood import CaseBatch, Evaluation, Likelihood
 from lavpy.numerics.newton import THOROUGH, Optimum, SearchSpace, Settings
 from lavpy.support.arrays import Floats, Indices
 
@@ -86,6 +86,10 @@ class Problems:
         """A member may be taken several times, as for several starts."""
         surface, space, numbers = self.surface.take(members), self.space.take(members), self.numbers[members]
         return Problems(self.typical, surface, space, self.starts[members], self.sizes[members], numbers, self.build)
+
+    def at_estimates(self, thetas: Floats) -> Evaluation:
+        is_alone = self.surface is self.typical.surface and len(thetas) == 1
+        return self.typical.at_estimate(thetas[0], keep=True) if is_alone else self.likelihood.at(thetas)
 
     def climb(self, starts: Floats, settings: Settings = THOROUGH) -> Optimum:
         return self.typical.climb(self.surface, starts, settings, self.space)

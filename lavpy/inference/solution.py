@@ -61,7 +61,7 @@ class Solution:
 
     @cached_property
     def likelihood(self) -> Evaluation:
-        return self.problem.likelihood.at(self.theta)
+        return self.problem.at_estimate(self.theta)
 
     @cached_property
     def _by_groups(self) -> Evaluation:

@@ -40,7 +40,7 @@ def _explicit(problems: Problems, ml: list[Estimate], tuning: Tuning) -> list[Es
     if not len(members := np.flatnonzero([first.converged for first in ml])):
         return estimates
     problems, thetas = problems.take(members), np.array([ml[i].theta for i in members])
-    point, basis = problems.surface.at(thetas), typical.model.equality_basis(thetas[0])
+    point, basis = problems.at_estimates(thetas), typical.model.equality_basis(thetas[0])
     penalty = _derivatives(typical).penalty(point, basis)
     is_defined = np.isfinite(penalty.value) & _are_identified(problems, point, basis)
     corrected = thetas + (penalty.inverse_information @ penalty.gradient[..., None])[..., 0]
@@ -70,7 +70,7 @@ def _implicit(problems: Problems, ml: list[Estimate], tuning: Tuning) -> list[Es
         iterations[members] += ascent.iterations
         if len(tops := np.flatnonzero(ascent.converged)):
             own = problems.take(members[tops])
-            waiting[members[tops]] = ~_are_identified(own, own.surface.at(ascent.theta[tops]), basis)
+            waiting[members[tops]] = ~_are_identified(own, own.at_estimates(ascent.theta[tops]), basis)
         kept = ~waiting[members] | (ascent.value > best[members])
         thetas[members[kept]], best[members[kept]] = ascent.theta[kept], ascent.value[kept]
         if not waiting.any():
