@@ -60,6 +60,9 @@ class LeastSquares:
                 weighted = (term.weights @ residuals.T).T
                 total.log_likelihood[members] -= np.vecdot(weighted, residuals) / 2
                 total.score[members, own] += (weighted[:, None] @ jacobians)[:, 0]
-                cells = (members,) if term.parameters.is_whole else (members, own[:, None], own)
-                total.expected_information[cells] += term.weights.between_each(jacobians)
+                information, places = term.weights.between_each(jacobians), term.parameters.places
+                if places is None:
+                    total.expected_information[members, own[:, None], own] += information
+                else:
+                    total.expected_information[members] += information.take(places, 1).take(places, 2)
         return total

@@ -1,6 +1,7 @@
 """A block depends on few of a model's parameters. It computes with those alone, and the sums are formed here."""
 
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +16,11 @@ class Subset:
         self.indices, self.total = indices, total
         self.is_whole = len(indices) == total and bool((indices == np.arange(total)).all())
 
+    @cached_property
+    def places(self) -> Indices | None:
+        """Where each parameter stands among them, if they hold all. Gathering is quicker than scattering."""
+        return np.argsort(self.indices) if len(self.indices) == self.total else None
+
     def __len__(self) -> int:
         return len(self.indices)
 
@@ -23,7 +29,11 @@ class Subset:
         return vector if self.is_whole else vector[..., self.indices]
 
     def of_matrix(self, matrix: Floats) -> Floats:
-        return matrix if self.is_whole else matrix[..., self.indices[:, None], self.indices]
+        if self.is_whole:
+            return matrix
+        if matrix.ndim == 2 and self.places is not None:
+            return matrix.take(self.indices, 0).take(self.indices, 1)
+        return matrix[..., self.indices[:, None], self.indices]
 
     def widened(self, vector: Floats) -> Floats:
         """With zeros for the other parameters along the last axis."""
@@ -50,6 +60,9 @@ def sum_matrices(parts: Iterable[tuple[Subset, Floats]]) -> Floats:
     for subset, part in parts:
         if total is None and subset.is_whole:
             total = part
+            continue
+        if total is None and subset.places is not None and part.ndim == 2:
+            total, is_own = part.take(subset.places, 0).take(subset.places, 1), True
             continue
         if not is_own:  # the batch stays the contiguous axis, as in the parts
             check_size("parameters in one matrix for this result", subset.total)

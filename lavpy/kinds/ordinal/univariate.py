@@ -1,6 +1,7 @@
 """The first stage: each variable's regression on the covariates, by ordered probit or by least squares."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import scipy
@@ -32,8 +33,9 @@ def _influence(name: str, scores: Floats, weights: Floats) -> Floats:
     products = (scores.T * weights) @ scores
     scale = np.sqrt(products.diagonal())
     information = products / np.outer(scale, scale) if scale.all() else np.zeros((1, 1))
-    if np.linalg.cond(information) < 1e13:
-        return (scores / scale) @ np.linalg.inv(information) / scale
+    spreads, axes = np.linalg.eigh(information)
+    if spreads[0] > 1e-13 * spreads[-1]:
+        return (scores / scale) @ (axes / spreads @ axes.T) / scale
     warn(
         f"The estimates for '{name}' depend on each other, so their standard errors are unreliable. If it has only "
         "two values, declare it ordered; otherwise look for a covariate that predicts it almost perfectly."
@@ -75,7 +77,7 @@ def fit_probit(name: str, values: Floats, n_categories: int, covariates: Floats,
         estimates, (limits, jacobian, scores) = _regress(name, thresholds, levels, covariates, weights)
         return Univariate(name, estimates, present, limits, jacobian, _influence(name, scores, weights), codes)
     # The shares' quantiles are the solution, and all cases of a category are alike.
-    each = _Probit(np.append(np.arange(n_categories), -1), n_categories, np.zeros((n_categories + 1, 0)))
+    each = _one_case_of_each(n_categories)
     limits, _, scores = each.at(thresholds)
     influence = _influence(name, scores, np.append(totals, 0.0))
     limits, jacobian, influence = (part.take(levels, axis=0) for part in (limits, each.jacobian, influence))
@@ -97,6 +99,12 @@ class _Probit:
         limits = np.where(self._is_finite, np.clip(self.jacobian @ estimates, -FAR, FAR), [-FAR, FAR])
         by_limits = density(limits) * [-1, 1] / between(limits[:, 0], limits[:, 1])[:, None]
         return limits, by_limits, np.einsum("ie,iek->ik", by_limits, self.jacobian)
+
+
+@cache
+def _one_case_of_each(n_categories: int) -> _Probit:
+    """Without covariates, and with a missing value last."""
+    return _Probit(np.append(np.arange(n_categories), -1), n_categories, np.zeros((n_categories + 1, 0)))
 
 
 def _regress(
