@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lavpy.errors import NotSupportedError, OptionError, listing, warn
-from lavpy.inference.model_tests.chi_square import reference_test
+from lavpy.inference.model_tests.chi_square import reference_test, standard_difference
 from lavpy.inference.model_tests.choice import main_test
 from lavpy.inference.model_tests.comparable import check_comparable
 from lavpy.inference.model_tests.differences import METHODS, SATORRA, difference_method, difference_test
@@ -229,7 +229,7 @@ def _is_unidentified(fit: AnyFit) -> bool:
 def _fits_better(restricted: AnyFit, full: AnyFit) -> bool:
     """Pooled statistics can rightly be in either order, so those of each imputation decide."""
     pairs = zip(solutions_of(restricted), solutions_of(full), strict=True)
-    return any(reference_test(narrow).stat < reference_test(wide).stat - 1e-6 for narrow, wide in pairs)
+    return any(standard_difference(wide, narrow).stat < -1e-6 for narrow, wide in pairs)
 
 
 def _with_tests(table: pd.DataFrame, tests: Mapping[str, ChiSquare]) -> pd.DataFrame:

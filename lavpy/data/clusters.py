@@ -72,6 +72,13 @@ class Clusters:
         """How many of each pattern's cases belong to clusters of each make-up, (batch, patterns, make-ups)."""
         return self.makeup_counts.T * self.makeup_weights[:, None]
 
+    @cached_property
+    def makeup_patterns(self) -> tuple[Indices, Floats]:
+        """Each make-up's own patterns and their counts, filled up with counts of zero."""
+        most = np.count_nonzero(self.makeup_counts, axis=1).max()
+        patterns = np.argsort(self.makeup_counts == 0, axis=1, kind="stable")[:, :most]
+        return patterns, np.take_along_axis(self.makeup_counts, patterns, axis=1)
+
     def take(self, members: Indices) -> "Clusters":
         return replace(self, scatter=self.scatter[members], weights=self.weights[members])
 
@@ -130,10 +137,19 @@ class ClusteredCases:
         keys = keys.view(np.dtype((np.void, keys.shape[1] * keys.itemsize))).ravel()
         _, firsts, makeup = np.unique(keys, return_index=True, return_inverse=True)
         self.clusters = Clusters(
-            split, observed, self._scatter(part_pattern, len(observed)), counts, self._means,
-            Membership(part_pattern), Membership(part_cluster), np.ones((1, len(between))), between,
-            Membership(makeup), by_pattern[firsts], shown[firsts],
-        )  # fmt: skip
+            split=split,
+            observed=observed,
+            scatter=self._scatter(part_pattern, len(observed)),
+            part_counts=counts,
+            part_means=self._means,
+            part_pattern=Membership(part_pattern),
+            part_cluster=Membership(part_cluster),
+            weights=np.ones((1, len(between))),
+            between_values=between,
+            makeup=Membership(makeup),
+            makeup_counts=by_pattern[firsts],
+            makeup_shown=shown[firsts],
+        )
 
     def resampled(self, counts: Floats) -> Clusters:
         """A batch that holds each cluster so often."""

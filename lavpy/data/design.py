@@ -1,5 +1,6 @@
 """The columns that describe the sampling design: groups, clusters and weights."""
 
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -49,6 +50,14 @@ def cluster_codes(frame: pd.DataFrame, name: str) -> Indices:
     """A number for each case's cluster, or -1 if it has none."""
     codes, ids = pd.factorize(_design_column(frame, "cluster", name))
     _warn_of_codes(name, ids)
+    if ids.dtype.kind not in "fiu":
+        labels = [label_text(label).strip() for label in ids]
+        codes[np.isin(codes, [code for code, label in enumerate(labels) if not label])] = -1
+        if twins := [label for label, count in Counter(labels).items() if label and count > 1]:
+            warn(
+                f"The cluster column '{name}' holds {listing(twins)} in several forms, as a number and as text or with "
+                "spaces, and each form counts as another cluster. Give a cluster one label."
+            )
     if ids.dtype.kind == "f" and any(not float(value).is_integer() or abs(value) >= 2**53 for value in ids):
         warn(
             f"The cluster column '{name}' holds decimal or very long numbers, so ids such as 1.1 and 1.10 may have "

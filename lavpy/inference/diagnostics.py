@@ -24,7 +24,14 @@ _FEW_CLUSTERS = 10
 @np.errstate(all="ignore")
 def diagnose(solution: Solution) -> tuple[Finding, ...]:
     if not solution.estimate.converged:
-        causes = (exploratory_findings, _identification, two_step_findings, _weak_markers, _of_correction)
+        causes = (
+            exploratory_findings,
+            _identification,
+            two_step_findings,
+            _few_clusters,
+            _weak_markers,
+            _of_correction,
+        )
         return (Finding(solution.estimate.failure), *(finding for check in causes for finding in check(solution)))
     checks = (
         _identification,
@@ -35,6 +42,7 @@ def diagnose(solution: Solution) -> tuple[Finding, ...]:
         _broken_equalities,
         _standard_errors,
         _few_clusters,
+        _beyond_the_unrestricted_model,
         _weak_markers,
         _of_correction,
         _definitions,
@@ -159,13 +167,29 @@ def _broken_equalities(solution: Solution) -> Iterator[Finding]:
 
 
 def _few_clusters(solution: Solution) -> Iterator[Finding]:
-    count = sum(group.cases.n_clusters for group in solution.problem.sample.groups if group.cases)
-    size, kind = solution.n_unit_parameters, "between-level " * solution.model.table.has_levels
-    if 0 < count <= max(size, _FEW_CLUSTERS):
-        advice = "Simplify level 2." if kind else "A column with few values is better used as group= or as a predictor."
+    groups, table = solution.problem.sample.groups, solution.model.table
+    counts = [group.cases.n_clusters if group.cases else 0 for group in groups]
+    found = [("", sum(counts), solution.n_unit_parameters)]
+    if table.has_levels and len(groups) > 1:  # and each group's own
+        free = [{row.free for row in blocks[1].rows} - {0} for blocks in table.groups]
+        own = [len(numbers.difference(*free[:i], *free[i + 1 :])) for i, numbers in enumerate(free)]
+        found += zip((f" in group '{group.label}'" for group in groups), counts, own, strict=True)
+    kind, advice = "", "A column with few values is better used as group= or as a predictor."
+    if table.has_levels:
+        kind, advice = "between-level ", "Simplify level 2."
+    for where, count, size in found:
+        if 0 < count <= max(size, 0 if where else _FEW_CLUSTERS):
+            problem = f"There are only {count} clusters for {size} {kind}parameters{where}"
+            yield Finding(f"{problem}, so standard errors and tests are unreliable. {advice}", inadmissible=False)
+            return
+
+
+def _beyond_the_unrestricted_model(solution: Solution) -> Iterator[Finding]:
+    is_tested = solution.model.table.has_levels and solution.has_likelihood and degrees_of_freedom(solution) > 0
+    if is_tested and min(solution.likelihood_ratios) < -1e-3:
         yield Finding(
-            f"There are only {count} clusters for {size} {kind}parameters, so standard errors and tests "
-            f"are unreliable. {advice}",
+            "The model fits better than the unrestricted one, whose between variances cannot be negative, so its "
+            "chi-square and fit indices say nothing. Pass bounds='standard' or small_sample=True.",
             inadmissible=False,
         )
 

@@ -10,6 +10,7 @@ from lavpy.inference.solution import Solution
 from lavpy.kinds.group import Group
 from lavpy.model.effects import Products
 from lavpy.partable.levels import split_variables
+from lavpy.partable.table import TableBlock
 from lavpy.support.arrays import Floats
 
 
@@ -65,10 +66,19 @@ def _check_column(group: Group, term: str, parts: list[str]) -> None:
         )
 
 
+def is_of_other_level(solution: Solution, block: TableBlock, name: str) -> bool:
+    levels = [own.level for own in solution.model.table.groups[block.group - 1] if name in own.roles.observed]
+    return levels == [3 - block.level] and name not in block.roles.latent
+
+
 def usual_levels(solution: Solution, block: int, name: str, deviations: Floats) -> list[float]:
     """The mean plus so many standard `deviations`. Several levels of a two-valued variable are its two values."""
     own, sample = solution.model.table.blocks[block], solution.problem.sample
     group = sample.groups[own.group - 1]
+    if is_of_other_level(solution, own, name):
+        return usual_levels(
+            solution, solution.model.table.groups[own.group - 1][2 - own.level].number, name, deviations
+        )
     if name in own.roles.latent:
         node = solution.model.templates[block].nodes.index(name)
         mean, variance = node_means(solution, block)[node], solution.implied[block].cov[0, node, node]

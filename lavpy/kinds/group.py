@@ -182,6 +182,11 @@ class Group(ABC):
         raise self._lacks("a likelihood")
 
     @property
+    def has_regular_statistics(self) -> bool:
+        """False if the unrestricted model's estimates lie on a bound."""
+        return True
+
+    @property
     def unrestricted_trace(self) -> float:
         """tr(j⁻¹ e) of the unrestricted model."""
         return self.robust_variance.trace_with(self.normal_information)

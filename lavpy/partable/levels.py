@@ -3,7 +3,7 @@
 A variable that both levels name is *split*: each case's value is its cluster's part plus a part of its own.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from lavpy.errors import ModelError, NotSupportedError, listing
 from lavpy.partable.roles import Roles
@@ -49,18 +49,22 @@ def formulas_by_level(statements: Sequence[Formula | BlockHeader]) -> list[list[
     for name, formulas in blocks.items():
         if not formulas:
             raise mistake(headers[name].span, "This level has no formula.", "A variance is enough, as in 'y ~~ y'.")
-    numbers = [_NUMBERS.get(name.lower()) for name in blocks]
-    return list(blocks.values())[:: -1 if numbers[0] == 2 or numbers[1] == 1 else 1]
+    first, second = blocks
+    is_reversed = _NUMBERS.get(first.lower()) == 2 or _NUMBERS.get(second.lower()) == 1
+    return [blocks[second], blocks[first]] if is_reversed else [blocks[first], blocks[second]]
 
 
 def with_means_at_one_level(rows: list[Row], roles: Mapping[tuple[int, int], Roles]) -> list[Row]:
-    """The defaults of single-level models, changed so that a split variable's mean is the second level's."""
+    """The defaults of single-level models, changed so that a split variable's mean is the second level's.
+
+    At the first level, split variables are `centred`, as are factors with no other indicators. With `m ~ x` there,
+    x's mean reaches m, so m's cluster part is `displaced` from the sample's mean, and cannot be fixed at it.
+    """
     for group in (group for group, level in roles if level == 2):
         within, own = roles[group, 1], [row for row in rows if row.block == (group, 1)]
         split = set(within.observed) & set(roles[group, 2].observed)
         unsplit = set(within.observed) - split
         centred = split | (set(within.latent) - {row.lhs for row in own if row.op == "=~" and row.rhs in unsplit})
-        # Means at the first level reach other variables along its paths, and the cluster parts make up for that.
         has_means = unsplit or any(row.user and row.op == "~1" for row in own)
         displaced = split - set(within.covariates) if has_means else set()
         for position, row in enumerate(rows):
@@ -82,17 +86,16 @@ def split_variables(table: ParameterTable, group: int) -> list[str]:
 def check_levels(table: ParameterTable) -> None:
     if {tuple(block.level for block in blocks) for blocks in table.groups} != {(1, 2)}:
         raise ModelError("In a two-level model every group needs both levels, numbered 1 and 2.")
-    for feature in _unsupported(table):
-        raise NotSupportedError(f"{feature} are not supported in two-level models.")
+    for feature, is_used in (
+        ("Variables defined as composites ('<~')", table.has_composites),
+        ("Exploratory blocks (efa()) and their rotation", table.is_exploratory),
+        ("Ordinal variables", any(row.op in ("|", "~*~") for row in table.rows)),
+    ):
+        if is_used:
+            raise NotSupportedError(f"{feature} are not supported in two-level models.")
     for within, between in ((first.roles, second.roles) for first, second in table.groups):
         if mixed := {*within.latent} & {*between.observed} | {*within.observed} & {*between.latent}:
             raise ModelError(
                 f"{listing(sorted(mixed))} is a latent variable at one level, but has no indicators at the other. "
                 "A latent variable belongs to its level: define it with '=~' in each block that uses it."
             )
-
-
-def _unsupported(table: ParameterTable) -> Iterator[str]:
-    yield from ["Variables defined as composites ('<~')"] * table.has_composites
-    yield from ["Exploratory blocks (efa()) and their rotation"] * table.is_exploratory
-    yield from ["Ordinal variables"] * any(row.op in ("|", "~*~") for row in table.rows)

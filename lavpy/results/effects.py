@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 import pandas as pd
 
-from lavpy.errors import ModelError, OptionError, did_you_mean, listing, sentences, warn
+from lavpy.errors import ModelError, NotSupportedError, OptionError, did_you_mean, listing, sentences, warn
 from lavpy.inference.intervals.choice import estimates
-from lavpy.inference.moderators import check_products, product_terms, usual_levels, variable_names
+from lavpy.inference.moderators import check_products, is_of_other_level, product_terms, usual_levels, variable_names
 from lavpy.model.effects import Definitions, Effects, Products
 from lavpy.model.reporting import Scaling
 from lavpy.options.values import one_or_more, probability
@@ -203,11 +203,17 @@ class Traceable(Solved):
                 point = dict(zip(levels, values, strict=True))
                 where = "".join(f", {name} = {value:g}" for name, value in (keys | point).items())
                 effects = Effects(block, definitions, terms, point, where)
+                found = list(wanted(block, effects))
+                if across := {cause: None for _, cause, _ in found if is_of_other_level(self._solution, block, cause)}:
+                    raise NotSupportedError(
+                        f"The effect of {listing(across)} runs through both levels of this two-level model, which are "
+                        "traced apart. Ask for that of the product's other variable, or define it with ':='."
+                    )
                 rows += [
                     {"lhs": outcome, "rhs": cause, "effect": kind, **keys}
                     | {f"at_{name}": value for name, value in point.items()}
                     | {"position": effects.position(kind, outcome, cause)}
-                    for outcome, cause, kind in wanted(block, effects)
+                    for outcome, cause, kind in found
                 ]
         return rows, definitions
 

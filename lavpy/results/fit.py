@@ -93,7 +93,7 @@ class Fit(Stored, Examinable, Drawable):
         return fit_model(old.function, model, cases, old.options | options, old.file_warnings if data is None else ())
 
     def fit_measures(
-        self, names: str | Iterable[str] | None = None, *, baseline_model: object = None, level: int | None = None
+        self, names: str | Iterable[str] | None = None, *, baseline_model: object = None, level: int | str | None = None
     ) -> "pd.Series[float]":
         """The test statistic and fit indices. One that is undefined, or blind to what the model restricts, is NaN.
 

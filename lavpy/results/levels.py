@@ -21,7 +21,7 @@ from lavpy.support.arrays import Floats, Indices
 
 
 def asked_level(table: ParameterTable, level: object) -> int:
-    number = whole_number("level", level, 1, 2)
+    number = whole_number("level", {"within": 1, "between": 2}.get(str(level).lower(), level), 1, 2)
     if number > 1 and not table.has_levels:
         raise OptionError("level=2 needs a two-level model, one with 'level:' blocks.")
     return number

@@ -84,7 +84,7 @@ class Measuring(Solved):
         type: str = "lv",
         se: bool | str = False,
         append_data: bool = False,
-        level: int = 1,
+        level: int | str = 1,
     ) -> pd.DataFrame:
         """Factor scores under the data's index, each case's from the variables that it shows.
 

@@ -70,7 +70,12 @@ class PooledFit(Estimated, Drawable):
         return self._fits
 
     def fit_measures(
-        self, names: str | Iterable[str] | None = None, *, baseline_model: object = None, pool_method: str | None = None
+        self,
+        names: str | Iterable[str] | None = None,
+        *,
+        baseline_model: object = None,
+        pool_method: str | None = None,
+        level: None = None,
     ) -> "pd.Series[float]":
         """The pooled test and the fit indices that follow from it.
 
@@ -84,7 +89,11 @@ class PooledFit(Estimated, Drawable):
             A fit to the same data that takes the place of the independence model in CFI, TLI and their kin.
         pool_method : {"D4", "D2"}, optional
             D4 pools likelihood ratios, and is the default where there is a likelihood. D2 pools any statistics.
+        level : None
+            The fit of one level of a two-level model is not pooled. Each of `imputations` gives its own.
         """
+        if level is not None:
+            raise NotSupportedError("level cannot be combined with multiple imputation. Ask each of fit.imputations.")
         baseline = None
         if baseline_model is not None:
             _, other = check_same_imputations({"The fit": self, "baseline_model": baseline_model})

@@ -181,7 +181,7 @@ def test_data_that_do_not_suit_the_levels_are_refused(model, data, cause):
         (REGRESSION, SCHOOLS.assign(school=SCHOOLS.school.mask(SCHOOLS.index < 3)), {}, "'school' is missing in 3 of"),
         (FACTORS, SCHOOLS.query("school < 113"), {}, "only 12 clusters for 12 between-level parameters"),
         ("level: 1\ny1 ~ z\nlevel: 2\ny1 ~~ y1", SCHOOLS, {}, "'z' stands at level 1, but does not vary"),
-        (REGRESSION, SCHOOLS.assign(y1=CENTRED + SCHOOLS.w / 20), {}, "'y1' shows no variance between clusters"),
+        (REGRESSION, SCHOOLS.assign(y1=CENTRED + SCHOOLS.w / 20), {}, "no sign of variance between clusters in 'y1'"),
         (REGRESSION, SCHOOLS.assign(half=SCHOOLS.index % 2), {"group": "half"}, "occur in several groups"),
     ],
 )
@@ -200,3 +200,22 @@ def test_what_two_levels_lack_is_refused():
         fit(FACTORS).predict(method="Bartlett")
     with pytest.raises(OptionError, match="level=1 or level=2"):
         fit(FACTORS).to_dot()
+
+
+def test_a_blank_cluster_label_is_missing_and_two_forms_of_one_are_named():
+    labels = SCHOOLS.school.astype(str).astype(object)
+    with pytest.warns(LavpyWarning, match="'school' is missing in 9 of"):
+        blank = fit(REGRESSION, SCHOOLS.assign(school=labels.mask(SCHOOLS.index < 9, " ")))
+    pd.testing.assert_series_equal(blank.coef(), fit(REGRESSION, SCHOOLS[9:]).coef())
+    with pytest.warns(LavpyWarning, match="holds '106' in several forms"):
+        fit(REGRESSION, SCHOOLS.assign(school=labels.mask(SCHOOLS.index < 1, 106)))
+
+
+def test_a_cross_level_product_gives_the_within_slope_and_refuses_the_other():
+    found = fit("level: 1\ny1 ~ b*x + c*x:z\nlevel: 2\ny1 ~ z")
+    slopes, (b, c) = found.simple_slopes("x"), found.coef()[["b", "c"]]
+    assert slopes.at_z[1] == pytest.approx(SCHOOLS.groupby("school").z.first().mean())
+    assert slopes.est.tolist() == pytest.approx((b + c * slopes.at_z).tolist())
+    for call in (lambda: found.simple_slopes("z"), lambda: found.effects(at={"x": 1})):
+        with pytest.raises(NotSupportedError, match="'z' runs through both levels"):
+            call()

@@ -10,24 +10,23 @@ from lavpy.estimators.resampling.plans import MOST_ENTRIES, Plan
 from lavpy.estimators.resampling.pools import maximize_pool
 from lavpy.numerics.two_level.likelihood import TwoLevelLikelihood
 from lavpy.partable.levels import split_variables
+from lavpy.partable.table import TableBlock
 from lavpy.support.arrays import Floats
 from lavpy.support.progress import progress
 
 
 def has_cluster_batches(problem: Problem) -> bool:
-    """The fixed covariates keep the sample's moments, so no estimate may depend on these.
+    """Whether there are two levels, and the fixed covariates can keep the sample's moments in every resample."""
+    table = problem.model.table
+    return table.has_levels and not any(_depends_on_covariates(problem, block) for block in table.blocks)
 
-    One does if a covariate is split, has gaps or covaries with a residual.
-    """
-    model, table = problem.model, problem.model.table
-    return table.has_levels and not any(
-        problem.sample.design.missing == "fiml.x"
-        or row.lhs in split_variables(table, block.group - 1)
-        or not len(model.covariate_nodes(block.number))
-        for block in table.blocks
-        for row in block.rows
-        if row.exo
-    )
+
+def _depends_on_covariates(problem: Problem, block: TableBlock) -> bool:
+    """Their moments affect the estimates if one is split, has gaps, or covaries with a residual."""
+    if not (fixed := {row.lhs for row in block.rows if row.exo}):
+        return False
+    is_split = not fixed.isdisjoint(split_variables(problem.model.table, block.group - 1))
+    return is_split or problem.sample.design.missing == "fiml.x" or not len(problem.model.covariate_nodes(block.number))
 
 
 def cluster_refits(problem: Problem, start: Floats, plan: Plan) -> Generator[Floats, None, None]:

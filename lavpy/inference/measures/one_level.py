@@ -1,23 +1,27 @@
 """The fit of one level, with the other saturated (Ryu and West 2009, Structural Equation Modeling 16, 583-601)."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
-from itertools import combinations
 
-from lavpy.errors import LavpyError
+import numpy as np
+
+from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.problem import Problem
 from lavpy.estimators.search import best_fit
 from lavpy.inference.measures import indices
 from lavpy.inference.measures.baseline import baseline_table
-from lavpy.inference.measures.fit_measures import measures_against
-from lavpy.inference.results import Measures
+from lavpy.inference.measures.by_level import srmr_by_level
+from lavpy.inference.measures.fit_measures import of_test
+from lavpy.inference.measures.indices import Misfit, suffixed
+from lavpy.inference.model_tests.chi_square import standard_test
+from lavpy.inference.model_tests.scaled import scaled_test
+from lavpy.inference.residuals import residuals
+from lavpy.inference.results import ChiSquare, Measures
 from lavpy.inference.solution import Solution, remembered
 from lavpy.model.compiled import compile_model
-from lavpy.partable.build import assemble
-from lavpy.partable.table import ParameterTable, Row, TableBlock, cell
-
-_KEPT = ("chisq", "df", "pvalue", "baseline_chisq", "baseline_df", "cfi", "tli")
+from lavpy.numerics.rank import principal_axes
+from lavpy.partable.one_level import saturated_beside
+from lavpy.partable.table import ParameterTable
 
 
 @remembered
@@ -26,37 +30,65 @@ def measures_by_level(solution: Solution) -> list[Measures]:
     return [_of_level(solution, level) for level in (1, 2) if solution.model.table.has_levels]
 
 
+@np.errstate(all="ignore")
 def _of_level(solution: Solution, level: int) -> Measures:
-    sample, method = solution.problem.sample, solution.method
-    baseline = baseline_table(solution.model.table, sample, method.mimic)
-    try:
-        fitted, independent = (_fitted(solution, own, baseline, level) for own in (solution.model.table, baseline))
-        found = measures_against(fitted, independent)
-    except LavpyError:  # a constraint spans the levels
-        found = {}
-    n = sum(block.n for block in sample.descriptives[level - 1 :: 2])
-    measures = {"srmr": found.get("srmr_within" if level == 1 else "srmr_between", math.nan)}
-    for suffix in ("", "_scaled")[: 1 + method.is_scaled]:
-        own = {name: found.get(name + suffix, math.nan) for name in _KEPT}
-        own |= indices.rmsea(indices.Misfit(own["chisq"], own["df"]), n, len(sample.groups))
-        measures |= {name + suffix: float(value) for name, value in own.items()}
-    return measures
+    sample, table = solution.problem.sample, solution.model.table
+    independent = baseline_table(table, sample, solution.method.mimic)
+    fits = [_fitted(solution, saturated_beside(level, own, independent, table), level) for own in (table, independent)]
+    n, n_groups = sum(block.n for block in sample.descriptives[level - 1 :: 2]), len(sample.groups)
+
+    def from_tests(test: ChiSquare, base: ChiSquare) -> Measures:
+        misfit = Misfit(test.stat, test.df)
+        comparative = indices.comparative(misfit, Misfit(base.stat, base.df))
+        return (
+            of_test(test)
+            | {"baseline_chisq": base.stat, "baseline_df": base.df}
+            | comparative
+            | indices.rmsea(misfit, n, n_groups)
+        )
+
+    srmr = srmr_by_level(sample, [residuals(fits[0], group, "cor.bollen") for group in range(n_groups)])
+    measures = from_tests(*map(_test, fits))
+    measures["srmr"] = srmr["srmr_within" if level == 1 else "srmr_between"] if fits[0].estimate.converged else math.nan
+    if solution.method.is_scaled:
+        measures |= suffixed(from_tests(*map(scaled_test, fits)), "scaled")
+    return {name: float(value) if np.isfinite(value) else math.nan for name, value in measures.items()}
 
 
-def _fitted(solution: Solution, table: ParameterTable, baseline: ParameterTable, level: int) -> Solution:
-    pairs = list(zip(table.blocks, baseline.blocks, strict=True))
-    rows = [row for own, other in pairs for row in (own.rows if own.level == level else _saturated(other))]
-    roles = tuple((own if own.level == level else other).roles for own, other in pairs)
-    relations = (*table.definitions, *table.constraints) if table.constraints else ()
+def _test(solution: Solution) -> ChiSquare:
+    """A factor that took its scale from the other level has lost it, which leaves one parameter fewer to count."""
+    test = standard_test(solution)
+    if not (solution.estimate.converged and solution.unidentified.any()):
+        return test
+    information, basis = solution.point.expected_information[0], solution.model.equality_basis(solution.theta)
+    rank = principal_axes(information if basis is None else basis.T @ information @ basis).rank
+    return ChiSquare(max(sum(solution.likelihood_ratios), 0.0), test.df + solution.n_parameters - rank)
+
+
+def _fitted(solution: Solution, table: ParameterTable, level: int) -> Solution:
     sample = solution.problem.sample
-    problem = Problem(compile_model(assemble(rows, roles, relations), sample.descriptives), sample)
+    problem = Problem(compile_model(table, sample.descriptives), sample)
     method = replace(solution.method, correction=None, se="standard", further_tests=(), small_sample=False)
-    return Solution(problem, best_fit(problem), method)
+    if level == 2 or all(group.has_regular_statistics for group in sample.groups):
+        found = Solution(problem, best_fit(problem), method)
+        if level == 2 or (found.estimate.converged and _has_proper_between_matrices(found)):
+            return found
+    return Solution(problem, _with_unrestricted_between_matrices(problem), method)
 
 
-def _saturated(independent: TableBlock) -> Iterator[Row]:
-    present = {cell(row.lhs, row.op, row.rhs) for row in independent.rows}
-    yield from independent.rows
-    for lhs, rhs in combinations(independent.roles.observed, 2):
-        if cell(lhs, "~~", rhs) not in present:
-            yield Row(lhs, "~~", rhs, independent.group, level=independent.level)
+def _has_proper_between_matrices(solution: Solution) -> bool:
+    return all(
+        np.linalg.eigvalsh(fit.group.of_level(fit.tables, 2)["cov"].values)[0] >= 0 for fit in solution.group_fits
+    )
+
+
+def _with_unrestricted_between_matrices(problem: Problem) -> Estimate:
+    """Left free, these would gain from leaving the bound that the unrestricted model keeps, and hide misfit."""
+    model, held = problem.model, np.full(len(problem.model.start), np.nan)
+    for (_, block), group in zip(model.table.groups, problem.sample.groups, strict=True):
+        cov, index = group.of_level(group.observed_tables, 2)["cov"].values, block.roles.observed.index
+        for row in block.rows:
+            if row.free and row.op == "~~":
+                held[row.free - 1] = cov[index(row.lhs), index(row.rhs)]
+    lower, upper, start = (np.where(np.isnan(held), own, held) for own in (model.lower, model.upper, model.start))
+    return best_fit(replace(problem, model=replace(model, lower=lower, upper=upper, start=start)))

@@ -35,6 +35,14 @@ def standard_test(solution: Solution) -> ChiSquare:
     return _test(solution, solution.likelihood_ratios)
 
 
+def standard_difference(full: Solution, restricted: Solution) -> ChiSquare:
+    """A negative variance can take a two-level model past the unrestricted one, where its own statistic stops at 0."""
+    first, second = reference_test(full), reference_test(restricted)
+    if full.model.table.has_levels and np.isfinite(first.stat + second.stat):
+        return ChiSquare(sum(restricted.likelihood_ratios) - sum(full.likelihood_ratios), second.df - first.df)
+    return ChiSquare(second.stat - first.stat, second.df - first.df)
+
+
 def needs_residual_test(solution: Solution) -> bool:
     """Whether the standard statistic has no distribution and nothing corrects it, while Browne's can stand in."""
     problem = solution.problem

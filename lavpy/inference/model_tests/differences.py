@@ -8,7 +8,7 @@ import numpy as np
 
 from lavpy.errors import OptionError, warn
 from lavpy.inference.group_fits import score_variance
-from lavpy.inference.model_tests.chi_square import reference_test
+from lavpy.inference.model_tests.chi_square import reference_test, standard_difference
 from lavpy.inference.model_tests.embedding import embedded
 from lavpy.inference.model_tests.names import SMALL_SAMPLE
 from lavpy.inference.model_tests.nested import lost_freedom, small_sample_difference_test
@@ -49,15 +49,16 @@ def difference_method(wanted: str | None, solutions: Mapping[str, Solution]) -> 
 def difference_test(full: Solution, restricted: Solution, method: str, scaled_shifted: bool = True) -> ChiSquare:
     if method == SMALL_SAMPLE:
         return small_sample_difference_test(full, restricted)
-    first, second = reference_test(full), reference_test(restricted)
-    difference = ChiSquare(second.stat - first.stat, second.df - first.df)
+    difference = standard_difference(full, restricted)
     if method == "standard" or not difference.df:
         return difference
     if method == SATORRA:
         unshifted = "mean.var.adjusted" if full.method.test in _MATCH_VARIANCES else "satorra.bentler"
         return _satorra(full, restricted, difference, "scaled.shifted" if scaled_shifted else unshifted)
     # The test of 2010 takes both models' traces at the restricted estimates.
-    of_full = scaled_test(embedded(restricted, full) if method == SB_2010 else full).trace if first.df else 0.0
+    of_full = (
+        scaled_test(embedded(restricted, full) if method == SB_2010 else full).trace if reference_test(full).df else 0.0
+    )
     if (trace := scaled_test(restricted).trace - of_full) <= 0:
         warn(
             "The scaling factor of a difference test is negative, as can happen in small samples, so there is no test."

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lavpy.inference.group_fits import GroupFit
-from lavpy.inference.model_tests.chi_square import standard_test
+from lavpy.inference.model_tests.chi_square import standard_difference, standard_test
 from lavpy.inference.model_tests.eigenvalues import largest_eigenvalues, linearized
 from lavpy.inference.model_tests.small_sample import best_fitting, referred, swain_test
 from lavpy.inference.results import ChiSquare
@@ -19,12 +19,12 @@ def small_sample_difference_test(full: Solution, restricted: Solution) -> ChiSqu
     Few cases understate the eigenvalues, so their mean is taken to be at least that of normal data.
     """
     full, restricted = best_fitting(full), best_fitting(restricted)
-    first, second = standard_test(full), standard_test(restricted)
-    if not (df := second.df - first.df) > 0:
-        return ChiSquare(second.stat - first.stat, df)
-    values = _restrictions_eigenvalues(full, restricted, int(df))
+    difference, second = standard_difference(full, restricted), standard_test(restricted)
+    if not difference.df > 0:
+        return difference
+    values = _restrictions_eigenvalues(full, restricted, int(difference.df))
     factor = swain_test(restricted).stat / second.stat if second.stat > 0 else 1.0
-    return referred((second.stat - first.stat) * factor, values / min(values.mean(), 1.0))
+    return referred(difference.stat * factor, values / min(values.mean(), 1.0))
 
 
 def _restrictions_eigenvalues(full: Solution, restricted: Solution, df: int) -> Floats:

@@ -12,6 +12,7 @@ import numpy as np
 
 from lavpy.inference.group_fits import GroupFit, bread_of
 from lavpy.inference.model_tests.chi_square import standard_test
+from lavpy.inference.model_tests.eigenvalues import eigenvalues
 from lavpy.inference.results import ChiSquare, ScaledTest
 from lavpy.inference.solution import Solution, remembered
 from lavpy.numerics.subsets import sum_matrices
@@ -46,7 +47,10 @@ def scaled_test(solution: Solution) -> ScaledTest:
     while source.stand_in is not None:
         source = source.stand_in
     of_model = float(np.vdot(source.bread, source.score_products))
-    trace = sum(group.unrestricted_trace for group in sample.groups) - of_model
+    if all(group.has_regular_statistics for group in sample.groups):
+        trace = sum(group.unrestricted_trace for group in sample.groups) - of_model
+    else:  # the unrestricted model's sandwich means nothing there, so the trace is taken at the model's moments
+        trace = float(eigenvalues(solution).sum()) if standard_test(solution).df > 0 else 0.0
     return replace(corrected(standard_test(solution), kind, trace, math.nan, shares), trace=trace, model_trace=of_model)
 
 

@@ -162,6 +162,12 @@ class TwoLevelGroup(Group):
         return self.unrestricted.log_likelihood
 
     @cached_property
+    def has_regular_statistics(self) -> bool:
+        between = self.unrestricted.moments[1].cov
+        scale = np.sqrt(between.diagonal() + self.noise)
+        return bool(np.linalg.eigvalsh(between / np.outer(scale, scale))[0] > 1e-8)
+
+    @cached_property
     def _saturated(self) -> TwoLevelLikelihood:
         return self.layout.saturated(self.clustered, self.unrestricted.moments)
 

@@ -60,9 +60,9 @@ def checked_spread(outline: Outline, clusters: Clusters) -> Spread:
     is_split = np.isin(np.arange(len(first)), own)
     total = scatter_about(np.broadcast_to(mean, centres.shape)).diagonal()
     _check_within(first, scatter_about(centres).diagonal() <= 1e-16 * total, is_split, counts.max() > 1)
-    free = np.sqrt(counts.sum(axis=0) - np.where(is_split, np.count_nonzero(counts, axis=0), 0))
-    cov = scatter_about(np.where(is_split, centres, mean)) / np.outer(free, free)
-    _check_enough(first, int(free.min() ** 2 + 0.5), "cases beyond one in each cluster" if len(own) else "cases")
+    spare = counts.sum(axis=0) - np.where(is_split, np.count_nonzero(counts, axis=0), 0)
+    cov = scatter_about(np.where(is_split, centres, mean)) / np.sqrt(np.outer(spare, spare))
+    _check_enough(first, int(spare.min()), "cases beyond one in each cluster" if len(own) else "cases")
     check_positive_definite(first, cov, len(first) + 1, from_cases=True)
 
     values, seen = clusters.between_values.copy(), clusters.makeup_shown[clusters.makeup.index]
@@ -103,8 +103,8 @@ def _check_between(outline: Outline, spread: Spread, shared: Indices, n_clusters
     if flat := [name for name, ratio in ratios.items() if ratio <= 1]:
         where = f" in group '{outline.label}'" if outline.label else ""
         warn(
-            f"{listing(flat)} shows no variance between clusters{where}: its cluster "
-            "means differ less than chance would make them. Its level-2 estimates rest on next to nothing."
+            f"There is no sign of variance between clusters in {listing(flat)}{where}: the cluster means differ less "
+            "than chance would make them. Such a variable's level-2 estimates rest on next to nothing."
         )
     if own := [position for position, name in enumerate(names) if name not in ratios]:
         _check_enough([names[i] for i in own], n_clusters - 1, "clusters beyond the first")

@@ -120,11 +120,13 @@ class TwoLevelStructure:
         self.parameters = Subset(np.union1d(*(part.parameters.indices for part in self._parts)), n_parameters)
 
     def at(self, theta: Floats) -> tuple[Floats, Floats]:
-        vector, jacobian = np.zeros(self._layout.size), np.zeros((self._layout.size, len(self.parameters)))
+        vector = np.zeros((*theta.shape[:-1], self._layout.size))
+        jacobian = np.zeros((*vector.shape, len(self.parameters)))
         for part, places in zip(self._parts, self._places, strict=True):
             values, gradients = part.at(theta)
-            vector[places] += values
-            jacobian[places[:, None], np.searchsorted(self.parameters.indices, part.parameters.indices)] += gradients
+            columns = np.searchsorted(self.parameters.indices, part.parameters.indices)
+            vector[..., places] += values
+            jacobian[..., places[:, None], columns] += gradients
         return vector, jacobian
 
     def tables(self, theta: Floats) -> MomentTables:

@@ -20,7 +20,10 @@ class Coupling:
     @cached_property
     def curvatures(self) -> Floats:
         """Eₐ, (batch, make-ups, parameters, split, split)"""
-        return mix(self._clusters.makeup_counts, _forms(self.levels.within.slots, self.levels.response))
+        slots, (patterns, counts) = self.levels.within.slots, self._clusters.makeup_patterns
+        rows = np.moveaxis(self.levels.response[:, patterns], -1, 2)  # (batch, make-ups, size, patterns, split)
+        half = (rows[:, :, slots.u] * counts[:, None, :, None]).mT @ rows[:, :, slots.v]
+        return _symmetric(slots, np.moveaxis(half, 2, -1))
 
     @cached_property
     def slopes(self) -> Floats:
@@ -65,8 +68,11 @@ class Coupling:
 
 def _forms(slots: Slots, rows: Floats) -> Floats:
     """Z Dₐ Zᵀ, (..., parameters, r, r), for Z (..., r, size)."""
-    half = slots.to_parameters(rows[..., :, None, slots.u] * rows[..., None, :, slots.v])
-    half = np.moveaxis(half, -1, -3)
+    return _symmetric(slots, rows[..., :, None, slots.u] * rows[..., None, :, slots.v])
+
+
+def _symmetric(slots: Slots, by_slot: Floats) -> Floats:
+    half = np.moveaxis(slots.to_parameters(by_slot), -1, -3)
     return half + half.mT
 
 
