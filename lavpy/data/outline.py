@@ -43,6 +43,7 @@ class Outline:
     standardized_by: tuple[Floats, Floats] | None = None  # the means and standard deviations that std_ov took out
     auxiliary: frozenset[str] = frozenset()
     levels: tuple[Level, ...] = ()  # of a two-level model, whose `names` start with those of the first
+    blocks: tuple[frozenset[str], ...] = ()  # if the cases need suffice only for each of these sets of variables
 
     @property
     def n_moments(self) -> int:

@@ -14,6 +14,7 @@ from lavpy.data.sample import in_group
 from lavpy.errors import DataError, ModelError, OptionError, did_you_mean, listing, sentences, warn
 from lavpy.estimators.method import Method
 from lavpy.estimators.problem import Problem
+from lavpy.estimators.two_steps.few_cases import by_blocks_if_few
 from lavpy.estimators.two_steps.steps import in_two_steps
 from lavpy.files.frames import as_frame, refuse_covariance_matrix
 from lavpy.kinds.choice import sample_of
@@ -103,7 +104,7 @@ def _from_cases(
     )
     _check_moments(table, method, design.is_fiml or has_levels, sum(len(found) - 3 for found in categories.values()))
     groups, codings = select_cases(data, table, rows, design)
-    return table, sample_of(groups, design, codings), method
+    return table, sample_of(by_blocks_if_few(groups, table, design, method.sam), design, codings), method
 
 
 def _from_moments(

@@ -13,6 +13,7 @@ from lavpy.data.sample import Cases, Descriptives
 from lavpy.estimators.method import Method
 from lavpy.estimators.problem import Problem
 from lavpy.estimators.problems import Problems
+from lavpy.estimators.two_steps.few_cases import by_blocks_if_few
 from lavpy.estimators.two_steps.steps import in_two_steps
 from lavpy.kinds.choice import sample_of
 from lavpy.model.compiled import compile_model, compile_models
@@ -120,7 +121,8 @@ class Analysis:
         if self.items:
             categories = self.items.shown(population.frame(data), table, self.missing)
             table, design = self.items.table_for(categories), replace(design, categories=categories)
-        sample = sample_of(self._cases(population, data, design), design, {})
+        groups = by_blocks_if_few(self._cases(population, data, design), table, design, self.method.sam)
+        sample = sample_of(groups, design, {})
         model = compile_model(table, sample.descriptives, bounds=self.bounds, std_lv=self.std_lv)
         problem = Problem(model, sample, self.method.discrepancy)
         return problem if self.method.sam is None else in_two_steps(problem, self.method.sam)

@@ -251,3 +251,29 @@ def test_the_command_line(tmp_path, monkeypatch, capsys):
     assert main(["fit", "model.lav", "data.csv", *flags.split()]) == 0
     options = {"mm_list": [["A", "B"], "D"], "local_options": {"alpha_correction": 2, "M_method": "ULS"}}
     assert capsys.readouterr().out == str(lavpy.sam(CHAIN, SURVEY, **options).summary())
+
+
+def test_local_sam_needs_enough_cases_only_for_each_block():
+    few = SURVEY.head(12)
+    fit, smaller = (quietly(lavpy.sam, model, few) for model in (CHAIN, f"{A} {B} B ~ A"))
+    assert fit.coef().filter(regex="^[AB]=~").to_numpy() == pytest.approx(smaller.coef().filter(like="=~"), rel=1e-5)
+    assert np.isfinite([*paths(fit).se, fit.test().stat]).all()
+    assert quietly(lavpy.sam, CHAIN, few, se="jackknife").coef().to_numpy() == pytest.approx(fit.coef())
+    study = quietly(lavpy.study, fit, CHAIN, n=12, replications=3, estimators="SAM", seed=1, progress=False)
+    assert study.converged.min() > 0
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"sam_method": "global"}, {"local_options": {"M_method": "GLS"}}, {"missing": "fiml"}, {"mm_list": ["A + B + D"]}],
+)
+def test_what_spans_all_variables_needs_more_cases_than_these(options):
+    with pytest.raises(lavpy.DataError, match="at least 13 are needed"):
+        lavpy.sam(CHAIN, SURVEY.head(12), **options)
+
+
+def test_the_structural_part_needs_more_cases_than_variables():
+    model = "A =~ a4 + a5 + a3; B =~ b3 + b5 + b4; B ~ A + d1 + d2 + d3"
+    data = lavpy.simulate_data("A =~ 3*a4 + 3*a5 + 3*a3; B =~ 3*b3 + 3*b5 + 3*b4; B ~ 1*d1 + 1*d2 + 1*d3", n=5, seed=1)
+    with pytest.warns(lavpy.LavpyWarning, match="structural part needs more cases"):
+        assert not lavpy.sam(model, data).converged

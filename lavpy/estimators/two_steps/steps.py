@@ -34,6 +34,7 @@ _NO_MAPPING = (
     "The loadings do not tell the factors apart, so local SAM has no estimates, and the values shown are none. "
     "Try sam_method='global'."
 )
+_TOO_FEW = "The structural part needs more cases than it has variables, so the values shown are not estimates."
 _NO_SCORES = "Too few cases show enough indicators of every factor to estimate a latent product."
 _NOT_DEFINITE = (
     "The estimated covariance matrix of the structural variables is not positive definite, so the values shown are "
@@ -112,6 +113,8 @@ class TwoSteps:
             return first.failure
         if self.settings.method == "global":
             part = global_part(model, self.measurement, first.theta, sample.descriptives)
+        elif any(mapping.group.n <= len(mapping.nodes) + len(mapping.parts) for mapping in self.mappings):
+            return _TOO_FEW
         elif not all(np.isfinite(own.mapping).all() for own in self.moments):
             return _NO_MAPPING
         elif any(own.scores and own.scores.n_cases[0] <= own.cov.shape[1] for own in self.moments):

@@ -9,7 +9,7 @@ import numpy as np
 
 from lavpy.data.outline import Design, Outline
 from lavpy.data.sample import Cases, Moments, check_positive_definite, mean_and_cov
-from lavpy.errors import OptionError
+from lavpy.errors import DataError, OptionError, listing
 from lavpy.kinds.continuous.expansion import expand_moments
 from lavpy.kinds.continuous.group import ContinuousGroup
 from lavpy.numerics.casewise import variance_of_sum
@@ -35,7 +35,10 @@ class CompleteGroup(ContinuousGroup):
         cls, outline: Outline, mean: Floats, cov: Floats, n: int, wishart: bool = False, cases: Cases | None = None
     ) -> "CompleteGroup":
         """`cov` has divisor n, or n - 1 for the Wishart likelihood."""
-        check_positive_definite(outline.names, cov, n, from_cases=cases is not None)
+        if outline.blocks:
+            _check_blocks(outline, cov, n)
+        else:
+            check_positive_definite(outline.names, cov, n, from_cases=cases is not None)
         count = n if cases is None or cases.weights is None else cases.weights.sum()
         moments = Moments(np.full((1, 1), float(count - wishart)), mean[None, None], cov[None, None])
         return cls(outline, n, cases, mean, cov, moments, int(wishart))
@@ -112,3 +115,16 @@ class CompleteGroup(ContinuousGroup):
             terms = (distances**2 - 2 * distances + kept.sum()) / 2 + distances * self.outline.has_means
             total += terms.sum() if cases.weights is None else terms @ cases.weights[first : first + 8192] ** 2
         return total / (self.count + self.lost_degrees)
+
+
+def _check_blocks(outline: Outline, cov: Floats, n: int) -> None:
+    for block in outline.blocks:
+        own = [column for column, name in enumerate(outline.names) if name in block]
+        names = tuple(outline.names[column] for column in own)
+        if n <= len(names):
+            raise DataError(
+                f"There are {n} usable cases for {listing(names)}, which are fitted together; "
+                f"at least {len(names) + 1} are needed. Use fewer variables or more cases."
+            )
+        if names:
+            check_positive_definite(names, cov[np.ix_(own, own)], n, from_cases=True)
