@@ -75,7 +75,20 @@ class Subpopulation:
         implied = self.template.implied(np.empty((1, 0)))
         if np.isnan(implied.total_effects).any():
             raise ModelError("A feedback loop of the population model has no equilibrium. Change one of its paths.")
+        if circular := self._circular_products(implied.total_effects[0]):
+            raise ModelError(
+                f"Data cannot be drawn from this model: a variable in {listing(circular)} depends on that product. "
+                "Take the product out of the feedback loop."
+            )
         return implied
+
+    def _circular_products(self, effects: Floats) -> list[str]:
+        """Those that are left when each is computed as soon as no other can change its factors."""
+        waiting = self.products
+        for _ in self.products:
+            from_waiting = np.abs(effects[:, list(waiting)]).max(axis=1, initial=0.0) > 1e-12
+            waiting = {node: factors for node, factors in waiting.items() if from_waiting[factors].any()}
+        return [self.template.nodes[node] for node in waiting]
 
     @cached_property
     def random_nodes(self) -> Indices:

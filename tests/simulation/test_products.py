@@ -88,3 +88,9 @@ def test_simulated_moments_confirm_the_written_values():
     with pytest.warns(lavpy.LavpyWarning, match="simulated cases"):
         true = true_values(population, "f =~ a + b + c; y ~ f + f:f; z ~ y + f + f:y")
     assert true[["y~f", "y~f:f", "z~y", "z~f:y"]].tolist() == [0.3, 0.2, 0.3, 0.2]
+
+
+@pytest.mark.parametrize("population", ["y ~ 0.3*x + 0.3*y:x", "y ~ 0.3*x + 0.3*m:x; m ~ 0.3*x + 0.2*y:x"])
+def test_a_product_in_a_feedback_loop_is_refused(population):
+    with pytest.raises(lavpy.ModelError, match="depends on that product"):
+        lavpy.simulate_data(population, n=10, seed=1)
