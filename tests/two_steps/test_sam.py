@@ -277,3 +277,16 @@ def test_the_structural_part_needs_more_cases_than_variables():
     data = lavpy.simulate_data("A =~ 3*a4 + 3*a5 + 3*a3; B =~ 3*b3 + 3*b5 + 3*b4; B ~ 1*d1 + 1*d2 + 1*d3", n=5, seed=1)
     with pytest.warns(lavpy.LavpyWarning, match="structural part needs more cases"):
         assert not lavpy.sam(model, data).converged
+
+
+def test_local_errors_follow_the_estimates_of_a_block_that_does_not_fit():
+    """The infinitesimal jackknife, by differences in the cases' weights."""
+    model, data, step = f"{A} {B} B ~ A", SURVEY.head(30), 1e-3
+
+    def slope(case):
+        weighted = data.assign(w=1 + step * (np.arange(len(data)) == case))
+        return quietly(lavpy.sam, model, weighted, sampling_weights="w", se="none", test="none").coef()["B~A"]
+
+    fit = quietly(lavpy.sam, model, data.assign(w=1.0), sampling_weights="w", information="expected")
+    changes = np.array(list(map(slope, range(len(data))))) - fit.coef()["B~A"]
+    assert paths(fit).se.item() == pytest.approx(np.linalg.norm(changes) / step, rel=0.005)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from lavpy.estimators.two_steps.latent_moments import LatentMoments, Mapping
+from lavpy.estimators.two_steps.measurement import continuous_groups
 from lavpy.estimators.two_steps.products import case_contributions
 from lavpy.estimators.two_steps.steps import TwoSteps
 from lavpy.inference.covariance import inverse_information
@@ -16,6 +17,7 @@ from lavpy.kinds.continuous.complete import CompleteGroup
 from lavpy.kinds.continuous.group import ContinuousGroup
 from lavpy.kinds.group import Group
 from lavpy.numerics.casewise import casewise_scores, variance_of_sum
+from lavpy.numerics.linalg import invert_within
 from lavpy.numerics.operators import Symmetric
 from lavpy.support.arrays import Floats, Indices
 
@@ -53,21 +55,28 @@ def moment_variance(group: Group, normal_theory: bool = False) -> Symmetric:
     return group.unbiased_variance if has_unbiased else group.robust_variance
 
 
-def moment_sources(first: Solution, normal_theory: bool = False) -> list[Source]:
-    groups = first.problem.sample.groups
-    if first.problem.sample.design.is_fiml:  # a block's estimates are no function of all variables' EM moments
-        return _with_scores(first, [_of_em_moments(group) for group in groups if isinstance(group, ContinuousGroup)])
+def moment_sources(first: Solution, bread: Floats, normal_theory: bool = False) -> list[Source]:
+    """`bread` turns the first step's score into a change of its estimates."""
+    sample = first.problem.sample
+    if sample.design.is_fiml:  # a block's estimates are no function of all variables' EM moments
+        return _with_scores(first, bread, list(map(_of_em_moments, continuous_groups(sample))))
     return [
-        Source(moment_variance(fit.group, normal_theory), first.bread @ fit.parameters.widened(fit.weighted_jacobian).T)
+        Source(moment_variance(fit.group, normal_theory), bread @ fit.parameters.widened(fit.weighted_jacobian).T)
         for fit in first.group_fits
     ]
+
+
+def _observed_bread(first: Solution) -> Floats:
+    """The Hessian tells how the estimates move in this very sample, unless a bound has stopped them."""
+    inverse, log_determinant = invert_within(first.point.observed_information[0], first.basis)
+    return inverse if np.isfinite(log_determinant) and not first.on_bound.any() else first.bread
 
 
 def _of_em_moments(group: ContinuousGroup) -> Floats:
     return (group.normal_variance @ casewise_scores(group.unrestricted_at(group.statistics)).T).T
 
 
-def _with_scores(first: Solution, contributions: Sequence[Floats]) -> list[Source]:
+def _with_scores(first: Solution, bread: Floats, contributions: Sequence[Floats]) -> list[Source]:
     """From what each case adds to its group's statistics."""
     groups, sources = first.problem.sample.groups, []
     scores = np.split(casewise_scores(first.likelihood), np.cumsum([group.n for group in groups])[:-1])
@@ -75,7 +84,7 @@ def _with_scores(first: Solution, contributions: Sequence[Floats]) -> list[Sourc
         assert group.cases is not None
         shares = np.ones(group.n) if group.cases.weights is None else group.cases.weights
         both = np.hstack([own, score - np.outer(shares / shares.sum(), score.sum(axis=0))])
-        to_first = np.hstack([np.zeros((len(first.theta), own.shape[1])), first.bread])
+        to_first = np.hstack([np.zeros((len(first.theta), own.shape[1])), bread])
         sources.append(Source(variance_of_sum(group.cases, [both], both.shape[1]), to_first))
     return sources
 
@@ -89,14 +98,15 @@ def latent_variance(steps: TwoSteps, first: Solution, kind: str) -> Floats:
     pairs = list(zip(steps.mappings, steps.moments, strict=True))
     through_first = np.vstack([np.eye(len(first.theta)), *(_by_parameters(*pair, first) for pair in pairs)])
     if not steps.has_products:
-        sources = moment_sources(first, normal_theory=kind == "local.nt")
+        sources = moment_sources(first, _observed_bread(first), normal_theory=kind == "local.nt")
         direct = [_by_statistics(*pair) for pair in pairs]
     else:
         contributions = list(map(_of_products, steps.moments))
         if kind != "twostep.robust":  # lavaan's: the two sources of error are taken to be independent
             of_cases = block_diag(0 * first.vcov, *(own.T @ own for own in contributions))
             return through_first @ first.vcov @ through_first.T + of_cases
-        sources, direct = _with_scores(first, contributions), [np.eye(own.shape[1]) for own in contributions]
+        sources = _with_scores(first, _observed_bread(first), contributions)
+        direct = [np.eye(own.shape[1]) for own in contributions]
     total, start = np.zeros((len(through_first),) * 2), len(first.theta)
     for source, own in zip(sources, direct, strict=True):
         influence = through_first @ source.to_first
@@ -147,7 +157,7 @@ def global_error(
     measured, information = steps.measurement, sum_over(fits, lambda fit: fit.weights.between(fit.jacobian))
     bread = inverse_information(information[np.ix_(second, second)], basis)
     vcov, trace = np.zeros_like(information), 0.0
-    for fit, source in zip(fits, moment_sources(first), strict=True):
+    for fit, source in zip(fits, moment_sources(first, first.bread), strict=True):
         scores = _padded(fit.parameters.widened(fit.weighted_jacobian).T, source)
         influence = np.zeros_like(scores)
         influence[measured.whole] = source.to_first[measured.own]
