@@ -14,6 +14,7 @@ import os
 import pickle
 import subprocess
 import sys
+import time
 import timeit
 import tracemalloc
 from functools import partial
@@ -43,15 +44,16 @@ def fit(model, data, **options):
     return lavpy.sem(model, data, **options).parameter_estimates()
 
 
-def least_time(call, repeat):
-    return min(timeit.repeat(call, number=1, repeat=repeat))
+def least_time(call, repeat, timer=time.perf_counter):
+    return min(timeit.repeat(call, timer=timer, number=1, repeat=repeat))
 
 
 @threadpool_limits.wrap(1)
 def rows():
     (model, tenth), (_, whole) = factor_model(5, 5, 100_000), factor_model(5, 5, 1_000_000)
     for estimator in ("ML", "MLR", "iRBM"):
-        short, long = (least_time(partial(fit, model, data, estimator=estimator), 3) for data in (tenth, whole))
+        calls = (partial(fit, model, data, estimator=estimator) for data in (tenth, whole))
+        short, long = (least_time(call, 3, time.process_time) for call in calls)
         tracemalloc.start()
         lavpy.sem(model, whole, estimator=estimator).summary(fit_measures=True)
         peak = 1 + tracemalloc.get_traced_memory()[1] / whole.memory_usage().sum()
@@ -67,7 +69,7 @@ def levels():
 
     for estimator in ("ML", "MLR"):
         calls = (partial(whole, *two_levels(count), estimator=estimator) for count in (8_000, 80_000))
-        short, long = (least_time(call, 3) for call in calls)
+        short, long = (least_time(call, 3, time.process_time) for call in calls)
         print(f"Two levels, {estimator}: {long:.2f} s for 1,000,000 rows, {long / short:.1f}x the time for 100,000")
 
 
