@@ -104,9 +104,13 @@ class Mapping:
         return mapping
 
     def _first_share(self, total: Floats, error: Floats, n: Floats) -> Floats:
-        share = 1 - np.array([self.settings.alpha_share(own) for own in n.tolist()])
-        root = self._least_root(total, share[:, None, None] * error)
+        share, root = self._share_and_root(total, error, n)
         return share * np.minimum(root - 1 / (n - 1), 1.0)
+
+    def _share_and_root(self, total: Floats, error: Floats, n: Floats) -> tuple[Floats, Floats]:
+        """How much of the error the alpha correction takes away, and the least root for that much."""
+        share = 1 - np.array([self.settings.alpha_share(own) for own in n.tolist()])
+        return share, self._least_root(total, share[:, None, None] * error)
 
     def _least_root(self, total: Floats, error: Floats) -> Floats:
         """The λ at which `total` − λ `error` becomes singular."""
@@ -127,8 +131,7 @@ class Mapping:
         mean, total, error = product_moments(scores, first.mean, first.cov)
         if (share := multipliers.product_error) is None:
             n = np.maximum(scores.n_cases, 2.0)
-            share = 1 - np.array([self.settings.alpha_share(own) for own in n.tolist()])
-            root = self._least_root(total, share[:, None, None] * error)
+            share, root = self._share_and_root(total, error, n)
             # Products have long tails, so lavaan keeps a wider margin for them.
             share = share * np.where(root < 1 + 2 / n, np.maximum(root - total.shape[1] / (n - 1), 0.0), 1.0)
         cov = total - share[:, None, None] * error

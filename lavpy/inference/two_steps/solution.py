@@ -130,16 +130,19 @@ class TwoStepSolution(Solution):
         kind = self.error_kind
         if not self.has_standard_errors or self._refits is not None:
             return super().vcov
-        if kind == "twostep.robust" or kind.startswith("local"):
-            vcov = self._local_vcov if self.is_local else self._global_error.vcov
-            if kind != "local" or not self.steps.has_products:
-                return vcov
-        elif kind == "naive" and self.is_local:
-            vcov = self._naive_vcov
-        else:
-            vcov = self._from_information(kind == "twostep")
+        if kind == "local" and self.steps.has_products:  # independent errors would move the fixed scales and origins
+            return self._completed(self._local_vcov)
+        if kind in ("twostep.robust", "local", "local.nt"):
+            return self._local_vcov if self.is_local else self._global_error.vcov
+        if kind == "naive" and self.is_local:
+            return self._completed(self._naive_vcov)
+        vcov = self._from_information(counts_first=kind == "twostep")
         if kind == "twostep" and self.is_local and (share := self.steps.settings.alpha_share(self.problem.sample.n)):
             vcov = share * self._naive_vcov + (1 - share) * vcov
+        return self._completed(vcov)
+
+    def _completed(self, vcov: Floats) -> Floats:
+        """With the errors of the `following` parameters derived from those of the others."""
         return self._completion @ vcov @ self._completion.T if len(self.following) else vcov
 
     def _placed(self, vcov: Floats) -> Floats:
