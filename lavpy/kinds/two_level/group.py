@@ -9,7 +9,7 @@ import numpy as np
 from lavpy.data.clusters import ClusteredCases
 from lavpy.data.outline import Design, Outline
 from lavpy.data.patterns import find_patterns, pattern_moments
-from lavpy.data.sample import Cases, Descriptives
+from lavpy.data.sample import Cases, Descriptives, Moments, mean_and_cov
 from lavpy.errors import listing, warn
 from lavpy.kinds.group import Group, Linearized, MomentTables, covariance_residuals
 from lavpy.kinds.two_level.factor_scores import scores_of_cases, scores_of_clusters
@@ -186,9 +186,7 @@ class TwoLevelGroup(Group):
         levels = self.layout.levels, self.layout.split, (self.cases.values, between), self.unrestricted.moments
         for level, split, values, (mean, cov) in zip(*levels, strict=True):
             if len(own := np.setdiff1d(np.flatnonzero(level.is_fixed), split)):
-                patterns = find_patterns(~np.isnan(values[:, own]))
-                moments = pattern_moments(np.nan_to_num(values[:, own][patterns.order]), None, patterns)
-                total += normal_log_likelihood(moments, mean[own], cov[np.ix_(own, own)])
+                total += _log_likelihood(values[:, own], mean[own], cov[np.ix_(own, own)])
         return total
 
     def information_at(self, vector: Floats, observed: bool = False) -> Symmetric:
@@ -276,3 +274,14 @@ class TwoLevelGroup(Group):
         if block.level == 2:
             return scores_of_clusters(levels)
         return scores_of_cases(levels, cases.values[:, : self.n_variables])
+
+
+def _log_likelihood(values: Floats, mean: Floats, cov: Floats) -> float:
+    """Of independent rows, which may have gaps."""
+    if (present := ~np.isnan(values)).all():
+        own_mean, own_cov = mean_and_cov(values)
+        moments = Moments(np.full((1, 1), float(len(values))), own_mean[None, None], own_cov[None, None])
+    else:
+        patterns = find_patterns(present)
+        moments = pattern_moments(np.nan_to_num(values[patterns.order]), None, patterns)
+    return normal_log_likelihood(moments, mean, cov)

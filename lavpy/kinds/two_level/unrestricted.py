@@ -14,7 +14,7 @@ from lavpy.data.clusters import ClusteredCases
 from lavpy.kinds.two_level.reading import Spread
 from lavpy.kinds.two_level.structure import LevelMoments, Pair, TwoLevelLayout
 from lavpy.numerics.box import Box
-from lavpy.numerics.newton import SearchSpace, maximize
+from lavpy.numerics.newton import SearchSpace, Settings, maximize
 from lavpy.numerics.two_level.likelihood import TwoLevelLikelihood, entries_of
 from lavpy.support.arrays import Floats, Indices
 from lavpy.support.limits import check_size
@@ -42,7 +42,7 @@ def fit_unrestricted(layout: TwoLevelLayout, cases: ClusteredCases, spread: Spre
     start[-len(i) :], units[-len(i) :] = i == j, 1.0
     is_mean = np.concatenate([np.arange(level.size) < len(level.means) for level in layout.levels])
     space = SearchSpace(Box.of(-np.inf * units, np.inf * units), units, is_mean)
-    found = maximize(surface, start[None], space, n_cases=len(cases.part))
+    found = maximize(surface, start[None], space, Settings(near=True), n_cases=len(cases.part))
     moments = layout.unpack(_FactoredPoint(surface, found.theta).moments[0], rough)
     return Unrestricted(moments, float(found.value[0]), bool(found.converged[0]))
 
