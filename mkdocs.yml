@@ -32,6 +32,7 @@ nav:
   - two-level.md
   - missing-data.md
   - ordinal-data.md
+  - ordinal-methods.md
   - composites.md
   - exploratory.md
   - after-the-fit.md

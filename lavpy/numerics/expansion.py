@@ -1,4 +1,4 @@
-"""The influence and bias of the roots of estimating equations (Kosmidis and Lunardon 2024, JRSS B 86, 62-89).
+"""The influence and bias of the roots of estimating equations (Kosmidis and Lunardon 2024).
 
 If Σᵢ ψᵢ(η) = 0 has the Jacobian J, unit i has the influence aᵢ = −J⁻¹ψᵢ, and to order 1/n the root has the bias
 −J⁻¹ Σᵢ (ψᵢ′[aᵢ] + ½ Ψ″[aᵢ, aᵢ]), where Ψ = Σψ. Both sums are taken along the rows of R in the decomposition QR of the
