@@ -21,31 +21,47 @@ plugins:
 exclude_docs: "*.py"
 nav:
   - index.md
-  - from-lavaan.md
-  - data-files.md
-  - syntax.md
-  - options.md
-  - small-samples.md
-  - intervals-and-tests.md
-  - sam.md
-  - groups.md
-  - two-level.md
-  - missing-data.md
-  - ordinal-data.md
-  - ordinal-methods.md
-  - composites.md
-  - exploratory.md
-  - after-the-fit.md
-  - measurement.md
-  - effects.md
-  - inspect.md
-  - diagrams.md
-  - simulation.md
-  - paper-results.md
-  - command-line.md
-  - storage.md
-  - limits.md
-  - api.md
-  - speed.md
-  - architecture.md
-  - derivatives.md
+  - Move from lavaan:
+      - from-lavaan.md
+      - differences.md
+      - differences-in-fit.md
+      - differences-by-feature.md
+  - Fit your model:
+      - data-files.md
+      - syntax.md
+      - groups.md
+      - missing-data.md
+      - multiple-imputation.md
+      - ordinal-data.md
+      - two-level.md
+      - sam.md
+      - exploratory.md
+      - rotations.md
+      - composites.md
+  - Work with few cases:
+      - small-samples.md
+      - paper-results.md
+      - intervals-and-tests.md
+      - ordinal-methods.md
+  - Use the results:
+      - after-the-fit.md
+      - effects.md
+      - measurement.md
+      - factor-scores.md
+      - inspect.md
+      - diagrams.md
+      - reports.md
+      - storage.md
+  - Simulate and plan:
+      - simulated-data.md
+      - simulation.md
+      - sample-size.md
+  - Look up:
+      - options.md
+      - api.md
+      - command-line.md
+      - limits.md
+      - speed.md
+  - Develop lavpy:
+      - architecture.md
+      - derivatives.md

@@ -84,7 +84,7 @@ def test_summary_has_lavaans_layout_and_numbers(name):
     differs = name in ("groups/hs-scalar", "missing/bfi-fiml")
 
     def comparable(text):
-        # Two of lavaan's numbers for Browne's test differ: see docs/from-lavaan.md.
+        # Two of lavaan's numbers for Browne's test differ: see docs/differences*.md.
         text = re.sub(r"Browne's.*?\n\n", lambda m: re.sub(r"\d", "0", m[0]), text, flags=re.S) if differs else text
         text = re.sub(r"  Small-sample .*?\n\n", "", text, flags=re.S)  # which lavaan lacks
         lines = (line.rstrip() for line in text.partition("\nNotes:")[0].strip().splitlines()[1:])
