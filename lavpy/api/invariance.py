@@ -5,7 +5,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from lavpy.api.nested_models import AnyFit, anova, main_indices, solutions_of
+from lavpy.api.nested_models import anova, main_indices
 from lavpy.errors import DataError, NotSupportedError, OptionError, quietly, warn
 from lavpy.options.declared import InvarianceOptions
 from lavpy.options.documentation import shows_options
@@ -14,7 +14,7 @@ from lavpy.options.values import one_or_more
 from lavpy.partable.build import assemble
 from lavpy.partable.frames import to_frame
 from lavpy.partable.over_time import equal_over_time, repeated_measures
-from lavpy.results.pooled_fit import fit_or_pool
+from lavpy.results.pooled_fit import AnyFit, fit_or_pool, solutions_of
 
 _STEPS = {"thresholds": "thresholds", "metric": "loadings", "scalar": "intercepts", "strict": "residuals"}
 Restrict = Callable[[list[str]], AnyFit]  # the fit in which these kinds of parameter are equal

@@ -19,11 +19,17 @@ from lavpy.inference.results import ChiSquare, PooledTest
 from lavpy.inference.solution import Solution
 from lavpy.inference.two_steps.solution import refuse_two_steps
 from lavpy.options.values import choice, flag, one_or_more
-from lavpy.results.fit import Fit, solution_of
-from lavpy.results.pooled_fit import PooledFit, check_same_imputations, checked_pool_method, imputed_of
+from lavpy.results.fit import Fit
+from lavpy.results.pooled_fit import (
+    AnyFit,
+    PooledFit,
+    check_same_imputations,
+    checked_pool_method,
+    imputed_of,
+    solutions_of,
+)
 from lavpy.support.keywords import checks_keywords
 
-AnyFit = Fit | PooledFit
 _COLUMNS = ["df", "aic", "bic", "chisq"]
 
 
@@ -82,7 +88,7 @@ def anova(
             wide, narrow = imputed_of(pair[0]), imputed_of(pair[1])
             test: ChiSquare = pooled_difference_test(wide, narrow, wide.pool_method(pool_method), test_of)
         else:
-            test = test_of(solutions_of(pair[0])[0], solutions_of(pair[1])[0])
+            test = test_of(_compared(pair[0])[0], _compared(pair[1])[0])
         tests[restricted] = test
         if not test.df:
             warn(
@@ -163,10 +169,9 @@ def main_indices(measures: Mapping[str, "pd.Series[float]"], fit: AnyFit) -> pd.
     return table[[found[0] for found in versions if found]]
 
 
-def solutions_of(fit: AnyFit) -> Sequence[Solution]:
+def _compared(fit: AnyFit) -> list[Solution]:
     """Least-squares fits are compared at their minima, whatever corrects them."""
-    found = imputed_of(fit).solutions if isinstance(fit, PooledFit) else [solution_of(fit)]
-    return [own if own.method.discrepancy.is_likelihood else own.tested for own in found]
+    return [own if own.method.discrepancy.is_likelihood else own.tested for own in solutions_of(fit)]
 
 
 def _comparable(function: str, fits: Sequence[AnyFit], names: object) -> dict[str, AnyFit]:
@@ -177,11 +182,11 @@ def _comparable(function: str, fits: Sequence[AnyFit], names: object) -> dict[st
         raise OptionError(f"names must give each of the {len(fits)} fits a name of its own.")
     named = dict(zip(map(str, labels), fits, strict=True))
     for fit in fits:
-        refuse_two_steps(solutions_of(fit)[0], f"{function}()", "Test restrictions with wald_test().")
+        refuse_two_steps(_compared(fit)[0], f"{function}()", "Test restrictions with wald_test().")
     if any(isinstance(fit, PooledFit) for fit in fits):
         check_same_imputations(named)
     else:
-        check_comparable({label: solutions_of(fit)[0] for label, fit in named.items()})
+        check_comparable({label: _compared(fit)[0] for label, fit in named.items()})
     return named
 
 
@@ -189,8 +194,8 @@ def _method(named: Mapping[str, AnyFit], wanted: object, scaled_shifted: bool) -
     name = None if wanted is None else choice("method", str(wanted).replace("_", "."), (*METHODS, "default"))
     if name == SMALL_SAMPLE and any(isinstance(fit, PooledFit) for fit in named.values()):
         raise NotSupportedError(f"method='{name}' cannot be combined with multiple imputation.")
-    name = difference_method(None if name == "default" else name, {k: solutions_of(f)[0] for k, f in named.items()})
-    if name == SMALL_SAMPLE and any(solutions_of(fit)[0].model.table.has_composites for fit in named.values()):
+    name = difference_method(None if name == "default" else name, {k: _compared(f)[0] for k, f in named.items()})
+    if name == SMALL_SAMPLE and any(_compared(fit)[0].model.table.has_composites for fit in named.values()):
         raise OptionError(f"method='{name}' cannot be combined with composites ('<~').")
     if not scaled_shifted and (name != SATORRA or len(named) == 1):
         raise OptionError(f"scaled_shifted=False is for two or more fits and method='{SATORRA}'.")
@@ -219,16 +224,16 @@ def _own_test(fit: AnyFit, method: str, pool_method: str | None) -> ChiSquare:
         return (pooled_standard_test if method == "standard" else pooled_test)(
             imputed, imputed.pool_method(pool_method)
         )
-    return {"standard": reference_test, SMALL_SAMPLE: small_sample_test}.get(method, main_test)(solutions_of(fit)[0])
+    return {"standard": reference_test, SMALL_SAMPLE: small_sample_test}.get(method, main_test)(_compared(fit)[0])
 
 
 def _is_unidentified(fit: AnyFit) -> bool:
-    return any(solution.unidentified.any() for solution in solutions_of(fit))
+    return any(solution.unidentified.any() for solution in _compared(fit))
 
 
 def _fits_better(restricted: AnyFit, full: AnyFit) -> bool:
     """Pooled statistics can rightly be in either order, so those of each imputation decide."""
-    pairs = zip(solutions_of(restricted), solutions_of(full), strict=True)
+    pairs = zip(_compared(restricted), _compared(full), strict=True)
     return any(standard_difference(wide, narrow).stat < -1e-6 for narrow, wide in pairs)
 
 

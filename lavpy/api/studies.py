@@ -10,7 +10,6 @@ from typing import Annotated, Any, Unpack
 
 import pandas as pd
 
-from lavpy.api.nested_models import AnyFit
 from lavpy.api.populations import clustered, population_of, sample_size
 from lavpy.api.study_analyses import analysis_of, truth_of
 from lavpy.errors import ModelError, OptionError
@@ -20,6 +19,7 @@ from lavpy.options.resolve import check_option_names, defaults_of, options_by_es
 from lavpy.options.unused import without_unused
 from lavpy.options.values import choice, flag, whole_number
 from lavpy.pipeline.request import fresh_seed
+from lavpy.results.pooled_fit import AnyFit
 from lavpy.results.study import Study, check_rules, study_of
 from lavpy.simulation.analysis import Analysis
 from lavpy.simulation.designs import describe_model, describe_population

@@ -15,6 +15,7 @@ from lavpy.inference.pooling.model_tests import Imputed, pooled_standard_test, p
 from lavpy.inference.pooling.pooled_results import PooledResults, student_estimates
 from lavpy.inference.pooling.rules import rubins_rules
 from lavpy.inference.single_results import SingleResults
+from lavpy.inference.solution import Solution
 from lavpy.inference.two_steps.solution import refuse_two_steps
 from lavpy.model.reporting import Scaling
 from lavpy.options.declared import FitOptions
@@ -224,9 +225,17 @@ class PooledFit(Estimated, Drawable):
         return self
 
 
+AnyFit = Fit | PooledFit
+
+
 def imputed_of(fit: PooledFit) -> Imputed:
     """The inside of a pooled fit, for the package's functions that take fits."""
     return fit._results.imputed
+
+
+def solutions_of(fit: AnyFit) -> Sequence[Solution]:
+    """That of each imputation, or a fit's only one."""
+    return imputed_of(fit).solutions if isinstance(fit, PooledFit) else [solution_of(fit)]
 
 
 def check_same_imputations(named: Mapping[str, object]) -> list[PooledFit]:

@@ -46,3 +46,12 @@ def test_a_pooled_fit(hs):
     drawn = lavpy.simulate_data(pooled, 50, seed=1, empirical=True)
     assert drawn.x2.mean() == pytest.approx(pd.concat(imputed).x2.mean())
     assert pooled.update(data=drawn).coef().tolist() == pytest.approx(pooled.coef().tolist())
+
+
+@pytest.mark.parametrize("options", [{"estimator": "ULS"}, {"ordered": True}])
+def test_a_corrected_least_squares_fit_gives_its_corrected_estimates(hs, options):
+    model, data = "f =~ x1 + x2 + x3 + x9", hs[["x1", "x2", "x3", "x9"]][:100]
+    data = data.apply(pd.qcut, q=3, labels=False) if "ordered" in options else data
+    fit = lavpy.cfa(model, data, correction="eRBM", **options)
+    table = lavpy.study(fit, model, **ONCE | {"estimators": options.get("estimator", "WLSMV")})
+    assert table.true.tolist() == pytest.approx(fit.coef().tolist(), abs=1e-5)
