@@ -1,4 +1,4 @@
-"""The bias that a function of unbiased estimates owes to its curvature: ½ tr(∇²g V)."""
+"""Corrections of functions of the estimates, whose curvature gives them a bias of their own: ½ tr(∇²g V)."""
 
 import numpy as np
 

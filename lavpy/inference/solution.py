@@ -26,7 +26,7 @@ from lavpy.numerics.likelihood import Evaluation
 from lavpy.numerics.linalg import invert_within
 from lavpy.numerics.newton import Point
 from lavpy.numerics.rank import unidentified_parameters
-from lavpy.support.arrays import Flags, Floats
+from lavpy.support.arrays import Flags, Floats, Indices
 
 
 @dataclass(frozen=True)
@@ -264,29 +264,17 @@ class Solution:
 
     def _corrected_values(self, scaling: Scaling) -> Floats:
         """A function of corrected estimates is biased again, so it may get a correction of its own."""
-        values, method, refits = (
-            reported_values(self.model, self.theta[None], scaling)[0],
-            self.method,
-            self.estimate.refits,
-        )
-        functions = np.arange(len(self.model.table.rows) if scaling == "raw" else 0, len(values))
-        if self.model.rotation is not None:
-            functions = np.union1d(functions, np.flatnonzero(self.model.rotation.is_rotated))
+        values, method = reported_values(self.model, self.theta[None], scaling)[0], self.method
         if method.correction is None or not self.estimate.converged:
             return values
-        if (
-            is_least_squares := not method.discrepancy.is_likelihood
-        ):  # a negative variance stays as its warning finds it
-            derived = np.flatnonzero([row.derived for row in self.model.table.rows])
-            functions = np.union1d(functions, derived[values[derived] >= 0])
-        if not len(functions):
+        if not len(functions := self._functions_to_correct(values, scaling)):
             return values
+        refits, is_least_squares = self.estimate.refits, not method.discrepancy.is_likelihood
         if refits and method.corrects_by_refits and (scaling == "raw" or method.corrects_functions):
             origin = reported_values(self.model, refits.origin[None], scaling)[0]
             found = refits.correct(origin, self.resampled_values(scaling))
-            values[functions] = (kept_in_range(self.model, scaling, values, found) if is_least_squares else found)[
-                functions
-            ]
+            found = kept_in_range(self.model, scaling, values, found) if is_least_squares else found
+            values[functions] = found[functions]
         elif is_least_squares:
             values[functions] = staged_values(self.problem, self.tested.theta, self.theta, scaling)[functions]
         elif method.small_sample:
@@ -296,6 +284,18 @@ class Solution:
             if np.isfinite(vcov).all():
                 values[functions] = corrected_values(self.model, self.theta, vcov, scaling)[functions]
         return values
+
+    def _functions_to_correct(self, values: Floats, scaling: Scaling) -> Indices:
+        """The positions of the `values` that are not parameters themselves."""
+        rows = self.model.table.rows
+        functions = np.arange(len(rows) if scaling == "raw" else 0, len(values))
+        if self.model.rotation is not None:
+            functions = np.union1d(functions, np.flatnonzero(self.model.rotation.is_rotated))
+        if not self.method.discrepancy.is_likelihood:
+            derived = np.flatnonzero([row.derived for row in rows])
+            # A negative variance stays as its warning finds it.
+            functions = np.union1d(functions, derived[values[derived] >= 0])
+        return functions
 
     def resampled_values(self, scaling: Scaling) -> Floats:
         """`values` in each successful refit, NaN where they are not finite."""
