@@ -12,9 +12,8 @@ import numpy as np
 import scipy
 
 from lavpy.data.patterns import find_patterns
+from lavpy.data.sample import CASES_AT_ONCE
 from lavpy.support.arrays import Flags, Floats, Indices
-
-_CHUNK = 8192
 
 
 class Membership:
@@ -158,9 +157,9 @@ class ClusteredCases:
 
     def _deviations(self) -> Iterator[tuple[Indices, Floats]]:
         """Some cases' parts, and their deviations from these parts' means."""
-        for first in range(0, len(self.part), _CHUNK):
-            parts = self.part[first : first + _CHUNK]
-            yield parts, self._values[first : first + _CHUNK] - self._means[parts]
+        for first in range(0, len(self.part), CASES_AT_ONCE):
+            parts = self.part[first : first + CASES_AT_ONCE]
+            yield parts, self._values[first : first + CASES_AT_ONCE] - self._means[parts]
 
     def _scatter(self, part_pattern: Indices, n_patterns: int) -> Floats:
         if n_patterns > 1:

@@ -14,7 +14,7 @@ from lavpy.data.gaps import Gaps
 from lavpy.errors import DataError, listing
 from lavpy.support.arrays import Flags, Floats, Indices
 
-_CHUNK = 8192  # cases centred at a time, so that no second copy of the data is held
+CASES_AT_ONCE = 8192  # to be centred, so that no second copy of the data is held
 
 
 @dataclass(frozen=True)
@@ -120,10 +120,10 @@ def mean_and_cov(values: Floats, weights: Floats | None = None) -> tuple[Floats,
     total = len(values) if weights is None else weights.sum()
     mean = (values.sum(axis=0) if weights is None else weights @ values) / total
     cov = np.zeros((len(mean), len(mean)))
-    for first in range(0, len(values), _CHUNK):
-        centred = values[first : first + _CHUNK] - mean
+    for first in range(0, len(values), CASES_AT_ONCE):
+        centred = values[first : first + CASES_AT_ONCE] - mean
         if weights is not None:
-            centred *= np.sqrt(weights[first : first + _CHUNK, None])
+            centred *= np.sqrt(weights[first : first + CASES_AT_ONCE, None])
         cov += centred.T @ centred
     return mean, cov / total
 

@@ -49,7 +49,7 @@ def _curvature(model: Model, theta: Floats, axes: Floats, scaling: Scaling) -> t
     """The values, ½ tr(∇²g V) and the standard errors, for V = axesᵀ axes."""
     values, steps = reported_values(model, theta[None], scaling)[0], _STEP * axes
     bias, variance = np.zeros((2, len(values)))
-    for part in np.array_split(steps, len(steps) * len(model.templates[0].nodes) ** 2 // 2**20 + 1):
+    for part in model.in_parts(steps):
         above, below = np.split(reported_values(model, np.concatenate([theta + part, theta - part]), scaling), 2)
         bias += (above + below - 2 * values).sum(axis=0) / (2 * _STEP**2)
         variance += (((above - below) / (2 * _STEP)) ** 2).sum(axis=0)

@@ -78,7 +78,7 @@ def reported_parameters(model: Model, thetas: Floats) -> Floats:
     """(batch, the free parameters of the reported table). A row of NaN stays one."""
     if model.rotation is None:
         return thetas
-    parts = np.array_split(thetas, len(thetas) * len(model.templates[0].nodes) ** 2 // 2**20 + 1)
+    parts = model.in_parts(thetas)
     return np.concatenate([reported_values(model, part)[:, model.rotation.parameter_rows] for part in parts])
 
 

@@ -300,8 +300,7 @@ class Solution:
     def resampled_values(self, scaling: Scaling) -> Floats:
         """`values` in each successful refit, NaN where they are not finite."""
         assert self.estimate.refits is not None
-        thetas = self.estimate.refits.successes
-        parts = np.array_split(thetas, len(thetas) * len(self.model.templates[0].nodes) ** 2 // 2**20 + 1)
+        parts = self.model.in_parts(self.estimate.refits.successes)
         draws = np.concatenate([reported_values(self.model, part, scaling) for part in parts if len(part)])
         return np.where(np.isfinite(draws), draws, np.nan)
 

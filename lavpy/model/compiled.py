@@ -72,6 +72,10 @@ class Model:
             for block, template in zip(self.table.blocks, self.templates, strict=True)
         )
 
+    def in_parts(self, batch: Floats) -> list[Floats]:
+        """A batch of parameter vectors, cut so that the matrices of a part fit in memory."""
+        return np.array_split(batch, len(batch) * len(self.templates[0].nodes) ** 2 // 2**20 + 1)
+
     def held_at(self, theta: Floats) -> Flags:
         """The estimates that count as fixed, because they lie on a bound that is written in the model.
 

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from lavpy.data.outline import Design, Outline
-from lavpy.data.sample import Cases, Moments, check_positive_definite, mean_and_cov
+from lavpy.data.sample import CASES_AT_ONCE, Cases, Moments, check_positive_definite, mean_and_cov
 from lavpy.errors import DataError, OptionError, listing
 from lavpy.kinds.continuous.expansion import expand_moments
 from lavpy.kinds.continuous.group import ContinuousGroup
@@ -109,11 +109,11 @@ class CompleteGroup(ContinuousGroup):
         """For independent cases, the trace depends only on their squared Mahalanobis distances."""
         precision, total = np.zeros_like(self.cov), 0.0
         precision[np.ix_(kept, kept)] = invert(self.cov[np.ix_(kept, kept)])[0]
-        for first in range(0, self.n if kept.any() else 0, 8192):
-            z = cases.values[first : first + 8192] - self.mean
+        for first in range(0, self.n if kept.any() else 0, CASES_AT_ONCE):
+            z = cases.values[first : first + CASES_AT_ONCE] - self.mean
             distances = np.einsum("ij,ij->i", z @ precision, z)
             terms = (distances**2 - 2 * distances + kept.sum()) / 2 + distances * self.outline.has_means
-            total += terms.sum() if cases.weights is None else terms @ cases.weights[first : first + 8192] ** 2
+            total += terms.sum() if cases.weights is None else terms @ cases.weights[first : first + CASES_AT_ONCE] ** 2
         return total / (self.count + self.lost_degrees)
 
 
