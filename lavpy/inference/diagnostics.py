@@ -7,6 +7,7 @@ from scipy.linalg import lapack
 
 from lavpy.errors import listing, sentences
 from lavpy.inference.absent_categories import describe_absences
+from lavpy.inference.cluster_trouble import beyond_the_unrestricted_model, few_clusters
 from lavpy.inference.exploratory_trouble import exploratory_findings
 from lavpy.inference.inspection import own_residual_cov
 from lavpy.inference.model_tests.bollen_stine import bollen_stine
@@ -18,8 +19,6 @@ from lavpy.model.markers import weak_markers
 from lavpy.model.reporting import reported_values
 from lavpy.numerics.constrained import violated
 
-_FEW_CLUSTERS = 10
-
 
 @np.errstate(all="ignore")
 def diagnose(solution: Solution) -> tuple[Finding, ...]:
@@ -28,7 +27,7 @@ def diagnose(solution: Solution) -> tuple[Finding, ...]:
             exploratory_findings,
             _identification,
             two_step_findings,
-            _few_clusters,
+            few_clusters,
             _weak_markers,
             _of_correction,
         )
@@ -41,8 +40,8 @@ def diagnose(solution: Solution) -> tuple[Finding, ...]:
         _bounds,
         _broken_equalities,
         _standard_errors,
-        _few_clusters,
-        _beyond_the_unrestricted_model,
+        few_clusters,
+        beyond_the_unrestricted_model,
         _weak_markers,
         _of_correction,
         _definitions,
@@ -162,34 +161,6 @@ def _broken_equalities(solution: Solution) -> Iterator[Finding]:
         yield Finding(
             f"The {solution.method.estimator} corrects each parameter by itself, so the estimates no longer meet "
             f"the nonlinear constraint {constraints.names(broken)}. The uncorrected ones do.",
-            inadmissible=False,
-        )
-
-
-def _few_clusters(solution: Solution) -> Iterator[Finding]:
-    groups, table = solution.problem.sample.groups, solution.model.table
-    counts = [group.cases.n_clusters if group.cases else 0 for group in groups]
-    found = [("", sum(counts), solution.n_unit_parameters)]
-    if table.has_levels and len(groups) > 1:  # and each group's own
-        free = [{row.free for row in blocks[1].rows} - {0} for blocks in table.groups]
-        own = [len(numbers.difference(*free[:i], *free[i + 1 :])) for i, numbers in enumerate(free)]
-        found += zip((f" in group '{group.label}'" for group in groups), counts, own, strict=True)
-    kind, advice = "", "A column with few values is better used as group= or as a predictor."
-    if table.has_levels:
-        kind, advice = "between-level ", "Simplify level 2."
-    for where, count, size in found:
-        if 0 < count <= max(size, 0 if where else _FEW_CLUSTERS):
-            problem = f"There are only {count} clusters for {size} {kind}parameters{where}"
-            yield Finding(f"{problem}, so standard errors and tests are unreliable. {advice}", inadmissible=False)
-            return
-
-
-def _beyond_the_unrestricted_model(solution: Solution) -> Iterator[Finding]:
-    is_tested = solution.model.table.has_levels and solution.has_likelihood and degrees_of_freedom(solution) > 0
-    if is_tested and min(solution.likelihood_ratios) < -1e-3:
-        yield Finding(
-            "The model fits better than the unrestricted one, whose between variances cannot be negative, so its "
-            "chi-square and fit indices say nothing. Pass bounds='standard' or small_sample=True.",
             inadmissible=False,
         )
 

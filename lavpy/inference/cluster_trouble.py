@@ -1,0 +1,37 @@
+"""What is doubtful about a solution for clustered data, with one level or two."""
+
+from collections.abc import Iterator
+
+from lavpy.inference.model_tests.chi_square import degrees_of_freedom
+from lavpy.inference.results import Finding
+from lavpy.inference.solution import Solution
+
+_FEW_CLUSTERS = 10
+
+
+def few_clusters(solution: Solution) -> Iterator[Finding]:
+    groups, table = solution.problem.sample.groups, solution.model.table
+    counts = [group.cases.n_clusters if group.cases else 0 for group in groups]
+    found = [("", sum(counts), solution.n_unit_parameters)]
+    if table.has_levels and len(groups) > 1:  # and each group's own
+        free = [{row.free for row in blocks[1].rows} - {0} for blocks in table.groups]
+        own = [len(numbers.difference(*free[:i], *free[i + 1 :])) for i, numbers in enumerate(free)]
+        found += zip((f" in group '{group.label}'" for group in groups), counts, own, strict=True)
+    kind, advice = "", "A column with few values is better used as group= or as a predictor."
+    if table.has_levels:
+        kind, advice = "between-level ", "Simplify level 2."
+    for where, count, size in found:
+        if 0 < count <= max(size, 0 if where else _FEW_CLUSTERS):
+            problem = f"There are only {count} clusters for {size} {kind}parameters{where}"
+            yield Finding(f"{problem}, so standard errors and tests are unreliable. {advice}", inadmissible=False)
+            return
+
+
+def beyond_the_unrestricted_model(solution: Solution) -> Iterator[Finding]:
+    is_tested = solution.model.table.has_levels and solution.has_likelihood and degrees_of_freedom(solution) > 0
+    if is_tested and min(solution.likelihood_ratios) < -1e-3:
+        yield Finding(
+            "The model fits better than the unrestricted one, whose between variances cannot be negative, so its "
+            "chi-square and fit indices say nothing. Pass bounds='standard' or small_sample=True.",
+            inadmissible=False,
+        )
