@@ -85,7 +85,7 @@ class Method:
         """What turns resamples' uncorrected estimates into the estimates to be resampled, if anything."""
         if self.correction is None or self.corrects_by_refits:
             return None
-        return partial(_corrected, self.correction, self.tuning)
+        return partial(_corrected, self.correction, self.tuning._replace(seeds=()))  # they belong to the samples
 
 
 def _corrected(correction: Correction, tuning: Tuning, problems: Problems, firsts: list[Estimate]) -> list[Estimate]:

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from lavpy.estimators.corrections.penalties import PenaltyChoice
 from lavpy.estimators.discrepancies import Discrepancy
 from lavpy.estimators.estimate import Estimate
@@ -17,7 +19,7 @@ BEYOND_THE_MEANS = ("cluster", "sampling_weights", "linear equalities", "other c
 
 
 class Tuning(NamedTuple):
-    """The options of these names."""
+    """The options that corrections read, under their own names."""
 
     penalty: PenaltyChoice | None = None
     bootstrap: int = 1000
@@ -68,3 +70,16 @@ def nothing_to_correct(problem: Problem, failed: Estimate, correction: str) -> E
     opening = f"{correction} corrects the {problem.discrepancy.name} estimate, but there is none."
     advice = " iRBM may still work." * problem.discrepancy.is_likelihood
     return replace(failed, failure=f"{opening} {failed.failure}{advice}")
+
+
+def where_converged(
+    name: str, correct: Correct, problems: Problems, firsts: list[Estimate], tuning: Tuning
+) -> list[Estimate]:
+    """`correct` for the members that have a first estimate. The others' failures call the correction `name`."""
+    estimates = [first if first.converged else nothing_to_correct(problems.typical, first, name) for first in firsts]
+    if members := [i for i, first in enumerate(firsts) if first.converged]:
+        own = tuning._replace(seeds=tuple(tuning.seeds[i] for i in members)) if tuning.seeds else tuning
+        corrected = correct(problems.take(np.array(members)), [firsts[i] for i in members], own)
+        for i, estimate in zip(members, corrected, strict=True):
+            estimates[i] = estimate
+    return estimates

@@ -7,10 +7,11 @@ the result does not depend on the variables' units.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from lavpy.estimators.corrections.correction import BEYOND_THE_MEANS, Correction, Tuning, nothing_to_correct
+from lavpy.estimators.corrections.correction import BEYOND_THE_MEANS, Correction, Tuning, where_converged
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.problems import Problems
 from lavpy.model.compiled import Model
@@ -27,14 +28,11 @@ def _correct(problems: Problems, ml: list[Estimate], tuning: Tuning) -> list[Est
         "The Ozenne iteration did not settle, so the values shown are the uncorrected ML estimates. "
         "Check that the model is identified and has clearly fewer coefficients than cases, or try estimator='iRBM'."
     )
-    estimates = [e if e.converged else nothing_to_correct(problems.typical, e, "The Ozenne method") for e in ml]
-    if len(members := np.flatnonzero([first.converged for first in ml])):
-        thetas = _iterate(
-            problems.typical.model, problems.likelihood.take(members), np.array([ml[i].theta for i in members])
-        )
-        for i, theta in zip(members, thetas, strict=True):
-            estimates[i] = replace(ml[i], failure=unsettled) if np.isnan(theta).any() else replace(ml[i], theta=theta)
-    return estimates
+    thetas = _iterate(problems.typical.model, problems.likelihood, np.array([first.theta for first in ml]))
+    return [
+        replace(first, failure=unsettled) if np.isnan(theta).any() else replace(first, theta=theta)
+        for first, theta in zip(ml, thetas, strict=True)
+    ]
 
 
 def _iterate(model: Model, likelihood: Likelihood, ml: Floats) -> Floats:
@@ -82,4 +80,10 @@ def _right_side(at_ml: BlockEvaluation, current: BlockEvaluation, regressors: Fl
     return slots.trace_gradient((at_ml.counts * at_ml.g @ shortfall[:, None] @ at_ml.g).sum(axis=1)) / 2
 
 
-OZENNE = Correction("Ozenne", _correct, "normal likelihood", "robust.huber.white", BEYOND_THE_MEANS)
+OZENNE = Correction(
+    "Ozenne",
+    partial(where_converged, "The Ozenne method", _correct),
+    "normal likelihood",
+    "robust.huber.white",
+    BEYOND_THE_MEANS,
+)

@@ -9,7 +9,7 @@ from scipy.linalg import eigh
 
 from lavpy.errors import listing, sentences
 from lavpy.estimators.centring import at_centre
-from lavpy.estimators.corrections.correction import Correct, Correction, Tuning, nothing_to_correct
+from lavpy.estimators.corrections.correction import Correct, Correction, Tuning, where_converged
 from lavpy.estimators.corrections.penalties import PlugIn, plug_in
 from lavpy.estimators.discrepancies import BiasDerivatives
 from lavpy.estimators.estimate import Estimate
@@ -35,26 +35,23 @@ def _derivatives(problem: Problem) -> BiasDerivatives:
 
 def _explicit(problems: Problems, ml: list[Estimate], tuning: Tuning) -> list[Estimate]:
     """One step from the ML estimate: θ + j⁻¹ ∇P. It is not clipped to the bounds."""
-    typical = problems.typical
-    estimates = [first if first.converged else nothing_to_correct(typical, first, "eRBM") for first in ml]
-    if not len(members := np.flatnonzero([first.converged for first in ml])):
-        return estimates
-    problems, thetas = problems.take(members), np.array([ml[i].theta for i in members])
+    typical, thetas = problems.typical, np.array([first.theta for first in ml])
     point, basis = problems.at_estimates(thetas), typical.model.equality_basis(thetas[0])
     penalty = _derivatives(typical).penalty(point, basis)
     is_defined = np.isfinite(penalty.value) & _are_identified(problems, point, basis)
     corrected = thetas + (penalty.inverse_information @ penalty.gradient[..., None])[..., 0]
-    for position, i in enumerate(members):
-        if is_defined[position]:
-            estimates[i] = replace(ml[i], theta=corrected[position])
-            continue
-        estimates[i] = replace(
-            ml[i],
-            failure="eRBM is undefined here, and the values shown are the uncorrected ML estimates: at these the "
-            f"Hessian is singular or indefinite, mainly in {listing(_flattest(problems, point, position))}. "
-            "Try estimator='iRBM', which does not need the ML estimate.",
-        )
-    return estimates
+    return [
+        replace(first, theta=corrected[i]) if is_defined[i] else replace(first, failure=_undefined(problems, point, i))
+        for i, first in enumerate(ml)
+    ]
+
+
+def _undefined(problems: Problems, point: Point, member: int) -> str:
+    return (
+        "eRBM is undefined here, and the values shown are the uncorrected ML estimates: at these the "
+        f"Hessian is singular or indefinite, mainly in {listing(_flattest(problems, point, member))}. "
+        "Try estimator='iRBM', which does not need the ML estimate."
+    )
 
 
 def _implicit(problems: Problems, ml: list[Estimate], tuning: Tuning) -> list[Estimate]:
@@ -195,7 +192,7 @@ def _notes(model: Model) -> Iterator[str]:
 
 EXPLICIT = Correction(
     "eRBM",
-    partial(_centred_if_asked, _explicit),
+    partial(_centred_if_asked, partial(where_converged, "eRBM", _explicit)),
     "bias derivatives",
     "robust.huber.white",
     ("other constraints",),

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from lavpy.estimators.corrections.correction import Correction, Tuning, nothing_to_correct
+from lavpy.estimators.corrections.correction import Correction, Tuning, where_converged
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.problem import Problem
 from lavpy.estimators.problems import Problems
@@ -14,12 +14,8 @@ from lavpy.estimators.resampling.refits import refit_each
 
 
 def _correct(kind: str, problems: Problems, firsts: list[Estimate], tuning: Tuning) -> list[Estimate]:
-    estimates = [e if e.converged else nothing_to_correct(problems.typical, e, f"The {kind}") for e in firsts]
-    if members := [i for i, first in enumerate(firsts) if first.converged]:
-        thetas, plans = np.array([firsts[i].theta for i in members]), [tuning.plan(kind, i) for i in members]
-        for i, refits in zip(members, refit_each(problems.take(np.array(members)), thetas, plans, thetas), strict=True):
-            estimates[i] = _corrected(problems.typical, firsts[i], refits)
-    return estimates
+    thetas, plans = np.array([first.theta for first in firsts]), [tuning.plan(kind, i) for i in range(len(firsts))]
+    return list(map(partial(_corrected, problems.typical), firsts, refit_each(problems, thetas, plans, thetas)))
 
 
 def _corrected(problem: Problem, first: Estimate, refits: Refits) -> Estimate:
@@ -36,5 +32,9 @@ def _corrected(problem: Problem, first: Estimate, refits: Refits) -> Estimate:
     return replace(first, theta=refits.correct(first.theta, refits.successes), refits=refits)
 
 
-BOOTSTRAP = Correction("bootstrap", partial(_correct, "bootstrap"), "refits", "bootstrap", ("jackknife errors",))
-JACKKNIFE = Correction("jackknife", partial(_correct, "jackknife"), "refits", "jackknife", ("bootstrap errors",))
+def _by_refits(kind: str, clash: str) -> Correction:
+    return Correction(kind, partial(where_converged, f"The {kind}", partial(_correct, kind)), "refits", kind, (clash,))
+
+
+BOOTSTRAP = _by_refits("bootstrap", "jackknife errors")
+JACKKNIFE = _by_refits("jackknife", "bootstrap errors")
