@@ -75,7 +75,9 @@ def simulate_data(
     (50, 3)
     """
     size = sample_size(None if n is _USUAL_N and n_clusters is not None else n, n_clusters)
-    population = clustered(population_of(model), cluster_size, size).shaped(skewness, kurtosis).incomplete(missing_rate)
+    population = (
+        with_clusters(population_of(model), cluster_size, size).shaped(skewness, kurtosis).incomplete(missing_rate)
+    )
     random = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
     n_groups = len(population.groups)
     sizes = size.numbers(1) * (1 if _is_list(size.value) else n_groups)
@@ -152,7 +154,7 @@ def sample_size(n: object, n_clusters: object) -> SampleSize:
     return SampleSize("n", n) if n_clusters is None else SampleSize("n_clusters", n_clusters)
 
 
-def clustered(population: Population, cluster_size: object, size: SampleSize) -> Population:
+def with_clusters(population: Population, cluster_size: object, size: SampleSize) -> Population:
     counts_clusters = size.argument == "n_clusters"
     if not population.has_levels:
         if counts_clusters or cluster_size is not None:

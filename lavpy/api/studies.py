@@ -10,7 +10,7 @@ from typing import Annotated, Any, Unpack
 
 import pandas as pd
 
-from lavpy.api.populations import clustered, population_of, sample_size
+from lavpy.api.populations import population_of, sample_size, with_clusters
 from lavpy.api.study_analyses import analysis_of, truth_of
 from lavpy.errors import ModelError, OptionError
 from lavpy.options.declared import FUNCTIONS, OPTIONS, EqualityOptions, SamOptions, StudyOptions
@@ -124,7 +124,7 @@ def study(
     named = population if isinstance(population, Mapping) else {"": population}
     size = sample_size(n, n_clusters)
     populations = {
-        str(name): clustered(population_of(given), cluster_size, size).incomplete(missing_rate)
+        str(name): with_clusters(population_of(given), cluster_size, size).incomplete(missing_rate)
         for name, given in named.items()
     }
     if estimators is _USUAL_ESTIMATORS:

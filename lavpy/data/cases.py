@@ -80,8 +80,8 @@ def _has_design(n: int, clusters: Indices | None, weights: Floats | None, design
     return usable
 
 
-def without_gaps(numbers: Indices) -> Indices:
-    """Numbered from 0, in the same order."""
+def renumbered(numbers: Indices) -> Indices:
+    """From 0 with none skipped, in the same order."""
     return (np.cumsum(np.bincount(numbers) > 0) - 1)[numbers]
 
 
@@ -95,7 +95,7 @@ def _warn_of_shared_clusters(clusters: Indices, groups: Sequence[tuple[Outline, 
 
 
 def _with_design(cases: Cases, clusters: Indices | None, weights: Floats | None) -> Cases:
-    own = None if clusters is None else without_gaps(clusters[cases.positions])
+    own = None if clusters is None else renumbered(clusters[cases.positions])
     if own is not None and not own.any():
         raise DataError("All cases are in one cluster, but at least two clusters are needed.")
     # As in lavaan, each group's weights are scaled to sum to its number of cases.

@@ -19,7 +19,7 @@ from lavpy.numerics.rank import unidentified_parameters
 from lavpy.support.arrays import Flags, Floats
 
 
-def solutions_of(problems: Problems, estimates: Sequence[Estimate], methods: Sequence[Method]) -> list[Solution]:
+def shared_solutions(problems: Problems, estimates: Sequence[Estimate], methods: Sequence[Method]) -> list[Solution]:
     """The samples are those that `Problems.of` can join, and the methods differ at most in their seeds."""
     if len(problems) == 1:
         return [solved(problems.member(0), estimates[0], methods[0])]

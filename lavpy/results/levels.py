@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lavpy.data.cases import without_gaps
+from lavpy.data.cases import renumbered
 from lavpy.data.design import cluster_codes
 from lavpy.data.sample import Cases
 from lavpy.errors import DataError, NotSupportedError, OptionError
@@ -83,7 +83,7 @@ def nested_scores(
     if not len(positions):
         nothing = np.empty((0, len(block.roles.latent)))
         return pd.DataFrame(score_columns(block.roles.latent, nothing, nothing, with_errors))
-    cases = Cases(values, (slice(0, len(values)),), positions, without_gaps(codes))
+    cases = Cases(values, (slice(0, len(values)),), positions, renumbered(codes))
     columns = score_columns(
         block.roles.latent, *group.nested_scores(solution.model, block, solution.theta, cases), with_errors
     )

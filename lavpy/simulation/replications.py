@@ -16,7 +16,7 @@ from lavpy.estimators.problems import Problems
 from lavpy.estimators.search import best_fits
 from lavpy.inference.intervals.choice import estimates
 from lavpy.inference.model_tests.choice import own_test
-from lavpy.inference.shared_solutions import solutions_of
+from lavpy.inference.shared_solutions import shared_solutions
 from lavpy.inference.solution import Solution
 from lavpy.model.reporting import Scaling
 from lavpy.numerics.likelihood import BATCH_ENTRIES
@@ -102,7 +102,7 @@ def _rows(analysis: Analysis, ml: _MLFits | None) -> list[dict[str, Any]]:
     found = estimate_each(ml.problems, replace(method, tuning=method.tuning._replace(seeds=ml.seeds)), ml.estimates)
     seconds = (ml.seconds + time.perf_counter() - start) / len(found)
     methods = [replace(method, tuning=method.tuning._replace(seed=seed)) for seed in ml.seeds]
-    return [_row(analysis, own) | {"seconds": seconds} for own in solutions_of(ml.problems, found, methods)]
+    return [_row(analysis, own) | {"seconds": seconds} for own in shared_solutions(ml.problems, found, methods)]
 
 
 def _row(analysis: Analysis, solution: Solution) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from lavpy.data.sample import Cases, Descriptives, Moments, mean_and_cov
 from lavpy.errors import listing, warn
 from lavpy.kinds.group import Group, Linearized, MomentTables, covariance_residuals
 from lavpy.kinds.two_level.factor_scores import scores_of_cases, scores_of_clusters
-from lavpy.kinds.two_level.reading import checked_spread, clustered
+from lavpy.kinds.two_level.reading import checked_spread, split_by_level
 from lavpy.kinds.two_level.structure import (
     LevelMoments,
     TwoLevelLayout,
@@ -33,7 +33,7 @@ from lavpy.numerics.two_level.likelihood import TwoLevelEvaluation, TwoLevelLike
 from lavpy.partable.table import Row, TableBlock
 from lavpy.support.arrays import Flags, Floats
 
-_LEAST_SHARE = 0.05
+_LEAST_SHARE = 0.05  # of its noise that a between variance starts with; also a floor for eigenvalues
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ class TwoLevelGroup(Group):
     def of_cases(cls, outline: Outline, cases: Cases, design: Design) -> "TwoLevelGroup":
         assert cases.clusters is not None
         whole = TwoLevelLayout.of(outline, with_fixed=True)
-        own = clustered(outline, whole, cases.values, cases.clusters)
+        own = split_by_level(outline, whole, cases.values, cases.clusters)
         with np.errstate(over="ignore", invalid="ignore"):  # reported as an extreme variance
             spread = checked_spread(outline, own.clusters)
         unrestricted = fit_unrestricted(whole, own, spread)
@@ -103,7 +103,7 @@ class TwoLevelGroup(Group):
         first[self.layout.split[0]] = 0.0
         within, between = self.unrestricted.moments
         moments = within._replace(mean=within.mean + first), between._replace(mean=between.mean + second)
-        own = clustered(self.outline, self.layout, cases.values, self.cases.clusters)
+        own = split_by_level(self.outline, self.layout, cases.values, self.cases.clusters)
         return replace(self, cases=cases, clustered=own, unrestricted=self.unrestricted._replace(moments=moments))
 
     # The layout of the moments
@@ -268,7 +268,7 @@ class TwoLevelGroup(Group):
     def nested_scores(self, model: Model, block: TableBlock, theta: Floats, cases: Cases) -> tuple[Floats, Floats]:
         """Scores and their standard errors, for the cases or for their clusters."""
         assert cases.clusters is not None
-        own = clustered(self.outline, self.layout, cases.values, cases.clusters)
+        own = split_by_level(self.outline, self.layout, cases.values, cases.clusters)
         nesting = nesting_of(own, model.templates_of(block.group - 1), len(theta), block.group - 1)
         levels = Levels(replace(nesting, clusters=own.clusters), theta[None])
         if block.level == 2:

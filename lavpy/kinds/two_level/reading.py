@@ -21,7 +21,7 @@ class Spread(NamedTuple):
     noise: Floats  # what the cases' variation adds to that covariance matrix
 
 
-def clustered(outline: Outline, layout: TwoLevelLayout, values: Floats, cluster: Indices) -> ClusteredCases:
+def split_by_level(outline: Outline, layout: TwoLevelLayout, values: Floats, cluster: Indices) -> ClusteredCases:
     first, second = outline.levels
     between = np.full((cluster.max() + 1, len(second.names)), np.nan)
     for position, name in enumerate(second.names):

@@ -111,7 +111,7 @@ class TwoLevelStructure:
         places = np.where(first.has_mean, np.cumsum(first.has_mean) - 1, -1)
         places[own] = np.where(second.has_mean, first.size + np.cumsum(second.has_mean) - 1, -1)[shared]
         levels = replace(first, has_mean=places >= 0), second
-        self._layout, self._templates = layout, templates
+        self._layout = layout
         self._parts = [ContinuousStructure(*pair, n_parameters) for pair in zip(levels, templates, strict=True)]
         self._places = (
             np.append(places[places >= 0], np.arange(len(first.means), first.size)),
