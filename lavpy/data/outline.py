@@ -46,6 +46,11 @@ class Outline:
     blocks: tuple[frozenset[str], ...] = ()  # if the cases need suffice only for each of these sets of variables
 
     @property
+    def where(self) -> str:
+        """For a message: empty unless there are several groups."""
+        return f" in group '{self.label}'" if self.label else ""
+
+    @property
     def n_moments(self) -> int:
         """If the variables are continuous; at most so many with two levels."""
         if self.levels:

@@ -50,7 +50,7 @@ def _difference_in_data(first: Solution, second: Solution) -> str:
         if [set(level.names) for level in a.outline.levels] != [set(level.names) for level in b.outline.levels]:
             return "their levels have other variables"
         if a.n != b.n:
-            return f"they use {a.n} and {b.n} cases" + (f" in group '{a.label}'" if a.label else "")
+            return f"they use {a.n} and {b.n} cases{a.outline.where}"
         if differing := _with_other_moments(a, b):
             return f"the moments of {listing(differing)} differ"
     return ""

@@ -125,7 +125,7 @@ class IncompleteGroup(ContinuousGroup):
 
 
 def _warn_of_gaps(outline: Outline, moments: Moments, converged: bool) -> None:
-    names, where = outline.names, f" in group '{outline.label}'" if outline.label else ""
+    names, where = outline.names, outline.where
     if pairs := [f"{names[i]} with {names[j]}" for i, j in np.argwhere(np.triu(coverage(moments) == 0))]:
         warn(
             f"These pairs of variables are never observed together{where}: {listing(pairs)}. Their covariances are "

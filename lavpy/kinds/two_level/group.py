@@ -61,7 +61,7 @@ class TwoLevelGroup(Group):
         return group
 
     def _warn_of_gaps(self) -> None:
-        where = f" in group '{self.label}'" if self.label else ""
+        where = self.outline.where
         levels = zip(self.layout.levels, self._shown_together, strict=True)
         if pairs := {
             f"{own.names[i]} with {own.names[j]}": None

@@ -101,7 +101,7 @@ def _check_between(outline: Outline, spread: Spread, shared: Indices, n_clusters
             "centring within clusters. Name it only at level 1."
         )
     if flat := [name for name, ratio in ratios.items() if ratio <= 1]:
-        where = f" in group '{outline.label}'" if outline.label else ""
+        where = outline.where
         warn(
             f"There is no sign of variance between clusters in {listing(flat)}{where}: the cluster means differ less "
             "than chance would make them. Such a variable's level-2 estimates rest on next to nothing."
