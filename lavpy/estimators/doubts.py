@@ -17,10 +17,9 @@ _LARGE_RESIDUAL, _LARGE_SHARE = 0.35, 0.75
 def are_doubtful(problems: Problems, theta: Floats, sample_covs: Sequence[Floats]) -> Flags:
     """Which members have a negative variance, a weak marker, or a rival to a factor in any block's `sample_covs`."""
     model = problems.typical.model
-    # Between clusters, chance alone often makes a small variance negative.
-    telling = (
-        model.is_variance & [row.level == 1 for row in model.free_rows] if model.table.has_levels else model.is_variance
-    )
+    telling = model.is_variance
+    if model.table.has_levels:  # between clusters, chance alone often makes a small variance negative
+        telling = telling & [row.level == 1 for row in model.free_rows]
     found = np.count_nonzero(theta[:, telling] < 0, axis=1) > 0
     if not any(roles.latent for roles in model.table.roles):
         return found

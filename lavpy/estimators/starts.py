@@ -30,12 +30,8 @@ def feasible_start(problem: Problem) -> Floats:
 
 def scattered_starts(problems: Problems, count: int) -> Iterator[Floats]:
     """Variations of each member's start values, the same on every call. Some flip the sign of a variable's paths."""
-    model, start, units, random = (
-        problems.typical.model,
-        problems.starts,
-        problems.space.units,
-        np.random.default_rng(0),
-    )
+    model, start, units = problems.typical.model, problems.starts, problems.space.units
+    random = np.random.default_rng(0)
     causes = np.unique([row.lhs if row.op == "=~" else row.rhs for row in model.free_rows], return_inverse=True)[1]
     for attempt in range(count):
         noise = (0.3 + 0.2 * (attempt % 5)) * random.standard_normal(len(causes))

@@ -76,9 +76,8 @@ def usual_levels(solution: Solution, block: int, name: str, deviations: Floats) 
     own, sample = solution.model.table.blocks[block], solution.problem.sample
     group = sample.groups[own.group - 1]
     if is_of_other_level(solution, own, name):
-        return usual_levels(
-            solution, solution.model.table.groups[own.group - 1][2 - own.level].number, name, deviations
-        )
+        other = solution.model.table.groups[own.group - 1][2 - own.level]
+        return usual_levels(solution, other.number, name, deviations)
     if name in own.roles.latent:
         node = solution.model.templates[block].nodes.index(name)
         mean, variance = node_means(solution, block)[node], solution.implied[block].cov[0, node, node]

@@ -173,9 +173,8 @@ class Estimated(ChecksKeywords):
         columns = self._keys("label") | self._estimates("raw", level, boot_ci_type, shown)
         if isinstance(standardized, bool | np.bool_):
             standardized = ("std.lv", "std.all") if standardized else ()
-        for scaling in (
-            named_scaling(results.table, "standardized", name) for name in one_or_more("standardized", standardized)
-        ):
+        for name in one_or_more("standardized", standardized):
+            scaling = named_scaling(results.table, "standardized", name)
             columns[scaling.replace(".", "_")] = results.values(scaling)
         if (fractions := self._missing_fractions(fmi)) is not None:
             columns["fmi"] = fractions

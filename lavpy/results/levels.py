@@ -1,4 +1,4 @@
-"""What only two-level fits have."""
+"""The tables by level and by cluster, most of which only two-level fits have."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -63,11 +63,8 @@ def _iterate(model: Model, likelihood: Likelihood, ml: Floats) -> Floats:
 
 def _regressor_moments(block: BlockEvaluation, covariates: Indices) -> Floats:
     """The mean over cases of mᵢ mᵢᵀ, where mᵢ holds the nodes' expected values given a case's covariates."""
-    cov, effects, m = (
-        block.implied.cov[:, covariates[:, None], covariates],
-        block.r[:, 0][..., covariates],
-        block.m[:, 0],
-    )
+    cov = block.implied.cov[:, covariates[:, None], covariates]
+    effects, m = block.r[:, 0][..., covariates], block.m[:, 0]
     return effects @ cov @ effects.mT + m * m.mT
 
 

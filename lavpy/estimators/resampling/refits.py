@@ -1,4 +1,4 @@
-"""Refitting a model to resamples. Those of a likelihood share the engine's batch axis; others are fitted one by one."""
+"""Refitting a model to resamples: by its own procedure, in batches of moments or of clusters, or else one by one."""
 
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
@@ -36,10 +36,10 @@ def refit_each(
 ) -> list[Refits]:
     """`refit` for a batch of samples."""
     thetas: list[list[Floats]] = [[] for _ in plans]
-    # An interrupt's traceback would keep an open generator's progress line alive.
     if problems.typical.procedure is not None:
         thetas = [[problems.typical.procedure.refits(plans[0])]]
     elif step is None and _is_batched(problems.typical):
+        # An interrupt's traceback would keep an open generator's progress line alive.
         with closing(pooled_refits(problems, starts, plans)) as found:
             for resamples, own in found:
                 thetas[resamples.owner].append(own)
