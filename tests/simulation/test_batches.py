@@ -77,6 +77,7 @@ def test_a_data_set_that_cannot_be_fitted_spoils_no_other(monkeypatch):
     usual, sample_of, refused = records("y ~ 0.5*x", "y ~ x", n=20, estimators="ML"), analysis.sample_of, []
 
     def all_but_one(groups, *arguments):
+        groups = list(groups)
         refused.append(groups[0][1].values[0, 0])
         if len(refused) > 2 and refused[-1] == refused[2]:  # the first is the study's own check
             raise DataError("It is singular.")
