@@ -35,12 +35,16 @@ nav:
       - ordinal-data.md
       - two-level.md
       - sam.md
+      - latent-interactions.md
       - exploratory.md
       - rotations.md
       - composites.md
   - Work with few cases:
       - small-samples.md
+      - choosing-an-estimator.md
+      - small-sample-evidence.md
       - paper-results.md
+      - corrections.md
       - intervals-and-tests.md
       - ordinal-methods.md
   - Use the results:

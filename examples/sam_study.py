@@ -2,8 +2,8 @@
 
     python examples/sam_study.py [--replications 1000] [--n-jobs 1] [--checkpoint FILE]
 
-It prints the tables of docs/small-samples.md. As in the paper, only acceptable fits count, and bias and RMSE are taken
-after trimming 2.5% from each tail.
+It prints the table of docs/choosing-an-estimator.md. As in the paper, only acceptable fits count. Bias and RMSE are
+taken after trimming 2.5% from each tail.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""How the intervals and the model test of small_sample=True do beside ML's; docs/small-samples.md has the results.
+"""How the intervals and the test of small_sample=True do beside ML's; docs/small-sample-evidence.md has the results.
 
     python examples/small_sample_study.py --out results           everything; the same command resumes after a stop
     python examples/small_sample_study.py --quick mediation       a few data sets of one design
