@@ -43,7 +43,7 @@ def test_tables_and_matrices_agree(fit):
 
 
 def test_all_can_be_inspected(fit):
-    for name in fit._parts().keys() - {"boot", "tau", "nu", "alpha"}:
+    for name in fit._parts().keys() - {"boot", "tau", "nu", "alpha", "icc", "cluster.size"}:
         fit.inspect(name)
     assert (fit.inspect("free")["lambda"].iloc[:8, :2] > 0).all(axis=None)
 

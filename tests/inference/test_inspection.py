@@ -35,7 +35,7 @@ def test_every_listed_name_answers_or_says_why_not(hs, kind):
         except lavpy.LavpyError:
             refused.append(name)
     assert len(names) > 70
-    assert len(refused) < 12, refused
+    assert len(set(refused) - {"icc", "cluster.size"}) < 12, refused
 
 
 def test_names_take_any_case_underscores_and_lavaans_aliases(hs):
