@@ -6,6 +6,7 @@ import pandas as pd
 from lavpy.errors import OptionError
 from lavpy.options.option import Values
 from lavpy.options.values import choice
+from lavpy.partable.levels import LEVEL_NUMBERS
 
 _VALUE_COLUMNS = ("est", "start", "ustart")
 
@@ -29,7 +30,7 @@ def _check(name: str, value: object) -> str | pd.DataFrame:
     try:
         values = table[column].to_numpy(dtype=float, na_value=np.nan)
         groups = table["group"].to_numpy(dtype=int) if "group" in table else 0  # 0 stands for every group
-        levels = table["level"].replace({"within": 1, "between": 2}).to_numpy(dtype=int) if "level" in table else 1
+        levels = table["level"].replace(LEVEL_NUMBERS).to_numpy(dtype=int) if "level" in table else 1
     except (TypeError, ValueError):
         raise OptionError(f"In the table given as {name}, {column}, group and level must hold numbers.") from None
     if np.isinf(values).any():

@@ -11,7 +11,7 @@ from lavpy.partable.table import ParameterTable, Row
 from lavpy.syntax.source import mistake
 from lavpy.syntax.statements import BlockHeader, Formula, ParsedModel
 
-_NUMBERS = {"1": 1, "within": 1, "2": 2, "between": 2}
+LEVEL_NUMBERS = {"1": 1, "within": 1, "2": 2, "between": 2}
 
 
 def has_levels(model: ParsedModel) -> bool:
@@ -19,8 +19,8 @@ def has_levels(model: ParsedModel) -> bool:
 
 
 def level_number(name: object) -> int:
-    if (number := _NUMBERS.get(str(name).lower().removesuffix(".0"))) is None:
-        raise ModelError(f"level is {name!r}, not one of {listing(_NUMBERS)}.")
+    if (number := LEVEL_NUMBERS.get(str(name).lower().removesuffix(".0"))) is None:
+        raise ModelError(f"level is {name!r}, not one of {listing(LEVEL_NUMBERS)}.")
     return number
 
 
@@ -50,7 +50,7 @@ def formulas_by_level(statements: Sequence[Formula | BlockHeader]) -> list[list[
         if not formulas:
             raise mistake(headers[name].span, "This level has no formula.", "A variance is enough, as in 'y ~~ y'.")
     first, second = blocks
-    is_reversed = _NUMBERS.get(first.lower()) == 2 or _NUMBERS.get(second.lower()) == 1
+    is_reversed = LEVEL_NUMBERS.get(first.lower()) == 2 or LEVEL_NUMBERS.get(second.lower()) == 1
     return [blocks[second], blocks[first]] if is_reversed else [blocks[first], blocks[second]]
 
 

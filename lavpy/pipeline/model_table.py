@@ -14,7 +14,7 @@ from lavpy.options.two_steps import check_latent_products
 from lavpy.partable.build import assemble, build_table
 from lavpy.partable.frames import from_frame
 from lavpy.partable.groups import Grouping
-from lavpy.partable.levels import has_levels
+from lavpy.partable.levels import LEVEL_NUMBERS, has_levels
 from lavpy.partable.products import latent_products, refuse_latent_products
 from lavpy.partable.table import ParameterTable
 from lavpy.pipeline.parameter_limit import check_parameter_count
@@ -26,7 +26,7 @@ def is_two_level(model: object) -> bool:
     """Defaults depend on it, and the table on them."""
     if isinstance(model, pd.DataFrame):
         return "level" in model and any(
-            str(level).lower() in ("2", "2.0", "between") for level in np.ravel(model["level"])
+            LEVEL_NUMBERS.get(str(level).lower().removesuffix(".0")) == 2 for level in np.ravel(model["level"])
         )
     model = parse(model) if isinstance(model, str) else model
     return isinstance(model, ParsedModel) and has_levels(model)

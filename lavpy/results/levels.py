@@ -16,12 +16,13 @@ from lavpy.kinds.group import Group
 from lavpy.kinds.two_level.group import TwoLevelGroup
 from lavpy.numerics.casewise import strata
 from lavpy.options.values import whole_number
+from lavpy.partable.levels import LEVEL_NUMBERS
 from lavpy.partable.table import ParameterTable, TableBlock
 from lavpy.support.arrays import Floats, Indices
 
 
 def asked_level(table: ParameterTable, level: object) -> int:
-    number = whole_number("level", {"within": 1, "between": 2}.get(str(level).lower(), level), 1, 2)
+    number = whole_number("level", LEVEL_NUMBERS.get(level.lower(), level) if isinstance(level, str) else level, 1, 2)
     if number > 1 and not table.has_levels:
         raise OptionError("level=2 needs a two-level model, one with 'level:' blocks.")
     return number

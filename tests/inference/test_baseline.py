@@ -36,3 +36,17 @@ def test_under_fiml_the_baseline_starts_at_its_estimates(hs):
     baseline = fit_baseline(solution_of(lavpy.sem(MIMIC, data, missing="fiml")))
     assert baseline.estimate.iterations == 1
     np.testing.assert_allclose(baseline.theta, baseline.model.start)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"estimator": "jackknife"},
+        {"estimator": "Ozenne"},
+        {"small_sample": True, "estimator": "ML", "test": "standard"},
+    ],
+)
+def test_every_fit_with_the_small_sample_test_has_its_indices(hs, options):
+    model, names = "f =~ x1 + x2 + x3 + x4", ["baseline_chisq_small_sample", "cfi_small_sample"]
+    want = lavpy.cfa(model, hs, test="small.sample").fit_measures(names)
+    assert lavpy.cfa(model, hs, **options).fit_measures(names).tolist() == pytest.approx(want.tolist())

@@ -30,8 +30,8 @@ def closed_form_test(solution: Solution) -> ChiSquare | None:
     """The baseline's likelihood ratio, if its estimates are the sample's moments and only that test needs them."""
     problem, method = solution.problem, solution.method
     groups = [group for group in problem.sample.groups if isinstance(group, CompleteGroup)]
-    is_corrected = method.correction is not None and method.correction.is_unconditional
-    is_plain = not (method.is_scaled or method.further_tests or is_corrected) and method.mimic == "lavaan"
+    has_small_sample_test = method.small_sample or method.correction is not None
+    is_plain = not (method.is_scaled or method.further_tests or has_small_sample_test) and method.mimic == "lavaan"
     if not (groups and is_plain and problem.discrepancy.is_likelihood):
         return None
     shares, df = [], 0
