@@ -43,12 +43,13 @@ nav:
       - small-samples.md
       - choosing-an-estimator.md
       - small-sample-evidence.md
+      - ordinal-evidence.md
       - paper-results.md
       - corrections.md
       - intervals-and-tests.md
       - ordinal-methods.md
   - Use the results:
-      - after-the-fit.md
+      - comparing-models.md
       - effects.md
       - measurement.md
       - factor-scores.md

@@ -1,4 +1,4 @@
-"""How eRBM, calibrated intervals and the small-sample test do beside WLSMV; docs/ordinal-data.md has the results.
+"""eRBM, calibrated intervals and the small-sample test beside WLSMV; docs/ordinal-evidence.md has the results.
 
     python examples/ordinal_study.py --out results                 everything; the same command resumes after a stop
     python examples/ordinal_study.py --estimates 40 --intervals 4  a first look

@@ -1,6 +1,6 @@
 """The influence and bias of a least-squares estimate, from those of its statistics and weights.
 
-The estimate solves Σ Δᵀ W r = 0 over the groups, with the residuals r = s − σ. docs/ordinal-data.md has the formula.
+The estimate solves Σ Δᵀ W r = 0 over the groups, with the residuals r = s − σ. docs/ordinal-methods.md has the formula.
 """
 
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""What the root of a rise in the least-squares function is referred to. docs/ordinal-data.md describes it."""
+"""What the root of a rise in the least-squares function is referred to. docs/ordinal-methods.md describes it."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""The small-sample test of a model of ordinal data; docs/ordinal-data.md gives its reasons."""
+"""The small-sample test of a model of ordinal data; docs/ordinal-methods.md gives its reasons."""
 
 import numpy as np
 
