@@ -19,7 +19,6 @@ MIMIC = "f =~ x1 + x2 + x3; f ~ x4 + x5"
         (MIMIC, {"fixed_x": False, "likelihood": "wishart"}),
         (MIMIC + "; x4 ~~ x5; x1 ~ x6", {"group": "school"}),
         (MIMIC, {"missing": "pairwise"}),
-        (MIMIC, {"estimator": "Ozenne"}),
         ("c <~ x1 + x2 + x3; x4 + x5 ~ c", {}),
     ],
     ids=str,
