@@ -17,6 +17,7 @@ from lavpy.model.compiled import Model
 from lavpy.model.template import Template
 from lavpy.numerics.expansion import ExpandedStatistics
 from lavpy.numerics.likelihood import Block, Likelihood
+from lavpy.numerics.linalg import invert
 from lavpy.numerics.operators import Symmetric
 from lavpy.numerics.subsets import Subset
 from lavpy.partable.auxiliary import auxiliary_rows
@@ -146,6 +147,14 @@ class Group(ABC):
     @property
     def n_informed(self) -> int:
         return self.size
+
+    def _inverse(self, information: Floats) -> Floats:
+        """Among the statistics that the data inform about, with zeros for the rest."""
+        if self.is_informed.all():
+            return invert(information)[0]
+        inverse, known = np.zeros((self.size, self.size)), np.ix_(self.is_informed, self.is_informed)
+        inverse[known] = invert(information[known])[0]
+        return inverse
 
     @abstractmethod
     def statistic_keys(self) -> list[tuple[str, ...]]:

@@ -42,7 +42,7 @@ def _shrinkage(solution: TwoStepSolution) -> Iterator[Finding]:
         error, _, of_products = moments.multipliers
         n = mapping.group.n if moments.scores is None else moments.scores.n_cases[0]
         if (share := (error if of_products is None else of_products)[0]) < 1 - steps.settings.alpha_share(n) - 1e-12:
-            where = f" in group '{mapping.group.label}'" * bool(mapping.group.label)
+            where = mapping.group.outline.where
             yield Finding(
                 f"Fuller's correction allows for only {share:.1%} of the measurement error{where}, to keep the "
                 "structural variables' covariance matrix positive definite. Some factors are nearly the same, or "

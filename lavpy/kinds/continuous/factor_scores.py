@@ -40,8 +40,13 @@ def _standard_errors(cov: Floats, latent: slice, seen: Indices, weights: Floats)
     """The standard deviation of a score minus its factor."""
     own = cov.diagonal()[latent]
     variances = own + np.einsum("ij,ij->i", weights @ cov[np.ix_(seen, seen)] - 2 * cov[latent][:, seen], weights)
-    # An indicator without error leaves rounding error, of either sign.
-    return np.sqrt(np.where(np.abs(variances) < 1e-12 * np.abs(own), 0.0, np.where(variances > 0, variances, np.nan)))
+    return error_deviations(variances, own)
+
+
+def error_deviations(variances: Floats, of_factors: Floats) -> Floats:
+    """The roots of the scores' error variances. An indicator without error leaves rounding error, of either sign."""
+    is_exact = np.abs(variances) < 1e-12 * np.abs(of_factors)
+    return np.sqrt(np.where(is_exact, 0.0, np.where(variances > 0, variances, np.nan)))
 
 
 def _bartlett(implied: Implied, latent: slice, seen: Flags, by_regression: Floats) -> Floats:

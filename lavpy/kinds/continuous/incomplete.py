@@ -14,7 +14,6 @@ from lavpy.kinds.continuous.group import ContinuousGroup, mean_and_cov_in
 from lavpy.kinds.group import Linearized, MomentTables, NormalMisfit
 from lavpy.numerics.casewise import chunks, variance_of_sum
 from lavpy.numerics.em import expectation_maximization
-from lavpy.numerics.linalg import invert
 from lavpy.numerics.normal import normal_log_likelihood
 from lavpy.numerics.operators import Dense, Symmetric
 from lavpy.support.arrays import Flags, Floats
@@ -71,20 +70,13 @@ class IncompleteGroup(ContinuousGroup):
 
     @cached_property
     def normal_variance(self) -> Symmetric:
-        return Dense(self._inverse(self.normal_information))
-
-    def _inverse(self, information: Symmetric) -> Floats:
-        if self.is_informed.all():
-            return invert(information.dense())[0]
-        inverse, known = np.zeros((self.size, self.size)), np.ix_(self.is_informed, self.is_informed)
-        inverse[known] = invert(information.dense()[known])[0]
-        return inverse
+        return Dense(self._inverse(self.normal_information.dense()))
 
     def linearized(self, implied: Floats) -> Linearized:
         """One scoring step stands in for the residual, since with few cases the EM estimates are erratic."""
         assert self.cases is not None
         (block,), weights = self.unrestricted_at(implied).blocks, self.information_at(implied)
-        inverse = self._inverse(weights)
+        inverse = self._inverse(weights.dense())
         residual = inverse @ (score := block.score()[0])
         shares = np.ones(self.n) if self.cases.weights is None else self.cases.weights
         centred = (chunk.scores - np.outer(shares[chunk.rows] / shares.sum(), score) for chunk in chunks(block))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lavpy.kinds.continuous.factor_scores import error_deviations
 from lavpy.numerics.two_level.levels import Levels
 from lavpy.support.arrays import Floats
 
@@ -18,7 +19,8 @@ def scores_of_cases(levels: Levels, values: Floats) -> tuple[Floats, Floats]:
     of_effects = levels.posterior.cov[0, clusters.makeup.index[clusters.part_cluster.index]]
     variances = cov.diagonal()[latent] - np.vecdot(weights, cov[latent, :p])
     variances += np.vecdot(weights[..., own] @ of_effects, weights[..., own])
-    return within.implied.total_effects[0, latent, -1] + scores, _roots(variances, cov.diagonal()[latent])[part]
+    errors = error_deviations(variances, cov.diagonal()[latent])
+    return within.implied.total_effects[0, latent, -1] + scores, errors[part]
 
 
 def scores_of_clusters(levels: Levels) -> tuple[Floats, Floats]:
@@ -27,10 +29,4 @@ def scores_of_clusters(levels: Levels) -> tuple[Floats, Floats]:
     cross = cov[latent, : template.n_observed]
     scores = between.implied.total_effects[0, latent, -1] + levels.posterior.weighted_gaps[0] @ cross.T
     variances = cov.diagonal()[latent] - np.vecdot(cross @ between.precision[0], cross)
-    return scores, _roots(variances, cov.diagonal()[latent])[levels.clusters.makeup.index]
-
-
-def _roots(variances: Floats, of_factors: Floats) -> Floats:
-    """An indicator without error leaves rounding error, of either sign."""
-    is_exact = np.abs(variances) < 1e-12 * np.abs(of_factors)
-    return np.sqrt(np.where(is_exact, 0.0, np.where(variances > 0, variances, np.nan)))
+    return scores, error_deviations(variances, cov.diagonal()[latent])[levels.clusters.makeup.index]

@@ -25,7 +25,6 @@ from lavpy.kinds.two_level.structure import (
 from lavpy.kinds.two_level.unrestricted import Unrestricted, fit_unrestricted
 from lavpy.model.compiled import Model
 from lavpy.model.template import Template
-from lavpy.numerics.linalg import invert
 from lavpy.numerics.normal import normal_log_likelihood
 from lavpy.numerics.operators import Dense, Symmetric, sum_of_products
 from lavpy.numerics.two_level.levels import Levels
@@ -207,11 +206,6 @@ class TwoLevelGroup(Group):
     @cached_property
     def normal_variance(self) -> Symmetric:
         return Dense(self._inverse(self.normal_information.dense()))
-
-    def _inverse(self, information: Floats) -> Floats:
-        inverse, known = np.zeros((self.size, self.size)), np.ix_(self.is_informed, self.is_informed)
-        inverse[known] = invert(information[known])[0]
-        return inverse
 
     @cached_property
     def robust_variance(self) -> Symmetric:

@@ -80,14 +80,17 @@ class TwoLevelLayout:
         return first._replace(mean=within), second._replace(mean=between)
 
     def tables(self, moments: Pair) -> MomentTables:
-        first, second = (level.tables(*own) for level, own in zip(self.levels, moments, strict=True))
-        return first | {name + _BETWEEN: table for name, table in second.items()}
+        return _joined(*(level.tables(*own) for level, own in zip(self.levels, moments, strict=True)))
 
     def saturated(self, cases: ClusteredCases, others: Pair) -> TwoLevelLikelihood:
         """The likelihood whose parameters are the vector itself. The fixed covariates have the moments of `others`."""
         first, second = (level.saturated(*own) for level, own in zip(self.levels, others, strict=True))
         second = replace(second, parameter=second.parameter + self.levels[0].size)
         return TwoLevelLikelihood.of([nesting_of(cases, (first, second), self.size, 0)])
+
+
+def _joined(within: MomentTables, between: MomentTables) -> MomentTables:
+    return within | {name + _BETWEEN: table for name, table in between.items()}
 
 
 def tables_of_level(tables: MomentTables, level: int) -> MomentTables:
@@ -130,5 +133,4 @@ class TwoLevelStructure:
         return vector, jacobian
 
     def tables(self, theta: Floats) -> MomentTables:
-        first, second = (part.tables(theta) for part in self._parts)
-        return first | {name + _BETWEEN: table for name, table in second.items()}
+        return _joined(*(part.tables(theta) for part in self._parts))
