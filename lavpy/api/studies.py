@@ -152,6 +152,10 @@ def study(
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise OptionError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
     truths = _truths(cells, analyses)
+    analyses = {
+        label: analysis.with_truths({cell.population: truths[cell, label] for cell in cells})
+        for label, analysis in analyses.items()
+    }
     design: dict[str, Any] = {
         "population": {name: describe_population(p) for name, p in populations.items()},
         "model": {label: describe_model(analysis.table) for label, analysis in analyses.items()},

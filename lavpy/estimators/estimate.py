@@ -1,6 +1,8 @@
 """What every estimator returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from lavpy.estimators.resampling.draws import Refits
 from lavpy.support.arrays import Floats
@@ -20,3 +22,14 @@ class Estimate:
     @property
     def converged(self) -> bool:
         return not self.failure
+
+    def times(self, signs: Floats) -> "Estimate":
+        """The same solution with some factors turned round, which multiplies each parameter by 1 or −1."""
+        refits = self.refits
+        return replace(
+            self,
+            theta=signs * self.theta,
+            refits=refits and replace(refits, thetas=signs * refits.thetas, origin=signs * refits.origin),
+            vcov=None if self.vcov is None else np.outer(signs, signs) * self.vcov,
+            uncorrected=None if self.uncorrected is None else signs * self.uncorrected,
+        )

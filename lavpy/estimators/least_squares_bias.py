@@ -4,6 +4,7 @@ The estimate solves Σ Δᵀ W r = 0 over the groups, with the residuals r = s �
 """
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,14 +21,15 @@ from lavpy.support.arrays import Flags, Floats
 from lavpy.support.limits import check_size
 
 _CHUNK_ENTRIES = 2**16  # of a batch of Jacobians
+_LONGEST_STEP = 3e-4  # of a difference, relative to a parameter's size
 
 
 class ExpandedEstimate(NamedTuple):
     influence: Floats  # (parameters, the cases or clusters of all groups)
     bias: Floats
     inverse_hessian: Floats
-    share: float  # of the bias that can be removed within the bounds and the expansion's reach
     has_residuals: bool  # without the terms in the residuals, it holds only if the model is true
+    share: float = 1.0  # of the bias that can be removed within the bounds and the expansion's reach
 
 
 class _Part(NamedTuple):
@@ -46,18 +48,80 @@ class _Part(NamedTuple):
         return self.weights[:, None] * (self.values.influence - self.log_variances.influence * self.residual[:, None])
 
 
-def expand_estimate(problem: Problem, theta: Floats, holds_all_bounds: bool) -> ExpandedEstimate | None:
-    """None if the model is not identified. Estimates on a written bound, or on any, count as fixed."""
-    model = problem.model
-    on_bound = (theta == model.lower) | (theta == model.upper)
-    held = on_bound if holds_all_bounds else model.held_at(theta)
-    if (key := (ExpandedEstimate, theta.tobytes(), held.tobytes())) not in problem.memory:
-        is_bent = (
-            model.constraints is not None and (model.constraints.is_inequality | ~model.constraints.is_linear).any()
+class Expansions:
+    """Those of one estimate, with and without the terms in the residuals. Each is None if it does not exist."""
+
+    @np.errstate(all="ignore")
+    def __init__(self, problem: Problem, theta: Floats, held: Flags) -> None:
+        model, self._theta, self._parts = problem.model, theta, list(_parts(problem, theta))
+        self._units, self._basis = model.units, _basis(model, theta, held)
+        self._information = sum_matrices(
+            (p.structure.parameters, (p.jacobian.T * p.weights) @ p.jacobian) for p in self._parts
         )
-        is_no_root = bool(is_bent or (on_bound & ~held).any())
-        problem.memory[key] = _settled(problem, theta, _basis(model, theta, held), is_no_root)
+        self.is_identified = not unidentified_parameters(self._information, model.units, self._basis).any()
+        self._inverse = invert_within(self._information, self._basis)[0]
+        constraints, on_bound = model.constraints, (theta == model.lower) | (theta == model.upper)
+        is_bent = constraints is not None and (constraints.is_inequality | ~constraints.is_linear).any()
+        self._is_root = not (is_bent or (on_bound & ~held).any())
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def with_residuals(self) -> ExpandedEstimate | None:
+        if not self._is_root:
+            return None
+        curvature = sum_matrices((p.structure.parameters, _curvature(p, self._theta, self._units)) for p in self._parts)
+        observed = invert_within(self._information - curvature, self._basis)[0]
+        if not np.isfinite(observed).all():
+            return None
+        return ExpandedEstimate(*_expanded(self._parts, self._theta, self._units, observed), observed, True)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def without_residuals(self) -> ExpandedEstimate | None:
+        parts = [part._replace(residual=0 * part.residual) for part in self._parts]
+        influence, bias = _expanded(parts, self._theta, self._units, self._inverse)
+        return ExpandedEstimate(influence, bias, self._inverse, False) if np.isfinite(bias).all() else None
+
+    @cached_property
+    def usual_influence(self) -> Floats:
+        """What the usual robust standard errors rest on, which take the model to be true."""
+        return np.hstack(
+            [
+                self._inverse[:, p.structure.parameters.indices] @ (p.jacobian.T * p.weights) @ p.values.influence
+                for p in self._parts
+            ]
+        )
+
+
+def expansions_of(problem: Problem, theta: Floats, holds_all_bounds: bool) -> Expansions:
+    """Estimates on a written bound, or on any, count as fixed."""
+    model = problem.model
+    held = (theta == model.lower) | (theta == model.upper) if holds_all_bounds else model.held_at(theta)
+    if (key := (Expansions, theta.tobytes(), held.tobytes())) not in problem.memory:
+        problem.memory[key] = Expansions(problem, theta, held)
     return problem.memory[key]
+
+
+@np.errstate(all="ignore")
+def expand_estimate(problem: Problem, theta: Floats, holds_all_bounds: bool) -> ExpandedEstimate | None:
+    """The expansion that suits the parameters, or None if the model is not identified.
+
+    Residuals of chance can make the Hessian nearly singular, and the terms in them wild. Then they are left out.
+    """
+    expansions, units = expansions_of(problem, theta, holds_all_bounds), problem.model.units
+    if not expansions.is_identified:
+        return None
+    # An expansion does not reach further than a standard error, nor than half of an estimate's own size.
+    reach = np.clip(np.linalg.norm(expansions.usual_influence, axis=1), 1e-9 * units, (np.abs(theta) + units) / 2)
+    found = expansions.with_residuals
+    if found is None or not (np.abs(found.bias) <= reach).all():
+        found = expansions.without_residuals
+    return None if found is None else found._replace(share=_share(problem, theta, found.bias, reach))
+
+
+def step_sizes(axes: Floats, theta: Floats, units: Floats, usual: float) -> Floats:
+    """For differences along each of `axes`. The `usual` share of an axis is too long where an error is huge."""
+    return usual / np.maximum(usual * (np.abs(axes) / (np.abs(theta) + units)).max(axis=1) / _LONGEST_STEP, 1.0)
 
 
 def _basis(model: Model, theta: Floats, held: Flags) -> Floats | None:
@@ -65,31 +129,6 @@ def _basis(model: Model, theta: Floats, held: Flags) -> Floats | None:
     if (constraints := model.constraints) is not None:
         gradients += list(constraints.at(theta[None])[1][0, ~constraints.is_inequality])
     return free_directions(gradients, model.units)
-
-
-@np.errstate(all="ignore")
-def _settled(problem: Problem, theta: Floats, basis: Floats | None, is_no_root: bool) -> ExpandedEstimate | None:
-    """Residuals of chance can make the Hessian nearly singular, and the terms in them wild. Then they are left out."""
-    parts = list(_parts(problem, theta))
-    information = sum_matrices((p.structure.parameters, (p.jacobian.T * p.weights) @ p.jacobian) for p in parts)
-    if unidentified_parameters(information, problem.model.units, basis).any():
-        return None
-    inverse = invert_within(information, basis)[0]
-    usual = [
-        inverse[:, p.structure.parameters.indices] @ (p.jacobian.T * p.weights) @ p.values.influence for p in parts
-    ]
-    # An expansion does not reach further than a standard error, nor than half of an estimate's own size.
-    units = problem.model.units
-    reach = np.clip(np.linalg.norm(np.hstack(usual), axis=1), 1e-9 * units, (np.abs(theta) + units) / 2)
-    if not is_no_root:
-        curvature = sum_matrices((p.structure.parameters, _curvature(p, theta, problem.model.units)) for p in parts)
-        if np.isfinite(observed := invert_within(information - curvature, basis)[0]).all():
-            influence, bias = _expanded(parts, theta, observed)
-            if (np.abs(bias) <= reach).all():
-                return ExpandedEstimate(influence, bias, observed, _share(problem, theta, bias, reach), True)
-    influence, bias = _expanded([part._replace(residual=0 * part.residual) for part in parts], theta, inverse)
-    share = _share(problem, theta, bias, reach)
-    return ExpandedEstimate(influence, bias, inverse, share, False) if np.isfinite(bias).all() else None
 
 
 def _share(problem: Problem, theta: Floats, bias: Floats, reach: Floats) -> float:
@@ -113,11 +152,11 @@ def _parts(problem: Problem, theta: Floats) -> Iterator[_Part]:
         yield _Part(structure, jacobian, weights.diagonal(), group.statistics - implied, values, log_variances)
 
 
-def _expanded(parts: Sequence[_Part], theta: Floats, inverse: Floats) -> Expansion:
+def _expanded(parts: Sequence[_Part], theta: Floats, units: Floats, inverse: Floats) -> Expansion:
     influence = np.hstack([inverse[:, p.structure.parameters.indices] @ (p.jacobian.T @ p.pull) for p in parts])
     ends = np.cumsum([0, *(part.values.influence.shape[1] for part in parts)])
     total = sum_vectors(
-        (part.structure.parameters, _second_order(part, theta, influence, slice(first, last)))
+        (part.structure.parameters, _second_order(part, theta, units, influence, slice(first, last)))
         for part, first, last in zip(parts, ends[:-1], ends[1:], strict=True)
     )
     return Expansion(influence, inverse @ total)
@@ -132,14 +171,14 @@ def _jacobians(part: _Part, theta: Floats, steps: Floats) -> Iterator[tuple[slic
 
 def _curvature(part: _Part, theta: Floats, units: Floats) -> Floats:
     """That of σ, weighted by W r."""
-    steps, weighted = 1e-7 * part.structure.parameters.of_vector(units), part.weights * part.residual
+    steps, weighted = 1e-7 * part.structure.parameters.of_vector(units + np.abs(theta)), part.weights * part.residual
     curvature = np.empty((len(steps), len(steps)))
     for chunk, change in _jacobians(part, theta, np.diag(steps)):
         curvature[chunk] = weighted @ change / steps[chunk, None]
     return (curvature + curvature.T) / 2
 
 
-def _second_order(part: _Part, theta: Floats, influence: Floats, own_units: slice) -> Floats:
+def _second_order(part: _Part, theta: Floats, units: Floats, influence: Floats, own_units: slice) -> Floats:
     """Half the sum over all units of the second derivative of Δᵀ W r, but for the term in the bias itself."""
     _, jacobian, weights, residual, values, log_variances = part
     influence = influence[part.structure.parameters.indices]
@@ -148,9 +187,12 @@ def _second_order(part: _Part, theta: Floats, influence: Floats, own_units: slic
     of_statistics = values.bias + of_weights * residual - np.vecdot(log_variances.influence, of_residuals)
     shares, axes = np.linalg.qr(influence.T)
     pulls, total = (part.pull @ shares[own_units]).T - weights * (axes @ jacobian.T), np.zeros(len(influence))
-    both_ways = _jacobians(part, theta, STEP * axes), _jacobians(part, theta, -STEP * axes)
+    own = part.structure.parameters.indices
+    steps = step_sizes(axes, theta[own], units[own], STEP)[:, None]
+    both_ways = _jacobians(part, theta, steps * axes), _jacobians(part, theta, -steps * axes)
     for (chunk, above), (_, below) in zip(*both_ways, strict=True):
-        slopes = (above - below) / (2 * STEP)
+        slopes = (above - below) / (2 * steps[chunk, None])
+        bends = ((above + below) / (2 * steps[chunk, None] ** 2)).sum(axis=0)
         of_statistics -= np.einsum("asp,ap->s", slopes, axes[chunk]) / 2
-        total += np.tensordot(pulls[chunk], slopes) + (weights * residual) @ (above + below).sum(axis=0) / (2 * STEP**2)
+        total += np.tensordot(pulls[chunk], slopes) + (weights * residual) @ bends
     return total + (weights * of_statistics) @ jacobian

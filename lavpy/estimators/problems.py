@@ -9,7 +9,7 @@ import numpy as np
 from lavpy.data.sample import Descriptives, Moments
 from lavpy.estimators.problem import Problem
 from lavpy.kinds.continuous.complete import CompleteGroup
-from lavpy.model.signs import orient_factors
+from lavpy.model.signs import oriented
 from lavpy.model.template import Template
 from lavpy.numerics.box import Box
 from lavpy.numerics.least_squares import LeastSquares
@@ -96,4 +96,4 @@ class Problems:
 
     def oriented(self, thetas: Floats) -> Floats:
         """With each member's factors turned as in its start values."""
-        return orient_factors(self.typical.model, thetas, self.starts)
+        return oriented(self.typical.model, thetas, self.starts)

@@ -11,7 +11,7 @@ from lavpy.estimators.problem import Problem
 from lavpy.estimators.problems import Problems
 from lavpy.estimators.starts import anchored_starts, feasible_start, scattered_starts
 from lavpy.model.constraints import contradiction
-from lavpy.model.signs import orient_factors
+from lavpy.model.signs import oriented
 from lavpy.numerics.constrained import violated
 from lavpy.numerics.layouts import SQUARE
 from lavpy.numerics.newton import Optimum, Settings
@@ -59,7 +59,7 @@ def _best_of(problem: Problem, first: Estimate, theta: Floats, value: float, fou
         return first
     caveats = (_only_local(problem, theta),) if value > others.value[best] + 1e-3 else ()
     iterations = first.iterations + int(others.iterations[best])
-    return Estimate(orient_factors(problem.model, others.theta[best]), iterations, "Newton", caveats=caveats)
+    return Estimate(oriented(problem.model, others.theta[best]), iterations, "Newton", caveats=caveats)
 
 
 def _are_doubtful(problems: Problems, theta: Floats) -> Flags:

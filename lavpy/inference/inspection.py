@@ -108,7 +108,8 @@ def reported_vcov(solution: Solution, scaling: Scaling, quantities: Indices) -> 
         deviations = refits.deviations(solution.resampled_values(scaling)[:, quantities])
         return deviations.T @ deviations
     jacobian = report(solution.model, solution.linearized_at.theta[None], scaling).jacobian()[0, quantities]
-    return jacobian @ solution.vcov @ jacobian.T
+    vcov = solution.vcov_for(scaling)
+    return jacobian @ (vcov if isinstance(vcov, np.ndarray) else solution.vcov) @ jacobian.T
 
 
 def unit_information(solution: Solution, kind: str) -> Floats:

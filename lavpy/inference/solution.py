@@ -8,18 +8,19 @@ from typing import Any, TypeVar
 import numpy as np
 
 from lavpy.estimators.estimate import Estimate
-from lavpy.estimators.least_squares_bias import expand_estimate
 from lavpy.estimators.method import Method
 from lavpy.estimators.problem import Problem
 from lavpy.estimators.resampling.draws import Refits
 from lavpy.estimators.search import best_fit
 from lavpy.inference.covariance import delta_method, inverse_information, outer_product_of_scores, square_roots
-from lavpy.inference.function_bias import corrected_values, kept_in_range, staged_values
+from lavpy.inference.function_bias import corrected_values, expansion_for, staged_values
 from lavpy.inference.group_fits import GroupFit, bread_of, group_fits, score_variance
 from lavpy.inference.mplus import mplus_score_variance, with_sample_weights
+from lavpy.inference.ranges import kept_in_range
 from lavpy.model.compiled import Model
 from lavpy.model.constraints import free_directions
 from lavpy.model.reporting import Scaling, report, reported_matrices, reported_values
+from lavpy.model.signs import aligned
 from lavpy.model.template import Implied
 from lavpy.numerics.arrowhead import ArrowheadInverse
 from lavpy.numerics.likelihood import Evaluation
@@ -182,8 +183,7 @@ class Solution:
         if self.stand_in is not None:
             return self.stand_in.vcov
         if method.has_staged_errors:
-            expanded = expand_estimate(self.problem, self.tested.theta, holds_all_bounds=False)
-            return np.full_like(self.bread, np.nan) if expanded is None else expanded.influence @ expanded.influence.T
+            return self._staged_vcov("raw")
         if method.se == "robust.huber.white":
             return self.bread @ self.score_products @ self.bread
         if method.se == "robust.sem" and method.mimic == "Mplus":
@@ -192,6 +192,15 @@ class Solution:
         if method.se.startswith("robust.sem"):
             return self.bread @ score_variance(self.group_fits, method.se == "robust.sem.nt") @ self.bread
         return self.bread
+
+    def _staged_vcov(self, scaling: Scaling) -> Floats:
+        expanded = expansion_for(self.problem, self.tested.theta, scaling, holds_all_bounds=False)
+        return np.full_like(self.bread, np.nan) if expanded is None else expanded.influence @ expanded.influence.T
+
+    def vcov_for(self, scaling: Scaling) -> Floats | ArrowheadInverse:
+        """The covariance matrix from which the delta method gives the errors of these values."""
+        is_staged = self.method.has_staged_errors and self.has_standard_errors
+        return self._staged_vcov(scaling) if is_staged else self.compact_vcov
 
     @cached_property
     def moment_sandwich(self) -> tuple[list[GroupFit], Floats]:
@@ -221,6 +230,7 @@ class Solution:
     def _uncorrected(self) -> "Solution":
         theta = self.estimate.uncorrected
         first = best_fit(self.problem) if theta is None else Estimate(theta, 0, "Newton")
+        first = replace(first, theta=aligned(self.model, first.theta, self.theta))
         se = "standard" if self._refits else self.method.se
         return Solution(self.problem, first, replace(self.method, correction=None, se=se))
 
@@ -273,7 +283,8 @@ class Solution:
         if refits and method.corrects_by_refits and (scaling == "raw" or method.corrects_functions):
             origin = reported_values(self.model, refits.origin[None], scaling)[0]
             found = refits.correct(origin, self.resampled_values(scaling))
-            found = kept_in_range(self.model, scaling, values, found) if is_least_squares else found
+            if method.corrects_functions:
+                found = kept_in_range(self.model, self.theta, scaling, origin, found)
             values[functions] = found[functions]
         elif is_least_squares:
             values[functions] = staged_values(self.problem, self.tested.theta, self.theta, scaling)[functions]
@@ -315,7 +326,8 @@ class Solution:
             se[se <= 1e-13 * np.abs(self.values(scaling))] = 0.0
         else:
             reported = report(self.model, self.linearized_at.theta[None], scaling)
-            se = delta_method(reported, self.compact_vcov, self.model.units, scaling != "raw", self.basis is not None)
+            vcov = self.vcov_for(scaling)
+            se = delta_method(reported, vcov, self.model.units, scaling != "raw", self.basis is not None)
         if scaling == "raw":  # as in lavaan
             se[np.flatnonzero([row.derived for row in table.rows])] = 0.0
         return np.where(np.isnan(self.values(scaling)) | np.isinf(se), np.nan, se)

@@ -36,6 +36,7 @@ class Model:
     written_bounds: Floats  # (2, parameters): those that the model itself states
     constraints: Constraints | None  # other than bounds
     rotation: Rotation | None = None  # with exploratory blocks, `table` and the parameters are the unrotated ones
+    directions: Floats | None = None  # values with whose loadings every fit's factors are to agree in sign
 
     @property
     def reported_table(self) -> ParameterTable:
@@ -64,6 +65,8 @@ class Model:
     @cached_property
     def moving_cells(self) -> tuple[Cells, ...]:
         """Those whose reported values can depend on the parameters."""
+        if any(template.products for template in self.templates):  # centring a product moves its main effects from 0
+            return self.cells
         return self._cells_where(lambda row: bool(row.free or (row.ustart != 0 and not row.exo)))
 
     def _cells_where(self, is_wanted: Callable[[Row], bool]) -> tuple[Cells, ...]:

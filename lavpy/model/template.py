@@ -48,6 +48,7 @@ class Template:
     composites: Composites | None = None
     products: tuple[tuple[int, ...], ...] = ()  # each latent product's node, then those of its two variables
     level: int = 1
+    unscaled: tuple[int, ...] = ()  # the covariates' nodes, which std.nox leaves in their own units
 
     @property
     def n_variables(self) -> int:
@@ -203,6 +204,7 @@ def build_template(rows: Sequence[tuple[int, Row]], roles: Roles, has_means: boo
         composites=_composites([row for _, row in rows], roles, index, has_means),
         products=tuple(tuple(index[part] for part in (name, *name.split(":"))) for name in roles.products),
         level=rows[0][1].level,
+        unscaled=tuple({index[row.lhs]: None for _, row in rows if row.exo or row.estimated_exo}),
     )
 
 

@@ -9,6 +9,7 @@ _WEIGHT = 10.0  # w, relative to the profile's mean curvature so far; it must ex
 _CLOSE = 0.02  # a root this near its cutoff leaves an error of about 1e-4 after the last Newton step
 _HOPELESS = 5.0
 _ENDLESS = 1e3  # a limit so many standard errors away is taken not to exist
+_EDGES = np.array([-1.0, 0.0, 1.0])  # the ranges of shares and of standardized coefficients end at these
 
 
 class RootSearch:
@@ -99,9 +100,15 @@ class LimitSearch:
 
         is_blocked, is_endless = is_stalled & (slope * se > 100), inner > _ENDLESS * se
         is_close = converged & (np.abs(root - cutoff) < _CLOSE) & (np.abs(newton - here) < 0.1 * np.maximum(here, se))
+        is_close &= ~self._passes_an_edge(live, np.where(np.isinf(outer), here, outer), newton)
         answers = [np.full(len(live), np.inf), inner, newton, wanted]
         self.distance[live] = np.select([is_endless, is_blocked, is_close, is_narrow], answers, outer)
         self.live = live[~(is_blocked | is_endless | is_close | is_narrow)]
+
+    def _passes_an_edge(self, live: Indices, reached: Floats, wanted: Floats) -> Flags:
+        """Whether going on from the distances `reached` passes a value that the function may be unable to pass."""
+        edges = self.side[live] * (_EDGES[:, None] - self.origin[live])
+        return ((reached <= edges + 1e-9) & (edges < wanted)).any(axis=0)
 
     def _narrow(self, live: Indices, found: ProfilePoints) -> tuple[Floats, Floats, Flags]:
         """The brackets with these points, and whether they have closed."""

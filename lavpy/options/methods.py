@@ -117,14 +117,15 @@ def table_defaults(options: FitOptions, method: Method, n_groups: int, threshold
         if needs and options["meanstructure"] is False:
             raise OptionError(f"meanstructure=False cannot be combined with {option}.")
     if options["sample_cov"] is None:
-        usually_means = n_groups > 1 or options["cluster"] is not None or options["small_sample"]
+        usually_means = n_groups > 1 or options["cluster"] is not None
     else:
         usually_means = options["sample_mean"] is not None
-    is_conditional = method.discrepancy.is_likelihood and not (method.correction and method.correction.is_unconditional)
-    is_simple = isinstance(options["start"], str) and options["start"] == "simple"  # as in lavaan
+    fixes_x = bool(thresholds or _conditions_on_covariates(options, method)) and not options["aux"]
     settings: dict[str, Any] = {
         "meanstructure": any(needs_means.values()) or usually_means,
-        "fixed_x": bool(thresholds) or (is_conditional and not is_simple),
+        "needs_means": options["small_sample"] and options["meanstructure"] is None,
+        "fixed_x": fixes_x,
+        "estimates_exo": not fixes_x and options["fixed_x"] is None,
         "thresholds": thresholds,
         "orthogonal_efa": bool(options["rotation"] or options["rotation_args"])
         and rotation_settings(options).orthogonal,
@@ -134,8 +135,14 @@ def table_defaults(options: FitOptions, method: Method, n_groups: int, threshold
     }
     # Thresholds are the means of ordinal data, whatever `meanstructure` says.
     given |= {"meanstructure": True} if thresholds else {}
-    settings |= {"fixed_x": False} if options["aux"] else {}
     return Defaults(**settings | given)
+
+
+def _conditions_on_covariates(options: FitOptions, method: Method) -> bool:
+    """Whether a fit to continuous data takes the covariates' moments from the sample by default, as in lavaan."""
+    has_simple_start = isinstance(options["start"], str) and options["start"] == "simple"
+    is_unconditional = method.correction is not None and method.correction.is_unconditional
+    return method.discrepancy.is_likelihood and not is_unconditional and not has_simple_start
 
 
 def equal_kinds(options: FitOptions) -> tuple[str, ...]:

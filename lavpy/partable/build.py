@@ -41,6 +41,7 @@ def build_table(model: ParsedModel, defaults: Defaults, grouping: Grouping | Non
         defaults = replace(defaults, thresholds=written_counts(own, roles[block].latent) | dict(defaults.thresholds))
     if defaults.thresholds or has_levels(model) or any(row.op == "~1" for own in written.values() for row in own):
         defaults = replace(defaults, meanstructure=True)
+    defaults = defaults.with_needed_means()
     rows: list[Row] = []
     equal_to: dict[int, str] = {}
     freed: set[int] = set()

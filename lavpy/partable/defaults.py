@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations, combinations_with_replacement
 
 from lavpy.partable.composites import component_covariances, with_composite_defaults
@@ -36,6 +36,14 @@ class Defaults:
     parameterization: str = "delta"
     composites_cov: str = "fixed"
     thresholds: Mapping[str, int] = field(default_factory=dict)  # how many each ordinal variable has
+    # A method may need parameters that ML does without. These two add them without restricting the model.
+    estimates_exo: bool = False  # the covariates' moments are free, where they would otherwise be fixed at the sample's
+    needs_means: bool = False  # a model without a mean structure gets free intercepts
+
+    def with_needed_means(self) -> "Defaults":
+        if self.meanstructure or not self.needs_means:
+            return self
+        return replace(self, meanstructure=True, int_ov_free=True, int_lv_free=False)
 
 
 def complete(written: Sequence[Row], roles: Roles, defaults: Defaults) -> list[Row]:
@@ -95,15 +103,21 @@ def _covariances(roles: Roles, defaults: Defaults) -> Iterator[Row]:
             both_latent = rhs in roles.latent  # latent outcomes come first
             yield _row(lhs, "~~", rhs, not (both_latent and (defaults.orthogonal or defaults.orthogonal_y)))
     for lhs, rhs in combinations_with_replacement(roles.covariates, 2):
-        yield Row(lhs, "~~", rhs, free=int(not defaults.fixed_x), exo=defaults.fixed_x)
+        yield _covariate_moment(lhs, "~~", rhs, defaults)
+
+
+def _covariate_moment(lhs: str, op: str, rhs: str, defaults: Defaults) -> Row:
+    if defaults.fixed_x:
+        return Row(lhs, op, rhs, free=0, exo=True)
+    return Row(lhs, op, rhs, estimated_exo=defaults.estimates_exo)
 
 
 def _means(roles: Roles, defaults: Defaults) -> Iterator[Row]:
     if not defaults.meanstructure:
         return
     for name in roles.observed:
-        if defaults.fixed_x and name in roles.covariates:
-            yield Row(name, "~1", "", free=0, exo=True)
+        if (defaults.fixed_x or defaults.estimates_exo) and name in roles.covariates:
+            yield _covariate_moment(name, "~1", "", defaults)
         else:
             yield _row(name, "~1", "", defaults.int_ov_free and name not in defaults.thresholds)
     yield from (_row(name, "~1", "", defaults.int_lv_free) for name in roles.latent)

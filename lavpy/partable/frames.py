@@ -82,7 +82,8 @@ def from_frame(frame: pd.DataFrame, defaults: Defaults) -> ParameterTable:
         fixed_x=any(row.exo for row in rows),
         auto_var=defaults.auto_var,
         composites_cov=defaults.composites_cov,
-    )
+        needs_means=defaults.needs_means,
+    ).with_needed_means()
     all_roles, added = [], []
     for (group, level), members in groupby(sorted(rows, key=attrgetter("block")), attrgetter("block")):
         own = list(members)

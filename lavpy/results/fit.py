@@ -38,6 +38,7 @@ from lavpy.results.levels import asked_level
 from lavpy.storage.fits import REFITTED, StoredFit, to_state
 from lavpy.storage.old_pickles import end_loading
 from lavpy.storage.pickling import Stored
+from lavpy.support.arrays import Floats
 from lavpy.support.process import set_up_for_fitting
 
 
@@ -154,7 +155,7 @@ class Fit(Stored, Examinable, Drawable):
         stored = StoredFit.from_state(state)
         with quietly():
             Fit.__init__(self, stored.request, resolve_options(stored.request.function, stored.request.options), stored)
-        if stored.names is None and REFITTED in self._solution.estimate.caveats:
+        if REFITTED in self._solution.estimate.caveats and REFITTED not in stored.estimate.caveats:
             warn(REFITTED)
 
     @classmethod
@@ -173,6 +174,16 @@ class Fit(Stored, Examinable, Drawable):
 def solution_of(fit: Fit) -> Solution:
     """The inside of a fit, for the package's functions that take fits."""
     return fit._solution
+
+
+def turned(fit: Fit, signs: Floats) -> Fit:
+    """The fit with some factors turned round, which multiplies each parameter by 1 or −1."""
+    if (signs > 0).all():
+        return fit
+    found, old = object.__new__(Fit), fit._solution
+    found._request, found._solution = fit._request, Solution(old.problem, old.estimate.times(signs), old.method)
+    found._results = results_for(found._solution, fit._results.findings)
+    return found
 
 
 def data_of(fit: Fit) -> pd.DataFrame:

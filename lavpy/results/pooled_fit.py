@@ -18,6 +18,7 @@ from lavpy.inference.single_results import SingleResults
 from lavpy.inference.solution import Solution
 from lavpy.inference.two_steps.solution import refuse_two_steps
 from lavpy.model.reporting import Scaling
+from lavpy.model.signs import aligned, alignment, oriented
 from lavpy.options.declared import FitOptions
 from lavpy.options.documentation import shows_options
 from lavpy.options.resolve import defaults_of
@@ -26,7 +27,7 @@ from lavpy.results import tables
 from lavpy.results.diagrams import Drawable
 from lavpy.results.effects import Levels, Names
 from lavpy.results.estimates import Estimated, chosen_measures
-from lavpy.results.fit import Fit, fit_model, solution_of
+from lavpy.results.fit import Fit, fit_model, solution_of, turned
 from lavpy.results.hypothesis import Test, as_test
 from lavpy.results.imputations import fit_each, fit_stack, is_imputed
 from lavpy.storage.pooled_fits import fit_states, to_state
@@ -57,8 +58,9 @@ class PooledFit(Estimated, Drawable):
         refuse_two_steps(solution_of(fits[0]), "A list of imputed data sets", "Use missing='fiml'.")
         if solution_of(fits[0]).model.rotation is not None:  # their factors would have to be matched first
             raise NotSupportedError("efa() blocks cannot be combined with imputed data sets yet. Use missing='fiml'.")
+        check_alike(list(map(solution_of, fits)))
+        fits = _turned_alike(fits)
         members = [SingleResults(solution_of(fit), fit._results.findings) for fit in fits]
-        check_alike([member.solution for member in members])
         used = usable(members)
         self._fits, self._used = tuple(fits), used if len(used) > 1 else list(range(len(fits)))
         imputed = Imputed([members[i].solution for i in self._used], partial(fit_stack, [fits[i] for i in self._used]))
@@ -226,6 +228,14 @@ class PooledFit(Estimated, Drawable):
 
 
 AnyFit = Fit | PooledFit
+
+
+def _turned_alike(fits: Sequence[Fit]) -> list[Fit]:
+    """With each factor pointing one way in all of them, so that their estimates can be averaged."""
+    model, thetas = solution_of(fits[0]).model, np.array([solution_of(fit).theta for fit in fits])
+    found = thetas[[fit.converged for fit in fits]] if any(fit.converged for fit in fits) else thetas
+    average = oriented(model, aligned(model, found, found[0]).mean(axis=0))
+    return list(map(turned, fits, alignment(model, thetas, average)))
 
 
 def imputed_of(fit: PooledFit) -> Imputed:

@@ -24,11 +24,11 @@ def asked_scaling(table: ParameterTable, standardized: object) -> Scaling:
 
 
 def warn_if_same_as_std_all(table: ParameterTable, scaling: Scaling, subject: str = "std.nox equals std.all") -> None:
-    if scaling != "std.nox" or any(row.exo for row in table.rows):
+    if scaling != "std.nox" or any(row.exo or row.estimated_exo for row in table.rows):
         return
     if names := dict.fromkeys(name for own in table.roles for name in (*own.covariates, *own.modelled_covariates)):
         warn(
-            f"{subject} here: it leaves only fixed covariates unscaled, and this fit estimates the variances of "
-            f"{listing(names)}. That comes with fixed_x=False, which small_sample=True, aux and some estimators "
-            "imply. For an effect per unit of a covariate, divide by its standard deviation."
+            f"{subject} here: it leaves only fixed covariates unscaled, and this model makes the moments of "
+            f"{listing(names)} parameters, by fixed_x=False or by stating one of them. For an effect per unit of a "
+            "covariate, divide by its standard deviation."
         )

@@ -1,8 +1,8 @@
 """One way of analysing a study's data sets."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +16,7 @@ from lavpy.estimators.problems import Problems
 from lavpy.estimators.two_steps.few_cases import by_blocks_if_few
 from lavpy.estimators.two_steps.steps import in_two_steps
 from lavpy.kinds.choice import sample_of
-from lavpy.model.compiled import compile_model, compile_models
+from lavpy.model.compiled import Model, compile_model, compile_models
 from lavpy.model.constraints import compile_constraints
 from lavpy.model.reporting import Scaling, reported_values
 from lavpy.partable.labels import position_label
@@ -39,6 +39,17 @@ class Analysis:
     level: float | None  # of the intervals to record; None for Wald's, which follow from the standard errors
     items: Items | None = None  # if any variables are treated as ordinal
     is_clustered: bool = False  # fitted with cluster=
+    # By population and parameter. Each data set's factors are turned to agree with them.
+    true_loadings: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+
+    def with_truths(self, truths: Mapping[str, Floats]) -> "Analysis":
+        """`truths` are the values at `positions`, for each population."""
+        rows = [self.table.rows[position] for position in self.positions["raw"] if position < len(self.table.rows)]
+        loadings = {
+            name: {row.name: value for row, value in zip(rows, own.tolist(), strict=False) if row.op == "=~"}
+            for name, own in truths.items()
+        }
+        return replace(self, true_loadings=loadings)
 
     @cached_property
     def positions(self) -> dict[Scaling, list[int]]:
@@ -104,16 +115,17 @@ class Analysis:
             return False
         return compile_constraints(table, np.ones(table.n_free))[0] is None
 
-    def problems(self, population: Population, data_sets: Sequence[Sequence[Floats]]) -> Problems:
-        """Of one data set or, if it `can_batch`, of several."""
+    def problems(self, population: Population, data_sets: Sequence[Sequence[Floats]], name: str = "") -> Problems:
+        """Of one data set or, if it `can_batch`, of several. `name` is the population's."""
         if len(data_sets) == 1:
-            return Problems.of_one(self.problem(population, data_sets[0]))
+            return Problems.of_one(self.problem(population, data_sets[0], name))
         design = Design(self.missing, wishart=self.method.wishart)
         samples = [sample_of(self._cases(population, data, design), design, {}) for data in data_sets]
         models = compile_models(self.table, [s.descriptives for s in samples], bounds=self.bounds, std_lv=self.std_lv)
+        models = [self._directed(model, name) for model in models]
         return Problems.of([Problem(*pair, self.method.discrepancy) for pair in zip(models, samples, strict=True)])
 
-    def problem(self, population: Population, data: Sequence[Floats]) -> Problem:
+    def problem(self, population: Population, data: Sequence[Floats], name: str = "") -> Problem:
         """The compiled model for each group's cases, drawn from `population`."""
         table, design = self.table, Design(self.missing, wishart=self.method.wishart)
         if self.is_clustered:
@@ -124,8 +136,13 @@ class Analysis:
         groups = by_blocks_if_few(self._cases(population, data, design), table, design, self.method.sam)
         sample = sample_of(groups, design, {})
         model = compile_model(table, sample.descriptives, bounds=self.bounds, std_lv=self.std_lv)
-        problem = Problem(model, sample, self.method.discrepancy)
+        problem = Problem(self._directed(model, name), sample, self.method.discrepancy)
         return problem if self.method.sam is None else in_two_steps(problem, self.method.sam)
+
+    def _directed(self, model: Model, population: str) -> Model:
+        if not (loadings := self.true_loadings.get(population)):
+            return model
+        return replace(model, directions=np.array([loadings.get(row.name, 0.0) for row in model.free_rows]))
 
     @cached_property
     def _outlines(self) -> list[Outline]:

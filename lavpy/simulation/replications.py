@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,7 +55,7 @@ def run_task(task: Task, population: Population, analyses: Mapping[str, Analysis
         for first in range(0, task.size, size):
             data_sets = [_draw(population, task.cell, seed, number) for number in numbers[first : first + size]]
             for labels in sharing.values():
-                for ml in _ml_fits(analyses[labels[0]], population, data_sets):
+                for ml in _ml_fits(analyses[labels[0]], population, task.cell.population, data_sets):
                     for label in labels:
                         rows[label] += _rows(analyses[label], ml)
     return task, {label: records_of_rows(own, len(analyses[label].parameters)) for label, own in rows.items()}
@@ -78,18 +79,21 @@ class _MLFits(NamedTuple):
     seconds: float
 
 
-def _ml_fits(analysis: Analysis, population: Population, data_sets: Sequence[_DataSet]) -> Iterator[_MLFits | None]:
+def _ml_fits(
+    analysis: Analysis, population: Population, name: str, data_sets: Sequence[_DataSet]
+) -> Iterator[_MLFits | None]:
     """Of all data sets together or else of each in turn, with None for one that cannot be fitted."""
-    if len(data_sets) > 1 and analysis.can_batch(population) and (together := _fit_ml(analysis, population, data_sets)):
+    fit = partial(_fit_ml, analysis, population, name)
+    if len(data_sets) > 1 and analysis.can_batch(population) and (together := fit(data_sets)):
         yield together
     else:
-        yield from (_fit_ml(analysis, population, [data_set]) for data_set in data_sets)
+        yield from (fit([data_set]) for data_set in data_sets)
 
 
-def _fit_ml(analysis: Analysis, population: Population, data_sets: Sequence[_DataSet]) -> _MLFits | None:
+def _fit_ml(analysis: Analysis, population: Population, name: str, data_sets: Sequence[_DataSet]) -> _MLFits | None:
     start, (values, seeds) = time.perf_counter(), zip(*data_sets, strict=True)
     with suppress(DataError, ModelError):  # of one data set alone, which counts as not converged
-        problems = analysis.problems(population, values)
+        problems = analysis.problems(population, values, name)
         return _MLFits(problems, best_fits(problems), seeds, time.perf_counter() - start)
     return None
 

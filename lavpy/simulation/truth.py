@@ -7,7 +7,7 @@ from lavpy.estimators.problem import Problem
 from lavpy.estimators.search import best_fit
 from lavpy.model.compiled import Model
 from lavpy.model.reporting import reported_values
-from lavpy.model.signs import orient_factors
+from lavpy.model.signs import aligned, oriented
 from lavpy.numerics.constrained import violated
 from lavpy.partable.table import Row, cell
 from lavpy.simulation.analysis import Analysis
@@ -32,8 +32,8 @@ def true_values(analysis: Analysis, population: Population, example: Problem) ->
         return _as_written(analysis, population, model, theta)
     problem = example if analysis.items else population_problem(analysis, population)
     if model.table.has_levels or problem.procedure or not _reproduces(problem, theta):
-        theta = _closest(problem, population, orient_factors(model, theta))
-    theta = orient_factors(model, theta)[None]
+        theta = _closest(problem, population, oriented(model, theta))
+    theta = oriented(model, theta)[None]
     return np.concatenate([reported_values(problem.model, theta, kind)[0, own] for kind, own in positions.items()])
 
 
@@ -48,7 +48,7 @@ def _as_written(analysis: Analysis, population: Population, model: Model, theta:
     _check_with_products(model, population, theta)
     if analysis.standardized:
         warn("With products of observed variables, a study has no true values for the standardized estimates.")
-    truth, positions = reported_values(model, orient_factors(model, theta)[None])[0], analysis.positions
+    truth, positions = reported_values(model, oriented(model, theta)[None])[0], analysis.positions
     truth[np.flatnonzero(list(map(_is_moment_of_product, model.table.rows)))] = np.nan
     return np.append(truth[positions["raw"]], np.full(len(positions.get("std.all", ())), np.nan))
 
@@ -100,10 +100,11 @@ def _closest(problem: Problem, population: Population, nominal: Floats) -> Float
         raise ModelError(f"The model cannot be fitted to the population's own moments. {fitted.failure}")
     blocks = zip(population.blocks, problem.model.table.roles, strict=False)
     is_rough = any(has_simulated_moments(group, [*roles.observed, *roles.products]) for group, roles in blocks)
-    is_same = np.abs(fitted.theta - nominal) < (_SIMULATED_PRECISION if is_rough else _PRECISION) * units
+    theta = aligned(problem.model, fitted.theta, nominal)
+    is_same = np.abs(theta - nominal) < (_SIMULATED_PRECISION if is_rough else _PRECISION) * units
     # SAM centres the factors whatever the text says, and no text gives the moments of a product.
     follows = [_is_moment_of_product(row) or (problem.procedure and row.op == "~1") for row in problem.model.free_rows]
-    found = np.where(np.abs(fitted.theta) < 1e-9 * units, 0.0, fitted.theta)
+    found = np.where(np.abs(theta) < 1e-9 * units, 0.0, theta)
     can_confirm = is_rough or problem.procedure or problem.model.table.has_levels  # where `_reproduces` cannot
     if can_confirm and (is_same | np.array(follows, dtype=bool)).all():
         return np.where(is_same, nominal, found)

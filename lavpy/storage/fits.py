@@ -16,6 +16,7 @@ from lavpy.estimators.problem import Problem
 from lavpy.estimators.resampling.draws import Refits
 from lavpy.estimators.resampling.plans import Plan
 from lavpy.model.echelon import pivots_of
+from lavpy.model.signs import alignment
 from lavpy.options.declared import OPTIONS
 from lavpy.partable.table import cell
 from lavpy.pipeline.request import Request
@@ -25,6 +26,8 @@ from lavpy.support.arrays import Floats
 from lavpy.version import __version__
 
 FORMAT = 2
+# Raised whenever a correction makes some call build another model. A fit that was saved before may need fitting again.
+_TABLE_RULES = 1
 REFITTED = (
     "This fit was saved by an earlier lavpy, which built or estimated its model differently. The saved estimates "
     "do not belong to the model as it is now, so it was fitted again from the saved data and options."
@@ -60,10 +63,13 @@ class StoredFit:
 
     def estimate_for(self, problem: Problem, method: Method) -> Estimate:
         """The stored estimate, in the order of the parameters as this release builds them."""
-        if self.names is not None:
-            return _reordered(self.estimate, _positions(self.names, _names(problem)))
-        if _solves(self.estimate, problem, method):
-            return self.estimate
+        if self.names is None:
+            if _solves(self.estimate, problem, method) and _has_aligned_refits(self.estimate, problem):
+                return self.estimate
+        elif self.names.get("rules") == _TABLE_RULES or not _differences(self.names, _names(problem)):
+            found = _reordered(self.estimate, _positions(self.names, _names(problem)))
+            if _has_aligned_refits(found, problem):
+                return found
         fresh = estimate(problem, method)
         return replace(fresh, caveats=(*fresh.caveats, REFITTED))
 
@@ -90,15 +96,20 @@ def _names(problem: Problem) -> dict[str, Any]:
             fixed[name] = float(row.ustart)
     groups = [group.label for group in problem.sample.groups]
     pivots = {"pivots": pivots_of(problem.model)} if problem.model.rotation else {}
-    return {"free": [" = ".join(sorted(names)) for names in free], "fixed": fixed, "groups": groups, **pivots}
+    joined = [" = ".join(sorted(names)) for names in free]
+    return {"free": joined, "fixed": fixed, "groups": groups, "rules": _TABLE_RULES, **pivots}
 
 
-def _positions(stored: dict[str, Any], current: dict[str, Any]) -> list[int]:
+def _differences(stored: dict[str, Any], current: dict[str, Any]) -> set[str]:
     differing = {*stored["free"]} ^ {*current["free"]}
     differing |= {name for name, _ in stored["fixed"].items() ^ current["fixed"].items()}
     if stored["groups"] != current["groups"] and sorted(stored["groups"]) == sorted(current["groups"]):
         differing.add("the order of the groups")
-    if differing:
+    return differing
+
+
+def _positions(stored: dict[str, Any], current: dict[str, Any]) -> list[int]:
+    if differing := _differences(stored, current):
         raise LavpyError(
             f"The saved estimates do not match the model as this lavpy builds it: the two differ in "
             f"{listing(sorted(differing))}. Open the fit with the lavpy that saved it, or fit the model again."
@@ -117,6 +128,12 @@ def _reordered(record: Any, order: list[int]) -> Any:
                 value = value.take(np.array(order, dtype=np.intp), axis)
             changes[name] = value
     return replace(record, **changes)
+
+
+def _has_aligned_refits(stored: Estimate, problem: Problem) -> bool:
+    """Version 0.2.0 and earlier turned a factor by its first loading alone, and so could mix both directions."""
+    refits = stored.refits
+    return refits is None or bool((alignment(problem.model, refits.successes, refits.origin) > 0).all())
 
 
 def _solves(stored: Estimate, problem: Problem, method: Method) -> bool:

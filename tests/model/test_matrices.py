@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 
 import lavpy
-from lavpy.model.signs import orient_factors
+from lavpy.model.signs import oriented
 from tests.models import THREE_FACTORS, examples, problem_of, quietly
 
 
@@ -27,6 +27,6 @@ def test_observed_variables_join_the_structural_part_as_in_lavaan(hs):
 def test_a_reversed_factor_is_turned_round_unless_a_label_ties_it(hs):
     model = problem_of(THREE_FACTORS, hs, std_lv=True).model
     signs = np.array([-1 if (row.lhs == "visual") != (row.rhs == "visual") else 1 for row in model.free_rows])
-    assert orient_factors(model, signs * model.start) == pytest.approx(model.start)
+    assert oriented(model, signs * model.start) == pytest.approx(model.start)
     tied = problem_of("f =~ a*x1 + x2; g =~ a*x4 + x5", hs, std_lv=True).model
-    assert orient_factors(tied, -tied.start) == pytest.approx(-tied.start)
+    assert oriented(tied, -tied.start) == pytest.approx(-tied.start)

@@ -78,7 +78,7 @@ def test_valid_syntax_that_cannot_be_estimated(model, reason, hs):
         lavpy.sem(model, hs)
 
 
-@pytest.mark.parametrize(("extra", "options"), [("i ~ x4", {"estimator": "eRBM"}), ("x4 ~ i", {})])
+@pytest.mark.parametrize(("extra", "options"), [("i ~ x4", {"fixed_x": False}), ("x4 ~ i", {})])
 def test_an_intercept_that_is_zero_only_by_default_draws_a_warning(hs, extra, options):
     with pytest.warns(lavpy.LavpyWarning) as caught:
         lavpy.growth(f"i =~ 1*x7 + 1*x8 + 1*x9; {extra}", hs, **options)

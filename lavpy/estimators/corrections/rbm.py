@@ -17,6 +17,7 @@ from lavpy.estimators.problem import Problem
 from lavpy.estimators.problems import Problems
 from lavpy.estimators.starts import scattered_starts
 from lavpy.model.compiled import Model
+from lavpy.model.signs import aligned
 from lavpy.numerics.constrained import penalized_to_hold
 from lavpy.numerics.definite import find_definite
 from lavpy.numerics.linalg import invert_within
@@ -72,7 +73,9 @@ def _implicit(problems: Problems, ml: list[Estimate], tuning: Tuning) -> list[Es
         thetas[members[kept]], best[members[kept]] = ascent.theta[kept], ascent.value[kept]
         if not waiting.any():
             break
-    found = zip(problems.oriented(thetas), iterations.tolist(), strict=True)
+    # The estimate is compared with the ML one, so its factors must point the same way.
+    likes = np.array([first.theta if first.converged else np.zeros(len(first.theta)) for first in ml])
+    found = zip(aligned(model, problems.oriented(thetas), likes), iterations.tolist(), strict=True)
     estimates = [Estimate(theta, count, "BFGS") for theta, count in found]
     if len(failed := np.flatnonzero(waiting)):
         problems = problems.take(failed)

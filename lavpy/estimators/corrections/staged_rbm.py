@@ -1,17 +1,19 @@
 """eRBM under diagonally weighted least squares, with the statistics and weights as earlier stages of one estimator."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from lavpy.errors import OptionError
+from lavpy.errors import OptionError, sentences
 from lavpy.estimators.corrections.correction import Correction, Tuning, nothing_to_correct
 from lavpy.estimators.estimate import Estimate
-from lavpy.estimators.least_squares_bias import expand_estimate
+from lavpy.estimators.least_squares_bias import ExpandedEstimate, expand_estimate
 from lavpy.estimators.problem import Problem
 from lavpy.estimators.problems import Problems
 from lavpy.model.compiled import Model
 
+_NEARLY_ALL = 0.95  # a step that removes this share of the bias needs no warning
 _WITHOUT_RESIDUALS = (
     "The data hardly determine some parameters, so eRBM and its standard errors leave out the terms in the residuals "
     "and take the model to be true."
@@ -35,14 +37,23 @@ def _correct(problem: Problem, first: Estimate) -> Estimate:
             failure=f"eRBM is undefined here, and the values shown are the uncorrected {name} estimates: the data do "
             "not determine all of them. Simplify the model.",
         )
-    caveats = [_WITHOUT_RESIDUALS] * (not expanded.has_residuals)
-    if expanded.share < 1:
-        caveats.append(
-            f"eRBM removes only {expanded.share:.0%} of the bias that it finds: a longer step would cross a bound, or "
-            "go further than such an approximation holds."
-        )
     theta = np.clip(first.theta - expanded.share * expanded.bias, problem.space.box.lower, problem.space.box.upper)
-    return replace(first, theta=theta.ravel(), caveats=(*first.caveats, *caveats))
+    return replace(first, theta=theta.ravel(), caveats=(*first.caveats, *_caveats(model, expanded)))
+
+
+def _caveats(model: Model, expanded: ExpandedEstimate) -> Iterator[str]:
+    advice = ""
+    if any(template.responses and not template.responses.is_delta for template in model.templates):
+        advice = "Strong items often cause this under parameterization='theta', and seldom under 'delta'."
+    if not expanded.has_residuals:
+        yield sentences(_WITHOUT_RESIDUALS, advice if expanded.share >= _NEARLY_ALL else "")
+    if expanded.share < _NEARLY_ALL:
+        part = "almost none" if expanded.share < 0.01 else f"only {expanded.share:.0%}"
+        yield sentences(
+            f"eRBM removes {part} of the bias that it finds in the unstandardized estimates: a longer step would cross "
+            "a bound, or go further than its approximation holds. Standardized estimates are corrected by themselves.",
+            advice,
+        )
 
 
 def _refuse_fixed_moments(model: Model) -> None:

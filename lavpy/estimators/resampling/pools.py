@@ -12,7 +12,7 @@ from lavpy.estimators.resampling.batches import Batch, batches
 from lavpy.estimators.resampling.first_step import shared_first_step
 from lavpy.estimators.resampling.plans import MOST_ENTRIES, Plan
 from lavpy.estimators.starts import scattered_starts
-from lavpy.model.signs import orient_factors
+from lavpy.model.signs import aligned
 from lavpy.numerics.least_squares import LeastSquares
 from lavpy.numerics.likelihood import BATCH_ENTRIES, Likelihood
 from lavpy.numerics.newton import Direction, Settings
@@ -94,4 +94,4 @@ def maximize_pool(
         if not len(failed := np.flatnonzero(~optimum.definite)):
             break
         waiting, surface, settings = waiting[failed], surface.take(failed), usual
-    return orient_factors(problems.typical.model, thetas, like=firsts[owners])
+    return aligned(problems.typical.model, thetas, like=firsts[owners])

@@ -16,6 +16,7 @@ from lavpy.estimators.resampling.draws import Refits
 from lavpy.estimators.resampling.plans import MOST_ENTRIES, Plan, cases_of, drawn_cases, units_by_group
 from lavpy.estimators.resampling.pools import maximize_pool, pooled_refits
 from lavpy.kinds.group import Group, Sample
+from lavpy.model.signs import aligned
 from lavpy.numerics.least_squares import LeastSquares
 from lavpy.numerics.likelihood import CaseBatch, Likelihood
 from lavpy.support.arrays import Floats
@@ -51,9 +52,10 @@ def refit_each(
         for i, (start, plan) in enumerate(zip(starts, plans, strict=True)):
             with closing(_stepped(problems.member(i), start, plan, step)) as each:
                 thetas[i] = [np.array([e.theta if e.converged else start + np.nan for e in own]) for _, own in each]
-    strata = units_by_group(problems.typical.sample)
+    model, strata = problems.typical.model, units_by_group(problems.typical.sample)
     return [
-        Refits(p, np.concatenate(own), origin, strata) for p, own, origin in zip(plans, thetas, origins, strict=True)
+        Refits(plan, aligned(model, np.concatenate(own), origin), origin, strata)
+        for plan, own, origin in zip(plans, thetas, origins, strict=True)
     ]
 
 

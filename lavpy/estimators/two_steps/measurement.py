@@ -14,7 +14,7 @@ from lavpy.estimators.search import best_fit
 from lavpy.kinds.continuous.complete import CompleteGroup
 from lavpy.kinds.continuous.group import ContinuousGroup
 from lavpy.kinds.group import Group, Sample
-from lavpy.model.signs import orient_factors
+from lavpy.model.signs import oriented
 from lavpy.model.two_steps.parts import Part, single_block
 from lavpy.support.arrays import Floats
 
@@ -28,7 +28,7 @@ def fit_measurement(problem: Problem, blocks: Sequence[frozenset[str]]) -> Estim
     found = problem.climb(problem.surface, model.start[None])
     theta, iterations = found.theta[0].copy(), int(found.iterations[0])
     if found.definite[0] and not _is_doubtful(problem, blocks, theta):
-        return Estimate(orient_factors(model, theta), iterations, "Newton")
+        return Estimate(oriented(model, theta), iterations, "Newton")
     failures, caveats = [], list[str]()
     for names in blocks:
         part, own = _block_problem(problem, names)

@@ -13,6 +13,7 @@ from lavpy.inference.results import Estimates
 from lavpy.inference.solution import Solution
 from lavpy.inference.two_steps.solution import refuse_two_steps
 from lavpy.model.reporting import Scaling, reported_values
+from lavpy.model.signs import aligned
 from lavpy.support.arrays import Floats
 
 BOOTSTRAP_INTERVALS = ("norm", "basic", "perc", "stud", "bca", "bca.simple")
@@ -70,7 +71,8 @@ def _pivots(solution: Solution, refits: Refits, scaling: Scaling, origin: Floats
     pivots = []
     for problem, estimate in single_refits(solution.problem, refits.origin, refits.plan, method.step_in_resamples):
         if estimate.converged:
-            found = Solution(problem, estimate, method)
+            turned = replace(estimate, theta=aligned(solution.model, estimate.theta, refits.origin))
+            found = Solution(problem, turned, method)
             pivots.append((found.values(scaling) - origin) / found.standard_errors(scaling))
     return Solution(solution.problem, plain, method).standard_errors(scaling), np.reshape(pivots, (-1, len(origin)))
 

@@ -6,9 +6,9 @@ import numpy as np
 import scipy
 
 from lavpy.errors import ModelError
-from lavpy.estimators.least_squares_bias import expand_estimate, expanded_statistics
+from lavpy.estimators.least_squares_bias import expanded_statistics
 from lavpy.estimators.resampling.plans import cases_of
-from lavpy.inference.function_bias import expanded_values
+from lavpy.inference.function_bias import expanded_values, expansion_for
 from lavpy.inference.intervals.references import LEAST_DF, NORMAL, Reference
 from lavpy.inference.sensitivity import Sensitivity
 from lavpy.inference.solution import Solution
@@ -42,7 +42,8 @@ class BentReference:
 def least_squares_reference(sensitivity: Sensitivity, is_calibrated: bool) -> BentReference:
     """The function is no likelihood, so its root is always scaled by the sandwich of all stages."""
     solution, gradients = sensitivity.solution, sensitivity.gradients
-    if (expanded := expand_estimate(solution.problem, solution.theta, holds_all_bounds=False)) is None:
+    expanded = expansion_for(solution.problem, solution.theta, sensitivity.scaling, holds_all_bounds=False)
+    if expanded is None:
         raise ModelError("The data do not determine all parameters well enough for a profile. Pass intervals='wald'.")
     influence, directions = gradients @ expanded.influence, gradients @ expanded.inverse_hessian
     se, unit = np.linalg.norm(influence, axis=1), np.sqrt(np.vecdot(directions, gradients))

@@ -50,6 +50,10 @@ def cut(
         least, most = model.lower.copy(), model.upper.copy()
         least[own], most[own] = parent.lower[whole], parent.upper[whole]
         model = replace(model, lower=least, upper=most, start=np.clip(model.start, least, most))
+    if parent.directions is not None:
+        directions = np.zeros(len(model.start))
+        directions[own] = parent.directions[whole]
+        model = replace(model, directions=directions)
     return Part(replace(model, constraints=_carried(parent.constraints, pairs, model.units)), own, whole)
 
 
