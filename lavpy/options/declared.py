@@ -29,6 +29,7 @@ from lavpy.options.option import (
 )  # fmt: skip
 from lavpy.options.rotation import ROTATION, ROTATION_ARGUMENTS
 from lavpy.options.shorthands import SHORTHANDS
+from lavpy.options.spellings import INFORMATION
 from lavpy.options.start import START
 from lavpy.options.tests import TESTS, EigenvalueTests
 from lavpy.options.two_steps import LOCAL_OPTIONS, MM_ARGS, MM_LIST, SAM_ERROR_ALIASES, SAM_ERRORS, STRUC_ARGS
@@ -39,6 +40,21 @@ _FROM_MOMENTS = ("robust.sem", "robust.sem.nt", "Satorra-Bentler tests")
 _NOT_EXPECTED = ("observed information", "first-order information")
 _RESAMPLED_ERRORS = ("bootstrap errors", "jackknife errors")
 _AGAINST_FIML = (*_LEAST_SQUARES, *_FROM_MOMENTS, "Bollen-Stine test", "Wishart likelihood")
+_LATER_MISSING = (
+    "available.cases doubly.robust two.stage twostage two.step twostep robust.two.stage robust.twostage "
+    "robust.two.step robust.twostep two.stage.robust twostage.robust two.step.robust twostep.robust"
+)
+_LATER_ESTIMATORS = (
+    "DLS PML MML FML UMN NTRLS catML FABIN FABIN2 FABIN3 MGM Guttman Guttman1952 JS JSA James.Stein "
+    "James.Stein.aggregated Bentler Bentler1982 IV MIIV MIIV.2SLS none"
+)
+_ERROR_ALIASES = {
+    "sandwich": "robust.huber.white",
+    "robust.mlr": "robust.huber.white",
+    "robust.mlm": "robust.sem",
+    "robust.mlm.nt": "robust.sem.nt",
+    "boot": "bootstrap",
+}
 _AUTOMATIC = {"sem": True, "growth": True}
 
 
@@ -123,7 +139,7 @@ class CaseOptions(TypedDict, total=False):
     missing: Annotated[str, Option(
         "listwise",
         one_of(
-            "listwise", "fiml", "fiml.x", "pairwise", later="two.stage robust.two.stage available.cases",
+            "listwise", "fiml", "fiml.x", "pairwise", later=_LATER_MISSING,
             aliases={"ml": "fiml", "direct": "fiml", "ml.x": "fiml.x", "direct.x": "fiml.x"},
         ),
         "What to do with incomplete cases. By default they are dropped.",
@@ -190,7 +206,7 @@ class EstimatorOptions(TypedDict, total=False):
         None,
         one_of(
             *DISCREPANCIES, *CORRECTIONS, *SHORTHANDS, "SAM",
-            aliases={"rbm": "iRBM", "adf": "WLS"}, later="DLS PML MML",
+            aliases={"rbm": "iRBM", "adf": "WLS"}, later=_LATER_ESTIMATORS,
         ),
         "What to minimize: ML by default, and WLSMV for ordinal data. A correction's name stands for that with it.",
     )]
@@ -226,7 +242,7 @@ class MethodOptions(TypedDict, total=False):
         one_of(
             "standard", "robust", "robust.huber.white", "robust.sem", "robust.sem.nt", "robust.cluster",
             "robust.cluster.sem", "bootstrap", "jackknife", "none", *SAM_ERRORS,
-            aliases={"sandwich": "robust.huber.white", "boot": "bootstrap", **SAM_ERROR_ALIASES},
+            aliases={**_ERROR_ALIASES, **SAM_ERROR_ALIASES}, later="two.stage robust.two.stage",
         ),
         "The kind of standard errors; by default the estimator's own. 'robust.huber.white' is the sandwich. "
         "Those after 'none' are SAM's.",
@@ -240,7 +256,7 @@ class MethodOptions(TypedDict, total=False):
         ),
     )]
     information: Annotated[str | None, Option(
-        None, one_of("expected", "observed", "first.order"),
+        None, one_of(*INFORMATION),
         "By default expected, but observed for FIML, the sandwich, corrections, clusters and weights.",
         (
             Feature("expected information", when=("expected",)),
@@ -310,7 +326,7 @@ class SamOptions(TypedDict, total=False):
 
 class ScriptOptions(TypedDict, total=False):
     mimic: Annotated[str, Option(
-        "lavaan", one_of("lavaan", "Mplus", "EQS", "LISREL"),
+        "lavaan", one_of("lavaan", "Mplus", "EQS", "LISREL", later="lm regression"),
         "Follow another program's defaults and formulas, as far as lavaan does.",
     )]
     start: Annotated[Any, Option(

@@ -9,7 +9,7 @@ import numpy as np
 
 from lavpy.data.design import label_text
 from lavpy.errors import NotSupportedError, OptionError, listing
-from lavpy.options.values import choice, column_name, flag, one_or_more, text, whole_number
+from lavpy.options.values import choice, column_name, flag, one_or_more, spelled_as, text, whole_number
 
 
 class Values(NamedTuple):
@@ -45,11 +45,12 @@ def one_of(
     *choices: str, aliases: Mapping[str, str] | None = None, later: str = "", booleans: tuple[str, str] | None = None
 ) -> Values:
     """`later` are lavaan's choices that are not supported yet; `booleans` are those that False and True stand for."""
+    unsupported = later.split()
 
     def check(name: str, value: object) -> str:
         if booleans and isinstance(value, bool | np.bool_):
             return booleans[bool(value)]
-        if isinstance(value, str) and value.lower() in later.lower().split():
+        if spelled_as(value, (*choices, *unsupported), aliases) in unsupported:
             raise NotSupportedError(f"{name}='{value}' is not supported yet. The choices are {listing(choices, 40)}.")
         return choice(name, value, choices, aliases)
 

@@ -7,6 +7,7 @@ from typing import Any, cast
 from lavpy.errors import NotSupportedError, OptionError, did_you_mean
 from lavpy.estimators.corrections.registry import CORRECTIONS
 from lavpy.options.declared import FILE_OPTIONS, OPTIONS, FitOptions
+from lavpy.options.spellings import with_plain_information
 from lavpy.options.two_steps import SAM_ARGUMENTS, uses_sam
 from lavpy.options.unused import WITHOUT_EFFECT, without_unused
 
@@ -23,7 +24,7 @@ def defaults_of(function: str) -> Mapping[str, Any]:
 
 def resolve_options(function: str, given: Mapping[str, Any]) -> FitOptions:
     """Check what the user passed, and fill in the defaults of `function`."""
-    given = without_unused(given)
+    given = with_plain_information(without_unused(given))
     check_option_names(function, given, OPTIONS)
     settings = dict(defaults_of(function))
     settings |= {name: checked for name, value in given.items() if (checked := _checked(name, value)) is not None}

@@ -12,7 +12,7 @@ from lavpy.inference.model_tests.names import (
     eigenvalue_test_name,
 )
 from lavpy.options.option import Values, one_of
-from lavpy.options.values import one_or_more
+from lavpy.options.values import one_or_more, spelled_as, text
 
 MAIN_TESTS = (
     "standard",
@@ -23,15 +23,35 @@ MAIN_TESTS = (
     *YUAN_BENTLER,
     "bollen.stine",
 )
-_ALIASES = {
-    "bootstrap": "bollen.stine",
-    "boot": "bollen.stine",
-    "sb": "satorra.bentler",
-    "satterthwaite": "mean.var.adjusted",
-    "rls": "browne.residual.nt.model",
-    "small_sample": SMALL_SAMPLE,
+_OTHER_SPELLINGS = {
+    "standard": "chisq chi chi.square",
+    "satorra.bentler": "sb satorra m m.adjusted mean.adjusted",
+    "scaled.shifted": "scale.shift mplus6",
+    "mean.var.adjusted": "mv mv.adjusted satterthwaite second.order",
+    "yuan.bentler": "yb yuan",
+    "bollen.stine": "boot bootstrap",
+    "browne.residual.nt": "browne.residuals.nt browne.nt.residual browne.nt.residuals",
+    "browne.residual.nt.model": "rls ntrls nt.rls browne.rls browne.residuals.nt.model",
+    "browne.residual.adf": "browne residual residuals residual.based browne.residual browne.residuals "
+    "browne.residuals.adf",
 }
-_NAMED = one_of(*MAIN_TESTS, SMALL_SAMPLE, SWAIN, *RESIDUAL_TESTS, *EIGENVALUE_TESTS, aliases=_ALIASES)
+_NOT_SUPPORTED = {
+    "yuan.chan": "yc yuanchan",
+    "mean.var.adjusted.corrected": "mvc mv.adjusted.corrected hayakawa",
+    "scaled.shifted.corrected": "ssc",
+    "browne.residual.adf.model": "browne.residuals.adf.model browne.residual.model.adf browne.residuals.model.adf",
+}
+_ALIASES = {other: name for name, others in (_OTHER_SPELLINGS | _NOT_SUPPORTED).items() for other in others.split()}
+_LATER = " ".join(_NOT_SUPPORTED)
+_NAMED = one_of(
+    *MAIN_TESTS,
+    SMALL_SAMPLE,
+    SWAIN,
+    *RESIDUAL_TESTS,
+    *EIGENVALUE_TESTS,
+    aliases=_ALIASES,
+    later=_LATER,
+)
 
 
 class EigenvalueTests:
@@ -45,6 +65,10 @@ class EigenvalueTests:
 
     def __len__(self) -> int:
         return 1
+
+
+def names_standard_test(name: object) -> bool:
+    return spelled_as(text("name", name), MAIN_TESTS, _ALIASES) == "standard"
 
 
 def _check(option: str, value: object) -> tuple[str, ...]:

@@ -14,8 +14,8 @@ from lavpy.options.values import flag, one_or_more, text
 SAM_ARGUMENTS = ("mm_list", "mm_args", "struc_args", "local_options")
 SAM_ERRORS = ("twostep", "twostep.robust", "local", "local.nt", "naive")
 SAM_ERROR_ALIASES = {
-    **dict.fromkeys(("two.step", "two-step", "two_step"), "twostep"),
-    **dict.fromkeys(("two.step.robust", "two-step.robust", "two-step-robust", "two_step_robust"), "twostep.robust"),
+    "two.step": "twostep",
+    "two.step.robust": "twostep.robust",
     "twostep.huber.white": "twostep.robust",
     "ij": "local",
 }

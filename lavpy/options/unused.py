@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from lavpy.errors import NotSupportedError
+from lavpy.options.values import spelled_as
 
 # They steer lavaan's optimizer, its messages, or what it computes in advance.
 WITHOUT_EFFECT = (
@@ -33,7 +34,8 @@ ONLY_AS: dict[str, tuple[object, ...]] = {
 
 def without_unused(given: Mapping[str, Any]) -> dict[str, Any]:
     for name in given.keys() & ONLY_AS.keys():
-        value = given[name].lower() if isinstance(given[name], str) else given[name]
+        words = ["default", *(word for word in ONLY_AS[name] if isinstance(word, str))]
+        value = spelled_as(given[name], words) or given[name]
         if not (isinstance(value, str | int | float | None) and value in (None, "default", *ONLY_AS[name])):
             accepted = " or ".join(map(repr, ONLY_AS[name]))
             raise NotSupportedError(

@@ -29,11 +29,23 @@ def whole_number(name: str, value: object, least: int, most: float = math.inf) -
     return int(value)
 
 
+def spelled_as(value: object, choices: Collection[str], aliases: Mapping[str, str] | None = None) -> str | None:
+    """The choice that `value` spells. As in lavaan, letter case does not matter, and '-' and '_' stand for '.'."""
+    if not isinstance(value, str):
+        return None
+    spellings = {choice: choice for choice in choices} | dict(aliases or {})
+    if value in spellings:
+        return spellings[value]
+    return {_plain(spelling): choice for spelling, choice in spellings.items()}.get(_plain(value))
+
+
+def _plain(spelling: str) -> str:
+    return spelling.lower().replace("-", ".").replace("_", ".")
+
+
 def choice(name: str, value: object, choices: Collection[str], aliases: Mapping[str, str] | None = None) -> str:
-    """The choice that `value` spells in any letter case."""
-    spellings = {choice.lower(): choice for choice in choices} | dict(aliases or {})
-    if isinstance(value, str) and value.lower() in spellings:
-        return spellings[value.lower()]
+    if (found := spelled_as(value, choices, aliases)) is not None:
+        return found
     raise OptionError(
         sentences(
             f"{name} cannot be {value!r}.",

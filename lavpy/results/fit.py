@@ -24,6 +24,7 @@ from lavpy.options.documentation import shows_options
 from lavpy.options.methods import choose_method
 from lavpy.options.resolve import defaults_of, resolve_options
 from lavpy.options.start import as_start_table
+from lavpy.options.tests import names_standard_test
 from lavpy.options.unused import without_unused
 from lavpy.options.values import text
 from lavpy.pipeline.copies import detached
@@ -132,7 +133,7 @@ class Fit(Stored, Examinable, Drawable):
         """
         solution, request = self._valid_solution("test"), self._request
         if name is not None and solution.method.sam is not None:
-            if text("name", name).lower() != "standard":
+            if not names_standard_test(name):
                 refuse_two_steps(solution, f"test('{name}')", "test() gives its own, which allows for both steps.")
         elif name is not None:
             options, is_ordinal = self._used_options(), bool(solution.problem.sample.design.categories)
@@ -145,7 +146,7 @@ class Fit(Stored, Examinable, Drawable):
             if method.further_tests:
                 return as_test(further_test(solution, method.further_tests[0]))
             solution = Solution(solution.problem, solution.estimate, method)
-        return as_test(standard_test(solution.tested) if name and name.lower() == "standard" else own_test(solution))
+        return as_test(standard_test(solution.tested) if name and names_standard_test(name) else own_test(solution))
 
     def __getstate__(self) -> dict[str, Any]:
         return to_state(self._request, self._solution.problem, self._solution.estimate)

@@ -22,6 +22,7 @@ from lavpy.model.signs import aligned, alignment, oriented
 from lavpy.options.declared import FitOptions
 from lavpy.options.documentation import shows_options
 from lavpy.options.resolve import defaults_of
+from lavpy.options.tests import names_standard_test
 from lavpy.options.values import choice, probability, text
 from lavpy.results import tables
 from lavpy.results.diagrams import Drawable
@@ -116,7 +117,7 @@ class PooledFit(Estimated, Drawable):
         """
         imputed = self._valid("test")
         method = imputed.pool_method(checked_pool_method(pool_method))
-        if name is not None and text("name", name).lower() == "standard":
+        if name is not None and names_standard_test(name):
             return as_test(pooled_standard_test(imputed, method))
         if name is not None:
             with quietly():
