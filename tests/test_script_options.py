@@ -115,3 +115,10 @@ def test_resamples_that_lack_a_category_are_counted_and_explained():
     # Where both cases are absent, the last threshold is that of half a case.
     assert fit.refits().notna().all(axis=None)
     assert fit.refits().filter(like="a1|").max(axis=None) == pytest.approx(NormalDist().inv_cdf(1 - 0.5 / len(data)))
+
+
+def test_mimic_mplus_rounds_satterthwaites_degrees_of_freedom(hs):
+    """The values are lavaan 0.7-2's."""
+    measures = lavpy.sem("f =~ x1 + x2 + x3 + x4; f ~ x7 + x8", hs, estimator="MLMVS", mimic="Mplus").fit_measures()
+    assert measures[["df_scaled", "baseline_df_scaled"]].tolist() == [7, 12]
+    assert measures[["chisq_scaled", "cfi_scaled"]].tolist() == pytest.approx([24.897536, 0.879017], abs=1e-5)

@@ -19,14 +19,17 @@ from lavpy.numerics.subsets import sum_matrices
 from lavpy.support.arrays import Floats
 
 
-def corrected(test: ChiSquare, kind: str, trace: float, square_trace: float, shares: Floats) -> ScaledTest:
-    """`shares` are the groups' shares of the sample."""
+def corrected(
+    test: ChiSquare, kind: str, trace: float, square_trace: float, shares: Floats, whole_df: bool = False
+) -> ScaledTest:
+    """`shares` are the groups' shares of the sample. `whole_df` rounds Satterthwaite's degrees of freedom."""
     if not test.df > 0:
         return ScaledTest(test.stat, test.df, test.by_group)
     df, scaling, shift = test.df, trace / test.df if trace > 0 else math.nan, 0.0
     square_trace = square_trace if trace > 0 and square_trace > 0 else math.nan
     if kind == "mean.var.adjusted":
-        df, scaling = trace**2 / square_trace, square_trace / trace if trace else math.nan
+        df = float(np.floor(trace**2 / square_trace + 0.5)) if whole_df else trace**2 / square_trace
+        scaling = trace / df if df else math.nan
     elif kind == "scaled.shifted":
         scaling = float(np.sqrt(square_trace / df))
         shift = df - trace / scaling
@@ -42,7 +45,8 @@ def scaled_test(solution: Solution) -> ScaledTest:
     if solution.known_trace is not None:
         return corrected(standard_test(solution), kind, solution.known_trace, math.nan, shares)
     if kind != "yuan.bentler.mplus":
-        return corrected(standard_test(solution), kind, *_satorra_bentler_traces(solution), shares)
+        traces = _satorra_bentler_traces(solution)
+        return corrected(standard_test(solution), kind, *traces, shares, whole_df=solution.method.mimic == "Mplus")
     source = solution
     while source.stand_in is not None:
         source = source.stand_in
