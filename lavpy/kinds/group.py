@@ -228,6 +228,10 @@ class Group(ABC):
         """Browne's (1984) unbiased version of `robust_variance`."""
         raise self._lacks("an unbiased Γ")
 
+    def unbiased_variance_at(self, implied: Floats) -> Symmetric:
+        """The same for the residuals from a model's statistics, which matter only with fixed covariates."""
+        return self.unbiased_variance
+
     def expanded(self, normal_theory: bool) -> ExpandedStatistics:
         """The statistics' influence and bias, with those of the diagonal of their weighting or normal variance."""
         raise self._lacks("the bias of its statistics")

@@ -87,3 +87,22 @@ def test_the_difference_test_needs_maximum_likelihood():
     fits = [quietly(lavpy.cfa, MODEL, SCHOOL, estimator="GLS", orthogonal=flag) for flag in (False, True)]
     with pytest.raises(lavpy.LavpyError, match=r"small\.sample.*GLS"):
         lavpy.anova(*fits, method="small.sample")
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "stat"),
+    [
+        ("f =~ x1 + x2 + x3 + x4; f ~ x7 + x8", {}, 27.81566),
+        ("f =~ x1 + x2 + x3 + x4; f ~ x7 + x8", {"group": "school"}, 42.48702),
+        ("x1 ~ x7 + x8; x2 ~ x1; x3 ~ x2 + x8 + 0*1", {}, 50.07541),
+    ],
+)
+def test_unbiased_gamma_with_covariates(hs, model, options, stat):
+    """The values are lavaan 0.7-2's with fixed.x = FALSE."""
+    assert lavpy.sem(model, hs, **options).test("sb_ug_ml").stat == pytest.approx(stat, abs=1e-4)
+
+
+def test_strong_covariates_do_not_inflate_the_unbiased_gamma():
+    data = lavpy.simulate_data("a ~ 2*x + 1*z; b ~ 2*a; c ~ 1*b + 2*z", n=5000, seed=1)
+    fit = lavpy.sem("a ~ x + z; b ~ a; c ~ b + z", data)
+    assert fit.test("sb_ug_ml").stat == pytest.approx(fit.test().stat, rel=0.05)

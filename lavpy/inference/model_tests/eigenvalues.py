@@ -75,7 +75,7 @@ def _unbiased_eigenvalues(solution: Solution) -> Floats:
     weighted = np.vstack([f.parameters.widened(part.weights @ f.jacobian) for f, part in zip(fits, parts, strict=True)])
     u = scipy.linalg.block_diag(*(part.weights.dense() for part in parts))
     u -= weighted @ inverse_curvature(solution) @ weighted.T
-    gamma = scipy.linalg.block_diag(*(fit.group.unbiased_variance.dense() for fit in fits))
+    gamma = scipy.linalg.block_diag(*(fit.group.unbiased_variance_at(fit.implied).dense() for fit in fits))
     root = principal_axes(u).root()
     return largest_eigenvalues(root.T @ gamma @ root, degrees_of_freedom(solution))
 

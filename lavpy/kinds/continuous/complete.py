@@ -1,7 +1,7 @@
 """Continuous data without missing values, or their covariance matrix alone."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -68,8 +68,12 @@ class CompleteGroup(ContinuousGroup):
     @cached_property
     def unbiased_variance(self) -> Symmetric:
         assert self.cases is not None
-        if self.is_fixed.any() or self.cases.clusters is not None or self.cases.weights is not None or self.n < 4:
-            raise OptionError("The unbiased Γ ('_ug') needs independent, unweighted cases, and fixed_x=False.")
+        assert not self.is_fixed.any()
+        if self.cases.clusters is not None or self.cases.weights is not None or self.n < 4:
+            raise OptionError(
+                "The unbiased Γ needs four or more cases, without clusters or sampling weights. Leave '_ug' out of "
+                "the test's name."
+            )
         n, k, moments = self.n, len(self.layout.means), self.statistics
         gamma, normal = self.count * self.robust_variance.dense(), self.count * self.normal_variance.dense()
         gamma[k:, k:] = (n - 1) * gamma[k:, k:] - normal[k:, k:] + 2 / (n - 1) * np.outer(moments[k:], moments[k:])
@@ -77,6 +81,20 @@ class CompleteGroup(ContinuousGroup):
         gamma[:k, k:] *= n / (n - 2)
         gamma[k:, :k] *= n / (n - 2)
         return Dense(gamma / self.count)
+
+    def unbiased_variance_at(self, implied: Floats) -> Symmetric:
+        """Browne's formula is for random variables, so it is applied to all moments, the fixed covariates' too.
+
+        The implied moments follow those of the covariates, so that part of the variance is no part of the residuals'.
+        """
+        if not self.is_fixed.any():
+            return self.unbiased_variance
+        joint = replace(self, outline=replace(self.outline, fixed=frozenset()))
+        cov, fixed = self.layout.unpack(implied, self.mean, self.cov)[1], self.is_fixed
+        effects = np.zeros_like(cov)
+        effects[:, fixed] = np.linalg.solve(cov[np.ix_(fixed, fixed)], cov[fixed]).T
+        unexplained = self.layout.map_from(joint.layout, np.eye(len(cov))) - self.layout.map_from(joint.layout, effects)
+        return Dense(unexplained @ joint.unbiased_variance.dense() @ unexplained.T)
 
     def expanded(self, normal_theory: bool) -> ExpandedStatistics:
         assert self.cases is not None

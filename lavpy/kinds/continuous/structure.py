@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from lavpy.kinds.group import Labelled, MomentTables
 from lavpy.model.template import Template
@@ -52,6 +53,12 @@ class Layout:
     def tables(self, mean: Floats, cov: Floats) -> MomentTables:
         tables = {"cov": Labelled(cov, self.names, self.names)}
         return tables | {"mean": Labelled(mean, self.names)} if self.has_means else tables
+
+    def map_from(self, whole: "Layout", weights: Floats) -> Floats:
+        """The matrix that turns all moments of z, laid out as `whole`, into this vector of those of `weights` @ z."""
+        (i, j), (a, b) = self.pairs, whole.pairs
+        of_pairs = weights[np.ix_(i, a)] * weights[np.ix_(j, b)] + weights[np.ix_(i, b)] * weights[np.ix_(j, a)]
+        return block_diag(weights[np.ix_(self.means, whole.means)], of_pairs * np.where(a == b, 0.5, 1.0))
 
     def normal_information(self, cov: Floats, count: float) -> PairProducts:
         """That of complete normal cases: Σ⁻¹ for the means, and ½ Dᵀ(Σ⁻¹ ⊗ Σ⁻¹)D for the covariances."""
