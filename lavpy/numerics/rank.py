@@ -40,6 +40,11 @@ class Axes(NamedTuple):
         """R with R Rᵀ = M."""
         return self.scale[:, None] * self.axes * np.sqrt(np.maximum(self.spreads, 0.0))
 
+    def unique_root(self) -> Floats:
+        """The root for seeded draws. LAPACK leaves open the axes' signs, and their directions where spreads tie."""
+        kept = self.axes[:, self.is_informative]
+        return self.scale[:, None] * (kept * np.sqrt(self.spreads[self.is_informative]) @ kept.T)
+
 
 def _scaled(matrix: Floats, is_empty: Flags) -> tuple[Floats, Floats]:
     scale = np.sqrt(np.where(is_empty, 1.0, matrix.diagonal(0, -2, -1)))

@@ -176,3 +176,22 @@ def test_brownes_test_holds_when_values_are_missing_at_random():
 
     likelihood_ratio, browne = np.mean([statistics(seed) for seed in range(10)], axis=0)
     assert browne == pytest.approx(likelihood_ratio, rel=0.03)
+
+
+def test_seeded_results_do_not_depend_on_which_eigenvectors_lapack_gives(hs, monkeypatch):
+    """The estimates of these regressions are uncorrelated, so the eigenvalues tie and any axes would do."""
+
+    def seeded():
+        limits = lavpy.sem("x2 ~ a*x1; x3 ~ b*x2; ab := a*b", hs).monte_carlo(seed=1, draws=500)
+        loadings = lavpy.efa(hs.loc[:, "x1":"x6"], 2, seed=1)[2].parameter_estimates().est
+        resampled = lavpy.cfa("f =~ x1 + x2 + x3 + x9", hs, test="bollen.stine", bootstrap=20, seed=1).test()
+        return [*limits.to_numpy().ravel(), *loadings, resampled.pvalue]
+
+    def other_axes(matrix, eigh=np.linalg.eigh):
+        turn = np.linalg.qr(np.random.default_rng(0).normal(size=matrix.shape[-2:])).Q
+        found = eigh(turn.T @ matrix @ turn)
+        return found._replace(eigenvectors=turn @ found.eigenvectors)
+
+    expected = seeded()
+    monkeypatch.setattr(np.linalg, "eigh", other_axes)
+    assert seeded() == pytest.approx(expected, abs=1e-6)

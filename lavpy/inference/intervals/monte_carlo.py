@@ -14,7 +14,7 @@ def monte_carlo_limits(solution: Solution, scaling: Scaling, level: float, draws
     table, vcov = solution.model.table, solution.vcov
     if not np.isfinite(vcov).all():
         return np.full((2, len(table.definitions)), np.nan)
-    root, random = principal_axes(vcov).root(), np.random.default_rng(seed)
+    root, random = principal_axes(vcov).unique_root(), np.random.default_rng(seed)
     length = max(2**20 // len(solution.model.templates[0].nodes) ** 2, 1)
     thetas = (
         solution.theta + random.standard_normal((min(length, draws - first), len(root))) @ root.T
