@@ -21,6 +21,15 @@ _LATEX = {
     **{"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", "`": r"\textasciigrave{}"},
     **{"±": r"\ensuremath{\pm}", "×": r"\ensuremath{\times}", "\n": " ", "\r": " "},
 }
+# Only some backslash escapes are undone by all of CommonMark, Python-Markdown and pandoc. The rest need entities.
+_MARKDOWN_BACKSLASH = re.compile(r"[\\`*_|]|(?<!&)\#|(?<=\bwww)\.|^[-+](?= )")
+_MARKDOWN_ENTITY = re.compile(
+    r"""[<>&$@^]
+    | ~(?!~*(?:\ |$))  # tildes before a space, as in f =~ x, cannot open a subscript or struck text
+    | \](?=[(\[{:])     # other brackets make no link
+    | (?<=\w):(?=//)""",
+    re.VERBOSE,
+)
 
 
 class Grid(NamedTuple):
@@ -76,8 +85,8 @@ def html_page(fragment: str) -> str:
 
 
 def _markdown_text(text: str) -> str:
-    escaped = re.sub(r"([\\`*_\[\]<>|~$#&!@])", r"\\\1", " ".join(text.split()))
-    return re.sub(r"(?<=\w):(?=//)|(?<=\bwww)\.", r"\\\g<0>", escaped)  # which would make links
+    as_entities = _MARKDOWN_ENTITY.sub(lambda match: f"&#{ord(match[0])};", " ".join(text.split()))
+    return _MARKDOWN_BACKSLASH.sub(r"\\\g<0>", as_entities)
 
 
 def to_markdown(sections: Sequence[Section]) -> str:

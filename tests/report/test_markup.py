@@ -1,11 +1,14 @@
 """A summary keeps its numbers in every markup, and names stay text."""
 
+import html
 import re
 from xml.etree import ElementTree
 
 import pytest
 
 import lavpy
+from lavpy.report.layout import Facts, Prose
+from lavpy.report.markup import to_markdown
 
 LABEL = r"<b>$5_% & \x|[a](b)"
 
@@ -33,7 +36,21 @@ def test_html(summary):
 
 
 def test_markdown(summary):
-    assert r"| \<b\>\$5\_% \& \\x\|\[a\](b) |" in summary.to_markdown()
+    assert r"| &#60;b&#62;&#36;5\_% &#38; \\x\|[a&#93;(b) |" in summary.to_markdown()
+
+
+@pytest.mark.parametrize(
+    "text", ["f =~ x", "a ~~ b ~~ c", "a~~b~~c", "u ~*~ u", "[north]", "[a](b)", "<b>$5 & a^2^", "#1 `a_b_` \\|", "- a"]
+)
+def test_markdown_renders_as_the_text_itself(text):
+    written = to_markdown([Prose("", (text,)), Facts("", [(text, (1,))])])
+    assert not re.search(r"\\[~\[\]<$&]", written)
+    for page in (
+        pytest.importorskip("markdown").markdown(written, extensions=["tables"]),
+        pytest.importorskip("markdown_it").MarkdownIt().enable(["table", "strikethrough"]).render(written),
+    ):
+        shown = re.findall(r"<(?:li|td)[^>]*>([^<]*)</(?:li|td)>", page)
+        assert list(map(html.unescape, shown)) == [text, text, "1"]
 
 
 def test_latex(summary):
