@@ -29,6 +29,7 @@ from lavpy.simulation.records import Cell, as_columns
 from lavpy.simulation.subpopulation import Shape
 from lavpy.simulation.truth import involves_products
 from lavpy.support.arrays import Floats
+from lavpy.support.paths import user_path
 
 _USUAL_ESTIMATORS = ("ML", "eRBM", "iRBM")
 
@@ -263,4 +264,4 @@ def _checkpoint_path(checkpoint: object, analyses: Mapping[str, Analysis]) -> Pa
         raise OptionError(
             "A checkpoint cannot tell whether a penalty function has changed, so the two cannot be combined."
         )
-    return Path(checkpoint)
+    return user_path(checkpoint)

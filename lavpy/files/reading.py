@@ -19,6 +19,7 @@ from lavpy.files.r_data import WORKSPACE, read_r
 from lavpy.files.separators import WHITESPACE
 from lavpy.files.typed import read_parquet, read_sas, read_spss, read_stata
 from lavpy.support.keywords import checks_keywords
+from lavpy.support.paths import user_path
 
 _Codes = float | str | Iterable[float | str]
 
@@ -177,7 +178,7 @@ def _local_file(path: object) -> Path:
     name = os.fsdecode(path)
     if re.match(r"[a-z][a-z0-9+.-]+://", name, re.I):
         raise DataError(f"'{name}' is a URL, but only local files are read. Download the file and give its path.")
-    return Path(os.path.expanduser(name))
+    return user_path(name)
 
 
 def _contents(file: Path) -> bytes:

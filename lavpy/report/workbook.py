@@ -12,6 +12,7 @@ import pandas as pd
 
 from lavpy.errors import OptionError
 from lavpy.support.extras import require
+from lavpy.support.paths import user_path
 
 _LONGEST_TEXT = 32_767  # in one cell
 # What XML cannot hold is written as _x0007_, so text that looks like such a code is escaped too.
@@ -21,7 +22,7 @@ _NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x
 def workbook_path(path: object) -> Path:
     if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() != ".xlsx":
         raise OptionError(f"A workbook needs the path of a file that ends in .xlsx, not '{path}'.")
-    return Path(path).expanduser()
+    return user_path(path)
 
 
 def save_workbook(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:

@@ -24,6 +24,7 @@ from lavpy.simulation.records import Cell, Records, Task, as_columns, as_records
 from lavpy.support.arrays import Floats
 
 _FORMAT = 2
+_PATIENCE = 60  # seconds
 _ADOPTED = ("tests",)  # parts of a design that older checkpoints lack, and that bear on none of their records
 _UNREADABLE = (ValueError, TypeError, LookupError, AttributeError)
 
@@ -38,12 +39,22 @@ class Checkpoint:
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
         try:
-            with closing(sqlite3.connect(self._path, timeout=60)) as connection, connection:
+            with closing(sqlite3.connect(self._path, timeout=_PATIENCE)) as connection, connection:
                 connection.text_factory = bytes  # damaged text cannot be decoded
-                connection.execute("BEGIN")
+                # SQLite does not wait for a lock when a transaction that has only read so far begins to write.
+                connection.execute("BEGIN IMMEDIATE")
                 yield connection
         except (sqlite3.Error, UnicodeDecodeError) as error:
-            raise self._unusable(str(error)) from None
+            raise self._unusable(self._cause_of(error)) from None
+
+    def _cause_of(self, error: Exception) -> str:
+        if not self._path.parent.is_dir():
+            return f"there is no folder '{self._path.parent}'"
+        if self._path.is_dir():
+            return "it is a folder, not a file"
+        if getattr(error, "sqlite_errorname", None) == "SQLITE_BUSY":
+            return f"another program has kept it locked for {_PATIENCE} seconds"
+        return str(error)
 
     def _unusable(self, cause: str) -> OptionError:
         return OptionError(f"'{self._path}' cannot be used as a checkpoint: {cause}. Choose another path.")

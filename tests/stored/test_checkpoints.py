@@ -1,5 +1,6 @@
 import shutil
 import sqlite3
+import threading
 import warnings
 from contextlib import closing
 from pathlib import Path
@@ -101,3 +102,20 @@ def test_an_older_checkpoint_keeps_the_test_that_it_is_resumed_with(number, tmp_
 def test_format_1_from_windows_resumes(tmp_path, whole, monkeypatch):
     forbid_work(monkeypatch)
     assert_frame_equal(run(stored(1, tmp_path, r"UPDATE study SET design = replace(design, '\n', '\r\n')")), whole)
+
+
+def test_a_new_checkpoint_waits_for_another_writer(tmp_path, whole):
+    other = sqlite3.connect(path := tmp_path / "new.sqlite", isolation_level=None, check_same_thread=False)
+    other.execute("BEGIN IMMEDIATE")
+    (release := threading.Timer(0.7, other.close)).start()
+    assert len(run(path)) == len(whole)
+    release.join()
+
+
+def test_a_checkpoint_in_the_home_folder(tmp_path, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    run("~/study.sqlite")
+    assert (tmp_path / "study.sqlite").exists()
+    with pytest.raises(lavpy.OptionError, match="there is no folder"):
+        run("~/absent/study.sqlite")
