@@ -65,7 +65,7 @@ def build_table(model: ParsedModel, defaults: Defaults, grouping: Grouping | Non
     if defaults.effect_coding:
         rows, coding = effect_code(rows, defaults.effect_coding)
         relations += coding
-    rows = share_across_groups(resolve_equal(rows, equal_to), roles, grouping)
+    rows = resolve_equal(share_across_groups(rows, roles, grouping, equal_to), equal_to)
     # Effect coding identifies scales and origins by constraints instead.
     rows = fix_unidentified(rows, roles, freed) if freed and not defaults.effect_coding else rows
     return assemble(rows, tuple(roles.values()), relations)
@@ -129,8 +129,8 @@ def _modify(row: Row, formula: Formula, n_groups: int) -> tuple[Row, str | None]
             problem = f"This modifier has {len(values)} values, one for each group, but applies to {groups}."
             raise mistake(formula.rhs_span, problem, "Give one value for each group, or one for all.")
         given[kind] = values[row.group - 1 if len(values) > 1 else 0]
-    if row.group == 2 and n_groups > 1 and len(formula.modifiers.label) == 1 and formula.modifiers.label[0]:
-        label = given["label"]
+    label = given.get("label") if len(formula.modifiers.label) == 1 else None
+    if row.group == 2 and n_groups > 1 and label and "~" not in label:  # with "~" it means equal()
         problem = f"The single label '{label}' makes this parameter equal in all groups."
         warn(
             pointing(

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from lavpy.errors import OptionError, did_you_mean, sentences
@@ -73,12 +73,19 @@ def _statements_by_group(model: ParsedModel, labels: Sequence[str]) -> list[list
     return [blocks[label] for label in labels] if by_name else list(blocks.values())
 
 
-def share_across_groups(rows: Sequence[Row], roles: Mapping[tuple[int, int], Roles], grouping: Grouping) -> list[Row]:
-    """Give one label to the unlabelled rows that `group_equal` makes equal."""
-    exempt, sharing = _exempt_cells(rows, grouping.partial), defaultdict(list)
+def share_across_groups(
+    rows: Sequence[Row], roles: Mapping[tuple[int, int], Roles], grouping: Grouping, with_equal: Collection[int]
+) -> list[Row]:
+    """Give one label to the rows that `group_equal` makes equal.
+
+    As in lavaan, it leaves alone the rows that have a label, and those at the positions `with_equal`, which say
+    equal(). A row that equal() only names is shared like any other.
+    """
+    exempt, sharing = exempt_cells(rows, grouping.partial, "group_partial"), defaultdict(list)
     for position, row in enumerate(rows):
         key = cell(row.lhs, row.op, row.rhs)
-        if not row.label and key not in exempt and _kind(row, roles[row.block]) in grouping.equal:
+        is_left_alone = row.label or position in with_equal or key in exempt
+        if not is_left_alone and _kind(row, roles[row.block]) in grouping.equal:
             sharing[key, row.level].append(position)
     labelled = list(rows)
     for positions in sharing.values():
@@ -101,7 +108,8 @@ def _kind(row: Row, roles: Roles) -> str:
     return {"=~": "loadings", "<~": "composite.weights", "~": "regressions", "|": "thresholds"}.get(row.op, "")
 
 
-def _exempt_cells(rows: Sequence[Row], partial: Sequence[str]) -> set[tuple[str, str, str]]:
+def exempt_cells(rows: Sequence[Row], partial: Sequence[str], option: str) -> set[tuple[str, str, str]]:
+    """The parameters that an option such as `group_partial` names."""
     if not partial:
         return set()
     cells = {f"{row.lhs}{row.op}{row.rhs}": cell(row.lhs, row.op, row.rhs) for row in rows}
@@ -110,8 +118,6 @@ def _exempt_cells(rows: Sequence[Row], partial: Sequence[str]) -> set[tuple[str,
     for name in names:
         if name not in cells:
             raise OptionError(
-                sentences(
-                    f"group_partial names '{name}', which is no parameter of the model.", did_you_mean(name, cells)
-                )
+                sentences(f"{option} names '{name}', which is no parameter of the model.", did_you_mean(name, cells))
             )
     return {cells[name] for name in names}

@@ -27,15 +27,20 @@ def resolve_equal(rows: list[Row], targets: dict[int, str]) -> list[Row]:
         if target is None:
             advice = did_you_mean(text, positions) or 'Name a parameter as in equal("f=~x1"), or share a label.'
             raise mistake(rows[i].rhs_span, f"'{text}' names no parameter of this model.", advice)
-        own = "" if labels[i] == text else labels[i]
-        shared = labels[target] or own or rows[target].name
-        if own and own != shared and "~" not in own + shared:
+        own, shared = "" if labels[i] == text else labels[i], labels[target]
+        if own != shared and _is_chosen(own) and _is_chosen(shared):
             problem = f"'{rows[i]}' has the label '{own}', but is set equal to a parameter labelled '{shared}'."
             raise mistake(rows[i].rhs_span, problem, "Use one label for both.")
-        kept = own if own and "~" in shared else shared
+        names = [*(label for label in (shared, own) if "~" in label), rows[target].name]
+        kept = next(filter(_is_chosen, (own, shared)), names[0])
         labels = [kept if label and label in (own, shared) else label for label in labels]
         labels[i] = labels[target] = kept
     return [row._replace(label=label) for row, label in zip(rows, labels, strict=True)]
+
+
+def _is_chosen(label: str) -> bool:
+    """Whether it is a name of the user's own, rather than one that only says which row is meant."""
+    return bool(label) and "~" not in label and not re.fullmatch(r"\.p\d+\.", label)
 
 
 def position_label(position: int) -> str:

@@ -54,3 +54,30 @@ def test_a_higher_order_mean_is_free_if_a_lower_one_is_fixed():
 def test_exemptions_leave_the_model_identified(cuts, equal, partial, options):
     options = options | {"group_equal": equal, "group_partial": partial, "ordered": cuts is not None}
     assert np.isfinite(lavpy.cfa(ONE_FACTOR, items(cuts), group="site", **options).vcov()).all(axis=None)
+
+
+@pytest.mark.parametrize(
+    ("modifier", "partial", "alike"),
+    [
+        ('equal("F=~b")', [], [0, 0, 0, 0]),
+        ('"F=~b"', [], [0, 0, 0, 0]),
+        ('equal(".p2.")', [], [0, 0, 0, 0]),
+        ('equal(c("F=~b", "F=~b.g2"))', [], [0, 0, 0, 0]),
+        ('equal(c("F=~b", ""))', [], [0, 0, 0, 1]),
+        ('equal(c("", "F=~b.g2"))', [], [0, 1, 0, 0]),
+        ('c(k, k)*d + equal("F=~b")', [], [0, 0, 0, 0]),
+        ('equal("F=~b")', ["F=~b"], [0, 0, 1, 0]),
+    ],
+)
+def test_a_loading_that_equal_names_stays_equal_across_groups(modifier, partial, alike):
+    model = f"F =~ a + b + c + {modifier}*d"
+    table = lavpy.lavaanify(model, auto=True, ngroups=2, group_equal="loadings", group_partial=partial)
+    assert pd.factorize(table.query("op == '=~' and rhs in ['b', 'd']").free)[0].tolist() == alike
+
+
+@pytest.mark.parametrize(
+    ("line", "kind", "op"), [('c ~ equal("b~1")*1', "intercepts", "~1"), ('c ~~ equal("b~~b")*c', "residuals", "~~")]
+)
+def test_other_parameters_that_equal_names_stay_equal_too(line, kind, op):
+    table = lavpy.cfa(f"{ONE_FACTOR}; {line}", items(), group="site", group_equal=kind).parameter_table()
+    assert table[table.lhs.isin(["b", "c"]) & (table.op == op)].free.nunique() == 1
