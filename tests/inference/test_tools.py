@@ -147,7 +147,7 @@ def test_anova_names_a_difference_in_the_groups_order(hs):
 def test_invariance_leaves_out_steps_that_restrict_nothing(hs):
     binary = hs.assign(**{name: 1 * (hs[name] > hs[name].median()) for name in hs if name.startswith("x")})
     table = quietly(lavpy.invariance, TWO_FACTORS, binary, group="school", ordered=True)
-    assert (table.df_diff.iloc[1:] > 0).all()
+    assert table.df.to_dict() == {"configural": 16, "scalar": 18, "strict": 24}
     assert "cfi_scaled" in table
 
 
