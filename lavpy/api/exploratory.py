@@ -23,6 +23,7 @@ from lavpy.files.frames import as_frame
 from lavpy.options.declared import FitOptions
 from lavpy.options.documentation import shows_options
 from lavpy.options.resolve import defaults_of, resolve_options
+from lavpy.options.rotation import rotation_settings
 from lavpy.options.values import column_name, one_or_more, whole_number
 from lavpy.partable.exploratory import describe_most_factors, most_factors
 from lavpy.pipeline.copies import detached
@@ -48,7 +49,7 @@ def efa(
     nfactors : int or list
         The numbers of factors to fit.
     ov_names : list, optional
-        The items; by default all columns but those of groups, clusters and weights.
+        The items; by default all columns but those of groups, clusters, weights and `aux`.
 
     Returns
     -------
@@ -83,8 +84,6 @@ def explore(
     given = detached(dict(given))
     with quietly():
         options = resolve_options("efa", given)
-    if options["aux"]:
-        raise NotSupportedError("efa() cannot be combined with aux. Pass aux to sem() with an efa() block.")
     items = _items(frame, ov_names, options)
     counts = sorted({whole_number("nfactors", count, 1) for count in one_or_more("nfactors", nfactors)})
     if not counts:
@@ -93,21 +92,46 @@ def explore(
         raise ModelError(
             f"nfactors={counts[-1]} is too many factors for the items. {describe_most_factors(len(items))}"
         )
+    _check_orthogonality(options, counts[-1])
     if given.get("bounds") is None and not options["small_sample"]:
         given["bounds"] = "pos.var"
     prefix = "f"
     while any(re.fullmatch(rf"{prefix}\d+", name) for name in (items if frame is None else map(str, frame.columns))):
         prefix += "f"
-    with quietly():
-        found = Exploration({m: fit_model("sem", _model(prefix, m, items), frame, given, notes) for m in counts})
+    factors, fits = [f"{prefix}{k + 1}" for k in range(counts[-1])], {}
+    for m in counts:
+        own = dict(given)
+        if options["group_partial"]:
+            own["group_partial"] = _without(factors[m:], options["group_partial"])
+        with quietly():
+            fits[m] = fit_model("sem", _model(factors[:m], items), frame, own, notes)
+    found = Exploration(fits)
     for message in found.warnings:
         if message not in notes:
             warn(message)
     return found
 
 
-def _model(prefix: str, nfactors: int, items: Sequence[str]) -> str:
-    return " + ".join(f'efa("efa")*{prefix}{k + 1}' for k in range(nfactors)) + " =~ " + " + ".join(items)
+def _check_orthogonality(options: FitOptions, nfactors: int) -> None:
+    if (
+        nfactors > 1
+        and (options["orthogonal"] or options["orthogonal_x"])
+        and not rotation_settings(options).orthogonal
+    ):
+        raise OptionError(
+            f"In efa() the rotation decides whether factors correlate, not "
+            f"{'orthogonal' if options['orthogonal'] else 'orthogonal_x'}=True. Pass rotation='varimax' instead, or "
+            "another orthogonal rotation."
+        )
+
+
+def _without(factors: Sequence[str], parameters: Sequence[str]) -> list[str]:
+    """A solution with fewer factors lacks the parameters of the others."""
+    return [name for name in parameters if not set(factors) & set(re.findall(r"[\w.]+", name))]
+
+
+def _model(factors: Sequence[str], items: Sequence[str]) -> str:
+    return " + ".join(f'efa("efa")*{factor}' for factor in factors) + " =~ " + " + ".join(items)
 
 
 def _items(frame: pd.DataFrame | None, ov_names: object, options: FitOptions) -> list[str]:
@@ -118,7 +142,7 @@ def _items(frame: pd.DataFrame | None, ov_names: object, options: FitOptions) ->
         frame = next(iter(inputs.values()))[0]
     columns = list(map(str, frame.columns))
     if ov_names is None:
-        design = (options["group"], options["cluster"], options["sampling_weights"])
+        design = (options["group"], options["cluster"], options["sampling_weights"], *options["aux"])
         items = [name for name in columns if name not in design]
     else:
         items = [column_name("Each of ov_names", name) for name in one_or_more("ov_names", ov_names)]

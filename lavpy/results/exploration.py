@@ -30,6 +30,10 @@ if TYPE_CHECKING:
 
 _FORMAT = 1
 _SHOWN_MEASURES = ("chisq", "df", "pvalue", "cfi", "tli", "rmsea", "srmr", "aic", "bic")
+_ONE_LEVEL = (
+    "With cluster, efa() fits one level and corrects its standard errors and tests for the clusters, so its factors "
+    "mix differences within and between clusters. Factors at two levels, as in lavaan, are not supported yet."
+)
 
 
 class Exploration(ItemChecks, Mapping[int, Fit]):
@@ -175,6 +179,8 @@ class Exploration(ItemChecks, Mapping[int, Fit]):
     def warnings(self) -> tuple[str, ...]:
         """Those of all fits, with the numbers of factors that each concerns."""
         concerned: dict[str, list[str]] = {}
+        if solution_of(self._first).problem.sample.design.cluster is not None:
+            concerned[_ONE_LEVEL] = list(map(str, self))
         for m, fit in self.items():
             for message in fit.warnings:
                 concerned.setdefault(message, []).append(str(m))

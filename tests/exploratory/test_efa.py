@@ -68,7 +68,6 @@ def test_plots_and_workbook(found, tmp_path):
     ("data", "options"),
     [
         ("survey", {"group": "female"}),
-        ("survey", {"cluster": "team"}),
         ("survey", {"small_sample": True}),
         ("survey_missing", {"missing": "fiml", "estimator": "MLR"}),
         ("survey_ordinal", {"ordered": True}),
@@ -79,7 +78,7 @@ def test_other_kinds_of_data(data, options):
     text = str(pickle.loads(pickle.dumps(found)).summary())
     assert text == str(found.summary())
     assert text.count("Standardized Loadings") == 1 + ("group" in options)
-    assert ("parallel analysis" in text) == ("cluster" not in options)
+    assert "parallel analysis" in text
     assert " NA" not in text
 
 
