@@ -1,12 +1,14 @@
 """How reliably sums of indicators measure their factors, and how distinct the factors are.
 
-Each omega is the variance of a sum's true part over a variance of the whole sum (McDonald 1999).
+Each omega is the variance of a sum's true part over a variance of the whole sum (McDonald 1999). The latent response
+of an ordinal item has no unit of its own, so it counts with a variance of 1, whatever the parameterization.
 """
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +20,14 @@ from lavpy.support.arrays import Floats, Indices
 
 COLUMNS = ("omega", "ave", "alpha", "omega1", "omega2", "omega3")
 Coefficients = dict[str, float]
+_CLEAR_CORRELATION = 0.1
+
+
+class Scale(NamedTuple):
+    """A sum of items."""
+
+    coefficients: Coefficients
+    reversed_items: list[str]  # those that run against the rest
 
 
 @dataclass(frozen=True)
@@ -29,12 +39,15 @@ class Measurement:
     omitted: Collection[str] = ()
     on_score_scale: bool = True  # ordinal items count by their categories, not by their latent responses
 
-    def first_order(self) -> Iterator[tuple[str, Coefficients]]:
+    def first_order(self) -> Iterator[tuple[str, Scale]]:
         for factor in self._factors:
             if len(items := self._items(self._loadings[:, [factor]])):
-                yield self._nodes[factor], self._coefficients(items, self._loadings, [factor])
+                yield (
+                    self._nodes[factor],
+                    Scale(self._coefficients(items, self._loadings, [factor]), self._reversed(items)),
+                )
 
-    def higher_order(self) -> Iterator[tuple[str, Coefficients]]:
+    def higher_order(self) -> Iterator[tuple[str, Scale]]:
         """Those of all items below a factor with latent indicators, and "omega_l2" for the sum of the latter."""
         p, cov = self._n_observed, self._cov
         reach = self._loadings @ np.linalg.pinv(np.eye(len(cov)) - self._loadings)
@@ -44,12 +57,17 @@ class Measurement:
                 own = np.flatnonzero(self._loadings[:, factor])
                 true = self._loadings[own, factor].sum() ** 2 * cov[factor, factor]
                 level_two = {"omega_l2": float(ratio(true, cov[np.ix_(own, own)].sum()))}
-                yield self._nodes[factor], self._coefficients(items, reach, [factor]) | level_two
+                yield (
+                    self._nodes[factor],
+                    Scale(self._coefficients(items, reach, [factor]) | level_two, self._reversed(items)),
+                )
 
-    def total(self) -> Coefficients:
+    def total(self) -> Scale:
         """Those of the sum of all indicators, with all first-order factors as its true part."""
         items = self._items(self._loadings[:, self._factors])
-        return self._coefficients(items, self._loadings, self._factors) if len(items) else {}
+        return Scale(
+            self._coefficients(items, self._loadings, self._factors) if len(items) else {}, self._reversed(items)
+        )
 
     def htmt(self, absolute: bool, geometric: bool) -> Labelled:
         """The mean correlation between two factors' indicators, over the geometric mean of those within each."""
@@ -66,7 +84,10 @@ class Measurement:
     def _coefficients(self, items: Indices, loadings: Floats, factors: list[int]) -> Coefficients:
         among, own = np.ix_(items, items), loadings[items][:, factors]
         true, implied = own @ self._cov[factors][:, factors] @ own.T, self._cov[among]
-        errors, observed = self.solution.implied[self.block].residual_cov[0][among], self._observed[among]
+        errors, observed = (
+            self._in_units(self.solution.implied[self.block].residual_cov[0])[among],
+            self._observed[among],
+        )
         wholes = {"omega1": true + errors, "omega2": implied, "omega3": observed}
         found = {"omega": ratio(true.sum(), implied.sum()), "ave": ratio(true.trace(), implied.trace())}
         explained = self._variance_of_sum(items, true)
@@ -77,6 +98,19 @@ class Measurement:
             if self.on_score_scale:
                 coefficients["alpha"] = _alpha(self._covariances_of_scores(items))
         return coefficients
+
+    def _reversed(self, items: Indices) -> list[str]:
+        """The signs of the first principal component split the items, and the smaller part is the reversed one."""
+        if len(items) < 2:
+            return []
+        sample = np.nan_to_num(correlations(self._observed[np.ix_(items, items)])) * (1 - np.eye(len(items)))
+        is_positive = np.linalg.eigh(sample)[1][:, -1] > 0
+        like_first = is_positive == is_positive[0]
+        is_kept = like_first if like_first.mean() >= 0.5 else ~like_first
+        # An item that is merely unrelated to the rest has a negative sign half of the time.
+        typical = np.abs(sample[np.triu_indices(len(items), 1)]).mean()
+        opposes = sample[:, is_kept].mean(axis=1) < -min(_CLEAR_CORRELATION, typical / 4)
+        return [self._nodes[item] for item in items[opposes & ~is_kept]]
 
     def _variance_of_sum(self, items: Indices, cov: Floats) -> float:
         if not self.on_score_scale or not any(item in self._thresholds for item in items):
@@ -106,9 +140,26 @@ class Measurement:
     def _n_observed(self) -> int:
         return self.solution.model.templates[self.block].n_observed
 
-    @property
+    @cached_property
     def _cov(self) -> Floats:
-        return self.solution.implied[self.block].cov[0]
+        return self._in_units(self.solution.implied[self.block].cov[0])
+
+    def _in_units(self, cov: Floats) -> Floats:
+        return cov / np.outer(self._units, self._units)
+
+    @cached_property
+    def _units(self) -> Floats:
+        """A latent response's standard deviation, which passes to a factor that it is the marker of. Otherwise 1."""
+        variances = self.solution.implied[self.block].cov[0].diagonal()
+        units, responses = np.ones(len(variances)), self.solution.model.templates[self.block].responses
+        if responses is None:
+            return units
+        units[responses.nodes] = np.sqrt(np.where(variances > 0, variances, 1.0))[responses.nodes]
+        rows, index = self.solution.model.reported_table.blocks[self.block].rows, self._nodes.index
+        markers = {row.lhs: row.rhs for row in reversed(rows) if row.op == "=~" and not row.free and row.ustart}
+        for _ in markers:  # one may be the marker of another
+            units[list(map(index, markers))] = units[list(map(index, markers.values()))]
+        return units
 
     @cached_property
     def _factors(self) -> list[int]:
@@ -122,7 +173,7 @@ class Measurement:
         own = np.array([rows[row].op == "=~" for row in template.rows])
         loadings, cells = np.zeros_like(self._cov), (template.target[own], template.source[own])
         loadings[cells] = self.solution.implied[self.block].paths[0][cells]
-        return loadings
+        return loadings * self._units / self._units[:, None]
 
     @cached_property
     def _thresholds(self) -> dict[int, Floats]:
@@ -132,11 +183,14 @@ class Measurement:
             return {}
         cuts = responses.thresholds.at(self.solution.theta[None])[0]
         means = self.solution.implied[self.block].total_effects[0, :, -1]
-        return {node: cuts[responses.threshold_nodes == node] - means[node] for node in responses.nodes.tolist()}
+        return {
+            node: (cuts[responses.threshold_nodes == node] - means[node]) / self._units[node]
+            for node in responses.nodes.tolist()
+        }
 
     @cached_property
     def _observed(self) -> Floats:
-        """The sample's covariances. Latent responses have no scale of their own, so they get the model's."""
+        """The sample's covariances. Latent responses have no scale of their own, so they get that of `_cov`."""
         block, sample = self.solution.model.table.blocks[self.block], self.solution.problem.sample
         group, cov = sample.groups[block.group - 1], sample.descriptives[self.block].cov
         cov = group.of_level(group.observed_tables, block.level)["cov"].values if block.level > 1 else cov

@@ -1,15 +1,15 @@
 """`Measuring`: the reliability and validity of a fit's factors, and their scores."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
-from lavpy.errors import DataError, ModelError, NotSupportedError, OptionError, listing
+from lavpy.errors import DataError, ModelError, NotSupportedError, OptionError, listing, warn
 from lavpy.files.frames import as_frame
 from lavpy.inference.moderators import variable_names
 from lavpy.inference.predictions import predicted
-from lavpy.inference.reliability import COLUMNS, Measurement
+from lavpy.inference.reliability import COLUMNS, Measurement, Scale
 from lavpy.options.values import choice, flag, one_or_more
 from lavpy.pipeline.new_cases import new_cases
 from lavpy.results.levels import asked_level, by_cluster, nested_scores
@@ -27,7 +27,8 @@ class Measuring(Solved):
         The columns are `omega`, `ave`, Cronbach's `alpha`, and `omega1`, `omega2` and `omega3`. These three divide the
         variance that the factor explains by itself plus the errors', by the implied variance, and by the observed one.
         For ordinal items they and `alpha` describe the sum of the scores, whereas `omega`, `ave` and `alpha_ord`
-        describe the latent responses. For continuous items `omega` is `omega2`.
+        describe the latent responses. For continuous items `omega` is `omega2`. A warning names the items that run
+        against the rest of their sum.
 
         Parameters
         ----------
@@ -47,14 +48,21 @@ class Measuring(Solved):
 
         def of_block(block: int) -> pd.DataFrame:
             measurement = Measurement(self._solution, block, omitted, flag("ord_scale", ord_scale))
-            rows = dict(measurement.first_order())
-            rows |= dict(measurement.higher_order()) if flag("higher", higher) else {}
+            scales = dict(measurement.first_order())
+            scales |= dict(measurement.higher_order()) if flag("higher", higher) else {}
             if flag("total", total):
-                rows["(total)" if "total" in known else "total"] = measurement.total()
+                scales["(total)" if "total" in known else "total"] = measurement.total()
+            _warn_of_reversed_items(scales, self._place_of(block))
+            rows = {name: scale.coefficients for name, scale in scales.items()}
             columns = dict.fromkeys([*COLUMNS, *(name for row in rows.values() for name in row)])
             return pd.DataFrame(list(rows.values()), list(rows), list(columns), dtype=float)
 
         return self._by_block(of_block)
+
+    def _place_of(self, block: int) -> str:
+        table, own = self._results.table, self._results.table.blocks[block]
+        group = self._solution.problem.sample.groups[own.group - 1].outline.where
+        return f"{group} at level {own.level}" if table.has_levels else group
 
     def htmt(self, *, absolute: bool = True, htmt2: bool = True) -> Any:
         """The heterotrait-monotrait ratio of each pair of first-order factors, from the sample's correlations.
@@ -115,7 +123,8 @@ class Measuring(Solved):
         sample, table = solution.problem.sample, solution.model.table
         level, append_data = asked_level(table, level), flag("append_data", append_data)
         if not any(blocks[level - 1].roles.latent for blocks in table.groups):
-            raise ModelError(f"The model has no latent variables to predict{f' at level {level}' * table.has_levels}.")
+            where = f" at level {level}" if table.has_levels else ""
+            raise ModelError(f"The model has no latent variables to predict{where}.")
         if table.has_levels and (method != "regression" or kind != "lv" or (append_data and level == 2)):
             raise NotSupportedError(
                 "A two-level model has only type='lv' with method='regression', and append_data only at level 1."
@@ -137,6 +146,19 @@ class Measuring(Solved):
         scores = pd.concat([part for part in parts if len(part)] or parts[:1]).sort_index()
         used = data.iloc[scores.index.to_numpy()]
         return _beside(scores.set_axis(used.index), used if append_data else None)
+
+
+def _warn_of_reversed_items(scales: Mapping[str, Scale], where: str) -> None:
+    """A sum of sums repeats their reversed items, which are named only once."""
+    named: set[str] = set()
+    for name, scale in scales.items():
+        if set(scale.reversed_items) - named:
+            warn(
+                f"The sum for '{name}'{where} has items that correlate negatively with the rest: "
+                f"{listing(scale.reversed_items, 30)}. That lowers its alpha and omegas, and can make them negative. "
+                "If they are worded in reverse, recode them and fit again."
+            )
+        named |= set(scale.reversed_items)
 
 
 def _beside(scores: pd.DataFrame, data: pd.DataFrame | None) -> pd.DataFrame:

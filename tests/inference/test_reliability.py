@@ -101,3 +101,44 @@ def test_without_a_variance_to_divide_by_a_value_is_nan(hs):
     cancelling = quietly(lavpy.cfa, "f =~ 1*x1 + -1*x2; x1 ~~ 0*x1; x2 ~~ 0*x2", hs, estimator="ULS").reliability()
     assert cancelling[["omega", "omega1", "omega2"]].isna().all(axis=None)
     assert lavpy.sem("x1 ~ x2", hs).reliability(higher=True).empty
+
+
+@pytest.mark.parametrize("ord_scale", [True, False])
+@pytest.mark.parametrize("line", ["", "A + C ~ dose"])
+def test_no_coefficient_depends_on_the_parameterization(ord_scale, line):
+    data, ordered = load("survey_ordinal"), ["a1", "a2", "a3", "c1", "c2", "c3", "d1", "d2", "d3"]
+    model = f"A =~ a1 + a2 + a3; C =~ c1 + c2 + c3; D =~ d1 + d2 + d3 + d4; G =~ A + C + D; {line}"
+    delta, theta = (lavpy.cfa(model, data, ordered=ordered, parameterization=name) for name in ("delta", "theta"))
+    found, other = (fit.reliability(higher=True, total=True, ord_scale=ord_scale) for fit in (theta, delta))
+    np.testing.assert_allclose(found, other, atol=1e-5)
+    loadings = theta.standardized_solution().query("op == '=~' and lhs == 'A'").est_std
+    assert found.ave["A"] == pytest.approx((loadings**2).mean())
+
+
+@pytest.mark.parametrize(
+    ("turned", "named"),
+    [(["x5"], "'x5'"), (["x4"], "'x4'"), (["x4", "x6", "x1"], "'x5'"), (["x5", "x6"], "'x5', 'x6'")],
+)
+@pytest.mark.parametrize("model", ["f =~ x4 + x5 + x6 + x1", "f =~ 1*x4 + 1*x5 + 1*x6 + 1*x1"])
+def test_unreversed_items_are_named_once(hs, model, turned, named):
+    fit = quietly(lavpy.cfa, model, hs.assign(**{name: -hs[name] for name in turned}))
+    with pytest.warns(
+        lavpy.LavpyWarning, match=f"'f' has items that correlate negatively with the rest: {named}\\."
+    ) as w:
+        fit.reliability(total=True)
+    assert len(w) == 1
+    assert fit.reliability(omit=turned if len(turned) < 3 else "x5").alpha["f"] > 0.5
+
+
+def test_a_reversed_subscale_spoils_only_the_total(hs):
+    fit = lavpy.cfa(THREE_FACTORS, hs.assign(x4=-hs.x4, x5=-hs.x5, x6=-hs.x6), group="school")
+    assert fit.reliability()["Pasteur"].alpha["textual"] > 0.8
+    with pytest.warns(lavpy.LavpyWarning, match="'total' in group .*: 'x4', 'x5', 'x6'") as caught:
+        fit.reliability(total=True)
+    assert len(caught) == 2
+
+
+def test_an_unrelated_item_is_not_called_reversed(hs):
+    noise = np.random.default_rng(0).normal(size=len(hs))
+    for sign in (1, -1):
+        assert lavpy.cfa("f =~ x4 + x5 + x6 + z", hs.assign(z=sign * noise)).reliability().alpha["f"] < 0.8
