@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from lark import UnexpectedInput
 
 from lavpy.errors import ModelError
+from lavpy.syntax.headers import misspelled_header
 from lavpy.syntax.source import Span, mistake
 
 _OPERATORS = "'=~' (is measured by), '~' (is regressed on), '~~' (covaries with) or ':=' (is defined as)"
@@ -52,6 +53,7 @@ def diagnose(text: str, error: UnexpectedInput) -> ModelError:
     code = _COMMENT.sub(lambda comment: " " * len(comment[0]), text)
     place = _Place(text, code, len(code.rstrip()) if at_end else error.pos_in_stream or 0)
     for diagnosis in (
+        _block_header,
         _foreign_syntax,
         _parentheses,
         _unfinished,
@@ -62,6 +64,18 @@ def diagnose(text: str, error: UnexpectedInput) -> ModelError:
         if found := diagnosis(place):
             return found
     return _stray_character(place)
+
+
+def _block_header(place: _Place) -> ModelError | None:
+    """The parser may stop in such a line, or run on into the next one."""
+    for start in (place.line_start, _Place(place.text, place.code, _end_of_line_before(place)).line_start):
+        if found := misspelled_header(place.text, start):
+            return found
+    return None
+
+
+def _end_of_line_before(place: _Place) -> int:
+    return len(place.code[: place.line_start].rstrip().rstrip(";"))
 
 
 def _foreign_syntax(place: _Place) -> ModelError | None:

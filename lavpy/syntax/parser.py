@@ -11,6 +11,7 @@ from lavpy.support.limits import check_size
 from lavpy.syntax.diagnosis import diagnose
 from lavpy.syntax.expressions import Call, Chain, Expression, Name, Number, String
 from lavpy.syntax.formulas import count_terms, expand
+from lavpy.syntax.headers import misspelled_header
 from lavpy.syntax.source import Span, mistake
 from lavpy.syntax.statements import BlockHeader, ParsedModel, Relation, Statement
 
@@ -131,4 +132,7 @@ class _StatementBuilder:
         return Name(str(token), self._span(token))
 
     def interaction(self, *factors: Token) -> Name:
+        # A line such as "level1:" would otherwise make a product with the first name of the next.
+        if factors[0].line != factors[1].line and (error := misspelled_header(self._text, factors[0].start_pos or 0)):
+            raise error
         return Name(":".join(factors), self._span(factors[0], factors[-1]))
