@@ -83,7 +83,7 @@ def _build_parser() -> argparse.ArgumentParser:
         SHOWING, ("fit indices", "standardized estimates", "R-squared", "confidence intervals"), strict=True
     ):
         shown.add_argument(f"--{name.replace('_', '-')}", action="store_true", help=purpose)
-    shown.add_argument("--plot", metavar="FILE", help="save the path diagram as .pdf, .svg or .png")
+    shown.add_argument("--plot", metavar="FILE", help="save each group's and level's diagram as .pdf, .svg or .png")
     compare = command("compare", "set several estimators side by side", "xlsx")
     compare.add_argument("--estimators", type=_items, action="extend", metavar="A,B", help="default: ML,eRBM,iRBM")
     _add_option_flags(compare, list(SECTIONS), without="estimator")
@@ -125,5 +125,5 @@ def _add_reading_flags(parser: argparse.ArgumentParser) -> None:
     reading.add_argument("--sep", help="the separator of a text file")
     reading.add_argument("--decimal", help="its decimal mark")
     reading.add_argument("--encoding", help="its encoding, such as cp1252")
-    reading.add_argument("--sheet", help="the name of an Excel sheet")
+    reading.add_argument("--sheet", help="the name or number of a sheet, or a data frame in an .RData file")
     reading.add_argument("--header-row", type=int, metavar="N", help="the row that holds the column names")

@@ -1,11 +1,12 @@
-"""What each command prints. It returns that text, and whether every fit converged."""
+"""What each command prints and draws."""
 
 import codecs
 import json
 import math
 import sys
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -13,6 +14,7 @@ from lavpy.api.comparison import compare
 from lavpy.api.exploratory import explore
 from lavpy.api.fitting import lavaanify
 from lavpy.cli.arguments import READING, SHOWING
+from lavpy.cli.pictures import Picture, diagrams, exploratory_plots
 from lavpy.errors import ModelError, OptionError, noting_warnings
 from lavpy.files.reading import read_data
 from lavpy.options.declared import TableOptions, options_of
@@ -22,9 +24,10 @@ from lavpy.report.exports import plain, to_csv
 from lavpy.report.markup import html_page
 from lavpy.report.summary import Summary
 from lavpy.report.workbook import save_workbook, workbook_bytes, workbook_path
-from lavpy.results.estimates import results_of
+from lavpy.results.exploration import Exploration
 from lavpy.results.fit import Fit, fit_model
 from lavpy.results.sheets import exploration_sheets, sheets_of, with_group_labels
+from lavpy.support.paths import user_path
 from lavpy.syntax.parser import parse
 from lavpy.version import __version__
 
@@ -34,13 +37,19 @@ _JSON_FORMAT = 1
 _PLOTS = ("plot", "scree")
 
 
+class Outcome(NamedTuple):
+    text: str
+    converged: bool = True  # every fit
+    pictures: Iterable[Picture] = ()
+
+
 def _take(flags: Flags, names: tuple[str, ...]) -> Flags:
     return {name: flags.pop(name) for name in names if name in flags}
 
 
 def read_model_file(path: str) -> str:
     try:
-        content = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
+        content = sys.stdin.buffer.read() if path == "-" else user_path(path).read_bytes()
     except OSError as error:
         raise ModelError(f"The model file '{path}' cannot be read: {error.strerror}.") from None
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -78,7 +87,7 @@ def _workbook_target(flags: Flags, style: str) -> Path | None:
         return None
     if style != "xlsx":
         raise OptionError(f"--output saves a workbook. To save --format {style}, redirect it with > FILE.")
-    path, data = workbook_path(flags.pop("output")), Path(flags["data"]).expanduser()
+    path, data = workbook_path(flags.pop("output")), user_path(flags["data"])
     if path.exists() and data.exists() and path.samefile(data):
         raise OptionError(f"--output would replace the data file '{path}'. Choose another name.")
     return path
@@ -103,85 +112,74 @@ def _written(summary: Summary, style: str) -> str:
     return writers[style]()
 
 
-def _save_figure(figure: Any, path: Path, what: str) -> None:
-    try:
-        figure.savefig(path, dpi=200)
-    except (OSError, RuntimeError, ValueError) as error:
-        raise OptionError(f"The {what} cannot be saved as '{path}': {error}") from None
-
-
-def run_fit(model: str, flags: Flags, style: str) -> tuple[str, bool]:
+def run_fit(model: str, flags: Flags, style: str) -> Outcome:
     target = _workbook_target(flags, style)
     path, reading = flags.pop("data"), _take(flags, READING)
     shown, picture = _take(flags, SHOWING), flags.pop("plot", None)
+    if style == "csv" and shown.keys() & {"fit_measures", "rsquare"}:
+        raise OptionError("CSV holds only the table of estimates. For fit measures or R-squared use --format json.")
     with noting_warnings() as notes:
-        data = read_data(Path(path), **reading)
+        data = read_data(path, **reading)
     fit = fit_model(flags.pop("type"), model, data, flags, tuple(notes))
-    if picture is not None and fit.converged:
-        _save_diagrams(fit, Path(picture), shown.get("standardized", False))
-    if style == "xlsx":
-        return _write_workbook(sheets_of(fit), target), fit.converged
+    text = _write_workbook(sheets_of(fit), target) if style == "xlsx" else _fit_text(fit, shown, style)
+    return Outcome(text, fit.converged, diagrams(fit, picture, shown.get("standardized", False)))
+
+
+def _fit_text(fit: Fit, shown: Flags, style: str) -> str:
     if style not in ("csv", "json"):
-        return _written(fit.summary(**shown), style), fit.converged
+        return _written(fit.summary(**shown), style)
     estimates = with_group_labels(fit, fit.parameter_estimates(standardized=shown.get("standardized", False)))
     if style == "csv":
-        if shown.keys() & {"fit_measures", "rsquare"}:
-            raise OptionError("CSV holds only the table of estimates. For fit measures or R-squared use --format json.")
-        return to_csv(estimates), fit.converged
+        return to_csv(estimates)
     status = {"converged": fit.converged, "admissible": fit.admissible, "warnings": list(fit.warnings)}
-    return _json(**status, fit_measures=fit.fit_measures(), rsquare=fit.rsquare(), parameters=estimates), fit.converged
+    return _json(**status, fit_measures=fit.fit_measures(), rsquare=fit.rsquare(), parameters=estimates)
 
 
-def _save_diagrams(fit: Fit, path: Path, standardized: bool) -> None:
-    """With several groups, the files are numbered."""
-    labels = results_of(fit).group_labels
-    for number, label in enumerate(labels, start=1):
-        figure = fit.plot(standardized=standardized, group=label or None)
-        _save_figure(figure, path if len(labels) == 1 else path.with_stem(f"{path.stem}-{number}"), "diagram")
-
-
-def run_compare(model: str, flags: Flags, style: str) -> tuple[str, bool]:
+def run_compare(model: str, flags: Flags, style: str) -> Outcome:
     target = _workbook_target(flags, style)
     with noting_warnings() as notes:
         table = compare(model, read_data(flags.pop("data"), **_take(flags, READING)), **flags)
     estimates = table[[name for name in table.columns if f"se_{name}" in table.columns]]
     converged = bool(estimates.notna().any().all())
     if style == "xlsx":
-        return _write_workbook({"Comparison": table, "Warnings": pd.DataFrame({"warning": notes})}, target), converged
-    return _table(pd.DataFrame(table), style), converged
+        sheets = {"Comparison": table, "Warnings": pd.DataFrame({"warning": notes})}
+        return Outcome(_write_workbook(sheets, target), converged)
+    return Outcome(_table(pd.DataFrame(table), style), converged)
 
 
-def run_efa(flags: Flags, style: str) -> tuple[str, bool]:
+def run_efa(flags: Flags, style: str) -> Outcome:
     target, shown, files = _workbook_target(flags, style), _take(flags, ("cutoff", "sort")), _take(flags, _PLOTS)
     counts, items, to_cfa = flags.pop("nfactors", [1]), flags.pop("ov_names", None), flags.pop("to_cfa", False)
     if to_cfa and (style != "text" or len(set(counts)) > 1):
         raise OptionError("--to-cfa prints one model as text, so it needs one number in --nfactors and no --format.")
     with noting_warnings() as notes:
-        data = read_data(Path(flags.pop("data")), **_take(flags, READING))
+        data = read_data(flags.pop("data"), **_take(flags, READING))
     found = explore(data, counts, items, flags, tuple(notes))
-    solved = [m for m, fit in found.items() if fit.converged]
-    if "scree" in files:
-        _save_figure(found.plot_scree(), Path(files["scree"]), "scree plot")
-    for m in solved if "plot" in files else ():
-        path = Path(files["plot"])
-        _save_figure(found.plot_loadings(m, **shown), path.with_stem(path.stem + f"-{m}" * (len(found) > 1)), "plot")
-    converged = len(solved) == len(found)
+    converged = all(fit.converged for fit in found.values())
     if to_cfa:
-        return found.to_cfa(**_take(shown, ("cutoff",))) + "\n" if converged else "", converged
-    if style not in ("csv", "json", "xlsx"):
-        return _written(found.summary(**shown), style), converged
+        text = found.to_cfa(**_take(dict(shown), ("cutoff",))) + "\n" if converged else ""
+    elif style == "xlsx":
+        text = _write_workbook(exploration_sheets(found), target)
+    else:
+        text = _exploration_text(found, shown, style, converged)
+    return Outcome(text, converged, exploratory_plots(found, files, shown))
+
+
+def _exploration_text(found: Exploration, shown: Flags, style: str, converged: bool) -> str:
+    if style not in ("csv", "json"):
+        return _written(found.summary(**shown), style)
     sheets = exploration_sheets(found)
-    if style == "json":
-        parts = {title.lower().replace(" ", "_"): table for title, table in sheets.items()}
-        return _json(converged=converged, **parts | {"warnings": list(found.warnings)}), converged
-    return to_csv(sheets["Loadings"]) if style == "csv" else _write_workbook(sheets, target), converged
+    if style == "csv":
+        return to_csv(sheets["Loadings"])
+    parts = {title.lower().replace(" ", "_"): table for title, table in sheets.items()}
+    return _json(converged=converged, **parts | {"warnings": list(found.warnings)})
 
 
-def run_check(model: str, flags: Flags, style: str) -> tuple[str, bool]:
+def run_check(model: str, flags: Flags, style: str) -> Outcome:
     function = flags.pop("type")
     if "group_equal" in flags and "ngroups" not in flags and not count_blocks(parse(model)):
         raise OptionError("--group-equal needs several groups. Give their number with --ngroups.")
     defaults: Flags = {name: defaults_of(function)[name] for name in options_of(TableOptions)} | {"fixed_x": True}
     table = lavaanify(model, auto=function != "lavaan", **defaults | flags)
     unused = [side for side in ("lower", "upper") if style == "text" and (table[side].abs() == math.inf).all()]
-    return _table(table.drop(columns=unused), style), True
+    return Outcome(_table(table.drop(columns=unused), style))

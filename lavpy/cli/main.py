@@ -9,7 +9,9 @@ from contextlib import suppress
 from typing import TextIO
 
 from lavpy.cli.arguments import parse_flags
-from lavpy.cli.commands import read_model_file, run_check, run_compare, run_efa, run_fit
+from lavpy.cli.commands import Flags, Outcome, read_model_file, run_check, run_compare, run_efa, run_fit
+from lavpy.cli.hints import with_flags
+from lavpy.cli.pictures import Picture
 from lavpy.errors import LavpyError, LavpyWarning
 
 _FAULT, _BAD_INPUT, _NO_CONVERGENCE, _INTERRUPTED = 1, 2, 3, 130
@@ -28,25 +30,50 @@ def _run(arguments: Sequence[str] | None) -> int:
     command, style = flags.pop("command"), flags.pop("format")
     if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows code page cannot hold every name
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
+    with warnings.catch_warnings(action="always", category=LavpyWarning):
+        warnings.showwarning = lambda message, *_, **__: _tell("warning", with_flags(str(message)))
+        try:
+            outcome = _outcome(command, flags, style)
+            _print(outcome.text)
+            codes = [_saved(picture) for picture in outcome.pictures]
+        except BrokenPipeError:  # while a workbook was being written
+            _discard(sys.stdout)
+            return 0
+        except KeyboardInterrupt:
+            return _INTERRUPTED
+        except Exception as error:
+            return _reported(error)
+    return max(codes, default=0) or (0 if outcome.converged else _NO_CONVERGENCE)
+
+
+def _outcome(command: str, flags: Flags, style: str) -> Outcome:
+    if command == "efa":
+        return run_efa(flags, style)
+    return _COMMANDS[command](read_model_file(flags.pop("model")), flags, style)
+
+
+def _print(text: str) -> None:
     try:
-        with warnings.catch_warnings(action="always", category=LavpyWarning):
-            warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
-            if command == "efa":
-                text, converged = run_efa(flags, style)
-            else:
-                text, converged = _COMMANDS[command](read_model_file(flags.pop("model")), flags, style)
         print(text, end="", flush=True)
-    except LavpyError as error:
-        _tell("error", error)
-        return _BAD_INPUT
     except BrokenPipeError:  # the reader, such as `head`, has all that it wants
         _discard(sys.stdout)
-    except KeyboardInterrupt:
-        return _INTERRUPTED
+
+
+def _saved(picture: Picture) -> int:
+    """The exit code that it calls for."""
+    try:
+        picture.save()
     except Exception as error:
-        _tell("unexpected error", f"{type(error).__name__}: {error}")
-        return _FAULT
-    return 0 if converged else _NO_CONVERGENCE
+        return _reported(error)
+    return 0
+
+
+def _reported(error: Exception) -> int:
+    if isinstance(error, LavpyError):
+        _tell("error", with_flags(str(error)))
+        return _BAD_INPUT
+    _tell("unexpected error", f"{type(error).__name__}: {error}")
+    return _FAULT
 
 
 def _tell(kind: str, message: object) -> None:

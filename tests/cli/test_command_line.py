@@ -1,7 +1,9 @@
 import io
 import json
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -117,3 +119,43 @@ def test_equalities_cannot_be_checked_without_groups(run):
     code, _, err = run("check model.lav --group-equal loadings")
     assert code == 2
     assert "--ngroups" in err
+
+
+def test_each_level_gets_a_diagram(run, tmp_path, figures):
+    (tmp_path / "model.lav").write_text("level: 1\n x1 ~ x2\n level: 2\n x1 ~~ x1")
+    code, out, _ = run("fit model.lav data.csv --cluster agemo --plot paths.svg")
+    assert (code, "Level 2" in out) == (0, True)
+    pictures = {path.name: path.read_text() for path in tmp_path.glob("*.svg")}
+    assert {name: "<!-- x2 -->" in text for name, text in pictures.items()} == {
+        "paths-level1.svg": True,
+        "paths-level2.svg": False,
+    }
+
+
+@pytest.mark.parametrize("start", ["fit model.lav data.csv", "efa data.csv --ov-names x1,x2,x3"])
+@pytest.mark.parametrize("file", ["absent/a.svg", "a.unknown"])
+def test_a_plot_that_fails_costs_no_output(run, figures, start, file):
+    code, out, err = run(f"{start} --plot {file}")
+    assert (code, out) == (2, run(start)[1])
+    assert f"cannot be saved as '{Path(file)}'" in err
+
+
+def test_a_plot_that_is_not_drawn_is_reported(run, tmp_path):
+    (tmp_path / "model.lav").write_text("f =~ NA*x1 + x2 + x3")
+    assert "No diagram was saved" in run("fit model.lav data.csv --estimator eRBM --plot a.svg")[2]
+
+
+def test_paths_in_the_home_folder(run, tmp_path, monkeypatch, figures):
+    pytest.importorskip("openpyxl")
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    assert run("fit ~/model.lav ~/data.csv --plot=~/a.svg --output=~old.xlsx") == (0, "", "")
+    assert {"a.svg", "~old.xlsx"} <= {path.name for path in tmp_path.iterdir()}
+
+
+def test_advice_comes_with_its_flag(run, tmp_path, hs):
+    hs.loc[0, "x1"] = -99
+    (tmp_path / "data.csv").write_text("Pupils\n" + hs.to_csv(index=False))
+    flags = re.findall(r"\(As flags: (.*)\)", run("fit model.lav data.csv")[2])
+    assert flags[:2] == ["--header-row 2", "--na-values=-99"]
+    assert run(f"fit model.lav data.csv {' '.join(flags[:2])}")[2] == ""

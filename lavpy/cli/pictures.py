@@ -1,0 +1,57 @@
+"""The figures that a command saves. They are drawn last, so that one which fails costs no other result."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from itertools import product
+from typing import Any, NamedTuple
+
+from lavpy.errors import OptionError, warn
+from lavpy.results.estimates import results_of
+from lavpy.results.exploration import Exploration
+from lavpy.results.fit import Fit
+from lavpy.support.extras import require
+from lavpy.support.paths import user_path
+
+
+class Picture(NamedTuple):
+    what: str
+    file: str
+    draw: Callable[[], Any]
+    ending: str = ""  # of the file's name, where one flag gives several files
+
+    def save(self) -> None:
+        figure, path = self.draw(), user_path(self.file)
+        try:
+            path = path.with_stem(path.stem + self.ending)
+            figure.savefig(path, dpi=200)
+        except (OSError, RuntimeError, ValueError) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise OptionError(f"The {self.what} cannot be saved as '{path}': {cause}") from None
+        finally:
+            require("matplotlib.pyplot", "plot", "Plotting").close(figure)
+
+
+def diagrams(fit: Fit, file: str | None, standardized: bool) -> Iterator[Picture]:
+    """One for each group and level."""
+    if file is None:
+        return
+    if not fit.converged:
+        warn("No diagram was saved, because the fit did not converge.")
+        return
+    results = results_of(fit)
+    levels = (1, 2) if results.table.has_levels else (None,)
+    for (number, label), level in product(enumerate(results.group_labels, start=1), levels):
+        of_group = f"-{number}" if len(results.group_labels) > 1 else ""
+        draw = partial(fit.plot, standardized=standardized, group=label or None, level=level)
+        yield Picture("diagram", file, draw, f"{of_group}-level{level}" if level else of_group)
+
+
+def exploratory_plots(found: Exploration, files: Mapping[str, str], shown: Mapping[str, Any]) -> Iterator[Picture]:
+    if "scree" in files:
+        yield Picture("scree plot", files["scree"], found.plot_scree)
+    for m, fit in found.items() if "plot" in files else ():
+        if fit.converged:
+            draw = partial(found.plot_loadings, m, **shown)
+            yield Picture("plot", files["plot"], draw, f"-{m}" if len(found) > 1 else "")
+        else:
+            warn(f"No plot was saved of the {m}-factor solution, because it did not converge.")
