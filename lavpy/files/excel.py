@@ -14,6 +14,7 @@ from lavpy.files.libraries import reading_as
 from lavpy.files.non_cases import only_cases
 from lavpy.files.spelling import is_number
 from lavpy.files.table import build_frame, tidy_cells, trimmed
+from lavpy.files.xlsx_text import open_workbook, unescaped
 from lavpy.support.extras import require
 
 _Rows = list[list[object]]
@@ -86,17 +87,17 @@ def _xlsx_sheets(raw: bytes) -> dict[str, _Rows]:
 
 
 def _xlsx_cells(raw: bytes, computed: bool) -> dict[str, list[Any]]:
-    openpyxl = require("openpyxl", "excel", "Reading an Excel file")
-    with closing(openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=computed, keep_links=False)) as book:
+    with closing(open_workbook(raw, computed)) as book:
         for sheet in book.worksheets:
             # Some programs state a wrong size, which would cut the data short.
             sheet.reset_dimensions()
-        return {sheet.title: list(sheet.iter_rows()) for sheet in book.worksheets}
+        return {unescaped(sheet.title): list(sheet.iter_rows()) for sheet in book.worksheets}
 
 
 def _xlsx_value(cell: Any, result: Any) -> object:
     never_computed = cell.data_type == "f" and result.value is None and result.data_type == "n"
-    return str(getattr(cell.value, "text", cell.value)) if never_computed else result.value
+    value = str(getattr(cell.value, "text", cell.value)) if never_computed else result.value
+    return unescaped(value) if isinstance(value, str) else value
 
 
 def _ods_sheets(raw: bytes) -> dict[str, _Rows]:

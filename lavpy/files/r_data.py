@@ -14,6 +14,7 @@ import pandas as pd
 
 from lavpy.errors import DataError, OptionError, did_you_mean, listing, sentences, warn
 from lavpy.files.libraries import reading_as
+from lavpy.files.r_pruning import pruned_files
 from lavpy.files.typed import numbered
 from lavpy.support.arrays import with_quiet_nans
 from lavpy.support.extras import require
@@ -27,17 +28,19 @@ def read_r(raw: bytes, *, sheet: str | int | None, encoding: str | None) -> pd.D
     if sheet is not None and not is_workspace:
         raise OptionError("sheet= does not apply to .rds files. Leave it out.")
     with reading_as("an R data file", "In R, save the data frame alone with saveRDS()."):
-        parsed = rdata.parser.parse_data(raw, extension=".rda" if is_workspace else ".rds")
-        stored = _RObject(parsed.object, rdata, encoding or parsed.extra.encoding or "utf-8")
-        table = _chosen(stored.entries(), sheet) if is_workspace else stored
-        if "data.frame" not in table.classes:
-            raise DataError("It does not hold a data frame. In R, write it with saveRDS(as.data.frame(x), file).")
+        stored = []
+        for piece in pruned_files(raw):
+            parsed = rdata.parser.parse_data(piece, extension=".rda" if is_workspace else ".rds")
+            stored.append(_RObject(parsed.object, rdata, encoding or parsed.extra.encoding or "utf-8"))
+        objects = {name: value for piece in stored for name, value in piece.entries().items()}
+        table = _chosen(objects, sheet) if is_workspace else stored[0]
+        _refuse_other_objects(table)
         index = _row_names(table)
         columns = list(_columns(table, "", len(index)))
         kept = [(name, values) for name, values in columns if values is not None]
         frame = pd.DataFrame(dict(enumerate(values for _, values in kept)), index=pd.RangeIndex(len(index)))
     if unread := [name for name, values in columns if values is None]:
-        warn(f"Left out {listing(unread)}: such a column does not hold one value for each case.")
+        warn(f"Left out {listing(unread)}: such a column does not hold one number or text for each case.")
     frame.columns = pd.Index([name for name, _ in kept])
     return numbered(frame) if list(index) == list(range(1, len(frame) + 1)) else frame.set_axis(index, axis="index")
 
@@ -54,6 +57,10 @@ class _RObject:
     @property
     def is_list(self) -> bool:
         return bool(self._node.info.type.name == "VEC")
+
+    @property
+    def is_null(self) -> bool:
+        return bool(self._node.info.type.name == "NILVALUE")
 
     @property
     def classes(self) -> list[str]:
@@ -86,6 +93,14 @@ class _RObject:
         return [] if values is None else values
 
 
+def _refuse_other_objects(stored: _RObject) -> None:
+    if "data.frame" in stored.classes:
+        return
+    if any("data.frame" in part.classes for part in stored.elements()):
+        raise DataError("It holds a list of data frames, not a data frame. In R, save each to a file of its own.")
+    raise DataError("It does not hold a data frame. In R, write the cases with saveRDS(as.data.frame(x), file).")
+
+
 def _chosen(objects: dict[str, _RObject], sheet: str | int | None) -> _RObject:
     names = [name for name, stored in objects.items() if "data.frame" in stored.classes]
     if not names:
@@ -116,6 +131,8 @@ def _columns(table: _RObject, prefix: str, n_rows: int) -> Iterator[tuple[str, A
         elif column.is_list:
             is_cells = len(column.elements()) == n_rows and "POSIXlt" not in column.classes
             yield name, pd.Series(column.values(), dtype=object) if is_cells else None
+        elif column.is_null:
+            yield name, None
         elif len(values := _vector(column)) == n_rows:
             yield name, values
         else:

@@ -15,9 +15,10 @@ from lavpy.files.decoding import check_encoding, decode
 from lavpy.files.delimited import read_delimited
 from lavpy.files.excel import read_excel
 from lavpy.files.missing import apply_na_values
+from lavpy.files.parquet import read_parquet
 from lavpy.files.r_data import WORKSPACE, read_r
 from lavpy.files.separators import WHITESPACE
-from lavpy.files.typed import read_parquet, read_sas, read_spss, read_stata
+from lavpy.files.typed import read_sas, read_spss, read_stata
 from lavpy.support.keywords import checks_keywords
 from lavpy.support.paths import user_path
 
@@ -205,5 +206,7 @@ def _format(name: str, raw: bytes) -> str:
         return "R"
     if suffix == ".por":
         raise DataError("It is an SPSS portable file. In SPSS, save it as .sav.")
+    if raw.startswith(b"ARROW1\0"):
+        raise DataError("It is a Feather file. Save it as Parquet, or pass the result of pandas.read_feather().")
     signed = (kind for signature, kind in _SIGNATURES.items() if raw.startswith(signature))
     return next(signed, _SUFFIXES.get(suffix, "text"))

@@ -1,6 +1,5 @@
-"""Reading the formats that store names and types themselves: SPSS, SAS, Stata and Parquet."""
+"""Reading the formats that store names and types themselves: SPSS, SAS and Stata."""
 
-import base64
 import io
 import tempfile
 from collections.abc import Callable
@@ -97,44 +96,6 @@ def _finished(frame: pd.DataFrame, far: list[str]) -> pd.DataFrame:
     if far:
         warn(f"A date in {listing(far)} is out of range, so such a column holds the file's own counts of time.")
     return numbered(_blanks_as_missing(frame))
-
-
-def read_parquet(raw: bytes) -> pd.DataFrame:
-    pyarrow = require("pyarrow", "parquet", "Reading a Parquet file")
-    parquet = require("pyarrow.parquet", "parquet", "Reading a Parquet file")
-    with reading_as("a Parquet file"):
-        file = parquet.ParquetFile(pyarrow.BufferReader(raw))
-        table = file.read()
-        try:
-            frame = table.to_pandas()
-        except (ValueError, OverflowError):
-            # NumPy's dates reach further than Python's.
-            frame = table.to_pandas(date_as_object=False)
-        # pandas stores a named index apart from the columns, but a model may need it.
-        if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
-            frame = frame.reset_index(named)
-        ordered = _ordered_fields(pyarrow, file.metadata.metadata or {})
-        for position, (name, column) in enumerate(list(frame.items())):
-            if str(name) in ordered and not isinstance(column.dtype, pd.CategoricalDtype):
-                frame.isetitem(position, _as_ordered(column))
-    return numbered(frame) if frame.index.equals(pd.RangeIndex(len(frame))) else frame
-
-
-def _ordered_fields(pyarrow: Any, metadata: dict[bytes, bytes]) -> set[str]:
-    """pyarrow restores only categories that are texts, but the file keeps the schema that it was written from."""
-    if b"ARROW:schema" not in metadata:
-        return set()
-    schema = pyarrow.ipc.read_schema(pyarrow.py_buffer(base64.b64decode(metadata[b"ARROW:schema"])))
-    return {field.name for field in schema if getattr(field.type, "ordered", False)}
-
-
-def _as_ordered(column: "pd.Series") -> Any:
-    """The file does not keep the order of such categories, so they ascend."""
-    values = pd.Categorical(column, ordered=True)
-    levels = values.categories
-    # A missing value turns whole numbers into floats.
-    is_whole = levels.dtype.kind == "f" and all(level.is_integer() and abs(level) < 2**53 for level in levels)
-    return values.rename_categories(int) if is_whole else values
 
 
 def _blanks_as_missing(frame: pd.DataFrame) -> pd.DataFrame:

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import lavpy
 from lavpy.errors import DataError, LavpyWarning, OptionError
 from lavpy.files import compression
 from lavpy.files.libraries import reading_as
@@ -148,3 +149,39 @@ def test_a_reader_holds_back_the_warnings_of_its_own_thread_only():
 def test_a_readers_doubt_about_text_is_passed_on():
     with pytest.warns(LavpyWarning, match="may be misread"), reading_as("a file"):
         warnings.warn("could not be decoded", UnicodeWarning, stacklevel=1)
+
+
+ESCAPED = {"a_x000D_": "a", "b_x0020_c": "b c", "_x005F_x000D_": "_x000D_", "x005F_": "x005F_", "_xD83D__xDE00_": "😀"}
+
+
+@pytest.mark.parametrize("is_shared", [False, True])
+def test_escapes_in_xlsx_text(tmp_path, is_shared):
+    """Excel keeps texts in a table of shared strings, and other programs in the cells."""
+    pytest.importorskip("openpyxl")
+    texts, main = ["my_x0020_label", *ESCAPED], 'xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"'
+    cell = '<c t="s"><v>{0}</v></c>' if is_shared else '<c t="inlineStr"><is><t>{1}</t></is></c>'
+    rows = "".join(f"<row>{cell.format(*numbered)}</row>" for numbered in enumerate(texts))
+    pd.DataFrame().to_excel(tmp_path / "empty.xlsx", sheet_name="My_x0020_data")
+    with zipfile.ZipFile(tmp_path / "empty.xlsx") as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    parts["xl/worksheets/sheet1.xml"] = f"<worksheet {main}><sheetData>{rows}</sheetData></worksheet>"
+    parts["xl/sharedStrings.xml"] = f"<sst {main}>{''.join(f'<si><t>{text}</t></si>' for text in texts)}</sst>"
+    kind = b"application/vnd.openxmlformats-officedocument.spreadsheetml.sharedStrings+xml"
+    declaration = b'<Override PartName="/xl/sharedStrings.xml" ContentType="' + kind + b'"/></Types>'
+    parts["[Content_Types].xml"] = parts["[Content_Types].xml"].replace(b"</Types>", declaration)
+    with zipfile.ZipFile(tmp_path / "a.xlsx", "w") as archive:
+        for name, content in parts.items():
+            archive.writestr(name, content)
+    assert read_data(tmp_path / "a.xlsx", sheet="My data").to_dict("list") == {"my label": list(ESCAPED.values())}
+
+
+def test_a_workspace_may_hold_anything_beside_the_data():
+    """It has a lavaan fit, a linear model, compiled code, environments, a long formula and a thousand numbers."""
+    pytest.importorskip("rdata")
+    assert read_data(FILES / "session.RData").to_dict("list") == {"x": [1, 2, 4, 5], "y": [1.5, 2, 5, 4]}
+
+
+def test_a_fit_says_where_reading_options_go(tmp_path):
+    (tmp_path / "a.csv").write_text("1,2\n3,4\n")
+    with pytest.raises(DataError, match=r"header_row=.*Reading options go to lavpy\.read_data"):
+        lavpy.sem("V1 ~ V2", tmp_path / "a.csv")

@@ -36,3 +36,17 @@ scores <- data.frame(x = c(1.5, 2.5))
 double <- function(x) 2 * x
 save(scores, double, file = "one.RData", compress = "xz")
 save(scores, d, file = "two.RData", version = 2)
+
+local({
+  cases <- data.frame(x = c(1, 2, 4, 5), y = c(1.5, 2, 5, 4))
+  fit <- lavaan::sem("y ~ x", cases)
+  line <- lm(as.formula("y ~ x", globalenv()), cases)
+  compiled <- compiler::cmpfun(eval(quote(function(x) { for (i in 1:2) x <- sapply(x, function(y) y + i); x }), globalenv()))
+  store <- new.env(parent = .BaseNamespaceEnv)
+  store$self <- store
+  delayedAssign("later", stop(), globalenv(), store)
+  others <- list(sum, as.raw(1:3), as.environment("package:stats"), stdin(), new("externalptr"))
+  long <- reformulate(paste0("v", 1:400), env = globalenv())
+  for (i in 1:1000) assign(paste0("n", i), 0)
+  suppressWarnings(save(list = ls(), file = "session.RData", compress = "xz"))
+})
