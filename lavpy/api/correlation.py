@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lavpy.data.categories import find_categories, ordinal_names
+from lavpy.data.stacked import warn_of_stacked_imputations
 from lavpy.data.variables import read_variables
 from lavpy.errors import DataError, warn
 from lavpy.files.frames import as_frame
@@ -16,7 +17,9 @@ from lavpy.support.keywords import checks_keywords
 
 
 @checks_keywords
-def polychoric(data: object, *, ordered: bool | Sequence[str] = True, missing: str = "listwise") -> pd.DataFrame:
+def polychoric(
+    data: object, *, ordered: bool | Sequence[str] = True, missing: str = "listwise", na_values: object = None
+) -> pd.DataFrame:
     """The polychoric correlations of all columns.
 
     Parameters
@@ -27,6 +30,8 @@ def polychoric(data: object, *, ordered: bool | Sequence[str] = True, missing: s
         If it names only some columns, the others are continuous, with polyserial and Pearson correlations.
     missing : {"listwise", "pairwise"}
         Whether a correlation uses the complete cases, or all that show both variables.
+    na_values : value, list or dict, optional
+        Codes that stand for a missing value.
 
     Examples
     --------
@@ -37,7 +42,8 @@ def polychoric(data: object, *, ordered: bool | Sequence[str] = True, missing: s
     x4  1.00  0.77
     x5  0.77  1.00
     """
-    frame = as_frame(data).rename(columns=str)
+    frame = as_frame(data, na_values).rename(columns=str)
+    warn_of_stacked_imputations(frame)
     names, used = frame.columns.tolist(), np.ones(len(frame), dtype=bool)
     if choice("missing", missing, ("listwise", "pairwise")) == "listwise":
         used = frame.notna().all(axis="columns").to_numpy()

@@ -22,7 +22,8 @@ def select_cases(
 ) -> tuple[list[tuple[Outline, Cases]], dict[str, tuple[str, str]]]:
     """Each group's outline and cases, with NaN for missing values, and the two levels of the coded predictors."""
     names = list(dict.fromkeys(name for roles in table.roles for name in roles.observed))
-    values, codings = read_variables(data, names, table.pure_predictors(), design.categories)
+    may_be_text = {*table.pure_predictors(), *table.roles[0].auxiliary}
+    values, codings = read_variables(data, names, may_be_text, design.categories)
     _warn_of_codes(names, values, design.categories)
     clusters = None if design.cluster is None else cluster_codes(data, design.cluster)
     weights = None if design.sampling_weights is None else sampling_weights(data, design.sampling_weights)
@@ -32,7 +33,7 @@ def select_cases(
         whole = len(rows) == len(values) and list(outline.names) == names
         own = values if whole else values[rows[:, None], [names.index(name) for name in outline.names]]
         with in_group(label):
-            usable = _usable(own, outline.names, outline.fixed, design.missing) & designed[rows]
+            usable = _usable(own, outline.names, outline.fixed, design) & designed[rows]
             own, positions = (own, rows) if usable.all() else (own[usable], rows[usable])
             _check_variation(own, outline.names)
             if design.std_ov:
@@ -103,7 +104,8 @@ def _with_design(cases: Cases, clusters: Indices | None, weights: Floats | None)
     return replace(cases, clusters=own, weights=scaled)
 
 
-def _usable(values: Floats, names: Sequence[str], fixed: Collection[str], missing: str) -> Flags:
+def _usable(values: Floats, names: Sequence[str], fixed: Collection[str], design: Design) -> Flags:
+    missing = design.missing
     absent: Any = np.isnan(values)
     if not absent.any():
         return np.ones(len(values), dtype=bool)
@@ -113,10 +115,11 @@ def _usable(values: Floats, names: Sequence[str], fixed: Collection[str], missin
         usable = ~absent.any(axis=1)
         if usable.sum() <= len(names) < len(values):
             worst = int(absent.sum(axis=0).argmax())
+            remedy = "missing='pairwise'" if design.categories else "With estimator='ML' or 'MLR', missing='fiml'"
             raise DataError(
                 f"Only {usable.sum()} of the {len(values)} cases are complete, too few for {len(names)} variables. "
                 f"'{names[worst]}' is missing in {absent[:, worst].sum()} of them. "
-                "missing='fiml' uses incomplete cases too."
+                f"{remedy} uses incomplete cases too."
             )
         return usable
     is_fixed = np.array([name in fixed and missing != "fiml.x" for name in names])

@@ -46,8 +46,9 @@ def _categories(column: "pd.Series", used: Flags) -> list[object]:
         categories = sorted(plain[used].dropna().unique(), key=str.casefold)
         if len(categories) > 2:
             raise DataError(
-                f"'{column.name}' holds text ({listing(categories, 4)}), whose order lavpy cannot know. Make it an "
-                "ordered categorical: pandas.Categorical(values, categories=[...], ordered=True)."
+                f"'{column.name}' holds text ({listing(categories, 4)}), whose order lavpy cannot know. Code it as "
+                "numbers, or make it an ordered categorical with "
+                "pandas.Categorical(values, categories=[...], ordered=True)."
             )
     else:
         numbers = numeric_column(plain, is_predictor=False)[0][used]
@@ -57,7 +58,8 @@ def _categories(column: "pd.Series", used: Flags) -> list[object]:
         raise DataError(f"'{column.name}' has {found} in the cases used. Leave it out.")
     if len(categories) > _MOST:
         raise DataError(
-            f"'{column.name}' is declared ordered, but has {len(categories)} values. Treat it as continuous."
+            f"'{column.name}' is declared ordered, but has {len(categories)} values. Treat it as continuous, by "
+            "storing it as numbers and naming only the ordinal variables in ordered=."
         )
     return categories
 

@@ -9,6 +9,11 @@ from pandas.api import types
 from lavpy.errors import DataError, listing
 from lavpy.support.arrays import Floats, with_quiet_nans
 
+_ADVICE_FOR_OUTCOMES = (
+    "An indicator or an outcome must be continuous or ordinal. Convert it to numbers, or if its categories have an "
+    "order, make it an ordered categorical and declare it with ordered=."
+)
+
 
 def single_column(frame: pd.DataFrame, name: Hashable) -> "pd.Series":
     column = frame[name]
@@ -22,19 +27,40 @@ def numeric_column(column: "pd.Series", is_predictor: bool) -> tuple[Floats, tup
 
     As in lavaan, a predictor with two levels is coded 1 and 2.
     """
+    if not is_predictor:
+        return plain_numbers(column, _ADVICE_FOR_OUTCOMES), None
+    values, levels = _numbers_or_codes(column)
+    if len(levels) > 2:
+        raise DataError(
+            f"'{column.name}' has {len(levels)} categories ({listing(levels, 4)}), but a predictor or an auxiliary "
+            "variable can have only two. Make dummy columns, for example with pandas.get_dummies(..., "
+            "drop_first=True), or convert it to numbers."
+        )
+    return values, (str(levels[0]), str(levels[-1])) if levels else None
+
+
+def plain_numbers(column: "pd.Series", advice: str) -> Floats:
+    values, levels = _numbers_or_codes(column)
+    if levels:
+        raise DataError(f"'{column.name}' holds categories ({listing(levels, 4)}), not numbers. {advice}")
+    return values
+
+
+def _numbers_or_codes(column: "pd.Series") -> tuple[Floats, list[object]]:
+    """Categories and texts are numbered from 1, and listed."""
     dtype = column.dtype
     if isinstance(dtype, np.dtype) and dtype.kind in "fiub":
-        return with_quiet_nans(column.to_numpy(dtype=float)), None
+        return with_quiet_nans(column.to_numpy(dtype=float)), []
     if isinstance(dtype, pd.CategoricalDtype):
-        return _coded(column, list(column.cat.remove_unused_categories().cat.categories), is_predictor)
+        return _coded(column, list(column.cat.remove_unused_categories().cat.categories))
     content = types.infer_dtype(column, skipna=True)
     if content in ("floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"):
-        return column.astype(object).where(column.notna(), np.nan).to_numpy(dtype=float), None
+        return column.astype(object).where(column.notna(), np.nan).to_numpy(dtype=float), []
     if content not in ("string", "mixed", "mixed-integer"):
         raise DataError(f"'{column.name}' holds {content} values, not real numbers. Convert it to numbers.")
     texts = column.astype(object).where(column.isna(), column.astype(object).map(str))
     _refuse_numbers_as_text(texts.dropna())
-    return _coded(texts, sorted(texts.dropna().unique(), key=lambda text: (str(text).casefold(), text)), is_predictor)
+    return _coded(texts, sorted(texts.dropna().unique(), key=lambda text: (str(text).casefold(), text)))
 
 
 def _refuse_numbers_as_text(texts: "pd.Series") -> None:
@@ -49,20 +75,9 @@ def _refuse_numbers_as_text(texts: "pd.Series") -> None:
         )
 
 
-def _coded(column: "pd.Series", levels: list[object], is_predictor: bool) -> tuple[Floats, tuple[str, str] | None]:
-    if not is_predictor:
-        raise DataError(
-            f"'{column.name}' holds categories ({listing(levels, 4)}), not numbers, "
-            "so it can be a predictor, but not an indicator or an outcome."
-        )
-    if len(levels) > 2:
-        raise DataError(
-            f"'{column.name}' has {len(levels)} categories ({listing(levels, 4)}), but a predictor can have only "
-            "two. Make dummy columns, for example with pandas.get_dummies(..., drop_first=True), or convert it "
-            "to numbers."
-        )
+def _coded(column: "pd.Series", levels: list[object]) -> tuple[Floats, list[object]]:
     codes = pd.Index(levels, dtype=object).get_indexer(pd.Index(column, dtype=object))
-    return np.where(codes < 0, np.nan, codes + 1.0), (str(levels[0]), str(levels[-1])) if levels else None
+    return np.where(codes < 0, np.nan, codes + 1.0), levels
 
 
 def place(index: "pd.Index", position: int) -> str:

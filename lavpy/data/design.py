@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lavpy.data.columns import numeric_column, place, single_column
+from lavpy.data.columns import place, plain_numbers, single_column
 from lavpy.data.missing_codes import warn_of_undeclared_codes
 from lavpy.errors import DataError, OptionError, did_you_mean, listing, sentences, warn
 from lavpy.support.arrays import Floats, Indices
@@ -21,6 +21,15 @@ def _design_column(frame: pd.DataFrame, option: str, name: Hashable) -> "pd.Seri
     return single_column(frame, name)
 
 
+def _labelled(frame: pd.DataFrame, option: str, name: str) -> tuple[Indices, Any]:
+    """Each case's number, or -1 if it has none, and the labels in order of appearance."""
+    column = _design_column(frame, option, name)
+    try:
+        return pd.factorize(column)
+    except TypeError:
+        raise DataError(f"The {option} column '{name}' holds lists or the like, not one label a case.") from None
+
+
 def label_text(value: object) -> str:
     """A column with a missing value holds 1.0 where the user thinks of 1."""
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
@@ -30,11 +39,16 @@ def split_groups(frame: pd.DataFrame, name: str | None, wanted: Sequence[str] | 
     """The rows of each group: those `wanted`, or all in order of appearance, as in lavaan."""
     if name is None:
         return {"": np.arange(len(frame))}
-    codes, values = pd.factorize(_design_column(frame, "group", name))
+    codes, values = _labelled(frame, "group", name)
     labels = [label_text(value) for value in values.tolist()]
-    if not 0 < len(labels) <= MAX_GROUPS or len(set(labels)) < len(labels):
+    if not 0 < len(labels) <= MAX_GROUPS:
         raise DataError(
             f"The group column '{name}' has {len(labels)} values, but needs 1 to {MAX_GROUPS} distinct labels."
+        )
+    if twins := [label for label, count in Counter(labels).items() if count > 1]:
+        raise DataError(
+            f"The group column '{name}' holds {listing(twins)} both as a number and as text. Groups need distinct "
+            "labels, so write each in one way."
         )
     if n_missing := int((codes < 0).sum()):
         warn(f"The group column '{name}' is missing in {n_missing} of the {len(frame)} cases, which are left out.")
@@ -48,7 +62,7 @@ def split_groups(frame: pd.DataFrame, name: str | None, wanted: Sequence[str] | 
 
 def cluster_codes(frame: pd.DataFrame, name: str) -> Indices:
     """A number for each case's cluster, or -1 if it has none."""
-    codes, ids = pd.factorize(_design_column(frame, "cluster", name))
+    codes, ids = _labelled(frame, "cluster", name)
     _warn_of_codes(name, ids)
     if ids.dtype.kind not in "fiu":
         labels = [label_text(label).strip() for label in ids]
@@ -73,7 +87,7 @@ def _warn_of_codes(name: str, values: Any) -> None:
 
 def sampling_weights(frame: pd.DataFrame, name: str) -> Floats:
     """The weights as they stand, NaN where missing."""
-    weights = numeric_column(_design_column(frame, "sampling_weights", name), is_predictor=False)[0]
+    weights = plain_numbers(_design_column(frame, "sampling_weights", name), "Sampling weights must be numbers.")
     if (wrong := (weights < 0) | np.isinf(weights)).any():
         row = int(wrong.argmax())
         raise DataError(

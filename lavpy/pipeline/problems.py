@@ -11,6 +11,7 @@ from lavpy.data.covariances import by_group, read_moments
 from lavpy.data.design import split_groups
 from lavpy.data.outline import Design, outline_of
 from lavpy.data.sample import in_group
+from lavpy.data.stacked import warn_of_stacked_imputations
 from lavpy.errors import DataError, ModelError, OptionError, did_you_mean, listing, sentences, warn
 from lavpy.estimators.method import Method
 from lavpy.estimators.problem import Problem
@@ -78,6 +79,7 @@ def _from_cases(
     model: object, data: pd.DataFrame, options: FitOptions, given: Mapping[str, Any], seed: int
 ) -> tuple[ParameterTable, Sample, Method]:
     refuse_covariance_matrix(data)
+    warn_of_stacked_imputations(data, options["group"])
     rows = split_groups(data, options["group"], options["group_label"])
     categories = ordinal_categories(model, data, options, rows)
     options = mimicking(options, given, bool(categories), len(rows))

@@ -9,12 +9,13 @@ import pandas as pd
 
 from lavpy.errors import DataError, LavpyError, NotSupportedError, listing, quietly
 from lavpy.estimators.search import best_fit
+from lavpy.files.frames import as_frame
 from lavpy.inference.solution import Solution
 from lavpy.options.resolve import resolve_options
 from lavpy.options.tests import MAIN_TESTS
 from lavpy.pipeline.copies import detached
 from lavpy.pipeline.problems import prepare
-from lavpy.results.fit import Fit, fit_model, solution_of
+from lavpy.results.fit import Fit, data_of, fit_model, solution_of
 from lavpy.support.process import set_up_for_fitting
 
 _DECISIVE = ("small_sample", "intervals", "test")
@@ -35,7 +36,8 @@ def fit_each(function: str, model: Any, imputations: Sequence[Any], given: Mappi
     for number, data in enumerate(imputations, start=1):
         try:
             with quietly():
-                fits.append(fit_model(function, model, data, given | _same_order_of_groups(fits[:1])))
+                fit = fit_model(function, model, data, given)
+                fits.append(_with_groups_of(fits[0], fit) if fits else fit)
         except LavpyError as error:
             if number == 1 and not isinstance(error, DataError):
                 raise
@@ -43,36 +45,36 @@ def fit_each(function: str, model: Any, imputations: Sequence[Any], given: Mappi
     return fits
 
 
-def _same_order_of_groups(first: Sequence[Fit]) -> dict[str, Any]:
-    """By default that is their order of appearance, which an imputed group column can change."""
-    labels = [group.label for fit in first for group in solution_of(fit).problem.sample.groups]
-    return {"group_label": labels} if len(labels) > 1 else {}
+def _with_groups_of(first: Fit, fit: Fit) -> Fit:
+    """By default groups come in their order of appearance, which an imputed group column can change."""
+    expected, labels = ([group.label for group in solution_of(own).problem.sample.groups] for own in (first, fit))
+    if set(labels) != set(expected):
+        raise DataError(f"It has the groups {listing(labels)}, but the first imputation has {listing(expected)}.")
+    return fit if labels == expected else fit.update(group_label=expected)
 
 
 def _refuse_what_cannot_be_pooled(options: Mapping[str, Any]) -> None:
     tests = [name for name in options["test"] or () if name not in MAIN_TESTS or name == "bollen.stine"]
+    fiml = "It works with missing='fiml' on the incomplete data, if they are continuous."
     for is_asked, words, advice in (
-        (options["small_sample"], "small_sample=True", "estimator='iRBM' corrects the estimates of each imputation."),
-        (options["intervals"] not in (None, "wald"), f"intervals='{options['intervals']}'", "It has t intervals."),
-        (tests, f"test={listing(tests)}", "It pools the standard and the scaled tests."),
+        (options["small_sample"], "small_sample=True", f"{fiml} estimator='eRBM' corrects each imputation."),
+        (options["intervals"] not in (None, "wald"), f"intervals='{options['intervals']}'", fiml),
+        (tests, f"test={listing(tests)}", "Only the standard and the scaled tests can be pooled."),
     ):
         if is_asked:
-            raise NotSupportedError(
-                f"{words} cannot be combined with multiple imputation. {advice} Or fit the incomplete data with "
-                "missing='fiml'."
-            )
+            raise NotSupportedError(f"{words} cannot be combined with multiple imputation. {advice}")
 
 
 @set_up_for_fitting()
 def fit_stack(fits: Sequence[Fit]) -> Solution:
     """The uncorrected fit to all imputations as one sample."""
     request = fits[0]._request
-    frames = [fit._request.data for fit in fits]
-    given = request.options | _same_order_of_groups(fits[:1])
+    frames = [as_frame(data_of(fit)) for fit in fits]
+    given = request.options
     with quietly():
         stack = pd.concat(frames, ignore_index=True, join="inner")
         if (design := solution_of(fits[0]).problem.sample.design).has_levels:  # each copy of a cluster is another
-            copies = np.repeat(np.arange(len(frames)), [len(frame) for frame in frames if frame is not None])
+            copies = np.repeat(np.arange(len(frames)), [len(frame) for frame in frames])
             codes = pd.factorize(stack[design.cluster])[0]
             stack[design.cluster] = np.where(codes < 0, np.nan, codes * len(frames) + copies)
         problem, _ = prepare(request.model, stack, resolve_options(request.function, given), given, request.seed)

@@ -71,3 +71,14 @@ def test_they_remove_the_bias_of_gaps_that_they_explain():
 def test_mistakes(options, message):
     with pytest.raises(lavpy.OptionError, match=message):
         lavpy.sem(MODEL, incomplete(), **{"missing": "fiml", "aux": "x7"} | options)
+
+
+@pytest.mark.parametrize("dtype", [object, "category"])
+def test_one_may_have_two_text_levels(hs, dtype):
+    hs.loc[::5, "x1"] = None
+    fits = [
+        lavpy.cfa("f =~ x1 + x2 + x3", hs.assign(school=school), missing="fiml", aux="school")
+        for school in (hs.school.astype(dtype), 1 + (hs.school == "Pasteur"))
+    ]
+    assert fits[0].coef().equals(fits[1].coef())
+    assert_frame_equal(fits[0].predict(hs), fits[1].predict(hs))

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lavpy.data.dependence import check_independence
 from lavpy.data.outline import Design, Outline
 from lavpy.data.patterns import available_moments, coverage, find_patterns, pairwise_moments, pattern_moments
 from lavpy.data.sample import Cases, Descriptives, Moments, check_positive_definite
@@ -33,12 +34,13 @@ class IncompleteGroup(ContinuousGroup):
         patterns = find_patterns(present)
         for power, name in ((2, "variables²"), (3, "variables³")):
             check_size(f"missing-data patterns × {name}", len(patterns.rows) * len(outline.names) ** power)
-        cases = cases.select(patterns.order, patterns.rows)
+        with_gaps, cases = cases.values, cases.select(patterns.order, patterns.rows)
         np.nan_to_num(cases.values, copy=False)
         moments = pattern_moments(cases.values, cases.weights, patterns)
         with np.errstate(all="ignore"):  # reported as an extreme variance below
             mean, cov, converged = expectation_maximization(moments)
         check_positive_definite(outline.names, cov, len(present), from_cases=True)
+        check_independence(outline.names, with_gaps, cov, converged)
         _warn_of_gaps(outline, moments, converged)
         return cls(outline, len(present), cases, mean, cov, moments)
 

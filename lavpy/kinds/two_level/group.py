@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from lavpy.data.clusters import ClusteredCases
+from lavpy.data.dependence import check_independence
 from lavpy.data.outline import Design, Outline
 from lavpy.data.patterns import find_patterns, pattern_moments
 from lavpy.data.sample import Cases, Descriptives, Moments, mean_and_cov
@@ -52,7 +53,9 @@ class TwoLevelGroup(Group):
         own = split_by_level(outline, whole, cases.values, cases.clusters)
         with np.errstate(over="ignore", invalid="ignore"):  # reported as an extreme variance
             spread = checked_spread(outline, own.clusters)
-        unrestricted = fit_unrestricted(whole, own, spread)
+        unrestricted, within = fit_unrestricted(whole, own, spread), outline.levels[0].names
+        if not unrestricted.converged:
+            check_independence(within, cases.values[:, : len(within)], unrestricted.moments[0].cov, has_maximum=False)
         group = cls(
             outline, len(cases.values), cases, TwoLevelLayout.of(outline), own, unrestricted, spread.noise.diagonal()
         )
