@@ -103,8 +103,16 @@ def explore(
         own = dict(given)
         if options["group_partial"]:
             own["group_partial"] = _without(factors[m:], options["group_partial"])
-        with quietly():
-            fits[m] = fit_model("sem", _model(factors[:m], items), frame, own, notes)
+        try:
+            with quietly(), noting_warnings() as issued:
+                fits[m] = fit_model("sem", _model(factors[:m], items), frame, own, notes)
+        except DataError as error:
+            if ov_names is not None or not any(f"'{item}'" in str(error) for item in items):
+                raise
+            raise DataError(f"{error} Every column counts as an item unless ov_names lists the items.") from None
+        for message in issued:
+            if message not in fits[m].warnings:  # it concerns the call itself, and so all solutions
+                warn(message)
     found = Exploration(fits)
     for message in found.warnings:
         if message not in notes:

@@ -79,8 +79,8 @@ def invariance(
     if group is not None and time is not None:
         raise NotSupportedError("group cannot be combined with time in invariance(). Test one and then the other.")
     exempt = list(map(str, one_or_more("time_partial", time_partial)))
-    if exempt if time is None else options.get("group_partial"):
-        raise OptionError("group_partial belongs with group, and time_partial with time.")
+    if exempt if time is None else options.get("group_partial") or options.get("group_label"):
+        raise OptionError("group_partial and group_label belong with group, and time_partial with time.")
     with StepWarnings() as heard:
         configural, restrict = (
             across_groups(model, data, {**options, "group": group}, heard)

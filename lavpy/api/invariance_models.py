@@ -7,7 +7,7 @@ import pandas as pd
 
 from lavpy.api.invariance_steps import StepWarnings
 from lavpy.data.design import label_text
-from lavpy.errors import DataError, ModelError, NotSupportedError, OptionError, listing, quietly, warn
+from lavpy.errors import DataError, ModelError, NotSupportedError, OptionError, listing, noting_warnings, quietly, warn
 from lavpy.options.resolve import resolve_options
 from lavpy.partable.build import assemble
 from lavpy.partable.frames import to_frame
@@ -24,14 +24,18 @@ def across_groups(model: str, data: object, options: Mapping[str, Any], heard: S
     """The configural fit, and the way to the others."""
     if isinstance(model, pd.DataFrame):
         raise ModelError("invariance() across groups needs the model as text, not as a parameter table.")
-    configural = _first_fit(model, data, {**options, "group_equal": "none", "group_partial": None})
+    configural = _first_fit(model, data, {**options, "group_equal": "none", "group_partial": None}, heard)
     heard.add("configural", configural.warnings)
     if len(solutions_of(configural)[0].problem.sample.groups) < 2:
         source = f"the column '{options['group']}' gives only one" if options["group"] else "sample_cov is one matrix"
+        source = "group_label names only one" if options["group"] and options.get("group_label") else source
         raise DataError(f"invariance() needs two or more groups, but {source}.")
     partial = resolve_options("cfa", {"group_partial": options.get("group_partial")})["group_partial"]
     first = _table_of(configural)
     exempt, ordinal = exempt_cells(first.rows, partial, "group_partial"), _categories_of(configural)
+    if markers := [row for row in first.blocks[0].rows if row.marker and cell(row.lhs, row.op, row.rhs) in exempt]:
+        problem = f"group_partial names {listing(markers)}, which sets the scale and so stays 1 in all groups."
+        heard.add("metric", [f"{problem} To let it differ, list another indicator first."])
     scales = [row for row in first.rows if row.lhs in ordinal and (row.is_variance or row.op == "~*~")]
 
     def restrict(equal: list[str]) -> AnyFit:
@@ -63,7 +67,7 @@ def over_time(
         raise OptionError("time cannot be combined with effect_coding. Leave it out: the tests do not depend on it.")
     has_means = options.get("sample_cov") is None or options.get("sample_mean") is not None
     # This model lacks the residual covariances, and only gives the table.
-    written = _first_fit(model, data, {**options, "meanstructure": has_means or None})
+    written = _first_fit(model, data, {**options, "meanstructure": has_means or None}, heard)
     table, sample = _table_of(written), solutions_of(written)[0].problem.sample
     if table.has_levels:
         raise NotSupportedError("time cannot be combined with a two-level model. Share labels across the occasions.")
@@ -82,11 +86,14 @@ def over_time(
     return configural, restrict
 
 
-def _first_fit(model: str, data: object, options: Mapping[str, Any]) -> AnyFit:
+def _first_fit(model: str, data: object, options: Mapping[str, Any], heard: StepWarnings) -> AnyFit:
     """Ordinal items need the theta parameterization, in which alone their residual variances are parameters."""
-    with quietly():
+    with quietly(), noting_warnings() as notes:
         fit = fit_or_pool("cfa", model, data, options)
-        if _categories_of(fit) and options.get("parameterization") in (None, "default"):
+    # The warnings that a fit does not keep concern the call itself.
+    heard.add("configural", [note for note in notes if note not in fit.warnings])
+    if _categories_of(fit) and options.get("parameterization") in (None, "default"):
+        with quietly():
             return fit.update(parameterization="theta")
     return fit
 

@@ -23,8 +23,8 @@ def rows_to_add(table: ParameterTable, text: str) -> list[Row]:
         found = {
             (*cell(*link), block.number): Row(*link, block.group, level=block.level)
             for block in table.blocks
-            if {formula.lhs, formula.rhs} <= {*block.roles.observed, *block.roles.latent, *[""] * table.has_means}
-            and formula.op in ("=~", "~", "~~", "~1")
+            if {formula.lhs, formula.rhs} <= {*block.roles.observed, *block.roles.latent, ""}
+            and (formula.op in ("=~", "~", "~~") or (formula.op == "~1" and table.has_means))
         }
         if not found.keys() - taken:
             problem = "is already in the model" if found else "names a variable or mean structure that the model lacks"

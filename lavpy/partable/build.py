@@ -1,5 +1,6 @@
 """Building the parameter table from a parsed model."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -120,6 +121,12 @@ def _orient_covariances(formulas: list[Formula]) -> list[Formula]:
     ]
 
 
+def _vector(labels: Sequence[str]) -> str:
+    """A modifier with these labels, as the model text would have it."""
+    written = [label if re.fullmatch(r"(?!\d)[\w.]+", label) else f'"{label}"' for label in labels]
+    return f"c({', '.join(written if len(written) <= 4 else [*written[:2], '...', written[-1]])})"
+
+
 def _modify(row: Row, formula: Formula, n_groups: int) -> tuple[Row, str | None]:
     """The row under the formula's modifiers, and the parameter that it is to equal, if any."""
     given = {}
@@ -132,13 +139,9 @@ def _modify(row: Row, formula: Formula, n_groups: int) -> tuple[Row, str | None]
     label = given.get("label") if len(formula.modifiers.label) == 1 else None
     if row.group == 2 and n_groups > 1 and label and "~" not in label:  # with "~" it means equal()
         problem = f"The single label '{label}' makes this parameter equal in all groups."
-        warn(
-            pointing(
-                formula.rhs_span,
-                problem,
-                f"Write c({label}, {label}) to confirm that, or c({label}1, {label}2) to let it differ.",
-            )
-        )
+        advice = f"Write {_vector([label] * n_groups)} to confirm that, or "
+        advice += f"{_vector([f'{label}{group + 1}' for group in range(n_groups)])} to let it differ."
+        warn(pointing(formula.rhs_span, problem, advice))
     if "fixed" in given:
         value = given["fixed"]
         row = row._replace(marker=False, free=int(value is None), ustart=float("nan") if value is None else value)

@@ -105,4 +105,10 @@ def most_factors(n_items: int) -> int:
 
 def describe_most_factors(n_items: int) -> str:
     most = most_factors(n_items)
-    return f"By themselves, {n_items} items identify at most {most} factor{'s' * (most != 1)}."
+    if not most:
+        return "By itself, a factor needs at least three items."
+    return f"By themselves, {n_items} items identify at most {count_factors(most)}."
+
+
+def count_factors(count: int) -> str:
+    return "1 factor" if count == 1 else f"{count} factors"

@@ -29,7 +29,7 @@ _RELATION_OPERATORS = (":=", "==", "<", ">")
 def relation_rows(relations: Sequence[Relation]) -> list[Row]:
     """Definitions and constraints as rows, which belong to no group."""
     return [
-        Row(str(r.lhs), r.op, str(r.rhs), group=0, user=True, free=0, label=str(r.lhs) * (r.op == ":="), level=0)
+        Row(str(r.lhs), r.op, str(r.rhs), group=0, user=True, free=0, label=str(r.lhs) if r.op == ":=" else "", level=0)
         for r in relations
     ]
 

@@ -73,8 +73,8 @@ class OverTime:
         self._let_occasions_covary()
         self._exempt = exempt_cells(table.rows, partial, "time_partial")
         if fixed := [row for key, row in self._rows.items() if key in self._exempt and row.op == "=~" and not row.free]:
-            advice = "Free it with NA*." if fixed[0].user and not fixed[0].marker else "Pass std_lv=True to free it."
-            raise OptionError(f"time_partial names '{fixed[0]}', which is fixed. {advice}")
+            advice = "Pass std_lv=True" if fixed[0].marker else "Remove its value, and let another item set the scale,"
+            raise OptionError(f"time_partial names '{fixed[0]}', which is fixed. {advice} to free it.")
 
     def _let_occasions_covary(self) -> None:
         """An item's residuals covary unless the model says otherwise. An orthogonal rotation concerns one occasion."""

@@ -48,7 +48,8 @@ class Row(NamedTuple):
     @property
     def name(self) -> str:
         """lavaan's name for an unlabelled parameter, such as "f=~x2"."""
-        return f"{self.lhs}{self.op}{self.rhs}" + f".g{self.group}" * (self.group > 1) + ".l2" * (self.level > 1)
+        group, level = f".g{self.group}" if self.group > 1 else "", ".l2" if self.level > 1 else ""
+        return f"{self.lhs}{self.op}{self.rhs}{group}{level}"
 
     @property
     def block(self) -> tuple[int, int]:
@@ -57,7 +58,7 @@ class Row(NamedTuple):
     @property
     def place(self) -> str:
         """What follows a parameter in a message, such as " (group 2)"."""
-        parts = [f"group {self.group}"] * (self.group > 1) + ["level 2"] * (self.level > 1)
+        parts = [f"{kind} {number}" for kind, number in (("group", self.group), ("level", self.level)) if number > 1]
         return f" ({', '.join(parts)})" if parts else ""
 
     def fixed_at(self, value: float) -> "Row":

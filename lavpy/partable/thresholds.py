@@ -45,15 +45,15 @@ def mark_derived(rows: Sequence[Row], counts: Mapping[str, int], parameterizatio
     marked, ignored = [], []
     for row in rows:
         if row.op in ("|", "~*~") and row.lhs not in counts:
-            raise mistake(
-                row.lhs_span, f"'{row}' belongs to an ordinal variable.", f"Declare it with ordered=['{row.lhs}']."
-            )
+            advice = f"Fit the model with ordered=['{row.lhs}'], or write its thresholds, as in {row.lhs} | t1."
+            raise mistake(row.lhs_span, f"'{row}' belongs to an ordinal variable.", advice)
         if row.op == "|" and int(row.rhs[1:]) > counts[row.lhs]:
             raise mistake(
                 row.rhs_span, f"'{row.lhs}' has {counts[row.lhs] + 1} categories, and so no threshold {row.rhs}."
             )
         if row.lhs in counts and (row.is_variance if parameterization == "delta" else row.op == "~*~"):
-            ignored += [row] * (row.user or row.free > 0)
+            if row.user or row.free:
+                ignored.append(row)
             row = row._replace(free=0, ustart=1.0, label="", derived=True)
         if row.op == "~*~" and (row.ustart <= 0 or row.upper <= 0):
             raise mistake(row.rhs_span, f"'{row}' is an inverse standard deviation, so it must be positive.")
@@ -61,7 +61,7 @@ def mark_derived(rows: Sequence[Row], counts: Mapping[str, int], parameterizatio
     if ignored:
         other = "theta" if parameterization == "delta" else "delta"
         warn(
-            f"With parameterization='{parameterization}', {listing(ignored)} follows from the other parameters, so "
+            f"In the {parameterization} parameterization, {listing(ignored)} follows from the other parameters, so "
             f"what the model says of it is not used. Remove it, or pass parameterization='{other}'."
         )
     return marked

@@ -45,7 +45,7 @@ def solution_tables(tables: FactorTables, where: str, cutoff: float, sort: bool)
     for item, values in zip(loadings.index, loadings.to_numpy().tolist(), strict=True):
         common = float(tables.communalities[item])
         entries.append(Entry(item, [*(None if abs(v) < cutoff else v for v in values), common, 1 - common]))
-    blanked = f" (blank below {cutoff:g})" * (cutoff > 0)
+    blanked = f" (blank below {cutoff:g})" if cutoff > 0 else ""
     yield Table(f"Standardized Loadings, {where}{blanked}", [*loadings.columns, "Communal", "Unique"], entries)
     explained = tables.explained_variance.set_axis(["Sum of squares", "Proportion", "Cumulative"], axis="columns")
     yield as_table("Explained Variance", explained.T)

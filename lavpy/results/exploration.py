@@ -11,6 +11,7 @@ import pandas as pd
 from lavpy.errors import LavpyError, NotSupportedError, OptionError, listing
 from lavpy.inference.rotated import describe_rotation
 from lavpy.options.values import flag, whole_number
+from lavpy.partable.exploratory import count_factors
 from lavpy.report import exploration as report
 from lavpy.report.layout import Facts, Prose, Section
 from lavpy.report.overview import as_facts, sample_facts, whole
@@ -161,7 +162,7 @@ class Exploration(ItemChecks, Mapping[int, Fit]):
         sections, cutoff, sort = [*self._opening(), *self._adequacy()], _cutoff(cutoff), flag("sort", sort)
         for m, fit in self.items() if nfactors is None else [(nfactors, self[nfactors])]:
             for tables, group in zip(self._tables(m), self._groups, strict=True) if fit.converged else ():
-                sections += report.solution_tables(tables, _counted(m) + in_brackets(group), cutoff, sort)
+                sections += report.solution_tables(tables, count_factors(m) + in_brackets(group), cutoff, sort)
         return Summary([rounded(section, whole_number("nd", nd, 0, 15)) for section in sections])
 
     def to_excel(self, path: str | os.PathLike[str]) -> None:
@@ -178,14 +179,16 @@ class Exploration(ItemChecks, Mapping[int, Fit]):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Those of all fits, with the numbers of factors that each concerns."""
-        concerned: dict[str, list[str]] = {}
+        concerned: dict[str, list[int]] = {}
         if solution_of(self._first).problem.sample.design.cluster is not None:
-            concerned[_ONE_LEVEL] = list(map(str, self))
+            concerned[_ONE_LEVEL] = list(self)
         for m, fit in self.items():
             for message in fit.warnings:
-                concerned.setdefault(message, []).append(str(m))
+                concerned.setdefault(message, []).append(m)
         return tuple(
-            message if len(own) == len(self) else f"With {', '.join(own)} factor{'s' * (own != ['1'])}: {message}"
+            message
+            if len(own) == len(self)
+            else f"With {', '.join([*map(str, own[:-1]), count_factors(own[-1])])}: {message}"
             for message, own in concerned.items()
         )
 
@@ -219,7 +222,9 @@ class Exploration(ItemChecks, Mapping[int, Fit]):
 
     def _fit_table(self) -> Iterator[Section]:
         measures = self.fit_measures().dropna(axis="columns", how="all")
-        kinds = ("_small_sample",) * solution_of(self._first).method.small_sample + ("_robust", "_scaled", "")
+        kinds = ["_robust", "_scaled", ""]
+        if solution_of(self._first).method.small_sample:
+            kinds.insert(0, "_small_sample")
         chosen = {
             name: found
             for name in _SHOWN_MEASURES
@@ -227,7 +232,7 @@ class Exploration(ItemChecks, Mapping[int, Fit]):
         }
         table = measures[list(chosen.values())].set_axis(list(chosen), axis="columns").astype(object)
         table["df"] = pd.Series([whole(df) for df in table["df"]], table.index, object)
-        yield report.as_table("Fit by Number of Factors", table.rename(index=_counted))
+        yield report.as_table("Fit by Number of Factors", table.rename(index=count_factors))
         if special := [found for name, found in chosen.items() if name != found]:
             yield Prose(f"  Shown are {', '.join(special)}.")
 
@@ -261,10 +266,6 @@ class _NotFitted(OptionError, KeyError):
 
     def __str__(self) -> str:
         return str(self.args[0])
-
-
-def _counted(nfactors: int) -> str:
-    return f"{nfactors} factor{'s' * (nfactors != 1)}"
 
 
 def _cutoff(value: object) -> float:

@@ -76,3 +76,14 @@ def test_orthogonal_is_sent_to_the_rotation():
     with pytest.raises(lavpy.OptionError, match="Pass rotation='varimax' instead"):
         lavpy.efa(ITEMS, 2, orthogonal=True)
     assert lavpy.efa(ITEMS, 2, rotation="varimax", orthogonal=True).factor_correlations().f1["f2"] == 0
+
+
+def test_a_column_that_is_no_item_is_sent_to_ov_names():
+    with pytest.raises(lavpy.DataError, match=r"'school' holds categories.*unless ov_names"):
+        lavpy.efa(ITEMS.assign(school=PUPILS.school))
+
+
+def test_a_warning_about_the_options_is_passed_on_once():
+    with pytest.warns(lavpy.LavpyWarning, match="bootstrap only sets") as caught:
+        lavpy.efa(ITEMS, [1, 2], bootstrap=50)
+    assert len(caught) == 1

@@ -209,3 +209,13 @@ def test_without_means_the_steps_end_with_the_metric_one(hs, across):
     }
     with pytest.warns(lavpy.LavpyWarning, match="the steps end with metric invariance"):
         assert list(lavpy.invariance(THREE_FACTORS, **given[across]).index) == ["configural", "metric"]
+
+
+def test_exempting_a_marker_across_groups_draws_a_warning(hs):
+    with pytest.warns(lavpy.LavpyWarning, match="'visual =~ x1', which sets the scale .* another indicator first"):
+        lavpy.invariance(THREE_FACTORS, hs, group="school", group_partial="visual =~ x1")
+
+
+def test_a_warning_about_the_options_is_passed_on(hs):
+    with pytest.warns(lavpy.LavpyWarning, match="configural step: bootstrap only sets"):
+        lavpy.invariance(THREE_FACTORS, hs, time=["visual", "textual"], bootstrap=50)

@@ -1,5 +1,7 @@
 """Whatever the defaults free in later groups is identified."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -81,3 +83,12 @@ def test_a_loading_that_equal_names_stays_equal_across_groups(modifier, partial,
 def test_other_parameters_that_equal_names_stay_equal_too(line, kind, op):
     table = lavpy.cfa(f"{ONE_FACTOR}; {line}", items(), group="site", group_equal=kind).parameter_table()
     assert table[table.lhs.isin(["b", "c"]) & (table.op == op)].free.nunique() == 1
+
+
+@pytest.mark.parametrize("label", ["k", '"my label"'])
+def test_the_advice_for_a_single_label_can_be_followed(label):
+    with pytest.warns(lavpy.LavpyWarning, match="The single label") as caught:
+        lavpy.lavaanify(f"y ~ {label}*x", ngroups=3)
+    same, apart = re.findall(r"c\(.*?\)", str(caught[0].message))
+    tables = (lavpy.lavaanify(f"y ~ {vector}*x", ngroups=3) for vector in (same, apart))
+    assert [table.query("op == '~'").free.nunique() for table in tables] == [1, 3]
