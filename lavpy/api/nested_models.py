@@ -13,7 +13,7 @@ from lavpy.inference.model_tests.choice import main_test
 from lavpy.inference.model_tests.comparable import check_comparable
 from lavpy.inference.model_tests.differences import METHODS, SATORRA, difference_method, difference_test
 from lavpy.inference.model_tests.names import SMALL_SAMPLE
-from lavpy.inference.model_tests.small_sample import small_sample_test
+from lavpy.inference.model_tests.small_sample import best_fitting, small_sample_test
 from lavpy.inference.pooling.model_tests import pooled_difference_test, pooled_standard_test, pooled_test
 from lavpy.inference.results import ChiSquare, PooledTest
 from lavpy.inference.solution import Solution
@@ -73,7 +73,13 @@ def anova(
     Model 2  9.0   59.9        35.6
     """
     named, pool_method = _comparable("anova", fits, names), checked_pool_method(pool_method)
+    is_chosen = method is not None and str(method).lower() != "default"
     method = _method(named, method, flag("scaled_shifted", scaled_shifted))
+    if not is_chosen and method != SMALL_SAMPLE and any(solutions_of(fit)[0].method.small_sample for fit in fits):
+        if len(fits) == 1:
+            method = SMALL_SAMPLE
+        else:
+            warn(_uncalibrated(solutions_of(fits[0])[0]))
     table = _by_freedom({label: _measures(fit, pool_method) for label, fit in named.items()})
     if len(fits) == 1:
         saturated = pd.DataFrame({"df": 0.0, "chisq": 0.0}, ["Saturated"], _COLUMNS, dtype=float)
@@ -91,12 +97,17 @@ def anova(
             test = test_of(_compared(pair[0])[0], _compared(pair[1])[0])
         tests[restricted] = test
         if not test.df:
+            indices = "AIC or BIC" if table.aic.notna().all() else "fit indices, as compare_fit(nested=False) does"
             warn(
-                f"{full} and {restricted} have the same degrees of freedom, so there is no test. "
-                "Compare their AIC or BIC."
+                f"{full} and {restricted} have the same degrees of freedom, so there is no test. Compare their {indices}."
             )
         elif _fits_better(pair[1], pair[0]):
             warn(f"{restricted} has more restrictions than {full}, yet fits better. They may not be nested.")
+        elif test.stat < -1e-6 and _compared(pair[0])[0].method.correction is not None:
+            warn(
+                f"The difference between {restricted} and {full} is negative, since corrected estimates do not "
+                "maximize the likelihood. Test the restrictions with the uncorrected fits."
+            )
     return _with_tests(table, tests)
 
 
@@ -227,13 +238,21 @@ def _own_test(fit: AnyFit, method: str, pool_method: str | None) -> ChiSquare:
     return {"standard": reference_test, SMALL_SAMPLE: small_sample_test}.get(method, main_test)(_compared(fit)[0])
 
 
+def _uncalibrated(solution: Solution) -> str:
+    if solution.method.discrepancy.is_likelihood:
+        reason = "Only some of the fits have small_sample=True: give it to all."
+    else:
+        reason = "small_sample=True has no such test for ordinal data, but it calibrates wald_test()."
+    return f"The difference tests are not calibrated for few cases. {reason}"
+
+
 def _is_unidentified(fit: AnyFit) -> bool:
     return any(solution.unidentified.any() for solution in _compared(fit))
 
 
 def _fits_better(restricted: AnyFit, full: AnyFit) -> bool:
     """Pooled statistics can rightly be in either order, so those of each imputation decide."""
-    pairs = zip(_compared(restricted), _compared(full), strict=True)
+    pairs = zip(map(best_fitting, _compared(restricted)), map(best_fitting, _compared(full)), strict=True)
     return any(standard_difference(wide, narrow).stat < -1e-6 for narrow, wide in pairs)
 
 

@@ -1,6 +1,7 @@
-"""The limits of a correction of standardized or defined estimates: their signs, their ranges and the bounds."""
+"""The values that standardized estimates can take, which limit their corrections and their intervals."""
 
 import numpy as np
+import scipy
 
 from lavpy.model.compiled import Model
 from lavpy.model.reporting import Scaling, reported_values
@@ -49,3 +50,26 @@ def _depend_on_bounds(model: Model, theta: Floats, scaling: Scaling, plain: Floa
     thetas = theta + np.diag(1e-3 * inwards * model.units)[inwards != 0]
     moved = np.concatenate([reported_values(model, part, scaling) for part in model.in_parts(thetas) if len(part)])
     return np.count_nonzero(~(np.abs(moved - plain) <= _ROUNDING * np.abs(plain)), axis=0) > 0
+
+
+def proper_range(model: Model, scaling: Scaling) -> Floats:
+    """(2, quantities): the least and the greatest value in any proper solution, or infinity where none is known.
+
+    A correlation lies within ±1. So do a variable's unexplained share and the path from its only predictor, if its
+    residual is unrelated to what predicts it.
+    """
+    is_coefficient, rows = _are_coefficients(model, scaling), model.reported_table.rows
+    limits = np.outer([-np.inf, np.inf], np.ones(len(is_coefficient)))
+    for template, cells in zip(model.templates, model.cells, strict=True):
+        is_present = np.array([rows[i].free > 0 or rows[i].ustart != 0 for i in cells.positions], dtype=bool)
+        paths, covariances = np.zeros((2, len(template.nodes), len(template.nodes)), dtype=bool)
+        for matrix, kind in ((paths, cells.is_path), (covariances, cells.is_covariance)):
+            matrix[cells.target[kind & is_present], cells.source[kind & is_present]] = True
+        paths[:, template.n_variables :] = False  # the intercepts
+        is_ancestor = np.isfinite(scipy.sparse.csgraph.shortest_path(paths, unweighted=True)) @ paths
+        is_plain = ~(is_ancestor & (covariances | covariances.T | np.eye(len(paths), dtype=bool))).any(axis=1)
+        is_sole = cells.is_path & (paths.sum(axis=1)[cells.target] == 1)
+        is_limited = np.where(cells.is_variance | is_sole, is_plain[cells.target], cells.is_covariance)
+        limits[:, cells.positions[is_limited & is_coefficient[cells.positions]]] = [[-1.0], [1.0]]
+        limits[0, cells.positions[cells.is_variance & is_coefficient[cells.positions]]] = 0.0
+    return limits

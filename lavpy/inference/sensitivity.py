@@ -38,6 +38,15 @@ class Sensitivity:
     def variances(self) -> Floats:
         return np.vecdot(self._directions, self.gradients)
 
+    @property
+    def covariances(self) -> Floats:
+        return self._directions @ self.gradients.T
+
+    @cached_property
+    def errors(self) -> Floats:
+        """Rounding can make the variance negative where constraints fix a quantity."""
+        return np.sqrt(np.maximum(self.variances, 0.0))
+
     def _by_block(self) -> Iterator[tuple[BlockEvaluation, Floats]]:
         """Each block of the likelihood, with the directions' part in its parameters."""
         return (

@@ -27,6 +27,7 @@ from lavpy.numerics.likelihood import Evaluation
 from lavpy.numerics.linalg import invert_within
 from lavpy.numerics.newton import Point
 from lavpy.numerics.rank import unidentified_parameters
+from lavpy.partable.table import ParameterTable
 from lavpy.support.arrays import Flags, Floats, Indices
 
 
@@ -44,6 +45,12 @@ class Solution:
     @property
     def theta(self) -> Floats:
         return self.estimate.theta
+
+    def with_definitions(self, table: ParameterTable) -> "Solution":
+        """`table` is the reported one, with further definitions."""
+        problem = self.problem
+        model = problem.model.with_definitions(table)
+        return replace(self, problem=replace(problem, model=model, known_weights=problem.weights))
 
     @property
     def tested(self) -> "Solution":

@@ -155,6 +155,10 @@ class Effects:
         return value if value == _ZERO else self._definitions.name(title, value)
 
 
+def weighted_sum(weights: Sequence[float], terms: Sequence[Expression]) -> Expression:
+    return _sum(_times(Number(weight, _NOWHERE), term) for weight, term in zip(weights, terms, strict=True))
+
+
 def _sum(terms: Iterable[Expression]) -> Expression:
     return _chain("+", [term for term in terms if term != _ZERO], _ZERO)
 

@@ -19,14 +19,16 @@ from lavpy.support.arrays import Flags, Floats, Indices
 Functions = Callable[[Floats, Indices], tuple[Floats, Floats]]
 
 _SEARCH = Settings(tolerance=1e-4, max_evaluations=8, near=True)
+_PATIENT_SEARCH = _SEARCH._replace(max_evaluations=25)
 _ROUNDS = 40
+_MOST_ENTRIES = 2**23  # in the Hessians of the searches that go together
 
 
 @dataclass(frozen=True)
 class _Penalized:
     surface: Surface
     functions: Functions
-    which: Indices
+    which: Indices  # (batch, the functions that each member holds near its targets)
     target: Floats
     weight: Floats
 
@@ -42,11 +44,12 @@ class _PenalizedPoint:
 
     def __init__(self, penalized: _Penalized, theta: Floats) -> None:
         self._point: Point = penalized.surface.at(theta)
-        values, gradients = penalized.functions(theta, penalized.which)
-        gap = values - penalized.target
-        self.log_likelihood = self._point.log_likelihood - penalized.weight * gap**2 / 2
-        self.score = self._point.score - (penalized.weight * gap)[:, None] * gradients
-        self._curvature = (penalized.weight[:, None] * gradients)[:, :, None] * gradients[:, None]
+        which, weight = penalized.which, penalized.weight
+        values, gradients = penalized.functions(np.repeat(theta, which.shape[1], axis=0), which.ravel())
+        gap, gradients = values.reshape(which.shape) - penalized.target, gradients.reshape(*which.shape, -1)
+        self.log_likelihood = self._point.log_likelihood - np.vecdot(weight, gap**2) / 2
+        self.score = self._point.score - ((weight * gap)[..., None] * gradients).sum(axis=1)
+        self._curvature = np.einsum("bki,bkj->bij", weight[..., None] * gradients, gradients)
 
     @cached_property
     def expected_information(self) -> Floats:
@@ -92,13 +95,27 @@ class Profile:
     ) -> None:
         self._surface, self._climb, self.functions = surface, climb, functions
         self.top, self._maximum = top, surface.at(top[None]).log_likelihood[0]
+        self._capacity = max(_MOST_ENTRIES // len(top) ** 2, 1)
         self.higher: Floats | None = None  # a point above `top`, if a search has met one
 
     def at_top(self, which: Indices) -> Floats:
         return self.functions(np.tile(self.top, (len(which), 1)), which)[0]
 
-    def _points(self, which: Indices, starts: Floats, target: Floats, weight: Floats) -> ProfilePoints:
-        found = self._climb(_Penalized(self._surface, self.functions, which, target, weight), starts, _SEARCH)
+    @np.errstate(all="ignore")
+    def root_at_zeros(self, which: Indices, se: Floats) -> float:
+        """The root where all these functions are 0. The penalty grows in steps, to follow the maximum at the top."""
+        theta, fall = self.top[None], np.nan
+        for stiffness in 10.0 ** np.arange(7):
+            weight = stiffness / se[None] ** 2
+            penalized = _Penalized(self._surface, self.functions, which[None], 0 * weight, weight)
+            theta = self._climb(penalized, theta, _SEARCH._replace(max_evaluations=50)).theta
+            fall = self._maximum - penalized.at(theta).log_likelihood[0]
+        return float(np.sqrt(2 * np.maximum(fall, 0.0)))
+
+    def _points(self, request: Request, settings: Settings) -> ProfilePoints:
+        which, starts, target, weight = request
+        penalized = _Penalized(self._surface, self.functions, which[:, None], target[:, None], weight[:, None])
+        found = self._climb(penalized, starts, settings)
         value = self.functions(found.theta, which)[0]
         fall = np.nan_to_num(self._maximum - self._surface.at(found.theta).log_likelihood, nan=np.inf)
         if fall.min() < -1e-2:
@@ -108,14 +125,15 @@ class Profile:
         )
 
     @np.errstate(all="ignore")
-    def run(self, *searches: Search) -> None:
+    def run(self, *searches: Search, is_patient: bool = False) -> None:
         """Take all searches to their ends. They share each evaluation."""
         going = [search for search in searches if len(search.live)]
+        settings = (_PATIENT_SEARCH if is_patient else _SEARCH)._replace(capacity=self._capacity)
         for _ in range(_ROUNDS):
             if not going:
                 break
             requests = [search.request() for search in going]
-            found = self._points(*map(np.concatenate, zip(*requests, strict=True)))
+            found = self._points(Request._make(map(np.concatenate, zip(*requests, strict=True))), settings)
             for search, end in zip(going, np.cumsum([len(search.live) for search in going]), strict=True):
                 search.update(found.take(slice(end - len(search.live), end)))
             going = [search for search in going if len(search.live)]

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from lavpy.numerics.profile import Profile, ProfilePoints, Request
+from lavpy.numerics.profile import Profile, ProfilePoints, Request, Search
 from lavpy.support.arrays import Flags, Floats, Indices
 
 _WEIGHT = 10.0  # w, relative to the profile's mean curvature so far; it must exceed any curvature upwards
 _CLOSE = 0.02  # a root this near its cutoff leaves an error of about 1e-4 after the last Newton step
 _HOPELESS = 5.0
 _ENDLESS = 1e3  # a limit so many standard errors away is taken not to exist
+_FAR = 20.0  # and so is one that a search has failed to reach after so many
+_SHORT_STRIDE = 0.4
 _EDGES = np.array([-1.0, 0.0, 1.0])  # the ranges of shares and of standardized coefficients end at these
 
 
@@ -41,26 +43,51 @@ class RootSearch:
         self.live = live[~(is_settled | is_there | ((self.rounds >= 8) & (found.root > _HOPELESS)))]
 
 
+def find_limits(profile: Profile, search: "LimitSearch", *others: Search) -> None:
+    """Run the search, and again in short steps for the limits that it leaves in doubt. The further of the two counts.
+
+    A long step is quick, but can end on a lower maximum of the likelihood, where the root is too large.
+    """
+    profile.run(search, *others)
+    if len(own := np.flatnonzero(search.is_doubtful)):
+        parts = search.which[own], search.side[own], search.cutoff[own], search.se[own], search.first_theta[own]
+        again = LimitSearch(profile, *parts, stride=_SHORT_STRIDE)
+        profile.run(again, is_patient=True)
+        is_further = again.distance > search.distance[own]
+        search.distance[own[is_further]] = again.distance[is_further]
+        search.inner_theta[own[is_further]] = again.inner_theta[is_further]
+
+
 class LimitSearch:
     """The `limits` where the root first reaches `cutoff` on the given `side` (±1).
 
     If bounds stop a function sooner, its limit is as far as it gets; if nothing does, it is infinite. Each member keeps
-    a bracket, in distances from the top. `starts` are points known to be inside.
+    a bracket, in distances from the top. `starts` are points known to be inside. A step is no longer than `stride`
+    times the standard error or the distance so far.
     """
 
     def __init__(
-        self, profile: Profile, which: Indices, side: Floats, cutoff: Floats, se: Floats, starts: Floats | None = None
+        self,
+        profile: Profile,
+        which: Indices,
+        side: Floats,
+        cutoff: Floats,
+        se: Floats,
+        starts: Floats | None = None,
+        stride: float = np.inf,
     ) -> None:
         self.which, self.side, self.cutoff, self.se, self.live = which, side, cutoff, se, np.arange(len(which))
         self.origin = profile.at_top(which)
         self.start = np.tile(profile.top, (len(which), 1)) if starts is None else starts.copy()
+        self.first_theta, self.stride = self.start.copy(), stride
         self.inner_theta, self.outer = self.start.copy(), np.full(len(which), np.inf)
         self.inner = side * (profile.functions(self.start, which)[0] - self.origin)
         # A search that has not ended overstates the root, so its point may not really be outside.
         self.is_outer_sure = np.ones(len(which), dtype=bool)
-        self.target = self.inner + cutoff * se * (1 + 1 / _WEIGHT)
+        self.target = self.inner + np.minimum(cutoff, stride) * se * (1 + 1 / _WEIGHT)
         self.weight, self.stiffness = _WEIGHT / se**2, _WEIGHT
         self.distance = self.outer.copy()  # the answer so far
+        self.is_doubtful, self.inner_root = np.ones(len(which), dtype=bool), np.zeros(len(which))
         self.last = np.full((2, len(which)), np.nan)  # the latest point's distance and root
 
     @property
@@ -78,6 +105,7 @@ class LimitSearch:
         # A curved function makes a search slow to end. One that went on from its last point and gained nothing has.
         is_still = (np.abs(here - self.last[0, live]) < 3e-3 * se) & (np.abs(found.root - self.last[1, live]) < 3e-3)
         self.last[:, live] = here, found.root
+        is_exact = found.converged
         found = found._replace(value=here, slope=side * found.slope, converged=found.converged | is_still)
         theta, _, root, slope, converged = found
         is_stalled = (root <= cutoff) & (np.abs(here - self.inner[live]) < 1e-4 * se)
@@ -87,12 +115,13 @@ class LimitSearch:
         is_doubted = converged & (newton > outer) & ~self.is_outer_sure[live]
         outer = self.outer[live] = np.where(is_doubted, np.inf, outer)
         furthest = np.minimum(outer, 4 * np.maximum(inner, cutoff * se))
+        furthest = np.minimum(furthest, inner + self.stride * np.maximum(inner, se))
         is_bracketed = (newton >= inner) & (newton <= furthest)
-        wanted = np.where(is_bracketed, newton, np.where(np.isinf(outer), furthest, (inner + outer) / 2))
+        wanted = np.where(is_bracketed, newton, np.minimum(furthest, (inner + outer) / 2))
 
         # The penalty yields by the profile's slope over its weight. It grows heavier as long as that is misjudged.
-        self.stiffness = min(2 * self.stiffness, 100 * _WEIGHT)
-        local = np.where(np.abs(root - cutoff) < cutoff / 2, steepness, np.nan)
+        self.stiffness = min(2 * self.stiffness, 100 * _WEIGHT) if np.isinf(self.stride) else 3 * _WEIGHT
+        local = np.where((np.abs(root - cutoff) < cutoff / 2) & (is_exact | np.isinf(self.stride)), steepness, np.nan)
         self.weight[live] = self.stiffness * np.fmax(cutoff / np.maximum(wanted, 1e-3 * se), local) ** 2
         expected_slope = np.where(is_stalled, 30 * slope, np.where(is_bracketed, cutoff * np.nan_to_num(local), 0.0))
         self.target[live] = wanted + expected_slope / self.weight[live]
@@ -100,15 +129,35 @@ class LimitSearch:
 
         is_blocked, is_endless = is_stalled & (slope * se > 100), inner > _ENDLESS * se
         is_close = converged & (np.abs(root - cutoff) < _CLOSE) & (np.abs(newton - here) < 0.1 * np.maximum(here, se))
-        is_close &= ~self._passes_an_edge(live, np.where(np.isinf(outer), here, outer), newton)
-        answers = [np.full(len(live), np.inf), inner, newton, wanted]
-        self.distance[live] = np.select([is_endless, is_blocked, is_close, is_narrow], answers, outer)
+        is_close &= ~self._passes_an_edge(np.where(np.isinf(outer), here, outer), newton)
+        answers = [np.full(len(live), np.inf), newton, wanted]
+        self.distance[live] = np.select(
+            [is_endless, is_close, is_narrow], answers, self._as_far_as_seen(is_blocked & is_exact)
+        )
+        # On the maximum that the search set out from, the slope accounts for much of the root's rise.
+        is_smooth = is_close & (steepness * here > root / 2)
+        self.is_doubtful[live] = ~(is_endless | is_smooth | (is_blocked & (is_exact | np.isfinite(self._next_edge))))
         self.live = live[~(is_blocked | is_endless | is_close | is_narrow)]
 
-    def _passes_an_edge(self, live: Indices, reached: Floats, wanted: Floats) -> Flags:
-        """Whether going on from the distances `reached` passes a value that the function may be unable to pass."""
-        edges = self.side[live] * (_EDGES[:, None] - self.origin[live])
-        return ((reached <= edges + 1e-9) & (edges < wanted)).any(axis=0)
+    @property
+    def _edges(self) -> Floats:
+        """(edges, live members): the distances to the values that a function may be unable to pass."""
+        return self.side[self.live] * (_EDGES[:, None] - self.origin[self.live])
+
+    def _passes_an_edge(self, reached: Floats, wanted: Floats) -> Flags:
+        return np.count_nonzero((reached <= self._edges + 1e-9) & (self._edges < wanted), axis=0) > 0
+
+    @property
+    def _next_edge(self) -> Floats:
+        """The edge that the inner point has all but reached, or else infinity. A search only creeps towards one."""
+        inner, edges = self.inner[self.live], self._edges
+        return np.where((edges > inner - 1e-9) & (edges < inner + 0.02 * self.se[self.live]), edges, np.inf).min(axis=0)
+
+    def _as_far_as_seen(self, is_stopped: Flags) -> Floats:
+        """The limit if the search ends now, although the root has not been seen at its cutoff."""
+        live, edge = self.live, self._next_edge
+        is_flat = (self.inner[live] > _FAR * self.se[live]) & (self.inner_root[live] < self.cutoff[live] - 0.1)
+        return np.select([np.isfinite(edge), is_flat & ~is_stopped], [edge, np.inf], self.inner[live])
 
     def _narrow(self, live: Indices, found: ProfilePoints) -> tuple[Floats, Floats, Flags]:
         """The brackets with these points, and whether they have closed."""
@@ -122,5 +171,5 @@ class LimitSearch:
         # An outer point that is no further than an inner one was a lower maximum.
         is_refuted = (outer <= inner) | (is_narrow & ~is_sure)
         self.inner[live], self.outer[live] = inner, np.where(is_refuted, np.inf, outer)
-        self.inner_theta[live[moves_in]] = found.theta[moves_in]
+        self.inner_theta[live[moves_in]], self.inner_root[live[moves_in]] = found.theta[moves_in], found.root[moves_in]
         return inner, self.outer[live], is_narrow & ~is_refuted

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from lavpy.errors import noting_warnings
 from lavpy.inference.results import Measures, Results
 from lavpy.report.estimate_tables import estimate_tables
 from lavpy.report.layout import Entry, Facts, Prose, Section, Table, Value
@@ -57,9 +58,11 @@ def summarize(
     fmi: Floats | None = None,
     levels: Sequence[Measures] = (),
     remove_step1: bool = False,
+    notes: Sequence[str] = (),
 ) -> Summary:
     description = results.describe()
     sections: list[Section] = []
+    notes = [*description.notes, *notes]
     if header:
         sections += overview(results, description)
     elif results.findings:
@@ -69,19 +72,21 @@ def summarize(
         sections += [level_section(levels)] if levels else []
     if estimates:
         sections.append(Facts("Parameter Estimates", as_facts(description.uncertainty)))
-        sections += estimate_tables(
-            results,
-            errors=description.has_errors,
-            standardized=standardized,
-            rsquare=rsquare,
-            ci=ci,
-            fmi=fmi,
-            remove_step1=remove_step1,
-        )
+        with noting_warnings() as cautions:  # which the search for intervals gives
+            sections += estimate_tables(
+                results,
+                errors=description.has_errors,
+                standardized=standardized,
+                rsquare=rsquare,
+                ci=ci,
+                fmi=fmi,
+                remove_step1=remove_step1,
+            )
+        notes += cautions
     if modifications is not None:
         sections += _modification_tables(modifications, results.group_labels)
-    if description.notes:
-        sections.append(Prose("Notes", description.notes))
+    if notes:
+        sections.append(Prose("Notes", notes))
     return Summary(sections if decimals == 3 else [rounded(section, decimals) for section in sections])
 
 

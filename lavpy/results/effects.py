@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from itertools import product
 from numbers import Real
 from typing import TYPE_CHECKING, Any, cast
@@ -220,9 +219,7 @@ class Traceable(Solved):
     def _estimated(
         self, rows: list[dict[str, Any]], definitions: Definitions, scaling: Scaling, level: float, kind: str | None
     ) -> pd.DataFrame:
-        problem, keys = self._solution.problem, pd.DataFrame(rows)
-        model = problem.model.with_definitions(definitions.table())
-        widened = replace(self._solution, problem=replace(problem, model=model, known_weights=problem.weights))
+        keys, widened = pd.DataFrame(rows), self._solution.with_definitions(definitions.table())
         found = estimates(widened, scaling, probability("level", level), interval_kind(kind))
         positions = keys.pop("position").to_numpy()
         return keys.assign(**{name: values[positions] for name, values in found._asdict().items()})

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lavpy.errors import NotSupportedError, OptionError, warn
+from lavpy.errors import NotSupportedError, OptionError, noting_warnings, warn
 from lavpy.inference.intervals.bootstrap import BOOTSTRAP_INTERVALS
 from lavpy.inference.measures.one_level import measures_by_level
 from lavpy.inference.missing_information import missing_fractions
@@ -89,6 +89,8 @@ class Estimated(ChecksKeywords):
         """
         if not flag("estimates", estimates) and (standardized or rsquare or ci or fmi):
             raise OptionError("standardized, rsquare, ci and fmi add to the estimates, so need estimates=True.")
+        with noting_warnings() as notes:
+            modifications = self._modifications() if flag("modindices", modindices) else None
         return summarize(
             self._results,
             measures=flag("fit_measures", fit_measures),
@@ -97,11 +99,12 @@ class Estimated(ChecksKeywords):
             ci=flag("ci", ci),
             header=flag("header", header),
             estimates=estimates,
-            modifications=self._modifications() if flag("modindices", modindices) else None,
+            modifications=modifications,
             decimals=whole_number("nd", nd, 0, 15),
             fmi=self._missing_fractions(fmi),
             levels=self._measures_by_level() if fit_measures and self.converged else (),
             remove_step1=flag("remove_step1", remove_step1),
+            notes=notes,
         )
 
     def _measures_by_level(self) -> Sequence[Measures]:

@@ -6,8 +6,9 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from lavpy.errors import DataError, ModelError, OptionError
+from lavpy.errors import DataError, ModelError, OptionError, warn
 from lavpy.inference.intervals.monte_carlo import monte_carlo_limits
+from lavpy.inference.model_tests.joint import calibrated_test
 from lavpy.inference.model_tests.score_tests import additions_test, equalities_test
 from lavpy.inference.model_tests.wald import wald_test
 from lavpy.inference.rotated import as_rotated
@@ -26,6 +27,7 @@ from lavpy.results.scalings import warn_if_same_as_std_all
 from lavpy.syntax.parser import parse_constraints
 
 _OPERATORS = ("=~", "~", "~~", "~1", "|", "~*~")
+_FREE_AND_TEST = "For a calibrated test, free the parameters, refit, and read their p-values or use wald_test()."
 
 
 class Examinable(Inspectable, Measuring, Traceable):
@@ -66,6 +68,7 @@ class Examinable(Inspectable, Measuring, Traceable):
         """
         refuse_two_steps(self._solution, "modindices()")
         table = tables.modification_table(as_rotated(self._valid_solution("modification indices")))
+        self._warn_if_uncalibrated("Modification indices", _FREE_AND_TEST)
         if not isinstance(minimum_value, Real):
             raise OptionError(f"minimum_value must be a number, not {minimum_value!r}.")
         if op is not None:
@@ -82,6 +85,10 @@ class Examinable(Inspectable, Measuring, Traceable):
         most = None if maximum_number is None else whole_number("maximum_number", maximum_number, 0)
         return table[table.mi >= minimum_value].iloc[:most]
 
+    def _warn_if_uncalibrated(self, what: str, advice: str) -> None:
+        if self._solution.method.small_sample:
+            warn(f"{what} are not calibrated by small_sample=True, and can mislead with few cases. {advice}")
+
     def _modifications(self) -> pd.DataFrame:
         return self.modindices()
 
@@ -91,16 +98,17 @@ class Examinable(Inspectable, Measuring, Traceable):
     def wald_test(self, constraints: str) -> Test:
         """Test equalities among labelled parameters.
 
+        Under `small_sample=True` the test is the likelihood ratio, calibrated like the fit's intervals and p-values.
+
         Parameters
         ----------
         constraints : str
             The equalities, such as "a == b; c == 0".
         """
-        return as_test(
-            wald_test(
-                as_rotated(self._valid_solution("Wald test")), parse_constraints(text("constraints", constraints))
-            )
-        )
+        solution, relations = self._valid_solution("Wald test"), parse_constraints(text("constraints", constraints))
+        if solution.method.small_sample:
+            return as_test(calibrated_test(solution, relations))
+        return as_test(wald_test(as_rotated(solution), relations))
 
     def score_test(self, add: str | None = None) -> Test:
         """Test releasing the model's equalities, jointly and in `each` one by one. As in lavaan, it is not scaled.
@@ -112,6 +120,7 @@ class Examinable(Inspectable, Measuring, Traceable):
         """
         refuse_two_steps(self._solution, "score_test()")
         solution = as_rotated(self._valid_solution("score test"))
+        self._warn_if_uncalibrated("Score tests", _FREE_AND_TEST)
         if add is not None:
             return as_test(*additions_test(solution, rows_to_add(solution.model.table, text("add", add))))
         joint, each = equalities_test(solution)
@@ -138,6 +147,9 @@ class Examinable(Inspectable, Measuring, Traceable):
         solution, table = self._valid_solution("intervals"), self._solution.model.table
         if not table.definitions:
             raise ModelError("The model defines no parameter. Add one, as in 'indirect := a*b'.")
+        self._warn_if_uncalibrated(
+            "Monte Carlo intervals", "Those of parameter_estimates() are, and allow for skewness."
+        )
         scaling: Scaling = "std.all" if flag("standardized", standardized) else "raw"
         seed = None if seed is None else whole_number("seed", seed, 0)
         lower, upper = monte_carlo_limits(

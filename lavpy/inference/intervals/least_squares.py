@@ -32,10 +32,10 @@ class BentReference:
         t, sides = scipy.special.stdtrit(self.df, (1 + level) / 2), np.array([[1.0], [-1.0]])
         return self.scale * np.maximum(t + np.maximum(sides * self.bend, 0.0) * t**2 + sides * self.shift, 0.03)
 
-    def tests(self, roots: Floats) -> tuple[Floats, Floats]:
+    def tests(self, roots: Floats, n_restrictions: int = 1) -> tuple[Floats, Floats]:
         bent = roots / self.scale - self.shift
         t = 2 * bent / (1 + np.sqrt(1 + 4 * np.maximum(self.bend * bent, 0.0)))
-        return Reference(0 * t, np.ones((1, len(t))), self.df[None]).tests(t)
+        return Reference(0 * t, np.ones((1, len(t))), self.df[None]).tests(t, n_restrictions)
 
 
 @np.errstate(all="ignore")
@@ -67,10 +67,8 @@ def threshold_limits(solution: Solution, scaling: Scaling, quantities: Indices, 
     first, is_calibrated = solution.uncorrected, solution.method.intervals == "calibrated"
     reference = least_squares_reference(Sensitivity(first, scaling, quantities), is_calibrated)
     values, (below, above) = first.values(scaling)[quantities], reference.cutoffs(level) * reference.unit
-    limits = values - below, values + above
-    if is_calibrated:  # like the others, they hold the reported estimate
-        reported = solution.values(scaling)[quantities]
-        limits = np.minimum(limits[0], reported), np.maximum(limits[1], reported)
+    reported = solution.values(scaling)[quantities]  # which the limits hold, as do those of other quantities
+    limits = np.minimum(values - below, reported), np.maximum(values + above, reported)
     return np.array([*reference.tests(values / reference.unit), *limits])
 
 

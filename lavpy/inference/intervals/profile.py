@@ -1,25 +1,33 @@
 """Intervals and p-values from the likelihood ratio of each reported quantity."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
+from lavpy.errors import warn
+from lavpy.inference.intervals.cautions import better_fit, infinite_limits
 from lavpy.inference.intervals.least_squares import BentReference, least_squares_reference, threshold_limits
 from lavpy.inference.intervals.references import Reference, calibrated_reference, plain_reference
 from lavpy.inference.intervals.zeros import zero_searches
+from lavpy.inference.ranges import proper_range
 from lavpy.inference.results import Estimates
 from lavpy.inference.sensitivity import Sensitivity
 from lavpy.inference.solution import Solution
 from lavpy.model.compiled import Model
 from lavpy.model.reporting import Reported, Scaling, report
 from lavpy.numerics.profile import Profile
-from lavpy.numerics.profile_searches import LimitSearch, RootSearch
+from lavpy.numerics.profile_searches import LimitSearch, RootSearch, find_limits
 from lavpy.support.arrays import Flags, Floats, Indices
 from lavpy.support.process import set_up_for_fitting
 from lavpy.support.progress import progress
 
 _USUAL_LEVEL = 0.95
+# The limits at each level are kept between those at the nearest levels that come before it here.
+_LEVELS = (_USUAL_LEVEL, 0.9, 0.99, 0.8, 0.5, 0.975, 0.999, 0.85, 0.7, 0.6, 0.75, 0.98, 0.995)
 
 
 def with_profile_limits(solution: Solution, wald: Estimates, scaling: Scaling, level: float) -> Estimates:
@@ -35,7 +43,43 @@ def with_profile_limits(solution: Solution, wald: Estimates, scaling: Scaling, l
                 solution.memory[key] = _Profiled(solution, scaling, varies, wald.est)
             profiled: _Profiled = solution.memory[key]
             columns[:, varies] = np.array([*profiled.tests, *profiled.limits(level)])[:, profiled.places]
+            for message in profiled.cautions(level):
+                warn(message)
     return Estimates(wald.est, wald.se, *columns)
+
+
+def zero_test(solution: Solution, scaling: Scaling, contrast: int, quantities: Indices, df: int) -> tuple[float, float]:
+    """The p-value that all `quantities` are 0, and its normal deviate. `df` of them are independent.
+
+    The reference is that of `contrast`, a weighted sum of them. With one, the test is that of its interval.
+    """
+    solution = replace(solution, method=replace(solution.method, intervals="calibrated"))
+    with set_up_for_fitting():
+        varies = np.unique([*quantities, contrast])
+        profiled = _Profiled(solution, scaling, varies, solution.values(scaling))
+        own, others = profiled.places[np.searchsorted(varies, contrast)], profiled.places[varies != contrast]
+        z, pvalue = profiled.tests if df == 1 else profiled.joint_tests(others, df)
+    return float(pvalue[own]), float(z[own])
+
+
+class _Ends(NamedTuple):
+    limits: Floats  # (2, quantities)
+    points: Floats  # (2, quantities, parameters): the last that the searches found inside the limits
+
+    def or_further(self, other: "_Ends", outwards: float) -> "_Ends":
+        """Of each two limits, the outer one if `outwards` is 1, and the inner one if it is −1."""
+        sides = outwards * np.array([[-1.0], [1.0]])
+        is_taken = sides * other.limits > sides * self.limits
+        return _Ends(
+            np.where(is_taken, other.limits, self.limits), np.where(is_taken[..., None], other.points, self.points)
+        )
+
+
+def _neighbours(level: float) -> tuple[float | None, float | None]:
+    """The nearest levels below and above it, among those that come before it in `_LEVELS`."""
+    earlier = _LEVELS[: _LEVELS.index(level)] if level in _LEVELS else _LEVELS
+    below, above = (own for own in earlier if own < level), (own for own in earlier if own > level)
+    return max(below, default=None), min(above, default=None)
 
 
 class _Profiled:
@@ -44,11 +88,12 @@ class _Profiled:
     def __init__(self, solution: Solution, scaling: Scaling, varies: Indices, estimates: Floats) -> None:
         quantities, self._parameters, self.places = _distinct(solution.model, scaling, varies)
         self._solution, self._estimates = solution, estimates[quantities]
-        self._searched, self._limits = dict[float, Floats](), dict[float, Floats]()  # by level
+        self._scaling, self._quantities, self._has_moved = scaling, quantities, False
+        self._searched, self._limits = dict[float, _Ends](), dict[float, _Ends]()  # by level
         first = solution.uncorrected
         at_maximum = solution if solution.method.is_maximum or not first.has_standard_errors else first
         self._sensitivity = Sensitivity(at_maximum, scaling, quantities)
-        self._se, self._zeros = np.sqrt(self._sensitivity.variances), zero_searches(self._sensitivity, self._parameters)
+        self._se, self._zeros = self._sensitivity.errors, zero_searches(self._sensitivity, self._parameters)
         # After the quantities come the functions that are searched for their zeros.
         both = np.tile(quantities, 2), np.concatenate([self._parameters, self._zeros.parameters])
         self._functions = partial(_functions, solution.model, scaling, *both)
@@ -79,7 +124,7 @@ class _Profiled:
                 zeros = RootSearch(
                     self._profile, tested + len(everything), np.zeros(len(tested)), self._zeros.se[tested]
                 )
-                self._profile.run(ends, zeros)
+                find_limits(self._profile, ends, zeros)
                 inside = ends.inner_theta.reshape(2, len(which), -1)
                 parts.append((ends.limits.reshape(2, -1), inside, zeros.roots, zeros.theta))
                 advance(len(which))
@@ -92,7 +137,7 @@ class _Profiled:
         limits, inside, roots, thetas = self._search(_USUAL_LEVEL, with_zeros=True)
         for _ in range(2):
             if self._profile.higher is not None:
-                self._profile = self._profile_from(self._profile.higher)
+                self._profile, self._has_moved = self._profile_from(self._profile.higher), True
                 limits, inside, roots, thetas = self._search(_USUAL_LEVEL, with_zeros=True)
         signs, limits = np.sign(self._profile.at_top(np.arange(len(roots)))), self._on_bounds(limits)
         # The leap to zero may end on a lower maximum than the one that the search for the limit has followed.
@@ -101,7 +146,7 @@ class _Profiled:
         again = RootSearch(self._profile, missed, np.zeros(len(missed)), self._se[missed], inside[ends, missed])
         self._profile.run(again)
         roots[missed] = np.minimum(again.roots, self._reference.cutoffs(_USUAL_LEVEL)[ends, missed] * (1 - 1e-9))
-        self._searched[_USUAL_LEVEL] = limits
+        self._searched[_USUAL_LEVEL] = _Ends(limits, inside)
         return signs * np.fmin(roots, self._zeros.most_roots), thetas
 
     @cached_property
@@ -112,28 +157,58 @@ class _Profiled:
         is_kept = _holds_zero(self.limits(_USUAL_LEVEL)) & (pvalue < 1 - _USUAL_LEVEL)
         return np.where(is_kept, np.sign(z) * edge[0], z), np.where(is_kept, edge[1], pvalue)
 
+    def joint_tests(self, which: Indices, df: int) -> tuple[Floats, Floats]:
+        """z and p for `df` independent quantities `which` being 0 together, under each quantity's reference."""
+        root = self._profile.root_at_zeros(which, self._se[which])
+        return self._reference.tests(np.full(len(self._se), root), df)
+
     def limits(self, level: float) -> Floats:
+        """They hold the reported estimate, which a correction or a higher maximum may have moved off the top."""
+        lower, upper = self._nested(level).limits
+        return np.array([np.minimum(lower, self._estimates), np.maximum(upper, self._estimates)])
+
+    def cautions(self, level: float) -> Iterator[str]:
+        limits, points = self._nested(level)
+        if self._has_moved and self._solution.uncorrected.estimate.converged:
+            yield better_fit(self._solution, self._profile.top)
+        ends, own = np.nonzero(np.isinf(limits))
+        if len(own):
+            yield infinite_limits(self._solution, self._scaling, self._quantities[own], points[ends, own])
+
+    def _nested(self, level: float) -> _Ends:
+        """Where the likelihood has several maxima, the searches for two levels need not follow the same one."""
         if level not in self._limits:
-            limits = self._on_bounds(self._past_zero(level))
-            if self._solution.method.intervals == "calibrated":
-                limits = np.array([np.minimum(limits[0], self._estimates), np.maximum(limits[1], self._estimates)])
-            self._limits[level] = limits
+            ends = self._in_range(self._past_zero(level))
+            below, above = _neighbours(level)
+            for other, outwards in ((below, 1.0), (above, -1.0)):
+                if other is not None:
+                    ends = ends.or_further(self._nested(other), outwards)
+            self._limits[level] = ends
         return self._limits[level]
 
-    def _past_zero(self, level: float) -> Floats:
+    def _in_range(self, ends: _Ends) -> _Ends:
+        """Under the switch, a limit is cut back to what a proper solution can have, if the estimate is proper."""
+        if not self._solution.method.small_sample:
+            return ends
+        least, most = proper_range(self._solution.model, self._scaling)[:, self._quantities]
+        is_proper = (self._estimates >= least - 1e-9) & (self._estimates <= most + 1e-9)
+        return ends._replace(limits=np.where(is_proper, np.clip(ends.limits, least, most), ends.limits))
+
+    def _past_zero(self, level: float) -> _Ends:
         """If zero is not rejected although the root passes its cutoff sooner, the interval goes on beyond it."""
         roots, thetas = self._at_zero
-        found = self._searched[level] if level in self._searched else self._search(level, with_zeros=False)[0]
-        limits = self._on_bounds(found)
+        found, points = self._searched[level] if level in self._searched else self._search(level, with_zeros=False)[:2]
+        limits, points = self._on_bounds(found), points.copy()
         apart = np.flatnonzero(~_holds_zero(limits) & (self._reference.tests(roots)[1] >= 1 - level))
         ends = (limits[0] < 0).astype(np.intp)
         limits[ends[apart], apart] = 0.0
         if len(onward := apart[np.isinf(self._zeros.most_roots[apart])]):  # a marker keeps its sign
             signs, cutoffs = 2.0 * ends[onward] - 1, self._reference.cutoffs(level)[ends[onward], onward]
             further = LimitSearch(self._profile, onward, signs, cutoffs, self._se[onward], thetas[onward])
-            self._profile.run(further)
+            find_limits(self._profile, further)
             limits[ends[onward], onward] = signs * np.maximum(signs * further.limits, 0.0)
-        return limits
+            points[ends[onward], onward] = further.inner_theta
+        return _Ends(self._on_bounds(limits), points)
 
     def _on_bounds(self, limits: Floats) -> Floats:
         """A limit that is a parameter's bound, or 0, but for rounding becomes exactly that."""

@@ -29,10 +29,14 @@ class Reference(NamedTuple):
         reach = (self.scales * scipy.special.stdtrit(self.df, (1 + level) / 2)).max(axis=0)
         return np.maximum([reach + self.shift, reach - self.shift], 0.03)
 
-    def tests(self, roots: Floats) -> tuple[Floats, Floats]:
-        """The normal deviates that are as extreme, and the two-sided p-values."""
+    def tests(self, roots: Floats, n_restrictions: int = 1) -> tuple[Floats, Floats]:
+        """The normal deviates that are as extreme, and the two-sided p-values. Several restrictions turn t into F."""
         distance = np.abs(roots - self.shift) / self.scales
-        tail = scipy.special.stdtr(self.df, -distance).max(axis=0)
+        if n_restrictions == 1:
+            tail = scipy.special.stdtr(self.df, -distance).max(axis=0)
+        else:
+            tail = scipy.special.fdtrc(n_restrictions, np.minimum(self.df, 1e7), distance**2 / n_restrictions)
+            tail = tail.max(axis=0) / 2
         deviates = np.where(tail > 0, -scipy.special.ndtri(tail), distance.min(axis=0))
         return np.sign(roots - self.shift) * deviates, 2 * tail
 
@@ -49,7 +53,7 @@ def plain_reference(sensitivity: Sensitivity) -> Reference:
 def calibrated_reference(sensitivity: Sensitivity) -> Reference:
     """The longer-tailed of two: what theory expects at this size, and what the cases' influence shows."""
     sizes, shares = _sizes(sensitivity.solution), sensitivity.shares_of_blocks
-    influence, se = np.concatenate(sensitivity.influence), np.sqrt(sensitivity.variances)
+    influence, se = np.concatenate(sensitivity.influence), sensitivity.errors
     ratio = _variance_ratio(sensitivity, _unit_factors(sensitivity.solution))
     # Satterthwaite's degrees of freedom for the sum of the squared influences
     unsteadiness = sum(len(own) * (own**2).var(axis=0) for own in sensitivity.influence)

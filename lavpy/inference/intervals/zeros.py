@@ -19,11 +19,11 @@ class ZeroSearches(NamedTuple):
 
 def zero_searches(sensitivity: Sensitivity, parameters: Indices) -> ZeroSearches:
     """`parameters` are those that the quantities are, or -1."""
-    solution, quantities, se = sensitivity.solution, sensitivity.quantities, np.sqrt(sensitivity.variances)
+    solution, quantities, se = sensitivity.solution, sensitivity.quantities, sensitivity.errors
     if not sensitivity.scaling.startswith("std"):
         return ZeroSearches(parameters, se, np.full(len(quantities), np.inf))
     zeroed, raw = _parameters_at_zero(solution.model, quantities), Sensitivity(solution, "raw", quantities)
-    return ZeroSearches(zeroed, np.where(zeroed < 0, se, np.sqrt(raw.variances)), _marker_roots(solution, quantities))
+    return ZeroSearches(zeroed, np.where(zeroed < 0, se, raw.errors), _marker_roots(solution, quantities))
 
 
 def _parameters_at_zero(model: Model, quantities: Indices) -> Indices:
@@ -41,5 +41,5 @@ def _marker_roots(solution: Solution, quantities: Indices) -> Floats:
     is_marker = np.array([i < len(rows) and rows[i].op in ("=~", "<~") and not rows[i].free for i in quantities])
     values = reported_values(model, solution.theta[None], "std.lv")[0, quantities]
     with np.errstate(all="ignore"):
-        z = np.abs(values) / np.sqrt(Sensitivity(solution, "std.lv", quantities).variances)
+        z = np.abs(values) / Sensitivity(solution, "std.lv", quantities).errors
     return np.where(is_marker, z, np.inf)

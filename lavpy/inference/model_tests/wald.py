@@ -16,9 +16,12 @@ from lavpy.syntax.source import mistake
 from lavpy.syntax.statements import Relation
 
 
-def wald_test(solution: Solution, relations: Sequence[Relation]) -> ChiSquare:
-    """The joint test of equalities, which may use definitions of their own. Redundant ones count once."""
-    equalities = _equalities(relations)
+def wald_test(solution: Solution, relations: Sequence[Relation], is_model_based: bool = False) -> ChiSquare:
+    """The joint test of equalities, which may use definitions of their own. Redundant ones count once.
+
+    If it `is_model_based`, it rests on the expected information instead of the fit's own standard errors.
+    """
+    equalities = equalities_in(relations)
     if inequalities := [relation for relation in equalities if relation.op != "=="]:
         raise mistake(
             inequalities[0].span, "A Wald test needs equalities.", "Write '==', and halve the p-value for one side."
@@ -26,12 +29,11 @@ def wald_test(solution: Solution, relations: Sequence[Relation]) -> ChiSquare:
     if not equalities:
         raise ModelError("A Wald test needs at least one equality, such as 'a == b'.")
     values, gradients = departures(solution, relations)
-    variance = gradients @ solution.vcov @ gradients.T
+    vcov = _model_based_vcov(solution) if is_model_based else solution.vcov
+    variance = gradients @ vcov @ gradients.T
     if not np.isfinite(variance).all():
         return ChiSquare(np.nan, len(equalities))
-    certain = variance.diagonal() <= 1e-12 * np.einsum(
-        "ij,ij->i", np.abs(gradients) @ np.abs(solution.vcov), np.abs(gradients)
-    )
+    certain = variance.diagonal() <= 1e-12 * np.einsum("ij,ij->i", np.abs(gradients) @ np.abs(vcov), np.abs(gradients))
     if certain.any():
         raise mistake(equalities[certain.argmax()].span, "This cannot be tested: the model itself fixes it.")
     axes = principal_axes(variance, SINGULAR_AFTER_INVERSION)
@@ -50,15 +52,18 @@ def departures(solution: Solution, relations: Sequence[Relation]) -> tuple[Float
     """How far the estimates are from meeting each equality, and the gradients of that."""
     table = solution.model.table
     widened = assemble(table.rows, table.roles, [*table.definitions, *relations])
-    values, gradients = Constraints(widened, _equalities(relations), solution.model.units).at(solution.theta[None])
+    values, gradients = Constraints(widened, equalities_in(relations), solution.model.units).at(solution.theta[None])
     return values[0], gradients[0]
 
 
-def _equalities(relations: Sequence[Relation]) -> tuple[Relation, ...]:
+def equalities_in(relations: Sequence[Relation]) -> tuple[Relation, ...]:
     return tuple(relation for relation in relations if relation.op != ":=")
 
 
 def _independent(solution: Solution, gradients: Floats) -> int:
     """How many of the equalities follow neither from the others nor from the model's constraints."""
-    variance = gradients @ inverse_information(solution.point.expected_information[0], solution.basis) @ gradients.T
-    return principal_axes(variance, SINGULAR_AFTER_INVERSION).rank
+    return principal_axes(gradients @ _model_based_vcov(solution) @ gradients.T, SINGULAR_AFTER_INVERSION).rank
+
+
+def _model_based_vcov(solution: Solution) -> Floats:
+    return inverse_information(solution.point.expected_information[0], solution.basis)

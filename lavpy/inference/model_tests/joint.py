@@ -1,0 +1,43 @@
+"""The test of equalities among parameters that goes with calibrated intervals; see docs/intervals-and-tests.md."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from lavpy.inference.intervals.profile import zero_test
+from lavpy.inference.model_tests.wald import equalities_in, wald_test
+from lavpy.inference.results import ChiSquare, KnownTail
+from lavpy.inference.rotated import as_rotated
+from lavpy.inference.sensitivity import Sensitivity
+from lavpy.inference.solution import Solution
+from lavpy.model.effects import Definitions, weighted_sum
+from lavpy.model.reporting import Scaling, reported_values
+from lavpy.numerics.rank import SINGULAR_AFTER_INVERSION, principal_axes
+from lavpy.partable.build import assemble
+from lavpy.syntax.statements import Relation
+
+
+def calibrated_test(solution: Solution, relations: Sequence[Relation]) -> ChiSquare:
+    """The likelihood ratio, calibrated like that of the one contrast in which the estimates depart most from them.
+
+    The statistic is the χ² value that has the test's p-value.
+    """
+    df = wald_test(as_rotated(solution), relations, is_model_based=True).df
+    table = solution.model.reported_table
+    scaling: Scaling = "raw" if solution.model.rotation is None else "rotated"
+    defined = [relation for relation in relations if relation.op == ":="]
+    definitions = Definitions(assemble(table.rows, table.roles, [*table.definitions, *defined, *table.constraints]))
+    differences = [weighted_sum([1.0, -1.0], [own.lhs, own.rhs]) for own in equalities_in(relations)]
+    positions = np.array([definitions.position(f"difference {i}", own) for i, own in enumerate(differences, start=1)])
+    if df > 1:
+        widened = solution.with_definitions(definitions.table())
+        first = widened.uncorrected if widened.uncorrected.estimate.converged else widened
+        variance = principal_axes(Sensitivity(first, scaling, positions).covariances, SINGULAR_AFTER_INVERSION)
+        weights = variance.inverse() @ reported_values(first.model, first.theta[None])[0, positions]
+        weights = weights if weights.any() else np.ones(len(weights))  # the estimates may meet the equalities exactly
+        contrast = definitions.position("contrast", weighted_sum(weights.tolist(), differences))
+    else:
+        contrast = positions[0]
+    pvalue, deviate = zero_test(solution.with_definitions(definitions.table()), scaling, contrast, positions, int(df))
+    return KnownTail(float(scipy.special.chdtri(df, pvalue)) if pvalue > 1e-300 else deviate**2, df, tail=pvalue)
