@@ -133,7 +133,8 @@ def _usable(values: Floats, names: Sequence[str], fixed: Collection[str], design
 
 def _check_variation(values: Floats, names: Sequence[str]) -> None:
     if len(values) < 2:
-        raise DataError(f"The data have {len(values)} rows to use; a model needs more cases than observed variables.")
+        count = "only 1 row" if len(values) else "0 rows"
+        raise DataError(f"The data have {count} to use; a model needs more cases than observed variables.")
     varies = np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0)
     if constant := [name for name, flag in zip(names, varies, strict=True) if not flag]:
         raise DataError(f"{listing(constant)} has the same value in all {len(values)} cases used. Leave it out.")

@@ -1,5 +1,6 @@
 """The columns that describe the sampling design: groups, clusters and weights."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -41,7 +42,9 @@ def split_groups(frame: pd.DataFrame, name: str | None, wanted: Sequence[str] | 
         return {"": np.arange(len(frame))}
     codes, values = _labelled(frame, "group", name)
     labels = [label_text(value) for value in values.tolist()]
-    if not 0 < len(labels) <= MAX_GROUPS:
+    if not labels:
+        raise DataError(f"The group column '{name}' is missing in every case.")
+    if len(labels) > MAX_GROUPS:
         raise DataError(
             f"The group column '{name}' has {len(labels)} values, but needs 1 to {MAX_GROUPS} distinct labels."
         )
@@ -50,6 +53,7 @@ def split_groups(frame: pd.DataFrame, name: str | None, wanted: Sequence[str] | 
             f"The group column '{name}' holds {listing(twins)} both as a number and as text. Groups need distinct "
             "labels, so write each in one way."
         )
+    _warn_of_lookalikes(name, labels)
     if n_missing := int((codes < 0).sum()):
         warn(f"The group column '{name}' is missing in {n_missing} of the {len(frame)} cases, which are left out.")
     if not wanted:
@@ -60,12 +64,28 @@ def split_groups(frame: pd.DataFrame, name: str | None, wanted: Sequence[str] | 
     return {label: np.flatnonzero(codes == labels.index(label)) for label in wanted or labels}
 
 
+def _warn_of_lookalikes(name: str, labels: Sequence[str]) -> None:
+    seen: dict[str, str] = {}
+    for label in labels:
+        first = seen.setdefault(_as_it_looks(label).casefold(), label)
+        if first != label:
+            warn(
+                f"The group column '{name}' holds both {first!a} and {label!a}, which count as different groups. If "
+                "they are one group, give it one label."
+            )
+
+
+def _as_it_looks(label: str) -> str:
+    """Without differences in white space, or in how Unicode composes a letter."""
+    return " ".join(unicodedata.normalize("NFKC", label).split())
+
+
 def cluster_codes(frame: pd.DataFrame, name: str) -> Indices:
     """A number for each case's cluster, or -1 if it has none."""
     codes, ids = _labelled(frame, "cluster", name)
     _warn_of_codes(name, ids)
     if ids.dtype.kind not in "fiu":
-        labels = [label_text(label).strip() for label in ids]
+        labels = [_as_it_looks(label_text(label)) for label in ids]
         codes[np.isin(codes, [code for code, label in enumerate(labels) if not label])] = -1
         if twins := [label for label, count in Counter(labels).items() if label and count > 1]:
             warn(

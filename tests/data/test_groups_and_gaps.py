@@ -83,3 +83,18 @@ def test_fiml_ignores_units_and_origins(hs):
         for d in (data, data.assign(x5=data.x5 * 1e6, x1=data.x1 + 1e4))
     )
     np.testing.assert_allclose(*(fit.fit_measures(["chisq_scaled", "cfi_robust", "srmr"]) for fit in fits), rtol=1e-6)
+
+
+@pytest.mark.parametrize("other", ["grant white", "Grant White ", "Grant\u00a0White"])
+def test_group_labels_that_look_alike_are_reported(hs, other):
+    with pytest.warns(lavpy.LavpyWarning, match="holds both 'Grant White' and"):
+        lavpy.sem("x1 ~ x2", hs.assign(g=["Grant White"] * 151 + [other] * 150), group="g")
+
+
+@pytest.mark.parametrize(("ordered", "missing"), [(False, "fiml"), (True, "pairwise")])
+def test_too_few_complete_cases_get_advice_that_suits_the_data(hs, ordered, missing):
+    items = (hs[["x4", "x5", "x6"]] > hs[["x4", "x5", "x6"]].median()).astype(float)
+    items = items.mask(np.arange(301)[:, None] % 3 == np.arange(3))
+    with pytest.raises(lavpy.DataError, match=f"missing='{missing}' uses incomplete cases"):
+        lavpy.cfa("f =~ x4 + x5 + x6", items, ordered=ordered)
+    assert quietly(lavpy.cfa, "f =~ x4 + x5 + x6", items, ordered=ordered, missing=missing).converged
