@@ -99,7 +99,8 @@ def anova(
         if not test.df:
             indices = "AIC or BIC" if table.aic.notna().all() else "fit indices, as compare_fit(nested=False) does"
             warn(
-                f"{full} and {restricted} have the same degrees of freedom, so there is no test. Compare their {indices}."
+                f"{full} and {restricted} have the same degrees of freedom, so there is no test. "
+                f"Compare their {indices}."
             )
         elif _fits_better(pair[1], pair[0]):
             warn(f"{restricted} has more restrictions than {full}, yet fits better. They may not be nested.")

@@ -30,11 +30,15 @@ def with_centred_products(block: BlockValues, is_centred: Flags) -> BlockValues:
 
 
 def _centred(template: Template, matrices: Floats, is_centred: Flags) -> Floats:
-    """The paths and residual covariances, (..., 2, nodes, nodes)."""
+    means = np.linalg.inv(np.eye(len(template.nodes)) - matrices[..., 0, :, :])[..., template.n_variables]
+    return with_products_around(template, matrices, means * is_centred)
+
+
+def with_products_around(template: Template, matrices: Floats, means: Floats) -> Floats:
+    """The paths and residual covariances, (..., 2, nodes, nodes), if the products were of the nodes less `means`."""
     paths, residual_cov = matrices[..., 0, :, :], matrices[..., 1, :, :]
     identity, constant = np.eye(len(template.nodes)), template.n_variables
     total = np.linalg.inv(identity - paths)
-    means = total[..., constant] * is_centred
     # A product's row of `removed` holds what centring takes from it, in terms of the variables and the constant.
     removed = np.zeros_like(paths)
     for node, one, other in template.products:

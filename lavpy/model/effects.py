@@ -32,7 +32,7 @@ class Definitions:
 
     def name(self, title: str, value: Expression) -> Name:
         """Define a value, unless it has a name already. Warnings speak of it by its `title`."""
-        if isinstance(value, Name):
+        if isinstance(value, Name) and value.name in self._positions:
             return value
         if value not in self._names:
             position = len(self._table.rows) + len(self._table.definitions) + len(self._added)

@@ -19,10 +19,10 @@ from lavpy.simulation.subpopulation import Subpopulation
 def in_exact_steps(problem: Problem, settings: SamSettings, population: Population) -> Problem:
     """`problem` has the population's moments. The corrections for small samples vanish in it."""
     settings = settings._replace(lambda_correction=False, alpha_correction=0.0)
-    return replace(problem, procedure=_ExactSteps(problem, settings, population))
+    return replace(problem, procedure=_ExactSteps(problem, settings, population=population))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _ExactSteps(TwoSteps):
     population: Population
 

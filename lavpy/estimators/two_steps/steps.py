@@ -19,6 +19,7 @@ from lavpy.estimators.resampling.refits import maximize_all, ml_refits
 from lavpy.estimators.search import best_fit
 from lavpy.estimators.two_steps.latent_moments import LatentMoments, Mapping, Observed
 from lavpy.estimators.two_steps.measurement import continuous_groups, fit_measurement
+from lavpy.estimators.two_steps.origins import Recentring, recentring
 from lavpy.estimators.two_steps.settings import SamSettings
 from lavpy.kinds.continuous.complete import CompleteGroup
 from lavpy.kinds.group import Sample
@@ -50,7 +51,8 @@ class Step(NamedTuple):
 
 def in_two_steps(problem: Problem, settings: SamSettings) -> Problem:
     """The problem with SAM as its estimator, and with the bounds that the measurement blocks have."""
-    steps = TwoSteps(problem, settings)
+    shift = recentring(problem)
+    steps = TwoSteps(problem if shift is None else shift.centred, settings, shift)
     part, lower, upper = steps.measurement, problem.model.lower.copy(), problem.model.upper.copy()
     lower[part.whole], upper[part.whole] = part.model.lower[part.own], part.model.upper[part.own]
     return replace(problem, model=replace(problem.model, lower=lower, upper=upper), procedure=steps)
@@ -62,6 +64,7 @@ class TwoSteps:
 
     whole: Problem
     settings: SamSettings
+    recentring: Recentring | None = None  # if there is one, `whole` and both steps have the centred data
 
     @cached_property
     def blocks(self) -> list[frozenset[str]]:
@@ -141,6 +144,7 @@ class TwoSteps:
         if isinstance(second, str):
             return replace(first.estimate, theta=theta, failure=second)
         theta[second.part.whole] = second.estimate.theta[second.part.own]
+        theta = self._at_own_origins(theta[None])[0]
         return replace(second.estimate, theta=theta, caveats=first.estimate.caveats + second.estimate.caveats)
 
     def refits(self, plan: Plan) -> Floats:
@@ -165,7 +169,10 @@ class TwoSteps:
             found = maximize_all(second.problem, likelihood, len(thetas), second.estimate.theta)
             thetas[:, second.part.whole] = found[:, second.part.own]
         thetas[failed | np.isnan(thetas).any(axis=1)] = np.nan
-        return thetas
+        return self._at_own_origins(thetas)
+
+    def _at_own_origins(self, thetas: Floats) -> Floats:
+        return thetas if self.recentring is None else self.recentring.restored(thetas)
 
     def _given_measurement(self, likelihood: Likelihood, thetas: Floats) -> Likelihood:
         """With each member's own measurement parameters among the fixed values."""

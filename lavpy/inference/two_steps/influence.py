@@ -104,7 +104,8 @@ def latent_variance(steps: TwoSteps, first: Solution, kind: str) -> Floats:
         contributions = list(map(_of_products, steps.moments))
         if kind != "twostep.robust":  # lavaan's: the two sources of error are taken to be independent
             of_cases = block_diag(0 * first.vcov, *(own.T @ own for own in contributions))
-            return through_first @ first.vcov @ through_first.T + of_cases
+            rescaling = block_diag(np.eye(len(first.theta)), _at_fixed_scales(steps))
+            return rescaling @ (through_first @ first.vcov @ through_first.T + of_cases) @ rescaling.T
         sources = _with_scores(first, _observed_bread(first), contributions)
         direct = [np.eye(own.shape[1]) for own in contributions]
     total, start = np.zeros((len(through_first),) * 2), len(first.theta)
@@ -113,6 +114,32 @@ def latent_variance(steps: TwoSteps, first: Solution, kind: str) -> Floats:
         influence[start : start + len(own)] += _padded(own, source)
         total, start = total + source.variance.between(influence.T), start + len(own)
     return total
+
+
+def _at_fixed_scales(steps: TwoSteps) -> Floats:
+    """The Jacobian of rescaling all groups' latent moments, so that a variance that sets a scale keeps its value.
+
+    Such a variance cannot vary. Without this step, two sources of error that cancel in it would be added up.
+    """
+    exponents, values, starts = [], [], [0]
+    for mapping, own in zip(steps.mappings, steps.moments, strict=True):
+        singles, (i, j) = np.eye(len(mapping.nodes)), np.triu_indices(own.cov.shape[1])
+        terms = np.vstack([singles, singles[mapping.parts].sum(axis=1)])  # how often each holds each variable
+        exponents.append(np.vstack([terms, terms[i] + terms[j]]))
+        values.append(np.append(own.mean[0], own.cov[0, i, j]))
+        starts.append(starts[-1] + len(values[-1]))
+    jacobian, places = np.eye(starts[-1]), dict[str, int]()
+    for mapping, powers, own, start in zip(steps.mappings, exponents, values, starts, strict=False):
+        for variable, node in enumerate(mapping.nodes):
+            name = mapping.template.nodes[node]
+            if mapping.fixed_variances[variable] > 0:
+                size = len(mapping.nodes) + len(mapping.parts)
+                i, j = np.triu_indices(size)
+                places[name] = start + size + int(np.flatnonzero((i == variable) & (j == variable))[0])
+            if name in places:  # a later group with equal loadings has the scale of an earlier one
+                variance = np.concatenate(values)[places[name]]
+                jacobian[start : start + len(own), places[name]] -= powers[:, variable] * own / (2 * variance)
+    return jacobian
 
 
 def _of_products(moments: LatentMoments) -> Floats:

@@ -150,7 +150,11 @@ class TwoStepSolution(Solution):
         first, second = self.steps.measurement, self._second_step.part
         places = np.empty(len(self.theta), dtype=np.intp)
         places[first.whole], places[second.whole] = first.own, len(self.first.theta) + second.own
-        return vcov[np.ix_(places, places)]
+        vcov = vcov[np.ix_(places, places)]
+        if (recentring := self.steps.recentring) is None:
+            return vcov
+        jacobian = recentring.jacobian(np.append(self.first.theta, self.second.theta)[places])
+        return jacobian @ vcov @ jacobian.T
 
     @property
     def _naive_vcov(self) -> Floats:
