@@ -45,10 +45,10 @@ class LavpyWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a `LavpyWarning` that points at the caller's line, unless the same call of lavpy has issued it already."""
     if (notes := _notes.get()) is not None:
-        note = " ".join(line for line in message.splitlines() if not line.startswith(" "))
-        if note in notes:
+        text = " ".join(line for line in message.splitlines() if not line.startswith(" "))
+        if text in notes:
             return
-        notes.append(note)
+        notes.append(text)
     if _is_quiet.get():
         return
     level, entry = _caller()
@@ -63,6 +63,12 @@ def warn(message: str) -> None:
     except ValueError:
         if not getattr(sys.stderr, "closed", False):
             raise
+
+
+def note(message: str) -> None:
+    """Explain a result that is right but may surprise. Only what runs under `noting_warnings` shows the text."""
+    if (notes := _notes.get()) is not None and message not in notes:
+        notes.append(message)
 
 
 def _caller() -> tuple[int, FrameType]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lavpy.errors import DataError, listing, warn
+from lavpy.errors import listing, warn
 from lavpy.support.arrays import Floats, Indices
 
 _SPARE_CASES = 3  # any p variables are dependent in p cases, and by chance in a few more
@@ -23,9 +23,8 @@ def check_independence(names: Sequence[str], values: Floats, cov: Floats, has_ma
         f"'{last}' is an exact linear function of {listing(others)} in the "
         f"{len(_showing(values, involved))} cases that show them all"
     )
-    if not has_maximum:
-        raise DataError(f"{problem}, so the likelihood has no maximum. Leave one of them out.")
-    warn(f"{problem}, so the estimates and the test cannot be trusted. Leave one of them out.")
+    consequence = "the estimates and the test cannot be trusted" if has_maximum else "the likelihood has no maximum"
+    warn(f"{problem}, so {consequence}. Leave one of them out.")
 
 
 def _showing(values: Floats, columns: Indices) -> Floats:

@@ -60,7 +60,8 @@ def _full_weights(group: Group) -> Symmetric:
     with in_group(group.label):
         raise DataError(
             f"estimator='WLS' weighs {group.size} moments by the inverse of their covariance matrix, which is "
-            f"singular with these {group.n} cases. It needs many more cases than moments; try MLM or WLSMV."
+            f"singular with these {group.n} cases. It needs many more cases than moments; try "
+            f"estimator='{'MLM' if group.has_normal_theory else 'WLSMV'}'."
         )
 
 

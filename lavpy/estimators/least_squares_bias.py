@@ -10,17 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from lavpy.estimators.problem import Problem
-from lavpy.kinds.group import Structure
 from lavpy.model.compiled import Model
 from lavpy.model.constraints import free_directions
 from lavpy.numerics.expansion import STEP, ExpandedStatistics, Expansion
+from lavpy.numerics.least_squares import LeastSquares, Term, jacobian_changes, weighted_curvature
 from lavpy.numerics.linalg import invert_within
 from lavpy.numerics.rank import unidentified_parameters
 from lavpy.numerics.subsets import sum_matrices, sum_vectors
 from lavpy.support.arrays import Flags, Floats
 from lavpy.support.limits import check_size
 
-_CHUNK_ENTRIES = 2**16  # of a batch of Jacobians
 _LONGEST_STEP = 3e-4  # of a difference, relative to a parameter's size
 
 
@@ -35,7 +34,7 @@ class ExpandedEstimate(NamedTuple):
 class _Part(NamedTuple):
     """One group."""
 
-    structure: Structure
+    term: Term
     jacobian: Floats
     weights: Floats
     residual: Floats
@@ -56,7 +55,7 @@ class Expansions:
         model, self._theta, self._parts = problem.model, theta, list(_parts(problem, theta))
         self._units, self._basis = model.units, _basis(model, theta, held)
         self._information = sum_matrices(
-            (p.structure.parameters, (p.jacobian.T * p.weights) @ p.jacobian) for p in self._parts
+            (p.term.parameters, (p.jacobian.T * p.weights) @ p.jacobian) for p in self._parts
         )
         self.is_identified = not unidentified_parameters(self._information, model.units, self._basis).any()
         self._inverse = invert_within(self._information, self._basis)[0]
@@ -69,7 +68,9 @@ class Expansions:
     def with_residuals(self) -> ExpandedEstimate | None:
         if not self._is_root:
             return None
-        curvature = sum_matrices((p.structure.parameters, _curvature(p, self._theta, self._units)) for p in self._parts)
+        curvature = sum_matrices(
+            (p.term.parameters, weighted_curvature(p.term, self._theta, self._units)) for p in self._parts
+        )
         observed = invert_within(self._information - curvature, self._basis)[0]
         if not np.isfinite(observed).all():
             return None
@@ -87,7 +88,7 @@ class Expansions:
         """What the usual robust standard errors rest on, which take the model to be true."""
         return np.hstack(
             [
-                self._inverse[:, p.structure.parameters.indices] @ (p.jacobian.T * p.weights) @ p.values.influence
+                self._inverse[:, p.term.parameters.indices] @ (p.jacobian.T * p.weights) @ p.values.influence
                 for p in self._parts
             ]
         )
@@ -143,53 +144,36 @@ def expanded_statistics(problem: Problem) -> list[ExpandedStatistics]:
 
 
 def _parts(problem: Problem, theta: Floats) -> Iterator[_Part]:
-    assert problem.weights is not None
-    each = zip(problem.sample.groups, problem.structures, problem.weights, expanded_statistics(problem), strict=True)
-    for group, structure, weights, (values, log_variances) in each:
-        implied, jacobian = structure.at(theta)
+    assert isinstance(problem.surface, LeastSquares)
+    for term, (values, log_variances) in zip(problem.surface.terms, expanded_statistics(problem), strict=True):
+        implied, jacobian = term.implied(theta)
         if problem.discrepancy.diagonal == "equal":
             log_variances = Expansion(*map(np.zeros_like, log_variances))
-        yield _Part(structure, jacobian, weights.diagonal(), group.statistics - implied, values, log_variances)
+        yield _Part(term, jacobian, term.weights.diagonal(), term.statistics - implied, values, log_variances)
 
 
 def _expanded(parts: Sequence[_Part], theta: Floats, units: Floats, inverse: Floats) -> Expansion:
-    influence = np.hstack([inverse[:, p.structure.parameters.indices] @ (p.jacobian.T @ p.pull) for p in parts])
+    influence = np.hstack([inverse[:, p.term.parameters.indices] @ (p.jacobian.T @ p.pull) for p in parts])
     ends = np.cumsum([0, *(part.values.influence.shape[1] for part in parts)])
     total = sum_vectors(
-        (part.structure.parameters, _second_order(part, theta, units, influence, slice(first, last)))
+        (part.term.parameters, _second_order(part, theta, units, influence, slice(first, last)))
         for part, first, last in zip(parts, ends[:-1], ends[1:], strict=True)
     )
     return Expansion(influence, inverse @ total)
 
 
-def _jacobians(part: _Part, theta: Floats, steps: Floats) -> Iterator[tuple[slice, Floats]]:
-    """Δ after each of some steps in the group's parameters, less Δ itself."""
-    length = max(_CHUNK_ENTRIES // max(part.jacobian.size, 1), 1)
-    for chunk in (slice(first, first + length) for first in range(0, len(steps), length)):
-        yield chunk, part.structure.at(theta + part.structure.parameters.widened(steps[chunk]))[1] - part.jacobian
-
-
-def _curvature(part: _Part, theta: Floats, units: Floats) -> Floats:
-    """That of σ, weighted by W r."""
-    steps, weighted = 1e-7 * part.structure.parameters.of_vector(units + np.abs(theta)), part.weights * part.residual
-    curvature = np.empty((len(steps), len(steps)))
-    for chunk, change in _jacobians(part, theta, np.diag(steps)):
-        curvature[chunk] = weighted @ change / steps[chunk, None]
-    return (curvature + curvature.T) / 2
-
-
 def _second_order(part: _Part, theta: Floats, units: Floats, influence: Floats, own_units: slice) -> Floats:
     """Half the sum over all units of the second derivative of Δᵀ W r, but for the term in the bias itself."""
     _, jacobian, weights, residual, values, log_variances = part
-    influence = influence[part.structure.parameters.indices]
+    influence = influence[part.term.parameters.indices]
     of_residuals = values.influence - jacobian @ influence[:, own_units]
     of_weights = np.vecdot(log_variances.influence, log_variances.influence) / 2 - log_variances.bias
     of_statistics = values.bias + of_weights * residual - np.vecdot(log_variances.influence, of_residuals)
     shares, axes = np.linalg.qr(influence.T)
     pulls, total = (part.pull @ shares[own_units]).T - weights * (axes @ jacobian.T), np.zeros(len(influence))
-    own = part.structure.parameters.indices
+    own = part.term.parameters.indices
     steps = step_sizes(axes, theta[own], units[own], STEP)[:, None]
-    both_ways = _jacobians(part, theta, steps * axes), _jacobians(part, theta, -steps * axes)
+    both_ways = (jacobian_changes(part.term, theta, jacobian, sign * steps * axes) for sign in (1, -1))
     for (chunk, above), (_, below) in zip(*both_ways, strict=True):
         slopes = (above - below) / (2 * steps[chunk, None])
         bends = ((above + below) / (2 * steps[chunk, None] ** 2)).sum(axis=0)

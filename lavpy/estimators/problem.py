@@ -14,12 +14,15 @@ from lavpy.model.compiled import Model
 from lavpy.numerics.arrowhead import Arrowhead
 from lavpy.numerics.box import Box
 from lavpy.numerics.constrained import maximize_subject_to
-from lavpy.numerics.least_squares import LeastSquares, Term
+from lavpy.numerics.least_squares import LeastSquares, Term, WithCurvature
 from lavpy.numerics.likelihood import Evaluation, Likelihood
 from lavpy.numerics.linalg import LARGE
 from lavpy.numerics.newton import THOROUGH, Optimum, SearchSpace, Settings, Surface, maximize
 from lavpy.numerics.operators import Symmetric
-from lavpy.support.arrays import Floats
+from lavpy.support.arrays import Floats, Indices
+
+_LAST_STEPS = 30  # of a least-squares search with the whole Hessian, each of which costs as much as many plain ones
+_RUNAWAY = 10.0  # a parameter's distance from its start value, in its units
 
 
 class Procedure(Protocol):
@@ -87,7 +90,27 @@ class Problem:
         self, surface: Surface, starts: Floats, settings: Settings = THOROUGH, space: SearchSpace | None = None
     ) -> Optimum:
         """Maximize inside the bounds and constraints, from each of `starts` (batch, parameters)."""
-        constraints, n, space = self.model.constraints, self.sample.n, space or self.space
+        space = space or self.space
+        found = self._climb(surface, starts, settings, space)
+        if isinstance(surface, LeastSquares) and len(slow := self._slow_members(found)):
+            last_steps = Settings(settings.tolerance, _LAST_STEPS, near=True)
+            again = self._climb(
+                WithCurvature(surface, self.model.units), found.theta[slow], last_steps, space.take(slow)
+            )
+            for whole, part in zip(
+                found, again._replace(iterations=again.iterations + found.iterations[slow]), strict=True
+            ):
+                whole[slow[again.definite]] = part[again.definite]
+        return found
+
+    def _slow_members(self, found: Optimum) -> Indices:
+        """Those that have used up their steps without running away."""
+        model = self.model
+        is_near = (np.abs(found.theta - model.start) < _RUNAWAY * model.units).all(axis=1)
+        return np.flatnonzero(~found.converged & np.isfinite(found.value) & is_near)
+
+    def _climb(self, surface: Surface, starts: Floats, settings: Settings, space: SearchSpace) -> Optimum:
+        constraints, n = self.model.constraints, self.sample.n
         if self.arrowhead is not None and isinstance(surface, Likelihood):
             surface, space = replace(surface, layout=self.arrowhead), space._replace(layout=self.arrowhead)
         if constraints is None:

@@ -96,4 +96,4 @@ class Problems:
 
     def oriented(self, thetas: Floats) -> Floats:
         """With each member's factors turned as in its start values."""
-        return oriented(self.typical.model, thetas, self.starts)
+        return oriented(self.typical.model, thetas, self.starts, self.space.units)

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from lavpy.errors import listing
+from lavpy.errors import listing, sentences
+from lavpy.estimators.advice import suitable_bounds
 from lavpy.estimators.doubts import are_doubtful
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.problem import Problem
@@ -116,10 +117,11 @@ def _only_local(problem: Problem, higher: Floats) -> str:
 
 
 def _no_convergence(problem: Problem, theta: Floats) -> str:
-    bounded = np.isfinite(problem.model.upper).any() or not problem.sample.kind.has_normal_theory
-    return (
-        "The optimizer found no best fit, so the values shown are not estimates. "
-        f"Furthest from their start values: {_drifting(problem, theta)}. "
-        "Check that the model is identified and that each factor's first indicator is a strong one"
-        + (", or simplify the model." if bounded else "; in a small sample, try bounds='standard'.")
+    bounds, has_markers = suitable_bounds(problem), any(row.marker for row in problem.model.table.rows)
+    return sentences(
+        "The optimizer found no best fit, so the values shown are not estimates.",
+        f"Furthest from their start values: {_drifting(problem, theta)}.",
+        "Check that the model is identified, or simplify it.",
+        "Each factor's first indicator should be a strong one." if has_markers else "",
+        f"In a small sample, try {bounds}." if bounds else "",
     )

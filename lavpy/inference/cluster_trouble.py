@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from lavpy.errors import sentences
+from lavpy.estimators.advice import suitable_bounds
 from lavpy.inference.model_tests.chi_square import degrees_of_freedom
 from lavpy.inference.results import Finding
 from lavpy.inference.solution import Solution
@@ -30,8 +32,9 @@ def few_clusters(solution: Solution) -> Iterator[Finding]:
 def beyond_the_unrestricted_model(solution: Solution) -> Iterator[Finding]:
     is_tested = solution.model.table.has_levels and solution.has_likelihood and degrees_of_freedom(solution) > 0
     if is_tested and min(solution.likelihood_ratios) < -1e-3:
-        yield Finding(
+        problem = (
             "The model fits better than the unrestricted one, whose between variances cannot be negative, so its "
-            "chi-square and fit indices say nothing. Pass bounds='standard' or small_sample=True.",
-            inadmissible=False,
+            "chi-square and fit indices say nothing."
         )
+        bounds = suitable_bounds(solution.problem)
+        yield Finding(sentences(problem, f"Pass {bounds} or small_sample=True." if bounds else ""), inadmissible=False)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from lavpy.errors import listing, sentences
+from lavpy.estimators.advice import suitable_bounds, try_irbm
 from lavpy.inference.absent_categories import describe_absences
 from lavpy.inference.cluster_trouble import beyond_the_unrestricted_model, few_clusters
 from lavpy.inference.exploratory_trouble import exploratory_findings
@@ -58,6 +59,13 @@ def _identification(solution: Solution) -> Iterator[Finding]:
     if (ran_away or not solution.unidentified.any()) and excess <= 0:
         return
     names = solution.problem.names(solution.unidentified)
+    if excess <= 0 and (product := _uncentred_product(solution)):
+        yield Finding(
+            f"The product '{product}' is nearly a multiple of one of its variables, since the other's mean is far from "
+            f"zero. Rounding then leaves {listing(names, 12)} undetermined, and there are no standard errors. "
+            "Centre that variable."
+        )
+        return
     yield Finding(
         sentences(
             "The model is not identified, so its estimates are arbitrary and have no standard errors.",
@@ -74,17 +82,26 @@ def _identification(solution: Solution) -> Iterator[Finding]:
     )
 
 
+def _uncentred_product(solution: Solution) -> str:
+    """An undetermined parameter's product term with a variable whose mean is hundreds of standard deviations."""
+    rows, samples = solution.model.free_rows, solution.problem.sample.descriptives
+    far = {
+        name
+        for roles, own in zip(solution.model.table.roles, samples, strict=True)
+        for name, mean, variance in zip(roles.observed, own.mean, own.cov.diagonal(), strict=True)
+        if mean**2 > 100**2 * variance
+    }
+    ends = (end for i in np.flatnonzero(solution.unidentified) for end in (rows[i].lhs, rows[i].rhs))
+    return next((end for end in ends if ":" in end and not far.isdisjoint(end.split(":"))), "")
+
+
 def _remedy(solution: Solution, for_ml: str) -> str:
     """What to do about estimates outside the parameter space."""
-    estimator = solution.method.estimator
-    if solution.method.is_maximum:
+    correction = solution.method.correction
+    if correction is None or correction.is_maximum:
         return for_ml
-    if not solution.method.discrepancy.is_likelihood:
-        return f"The correction is not held inside the parameter space. {for_ml}"
-    return (
-        f"The {estimator} correction is not held inside the parameter space: "
-        "try estimator='iRBM' with bounds='standard'."
-    )
+    cause = f"The {correction.name} correction is not held inside the parameter space."
+    return sentences(cause, try_irbm(solution.problem) or for_ml)
 
 
 def _variances(solution: Solution) -> Iterator[Finding]:
@@ -92,8 +109,9 @@ def _variances(solution: Solution) -> Iterator[Finding]:
     values = reported_values(solution.model, solution.theta[None])[0, : len(rows)].tolist()
     negative = [row for row, value in zip(rows, values, strict=True) if value < 0 and row.is_variance]
     if negative:
-        bounds = "; in a small sample, try bounds='standard'" * solution.problem.sample.kind.has_normal_theory
-        remedy = _remedy(solution, f"Check the model for misspecification{bounds}.")
+        bounds = suitable_bounds(solution.problem)
+        advice = f"; in a small sample, try {bounds}" if bounds else ""
+        remedy = _remedy(solution, f"Check the model for misspecification{advice}.")
         yield Finding(f"A variance is negative (a Heywood case): {listing(negative)}. {remedy}")
     elif impossible := list(_impossible_covariances(solution)):
         remedy = _remedy(solution, "Factors this alike may be one factor; otherwise drop or bound the covariance.")
@@ -134,7 +152,7 @@ def _impossible_covariances(solution: Solution) -> Iterator[str]:
 def _bounds(solution: Solution) -> Iterator[Finding]:
     model, theta = solution.model, solution.theta
     if solution.on_bound.any():
-        automatic = "Check the model, or compare with bounds='wide'."
+        automatic = "Check the model, or see where the estimate would go with bounds='none'."
         written = "Standard errors treat it as fixed at its bound from lower(), upper() or the parameter table."
         yield Finding(
             f"An estimate lies on its bound: {listing(solution.problem.names(solution.on_bound))}. "
@@ -146,7 +164,8 @@ def _bounds(solution: Solution) -> Iterator[Finding]:
             "that as an equality, and tests and intervals are only approximate.",
             inadmissible=False,
         )
-    outside = (theta < model.lower) | (theta > model.upper)
+    is_heywood_case = model.is_variance & (theta < 0)  # which has a warning of its own
+    outside = ((theta < model.lower) | (theta > model.upper)) & ~is_heywood_case
     if outside.any():
         yield Finding(
             f"An estimate lies outside its bounds: {listing(solution.problem.names(outside))}. {_remedy(solution, '')}"
@@ -184,11 +203,9 @@ def _standard_errors(solution: Solution) -> Iterator[Finding]:
             source = (
                 "are those at the ML estimate" + ", from the expected information" * solution.stand_in.uses_stand_in
             )
-        yield Finding(
-            f"The Hessian is not positive definite at the {method.estimator} estimate, so the standard errors "
-            f"{source}. Try estimator='iRBM'.",
-            inadmissible=False,
-        )
+        problem = f"The Hessian is not positive definite at the {method.estimator} estimate"
+        advice = "" if method.estimator == "iRBM" else try_irbm(solution.problem)
+        yield Finding(sentences(f"{problem}, so the standard errors {source}.", advice), inadmissible=False)
 
 
 def _weak_markers(solution: Solution) -> Iterator[Finding]:
@@ -235,8 +252,8 @@ def _refits(solution: Solution) -> Iterator[Finding]:
         return
     if refits.n_failed:
         consequence = "They are left out" if refits.is_usable else "That leaves no standard errors"
-        advice = "" if np.isfinite(solution.model.upper).any() else "bounds='standard' prevents most failures."
-        advice = "" if solution.problem.sample.design.categories else advice
+        bounds = suitable_bounds(solution.problem)
+        advice = f"{bounds} prevents most failures." if bounds else ""
         yield Finding(sentences(refits.describe_failures(), f"{consequence}.", advice), not refits.is_usable)
     if solution.problem.sample.design.categories and (text := describe_absences(solution.problem.sample, refits.plan)):
         yield Finding(text, inadmissible=False)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lavpy.errors import listing
+from lavpy.estimators.advice import suitable_bounds
 from lavpy.inference.results import Finding
 from lavpy.inference.solution import Solution
 from lavpy.model.reporting import reported_values
@@ -37,7 +38,7 @@ def _too_many_factors(solution: Solution, own: FactorSet, standardized: Floats) 
     if m > most_factors(p):
         yield Finding(f"{block} has too many factors for its items. {describe_most_factors(p)}")
     elif lost := [item for item, i in zip(block.items, own.residuals[0], strict=True) if standardized[i] < 0]:
-        advice = "Try fewer factors" + ", or bounds='pos.var'" * solution.problem.sample.kind.has_normal_theory
+        advice = "Try fewer factors, or bounds='pos.var'" if suitable_bounds(solution.problem) else "Try fewer factors"
         yield Finding(f"In {block}, the unique variance of {listing(lost)} is negative (a Heywood case). {advice}.")
 
 

@@ -31,7 +31,8 @@ def solved(problem: Problem, found: Estimate, method: Method) -> Solution:
     if failed and found.converged:
         failure = (
             f"The rotation of {failed[0]} found no minimum from any start, so there are no estimates. An oblique "
-            "criterion can merge the factors: try another rotation, a smaller gamma or fewer factors."
+            "criterion can merge the factors: try another rotation, a smaller gamma, fewer factors or "
+            "a larger max_iter."
         )
         found = replace(found, failure=failure)
     model = replace(problem.model, rotation=rotation)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lavpy.estimators.advice import takes_rbm
 from lavpy.inference.intervals.choice import estimates
 from lavpy.inference.measures.fit_measures import fit_measures
 from lavpy.inference.model_tests.choice import model_tests
@@ -161,7 +162,7 @@ def _has_few_cases(solution: Solution) -> bool:
     """Only where the switch applies, and has not been used in whole or in part."""
     method, groups = solution.method, solution.problem.sample.groups
     is_ordinal = bool(solution.problem.sample.design.categories) and method.discrepancy.diagonal is not None
-    if method.small_sample or method.intervals == "calibrated" or not (method.discrepancy.is_likelihood or is_ordinal):
+    if method.small_sample or method.intervals == "calibrated" or not (takes_rbm(solution.problem) or is_ordinal):
         return False
     size = solution.n_unit_parameters - len({row.free for row in solution.model.table.rows if row.op == "|"} - {0})
     n_units = sum(group.cases.n_units for group in groups if group.cases)

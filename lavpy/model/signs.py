@@ -28,11 +28,14 @@ class Reversal(NamedTuple):
         return np.where(where[..., None] & self.is_negated, -theta, theta)
 
 
-def oriented(model: Model, theta: Floats, starts: Floats | None = None) -> Floats:
-    """`theta` (..., parameters) with each factor turned as a single fit reports it, where the model allows that."""
+def oriented(model: Model, theta: Floats, starts: Floats | None = None, units: Floats | None = None) -> Floats:
+    """`theta` (..., parameters) with each factor turned as a single fit reports it, where the model allows that.
+
+    The members of a batch may have `starts` and `units` of their own.
+    """
+    starts, units = model.start if starts is None else starts, model.units if units is None else units
     if model.directions is not None:
-        return aligned(model, theta, model.directions)
-    starts = model.start if starts is None else starts
+        return aligned(model, theta, model.directions, units)
     leading = _leading_loadings(model, starts)
     if any((theta[..., row.free - 1] * starts[..., row.free - 1] < 0).any() for row in leading.values()):
         for reversal in _reversals(model):
@@ -40,20 +43,20 @@ def oriented(model: Model, theta: Floats, starts: Floats | None = None) -> Float
             if own and len({name for name, _ in reversal.factors}) == 1:
                 first = own[0].free - 1
                 theta = reversal.applied(theta, theta[..., first] * starts[..., first] < 0)
-    return _like_the_first_group(model, theta) if leading and len(model.table.groups) > 1 else theta
+    return _like_the_first_group(model, theta, units) if leading and len(model.table.groups) > 1 else theta
 
 
-def aligned(model: Model, theta: Floats, like: Floats) -> Floats:
+def aligned(model: Model, theta: Floats, like: Floats, units: Floats | None = None) -> Floats:
     """`theta` (..., parameters) with factors turned to agree with `like`, which is one vector or one for each."""
-    return theta * alignment(model, theta, like)
+    return theta * alignment(model, theta, like, units)
 
 
-def alignment(model: Model, theta: Floats, like: Floats) -> Floats:
+def alignment(model: Model, theta: Floats, like: Floats, units: Floats | None = None) -> Floats:
     """What `aligned` multiplies each parameter by: 1 or −1."""
     signs, loadings = np.ones(theta.shape), _free_loadings(model)
     if not loadings:
         return signs
-    products = theta * like / model.units**2
+    products = theta * like / (model.units if units is None else units) ** 2
     if not any((products[..., own].sum(axis=-1) < 0).any() for own in loadings.values()):
         return signs
     for reversal in _reversals(model):
@@ -85,7 +88,7 @@ def _leading_loadings(model: Model, starts: Floats) -> dict[Factor, Row]:
     return {factor: row for factor, row in rows.items() if row.free}
 
 
-def _like_the_first_group(model: Model, theta: Floats) -> Floats:
+def _like_the_first_group(model: Model, theta: Floats, units: Floats) -> Floats:
     """A factor must point the same way in all groups, or their estimates could not be compared."""
     rows = [row for row in model.table.rows if row.op == "=~" and row.free and not row.efa]
     firsts = {(row.lhs, row.rhs, row.level): row for row in rows if row.group == 1}
@@ -93,7 +96,7 @@ def _like_the_first_group(model: Model, theta: Floats) -> Floats:
     for row in rows:
         if np.isnan(row.ustart):  # a start value of the user's own decides the direction
             sources[row.free - 1] = firsts.get((row.lhs, row.rhs, row.level), row).free - 1
-    return aligned(model, theta, theta[..., sources] / model.units[sources] * model.units)
+    return aligned(model, theta, (theta / units)[..., sources] * units, units)
 
 
 def _reversals(model: Model) -> list[Reversal]:

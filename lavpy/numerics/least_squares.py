@@ -3,8 +3,10 @@
 The "log-likelihood" is −½ Σ (s − σ)ᵀ W (s − σ) over the groups, and the "information" Σ Δᵀ W Δ.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -66,3 +68,49 @@ class LeastSquares:
                 else:
                     total.expected_information[members] += information.take(places, 1).take(places, 2)
         return total
+
+
+@dataclass(frozen=True)
+class WithCurvature:
+    """The same function with its whole Hessian. Where residuals are large, Gauss and Newton's steps only creep."""
+
+    plain: LeastSquares
+    units: Floats
+
+    def take(self, members: Indices) -> "WithCurvature":
+        return self
+
+    def at(self, theta: Floats) -> "_CurvedPoint":
+        return _CurvedPoint(self, theta)
+
+
+class _CurvedPoint:
+    def __init__(self, surface: WithCurvature, theta: Floats) -> None:
+        self._surface, self._theta = surface, theta
+        self.log_likelihood, self.score, self.expected_information = surface.plain.at(theta)
+
+    @cached_property
+    def observed_information(self) -> Floats:
+        found = self.expected_information.copy()
+        for term, (member, theta) in product(self._surface.plain.terms, enumerate(self._theta)):
+            own = np.ix_(term.parameters.indices, term.parameters.indices)
+            found[member][own] -= weighted_curvature(term, theta, self._surface.units)
+        return found
+
+
+def weighted_curvature(term: Term, theta: Floats, units: Floats) -> Floats:
+    """The second derivatives of σ, weighted by W (s − σ), from differences of Δ."""
+    implied, jacobian = term.implied(theta)
+    weighted = term.weights @ (term.statistics - implied)
+    steps = 1e-7 * term.parameters.of_vector(units + np.abs(theta))
+    curvature = np.empty((len(steps), len(steps)))
+    for chunk, change in jacobian_changes(term, theta, jacobian, np.diag(steps)):
+        curvature[chunk] = weighted @ change / steps[chunk, None]
+    return (curvature + curvature.T) / 2
+
+
+def jacobian_changes(term: Term, theta: Floats, jacobian: Floats, steps: Floats) -> Iterator[tuple[slice, Floats]]:
+    """Δ after each of some steps in the group's parameters, less the `jacobian` at `theta`."""
+    length = max(_CHUNK_ENTRIES // max(jacobian.size, 1), 1)
+    for chunk in (slice(first, first + length) for first in range(0, len(steps), length)):
+        yield chunk, term.implied(theta + term.parameters.widened(steps[chunk]))[1] - jacobian

@@ -1,6 +1,7 @@
 """Which options cannot be combined, going by what the options and the corrections declare."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from lavpy.errors import NotSupportedError, OptionError
 from lavpy.estimators.corrections.registry import CORRECTIONS
@@ -30,6 +31,7 @@ _WITH_LEAST_SQUARES = {
     name: tuple(rival for rival in CLASHES[name] if rival not in CORRECTIONS)
     for name in ("robust.sem", "robust.sem.nt", "Satorra-Bentler tests")
 }
+_MIMICKED = (("Mplus", "missing", "fiml"), ("EQS", "likelihood", "wishart"), ("LISREL", "likelihood", "wishart"))
 
 
 def check_compatibility(
@@ -44,7 +46,19 @@ def check_compatibility(
     if has_levels:
         _check_levels(options, is_ordinal)
     _check_kind_of_data(options, method, is_ordinal)
-    chosen = dict(_of_method(options, method)) | dict(_of_options(options, method)) | dict(_of_model(constraints))
+    if (
+        method.correction
+        and options["small_sample"]
+        and not (options["correction"] or options["estimator"] in CORRECTIONS)
+    ):
+        # What would clash even without the switch's correction comes first, so that advice to drop that one holds.
+        plain = replace(method, correction=None)
+        check_compatibility(options, plain, is_ordinal, constraints, has_composites, has_levels)
+    chosen = (
+        dict(_of_method(options, method, is_ordinal))
+        | dict(_of_options(options, method))
+        | dict(_of_model(constraints))
+    )
     chosen |= {"SAM": f"SAM (sam_method='{method.sam.method}')"} if method.sam else {}
     chosen |= {"ordinal data": "ordered variables"} if is_ordinal else {}
     chosen |= {"composites": "composites ('<~')"} if has_composites else {}
@@ -56,6 +70,9 @@ def check_compatibility(
                 reason = " It needs the individual cases: pass data instead." if first == "sample_cov" else ""
                 words = (chosen[first], chosen[second]) if first in CORRECTIONS else (chosen[second], chosen[first])
                 raise OptionError(f"{words[0]} cannot be combined with {words[1]}.{reason}")
+    if options["aux"] and not options["missing"].startswith("fiml"):
+        default = " (the default)" if options["missing"] == "listwise" else ""
+        raise OptionError(f"aux needs missing='fiml' instead of missing='{options['missing']}'{default}.")
 
 
 def _clashes(method: Method, is_ordinal: bool) -> dict[str, tuple[str, ...]]:
@@ -89,8 +106,8 @@ def _check_kind_of_data(options: FitOptions, method: Method, is_ordinal: bool) -
             )
         if method.discrepancy.is_likelihood:
             raise NotSupportedError(
-                f"estimator='{options['estimator']}' is not supported yet for ordered variables. Use the default, "
-                "WLSMV, with correction='eRBM' in a small sample, or treat them as continuous numbers."
+                f"estimator='{options['estimator']}' is not supported yet for ordered variables. Leave it out for "
+                "WLSMV, to which small_sample=True adds eRBM, or treat them as numbers with ordered=False."
             )
         if "residuals" in options["group_equal"] and options["parameterization"] == "delta":
             raise OptionError("With ordered variables, group_equal for residuals needs parameterization='theta'.")
@@ -115,11 +132,14 @@ def _check_kind_of_data(options: FitOptions, method: Method, is_ordinal: bool) -
 
 
 def _estimator(options: FitOptions, method: Method) -> str:
-    return f"estimator='{options['estimator'] or method.discrepancy.name}'"
+    name = options["estimator"]
+    return f"estimator='{name}'" if name else f"the default estimator ({method.discrepancy.name})"
 
 
-def _of_method(options: FitOptions, method: Method) -> Iterator[tuple[str, str]]:
-    if method.correction is None or method.discrepancy != ML:
+def _of_method(options: FitOptions, method: Method, is_ordinal: bool) -> Iterator[tuple[str, str]]:
+    if is_ordinal and options["estimator"] in (None, *CORRECTIONS):
+        yield method.discrepancy.name, f"ordered variables (fitted by {method.discrepancy.name})"
+    elif method.correction is None or method.discrepancy != ML:
         yield method.discrepancy.name, _estimator(options, method)
     if method.correction is not None:
         name = method.correction.name
@@ -143,7 +163,9 @@ def _of_options(options: FitOptions, method: Method) -> Iterator[tuple[str, str]
             for value in given if isinstance(given, tuple) else [getattr(method, name, given)]:
                 if value in feature.when:
                     spelling = value if isinstance(given, tuple) else given
-                    yield feature.name, _estimator(options, method) if given is None else f"{name}='{spelling}'"
+                    words = _estimator(options, method) if given is None else f"{name}='{spelling}'"
+                    is_mimicked = (options["mimic"], name, given) in _MIMICKED
+                    yield feature.name, f"{words} (the default of mimic='{options['mimic']}')" if is_mimicked else words
 
 
 def _of_model(constraints: Constraints | None) -> Iterator[tuple[str, str]]:

@@ -120,12 +120,14 @@ def table_defaults(options: FitOptions, method: Method, n_groups: int, threshold
         usually_means = n_groups > 1 or options["cluster"] is not None
     else:
         usually_means = options["sample_mean"] is not None
-    fixes_x = bool(thresholds or _conditions_on_covariates(options, method)) and not options["aux"]
+    would_fix_x = bool(thresholds or _conditions_on_covariates(options, method)) and not options["aux"]
+    corrects_x = method.correction is not None and method.correction.is_unconditional
     settings: dict[str, Any] = {
         "meanstructure": any(needs_means.values()) or usually_means,
         "needs_means": options["small_sample"] and options["meanstructure"] is None,
-        "fixed_x": fixes_x,
-        "estimates_exo": not fixes_x and options["fixed_x"] is None,
+        "fixed_x": would_fix_x and not corrects_x,
+        "frees_x_means": options["fixed_x"] is None,
+        "estimates_exo": would_fix_x and options["fixed_x"] is None,
         "thresholds": thresholds,
         "orthogonal_efa": bool(options["rotation"] or options["rotation_args"])
         and rotation_settings(options).orthogonal,
@@ -139,10 +141,9 @@ def table_defaults(options: FitOptions, method: Method, n_groups: int, threshold
 
 
 def _conditions_on_covariates(options: FitOptions, method: Method) -> bool:
-    """Whether a fit to continuous data takes the covariates' moments from the sample by default, as in lavaan."""
+    """Whether an uncorrected fit to continuous data fixes the covariates' moments by default, as in lavaan."""
     has_simple_start = isinstance(options["start"], str) and options["start"] == "simple"
-    is_unconditional = method.correction is not None and method.correction.is_unconditional
-    return method.discrepancy.is_likelihood and not is_unconditional and not has_simple_start
+    return method.discrepancy.is_likelihood and not has_simple_start
 
 
 def equal_kinds(options: FitOptions) -> tuple[str, ...]:

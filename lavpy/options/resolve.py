@@ -36,8 +36,6 @@ def resolve_options(function: str, given: Mapping[str, Any]) -> FitOptions:
     if settings["bounds"] and uses_sam(settings):
         settings["mm_args"] = {"bounds": settings["bounds"]} | (settings["mm_args"] or {})
     settings["bounds"] = settings["bounds"] or ("adaptive" if settings["small_sample"] else "none")
-    if settings["aux"] and settings["missing"] not in ("fiml", "fiml.x"):
-        raise OptionError(f"aux cannot be combined with missing='{settings['missing']}'. Pass missing='fiml'.")
     for name in ("sample_mean", "sample_nobs", "sample_cov_rescale"):
         if settings[name] is not None and settings["sample_cov"] is None:
             raise OptionError(f"{name} belongs with sample_cov, which was not given.")

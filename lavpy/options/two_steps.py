@@ -109,7 +109,8 @@ def sam_errors(options: Mapping[str, Any], se: str) -> str:
             raise OptionError(f"se='{se}' cannot be combined with {name} under SAM. Use 'twostep.robust'.")
         se = "twostep.robust" if se == "twostep" else se
     if options["sample_cov"] is not None and se in ("twostep.robust", "local"):
-        raise OptionError(f"se='{given or se}' cannot be combined with sample_cov. It needs the individual cases.")
+        asked = f"se='{given}'" if given else "SAM with robust standard errors"
+        raise OptionError(f"{asked} cannot be combined with sample_cov. It needs the individual cases.")
     if options["missing"].startswith("fiml") and se == "local.nt":
         raise OptionError(f"se='local.nt' cannot be combined with missing='{options['missing']}'. Use 'local'.")
     return se

@@ -36,8 +36,9 @@ class Defaults:
     parameterization: str = "delta"
     composites_cov: str = "fixed"
     thresholds: Mapping[str, int] = field(default_factory=dict)  # how many each ordinal variable has
-    # A method may need parameters that ML does without. These two add them without restricting the model.
-    estimates_exo: bool = False  # the covariates' moments are free, where they would otherwise be fixed at the sample's
+    # A method may need parameters that ML does without. These add them without restricting the model.
+    frees_x_means: bool = False  # the covariates' means are free, whatever `int_ov_free` says
+    estimates_exo: bool = False  # only a correction keeps the covariates' moments from being fixed
     needs_means: bool = False  # a model without a mean structure gets free intercepts
 
     def with_needed_means(self) -> "Defaults":
@@ -116,7 +117,7 @@ def _means(roles: Roles, defaults: Defaults) -> Iterator[Row]:
     if not defaults.meanstructure:
         return
     for name in roles.observed:
-        if (defaults.fixed_x or defaults.estimates_exo) and name in roles.covariates:
+        if (defaults.fixed_x or defaults.frees_x_means) and name in roles.covariates:
             yield _covariate_moment(name, "~1", "", defaults)
         else:
             yield _row(name, "~1", "", defaults.int_ov_free and name not in defaults.thresholds)

@@ -34,7 +34,7 @@ class Row(NamedTuple):
     rhs_span: Span | None = None
     efa: str = ""  # the exploratory block of a loading
     auxiliary: bool = False  # belongs to an auxiliary variable, and stays out of the user's tables
-    estimated_exo: bool = False  # a covariate's moment that ML would fix at the sample's, but this method estimates
+    estimated_exo: bool = False  # a covariate's moment that ML would fix at the sample's, but a correction estimates
 
     @property
     def is_variance(self) -> bool:

@@ -9,7 +9,16 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 import pandas as pd
 
-from lavpy.errors import ModelError, NotSupportedError, OptionError, did_you_mean, listing, sentences, warn
+from lavpy.errors import (
+    ModelError,
+    NotSupportedError,
+    OptionError,
+    did_you_mean,
+    listing,
+    noting_warnings,
+    sentences,
+    warn,
+)
 from lavpy.inference.intervals.choice import estimates
 from lavpy.inference.moderators import check_products, is_of_other_level, product_terms, usual_levels, variable_names
 from lavpy.model.effects import Definitions, Effects, Products
@@ -17,7 +26,7 @@ from lavpy.model.reporting import Scaling
 from lavpy.options.values import one_or_more, probability
 from lavpy.partable.table import TableBlock
 from lavpy.report.plots import plot_slopes
-from lavpy.results.estimates import interval_kind
+from lavpy.results.estimates import interval_kind, with_notes
 from lavpy.results.scalings import asked_scaling
 from lavpy.results.solved import Solved
 from lavpy.support.arrays import Floats
@@ -220,9 +229,10 @@ class Traceable(Solved):
         self, rows: list[dict[str, Any]], definitions: Definitions, scaling: Scaling, level: float, kind: str | None
     ) -> pd.DataFrame:
         keys, widened = pd.DataFrame(rows), self._solution.with_definitions(definitions.table())
-        found = estimates(widened, scaling, probability("level", level), interval_kind(kind))
+        with noting_warnings() as notes:
+            found = estimates(widened, scaling, probability("level", level), interval_kind(kind))
         positions = keys.pop("position").to_numpy()
-        return keys.assign(**{name: values[positions] for name, values in found._asdict().items()})
+        return with_notes(keys.assign(**{name: own[positions] for name, own in found._asdict().items()}), notes)
 
     def _warn_of_unstable_loops(self) -> None:
         for template, implied in zip(self._solution.model.templates, self._solution.implied, strict=True):

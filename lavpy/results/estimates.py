@@ -173,7 +173,8 @@ class Estimated(ChecksKeywords):
             As for `summary`.
         """
         results, shown = self._results, _shown(se, zstat, pvalue, ci)
-        columns = self._keys("label") | self._estimates("raw", level, boot_ci_type, shown)
+        with noting_warnings() as notes:
+            columns = self._keys("label") | self._estimates("raw", level, boot_ci_type, shown)
         if isinstance(standardized, bool | np.bool_):
             standardized = ("std.lv", "std.all") if standardized else ()
         for name in one_or_more("standardized", standardized):
@@ -187,7 +188,7 @@ class Estimated(ChecksKeywords):
             for block in (results.table.blocks if flag("rsquare", rsquare) else ())
             for name, share in results.r_squared(block.number).items()
         ]
-        return pd.concat([table, pd.DataFrame(shares)], ignore_index=True) if shares else table
+        return with_notes(pd.concat([table, pd.DataFrame(shares)], ignore_index=True) if shares else table, notes)
 
     def standardized_solution(
         self,
@@ -213,8 +214,10 @@ class Estimated(ChecksKeywords):
             As for `parameter_estimates`.
         """
         scaling = named_scaling(self._results.table, "type", type)
-        columns = self._estimates(scaling, level, boot_ci_type, _shown(se, zstat, pvalue, ci))
-        return self._without(pd.DataFrame(self._keys() | {"est_std": columns.pop("est")} | columns), False, remove_def)
+        with noting_warnings() as notes:
+            columns = self._estimates(scaling, level, boot_ci_type, _shown(se, zstat, pvalue, ci))
+        table = pd.DataFrame(self._keys() | {"est_std": columns.pop("est")} | columns)
+        return with_notes(self._without(table, False, remove_def), notes)
 
     def fit_measures(self, names: str | Iterable[str] | None = None) -> "pd.Series[float]":
         """The test statistic and fit indices. One that is undefined, or blind to what the model restricts, is NaN.
@@ -308,6 +311,13 @@ def chosen_measures(measures: Measures, names: str | Iterable[str] | None) -> "p
             "is gfi_lisrel here, and their cut-offs are for that. fit_measures()['gfi'] gives gfi without this warning."
         )
     return pd.Series({name: measures[name] for name in chosen}, dtype=float)
+
+
+def with_notes(table: pd.DataFrame, notes: Sequence[str]) -> pd.DataFrame:
+    """What a summary would say of the table's intervals, such as why a limit is infinite."""
+    if notes:
+        table.attrs["notes"] = list(notes)
+    return table
 
 
 def _shown(se: object, zstat: object, pvalue: object, ci: object) -> list[str]:

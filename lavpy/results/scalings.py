@@ -28,7 +28,7 @@ def warn_if_same_as_std_all(table: ParameterTable, scaling: Scaling, subject: st
         return
     if names := dict.fromkeys(name for own in table.roles for name in (*own.covariates, *own.modelled_covariates)):
         warn(
-            f"{subject} here: it leaves only fixed covariates unscaled, and this model makes the moments of "
-            f"{listing(names)} parameters, by fixed_x=False or by stating one of them. For an effect per unit of a "
-            "covariate, divide by its standard deviation."
+            f"{subject} here: it leaves only fixed covariates unscaled, and this fit estimates the variances of "
+            f"{listing(names)}. That comes with fixed_x=False, aux, least squares, or a moment of theirs in the model. "
+            "For an effect per unit of a covariate, divide by its standard deviation."
         )

@@ -36,9 +36,11 @@ def sheets_of(fit: "Estimated") -> dict[str, pd.DataFrame]:
         ("admissible", fit.admissible),
         *(("warning", message) for message in fit.warnings),
     ]
+    raw, standardized = fit.parameter_estimates(standardized=True), fit.standardized_solution()
+    status += [("note", text) for table in (raw, standardized) for text in table.attrs.get("notes", ())]
     sheets = {
-        "Estimates": with_group_labels(fit, fit.parameter_estimates(standardized=True)),
-        "Standardized": with_group_labels(fit, fit.standardized_solution()),
+        "Estimates": with_group_labels(fit, raw),
+        "Standardized": with_group_labels(fit, standardized),
         "Fit measures": fit.fit_measures().rename_axis("measure").reset_index(name="value"),
         "R-squared": with_group_labels(fit, pd.DataFrame(shares, columns=["variable", *keys_of(blocks[0]), "rsquare"])),
         "Parameter table": fit.parameter_table(),

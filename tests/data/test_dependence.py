@@ -1,5 +1,7 @@
 """Variables that are linear functions of others, where some values are missing."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -17,22 +19,27 @@ def items(hs):
     return hs[["x1", "x2", "x3"]]
 
 
+def is_said(pattern, fit):
+    return any(re.search(pattern, message) for message in fit.warnings)
+
+
 @pytest.mark.parametrize("score", [lambda x: x.mean(axis=1), lambda x: x.sum(axis=1, skipna=False)])
 def test_a_total_score_is_named(hs, items, score):
-    with pytest.raises(lavpy.DataError, match=NAMED):
-        lavpy.cfa(MODEL, hs.assign(total=score(items)), missing="fiml", aux=["x9", "total"])
+    assert is_said(NAMED, quietly(lavpy.cfa, MODEL, hs.assign(total=score(items)), missing="fiml", aux=["x9", "total"]))
 
 
 def test_with_two_levels(hs, items):
     model = "level: 1\n f =~ x1 + x2 + x3; total ~ f\n level: 2\n x1 ~~ x1"
-    with pytest.raises(lavpy.DataError, match=NAMED):
-        lavpy.sem(model, hs.assign(total=items.mean(axis=1)), missing="fiml", cluster="agemo")
+    assert is_said(
+        NAMED, quietly(lavpy.sem, model, hs.assign(total=items.mean(axis=1)), missing="fiml", cluster="agemo")
+    )
 
 
 def test_when_no_case_is_complete(hs, items):
     hs.loc[::2, "x8"] = hs.loc[1::2, "x9"] = np.nan
-    with pytest.raises(lavpy.DataError, match=NAMED):
-        lavpy.cfa(MODEL, hs.assign(total=items.mean(axis=1)), missing="fiml", aux=["x8", "x9", "total"])
+    assert is_said(
+        NAMED, quietly(lavpy.cfa, MODEL, hs.assign(total=items.mean(axis=1)), missing="fiml", aux=["x8", "x9", "total"])
+    )
 
 
 def test_a_dummy_for_every_category_is_named(hs, items):

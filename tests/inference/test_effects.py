@@ -161,7 +161,7 @@ def test_refusals(hs, model, options, ask, words):
 
 
 @pytest.mark.parametrize(
-    "options", [{"small_sample": True}, {"estimator": "iRBM"}, {"missing": "fiml", "aux": "x9"}, {"fixed_x": False}]
+    "options", [{"missing": "fiml", "aux": "x9"}, {"fixed_x": False}, {"estimator": "iRBM", "fixed_x": False}]
 )
 def test_std_nox_warns_when_no_covariate_is_fixed(options):
     fit = lavpy.sem("x4 ~ x1 + sex; x5 ~ x4 + x1", lavpy.datasets.holzinger_swineford(), **options)

@@ -6,6 +6,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from lavpy.errors import sentences
+from lavpy.estimators.advice import takes_rbm
 from lavpy.estimators.corrections.penalties import PenaltyChoice
 from lavpy.estimators.discrepancies import Discrepancy
 from lavpy.estimators.estimate import Estimate
@@ -68,8 +70,8 @@ class Correction:
 def nothing_to_correct(problem: Problem, failed: Estimate, correction: str) -> Estimate:
     """The result of a correction whose first fit failed."""
     opening = f"{correction} corrects the {problem.discrepancy.name} estimate, but there is none."
-    advice = " iRBM may still work." * problem.discrepancy.is_likelihood
-    return replace(failed, failure=f"{opening} {failed.failure}{advice}")
+    advice = "iRBM may still work." if takes_rbm(problem) else ""
+    return replace(failed, failure=sentences(opening, failed.failure, advice))
 
 
 def where_converged(

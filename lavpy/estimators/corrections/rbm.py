@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from lavpy.errors import listing, sentences
+from lavpy.estimators.advice import suitable_bounds
 from lavpy.estimators.centring import at_centre
 from lavpy.estimators.corrections.correction import Correct, Correction, Tuning, where_converged
 from lavpy.estimators.corrections.penalties import PlugIn, plug_in
@@ -75,24 +76,27 @@ def _implicit(problems: Problems, ml: list[Estimate], tuning: Tuning) -> list[Es
             break
     # The estimate is compared with the ML one, so its factors must point the same way.
     likes = np.array([first.theta if first.converged else np.zeros(len(first.theta)) for first in ml])
-    found = zip(aligned(model, problems.oriented(thetas), likes), iterations.tolist(), strict=True)
+    found = zip(
+        aligned(model, problems.oriented(thetas), likes, problems.space.units), iterations.tolist(), strict=True
+    )
     estimates = [Estimate(theta, count, "BFGS") for theta, count in found]
     if len(failed := np.flatnonzero(waiting)):
         problems = problems.take(failed)
         point = problems.surface.at(thetas[failed])
         for position, i in enumerate(failed):
-            failure = _no_maximum(_flattest(problems, point, position), best[i] > -np.inf, plugged is not None)
+            failure = _no_maximum(problems, point, position, best[i] > -np.inf, plugged is not None)
             estimates[i] = replace(estimates[i], theta=thetas[i], failure=failure)
     return estimates
 
 
-def _no_maximum(flattest: list[str], had_start: bool, has_plug_in: bool) -> str:
+def _no_maximum(problems: Problems, point: Point, member: int, had_start: bool, has_plug_in: bool) -> str:
+    bounds = suitable_bounds(problems.typical)
     return sentences(
         "iRBM found no maximum of the penalized likelihood, so the values shown are not estimates.",
         "" if had_start else "The penalty needs a positive definite Hessian, and no start with one was found.",
         "The plug-in penalty must be finite there too." if has_plug_in and not had_start else "",
-        f"The data say least about {listing(flattest)}.",
-        "Check that the model is identified, and simplify it or try bounds='standard'.",
+        f"The data say least about {listing(_flattest(problems, point, member))}.",
+        f"Check that the model is identified, and simplify it{f' or try {bounds}' if bounds else ''}.",
     )
 
 

@@ -94,4 +94,4 @@ def maximize_pool(
         if not len(failed := np.flatnonzero(~optimum.definite)):
             break
         waiting, surface, settings = waiting[failed], surface.take(failed), usual
-    return aligned(problems.typical.model, thetas, like=firsts[owners])
+    return aligned(problems.typical.model, thetas, firsts[owners], problems.space.take(owners).units)

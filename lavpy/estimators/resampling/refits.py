@@ -53,9 +53,10 @@ def refit_each(
             with closing(_stepped(problems.member(i), start, plan, step)) as each:
                 thetas[i] = [np.array([e.theta if e.converged else start + np.nan for e in own]) for _, own in each]
     model, strata = problems.typical.model, units_by_group(problems.typical.sample)
+    all_units = np.broadcast_to(problems.space.units, origins.shape)
     return [
-        Refits(plan, aligned(model, np.concatenate(own), origin), origin, strata)
-        for plan, own, origin in zip(plans, thetas, origins, strict=True)
+        Refits(plan, aligned(model, np.concatenate(own), origin, units), origin, strata)
+        for plan, own, origin, units in zip(plans, thetas, origins, all_units, strict=True)
     ]
 
 

@@ -15,6 +15,7 @@ from lavpy.model.template import Template
 from lavpy.support.arrays import Floats
 
 _FAR = 10.0  # standard deviations
+_TOO_FAR = 3e4  # beyond this, rounding would spoil the standardized estimates' errors at the data's own origin
 
 
 @dataclass(frozen=True)
@@ -62,11 +63,13 @@ def recentring(problem: Problem) -> Recentring | None:
     for roles, moments in zip(model.table.roles, sample.descriptives, strict=True):
         moderators = {part for name in roles.products for part in name.split(":")}
         for name, mean, variance in zip(roles.observed, moments.mean, moments.cov.diagonal(), strict=True):
-            if name in moderators and mean**2 > _FAR**2 * variance:
+            if name in moderators and _FAR < abs(mean) / np.sqrt(variance) < _TOO_FAR:
                 origins[name] = float(mean)
     if not origins:
         return None
     groups = (group.shifted({name: -origins.get(name, 0.0) for name in group.names}) for group in sample.groups)
     sample = replace(sample, groups=tuple(groups))
-    found = Recentring(model, replace(problem, model=model.with_covariates(sample.descriptives), sample=sample), origins)
+    found = Recentring(
+        model, replace(problem, model=model.with_covariates(sample.descriptives), sample=sample), origins
+    )
     return found if found.keeps_the_model else None

@@ -31,10 +31,7 @@ from lavpy.numerics.likelihood import Likelihood
 from lavpy.numerics.linalg import invert
 from lavpy.support.arrays import Flags, Floats
 
-_NO_MAPPING = (
-    "The loadings do not tell the factors apart, so local SAM has no estimates, and the values shown are none. "
-    "Try sam_method='global'."
-)
+_NO_MAPPING = "The loadings do not tell the factors apart, so the values shown are not estimates of local SAM."
 _TOO_FEW = "The structural part needs more cases than it has variables, so the values shown are not estimates."
 _NO_SCORES = "Too few cases show enough indicators of every factor to estimate a latent product."
 _NOT_DEFINITE = (
@@ -119,7 +116,7 @@ class TwoSteps:
         elif any(mapping.group.n <= len(mapping.nodes) + len(mapping.parts) for mapping in self.mappings):
             return _TOO_FEW
         elif not all(np.isfinite(own.mapping).all() for own in self.moments):
-            return _NO_MAPPING
+            return _NO_MAPPING if self.has_products else f"{_NO_MAPPING} Try sam_method='global'."
         elif any(own.scores and own.scores.n_cases[0] <= own.cov.shape[1] for own in self.moments):
             return _NO_SCORES
         else:

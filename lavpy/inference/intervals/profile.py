@@ -1,14 +1,13 @@
 """Intervals and p-values from the likelihood ratio of each reported quantity."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from lavpy.errors import warn
+from lavpy.errors import note, warn
 from lavpy.inference.intervals.cautions import better_fit, infinite_limits
 from lavpy.inference.intervals.least_squares import BentReference, least_squares_reference, threshold_limits
 from lavpy.inference.intervals.references import Reference, calibrated_reference, plain_reference
@@ -43,8 +42,7 @@ def with_profile_limits(solution: Solution, wald: Estimates, scaling: Scaling, l
                 solution.memory[key] = _Profiled(solution, scaling, varies, wald.est)
             profiled: _Profiled = solution.memory[key]
             columns[:, varies] = np.array([*profiled.tests, *profiled.limits(level)])[:, profiled.places]
-            for message in profiled.cautions(level):
-                warn(message)
+            profiled.tell_findings(level)
     return Estimates(wald.est, wald.se, *columns)
 
 
@@ -167,13 +165,13 @@ class _Profiled:
         lower, upper = self._nested(level).limits
         return np.array([np.minimum(lower, self._estimates), np.maximum(upper, self._estimates)])
 
-    def cautions(self, level: float) -> Iterator[str]:
+    def tell_findings(self, level: float) -> None:
         limits, points = self._nested(level)
         if self._has_moved and self._solution.uncorrected.estimate.converged:
-            yield better_fit(self._solution, self._profile.top)
+            warn(better_fit(self._solution, self._profile.top))
         ends, own = np.nonzero(np.isinf(limits))
         if len(own):
-            yield infinite_limits(self._solution, self._scaling, self._quantities[own], points[ends, own])
+            note(infinite_limits(self._solution, self._scaling, self._quantities[own], points[ends, own]))
 
     def _nested(self, level: float) -> _Ends:
         """Where the likelihood has several maxima, the searches for two levels need not follow the same one."""

@@ -17,14 +17,16 @@ def check_comparable(solutions: Mapping[str, Solution]) -> None:
     for label, other in others:
         if difference := _difference_in_data(first, other):
             raise DataError(f"{first_label} and {label} were fitted to different data: {difference}.")
-        ours, theirs = (
-            (method.estimator, method.test if method.is_scaled else "standard", method.wishart)
-            for method in (first.method, other.method)
-        )
-        if ours != theirs:
+        if (ours := _method_in_words(first)) != (theirs := _method_in_words(other)):
             raise OptionError(
-                f"{first_label} and {label} differ in estimator, test or likelihood: {ours[:2]} and {theirs[:2]}."
+                f"{first_label} and {label} differ in estimator, test or likelihood: one is {ours}, the other {theirs}."
             )
+
+
+def _method_in_words(solution: Solution) -> str:
+    method = solution.method
+    likelihood = " with the Wishart likelihood" if method.wishart and method.discrepancy.is_likelihood else ""
+    return f"{method.estimator}{likelihood} and the {method.test if method.is_scaled else 'standard'} test"
 
 
 def check_baseline(solution: Solution, baseline: Solution) -> None:

@@ -1,6 +1,7 @@
 """How sampling error passes through SAM's steps. To first order, each is a linear function of the data's statistics."""
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -121,25 +122,26 @@ def _at_fixed_scales(steps: TwoSteps) -> Floats:
 
     Such a variance cannot vary. Without this step, two sources of error that cancel in it would be added up.
     """
-    exponents, values, starts = [], [], [0]
-    for mapping, own in zip(steps.mappings, steps.moments, strict=True):
-        singles, (i, j) = np.eye(len(mapping.nodes)), np.triu_indices(own.cov.shape[1])
-        terms = np.vstack([singles, singles[mapping.parts].sum(axis=1)])  # how often each holds each variable
-        exponents.append(np.vstack([terms, terms[i] + terms[j]]))
-        values.append(np.append(own.mean[0], own.cov[0, i, j]))
-        starts.append(starts[-1] + len(values[-1]))
-    jacobian, places = np.eye(starts[-1]), dict[str, int]()
-    for mapping, powers, own, start in zip(steps.mappings, exponents, values, starts, strict=False):
-        for variable, node in enumerate(mapping.nodes):
-            name = mapping.template.nodes[node]
+    vectors = [_as_vector(own)[0] for own in steps.moments]
+    values, starts = np.concatenate(vectors), np.cumsum([0, *map(len, vectors)])
+    jacobian, scale_places = np.eye(len(values)), dict[str, int]()
+    for mapping, (start, stop) in zip(steps.mappings, pairwise(starts), strict=True):
+        singles = np.eye(len(mapping.nodes))
+        terms = np.vstack([singles, singles[mapping.parts].sum(axis=1)])  # how often each term holds each variable
+        i, j = np.triu_indices(len(terms))
+        powers, variances = np.vstack([terms, terms[i] + terms[j]]), start + len(terms) + np.flatnonzero(i == j)
+        for variable, name in enumerate(mapping.template.nodes[node] for node in mapping.nodes):
             if mapping.fixed_variances[variable] > 0:
-                size = len(mapping.nodes) + len(mapping.parts)
-                i, j = np.triu_indices(size)
-                places[name] = start + size + int(np.flatnonzero((i == variable) & (j == variable))[0])
-            if name in places:  # a later group with equal loadings has the scale of an earlier one
-                variance = np.concatenate(values)[places[name]]
-                jacobian[start : start + len(own), places[name]] -= powers[:, variable] * own / (2 * variance)
+                scale_places[name] = variances[variable]
+            if (place := scale_places.get(name)) is not None:  # a later group may take its scale from an earlier one
+                jacobian[start:stop, place] -= powers[:, variable] * values[start:stop] / (2 * values[place])
     return jacobian
+
+
+def _as_vector(moments: LatentMoments, with_means: bool = True) -> Floats:
+    """(batch, any means and then the upper triangle of the covariances)"""
+    covariances = moments.cov[:, *np.triu_indices(moments.cov.shape[1])]
+    return np.hstack([moments.mean, covariances]) if with_means else covariances
 
 
 def _of_products(moments: LatentMoments) -> Floats:
@@ -150,11 +152,10 @@ def _of_products(moments: LatentMoments) -> Floats:
 
 
 def _by_parameters(mapping: Mapping, moments: LatentMoments, first: Solution) -> Floats:
-    (i, j), template = np.triu_indices(moments.cov.shape[1]), mapping.template
+    template = mapping.template
 
     def vectors(thetas: Floats) -> Floats:
-        found = mapping.moments(thetas, mapping.own_sample, moments.multipliers)
-        return np.hstack([found.mean, found.cov[:, i, j]]) if template.has_means else found.cov[:, i, j]
+        return _as_vector(mapping.moments(thetas, mapping.own_sample, moments.multipliers), template.has_means)
 
     entries = len(template.nodes) ** 2 * mapping.group.moments.counts.shape[1] + mapping.group.n * len(mapping.parts)
     return differences(vectors, first.theta, template.parameters, first.model.units, max(2**18 // entries, 1))

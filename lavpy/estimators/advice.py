@@ -1,0 +1,31 @@
+"""Advice that several messages give. It names only options that the problem at hand accepts, and that suit it."""
+
+from lavpy.estimators.problem import Problem
+
+
+def suitable_bounds(problem: Problem) -> str:
+    """The option to try against improper or endless solutions, or "" if the variances have bounds already."""
+    model, table = problem.model, problem.model.table
+    if not problem.sample.kind.has_normal_theory or (model.lower[model.is_variance] > -float("inf")).all():
+        return ""
+    loadings = [row for row in table.rows if row.op == "=~"]
+    with_free = {(row.lhs, row.block) for row in loadings if row.free}
+    # The standard bounds cap a factor's variance at one indicator's, which a growth factor's may exceed.
+    has_growth_factor = any((row.lhs, row.block) not in with_free for row in loadings)
+    is_usual = not (has_growth_factor or table.constraints or table.has_composites or model.rotation)
+    return "bounds='standard'" if is_usual else "bounds='adaptive'"
+
+
+def takes_rbm(problem: Problem) -> bool:
+    """Whether eRBM and iRBM, and so `small_sample=True`, can serve this model and these continuous data."""
+    model, sample, constraints = problem.model, problem.sample, problem.model.constraints
+    is_bent = constraints is not None and (constraints.is_inequality | ~constraints.is_linear).any()
+    has_cases = all(group.cases is not None for group in sample.groups) and sample.design.missing != "pairwise"
+    is_ml = problem.discrepancy.is_likelihood and problem.procedure is None and not sample.design.wishart
+    return is_ml and has_cases and not is_bent and not model.table.has_composites
+
+
+def try_irbm(problem: Problem) -> str:
+    """A sentence, or "" where iRBM would be refused."""
+    bounds = suitable_bounds(problem)
+    return f"Try estimator='iRBM'{f' with {bounds}' if bounds else ''}." if takes_rbm(problem) else ""

@@ -1,0 +1,85 @@
+"""What must hold for any small model, with and without the switch."""
+
+import numpy as np
+import pytest
+
+from tests.models import quietly
+from tests.small_models import DESIGNS, draw
+
+SEEDS = range(4)
+LEVELS = (0.8, 0.9, 0.95, 0.99)
+EVERY_DESIGN = pytest.mark.parametrize("name", DESIGNS)
+BOTH_WAYS = pytest.mark.parametrize("switch", [False, True], ids=["plain", "switch"])
+
+
+def answered(fits):
+    """The fits that converged. A method that mostly gives no answer must not pass."""
+    kept = [fit for fit in fits if fit.converged]
+    assert len(kept) > len(fits) / 2
+    return kept
+
+
+def is_variance(table):
+    return (table.op == "~~") & (table.lhs == table.rhs)
+
+
+@EVERY_DESIGN
+def test_a_correction_keeps_the_degrees_of_freedom(name):
+    for seed in SEEDS:
+        design = draw(name, seed)
+        corrected = [design.fit(small_sample=True), design.fit(estimator="eRBM")]
+        assert {fit.inspect("fit")["df"] for fit in corrected} == {design.fit().inspect("fit")["df"]}
+
+
+@EVERY_DESIGN
+@BOTH_WAYS
+def test_standardized_values_keep_their_sign_and_range(name, switch):
+    for fit in answered([draw(name, seed).fit(small_sample=switch) for seed in SEEDS]):
+        table = quietly(fit.parameter_estimates, standardized=["std.all", "std.lv"], se=False, rsquare=True)
+        rows, shares = table[table.op != "r2"].dropna(subset="std_all"), table.est[table.op == "r2"].dropna()
+        varying = rows[~rows.lhs.isin(table.lhs[is_variance(table) & (table.est == 0)])]
+        assert (rows.std_all * rows.est >= 0).all()
+        assert (np.sign(varying[["std_all", "std_lv"]]).T == np.sign(varying.est)).all(axis=None)
+        if fit.inspect("post.check"):
+            assert rows.std_all[is_variance(rows)].between(0, 1 + 1e-9).all()
+            assert rows.std_all[rows.op == "~~"].abs().max() <= 1 + 1e-9
+            assert shares.between(-1e-9, 1 + 1e-9).all()
+            if name not in ("growth", "panel"):  # where an indicator has two causes
+                assert rows.std_all[rows.op == "=~"].abs().max() <= 1 + 1e-9
+
+
+@EVERY_DESIGN
+@BOTH_WAYS
+def test_intervals_nest_and_hold_their_estimates(name, switch):
+    for fit in answered([draw(name, seed).fit(small_sample=switch) for seed in SEEDS[:3]]):
+        for method, column in ((fit.parameter_estimates, "est"), (fit.standardized_solution, "est_std")):
+            tables = [quietly(method, level=level) for level in LEVELS]
+            lower, upper = (np.array([table[end] for table in tables]) for end in ("ci_lower", "ci_upper"))
+            ordered = np.vstack([lower[::-1], tables[0][column], upper])
+            assert not (ordered[1:] < ordered[:-1] - 1e-9).any()
+            assert np.isnan(ordered).any(axis=0).mean() < 0.5
+            if switch and name != "ordinal":  # whose residual variances are no parameters, and have no bounds
+                assert not (lower[:, is_variance(tables[0])] < 0).any()
+
+
+@pytest.mark.parametrize("name", [name for name in DESIGNS if draw(name, 0).indicators])
+@BOTH_WAYS
+def test_the_order_of_indicators_does_not_matter_under_std_lv(name, switch):
+    designs = [draw(name, seed) for seed in SEEDS]
+    for design, fit in zip(
+        designs, fits := [own.fit(std_lv=True, small_sample=switch) for own in designs], strict=True
+    ):
+        if fit in answered(fits):
+            tables = [by_parameter(own) for own in (fit, design.fit(rotation=1, std_lv=True, small_sample=switch))]
+            np.testing.assert_allclose(tables[0], tables[1].loc[tables[0].index], rtol=0.02, atol=0.005)
+
+
+def by_parameter(fit):
+    """A factor may point either way, so what counts is each estimate's size, and how far its interval reaches."""
+    table = quietly(fit.parameter_estimates, standardized=True)
+    ends = np.sort([table.lhs, table.rhs], axis=0)
+    keys = [*ends, table.op, table.group, table.get("level", table.group)]
+    signs = np.where(table.est < 0, -1, 1)
+    limits = np.sort([signs * table.ci_lower, signs * table.ci_upper], axis=0)
+    sizes = table[["est", "se", "std_all", "pvalue"]].abs().assign(nearer=limits[0], further=limits[1])
+    return sizes.set_index(keys)
