@@ -39,7 +39,7 @@ def test_standardized_values_keep_their_sign_and_range(name, switch):
         rows, shares = table[table.op != "r2"].dropna(subset="std_all"), table.est[table.op == "r2"].dropna()
         varying = rows[~rows.lhs.isin(table.lhs[is_variance(table) & (table.est == 0)])]
         assert (rows.std_all * rows.est >= 0).all()
-        assert (np.sign(varying[["std_all", "std_lv"]]).T == np.sign(varying.est)).all(axis=None)
+        assert (np.sign(varying.est) == np.sign(varying[["std_all", "std_lv"]]).T).all(axis=None)
         if fit.inspect("post.check"):
             assert rows.std_all[is_variance(rows)].between(0, 1 + 1e-9).all()
             assert rows.std_all[rows.op == "~~"].abs().max() <= 1 + 1e-9

@@ -45,6 +45,7 @@ def diagnose(solution: Solution) -> tuple[Finding, ...]:
         beyond_the_unrestricted_model,
         _weak_markers,
         _of_correction,
+        _profile_without_maximum,
         _definitions,
         _refits,
     )
@@ -227,6 +228,15 @@ def _of_correction(solution: Solution) -> Iterator[Finding]:
     if correction and correction.cautions and solution.has_likelihood:
         cautions = correction.cautions(solution.problem, solution.estimate, solution.method.tuning)
         yield from (Finding(text, inadmissible=False) for text in cautions)
+
+
+def _profile_without_maximum(solution: Solution) -> Iterator[Finding]:
+    if solution.method.intervals != "wald" and not solution.uncorrected.estimate.converged:
+        yield Finding(
+            "The intervals and p-values follow the uncorrected likelihood, which has no maximum here: it keeps rising "
+            "towards extreme values. So they cannot be trusted. Simplify the model, or set its scales in another way.",
+            inadmissible=False,
+        )
 
 
 def _definitions(solution: Solution) -> Iterator[Finding]:

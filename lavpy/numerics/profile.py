@@ -88,18 +88,28 @@ class Search(Protocol):
 
 
 class Profile:
-    """`climb` maximizes a surface inside the model's bounds and constraints."""
+    """`climb` maximizes a surface inside the model's bounds and constraints. `beside` is `top` off its bounds."""
 
     def __init__(
-        self, surface: Surface, climb: Callable[[Surface, Floats, Settings], Optimum], functions: Functions, top: Floats
+        self,
+        surface: Surface,
+        climb: Callable[[Surface, Floats, Settings], Optimum],
+        functions: Functions,
+        top: Floats,
+        beside: Floats,
     ) -> None:
-        self._surface, self._climb, self.functions = surface, climb, functions
+        self._surface, self._climb, self.functions, self._beside = surface, climb, functions, beside
         self.top, self._maximum = top, surface.at(top[None]).log_likelihood[0]
         self._capacity = max(_MOST_ENTRIES // len(top) ** 2, 1)
         self.higher: Floats | None = None  # a point above `top`, if a search has met one
 
     def at_top(self, which: Indices) -> Floats:
         return self.functions(np.tile(self.top, (len(which), 1)), which)[0]
+
+    def starts(self, which: Indices) -> Floats:
+        """The top, unless a function has no gradient there, as the root of a variance of 0 has none."""
+        tops = np.tile(self.top, (len(which), 1))
+        return np.where(np.isfinite(self.functions(tops, which)[1]).all(axis=1, keepdims=True), tops, self._beside)
 
     @np.errstate(all="ignore")
     def root_at_zeros(self, which: Indices, se: Floats) -> float:

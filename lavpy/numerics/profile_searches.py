@@ -21,7 +21,7 @@ class RootSearch:
         self, profile: Profile, which: Indices, goal: Floats, se: Floats, starts: Floats | None = None
     ) -> None:
         self.which, self.goal, self.live = which, goal, np.arange(len(which))
-        self.theta = np.tile(profile.top, (len(which), 1)) if starts is None else starts.copy()
+        self.theta = profile.starts(which) if starts is None else starts.copy()
         (self.roots, self.slope), self.rounds = np.zeros((2, len(which))), 0
         self.scale, self.stiffness = np.clip(np.abs(goal - profile.at_top(which)), 1e-3 * se, se), 2 * _WEIGHT
 
@@ -66,6 +66,7 @@ class LimitSearch:
     times the standard error or the distance so far.
     """
 
+    @np.errstate(invalid="ignore")
     def __init__(
         self,
         profile: Profile,
@@ -76,9 +77,11 @@ class LimitSearch:
         starts: Floats | None = None,
         stride: float = np.inf,
     ) -> None:
-        self.which, self.side, self.cutoff, self.se, self.live = which, side, cutoff, se, np.arange(len(which))
-        self.origin = profile.at_top(which)
-        self.start = np.tile(profile.top, (len(which), 1)) if starts is None else starts.copy()
+        self.which, self.side, self.cutoff, self.se = which, side, cutoff, se
+        # A function that has no value at the top, such as a correlation with a variance of 0, can have any nearby.
+        values = profile.at_top(which)
+        self.origin, self.live = np.where(np.isfinite(values), values, 0.0), np.flatnonzero(np.isfinite(values))
+        self.start = profile.starts(which) if starts is None else starts.copy()
         self.first_theta, self.stride = self.start.copy(), stride
         self.inner_theta, self.outer = self.start.copy(), np.full(len(which), np.inf)
         self.inner = side * (profile.functions(self.start, which)[0] - self.origin)
@@ -87,7 +90,7 @@ class LimitSearch:
         self.target = self.inner + np.minimum(cutoff, stride) * se * (1 + 1 / _WEIGHT)
         self.weight, self.stiffness = _WEIGHT / se**2, _WEIGHT
         self.distance = self.outer.copy()  # the answer so far
-        self.is_doubtful, self.inner_root = np.ones(len(which), dtype=bool), np.zeros(len(which))
+        self.is_doubtful, self.inner_root = np.isfinite(values), np.zeros(len(which))
         self.last = np.full((2, len(which)), np.nan)  # the latest point's distance and root
 
     @property

@@ -48,3 +48,13 @@ def test_no_start_at_either_cluster_does_better(seed):
 def test_a_clear_fit_takes_no_further_start(hs, monkeypatch):
     monkeypatch.delattr(search, "_climb_from_further_starts")
     assert lavpy.cfa(THREE_FACTORS, hs).converged
+
+
+@pytest.mark.parametrize(("seed", "options"), [(7, {"ordered": True}), (0, {"estimator": "GLS"})])
+def test_least_squares_converge_where_the_residuals_are_large(seed, options):
+    random = np.random.default_rng(seed)
+    responses = 0.73 * np.repeat(random.normal(size=(500, 4)), 3, axis=1) + 0.68 * random.normal(size=(500, 12))
+    data = pd.DataFrame(np.digitize(responses, (-1.2, -0.4, 0.4, 1.2))).add_prefix("u")
+    fit = quietly(lavpy.cfa, "f =~ " + " + ".join(data), data, std_lv=True, **options)
+    assert fit.converged
+    assert np.abs(fit._solution.point.score).max() < 1e-4

@@ -96,3 +96,15 @@ def test_a_fit_with_categories_text_and_dates_opens():
     fit = pd.read_pickle(HERE / "fit-1-typed-columns.pkl")
     assert list(fit.coef().index) == ["b", "y~kind", "y~~y"]
     assert fit.update().coef().tolist() == pytest.approx(fit.coef().tolist())
+
+
+def test_a_fit_of_a_model_that_was_built_wrongly_is_fitted_again():
+    fit = pd.read_pickle(HERE / "refitted" / "fit-2-zero-mean.pkl")
+    assert any("fitted again" in message for message in fit.warnings)
+    assert fit.coef()["arm~1"] == pytest.approx(0.5)
+
+
+def test_a_fit_whose_resamples_mixed_a_factors_directions_is_fitted_again():
+    fit = pd.read_pickle(HERE / "refitted" / "fit-2-mixed-signs.pkl")
+    assert any("fitted again" in message for message in fit.warnings)
+    assert (fit.refits()["f=~y1"] * fit.coef()["f=~y1"] > 0).all()

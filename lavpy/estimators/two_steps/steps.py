@@ -136,12 +136,19 @@ class TwoSteps:
         return Sample(tuple(groups))
 
     def estimate(self) -> Estimate:
+        found = self.of_whole
+        return (
+            found if isinstance(self.second, str) else replace(found, theta=self._at_own_origins(found.theta[None])[0])
+        )
+
+    @cached_property
+    def of_whole(self) -> Estimate:
+        """Both steps' estimates as one, with any moderator still centred."""
         first, second, theta = self.first, self.second, self.whole.model.start.copy()
         theta[first.part.whole] = first.estimate.theta[first.part.own]
         if isinstance(second, str):
             return replace(first.estimate, theta=theta, failure=second)
         theta[second.part.whole] = second.estimate.theta[second.part.own]
-        theta = self._at_own_origins(theta[None])[0]
         return replace(second.estimate, theta=theta, caveats=first.estimate.caveats + second.estimate.caveats)
 
     def refits(self, plan: Plan) -> Floats:

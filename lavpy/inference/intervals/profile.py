@@ -101,7 +101,8 @@ class _Profiled:
         problem, first = self._solution.problem, self._solution.uncorrected
         is_top = first.estimate.converged and start is first.theta
         top = start if is_top else problem.climb(problem.surface, start[None]).theta[0]
-        return Profile(problem.surface, problem.climb, self._functions, top)
+        inwards = 1.0 * (top <= problem.model.lower) - (top >= problem.model.upper)
+        return Profile(problem.surface, problem.climb, self._functions, top, top + 1e-3 * inwards * problem.model.units)
 
     @cached_property
     def _reference(self) -> Reference | BentReference:

@@ -127,9 +127,15 @@ class TwoStepSolution(Solution):
 
     @cached_property
     def vcov(self) -> Floats:
-        kind = self.error_kind
         if not self.has_standard_errors or self._refits is not None:
             return super().vcov
+        if (recentring := self.steps.recentring) is None:
+            return self._vcov_of_steps()
+        jacobian = recentring.jacobian(self.steps.of_whole.theta)
+        return jacobian @ self._vcov_of_steps() @ jacobian.T
+
+    def _vcov_of_steps(self) -> Floats:
+        kind = self.error_kind
         if kind == "local" and self.steps.has_products:  # independent errors would move the fixed scales and origins
             return self._completed(self._local_vcov)
         if kind in ("twostep.robust", "local", "local.nt"):
@@ -150,11 +156,7 @@ class TwoStepSolution(Solution):
         first, second = self.steps.measurement, self._second_step.part
         places = np.empty(len(self.theta), dtype=np.intp)
         places[first.whole], places[second.whole] = first.own, len(self.first.theta) + second.own
-        vcov = vcov[np.ix_(places, places)]
-        if (recentring := self.steps.recentring) is None:
-            return vcov
-        jacobian = recentring.jacobian(np.append(self.first.theta, self.second.theta)[places])
-        return jacobian @ vcov @ jacobian.T
+        return vcov[np.ix_(places, places)]
 
     @property
     def _naive_vcov(self) -> Floats:
@@ -191,7 +193,7 @@ class TwoStepSolution(Solution):
     @cached_property
     def _completion(self) -> Floats:
         """How all parameters change with those that do not follow from others."""
-        model, table, following = self.model, self.model.table, self.following
+        model, table, following = self.steps.whole.model, self.model.table, self.following
         rows = [model.free_rows[i] for i in following]
         places = [(table.block_of(row).number, row) for row in rows]
 
@@ -203,7 +205,7 @@ class TwoStepSolution(Solution):
             return np.column_stack(columns)
 
         size = max(2**18 // len(model.templates[0].nodes) ** 2, 1)
-        jacobian = differences(kept_moments, self.theta, self._second_step.part.whole, model.units, size)
+        jacobian = differences(kept_moments, self.steps.of_whole.theta, self._second_step.part.whole, model.units, size)
         completion = np.eye(len(self.theta))
         completion[following] -= np.linalg.solve(jacobian[:, following], jacobian)
         return completion
