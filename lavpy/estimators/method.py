@@ -11,8 +11,8 @@ from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.problem import Problem
 from lavpy.estimators.problems import Problems
 from lavpy.estimators.resampling.refits import Step, refit_each
+from lavpy.estimators.sam.settings import SamSettings
 from lavpy.estimators.search import best_fit
-from lavpy.estimators.two_steps.settings import SamSettings
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from lavpy.inference.inspection import own_residual_cov
 from lavpy.inference.model_tests.bollen_stine import bollen_stine
 from lavpy.inference.model_tests.chi_square import degrees_of_freedom
 from lavpy.inference.results import Finding
+from lavpy.inference.sam.findings import sam_findings
 from lavpy.inference.solution import Solution
-from lavpy.inference.two_steps.findings import two_step_findings
 from lavpy.model.markers import weak_markers
 from lavpy.model.reporting import reported_values
 from lavpy.numerics.constrained import violated
@@ -27,7 +27,7 @@ def diagnose(solution: Solution) -> tuple[Finding, ...]:
         causes = (
             exploratory_findings,
             _identification,
-            two_step_findings,
+            sam_findings,
             few_clusters,
             _weak_markers,
             _of_correction,
@@ -35,7 +35,7 @@ def diagnose(solution: Solution) -> tuple[Finding, ...]:
         return (Finding(solution.estimate.failure), *(finding for check in causes for finding in check(solution)))
     checks = (
         _identification,
-        two_step_findings,
+        sam_findings,
         exploratory_findings,
         _variances,
         _bounds,

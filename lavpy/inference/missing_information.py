@@ -9,15 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from lavpy.errors import NotSupportedError, OptionError
+from lavpy.inference.sam.solution import refuse_sam
 from lavpy.inference.solution import Solution
-from lavpy.inference.two_steps.solution import refuse_two_steps
 from lavpy.kinds.continuous.complete import CompleteGroup
 from lavpy.support.arrays import Floats
 
 
 def missing_fractions(solution: Solution) -> Floats:
     """For each row and then each defined parameter; NaN where there is no standard error."""
-    refuse_two_steps(solution, "fmi=True")
+    refuse_sam(solution, "fmi=True")
     _check(solution)
     sample = solution.problem.sample
     groups = (CompleteGroup.of_moments(group.outline, *group.descriptives[0][:3]) for group in sample.groups)

@@ -141,7 +141,7 @@ class MeasurementBlock(NamedTuple):
 
 
 @runtime_checkable
-class Stepwise(Protocol):
+class ReportsSam(Protocol):
     """What results of SAM have besides."""
 
     @property

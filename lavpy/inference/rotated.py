@@ -12,8 +12,8 @@ from lavpy.estimators.method import Method
 from lavpy.estimators.problem import Problem
 from lavpy.inference.inspection import reported_vcov
 from lavpy.inference.results import Item
+from lavpy.inference.sam.solution import SamSolution
 from lavpy.inference.solution import Solution, remembered
-from lavpy.inference.two_steps.solution import TwoStepSolution
 from lavpy.model.compiled import Model, compile_model
 from lavpy.model.reporting import report, reported_values
 from lavpy.rotation.settings import Settings
@@ -23,7 +23,7 @@ from lavpy.support.arrays import Floats, Indices
 def solved(problem: Problem, found: Estimate, method: Method) -> Solution:
     """The solution, with the rotation that its resamples and neighbours are to follow."""
     if method.sam is not None:
-        return TwoStepSolution(problem, found, method)
+        return SamSolution(problem, found, method)
     if (rotation := problem.model.rotation) is None:
         return Solution(problem, found, method)
     rotation = rotation.anchored(problem.model.row_values((found.refits.origin if found.refits else found.theta)[None]))

@@ -28,11 +28,11 @@ from lavpy.options.option import (
     some_of,
 )  # fmt: skip
 from lavpy.options.rotation import ROTATION, ROTATION_ARGUMENTS
+from lavpy.options.sam import LOCAL_OPTIONS, MM_ARGS, MM_LIST, SAM_ERROR_ALIASES, SAM_ERRORS, STRUC_ARGS
 from lavpy.options.shorthands import SHORTHANDS
 from lavpy.options.spellings import INFORMATION
 from lavpy.options.start import START
 from lavpy.options.tests import TESTS, EigenvalueTests
-from lavpy.options.two_steps import LOCAL_OPTIONS, MM_ARGS, MM_LIST, SAM_ERROR_ALIASES, SAM_ERRORS, STRUC_ARGS
 from lavpy.partable.groups import GROUP_EQUAL
 
 _LEAST_SQUARES = tuple(name for name, discrepancy in DISCREPANCIES.items() if not discrepancy.is_likelihood)

@@ -12,9 +12,9 @@ from lavpy.estimators.method import Method
 from lavpy.inference.model_tests.names import SMALL_SAMPLE
 from lavpy.options.declared import FitOptions
 from lavpy.options.rotation import rotation_settings
+from lavpy.options.sam import sam_errors, sam_settings
 from lavpy.options.shorthands import CORRECTED_TESTS, SHORTHANDS
 from lavpy.options.tests import MAIN_TESTS
-from lavpy.options.two_steps import sam_errors, sam_settings
 from lavpy.partable.defaults import Defaults
 from lavpy.partable.groups import GROUP_EQUAL
 

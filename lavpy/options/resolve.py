@@ -7,8 +7,8 @@ from typing import Any, cast
 from lavpy.errors import NotSupportedError, OptionError, did_you_mean
 from lavpy.estimators.corrections.registry import CORRECTIONS
 from lavpy.options.declared import FILE_OPTIONS, OPTIONS, FitOptions
+from lavpy.options.sam import SAM_ARGUMENTS, uses_sam
 from lavpy.options.spellings import with_plain_information
-from lavpy.options.two_steps import SAM_ARGUMENTS, uses_sam
 from lavpy.options.unused import WITHOUT_EFFECT, without_unused
 
 # lavaan has these, so they are not spelling mistakes.

@@ -7,10 +7,10 @@ import pandas as pd
 
 from lavpy.errors import ModelError, OptionError, quietly, warn
 from lavpy.estimators.method import Method
-from lavpy.model.two_steps.metrics import for_two_steps
+from lavpy.model.sam.metrics import table_for_sam
 from lavpy.options.declared import FitOptions
 from lavpy.options.methods import equal_kinds, table_defaults
-from lavpy.options.two_steps import check_latent_products
+from lavpy.options.sam import check_latent_products
 from lavpy.partable.build import assemble, build_table
 from lavpy.partable.frames import from_frame
 from lavpy.partable.groups import Grouping
@@ -49,7 +49,7 @@ def read_model(
         if not table.has_means:
             with quietly():
                 table = table_as_written(model, options | {"meanstructure": True}, method, labels, thresholds)
-    return for_two_steps(table, method.sam.mm_list)
+    return table_for_sam(table, method.sam.mm_list)
 
 
 def table_as_written(

@@ -15,8 +15,8 @@ from lavpy.data.stacked import warn_of_stacked_imputations
 from lavpy.errors import DataError, ModelError, OptionError, did_you_mean, listing, sentences, warn
 from lavpy.estimators.method import Method
 from lavpy.estimators.problem import Problem
-from lavpy.estimators.two_steps.few_cases import by_blocks_if_few
-from lavpy.estimators.two_steps.steps import in_two_steps
+from lavpy.estimators.sam.few_cases import by_blocks_if_few
+from lavpy.estimators.sam.steps import by_sam
 from lavpy.files.frames import as_frame, refuse_covariance_matrix
 from lavpy.kinds.choice import sample_of
 from lavpy.kinds.continuous.complete import CompleteGroup
@@ -65,7 +65,7 @@ def prepare(
             options, method, bool(sample.design.categories), compiled.constraints, has_levels=table.has_levels
         )
     problem = Problem(started_from(compiled, options["start"]), sample, method.discrepancy)
-    return problem if method.sam is None else in_two_steps(problem, method.sam), method
+    return problem if method.sam is None else by_sam(problem, method.sam), method
 
 
 def _table_for(

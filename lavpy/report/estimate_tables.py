@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 
-from lavpy.inference.results import Pooled, Results, Stepwise
+from lavpy.inference.results import Pooled, ReportsSam, Results
 from lavpy.partable.roles import Roles
 from lavpy.partable.table import Row
 from lavpy.report.layout import Entry, Fact, Facts, Prose, Section, Table
@@ -36,7 +36,7 @@ def estimate_tables(
     if fmi is not None:
         columns["FMI"] = [None if math.isnan(fraction) else fraction for fraction in fmi.tolist()]
     cells = [list(row) for row in zip(*columns.values(), strict=True)]
-    stepwise = results if remove_step1 and isinstance(results, Stepwise) else None
+    stepwise = results if remove_step1 and isinstance(results, ReportsSam) else None
     for block in table.blocks:
         if len(table.groups) > 1 and block.level == 1:
             yield Prose(f"\nGroup {block.group} [{results.group_labels[block.group - 1]}]:")

@@ -10,9 +10,9 @@ from lavpy.inference.results import (
     Item,
     ModelTests,
     PooledTest,
+    ReportsSam,
     Results,
     ScaledTest,
-    Stepwise,
 )
 from lavpy.report.layout import Fact, Facts, Prose, Section, Value
 from lavpy.report.steps import step_sections
@@ -35,7 +35,7 @@ def overview(results: Results, description: Description) -> Iterator[Section]:
         yield Prose("Warnings", [finding.message for finding in results.findings])
     yield Facts("", as_facts(description.estimation))
     yield Facts("", list(sample_facts(description)))
-    if results.converged and isinstance(results, Stepwise):
+    if results.converged and isinstance(results, ReportsSam):
         yield from step_sections(results, description.has_test)
         if results.is_local:
             return

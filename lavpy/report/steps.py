@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from lavpy.inference.results import Measures, Results, Stepwise
+from lavpy.inference.results import Measures, ReportsSam, Results
 from lavpy.report.layout import Entry, Section, Table
 
 
 def step_sections(results: Results, has_test: bool) -> Iterator[Section]:
-    assert isinstance(results, Stepwise)
+    assert isinstance(results, ReportsSam)
     blocks = [
         Entry(f"{number} {','.join(block.factors)}", [block.n_indicators, block.test.stat, int(block.test.df)])
         for number, block in enumerate(results.measurement_blocks(), start=1)

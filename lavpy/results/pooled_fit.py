@@ -14,9 +14,9 @@ from lavpy.inference.pooling.measures import mean_residuals
 from lavpy.inference.pooling.model_tests import Imputed, pooled_standard_test, pooled_test, pooled_wald_test
 from lavpy.inference.pooling.pooled_results import PooledResults, student_estimates
 from lavpy.inference.pooling.rules import rubins_rules
+from lavpy.inference.sam.solution import refuse_sam
 from lavpy.inference.single_results import SingleResults
 from lavpy.inference.solution import Solution
-from lavpy.inference.two_steps.solution import refuse_two_steps
 from lavpy.model.reporting import Scaling
 from lavpy.model.signs import aligned, alignment, oriented
 from lavpy.options.declared import FitOptions
@@ -56,7 +56,7 @@ class PooledFit(Estimated, Drawable):
             warn(message)
 
     def _pool(self, fits: Sequence[Fit]) -> None:
-        refuse_two_steps(solution_of(fits[0]), "A list of imputed data sets", "Use missing='fiml'.")
+        refuse_sam(solution_of(fits[0]), "A list of imputed data sets", "Use missing='fiml'.")
         if solution_of(fits[0]).model.rotation is not None:  # their factors would have to be matched first
             raise NotSupportedError("efa() blocks cannot be combined with imputed data sets yet. Use missing='fiml'.")
         check_alike(list(map(solution_of, fits)))

@@ -13,8 +13,8 @@ from lavpy.data.sample import Cases, Descriptives
 from lavpy.estimators.method import Method
 from lavpy.estimators.problem import Problem
 from lavpy.estimators.problems import Problems
-from lavpy.estimators.two_steps.few_cases import by_blocks_if_few
-from lavpy.estimators.two_steps.steps import in_two_steps
+from lavpy.estimators.sam.few_cases import by_blocks_if_few
+from lavpy.estimators.sam.steps import by_sam
 from lavpy.kinds.choice import sample_of
 from lavpy.model.compiled import Model, compile_model, compile_models
 from lavpy.model.constraints import compile_constraints
@@ -137,7 +137,7 @@ class Analysis:
         sample = sample_of(groups, design, {})
         model = compile_model(table, sample.descriptives, bounds=self.bounds, std_lv=self.std_lv)
         problem = Problem(self._directed(model, name), sample, self.method.discrepancy)
-        return problem if self.method.sam is None else in_two_steps(problem, self.method.sam)
+        return problem if self.method.sam is None else by_sam(problem, self.method.sam)
 
     def _directed(self, model: Model, population: str) -> Model:
         if not (loadings := self.true_loadings.get(population)):

@@ -18,8 +18,8 @@ from lavpy.simulation.clusters import TwoLevels
 from lavpy.simulation.exact import exact_clusters
 from lavpy.simulation.population import Population
 from lavpy.simulation.products import moments_of
+from lavpy.simulation.sam import in_exact_steps
 from lavpy.simulation.subpopulation import Subpopulation
-from lavpy.simulation.two_steps import in_exact_steps
 
 _CASES_FOR_WEIGHTS = 20_000
 _MOST_SIZES = 24  # a longer list of cluster sizes is represented by so many of its quantiles

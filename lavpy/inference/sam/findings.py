@@ -7,15 +7,15 @@ import numpy as np
 from lavpy.errors import listing
 from lavpy.inference.inspection import correlations
 from lavpy.inference.results import Finding
+from lavpy.inference.sam.solution import SamSolution
 from lavpy.inference.solution import Solution
-from lavpy.inference.two_steps.solution import TwoStepSolution
-from lavpy.model.two_steps.parts import unstated_pairs
+from lavpy.model.sam.parts import unstated_pairs
 
 _NOTABLE, _CLEAR = 0.1, 3.0  # a correlation, and its z-value
 
 
-def two_step_findings(solution: Solution) -> Iterator[Finding]:
-    if not isinstance(solution, TwoStepSolution):
+def sam_findings(solution: Solution) -> Iterator[Finding]:
+    if not isinstance(solution, SamSolution):
         return
     first, part = solution.first, solution.steps.measurement
     if first.unidentified.any():
@@ -36,7 +36,7 @@ def two_step_findings(solution: Solution) -> Iterator[Finding]:
         yield from _unscored_cases(solution)
 
 
-def _shrinkage(solution: TwoStepSolution) -> Iterator[Finding]:
+def _shrinkage(solution: SamSolution) -> Iterator[Finding]:
     steps = solution.steps
     for mapping, moments in zip(steps.mappings, steps.moments, strict=True):
         error, _, of_products = moments.multipliers
@@ -51,7 +51,7 @@ def _shrinkage(solution: TwoStepSolution) -> Iterator[Finding]:
             )
 
 
-def _unstated_correlations(solution: TwoStepSolution) -> Iterator[Finding]:
+def _unstated_correlations(solution: SamSolution) -> Iterator[Finding]:
     pairs = dict[str, None]()
     for block, group in zip(solution.model.table.blocks, solution.second.problem.sample.groups, strict=True):
         found = correlations(group.descriptives[0].cov)
@@ -67,7 +67,7 @@ def _unstated_correlations(solution: TwoStepSolution) -> Iterator[Finding]:
         )
 
 
-def _unscored_cases(solution: TwoStepSolution) -> Iterator[Finding]:
+def _unscored_cases(solution: SamSolution) -> Iterator[Finding]:
     n, moments = solution.problem.sample.n, solution.steps.moments
     if solution.steps.has_products and (lost := n - round(sum(own.scores.n_cases[0] for own in moments if own.scores))):
         yield Finding(

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from lavpy.data.outline import Design, Outline
 from lavpy.data.sample import Cases
-from lavpy.estimators.two_steps.settings import SamSettings
-from lavpy.model.two_steps.blocks import measurement_blocks
+from lavpy.estimators.sam.settings import SamSettings
+from lavpy.model.sam.blocks import measurement_blocks
 from lavpy.partable.table import ParameterTable
 
 

@@ -7,12 +7,12 @@ from lavpy.inference.measures.fit_measures import fit_measures
 from lavpy.inference.model_tests.chi_square import standard_test
 from lavpy.inference.model_tests.scaled import scaled_test
 from lavpy.inference.results import Description, Finding, Item, MeasurementBlock, Measures, ModelTests
+from lavpy.inference.sam.block_tests import block_test
+from lavpy.inference.sam.solution import SamSolution
 from lavpy.inference.single_results import FEW_CASES, SingleResults
 from lavpy.inference.solution import Solution
-from lavpy.inference.two_steps.block_tests import block_test
-from lavpy.inference.two_steps.solution import TwoStepSolution
-from lavpy.model.two_steps.blocks import is_measurement
-from lavpy.model.two_steps.parts import structural_names
+from lavpy.model.sam.blocks import is_measurement
+from lavpy.model.sam.parts import structural_names
 from lavpy.partable.table import Row
 
 _OF_A_MAXIMUM = ("logl", "unrestricted_logl", "aic", "bic", "bic2")
@@ -21,8 +21,8 @@ _INCOMPLETE_PRODUCTS = "With latent products, the estimates assume that values a
 
 
 @dataclass(frozen=True)
-class TwoStepResults(SingleResults):
-    solution: TwoStepSolution
+class SamResults(SingleResults):
+    solution: SamSolution
 
     @property
     def is_local(self) -> bool:
@@ -75,6 +75,6 @@ class TwoStepResults(SingleResults):
 
 
 def results_for(solution: Solution, findings: Sequence[Finding]) -> SingleResults:
-    if isinstance(solution, TwoStepSolution):
-        return TwoStepResults(solution, findings)
+    if isinstance(solution, SamSolution):
+        return SamResults(solution, findings)
     return SingleResults(solution, findings)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lavpy.estimators.two_steps.products import ProductScores, product_moments, product_scores
-from lavpy.estimators.two_steps.settings import SamSettings
+from lavpy.estimators.sam.products import ProductScores, product_moments, product_scores
+from lavpy.estimators.sam.settings import SamSettings
 from lavpy.kinds.continuous.group import ContinuousGroup
 from lavpy.model.template import Template
 from lavpy.numerics.linalg import invert

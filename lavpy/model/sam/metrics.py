@@ -9,14 +9,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from lavpy.errors import NotSupportedError, listing, warn
-from lavpy.model.two_steps.blocks import check_separable, factors_of, is_zero, measurement_blocks
+from lavpy.model.sam.blocks import check_separable, factors_of, is_zero, measurement_blocks
 from lavpy.partable.labels import number_parameters
 from lavpy.partable.products import latent_products, with_latent_products
 from lavpy.partable.table import ParameterTable, Row, TableBlock
 from lavpy.syntax.source import pointing
 
 
-def for_two_steps(table: ParameterTable, mm_list: Sequence[Sequence[str]]) -> ParameterTable:
+def table_for_sam(table: ParameterTable, mm_list: Sequence[Sequence[str]]) -> ParameterTable:
     """The model as SAM estimates it. The rows keep their positions."""
     check_separable(table)
     table = with_latent_products(table) if any(map(latent_products, table.roles)) else table

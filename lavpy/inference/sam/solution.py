@@ -10,10 +10,9 @@ from scipy.linalg import block_diag
 from lavpy.errors import NotSupportedError
 from lavpy.estimators.method import Method
 from lavpy.estimators.problem import Problem
-from lavpy.estimators.two_steps.steps import Step, TwoSteps
+from lavpy.estimators.sam.steps import SamSteps, Step
 from lavpy.inference.covariance import inverse_information
-from lavpy.inference.solution import Solution
-from lavpy.inference.two_steps.influence import (
+from lavpy.inference.sam.influence import (
     GlobalError,
     differences,
     global_error,
@@ -21,6 +20,7 @@ from lavpy.inference.two_steps.influence import (
     local_influence,
     moment_variance,
 )
+from lavpy.inference.solution import Solution
 from lavpy.kinds.continuous.complete import CompleteGroup
 from lavpy.kinds.group import Group
 from lavpy.model.constraints import free_directions
@@ -60,10 +60,10 @@ class _Tested(Solution):
 
 
 @dataclass(frozen=True)
-class TwoStepSolution(Solution):
+class SamSolution(Solution):
     @property
-    def steps(self) -> TwoSteps:
-        assert isinstance(self.problem.procedure, TwoSteps)
+    def steps(self) -> SamSteps:
+        assert isinstance(self.problem.procedure, SamSteps)
         return self.problem.procedure
 
     @property
@@ -249,9 +249,9 @@ def _with_variances(problem: Problem, variances: list[Symmetric] | list[Dense]) 
     return Problem(problem.model, replace(problem.sample, groups=groups))
 
 
-def refuse_two_steps(solution: Solution, what: str, advice: str = "Use a fit of sem() for that.") -> None:
+def refuse_sam(solution: Solution, what: str, advice: str = "Use a fit of sem() for that.") -> None:
     """For what holds only at a maximum of the whole model's likelihood."""
-    if isinstance(solution, TwoStepSolution):
+    if isinstance(solution, SamSolution):
         raise NotSupportedError(
             f"{what} cannot be combined with SAM, which does not fit all parameters at once. {advice}"
         )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lavpy.estimators.two_steps.measurement import continuous_groups
+from lavpy.estimators.sam.measurement import continuous_groups
 from lavpy.inference.results import ChiSquare
 from lavpy.inference.solution import Solution
 from lavpy.kinds.continuous.group import ContinuousGroup

@@ -10,7 +10,7 @@ import numpy as np
 from lavpy.data.sample import Descriptives
 from lavpy.model.compiled import Model, compile_model
 from lavpy.model.constraints import Constraints
-from lavpy.model.two_steps.blocks import factors_of, is_measurement
+from lavpy.model.sam.blocks import factors_of, is_measurement
 from lavpy.partable.roles import Roles
 from lavpy.partable.table import ParameterTable, Row, TableBlock, cell
 from lavpy.support.arrays import Floats, Indices

@@ -7,10 +7,10 @@ import numpy as np
 
 from lavpy.errors import ModelError, listing
 from lavpy.estimators.problem import Problem
-from lavpy.estimators.two_steps.latent_moments import LatentMoments, Mapping
-from lavpy.estimators.two_steps.settings import SamSettings
-from lavpy.estimators.two_steps.steps import TwoSteps
-from lavpy.model.two_steps.parts import structural_names
+from lavpy.estimators.sam.latent_moments import LatentMoments, Mapping
+from lavpy.estimators.sam.settings import SamSettings
+from lavpy.estimators.sam.steps import SamSteps
+from lavpy.model.sam.parts import structural_names
 from lavpy.simulation.population import Population
 from lavpy.simulation.products import moments_of
 from lavpy.simulation.subpopulation import Subpopulation
@@ -23,7 +23,7 @@ def in_exact_steps(problem: Problem, settings: SamSettings, population: Populati
 
 
 @dataclass(frozen=True, kw_only=True)
-class _ExactSteps(TwoSteps):
+class _ExactSteps(SamSteps):
     population: Population
 
     @cached_property

@@ -14,8 +14,8 @@ from lavpy.estimators.search import best_fit
 from lavpy.kinds.continuous.complete import CompleteGroup
 from lavpy.kinds.continuous.group import ContinuousGroup
 from lavpy.kinds.group import Group, Sample
+from lavpy.model.sam.parts import Part, single_block
 from lavpy.model.signs import oriented
-from lavpy.model.two_steps.parts import Part, single_block
 from lavpy.support.arrays import Floats
 
 

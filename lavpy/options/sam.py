@@ -6,7 +6,7 @@ from numbers import Real
 from typing import Any
 
 from lavpy.errors import OptionError, did_you_mean, listing, sentences
-from lavpy.estimators.two_steps.settings import SamSettings
+from lavpy.estimators.sam.settings import SamSettings
 from lavpy.model.bounds import BOUNDS
 from lavpy.options.option import Values, one_of
 from lavpy.options.values import flag, one_or_more, text

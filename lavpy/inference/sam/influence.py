@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from lavpy.estimators.two_steps.latent_moments import LatentMoments, Mapping
-from lavpy.estimators.two_steps.measurement import continuous_groups
-from lavpy.estimators.two_steps.products import case_contributions
-from lavpy.estimators.two_steps.steps import TwoSteps
+from lavpy.estimators.sam.latent_moments import LatentMoments, Mapping
+from lavpy.estimators.sam.measurement import continuous_groups
+from lavpy.estimators.sam.products import case_contributions
+from lavpy.estimators.sam.steps import SamSteps
 from lavpy.inference.covariance import inverse_information
 from lavpy.inference.group_fits import GroupFit, sum_over
 from lavpy.inference.solution import Solution
@@ -94,7 +94,7 @@ def _padded(matrix: Floats, source: Source) -> Floats:
     return np.pad(matrix, ((0, 0), (0, source.to_first.shape[1] - matrix.shape[1])))
 
 
-def latent_variance(steps: TwoSteps, first: Solution, kind: str) -> Floats:
+def latent_variance(steps: SamSteps, first: Solution, kind: str) -> Floats:
     """The covariance matrix of the first step's estimates followed by each group's latent moments."""
     pairs = list(zip(steps.mappings, steps.moments, strict=True))
     through_first = np.vstack([np.eye(len(first.theta)), *(_by_parameters(*pair, first) for pair in pairs)])
@@ -117,7 +117,7 @@ def latent_variance(steps: TwoSteps, first: Solution, kind: str) -> Floats:
     return total
 
 
-def _at_fixed_scales(steps: TwoSteps) -> Floats:
+def _at_fixed_scales(steps: SamSteps) -> Floats:
     """The Jacobian of rescaling all groups' latent moments, so that a variance that sets a scale keeps its value.
 
     Such a variance cannot vary. Without this step, two sources of error that cancel in it would be added up.
@@ -179,7 +179,7 @@ class GlobalError(NamedTuple):
 
 
 def global_error(
-    steps: TwoSteps, first: Solution, fits: Sequence[GroupFit], second: Indices, basis: Floats | None
+    steps: SamSteps, first: Solution, fits: Sequence[GroupFit], second: Indices, basis: Floats | None
 ) -> GlobalError:
     """`fits` are of the whole model. `second` are its parameters of the second step, which move within `basis`."""
     measured, information = steps.measurement, sum_over(fits, lambda fit: fit.weights.between(fit.jacobian))

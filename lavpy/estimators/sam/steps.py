@@ -16,16 +16,16 @@ from lavpy.estimators.problem import Problem
 from lavpy.estimators.resampling.batches import Batch
 from lavpy.estimators.resampling.plans import MOST_ENTRIES, Plan
 from lavpy.estimators.resampling.refits import maximize_all, ml_refits
+from lavpy.estimators.sam.latent_moments import LatentMoments, Mapping, Observed
+from lavpy.estimators.sam.measurement import continuous_groups, fit_measurement
+from lavpy.estimators.sam.origins import Recentring, recentring
+from lavpy.estimators.sam.settings import SamSettings
 from lavpy.estimators.search import best_fit
-from lavpy.estimators.two_steps.latent_moments import LatentMoments, Mapping, Observed
-from lavpy.estimators.two_steps.measurement import continuous_groups, fit_measurement
-from lavpy.estimators.two_steps.origins import Recentring, recentring
-from lavpy.estimators.two_steps.settings import SamSettings
 from lavpy.kinds.continuous.complete import CompleteGroup
 from lavpy.kinds.group import Sample
-from lavpy.model.two_steps.blocks import measurement_blocks
-from lavpy.model.two_steps.metrics import metric_rows
-from lavpy.model.two_steps.parts import Part, global_part, local_part, measurement_part, structural_names
+from lavpy.model.sam.blocks import measurement_blocks
+from lavpy.model.sam.metrics import metric_rows
+from lavpy.model.sam.parts import Part, global_part, local_part, measurement_part, structural_names
 from lavpy.numerics.em import expectation_maximization
 from lavpy.numerics.likelihood import Likelihood
 from lavpy.numerics.linalg import invert
@@ -46,17 +46,17 @@ class Step(NamedTuple):
     estimate: Estimate
 
 
-def in_two_steps(problem: Problem, settings: SamSettings) -> Problem:
+def by_sam(problem: Problem, settings: SamSettings) -> Problem:
     """The problem with SAM as its estimator, and with the bounds that the measurement blocks have."""
     shift = recentring(problem)
-    steps = TwoSteps(problem if shift is None else shift.centred, settings, shift)
+    steps = SamSteps(problem if shift is None else shift.centred, settings, shift)
     part, lower, upper = steps.measurement, problem.model.lower.copy(), problem.model.upper.copy()
     lower[part.whole], upper[part.whole] = part.model.lower[part.own], part.model.upper[part.own]
     return replace(problem, model=replace(problem.model, lower=lower, upper=upper), procedure=steps)
 
 
 @dataclass(frozen=True)
-class TwoSteps:
+class SamSteps:
     """Each step is taken when it is first asked for."""
 
     whole: Problem
