@@ -9,7 +9,15 @@ from lavpy.api.invariance import invariance
 from lavpy.api.nested_models import anova, compare_fit
 from lavpy.api.populations import simulate_data
 from lavpy.api.studies import study
-from lavpy.errors import DataError, LavpyError, LavpyWarning, ModelError, NotSupportedError, OptionError
+from lavpy.errors import (
+    CombinationError,
+    DataError,
+    LavpyError,
+    LavpyWarning,
+    ModelError,
+    NotSupportedError,
+    OptionError,
+)
 from lavpy.files.reading import read_data
 from lavpy.files.triangle import get_cov
 from lavpy.results.fit import Fit
@@ -20,6 +28,7 @@ from lavpy.version import __version__
 _keep_pickled_names()
 
 __all__ = [
+    "CombinationError",
     "DataError",
     "Fit",
     "LavpyError",

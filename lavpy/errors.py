@@ -31,11 +31,17 @@ class DataError(LavpyError, ValueError):
 
 
 class OptionError(LavpyError, ValueError):
-    """An option is unknown, has a wrong value or clashes with another."""
+    """An option is unknown, has a wrong value or needs another."""
 
 
 class NotSupportedError(LavpyError, NotImplementedError):
     """The request is valid in lavaan, but lavpy cannot carry it out yet."""
+
+
+class CombinationError(OptionError, NotSupportedError):
+    """Two features of a call work by themselves, but not together. The manual's page on options lists such pairs."""
+
+    features: tuple[str, ...] = ()  # the two, by their names in that list
 
 
 class LavpyWarning(UserWarning):

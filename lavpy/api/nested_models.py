@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lavpy.errors import NotSupportedError, OptionError, listing, warn
+from lavpy.inference.availability import check_available
 from lavpy.inference.model_tests.chi_square import reference_test, standard_difference
 from lavpy.inference.model_tests.choice import main_test
 from lavpy.inference.model_tests.comparable import check_comparable
@@ -16,7 +17,6 @@ from lavpy.inference.model_tests.names import SMALL_SAMPLE
 from lavpy.inference.model_tests.small_sample import best_fitting, small_sample_test
 from lavpy.inference.pooling.model_tests import pooled_difference_test, pooled_standard_test, pooled_test
 from lavpy.inference.results import ChiSquare, PooledTest
-from lavpy.inference.sam.solution import refuse_sam
 from lavpy.inference.solution import Solution
 from lavpy.options.values import choice, flag, one_or_more
 from lavpy.results.fit import Fit
@@ -194,7 +194,7 @@ def _comparable(function: str, fits: Sequence[AnyFit], names: object) -> dict[st
         raise OptionError(f"names must give each of the {len(fits)} fits a name of its own.")
     named = dict(zip(map(str, labels), fits, strict=True))
     for fit in fits:
-        refuse_sam(_compared(fit)[0], f"{function}()", "Test restrictions with wald_test().")
+        check_available(_compared(fit)[0], "comparison of fits", f"{function}()")
     if any(isinstance(fit, PooledFit) for fit in fits):
         check_same_imputations(named)
     else:

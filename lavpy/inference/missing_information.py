@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from lavpy.errors import NotSupportedError, OptionError
-from lavpy.inference.sam.solution import refuse_sam
+from lavpy.inference.availability import check_available
 from lavpy.inference.solution import Solution
 from lavpy.kinds.continuous.complete import CompleteGroup
 from lavpy.support.arrays import Floats
@@ -17,7 +17,7 @@ from lavpy.support.arrays import Floats
 
 def missing_fractions(solution: Solution) -> Floats:
     """For each row and then each defined parameter; NaN where there is no standard error."""
-    refuse_sam(solution, "fmi=True")
+    check_available(solution, "fmi", "fmi=True")
     _check(solution)
     sample = solution.problem.sample
     groups = (CompleteGroup.of_moments(group.outline, *group.descriptives[0][:3]) for group in sample.groups)

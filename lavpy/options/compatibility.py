@@ -1,15 +1,18 @@
 """Which options cannot be combined, going by what the options and the corrections declare."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
-from lavpy.errors import NotSupportedError, OptionError
+from lavpy.errors import NotSupportedError, OptionError, listing
 from lavpy.estimators.corrections.registry import CORRECTIONS
 from lavpy.estimators.discrepancies import DISCREPANCIES, ML
 from lavpy.estimators.method import Method
 from lavpy.model.constraints import Constraints
 from lavpy.options.declared import OPTIONS, FitOptions
+from lavpy.options.resolve import resolve_options
 from lavpy.options.shorthands import SHORTHANDS
+from lavpy.options.tests import MAIN_TESTS
 
 _FEATURES = [(name, feature) for name, option in OPTIONS.items() for feature in option.features]
 CLASHES = {feature.name: feature.clashes for _, feature in _FEATURES if feature.clashes} | {
@@ -73,6 +76,19 @@ def check_compatibility(
     if options["aux"] and not options["missing"].startswith("fiml"):
         default = " (the default)" if options["missing"] == "listwise" else ""
         raise OptionError(f"aux needs missing='fiml' instead of missing='{options['missing']}'{default}.")
+
+
+def check_poolable(function: str, given: Mapping[str, Any]) -> None:
+    options = resolve_options(function, {name: given.get(name) for name in ("small_sample", "intervals", "test")})
+    tests = [name for name in options["test"] or () if name not in MAIN_TESTS or name == "bollen.stine"]
+    fiml = "It works with missing='fiml' on the incomplete data, if they are continuous."
+    for is_asked, words, advice in (
+        (options["small_sample"], "small_sample=True", f"{fiml} estimator='eRBM' corrects each imputation."),
+        (options["intervals"] not in (None, "wald"), f"intervals='{options['intervals']}'", fiml),
+        (tests, f"test={listing(tests)}", "Only the standard and the scaled tests can be pooled."),
+    ):
+        if is_asked:
+            raise NotSupportedError(f"{words} cannot be combined with multiple imputation. {advice}")
 
 
 def _clashes(method: Method, is_ordinal: bool) -> dict[str, tuple[str, ...]]:

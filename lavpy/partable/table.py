@@ -9,6 +9,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from lavpy.partable.roles import Roles
+from lavpy.refusals import named
 from lavpy.syntax.source import Span
 from lavpy.syntax.statements import Relation
 
@@ -147,6 +148,16 @@ class ParameterTable:
     @cached_property
     def is_exploratory(self) -> bool:
         return any(row.efa for row in self.rows)
+
+    @property
+    def features(self) -> dict[str, str]:
+        """Those of `refusals.CLASHES` that the model has."""
+        present = {
+            "two levels": self.has_levels,
+            "composites": self.has_composites,
+            "exploratory blocks": self.is_exploratory,
+        }
+        return named(*(name for name, is_present in present.items() if is_present))
 
     def free_rows(self) -> list[Row]:
         """The first row of each free parameter, in the order of their numbers."""

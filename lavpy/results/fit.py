@@ -8,6 +8,7 @@ import pandas as pd
 
 from lavpy.errors import OptionError, noting_warnings, quietly, warn
 from lavpy.estimators.method import estimate
+from lavpy.inference.availability import check_available
 from lavpy.inference.diagnostics import diagnose
 from lavpy.inference.measures.fit_measures import measures_against
 from lavpy.inference.model_tests.chi_square import standard_test
@@ -16,7 +17,6 @@ from lavpy.inference.model_tests.comparable import check_baseline
 from lavpy.inference.results import Finding
 from lavpy.inference.rotated import solved
 from lavpy.inference.sam.results import results_for
-from lavpy.inference.sam.solution import refuse_sam
 from lavpy.inference.solution import Solution
 from lavpy.options.compatibility import check_compatibility
 from lavpy.options.declared import FitOptions
@@ -115,10 +115,10 @@ class Fit(Stored, Examinable, Drawable):
             return chosen_measures(self._measures_by_level()[asked_level(self._results.table, level) - 1], names)
         if baseline_model is None:
             return super().fit_measures(names)
-        refuse_sam(self._solution, "baseline_model")
+        check_available(self._solution, "baseline_model")
         if not isinstance(baseline_model, Fit):
             raise OptionError(f"baseline_model must be a Fit, not {type(baseline_model).__name__}.")
-        refuse_sam(baseline_model._solution, "baseline_model")
+        check_available(baseline_model._solution, "baseline_model")
         check_baseline(self._solution, baseline_model._solution)
         return chosen_measures(measures_against(self._solution, baseline_model._solution), names)
 
@@ -134,7 +134,7 @@ class Fit(Stored, Examinable, Drawable):
         solution, request = self._valid_solution("test"), self._request
         if name is not None and solution.method.sam is not None:
             if not names_standard_test(name):
-                refuse_sam(solution, f"test('{name}')", "test() gives its own, which allows for both steps.")
+                check_available(solution, "test() by name", f"test('{name}')")
         elif name is not None:
             options, is_ordinal = self._used_options(), bool(solution.problem.sample.design.categories)
             options["test"] = resolve_options(request.function, {"test": text("name", name)})["test"]

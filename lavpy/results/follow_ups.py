@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from lavpy.errors import DataError, ModelError, OptionError, warn
+from lavpy.inference.availability import check_available
 from lavpy.inference.intervals.monte_carlo import monte_carlo_limits
 from lavpy.inference.model_tests.joint import calibrated_test
 from lavpy.inference.model_tests.score_tests import additions_test, equalities_test
 from lavpy.inference.model_tests.wald import wald_test
 from lavpy.inference.rotated import as_rotated
-from lavpy.inference.sam.solution import refuse_sam
 from lavpy.model.reporting import Scaling
 from lavpy.numerics.casewise import casewise_scores
 from lavpy.options.values import choice, flag, one_or_more, probability, text, whole_number
@@ -66,7 +66,7 @@ class Examinable(Inspectable, Measuring, Traceable):
         delta, alpha, high_power : float
             For `power`: the smallest raw change that matters, the tests' level, and what power counts as high.
         """
-        refuse_sam(self._solution, "modindices()")
+        check_available(self._solution, "modindices()")
         table = tables.modification_table(as_rotated(self._valid_solution("modification indices")))
         self._warn_if_uncalibrated("Modification indices", _FREE_AND_TEST)
         if not isinstance(minimum_value, Real):
@@ -118,7 +118,7 @@ class Examinable(Inspectable, Measuring, Traceable):
         add : str, optional
             Test freeing these parameters instead, such as "x1 ~~ x2; f =~ x3".
         """
-        refuse_sam(self._solution, "score_test()")
+        check_available(self._solution, "score_test()")
         solution = as_rotated(self._valid_solution("score test"))
         self._warn_if_uncalibrated("Score tests", _FREE_AND_TEST)
         if add is not None:
@@ -160,7 +160,7 @@ class Examinable(Inspectable, Measuring, Traceable):
 
     def scores(self) -> pd.DataFrame:
         """The gradient of each used case's log-likelihood at the estimates, under the data's index."""
-        refuse_sam(self._solution, "scores()")
+        check_available(self._solution, "scores()")
         data, problem = self._request.data, self._solution.problem
         if data is None:
             raise DataError("Casewise scores need the individual cases, but this model was fitted to sample_cov.")

@@ -7,18 +7,16 @@ from typing import Any, TypeGuard
 import numpy as np
 import pandas as pd
 
-from lavpy.errors import DataError, LavpyError, NotSupportedError, listing, quietly
+from lavpy.errors import DataError, LavpyError, listing, quietly
 from lavpy.estimators.search import best_fit
 from lavpy.files.frames import as_frame
 from lavpy.inference.solution import Solution
+from lavpy.options.compatibility import check_poolable
 from lavpy.options.resolve import resolve_options
-from lavpy.options.tests import MAIN_TESTS
 from lavpy.pipeline.copies import detached
 from lavpy.pipeline.problems import prepare
 from lavpy.results.fit import Fit, data_of, fit_model, solution_of
 from lavpy.support.process import set_up_for_fitting
-
-_DECISIVE = ("small_sample", "intervals", "test")
 
 
 def is_imputed(data: object) -> TypeGuard[Sequence[Any]]:
@@ -31,7 +29,7 @@ def fit_each(function: str, model: Any, imputations: Sequence[Any], given: Mappi
     if len(imputations) < 2:
         raise DataError(f"A list as data holds two or more imputed data sets, but this one has {len(imputations)}.")
     given = {name: value if name == "start" else detached(value) for name, value in given.items()}
-    _refuse_what_cannot_be_pooled(resolve_options(function, {n: given.get(n) for n in _DECISIVE}))
+    check_poolable(function, given)
     fits: list[Fit] = []
     for number, data in enumerate(imputations, start=1):
         try:
@@ -51,18 +49,6 @@ def _with_groups_of(first: Fit, fit: Fit) -> Fit:
     if set(labels) != set(expected):
         raise DataError(f"It has the groups {listing(labels)}, but the first imputation has {listing(expected)}.")
     return fit if labels == expected else fit.update(group_label=expected)
-
-
-def _refuse_what_cannot_be_pooled(options: Mapping[str, Any]) -> None:
-    tests = [name for name in options["test"] or () if name not in MAIN_TESTS or name == "bollen.stine"]
-    fiml = "It works with missing='fiml' on the incomplete data, if they are continuous."
-    for is_asked, words, advice in (
-        (options["small_sample"], "small_sample=True", f"{fiml} estimator='eRBM' corrects each imputation."),
-        (options["intervals"] not in (None, "wald"), f"intervals='{options['intervals']}'", fiml),
-        (tests, f"test={listing(tests)}", "Only the standard and the scaled tests can be pooled."),
-    ):
-        if is_asked:
-            raise NotSupportedError(f"{words} cannot be combined with multiple imputation. {advice}")
 
 
 @set_up_for_fitting()

@@ -18,9 +18,9 @@ from lavpy.errors import (
     sentences,
 )
 from lavpy.inference import inspection
+from lavpy.inference.availability import check_available
 from lavpy.inference.residuals import residuals
 from lavpy.inference.rotated import as_rotated
-from lavpy.inference.sam.solution import refuse_sam
 from lavpy.kinds.group import Group, Labelled, MomentTables
 from lavpy.model.reporting import Scaling
 from lavpy.pipeline.copies import detached
@@ -262,7 +262,7 @@ class Inspectable(Solved):
         return pd.DataFrame(inspection.reported_vcov(self._solution, scaling, positions), names, names)
 
     def _information(self, kind: str) -> pd.DataFrame:
-        refuse_sam(self._solution, "Inspecting the information matrix")
+        check_available(self._solution, "information matrix", "inspecting the information matrix")
         discrepancy, names = self._solution.problem.discrepancy, self._parameter_names
         if kind != "expected" and not discrepancy.is_likelihood:
             raise OptionError(f"The {kind} information needs a likelihood, which estimator='{discrepancy.name}' lacks.")

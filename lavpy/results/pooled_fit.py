@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from lavpy.errors import DataError, LavpyError, NotSupportedError, OptionError, listing, quietly, warn
+from lavpy.inference.availability import check_available
 from lavpy.inference.model_tests.comparable import check_baseline, check_comparable
 from lavpy.inference.pooling.findings import check_alike, pooled_findings, usable
 from lavpy.inference.pooling.measures import mean_residuals
 from lavpy.inference.pooling.model_tests import Imputed, pooled_standard_test, pooled_test, pooled_wald_test
 from lavpy.inference.pooling.pooled_results import PooledResults, student_estimates
 from lavpy.inference.pooling.rules import rubins_rules
-from lavpy.inference.sam.solution import refuse_sam
 from lavpy.inference.single_results import SingleResults
 from lavpy.inference.solution import Solution
 from lavpy.model.reporting import Scaling
@@ -56,9 +56,7 @@ class PooledFit(Estimated, Drawable):
             warn(message)
 
     def _pool(self, fits: Sequence[Fit]) -> None:
-        refuse_sam(solution_of(fits[0]), "A list of imputed data sets", "Use missing='fiml'.")
-        if solution_of(fits[0]).model.rotation is not None:  # their factors would have to be matched first
-            raise NotSupportedError("efa() blocks cannot be combined with imputed data sets yet. Use missing='fiml'.")
+        check_available(solution_of(fits[0]), "imputed data", "imputed data sets")
         check_alike(list(map(solution_of, fits)))
         fits = _turned_alike(fits)
         members = [SingleResults(solution_of(fit), fit._results.findings) for fit in fits]

@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 
 from lavpy.errors import LavpyError, OptionError
+from lavpy.inference.availability import check_available
 from lavpy.inference.residuals import residuals
 from lavpy.inference.rotated import reported_parameters
-from lavpy.inference.sam.solution import refuse_sam
 from lavpy.inference.solution import Solution
 from lavpy.kinds.group import MomentTables
 from lavpy.options.declared import FitOptions
@@ -58,7 +58,7 @@ class Solved(Estimated):
             "type", type, kinds, {"cor": "cor.bentler" if self._solution.method.mimic == "EQS" else "cor.bollen"}
         )
         if kind == "standardized":
-            refuse_sam(self._solution, "type='standardized'", "Use 'normalized' or 'cor'.")
+            check_available(self._solution, "standardized residuals", "type='standardized'")
         return self._moments_by_block(lambda group: residuals(self._solution, group, kind))
 
     def matrices(self) -> dict[str, Any]:

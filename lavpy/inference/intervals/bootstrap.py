@@ -9,8 +9,8 @@ from lavpy.errors import warn
 from lavpy.estimators.resampling.draws import Refits
 from lavpy.estimators.resampling.plans import Plan
 from lavpy.estimators.resampling.refits import refit, single_refits
+from lavpy.inference.availability import check_available
 from lavpy.inference.results import Estimates
-from lavpy.inference.sam.solution import refuse_sam
 from lavpy.inference.solution import Solution
 from lavpy.model.reporting import Scaling, reported_values
 from lavpy.model.signs import aligned
@@ -63,7 +63,7 @@ def _quantiles(draws: Floats, probabilities: Floats) -> Floats:
 
 def _pivots(solution: Solution, refits: Refits, scaling: Scaling, origin: Floats) -> tuple[Floats, Floats]:
     """The sandwich standard errors of the sample, and each resample's t statistics with its own."""
-    refuse_sam(solution, "boot_ci_type='stud'", "Use 'perc' or 'bca'.")
+    check_available(solution, "studentized intervals", "boot_ci_type='stud'")
     method = replace(solution.method, se="robust.huber.white", information="observed")
     method = method if method.discrepancy.is_likelihood else replace(method, se="robust.sem", information="expected")
     method = replace(method, correction=None) if method.corrects_by_refits else method

@@ -7,7 +7,6 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import block_diag
 
-from lavpy.errors import NotSupportedError
 from lavpy.estimators.method import Method
 from lavpy.estimators.problem import Problem
 from lavpy.estimators.sam.steps import SamSteps, Step
@@ -247,11 +246,3 @@ class SamSolution(Solution):
 def _with_variances(problem: Problem, variances: list[Symmetric] | list[Dense]) -> Problem:
     groups = tuple(map(_KnownVariance.of, problem.sample.groups, variances))
     return Problem(problem.model, replace(problem.sample, groups=groups))
-
-
-def refuse_sam(solution: Solution, what: str, advice: str = "Use a fit of sem() for that.") -> None:
-    """For what holds only at a maximum of the whole model's likelihood."""
-    if isinstance(solution, SamSolution):
-        raise NotSupportedError(
-            f"{what} cannot be combined with SAM, which does not fit all parameters at once. {advice}"
-        )
