@@ -1,18 +1,18 @@
 """What a report shows, as plain values. Anything that provides `Results` can be summarized, tabulated and drawn."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple, Protocol
 
 import scipy
 
+from lavpy.inference.description import Description
 from lavpy.model.reporting import Scaling
-from lavpy.partable.table import ParameterTable, Row
+from lavpy.partable.table import ParameterTable
 from lavpy.support.arrays import Floats
 
 Measures = dict[str, float]
-Item = tuple[str, int | str]  # such as ("Estimator", "ML")
 
 
 class Finding(NamedTuple):
@@ -93,45 +93,10 @@ class BollenStine(NamedTuple):
 
 class ModelTests(NamedTuple):
     standard: ChiSquare
-    has_distribution: bool = True  # the standard statistic has, under diagonal weights, no known one
+    has_distribution: bool = True  # under diagonal weights, the standard statistic has no known distribution
     scaled: tuple[str, ScaledTest] | None = None  # with the value of `test=`
     bollen_stine: BollenStine | None = None
     further: Sequence[tuple[str, ChiSquare]] = ()  # under their titles
-
-
-class GroupCounts(NamedTuple):
-    label: str
-    used: int
-    total: int
-    clusters: int | None = None
-    patterns: int | None = None  # of missing values, if incomplete cases are used
-
-
-class Description(NamedTuple):
-    """How the results came about."""
-
-    iterations: int
-    estimation: Sequence[Item]
-    groups: Sequence[GroupCounts]
-    cluster: str | None  # the names of the design's columns
-    sampling_weights: str | None
-    has_errors: bool  # whether standard errors were asked for
-    uncertainty: Sequence[Item]
-    notes: Sequence[str]
-    has_test: bool = True  # whether a test of the model was asked for
-
-    @property
-    def level_names(self) -> tuple[str, str]:
-        """Of a two-level model."""
-        return "within", "between" if self.cluster in (None, "within") else str(self.cluster)
-
-
-@runtime_checkable
-class Pooled(Protocol):
-    """What results of multiple imputation have besides."""
-
-    def missing_information(self, scaling: Scaling = "raw") -> dict[str, Floats]:
-        """Each estimate's "df", "fmi" and "riv"."""
 
 
 class MeasurementBlock(NamedTuple):
@@ -140,17 +105,11 @@ class MeasurementBlock(NamedTuple):
     test: ChiSquare
 
 
-@runtime_checkable
-class ReportsSam(Protocol):
-    """What results of SAM have besides."""
+class MeasurementStep(NamedTuple):
+    """What SAM's first step found."""
 
-    @property
-    def is_local(self) -> bool: ...
-    def is_measurement(self, row: Row) -> bool: ...
-    def measurement_blocks(self) -> Iterable[MeasurementBlock]: ...
-
-    def reliabilities(self) -> list[dict[str, float]]:
-        """Of each group's factor scores."""
+    blocks: Sequence[MeasurementBlock]
+    reliabilities: Sequence[dict[str, float]]  # of each group's factor scores; none under global SAM
 
 
 class Results(Protocol):
@@ -158,6 +117,11 @@ class Results(Protocol):
     def table(self) -> ParameterTable: ...
     @property
     def group_labels(self) -> Sequence[str]: ...
+
+    @property
+    def level_names(self) -> Sequence[str]:
+        """One for each level of the model."""
+
     @property
     def converged(self) -> bool: ...
     @property
@@ -175,6 +139,18 @@ class Results(Protocol):
     def tests(self) -> ModelTests: ...
     def measures(self) -> Measures: ...
     def r_squared(self, block: int) -> dict[str, float]: ...
+
+    def measures_by_level(self) -> Sequence[Measures]:
+        """The fit of each level with the other saturated. Empty where there is no such thing."""
+
+    def measurement_step(self) -> MeasurementStep | None:
+        """None unless the estimator is SAM."""
+
+    def pooling_columns(self, scaling: Scaling = "raw") -> dict[str, Floats]:
+        """Each estimate's "df", "fmi" and "riv" by Rubin's rules. Empty unless imputations are pooled."""
+
+    def missing_fractions(self) -> Floats:
+        """Each raw estimate's fraction of missing information, or an error that says why there is none."""
 
     def limits(self) -> dict[str, Floats]:
         """Each row's "lower" and "upper" bound and "start" value."""

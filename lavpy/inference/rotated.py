@@ -1,6 +1,5 @@
 """A solution with exploratory blocks, in terms of the parameters that are reported."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,12 +10,10 @@ from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.method import Method
 from lavpy.estimators.problem import Problem
 from lavpy.inference.inspection import reported_vcov
-from lavpy.inference.results import Item
 from lavpy.inference.sam.solution import SamSolution
 from lavpy.inference.solution import Solution, remembered
 from lavpy.model.compiled import Model, compile_model
 from lavpy.model.reporting import report, reported_values
-from lavpy.rotation.settings import Settings
 from lavpy.support.arrays import Floats, Indices
 
 
@@ -81,24 +78,3 @@ def reported_parameters(model: Model, thetas: Floats) -> Floats:
         return thetas
     parts = model.in_parts(thetas)
     return np.concatenate([reported_values(model, part)[:, model.rotation.parameter_rows] for part in parts])
-
-
-def describe_rotation(settings: Settings) -> Iterator[Item]:
-    method = settings.method
-    if method == "none":
-        yield "Rotation method", "NONE"
-        return
-    yield "Rotation method", f"{method.upper()} {'ORTHOGONAL' if settings.orthogonal else 'OBLIQUE'}"
-    constants = {
-        "geomin": ("Geomin epsilon", settings.geomin_epsilon),
-        "bigeomin": ("Geomin epsilon", settings.geomin_epsilon),
-        "oblimin": ("Oblimin gamma", settings.oblimin_gamma),
-        "orthomax": ("Orthomax gamma", settings.orthomax_gamma),
-        "cf": ("Crawford-Ferguson gamma", settings.cf_gamma),
-        "promax": ("Promax kappa", settings.promax_kappa),
-    }
-    if method in constants:
-        yield constants[method][0], f"{constants[method][1]:g}"
-    yield "Rotation algorithm (rstarts)", f"GPA ({settings.rstarts})"
-    yield "Standardized metric", str(settings.std_ov).upper()
-    yield "Row weights", settings.row_weights.capitalize()

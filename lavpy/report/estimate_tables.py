@@ -4,11 +4,13 @@ import math
 import re
 from collections.abc import Iterator
 
-from lavpy.inference.results import Pooled, ReportsSam, Results
+from lavpy.inference.description import Description
+from lavpy.inference.results import Results
+from lavpy.model.sam.blocks import is_measurement
 from lavpy.partable.roles import Roles
 from lavpy.partable.table import Row
 from lavpy.report.layout import Entry, Fact, Facts, Prose, Section, Table
-from lavpy.support.arrays import Floats
+from lavpy.report.places import places_of
 
 _TITLES = {
     "=~": "Latent Variables",
@@ -24,32 +26,34 @@ _TITLES = {
 
 def estimate_tables(
     results: Results,
+    description: Description,
     *,
-    errors: bool,
     standardized: bool,
     rsquare: bool,
     ci: bool,
-    fmi: Floats | None = None,
-    remove_step1: bool = False,
+    fmi: bool,
+    remove_step1: bool,
 ) -> Iterator[Section]:
-    table, columns, marks = results.table, _columns(results, errors, standardized, ci), _bound_marks(results)
-    if fmi is not None:
-        columns["FMI"] = [None if math.isnan(fraction) else fraction for fraction in fmi.tolist()]
+    fractions = results.missing_fractions() if fmi and not description.pooling else None  # pooled tables have them
+    table, marks = results.table, _bound_marks(results)
+    columns = _columns(results, description.has_errors, standardized, ci)
+    if fractions is not None:
+        columns["FMI"] = [None if math.isnan(fraction) else fraction for fraction in fractions.tolist()]
     cells = [list(row) for row in zip(*columns.values(), strict=True)]
-    stepwise = results if remove_step1 and isinstance(results, ReportsSam) else None
+    hides_measurement = remove_step1 and description.sam is not None
     for block in table.blocks:
-        if len(table.groups) > 1 and block.level == 1:
-            yield Prose(f"\nGroup {block.group} [{results.group_labels[block.group - 1]}]:")
-        if table.has_levels:
-            yield Prose(f"\nLevel {block.level} [{results.describe().level_names[block.level - 1]}]:")
+        for place in places_of(results, block):
+            if place.key == "level" or block.level == 1:  # a group's heading stands above its first level only
+                yield Prose(f"\n{place.key.capitalize()} {place.number} [{place.name}]:")
         entries: dict[str, list[Entry]] = {title: [] for title in _TITLES.values()}
         for position, row in zip(block.positions, block.rows, strict=True):
-            if _is_shown(row) and not (stepwise and stepwise.is_measurement(row)):
+            if _is_shown(row) and not (hides_measurement and is_measurement(row, block.roles)):
                 entries[_title(row)].append(_entry(row, block.roles, marks[position], cells[position]))
         yield from (Table(title, list(columns), found) for title, found in entries.items() if found)
-        hidden = block.roles.indicators if stepwise else ()
-        if rsquare and (shares := {k: v for k, v in results.r_squared(block.number).items() if k not in hidden}):
-            yield Table("R-Square", ["Estimate"], [Entry(name, [share]) for name, share in shares.items()])
+        hidden = block.roles.indicators if hides_measurement else ()
+        shares = results.r_squared(block.number) if rsquare else {}
+        if explained := [Entry(name, [share]) for name, share in shares.items() if name not in hidden]:
+            yield Table("R-Square", ["Estimate"], explained)
     if table.definitions:
         defined = zip(table.definitions, cells[len(table.rows) :], strict=True)
         yield Table("Defined Parameters", list(columns), [Entry(str(d.lhs), values) for d, values in defined])
@@ -68,8 +72,8 @@ def _columns(results: Results, errors: bool, standardized: bool, ci: bool) -> di
     columns = {"Estimate": estimates.est.tolist()}
     if errors:
         tests = {"z-value": estimates.z, "P(>|z|)": estimates.pvalue}
-        if isinstance(results, Pooled):
-            tests = {"t-value": estimates.z, "P(>|t|)": estimates.pvalue, "FMI": results.missing_information()["fmi"]}
+        if pooled := results.pooling_columns():
+            tests = {"t-value": estimates.z, "P(>|t|)": estimates.pvalue, "FMI": pooled["fmi"]}
         for name, values in ({"Std.Err": estimates.se} | tests).items():
             shown = (
                 None if se == 0 or (math.isnan(se) and name != "Std.Err") else value

@@ -48,6 +48,11 @@ class Prose:
 Section = Facts | Table | Prose
 
 
+def whole(df: float) -> Value:
+    """Degrees of freedom print without decimals if they have none."""
+    return int(df) if float(df).is_integer() else df
+
+
 def number_text(value: Value | None) -> str:
     if not isinstance(value, float):
         return "" if value is None else str(value)

@@ -4,8 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from lavpy.inference.results import Measures
-from lavpy.report.layout import Fact, Facts, Value
-from lavpy.report.overview import whole
+from lavpy.report.layout import Fact, Facts, Value, whole
 
 _COMPARATIVE = (("Comparative Fit Index (CFI)", "cfi"), ("Tucker-Lewis Index (TLI)", "tli"))
 

@@ -1,21 +1,13 @@
 """The opening of a summary: how the fit ended, what was fitted to what, and the model's test."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
-from lavpy.inference.results import (
-    ChiSquare,
-    Description,
-    GroupCounts,
-    Item,
-    ModelTests,
-    PooledTest,
-    ReportsSam,
-    Results,
-    ScaledTest,
-)
-from lavpy.report.layout import Fact, Facts, Prose, Section, Value
-from lavpy.report.steps import step_sections
+from lavpy.inference.description import Description
+from lavpy.inference.results import ChiSquare, ModelTests, PooledTest, Results, ScaledTest
+from lavpy.report.layout import Fact, Facts, Prose, Section, whole
+from lavpy.report.sam_steps import measurement_tables, structural_fit
+from lavpy.report.wording import as_facts, estimation_lines, sample_facts
 from lavpy.version import __version__
 
 _CORRECTIONS = {
@@ -29,51 +21,27 @@ _CORRECTIONS = {
 
 
 def overview(results: Results, description: Description) -> Iterator[Section]:
-    ending, iterations = "ended normally" if results.converged else "did NOT end normally", description.iterations
-    yield Prose(f"lavpy {__version__} {ending} after {iterations} iteration{'s' * (iterations != 1)}")
-    if results.findings:
-        yield Prose("Warnings", [finding.message for finding in results.findings])
-    yield Facts("", as_facts(description.estimation))
-    yield Facts("", list(sample_facts(description)))
-    if results.converged and isinstance(results, ReportsSam):
-        yield from step_sections(results, description.has_test)
-        if results.is_local:
-            return
-    if results.converged and description.has_test:
+    ending = "ended normally" if results.converged else "did NOT end normally"
+    iterations = description.estimator.iterations
+    yield Prose(f"lavpy {__version__} {ending} after {iterations} {'iteration' if iterations == 1 else 'iterations'}")
+    yield from warning_section(results)
+    yield Facts("", as_facts(estimation_lines(description)))
+    yield Facts("", list(sample_facts(description.sample)))
+    if not results.converged:
+        return
+    if step := results.measurement_step():
+        yield from measurement_tables(step, results.group_labels)
+    if not description.has_test:
+        return
+    if description.sam and description.sam.is_local:
+        yield structural_fit(results.measures())
+    else:
         yield Facts("Model Test User Model", list(_tests(results.tests(), results.group_labels)))
 
 
-def as_facts(items: Sequence[Item]) -> list[Fact]:
-    return [Fact(name, (value,)) for name, value in items]
-
-
-def sample_facts(description: Description) -> Iterator[Fact]:
-    groups = description.groups
-
-    def counts(
-        title: str, of_group: Callable[[GroupCounts], tuple[Value, ...]], heads: tuple[str, ...] = ()
-    ) -> Iterator[Fact]:
-        if len(groups) > 1:
-            yield Fact(title + (":" if "[" in title else " per group:"), heads)
-            yield from (Fact(f"  {group.label}", of_group(group)) for group in groups)
-        else:
-            yield from [Fact("", heads)] * bool(heads)
-            yield Fact(title, of_group(groups[0]))
-
-    if all(group.used == group.total for group in groups):
-        yield from counts("Number of observations", lambda group: (group.used,))
-    else:
-        yield from counts("Number of observations", lambda group: (group.used, group.total), ("Used", "Total"))
-    if description.cluster is not None:
-        yield from counts(f"Number of clusters [{description.cluster}]", lambda group: (group.clusters or 0,))
-    if groups[0].patterns is not None:
-        yield from counts("Number of missing patterns", lambda group: (group.patterns or 0,))
-    if description.sampling_weights is not None:
-        yield Fact("Sampling weights variable", (description.sampling_weights,))
-
-
-def whole(df: float) -> Value:
-    return int(df) if float(df).is_integer() else df
+def warning_section(results: Results) -> Iterator[Section]:
+    if results.findings:
+        yield Prose("Warnings", [finding.message for finding in results.findings])
 
 
 def _tests(tests: ModelTests, labels: Sequence[str]) -> Iterator[Fact]:

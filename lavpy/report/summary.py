@@ -8,14 +8,15 @@ from typing import Any
 import pandas as pd
 
 from lavpy.errors import noting_warnings
-from lavpy.inference.results import Measures, Results
+from lavpy.inference.results import Results
 from lavpy.report.estimate_tables import estimate_tables
 from lavpy.report.layout import Entry, Facts, Prose, Section, Table, Value
 from lavpy.report.markup import to_html, to_latex, to_markdown
 from lavpy.report.measure_sections import level_section, measure_sections
-from lavpy.report.overview import as_facts, overview
+from lavpy.report.overview import overview, warning_section
+from lavpy.report.places import places_of
 from lavpy.report.text import to_text
-from lavpy.support.arrays import Floats
+from lavpy.report.wording import as_facts, method_notes, uncertainty_lines
 from lavpy.support.keywords import ChecksKeywords
 
 
@@ -55,27 +56,24 @@ def summarize(
     estimates: bool = True,
     modifications: pd.DataFrame | None = None,
     decimals: int = 3,
-    fmi: Floats | None = None,
-    levels: Sequence[Measures] = (),
+    fmi: bool = False,
     remove_step1: bool = False,
     notes: Sequence[str] = (),
 ) -> Summary:
     description = results.describe()
     sections: list[Section] = []
-    notes = [*description.notes, *notes]
-    if header:
-        sections += overview(results, description)
-    elif results.findings:
-        sections.append(Prose("Warnings", [finding.message for finding in results.findings]))
+    notes = [*method_notes(description), *notes]
+    sections += overview(results, description) if header else warning_section(results)
     if measures and results.converged:
         sections += measure_sections(results.measures())
-        sections += [level_section(levels)] if levels else []
+        if levels := results.measures_by_level():
+            sections.append(level_section(levels))
     if estimates:
-        sections.append(Facts("Parameter Estimates", as_facts(description.uncertainty)))
-        with noting_warnings() as cautions:  # which the search for intervals gives
+        sections.append(Facts("Parameter Estimates", as_facts(uncertainty_lines(description))))
+        with noting_warnings() as cautions:  # the search for intervals may warn
             sections += estimate_tables(
                 results,
-                errors=description.has_errors,
+                description,
                 standardized=standardized,
                 rsquare=rsquare,
                 ci=ci,
@@ -84,26 +82,27 @@ def summarize(
             )
         notes += cautions
     if modifications is not None:
-        sections += _modification_tables(modifications, results.group_labels)
+        sections += _modification_tables(modifications, results)
     if notes:
         sections.append(Prose("Notes", notes))
     return Summary(sections if decimals == 3 else [rounded(section, decimals) for section in sections])
 
 
-def _modification_tables(table: pd.DataFrame, group_labels: Sequence[str]) -> Iterator[Section]:
+def _modification_tables(table: pd.DataFrame, results: Results) -> Iterator[Section]:
     if table.empty:
         yield Prose("Modification Indices", ["No fixed parameter can be freed."])
     columns = list(table.loc[:, "mi":].columns)
-    for _, rows in table.groupby(["group", *["level"] * ("level" in table)]):
-        records = rows.to_dict("records")
+    for block in results.table.blocks:
+        keys, places = results.table.keys_of(block), places_of(results, block)
+        rows = table[(table[list(keys)] == list(keys.values())).all(axis="columns")]
         entries = [
             Entry(row["rhs"] or "1", [row[name] for name in columns], f"{row['lhs']} {row['op'].removesuffix('1')}")
-            for row in records
+            for row in rows.to_dict("records")
         ]
-        places = [group_labels[records[0]["group"] - 1]] * (len(group_labels) > 1)
-        places += [f"level {records[0]['level']}"] if "level" in table else []
-        title = "Modification Indices" + (f" [{', '.join(places)}]" if places else "")
-        yield Table(title, [name.replace("_", ".") for name in columns], entries)
+        where = ", ".join(place.name if place.key == "group" else f"level {place.number}" for place in places)
+        title = f"Modification Indices [{where}]" if places else "Modification Indices"
+        if entries:
+            yield Table(title, [name.replace("_", ".") for name in columns], entries)
 
 
 def rounded(section: Section, decimals: int) -> Section:

@@ -9,7 +9,6 @@ import pandas as pd
 
 from lavpy.errors import NotSupportedError, OptionError, noting_warnings, warn
 from lavpy.inference.intervals.bootstrap import BOOTSTRAP_INTERVALS
-from lavpy.inference.measures.one_level import measures_by_level
 from lavpy.inference.missing_information import missing_fractions
 from lavpy.inference.results import Measures, Results
 from lavpy.inference.single_results import SingleResults
@@ -48,7 +47,7 @@ class Estimated(ChecksKeywords):
     @property
     def iterations(self) -> int:
         """The number of the optimizer's steps."""
-        return self._results.describe().iterations
+        return self._results.describe().estimator.iterations
 
     def summary(
         self,
@@ -101,15 +100,10 @@ class Estimated(ChecksKeywords):
             estimates=estimates,
             modifications=modifications,
             decimals=whole_number("nd", nd, 0, 15),
-            fmi=self._missing_fractions(fmi),
-            levels=self._measures_by_level() if fit_measures and self.converged else (),
+            fmi=flag("fmi", fmi),
             remove_step1=flag("remove_step1", remove_step1),
             notes=notes,
         )
-
-    def _measures_by_level(self) -> Sequence[Measures]:
-        results = self._results
-        return measures_by_level(results.solution) if isinstance(results, SingleResults) else ()
 
     def _missing_fractions(self, fmi: object) -> Floats | None:
         """None unless they are asked for and are not there anyway."""
@@ -280,7 +274,7 @@ class Estimated(ChecksKeywords):
         table = self._results.table
         if not table.has_levels:
             return self._by_group(lambda group: of_block(table.groups[group][0].number))
-        names = self._results.describe().level_names
+        names = self._results.level_names
         return self._by_group(lambda group: {names[b.level - 1]: of_block(b.number) for b in table.groups[group]})
 
     def _keys(self, *more: str) -> dict[str, Any]:

@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from lavpy.errors import LavpyError, NotSupportedError, OptionError, listing
-from lavpy.inference.rotated import describe_rotation
 from lavpy.options.values import flag, whole_number
 from lavpy.partable.exploratory import count_factors
 from lavpy.report import exploration as report
-from lavpy.report.layout import Facts, Prose, Section
-from lavpy.report.overview import as_facts, sample_facts, whole
+from lavpy.report.layout import Facts, Prose, Section, whole
 from lavpy.report.summary import Summary, rounded
+from lavpy.report.wording import as_facts, rotation_lines, sample_facts
 from lavpy.report.workbook import save_workbook, workbook_path
 from lavpy.results.confirmatory_text import confirmatory_text
 from lavpy.results.estimates import results_of
@@ -23,6 +22,7 @@ from lavpy.results.fit import Fit, solution_of
 from lavpy.results.items import ItemChecks, in_brackets
 from lavpy.results.sheets import exploration_sheets
 from lavpy.results.tables import matrices
+from lavpy.rotation.settings import Settings as RotationSettings
 from lavpy.storage.formats import checked_format
 from lavpy.version import __version__
 
@@ -140,10 +140,8 @@ class Exploration(ItemChecks, Mapping[int, Fit]):
         tables, *others = self._tables(nfactors)
         if others:
             raise NotSupportedError("to_cfa() needs one solution, but each group has its own. Fit without group=.")
-        rotation = solution_of(self._solved(nfactors)).model.rotation
-        assert rotation is not None
-        settings, kept = rotation.sets[0].rotator.settings, (_cutoff(cutoff), flag("cross_loadings", cross_loadings))
-        return confirmatory_text(tables.loadings, settings, *kept)
+        settings = _rotation_of(self._solved(nfactors))
+        return confirmatory_text(tables.loadings, settings, _cutoff(cutoff), flag("cross_loadings", cross_loadings))
 
     def summary(self, nfactors: int | None = None, *, cutoff: float = 0.3, sort: bool = False, nd: int = 3) -> Summary:
         """The items' adequacy, the fit by number of factors, and each solution's tables. Print the returned object.
@@ -210,14 +208,12 @@ class Exploration(ItemChecks, Mapping[int, Fit]):
         ]
 
     def _opening(self) -> Iterator[Section]:
-        solution = solution_of(self._first)
-        assert solution.model.rotation is not None
+        description = results_of(self._first).describe()
         yield Prose(f"lavpy {__version__} exploratory factor analysis")
         if self.warnings:
             yield Prose("Warnings", self.warnings)
-        rotation = describe_rotation(solution.model.rotation.sets[0].rotator.settings)
-        sample = sample_facts(results_of(self._first).describe())
-        yield Facts("", [*as_facts([("Estimator", solution.method.estimator), *rotation]), *sample])
+        method = as_facts([("Estimator", description.estimator.name), *rotation_lines(_rotation_of(self._first))])
+        yield Facts("", [*method, *sample_facts(description.sample)])
         yield from self._fit_table()
 
     def _fit_table(self) -> Iterator[Section]:
@@ -266,6 +262,12 @@ class _NotFitted(OptionError, KeyError):
 
     def __str__(self) -> str:
         return str(self.args[0])
+
+
+def _rotation_of(fit: Fit) -> RotationSettings:
+    settings = results_of(fit).describe().model.rotation
+    assert settings is not None
+    return settings
 
 
 def _cutoff(value: object) -> float:

@@ -112,7 +112,9 @@ class Fit(Stored, Examinable, Drawable):
         if level is not None:
             if baseline_model is not None or not self._results.table.has_levels:
                 raise OptionError("level needs a two-level model, and cannot be combined with baseline_model.")
-            return chosen_measures(self._measures_by_level()[asked_level(self._results.table, level) - 1], names)
+            return chosen_measures(
+                self._results.measures_by_level()[asked_level(self._results.table, level) - 1], names
+            )
         if baseline_model is None:
             return super().fit_measures(names)
         check_available(self._solution, "baseline_model")

@@ -12,8 +12,7 @@ from lavpy.inference import factorability
 from lavpy.kinds.group import Group
 from lavpy.options.values import probability, whole_number
 from lavpy.report import exploration as report
-from lavpy.report.layout import Fact, Facts, Prose, Section
-from lavpy.report.overview import whole
+from lavpy.report.layout import Fact, Facts, Prose, Section, whole
 from lavpy.results.fit import Fit, solution_of
 from lavpy.results.hypothesis import Test, as_test
 from lavpy.support.arrays import Floats

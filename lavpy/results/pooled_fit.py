@@ -201,7 +201,7 @@ class PooledFit(Estimated, Drawable):
 
     def _estimates(self, scaling: Scaling, level: object, kind: object, shown: list[str]) -> dict[str, Any]:
         columns = super()._estimates(scaling, level, kind, shown)
-        return _with_student(columns, self._results.missing_information(scaling)) if shown else columns
+        return _with_student(columns, self._results.pooling_columns(scaling)) if shown else columns
 
     def _modifications(self) -> pd.DataFrame:
         _refuse("modindices")

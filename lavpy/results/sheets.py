@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from lavpy.report.exploration import FactorTables
+from lavpy.report.wording import estimation_lines, uncertainty_lines
 from lavpy.version import __version__
 
 if TYPE_CHECKING:
@@ -30,8 +31,8 @@ def sheets_of(fit: "Estimated") -> dict[str, pd.DataFrame]:
     ]
     status = [
         ("lavpy", __version__),
-        *description.estimation,
-        *description.uncertainty,
+        *estimation_lines(description),
+        *uncertainty_lines(description),
         ("converged", fit.converged),
         ("admissible", fit.admissible),
         *(("warning", message) for message in fit.warnings),

@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from lavpy.errors import NotSupportedError
+from lavpy.inference.description import Description, PoolingFacts
 from lavpy.inference.intervals.wald import wald_estimates
 from lavpy.inference.model_tests.chi_square import degrees_of_freedom, needs_residual_test
 from lavpy.inference.pooling.measures import pooled_measures
 from lavpy.inference.pooling.model_tests import Imputed, pooled_scaled_test, pooled_standard_test
 from lavpy.inference.pooling.rules import Combined, average, rubins_rules, total_covariance
-from lavpy.inference.results import Description, Estimates, Finding, Measures, ModelTests
-from lavpy.inference.single_results import FEW_CASES, SingleResults
+from lavpy.inference.results import Estimates, Finding, Measures, ModelTests
+from lavpy.inference.single_results import SingleResults
 from lavpy.model.reporting import Scaling
 from lavpy.partable.table import ParameterTable
 from lavpy.support.arrays import Floats
@@ -40,6 +41,10 @@ class PooledResults:
     @property
     def group_labels(self) -> list[str]:
         return self.members[0].group_labels
+
+    @property
+    def level_names(self) -> list[str]:
+        return self.members[0].level_names
 
     @property
     def theta(self) -> Floats:
@@ -70,9 +75,18 @@ class PooledResults:
             raise NotSupportedError("boot_ci_type cannot be combined with multiple imputation, which has t intervals.")
         return student_estimates(self.combined(scaling), level)
 
-    def missing_information(self, scaling: Scaling = "raw") -> dict[str, Floats]:
+    def pooling_columns(self, scaling: Scaling = "raw") -> dict[str, Floats]:
         found = self.combined(scaling)
         return {"df": found.df, "fmi": found.fmi, "riv": found.riv}
+
+    def missing_fractions(self) -> Floats:
+        return self.combined().fmi
+
+    def measures_by_level(self) -> Sequence[Measures]:
+        return ()
+
+    def measurement_step(self) -> None:
+        return None
 
     def tests(self) -> ModelTests:
         first, pool_method = self.members[0].solution, self.imputed.pool_method()
@@ -110,21 +124,14 @@ class PooledResults:
         return self.members[0].slacks(self.theta)
 
     def describe(self) -> Description:
-        each, solution = [member.describe() for member in self.members], self.members[0].solution
-        first, notes = each[0], [note for note in each[0].notes if note != FEW_CASES]
-        if solution.method.correction is not None:
-            notes.append("The estimates are corrected in each imputation. The pooled test is of the uncorrected fits.")
-        if needs_residual_test(solution):
-            notes.append("The pooled test is of Browne's residual-based statistics.")
-        if any(own.groups != first.groups for own in each):
-            notes.append("The groups differ between imputations. The counts shown are those of the first.")
-        return first._replace(
-            iterations=max(own.iterations for own in each),
-            estimation=[
-                *first.estimation,
-                ("Number of imputations pooled", len(each)),
-                ("Pooled test", self.imputed.pool_method()),
-            ],
-            uncertainty=[*first.uncertainty, ("Pooled across imputations", "Rubin's rules")],
-            notes=notes,
+        """That of the first imputation, with the most iterations that any took."""
+        each = [member.describe() for member in self.members]
+        first = each[0]
+        pooling = PoolingFacts(
+            n_imputations=len(each),
+            test_method=self.imputed.pool_method(),
+            pools_residual_tests=needs_residual_test(self.members[0].solution),
+            groups_differ=any(other.sample.groups != first.sample.groups for other in each),
         )
+        estimator = replace(first.estimator, iterations=max(other.estimator.iterations for other in each))
+        return replace(first, estimator=estimator, pooling=pooling, needs_small_sample=False)

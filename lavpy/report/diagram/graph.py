@@ -12,6 +12,7 @@ from lavpy.partable.roles import Roles
 from lavpy.partable.table import Row
 from lavpy.report.diagram.captions import captions, is_fixed
 from lavpy.report.diagram.choices import Choices
+from lavpy.report.places import places_of
 
 Kind = Literal["loading", "regression", "covariance", "variance", "intercept"]
 _KINDS: dict[str, Kind] = {
@@ -86,8 +87,7 @@ class Graph:
 
 
 def graph_of(results: Results, choices: Choices) -> Graph:
-    table = results.table
-    block = table.groups[choices.group][choices.level - 1]
+    block = results.table.groups[choices.group][choices.level - 1]
     rows = {
         position: row
         for position, row in zip(block.positions, block.rows, strict=True)
@@ -107,8 +107,7 @@ def graph_of(results: Results, choices: Choices) -> Graph:
         row, kind = rows[position], _kind(rows[position])
         source, target = (row.rhs, row.lhs) if kind == "regression" else (row.lhs, row.rhs or row.lhs)
         edges.append(Edge(kind, index[source], index[target], caption, is_fixed(row)))
-    places = [results.group_labels[choices.group]] * (len(table.groups) > 1)
-    title = ", ".join([*places, results.describe().level_names[block.level - 1]] if table.has_levels else places)
+    title = ", ".join(place.name for place in places_of(results, block))
     return Graph(nodes, tuple(edges), title)
 
 
