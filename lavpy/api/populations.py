@@ -11,7 +11,7 @@ from lavpy.data.sample import Descriptives
 from lavpy.errors import ModelError, OptionError
 from lavpy.inference.rotated import as_rotated
 from lavpy.options.values import flag, whole_number
-from lavpy.results.estimates import results_of
+from lavpy.results.base_fit import results_of
 from lavpy.results.fit import Fit, data_of, solution_of
 from lavpy.results.pooled_fit import AnyFit, PooledFit, solutions_of
 from lavpy.simulation.exact import draw_exactly

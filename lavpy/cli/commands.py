@@ -24,9 +24,10 @@ from lavpy.report.exports import plain, to_csv
 from lavpy.report.markup import html_page
 from lavpy.report.summary import Summary
 from lavpy.report.workbook import save_workbook, workbook_bytes, workbook_path
-from lavpy.results.exploration import Exploration
+from lavpy.results.base_fit import results_of
+from lavpy.results.exploration import Exploration, exploration_sheets
 from lavpy.results.fit import Fit, fit_model
-from lavpy.results.sheets import exploration_sheets, sheets_of, with_group_labels
+from lavpy.results.sheets import fit_sheets, with_group_labels
 from lavpy.support.paths import user_path
 from lavpy.syntax.parser import parse
 from lavpy.version import __version__
@@ -121,14 +122,16 @@ def run_fit(model: str, flags: Flags, style: str) -> Outcome:
     with noting_warnings() as notes:
         data = read_data(path, **reading)
     fit = fit_model(flags.pop("type"), model, data, flags, tuple(notes))
-    text = _write_workbook(sheets_of(fit), target) if style == "xlsx" else _fit_text(fit, shown, style)
+    text = _write_workbook(fit_sheets(results_of(fit)), target) if style == "xlsx" else _fit_text(fit, shown, style)
     return Outcome(text, fit.converged, diagrams(fit, picture, shown.get("standardized", False)))
 
 
 def _fit_text(fit: Fit, shown: Flags, style: str) -> str:
     if style not in ("csv", "json"):
         return _written(fit.summary(**shown), style)
-    estimates = with_group_labels(fit, fit.parameter_estimates(standardized=shown.get("standardized", False)))
+    estimates = with_group_labels(
+        results_of(fit), fit.parameter_estimates(standardized=shown.get("standardized", False))
+    )
     if style == "csv":
         return to_csv(estimates)
     status = {"converged": fit.converged, "admissible": fit.admissible, "warnings": list(fit.warnings)}

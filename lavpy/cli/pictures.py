@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from lavpy.errors import OptionError, warn
-from lavpy.results.estimates import results_of
+from lavpy.results.base_fit import results_of
 from lavpy.results.exploration import Exploration
 from lavpy.results.fit import Fit
 from lavpy.support.extras import require

@@ -149,11 +149,15 @@ class Results(Protocol):
     def pooling_columns(self, scaling: Scaling = "raw") -> dict[str, Floats]:
         """Each estimate's "df", "fmi" and "riv" by Rubin's rules. Empty unless imputations are pooled."""
 
-    def missing_fractions(self) -> Floats:
-        """Each raw estimate's fraction of missing information, or an error that says why there is none."""
+    def fiml_fractions(self) -> Floats | None:
+        """Each raw estimate's fraction of missing information under FIML. None where `pooling_columns` has it."""
 
     def limits(self) -> dict[str, Floats]:
         """Each row's "lower" and "upper" bound and "start" value."""
 
     def slacks(self) -> dict[str, float]:
         """How far each constraint that the user wrote is from binding."""
+
+
+def is_admissible(results: Results) -> bool:
+    return not any(finding.inadmissible for finding in results.findings)

@@ -75,7 +75,7 @@ class SingleResults:
     def pooling_columns(self, scaling: Scaling = "raw") -> dict[str, Floats]:
         return {}
 
-    def missing_fractions(self) -> Floats:
+    def fiml_fractions(self) -> Floats:
         return missing_fractions(self.solution)
 
     def r_squared(self, block: int) -> dict[str, float]:

@@ -34,7 +34,7 @@ def estimate_tables(
     fmi: bool,
     remove_step1: bool,
 ) -> Iterator[Section]:
-    fractions = results.missing_fractions() if fmi and not description.pooling else None  # pooled tables have them
+    fractions = results.fiml_fractions() if fmi else None
     table, marks = results.table, _bound_marks(results)
     columns = _columns(results, description.has_errors, standardized, ci)
     if fractions is not None:

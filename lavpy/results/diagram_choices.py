@@ -5,11 +5,11 @@ from collections.abc import Collection, Iterable, Mapping, Set
 import pandas as pd
 
 from lavpy.data.design import label_text
-from lavpy.errors import OptionError, did_you_mean, listing, sentences
+from lavpy.errors import OptionError, did_you_mean, listing, sentences, warn
 from lavpy.inference.results import Results
 from lavpy.options.values import choice, flag, one_or_more, whole_number
 from lavpy.report.diagram.choices import DIRECTIONS, PARTS, Choices
-from lavpy.results.levels import asked_level
+from lavpy.results.blocks import asked_level
 from lavpy.results.scalings import asked_scaling
 
 _FLAGS = ("variances", "covariances", "intercepts", "structural", "stars")
@@ -21,7 +21,7 @@ def check_choices(results: Results, arguments: Mapping[str, object]) -> Choices:
     if layout is not None and direction is not None:
         raise OptionError("layout and direction cannot be combined: a layout is drawn as it is written.")
     variances, covariances, intercepts, structural, stars = (flag(name, arguments[name]) for name in _FLAGS)
-    return Choices(
+    choices = Choices(
         group=_group(list(results.group_labels), arguments["group"]),
         level=_level(results, arguments["level"]),
         scaling=asked_scaling(results.table, arguments["standardized"]),
@@ -37,12 +37,15 @@ def check_choices(results: Results, arguments: Mapping[str, object]) -> Choices:
         layout=None if layout is None else _cells(layout, names),
         direction=None if direction is None else choice("direction", direction, DIRECTIONS),
     )
+    if not results.converged:
+        warn("This fit did not converge, so the numbers in its diagram are not estimates.")
+    return choices
 
 
 def _level(results: Results, level: object) -> int:
-    if level is None and results.table.has_levels:
+    if level is None and len(results.level_names) > 1:
         raise OptionError("A diagram shows one level, so pass level=1 or level=2.")
-    return 1 if level is None else asked_level(results.table, level)
+    return 1 if level is None else asked_level(results, level)
 
 
 def _group(labels: list[str], group: object) -> int:

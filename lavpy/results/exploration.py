@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lavpy.errors import LavpyError, NotSupportedError, OptionError, listing
+from lavpy.kinds.group import Sample
 from lavpy.options.values import flag, whole_number
 from lavpy.partable.exploratory import count_factors
 from lavpy.report import exploration as report
@@ -16,14 +18,16 @@ from lavpy.report.layout import Facts, Prose, Section, whole
 from lavpy.report.summary import Summary, rounded
 from lavpy.report.wording import as_facts, rotation_lines, sample_facts
 from lavpy.report.workbook import save_workbook, workbook_path
+from lavpy.results import items
+from lavpy.results.base_fit import results_of
+from lavpy.results.blocks import by_group, each_group
 from lavpy.results.confirmatory_text import confirmatory_text
-from lavpy.results.estimates import results_of
 from lavpy.results.fit import Fit, solution_of
-from lavpy.results.items import ItemChecks, in_brackets
-from lavpy.results.sheets import exploration_sheets
-from lavpy.results.tables import matrices
+from lavpy.results.moments import matrices
+from lavpy.results.sheets import factor_sheets
 from lavpy.rotation.settings import Settings as RotationSettings
 from lavpy.storage.formats import checked_format
+from lavpy.support.keywords import ChecksKeywords
 from lavpy.version import __version__
 
 if TYPE_CHECKING:
@@ -37,7 +41,7 @@ _ONE_LEVEL = (
 )
 
 
-class Exploration(ItemChecks, Mapping[int, Fit]):
+class Exploration(ChecksKeywords, Mapping[int, Fit]):
     """What `efa` returns: a `Fit` for each number of factors, as in `found[2]`. It never changes, and can be pickled.
 
     With several groups, a method that describes one returns a dict by group label.
@@ -56,6 +60,41 @@ class Exploration(ItemChecks, Mapping[int, Fit]):
 
     def __len__(self) -> int:
         return len(self._fits)
+
+    def kmo(self) -> Any:
+        """The Kaiser-Meyer-Olkin measure of each item and then "overall", from the correlations that are fitted."""
+        return each_group(self._sample, items.kmo)
+
+    def bartlett_test(self) -> Any:
+        """Bartlett's test that no two items correlate, from the Pearson correlations of the complete cases."""
+        return each_group(self._sample, partial(items.bartlett_test, self._sample))
+
+    def parallel_analysis(self, *, draws: int = 200, quantile: float = 0.95, seed: int = 0) -> Any:
+        """Horn's comparison of the Pearson correlations' eigenvalues with those of unrelated items.
+
+        The columns are `eigenvalue`, `chance_mean`, `chance_quantile` and `retain`, whose sum is the number of factors
+        that it suggests.
+
+        Parameters
+        ----------
+        draws : int
+            The number of data sets in which each item is shuffled, or for `sample_cov` is normal.
+        quantile : float
+            Components are retained until one fails to exceed this quantile.
+        seed : int
+            The same seed gives the same table.
+        """
+        return by_group(self._labels, self._parallel_analyses(draws, quantile, seed))
+
+    def plot_scree(self, *, draws: int = 200, quantile: float = 0.95, seed: int = 0) -> "Figure":
+        """The eigenvalues, with the line of the parallel analysis (extra `plot`).
+
+        Parameters
+        ----------
+        draws, quantile, seed
+            As for `parallel_analysis`.
+        """
+        return report.plot_scree(self._parallel_analyses(draws, quantile, seed), self._labels)
 
     def fit_measures(self, names: str | Iterable[str] | None = None) -> pd.DataFrame:
         """A row for each number of factors.
@@ -76,7 +115,7 @@ class Exploration(ItemChecks, Mapping[int, Fit]):
         nfactors : int, optional
             Which solution, if there are several.
         """
-        return self._by_group([tables.loadings for tables in self._tables(nfactors)])
+        return by_group(self._labels, [tables.loadings for tables in self._tables(nfactors)])
 
     def communalities(self, nfactors: int | None = None) -> Any:
         """The share of each item's variance that the factors explain.
@@ -86,7 +125,7 @@ class Exploration(ItemChecks, Mapping[int, Fit]):
         nfactors
             As for `loadings`.
         """
-        return self._by_group([tables.communalities for tables in self._tables(nfactors)])
+        return by_group(self._labels, [tables.communalities for tables in self._tables(nfactors)])
 
     def explained_variance(self, nfactors: int | None = None) -> Any:
         """Each factor's part of the summed communalities (`ss_loadings`), and its share of the items' variance.
@@ -96,7 +135,7 @@ class Exploration(ItemChecks, Mapping[int, Fit]):
         nfactors
             As for `loadings`.
         """
-        return self._by_group([tables.explained_variance for tables in self._tables(nfactors)])
+        return by_group(self._labels, [tables.explained_variance for tables in self._tables(nfactors)])
 
     def factor_correlations(self, nfactors: int | None = None) -> Any:
         """The factors' correlation matrix.
@@ -106,7 +145,7 @@ class Exploration(ItemChecks, Mapping[int, Fit]):
         nfactors
             As for `loadings`.
         """
-        return self._by_group([tables.correlations for tables in self._tables(nfactors)])
+        return by_group(self._labels, [tables.correlations for tables in self._tables(nfactors)])
 
     def plot_loadings(self, nfactors: int | None = None, *, cutoff: float = 0.3, sort: bool = False) -> "Figure":
         """A heat map of the standardized loadings (extra `plot`).
@@ -120,7 +159,7 @@ class Exploration(ItemChecks, Mapping[int, Fit]):
         """
         tables = [own.loadings for own in self._tables(nfactors)]
         tables = list(map(report.by_strongest_factor, tables)) if flag("sort", sort) else tables
-        return report.plot_loadings(tables, [group.label for group in self._groups], _cutoff(cutoff))
+        return report.plot_loadings(tables, self._labels, _cutoff(cutoff))
 
     def to_cfa(self, nfactors: int | None = None, *, cutoff: float = 0.3, cross_loadings: bool = False) -> str:
         """Model text for `cfa`, in which each item measures the factor on which it loads most.
@@ -157,10 +196,14 @@ class Exploration(ItemChecks, Mapping[int, Fit]):
         nd : int
             The number of decimals.
         """
-        sections, cutoff, sort = [*self._opening(), *self._adequacy()], _cutoff(cutoff), flag("sort", sort)
+        sections, cutoff, sort = (
+            [*self._opening(), *items.adequacy_sections(self._sample)],
+            _cutoff(cutoff),
+            flag("sort", sort),
+        )
         for m, fit in self.items() if nfactors is None else [(nfactors, self[nfactors])]:
-            for tables, group in zip(self._tables(m), self._groups, strict=True) if fit.converged else ():
-                sections += report.solution_tables(tables, count_factors(m) + in_brackets(group), cutoff, sort)
+            for tables, group in zip(self._tables(m), self._sample.groups, strict=True) if fit.converged else ():
+                sections += report.solution_tables(tables, count_factors(m) + items.in_brackets(group), cutoff, sort)
         return Summary([rounded(section, whole_number("nd", nd, 0, 15)) for section in sections])
 
     def to_excel(self, path: str | os.PathLike[str]) -> None:
@@ -178,7 +221,7 @@ class Exploration(ItemChecks, Mapping[int, Fit]):
     def warnings(self) -> tuple[str, ...]:
         """Those of all fits, with the numbers of factors that each concerns."""
         concerned: dict[str, list[int]] = {}
-        if solution_of(self._first).problem.sample.design.cluster is not None:
+        if self._sample.design.cluster is not None:
             concerned[_ONE_LEVEL] = list(self)
         for m, fit in self.items():
             for message in fit.warnings:
@@ -189,6 +232,22 @@ class Exploration(ItemChecks, Mapping[int, Fit]):
             else f"With {', '.join([*map(str, own[:-1]), count_factors(own[-1])])}: {message}"
             for message, own in concerned.items()
         )
+
+    @property
+    def _first(self) -> Fit:
+        return next(iter(self._fits.values()))
+
+    @property
+    def _sample(self) -> Sample:
+        """All fits share it."""
+        return solution_of(self._first).problem.sample
+
+    @property
+    def _labels(self) -> list[str]:
+        return [group.label for group in self._sample.groups]
+
+    def _parallel_analyses(self, draws: int, quantile: float, seed: int) -> list[pd.DataFrame]:
+        return [items.parallel_analysis(self._sample, group, draws, quantile, seed) for group in self._sample.groups]
 
     def _solved(self, nfactors: int | None) -> Fit:
         if nfactors is None and len(self) > 1:
@@ -255,6 +314,15 @@ class Exploration(ItemChecks, Mapping[int, Fit]):
 
     def __deepcopy__(self, memo: object) -> "Exploration":
         return self
+
+
+def exploration_sheets(found: Exploration) -> dict[str, pd.DataFrame]:
+    """The tables of its workbook, for the solutions that converged."""
+    return {
+        "Fit measures": found.fit_measures().reset_index(),
+        **factor_sheets({nfactors: found._tables(nfactors) for nfactors, fit in found.items() if fit.converged}),
+        "Warnings": pd.DataFrame({"warning": found.warnings}),
+    }
 
 
 class _NotFitted(OptionError, KeyError):

@@ -17,20 +17,20 @@ from lavpy.inference.pooling.pooled_results import PooledResults, student_estima
 from lavpy.inference.pooling.rules import rubins_rules
 from lavpy.inference.single_results import SingleResults
 from lavpy.inference.solution import Solution
-from lavpy.model.reporting import Scaling
 from lavpy.model.signs import aligned, alignment, oriented
 from lavpy.options.declared import FitOptions
 from lavpy.options.documentation import shows_options
 from lavpy.options.resolve import defaults_of
 from lavpy.options.tests import names_standard_test
 from lavpy.options.values import choice, probability, text
-from lavpy.results import tables
-from lavpy.results.diagrams import Drawable
+from lavpy.results.base_fit import BaseFit
+from lavpy.results.blocks import by_group
 from lavpy.results.effects import Levels, Names
-from lavpy.results.estimates import Estimated, chosen_measures
+from lavpy.results.estimates import chosen_measures, with_pooling_columns
 from lavpy.results.fit import Fit, fit_model, solution_of, turned
 from lavpy.results.hypothesis import Test, as_test
 from lavpy.results.imputations import fit_each, fit_stack, is_imputed
+from lavpy.results.moments import as_pandas, estimated_matrices
 from lavpy.storage.pooled_fits import fit_states, to_state
 from lavpy.syntax.parser import parse_constraints
 
@@ -41,7 +41,7 @@ def fit_or_pool(function: str, model: Any, data: object, given: Mapping[str, Any
     return fit_model(function, model, data, given)
 
 
-class PooledFit(Estimated, Drawable):
+class PooledFit(BaseFit):
     """What `sem` and its kin return for a list of imputed data sets. It never changes, and can be pickled.
 
     Its tables have `t` in place of `z`, with its `df`, the fraction of missing information `fmi`, and the relative
@@ -159,7 +159,7 @@ class PooledFit(Estimated, Drawable):
         each = [self._fits[i].effects(of, on, standardized=standardized, at=at, products=products) for i in self._used]
         combined = rubins_rules(np.array([own.est for own in each]), np.array([own.se for own in each]))
         columns = student_estimates(combined, probability("level", level))._asdict()
-        return _pooled_keys(each).assign(**_with_student(columns, combined._asdict()))
+        return _pooled_keys(each).assign(**with_pooling_columns(columns, combined._asdict()))
 
     def residuals(self, type: str = "raw") -> dict[str, Any]:
         """Sample minus implied moments, averaged over the imputations.
@@ -171,12 +171,12 @@ class PooledFit(Estimated, Drawable):
         """
         kinds = ("raw", "cor.bollen", "cor.bentler")
         kind = choice("With multiple imputation, type", type, kinds, {"cor": "cor.bollen"})
-        return self._by_group(lambda group: tables.as_pandas(mean_residuals(self._results.imputed, group, kind)))
+        imputed, labels = self._results.imputed, self._results.group_labels
+        return by_group(labels, [as_pandas(mean_residuals(imputed, group, kind)) for group in range(len(labels))])
 
     def matrices(self) -> dict[str, Any]:
         """The pooled estimates in lavaan's matrices."""
-        model, values = solution_of(self._fits[0]).model, self._results.values()
-        return self._by_block(lambda block: tables.matrices(model, block, values))
+        return estimated_matrices(self._results, solution_of(self._fits[0]).model)
 
     @shows_options(FitOptions, dict.fromkeys(defaults_of("sem"), ...))
     def update(
@@ -199,10 +199,6 @@ class PooledFit(Estimated, Drawable):
             raise LavpyError(f"This fit has no {wanted}. {self.warnings[0]}")
         return imputed
 
-    def _estimates(self, scaling: Scaling, level: object, kind: object, shown: list[str]) -> dict[str, Any]:
-        columns = super()._estimates(scaling, level, kind, shown)
-        return _with_student(columns, self._results.pooling_columns(scaling)) if shown else columns
-
     def _modifications(self) -> pd.DataFrame:
         _refuse("modindices")
 
@@ -218,12 +214,6 @@ class PooledFit(Estimated, Drawable):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._pool([Fit._from_state(own) for own in fit_states(state)])
-
-    def __copy__(self) -> "PooledFit":
-        return self
-
-    def __deepcopy__(self, memo: object) -> "PooledFit":
-        return self
 
 
 AnyFit = Fit | PooledFit
@@ -269,13 +259,6 @@ def _pooled_keys(each: Sequence[pd.DataFrame]) -> pd.DataFrame:
     keys = each[0].loc[:, :"est"]
     levels = {name: np.array([own[name] for own in each]) for name in keys.columns if name.startswith("at_")}
     return keys.assign(**{name: own[0] + (own - own[0]).mean(axis=0) for name, own in levels.items()})
-
-
-def _with_student(columns: Mapping[str, Any], pooled: Mapping[str, Any]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    for name, values in columns.items():
-        found |= {"t": values, "df": pooled["df"]} if name == "z" else {name: values}
-    return found | {"fmi": pooled["fmi"], "riv": pooled["riv"]}
 
 
 def _refuse(name: str) -> NoReturn:

@@ -10,6 +10,7 @@ from pandas.testing import assert_frame_equal
 
 import lavpy
 from lavpy.model import echelon
+from lavpy.results.inspection import inspectable_parts
 from tests.conformance.references import load
 from tests.models import quietly
 
@@ -43,7 +44,14 @@ def test_tables_and_matrices_agree(fit):
 
 
 def test_all_can_be_inspected(fit):
-    for name in fit._parts().keys() - {"boot", "tau", "nu", "alpha", "icc", "cluster.size"}:
+    for name in inspectable_parts(fit._results, fit._request).keys() - {
+        "boot",
+        "tau",
+        "nu",
+        "alpha",
+        "icc",
+        "cluster.size",
+    }:
         fit.inspect(name)
     assert (fit.inspect("free")["lambda"].iloc[:8, :2] > 0).all(axis=None)
 

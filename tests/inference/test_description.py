@@ -6,7 +6,7 @@ import numpy as np
 
 import lavpy
 from lavpy.inference.description import GroupCounts, PoolingFacts, ResamplingFacts, SamFacts
-from lavpy.results.estimates import results_of
+from lavpy.results.base_fit import results_of
 from tests.models import quietly
 
 MODEL = "visual =~ x1 + a*x2 + a*x3; textual =~ x4 + x5 + x6; textual ~ visual"

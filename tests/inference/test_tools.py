@@ -5,7 +5,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import lavpy
-from lavpy.results.estimates import results_of
+from lavpy.results.base_fit import results_of
 from tests.models import quietly
 
 MODEL = "f =~ x1 + a*x2 + a*x3 + x9; g =~ x4 + b*x5 + b*x6"

@@ -4,7 +4,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import lavpy
-from lavpy.results.estimates import Estimated, results_of
+from lavpy.results.base_fit import BaseFit, results_of
 from tests.models import THREE_FACTORS, quietly
 
 KEYS = ["lhs", "op", "rhs", "group"]
@@ -65,7 +65,7 @@ def test_the_summarys_sections_and_decimals(fit, hs):
 
 
 def test_results_without_a_solution_have_the_same_tables(fit):
-    bare = Estimated()
+    bare = BaseFit()
     bare._results = results_of(fit)
     assert_frame_equal(bare.parameter_estimates(rsquare=True), fit.parameter_estimates(rsquare=True))
     assert str(bare.summary(nd=2)) == str(fit.summary(nd=2))

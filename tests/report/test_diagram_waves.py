@@ -8,7 +8,7 @@ import lavpy
 from lavpy.report.diagram.choices import Choices
 from lavpy.report.diagram.graph import graph_of
 from lavpy.report.diagram.waves import find_waves
-from lavpy.results.estimates import results_of
+from lavpy.results.base_fit import results_of
 from tests.models import THREE_FACTORS, quietly
 from tests.report.figures import assert_legible, places
 

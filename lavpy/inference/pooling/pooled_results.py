@@ -79,8 +79,8 @@ class PooledResults:
         found = self.combined(scaling)
         return {"df": found.df, "fmi": found.fmi, "riv": found.riv}
 
-    def missing_fractions(self) -> Floats:
-        return self.combined().fmi
+    def fiml_fractions(self) -> None:
+        return None
 
     def measures_by_level(self) -> Sequence[Measures]:
         return ()

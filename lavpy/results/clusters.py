@@ -1,4 +1,4 @@
-"""The tables by level and by cluster, most of which only two-level fits have."""
+"""The tables about clusters, most of which only two-level fits have."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,17 +15,8 @@ from lavpy.inference.solution import Solution
 from lavpy.kinds.group import Group
 from lavpy.kinds.two_level.group import TwoLevelGroup
 from lavpy.numerics.casewise import strata
-from lavpy.options.values import whole_number
-from lavpy.partable.levels import LEVEL_NUMBERS
-from lavpy.partable.table import ParameterTable, TableBlock
+from lavpy.partable.table import TableBlock
 from lavpy.support.arrays import Floats, Indices
-
-
-def asked_level(table: ParameterTable, level: object) -> int:
-    number = whole_number("level", LEVEL_NUMBERS.get(level.lower(), level) if isinstance(level, str) else level, 1, 2)
-    if number > 1 and not table.has_levels:
-        raise OptionError("level=2 needs a two-level model, one with 'level:' blocks.")
-    return number
 
 
 def _two_level(group: Group) -> TwoLevelGroup:
@@ -36,15 +27,16 @@ def _two_level(group: Group) -> TwoLevelGroup:
 
 def intraclass_correlations(group: Group) -> "pd.Series[float]":
     """Of the first level's variables, from the unrestricted model. One that the second level lacks has 0."""
-    own = _two_level(group)
-    (within, between), (split, shared) = (level.cov.diagonal() for level in own.unrestricted.moments), own.layout.split
+    nested = _two_level(group)
+    within, between = (level.cov.diagonal() for level in nested.unrestricted.moments)
+    split, shared = nested.layout.split  # where the variables of both levels stand at the first, and at the second
     shares = np.zeros(len(within))
     shares[split] = between[shared] / (between[shared] + within[split])
-    return pd.Series(shares, list(own.layout.levels[0].names))
+    return pd.Series(shares, list(nested.layout.levels[0].names))
 
 
 def cluster_index(data: pd.DataFrame, column: Any, cases: Cases) -> "pd.Index[Any]":
-    """The labels, in the order of the clusters' numbers."""
+    """The clusters' labels, in the order of their numbers."""
     assert cases.clusters is not None
     return pd.Index(data[column].iloc[cases.positions[np.unique(cases.clusters, return_index=True)[1]]], name=column)
 
@@ -64,11 +56,11 @@ def cluster_score_table(solution: Solution, data: pd.DataFrame, names: list[str]
     sample = solution.problem.sample
     parts = [
         pd.DataFrame(
-            own.parameters.widened(np.concatenate(list(own.scores))),
+            stratum.parameters.widened(np.concatenate(list(stratum.scores))),
             cluster_index(data, sample.design.cluster, _two_level(group).cases),
             names,
         )
-        for group, own in zip(sample.groups, strata(solution.likelihood), strict=True)
+        for group, stratum in zip(sample.groups, strata(solution.likelihood), strict=True)
     ]
     return by_cluster(parts, [group.label for group in sample.groups])
 
@@ -76,7 +68,7 @@ def cluster_score_table(solution: Solution, data: pd.DataFrame, names: list[str]
 def nested_scores(
     solution: Solution, block: TableBlock, data: pd.DataFrame, positions: Indices, values: Floats, with_errors: bool
 ) -> pd.DataFrame:
-    """Under the cases' positions in `data`, or the clusters' labels."""
+    """A block's factor scores, indexed by the cases' positions in `data` at level 1 and by cluster at level 2."""
     group, column = _two_level(solution.problem.sample.groups[block.group - 1]), solution.problem.sample.design.cluster
     codes = cluster_codes(data, str(column))[positions]
     if (codes < 0).any():
