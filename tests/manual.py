@@ -3,9 +3,9 @@
 import re
 from pathlib import Path
 
-from lavpy.options.compatibility import CLASHES
 from lavpy.options.declared import OPTIONS, SECTIONS
 from lavpy.options.documentation import meaning
+from lavpy.refusals import CLASHES, WORDS
 
 PAGE = Path(__file__).parents[1] / "docs" / "options.md"
 
@@ -23,12 +23,16 @@ def default(option):
     return "; ".join(filter(None, [shown("sem"), *others]))
 
 
-def feature(name):
-    asked = [(option, f.when) for option, declared in OPTIONS.items() for f in declared.features if f.name == name]
-    if not asked or asked[0][0] == name:
-        return name
-    option, values = asked[0]
-    return f"{name} (`{option}={' or '.join(map(repr, values or ()))}`)"
+def meanings():
+    """What the features stand for whose names do not say so."""
+    by_value = {
+        feature.name: f"`{name}={' or '.join(map(repr, feature.values))}`"
+        for name, option in OPTIONS.items()
+        for feature in option.features
+        if feature.values not in (None, (True,), (False,))
+    }
+    found = {name: words for name, words in WORDS.items() if words != name} | by_value
+    return sorted(found.items(), key=lambda item: item[0].lower())
 
 
 def tables():
@@ -36,15 +40,18 @@ def tables():
         title: table(["Option", "Default", "Meaning"], [(f"`{n}`", default(o), meaning(o)) for n, o in options.items()])
         for title, options in SECTIONS.items()
     }
-    clashes = [(feature(name), ", ".join(rivals)) for name, rivals in CLASHES.items()]
-    return found | {"Combinations": table(["Feature", "Cannot be combined with"], clashes)}
+    clashes = [(", ".join(clash.features), ", ".join(clash.rivals), clash.unless or "") for clash in CLASHES]
+    return found | {
+        "Combinations": table(["None of these", "goes with any of these", "except with"], clashes),
+        "Names of features": table(["Feature", "Stands for"], meanings()),
+    }
 
 
 def current_page():
     """The page with the first table under each of these headings made anew."""
     text = PAGE.read_text("utf-8")
     for title, new in tables().items():
-        found = re.search(rf"^## {title}\n.*?((?:^\|[^\n]*\n)+)", text, re.M | re.S)
+        found = re.search(rf"^##+ {title}\n.*?((?:^\|[^\n]*\n)+)", text, re.M | re.S)
         text = f"{text[: found.start(1)]}{new}\n{text[found.end(1) :]}"
     return text
 

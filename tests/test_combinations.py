@@ -1,26 +1,33 @@
-"""Every pair of options either works or raises an error that names both, just as the manual's table says."""
+"""Every declared clash is raised, and features work together just when the manual's table says so."""
 
 import re
-from itertools import combinations
+from itertools import combinations, product
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import lavpy
+from lavpy.estimators.corrections.registry import CORRECTIONS
+from lavpy.estimators.discrepancies import DISCREPANCIES
+from lavpy.refusals import CLASHES, can_combine
 from tests.conformance.references import load
 from tests.models import quietly
 
 MODEL = "f =~ a1 + p*a2 + q*a3 + a4"
 WITH_COMPOSITE = "c <~ a1 + p*a2; f =~ a4 + q*a3; f ~ c"
 EXPLORATORY = 'efa("e")*f + efa("e")*g =~ a1 + a2 + a3 + b2 + b3 + b4; a1 ~~ p*a1; a3 ~~ q*a3'
+WITH_PRODUCT = "f =~ a1 + a2; g =~ a3 + a4; h =~ b2 + b3 + b4; h ~ f + g + f:g"
 COMPLETE = load("survey", 120)[["a1", "a2", "a3", "a4", "b1", "b2", "b3", "b4", "female", "team", "weight"]]
-TWO_LEVELS = f"level: 1\n{MODEL}\nlevel: 2\na1 ~~ a1"
-ESTIMATORS = ["ML", "eRBM", "iRBM", "bootstrap", "jackknife", "Ozenne", "REML", "GLS", "WLS", "DWLS", "ULS"]
-FEATURES = {name: {"estimator": name} for name in ESTIMATORS} | {
+ORDINAL = load("survey_ordinal", 300)[list(COMPLETE)]
+
+FAMILIES = {"least squares": ["GLS", "WLS", "DWLS", "ULS"], "corrections": list(CORRECTIONS)}
+# The options that give a call each feature. `model_with` and `data_with` add the rest.
+PAIRED = {name: {"estimator": name} for name in DISCREPANCIES} | {name: {"correction": name} for name in CORRECTIONS}
+PAIRED |= {
     "ordinal data": {"ordered": True},
     "sample_cov": {"sample_cov": COMPLETE.cov(), "sample_nobs": 120},
-    "groups": {"group": "female"},
+    "group": {"group": "female"},
     "FIML": {"missing": "fiml"},
     "pairwise deletion": {"missing": "pairwise"},
     "start": {"start": "simple"},
@@ -59,61 +66,184 @@ FEATURES = {name: {"estimator": name} for name in ESTIMATORS} | {
     "effect_coding": {"effect_coding": True},
     "bounds from the data": {"bounds": "wide"},
     "SAM": {"sam_method": "local"},
+    "imputed data": {},
+    "meanstructure=False": {"meanstructure": False},
 }
+# These are details of another feature, and are tried only where the table names them.
+SAM_ERRORS = ("standard", "naive", "local", "local.nt", "twostep.robust")
+DETAILS = {f"SAM's {se} errors": {"estimator": "SAM", "se": se} for se in SAM_ERRORS} | {
+    "global SAM": {"sam_method": "global"},
+    "local_options": {"estimator": "SAM", "local_options": {"alpha_correction": 1}},
+    "latent products": {"estimator": "SAM"},
+    "mimic": {"mimic": "EQS"},
+    "mimic of Mplus": {"mimic": "Mplus"},
+    "equal intercepts": {"group": "female", "group_equal": "intercepts"},
+    "equal ordinal residuals": {"group": "female", "group_equal": "residuals", "ordered": True},
+    "delta parameterization": {"parameterization": "delta"},
+}
+QUESTIONS = {
+    "modindices()": lambda fit: fit.modindices(),
+    "score_test()": lambda fit: fit.score_test(),
+    "scores()": lambda fit: fit.scores(),
+    "baseline_model": lambda fit: fit.fit_measures(baseline_model=fit),
+    "information matrix": lambda fit: fit.inspect("information"),
+    "fmi": lambda fit: fit.parameter_estimates(fmi=True),
+    "comparison of fits": lambda fit: lavpy.anova(fit, fit),
+    "test() by name": lambda fit: fit.test("swain"),
+    "standardized residuals": lambda fit: fit.residuals(type="standardized"),
+    "studentized intervals": lambda fit: fit.update(se="bootstrap").parameter_estimates(boot_ci_type="stud"),
+}
+OPTIONS = PAIRED | DETAILS | {name: {} for name in QUESTIONS}
 
 
-def documented_clashes():
+def model_with(features):
+    model = WITH_PRODUCT if "latent products" in features else WITH_COMPOSITE if "composites" in features else MODEL
+    if "exploratory blocks" in features:
+        model = f"{EXPLORATORY}; c <~ a4 + female; f + g ~ c" if "composites" in features else EXPLORATORY
+    return f"level: 1\n{model}\nlevel: 2\na1 ~~ a1" if "two levels" in features else model
+
+
+def data_with(features, options):
+    data = ORDINAL if options.get("ordered") else COMPLETE
+    if "missing" in options:
+        data = data.assign(a2=data.a2.mask(data.index % 9 == 0))
+    if "imputed data" in features:
+        return [data, data.assign(a1=data.a1.mask(data.index < 3, data.a1.max()))]
+    return None if "sample_cov" in features else data
+
+
+def options_with(features):
+    options = {"bootstrap": 5, "seed": 1}
+    if "DWLS" in features:
+        options["ordered"] = False
+    if "penalty" in features and not DISCREPANCIES.keys() & set(features):
+        options["correction"] = "iRBM"
+    for name in features:
+        options |= OPTIONS[name]
+    return options
+
+
+def fit_with(features):
+    options = options_with(features)
+    fit = quietly(lavpy.cfa, model_with(features), data_with(features, options), **options)
+    for question in QUESTIONS.keys() & set(features):
+        quietly(QUESTIONS[question], fit)
+    return fit
+
+
+def with_what_they_bring(features):
+    options = options_with(features)
+    estimator = options.get("estimator", "DWLS" if "ordinal data" in features else "ML")
+    found = {*features, estimator, options.get("correction")}
+    if "aux" in features:
+        found.add("FIML")
+    if "small_sample" in features and not options.keys() & {"correction", "estimator"}:
+        found.add("iRBM" if estimator == "ML" else "eRBM")
+    return found | {family for family, members in FAMILIES.items() if found & set(members)}
+
+
+def documented_rows():
     page = (Path(__file__).parents[1] / "docs" / "options.md").read_text("utf-8").partition("## Combinations")[2]
-    rows = re.findall(r"^\| ([^|(]+?)(?: \(.*\))? \| ([^|]+) \|$", page, re.M)[2:]
-    return {frozenset((feature, rival)) for feature, rivals in rows for rival in rivals.split(", ")}
+    rows = re.findall(r"^\| ([^|]+) \| ([^|]+) \| ([^|]*) \|$", page, re.M)[2:]
+    return [(features.split(", "), rivals.split(", "), unless) for features, rivals, unless in rows]
 
 
-CLASHES = documented_clashes()
-LIFTED_BY_ORDINAL_DATA = (
-    "pairwise deletion", "cluster", "sampling_weights", "small_sample", "profile intervals", "calibrated intervals",
-    "small-sample test",
-)  # fmt: skip
+ROWS = documented_rows()
 
 
-def test_the_table_names_only_known_features():
-    assert set().union(*CLASHES) <= set(FEATURES)
+def documented_clashes(features):
+    has = with_what_they_bring(features)
+    pairs = (pair for left, right, unless in ROWS if unless not in has for pair in product(left, right))
+    return {pair for pair in pairs if has.issuperset(pair)}
 
 
-def pairs():
-    for first, second in combinations(FEATURES, 2):
-        # These two bring an estimator of their own, with its clashes.
-        implied = {"ordinal data": "DWLS", "penalty": "iRBM", "small_sample": "iRBM"}
-        own = [implied[name] for name in (first, second) if name in implied and first not in ESTIMATORS]
-        # Ordinal data lift the clashes that these have with least squares.
-        own = [] if first == "ordinal data" and second in LIFTED_BY_ORDINAL_DATA else own
-        blocked = any(frozenset((estimator, name)) in CLASHES for estimator in own for name in (first, second))
-        if not FEATURES[first].keys() & FEATURES[second].keys() and not blocked:
-            yield first, second
+def examples_of(*features):
+    """The calls with these features, where a family is each of its members."""
+    return product(*(FAMILIES.get(name, [name]) for name in features))
 
 
-@pytest.mark.parametrize(("first", "second"), list(pairs()))
-def test_pair(first, second):
-    options = {"bootstrap": 5, "seed": 1} | FEATURES[first] | FEATURES[second]
-    options = {"estimator": "iRBM"} | options if "penalty" in options else options
-    options = {"ordered": False} | options if first == "DWLS" else options
-    data = load("survey_ordinal", 300)[list(COMPLETE)] if options.get("ordered") else COMPLETE
-    data = data.assign(a2=data.a2.mask(data.index % 9 == 0)) if "missing" in options else data
-    data = None if "sample_cov" in options else data
-    model = WITH_COMPOSITE if "composites_cov" in options else MODEL
-    if "rotation" in options:
-        model = EXPLORATORY + "; c <~ a4 + female; f + g ~ c" * ("composites_cov" in options)
-    if "two levels" in (first, second):
-        model = TWO_LEVELS if model == MODEL else f"level: 1\n{model}\nlevel: 2\na1 ~~ a1"
-    if frozenset((first, second)) in CLASHES:
-        with pytest.raises(lavpy.LavpyError) as caught:
-            lavpy.cfa(model, data, **options)
-        for name in (first, second):
-            word = "two-level" if name == "two levels" else next(iter(FEATURES[name]))
-            assert word.removesuffix("s").removesuffix("_cov") in str(caught.value).lower()
-    else:
-        fit = quietly(lavpy.cfa, model, data, **options)
-        assert np.isfinite(fit.parameter_table().query("free > 0")[["est", "se"]]).all(axis=None)
-        assert np.isfinite(fit.fit_measures()["chisq"])
-        assert np.isfinite(fit.test().stat)
-        if options.keys() & {"small_sample", "intervals"}:
-            assert fit.parameter_estimates().query("se > 0").eval("ci_lower < ci_upper and pvalue >= 0").all()
+def share_an_option(features):
+    return any(OPTIONS[first].keys() & OPTIONS[second].keys() for first, second in combinations(features, 2))
+
+
+def refused_pair(features):
+    with pytest.raises(lavpy.CombinationError) as caught:
+        fit_with(features)
+    return caught.value.features
+
+
+def assert_as_documented(features):
+    if clashes := documented_clashes(features):
+        assert refused_pair(features) in clashes
+        return
+    fit = fit_with(features)
+    assert np.isfinite(fit.parameter_table().query("free > 0")[["est", "se"]]).all(axis=None)
+    assert np.isfinite(fit.fit_measures()["chisq"])
+    assert "imputed data" in features or np.isfinite(fit.test().stat)
+    if options_with(features).keys() & {"small_sample", "intervals"}:
+        assert fit.parameter_estimates().query("se > 0").eval("ci_lower < ci_upper and pvalue >= 0").all()
+
+
+@pytest.mark.parametrize(
+    "pair", [pair for clash in CLASHES for pair in product(clash.features, clash.rivals)], ids=" + ".join
+)
+def test_every_declared_clash_is_raised(pair):
+    assert pair in [refused_pair(features) for features in examples_of(*pair) if documented_clashes(features)]
+
+
+@pytest.mark.parametrize(
+    "features",
+    [
+        pair
+        for pair in combinations(PAIRED, 2)
+        if not share_an_option(pair) and set(pair) != {"sample_cov", "imputed data"}  # both take the place of data
+    ],
+    ids=" + ".join,
+)
+def test_pairs_go_as_the_manual_says(features):
+    assert_as_documented(features)
+
+
+@pytest.mark.parametrize("clash", [clash for clash in CLASHES if clash.unless], ids=lambda clash: clash.features[0])
+def test_exceptions_go_as_the_manual_says(clash):
+    triples = (triple for pair in product(clash.features, clash.rivals) for triple in examples_of(*pair, clash.unless))
+    calls = {tuple(dict.fromkeys(triple)) for triple in triples}
+    calls = [features for features in sorted(calls) if not share_an_option(features)]
+    assert not all(map(documented_clashes, calls))
+    for features in calls:
+        assert_as_documented(features)
+
+
+@pytest.mark.parametrize(("correction", "discrepancy"), list(product(CORRECTIONS.values(), DISCREPANCIES.values())))
+def test_a_correction_is_refused_where_it_lacks_what_it_needs(correction, discrepancy):
+    features = with_what_they_bring((correction.name, discrepancy.name))
+    assert can_combine(*features) == correction.version_for(discrepancy).suits(discrepancy)
+
+
+@pytest.mark.parametrize(
+    ("features", "message"),
+    [
+        (("FIML", "GLS"), "missing='fiml' cannot be combined with estimator='GLS'."),
+        (("sample_cov", "cluster"), "cluster cannot be combined with sample_cov. It needs the individual cases"),
+        (("two levels", "ordinal data"), "A two-level model cannot be combined with ordered variables. Fit one level"),
+        (("small_sample", "other constraints"), "small_sample=True, which corrects by iRBM unless you pass"),
+        (("small_sample", "SAM"), "small_sample=True cannot be combined with SAM (sam_method='local')."),
+    ],
+)
+def test_the_error_names_both_as_they_were_asked_for(features, message):
+    with pytest.raises(lavpy.CombinationError, match=f"^{re.escape(message)}") as caught:
+        fit_with(features)
+    assert isinstance(caught.value, lavpy.OptionError)
+    assert isinstance(caught.value, lavpy.NotSupportedError)
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "spelled_out"),
+    [
+        (ORDINAL, {"ordered": True}, {"estimator": "WLSMV"}),
+        (COMPLETE, {"penalty": "ridge"}, {"estimator": "iRBM"}),
+    ],
+)
+def test_the_correction_that_small_sample_brings_counts_as_one_that_is_named(data, options, spelled_out):
+    first, second = (quietly(lavpy.cfa, MODEL, data, small_sample=True, **options, **own) for own in ({}, spelled_out))
+    np.testing.assert_array_equal(first.parameter_table()[["est", "se"]], second.parameter_table()[["est", "se"]])

@@ -1,12 +1,12 @@
 """Whether a fitted solution can give what is asked of it."""
 
 from lavpy.inference.solution import Solution
-from lavpy.refusals import refuse_clashes
+from lavpy.refusals import named, refuse_clashes
 
 
 def check_available(solution: Solution, request: str, words: str = "") -> None:
-    """`request` is a feature of `refusals.CLASHES`, and `words` name it in the error if its own name does not."""
-    features = solution.model.reported_table.features | {request: words or request}
+    """`request` is a feature of `refusals.CLASHES`, and `words` name it in the error in place of the usual ones."""
+    features = solution.model.reported_table.features | ({request: words} if words else named(request))
     if solution.method.sam is not None:
         features["SAM"] = "SAM"
     refuse_clashes(features)

@@ -17,7 +17,7 @@ from lavpy.support.arrays import Floats
 
 def missing_fractions(solution: Solution) -> Floats:
     """For each row and then each defined parameter; NaN where there is no standard error."""
-    check_available(solution, "fmi", "fmi=True")
+    check_available(solution, "fmi")
     _check(solution)
     sample = solution.problem.sample
     groups = (CompleteGroup.of_moments(group.outline, *group.descriptives[0][:3]) for group in sample.groups)

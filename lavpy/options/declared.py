@@ -29,17 +29,12 @@ from lavpy.options.option import (
 )  # fmt: skip
 from lavpy.options.rotation import ROTATION, ROTATION_ARGUMENTS
 from lavpy.options.sam import LOCAL_OPTIONS, MM_ARGS, MM_LIST, SAM_ERROR_ALIASES, SAM_ERRORS, STRUC_ARGS
-from lavpy.options.shorthands import SHORTHANDS
+from lavpy.options.shorthands import CORRECTED_TESTS, SHORTHANDS
 from lavpy.options.spellings import INFORMATION
 from lavpy.options.start import START
 from lavpy.options.tests import TESTS, EigenvalueTests
 from lavpy.partable.groups import GROUP_EQUAL
 
-_LEAST_SQUARES = tuple(name for name, discrepancy in DISCREPANCIES.items() if not discrepancy.is_likelihood)
-_FROM_MOMENTS = ("robust.sem", "robust.sem.nt", "Satorra-Bentler tests")
-_NOT_EXPECTED = ("observed information", "first-order information")
-_RESAMPLED_ERRORS = ("bootstrap errors", "jackknife errors")
-_AGAINST_FIML = (*_LEAST_SQUARES, *_FROM_MOMENTS, "Bollen-Stine test", "Wishart likelihood")
 _LATER_MISSING = (
     "available.cases doubly.robust two.stage twostage two.step twostep robust.two.stage robust.twostage "
     "robust.two.step robust.twostep two.stage.robust twostage.robust two.step.robust twostep.robust"
@@ -62,7 +57,7 @@ _AUTOMATIC = {"sem": True, "growth": True}
 class ModelOptions(TypedDict, total=False):
     meanstructure: Annotated[bool | None, Option(
         None, FLAG, "Model the means. By default they are if the model, groups, clusters or missing values need them.",
-        presets={"growth": True},
+        (Feature("meanstructure=False", (False,)),), presets={"growth": True},
     )]
     int_ov_free: Annotated[bool, Option(False, FLAG, "Free the observed intercepts.", presets={"sem": True})]
     int_lv_free: Annotated[bool, Option(False, FLAG, "Free the latent intercepts.", presets={"growth": True})]
@@ -71,7 +66,7 @@ class ModelOptions(TypedDict, total=False):
         "RBM and under least squares on continuous data.",
     )]
     std_lv: Annotated[bool, Option(
-        False, FLAG, "Fix the factors' (residual) variances at 1, instead of a loading.", (Feature("std_lv"),),
+        False, FLAG, "Fix the factors' (residual) variances at 1, instead of a loading.", (Feature("std_lv", (True,)),),
     )]
     orthogonal: Annotated[bool, Option(False, FLAG, "Fix the covariances of all factors at 0.")]
     orthogonal_x: Annotated[bool, Option(False, FLAG, "Fix the covariances of exogenous factors at 0.")]
@@ -87,26 +82,23 @@ class ModelOptions(TypedDict, total=False):
     effect_coding: Annotated[bool | str | Sequence[str], Option(
         (), some_of("loadings", "intercepts", true_is_all=True),
         "Make each factor's loadings average 1 and its intercepts sum to 0, or only one of the two.",
-        (Feature("effect_coding", ("std_lv", "bounds from the data")),),
+        (Feature("effect_coding"),),
     )]
     constraints: Annotated[str, Option(
         "", TEXT, "Further constraints and definitions, such as 'a == 2*b'.",
     )]
     parameterization: Annotated[str, Option(
         "delta", one_of("delta", "theta"),
-        "Whether an ordinal variable's scale factor or its residual variance is the parameter.",
+        "Whether an ordinal variable's scale factor or its residual variance is the parameter. 'theta' needs "
+        "ordinal data.",
+        (Feature("delta parameterization", ("delta",)),),
     )]
     composites_cov: Annotated[str, Option(
         "fixed", one_of("fixed", "free"),
         "Whether the covariances of a composite's components are fixed at the sample's, or estimated.",
-        (Feature("composites", (
-            *CORRECTIONS, "ordinal data", "small_sample", "calibrated intervals", "small-sample test",
-            "eigenvalue tests", "bounds from the data",
-        ), when=()),),  # the model decides
     )]
     rotation: Annotated[str | Mapping[str, Any] | None, Option(
         None, ROTATION, "How efa() blocks are rotated; by default 'geomin'. A dict holds 'rotation' and its settings.",
-        (Feature("exploratory blocks", ("composites", "effect_coding"), when=()),),  # the model decides
     )]
     rotation_args: Annotated[Mapping[str, Any] | Sequence[str] | None, Option(
         None, ROTATION_ARGUMENTS, "The rotation's settings, such as {'orthogonal': True} or 'rstarts=100'.",
@@ -118,13 +110,14 @@ class ModelOptions(TypedDict, total=False):
 
 class EqualityOptions(TypedDict, total=False):
     group_equal: Annotated[str | Sequence[str], Option(
-        (), all_or_some_of(*GROUP_EQUAL), "The kinds of parameter that are equal across groups.",
+        (), all_or_some_of(*GROUP_EQUAL), "The kinds of parameter that are equal across groups. 'thresholds' needs "
+        "ordinal data.",
     )]
 
 
 class GroupOptions(TypedDict, total=False):
     group: Annotated[str | None, Option(
-        None, COLUMN, "The column that splits the cases into groups.", (Feature("groups"),),
+        None, COLUMN, "The column that splits the cases into groups.", (Feature("group"),),
     )]
 
 
@@ -134,7 +127,7 @@ class CaseOptions(TypedDict, total=False):
     )]
     aux: Annotated[str | Sequence[str], Option(
         (), TEXTS, "Auxiliary variables for FIML: columns outside the model that predict its missing values.",
-        (Feature("aux", (*_AGAINST_FIML, "ordinal data", "sample_cov", "eigenvalue tests", "composites")),),
+        (Feature("aux"),),
     )]
     missing: Annotated[str, Option(
         "listwise",
@@ -143,55 +136,31 @@ class CaseOptions(TypedDict, total=False):
             aliases={"ml": "fiml", "direct": "fiml", "ml.x": "fiml.x", "direct.x": "fiml.x"},
         ),
         "What to do with incomplete cases. By default they are dropped.",
-        (Feature(
-            "FIML", _AGAINST_FIML, ("fiml", "fiml.x"),
-        ), Feature(
-            "pairwise deletion", (
-                *CORRECTIONS, *_LEAST_SQUARES, *_FROM_MOMENTS, "sandwich", "Yuan-Bentler test", "Bollen-Stine test",
-                "first-order information", "cluster", "sampling_weights", "sample_cov", "small_sample",
-                "calibrated intervals", "small-sample test", "eigenvalue tests", "Browne's ADF test",
-            ), ("pairwise",),
-        )),
+        (Feature("FIML", ("fiml", "fiml.x")), Feature("pairwise deletion", ("pairwise",))),
     )]
     na_values: Annotated[Any, Option(None, anything("value, list or dict"), "Codes that stand for a missing value.")]
     ordered: Annotated[bool | str | Sequence[str] | None, Option(
         None, COLUMNS, "The ordinal variables, besides any ordered categoricals; True for all, and False for none.",
-        (Feature("ordinal data", (
-            "ML", "iRBM", "Ozenne", "REML", "GLS", "sample_cov", "FIML", "std_ov", "robust.sem.nt",
-            "effect_coding", "bounds from the data",
-        ), when=()),),  # the data decide
     )]
     cluster: Annotated[str | None, Option(
         None, COLUMN, "The column of cluster labels, which a two-level model needs. With one level, standard errors "
         "and the test become cluster-robust. Resampling takes whole clusters.",
-        (Feature("cluster", (
-            *_LEAST_SQUARES, "standard errors", "robust.sem.nt", "first-order information", "Bollen-Stine test",
-        )), Feature("two levels", (
-            *_LEAST_SQUARES, *_FROM_MOMENTS, "Ozenne", "REML", "sampling_weights", "aux", "pairwise deletion",
-            "Wishart likelihood", "Bollen-Stine test", "eigenvalue tests", "Swain's test", "Browne's NT tests",
-            "Browne's ADF test", "ordinal data", "sample_cov", "composites", "exploratory blocks",
-        ), when=())),  # the model decides
+        (Feature("cluster"),),
     )]
     sampling_weights: Annotated[str | None, Option(
         None, COLUMN, "The column of weights, which are scaled to average 1 in each group. Standard errors and the "
         "test become robust.",
-        (Feature("sampling_weights", (
-            *_LEAST_SQUARES, "robust.sem.nt", "first-order information", "Bollen-Stine test", "Wishart likelihood",
-        )),),
+        (Feature("sampling_weights"),),
     )]
     std_ov: Annotated[bool, Option(
-        False, FLAG, "Standardize the observed variables, fixed covariates aside.", (Feature("std_ov"),),
+        False, FLAG, "Standardize the observed variables, fixed covariates aside.", (Feature("std_ov", (True,)),),
     )]
 
 
 class MomentOptions(TypedDict, total=False):
     sample_cov: Annotated[Any, Option(
         None, anything("DataFrame or list"), "A labelled covariance matrix in place of data, or one for each group.",
-        (Feature("sample_cov", (
-            *CORRECTIONS, "WLS", "DWLS", "sandwich", "Yuan-Bentler test", "robust.sem", "Satorra-Bentler tests",
-            *_RESAMPLED_ERRORS, "first-order information", "Bollen-Stine test", "std_ov", "FIML", "groups", "cluster",
-            "sampling_weights",
-        )),),
+        (Feature("sample_cov"),),
     )]
     sample_mean: Annotated[Any, Option(None, anything("Series or list"), "The means that go with sample_cov.")]
     sample_nobs: Annotated[Any, Option(None, anything("int or list"), "The number of cases behind sample_cov.")]
@@ -217,25 +186,23 @@ class MethodOptions(TypedDict, total=False):
         False, FLAG, "What holds in small samples: iRBM with a mean structure (eRBM for ordinal data), "
         "bounds='adaptive', calibrated intervals and the small-sample test. Each part gives way to its own "
         "option.",
-        (Feature("small_sample", (*_LEAST_SQUARES, "sample_cov")),),
+        (Feature("small_sample", (True,)),),
     )]
     correction: Annotated[str | None, Option(
         None, one_of("none", *CORRECTIONS, aliases={"rbm": "iRBM"}), "How to reduce the estimator's bias.",
     )]
     penalty: Annotated[PenaltyChoice | None, Option(
         None, or_function(one_of(*PENALTIES)), "A plug-in penalty for iRBM.",
-        (Feature("penalty", (
-            *DISCREPANCIES, *(name for name, correction in CORRECTIONS.items() if not correction.takes_penalty),
-        )),),
+        (Feature("penalty"),),
     )]
     bounds: Annotated[str | bool | None, Option(
         None, one_of(*BOUNDS, booleans=("none", "wide")),
         "Limits on the estimates; by default none. 'adaptive' and 'standard' help in small samples. True is 'wide'.",
-        (Feature("bounds from the data", when=("standard", "wide", "wide.zerovar")),),
+        (Feature("bounds from the data", ("standard", "wide", "wide.zerovar")),),
     )]
     likelihood: Annotated[str, Option(
         "normal", one_of("normal", "wishart"), "'wishart' counts n - 1 cases.",
-        (Feature("Wishart likelihood", (*CORRECTIONS, *_LEAST_SQUARES), ("wishart",)),),
+        (Feature("Wishart likelihood", ("wishart",)),),
     )]
     se: Annotated[str | None, Option(
         None,
@@ -247,21 +214,21 @@ class MethodOptions(TypedDict, total=False):
         "The kind of standard errors; by default the estimator's own. 'robust.huber.white' is the sandwich. "
         "Those after 'none' are SAM's.",
         (
-            Feature("standard errors", ("DWLS", "ULS"), ("standard",)),
-            Feature("sandwich", (*_LEAST_SQUARES, "first-order information"), ("robust.huber.white",)),
-            Feature("robust.sem", (*CORRECTIONS, *_NOT_EXPECTED), ("robust.sem",)),
-            Feature("robust.sem.nt", (*CORRECTIONS, *_NOT_EXPECTED), ("robust.sem.nt",)),
-            Feature("bootstrap errors", when=("bootstrap",)),
-            Feature("jackknife errors", when=("jackknife",)),
+            Feature("standard errors", ("standard",)),
+            Feature("sandwich", ("robust.huber.white",)),
+            Feature("robust.sem", ("robust.sem",)),
+            Feature("robust.sem.nt", ("robust.sem.nt",)),
+            Feature("bootstrap errors", ("bootstrap",)),
+            Feature("jackknife errors", ("jackknife",)),
         ),
     )]
     information: Annotated[str | None, Option(
         None, one_of(*INFORMATION),
         "By default expected, but observed for FIML, the sandwich, corrections, clusters and weights.",
         (
-            Feature("expected information", when=("expected",)),
-            Feature("observed information", _LEAST_SQUARES, ("observed",)),
-            Feature("first-order information", _LEAST_SQUARES, ("first.order",)),
+            Feature("expected information", ("expected",)),
+            Feature("observed information", ("observed",)),
+            Feature("first-order information", ("first.order",)),
         ),
     )]
     intervals: Annotated[str | None, Option(
@@ -269,8 +236,8 @@ class MethodOptions(TypedDict, total=False):
         "The kind of confidence interval and p-value: Wald's by default, the likelihood ratio's, or that calibrated "
         "for small samples.",
         (
-            Feature("profile intervals", _LEAST_SQUARES, ("profile",)),
-            Feature("calibrated intervals", (*_LEAST_SQUARES, "sample_cov"), ("calibrated",)),
+            Feature("profile intervals", ("profile",)),
+            Feature("calibrated intervals", ("calibrated",)),
         ),
     )]
     test: Annotated[str | Sequence[str] | None, Option(
@@ -278,17 +245,14 @@ class MethodOptions(TypedDict, total=False):
         "The test of the model, or a list of tests; by default the estimator's own. The names with an underscore are "
         "examples of lavaan's eigenvalue tests.",
         (
-            Feature(
-                "Satorra-Bentler tests", (*CORRECTIONS, "GLS", "WLS", *_NOT_EXPECTED),
-                ("satorra.bentler", "scaled.shifted", "mean.var.adjusted"),
-            ),
-            Feature("Yuan-Bentler test", (*_LEAST_SQUARES, "first-order information"), YUAN_BENTLER),
-            Feature("Bollen-Stine test", (*CORRECTIONS, *_LEAST_SQUARES), ("bollen.stine",)),
-            Feature("small-sample test", (*_LEAST_SQUARES, "sample_cov"), (SMALL_SAMPLE,)),
-            Feature("eigenvalue tests", (*_LEAST_SQUARES, "sample_cov", "FIML"), EigenvalueTests()),
-            Feature("Swain's test", (*_LEAST_SQUARES, "cluster", "sampling_weights"), (SWAIN,)),
-            Feature("Browne's NT tests", ("ordinal data", "cluster", "sampling_weights"), RESIDUAL_TESTS[:2]),
-            Feature("Browne's ADF test", ("sample_cov",), RESIDUAL_TESTS[2:]),
+            Feature("Satorra-Bentler tests", tuple(CORRECTED_TESTS.values())),
+            Feature("Yuan-Bentler test", YUAN_BENTLER),
+            Feature("Bollen-Stine test", ("bollen.stine",)),
+            Feature("small-sample test", (SMALL_SAMPLE,)),
+            Feature("eigenvalue tests", EigenvalueTests()),
+            Feature("Swain's test", (SWAIN,)),
+            Feature("Browne's NT tests", RESIDUAL_TESTS[:2]),
+            Feature("Browne's ADF test", RESIDUAL_TESTS[2:]),
         ),
     )]
     bootstrap: Annotated[int, Option(1000, count_from(2), "The number of bootstrap draws.")]
@@ -299,13 +263,7 @@ class SamOptions(TypedDict, total=False):
         None, one_of("local", "global", later="fsr cfsr"),
         "Estimate by SAM, with the structural part fitted to the factors' estimated moments or to the whole data. "
         "sam() and estimator='SAM' make it 'local'.",
-        (Feature("SAM", (
-            *(name for name, correction in CORRECTIONS.items() if correction.needs != "refits"), *_LEAST_SQUARES,
-            "ordinal data", "composites", "exploratory blocks", "aux", "pairwise deletion", "small_sample", "penalty",
-            "Wishart likelihood", "robust.sem.nt", "first-order information", "profile intervals",
-            "calibrated intervals", "Satorra-Bentler tests", "Yuan-Bentler test", "Bollen-Stine test", "two levels",
-            "small-sample test", "eigenvalue tests", "Swain's test", "Browne's NT tests", "Browne's ADF test", "start",
-        )),),
+        (Feature("global SAM", ("global",)),),
     )]
     mm_list: Annotated[Sequence[str | Sequence[str]] | Mapping[str, str | Sequence[str]] | None, Option(
         None, MM_LIST, "The factors of each measurement block, as in [['f1', 'f2'], 'f3'] or ['f1 + f2', 'f3']. By "
@@ -321,6 +279,7 @@ class SamOptions(TypedDict, total=False):
     local_options: Annotated[Mapping[str, Any] | Sequence[str] | None, Option(
         None, LOCAL_OPTIONS, "For local SAM: 'M_method' ('ML', 'GLS' or 'ULS'), 'lambda_correction' (True) and "
         "'alpha_correction' (0), as a dict or as in 'alpha_correction=2'.",
+        (Feature("local_options"),),
     )]
 
 
@@ -328,6 +287,7 @@ class ScriptOptions(TypedDict, total=False):
     mimic: Annotated[str, Option(
         "lavaan", one_of("lavaan", "Mplus", "EQS", "LISREL", later="lm regression"),
         "Follow another program's defaults and formulas, as far as lavaan does.",
+        (Feature("mimic", ("Mplus", "EQS", "LISREL")), Feature("mimic of Mplus", ("Mplus",))),
     )]
     start: Annotated[Any, Option(
         None, START, "Start values: those of a fit or a parameter table, for the parameters that it has, or 'simple'.",

@@ -1,8 +1,10 @@
-"""The defaults that depend on other options, as lavaan chooses them."""
+"""The options → a `Method`, with the defaults that depend on other options filled in as lavaan chooses them.
+
+Each decision is a table of conditions and outcomes, in which the first line that applies wins.
+"""
 
 from collections.abc import Mapping
-from dataclasses import fields
-from typing import Any
+from dataclasses import dataclass
 
 from lavpy.errors import OptionError
 from lavpy.estimators.corrections.correction import Correction, Tuning
@@ -11,145 +13,164 @@ from lavpy.estimators.discrepancies import DISCREPANCIES, ML, NORMAL_DWLS, Discr
 from lavpy.estimators.method import Method
 from lavpy.inference.model_tests.names import SMALL_SAMPLE
 from lavpy.options.declared import FitOptions
-from lavpy.options.rotation import rotation_settings
-from lavpy.options.sam import sam_errors, sam_settings
+from lavpy.options.sam import sam_settings, uses_sam
 from lavpy.options.shorthands import CORRECTED_TESTS, SHORTHANDS
 from lavpy.options.tests import MAIN_TESTS
-from lavpy.partable.defaults import Defaults
-from lavpy.partable.groups import GROUP_EQUAL
+from lavpy.refusals import can_combine
 
 _SANDWICH = "robust.huber.white"
 
 
+@dataclass(frozen=True)
+class _Call:
+    """What the decisions go by."""
+
+    options: FitOptions
+    shorthand: Mapping[str, str]  # the options that an estimator such as MLR stands for
+    discrepancy: Discrepancy
+    correction: Correction | None
+    is_ordinal: bool
+    has_levels: bool
+
+    @property
+    def is_ml(self) -> bool:
+        return self.discrepancy.is_likelihood
+
+    @property
+    def is_complex_sample(self) -> bool:
+        """Whether a likelihood of one level must allow for clusters or weights."""
+        has_design = self.options["cluster"] is not None or self.options["sampling_weights"] is not None
+        return self.is_ml and has_design and not self.has_levels
+
+    @property
+    def is_casewise(self) -> bool:
+        """Whether robust inference must go by the cases' scores, because the sample moments do not suffice."""
+        is_corrected = self.correction is not None and not uses_sam(self.options)
+        is_fiml = self.options["missing"].startswith("fiml")
+        return self.is_ml and (self.is_complex_sample or self.has_levels or is_fiml or is_corrected)
+
+    @property
+    def asked_tests(self) -> tuple[str, ...]:
+        return tuple(self.options["test"] or ((SMALL_SAMPLE,) if self.options["small_sample"] else ()))
+
+
 def choose_method(options: FitOptions, is_ordinal: bool = False, seed: int = 0, has_levels: bool = False) -> Method:
     """`seed` is used if the options give none."""
-    name = estimator_name(options, is_ordinal)
-    implied = SHORTHANDS.get(name, {})
-    discrepancy = DISCREPANCIES.get(implied.get("estimator", name), ML)
-    correction = _correction(options, discrepancy)
-    is_ml = discrepancy.is_likelihood
-    complex_sample = (
-        is_ml and not has_levels and (options["cluster"] is not None or options["sampling_weights"] is not None)
-    )
-    sam = sam_settings(options)
-    sandwich_only = is_ml and (
-        complex_sample or has_levels or options["missing"].startswith("fiml") or (correction is not None and not sam)
-    )
-    plain_se = options["se"] or implied.get("se") or _own_errors(discrepancy, None, complex_sample, is_ordinal)
-    keeps_errors = correction is None or options["se"] or (is_ml and "se" in implied)
-    se = plain_se if keeps_errors else _own_errors(discrepancy, correction, complex_sample, is_ordinal)
-    if se.startswith("robust.cluster") and options["cluster"] is None:
-        raise OptionError(f"se='{se}' needs cluster=, the column that names each case's cluster.")
-    robust = _SANDWICH if sandwich_only or (correction and correction.se == _SANDWICH) else "robust.sem"
-    se = {"robust": robust, "robust.cluster": _SANDWICH, "robust.cluster.sem": "robust.sem"}.get(se, se)
-    small, named = options["small_sample"], options["test"] or [SMALL_SAMPLE] * options["small_sample"]
-    test = max((name for name in named if name in MAIN_TESTS), key=MAIN_TESTS.index, default=implied.get("test"))
-    if options["estimator"] == "MLR" and options["mimic"] == "EQS" and not named:
-        test = "yuan.bentler"
-    if is_ordinal and options["cluster"] is not None:
-        test = test or "satorra.bentler"
-    test = test or ("yuan.bentler.mplus" if complex_sample and not small else "standard")
-    # Away from the ML estimate the observed information depends on the variables' origins, and the expected does not.
-    needs_expected = (
-        (small and not (correction and "expected information" in correction.clashes))
-        or not is_ml
-        or se.startswith("robust.sem")
-        or test in CORRECTED_TESTS.values()
-    )
-    observed = not needs_expected and (se == _SANDWICH or sandwich_only)
-    information = options["information"] or implied.get("information") or ("observed" if observed else "expected")
-    discrepancy = NORMAL_DWLS if (discrepancy.name, plain_se) == ("DWLS", "robust.sem.nt") else discrepancy
-    wishart = options["likelihood"] == "wishart" or not is_ml  # least squares use the divisor n - 1 too
-    seed = seed if options["seed"] is None else options["seed"]
-    tuning = Tuning(options["penalty"], options["bootstrap"], seed, small)
-    further = tuple(name for name in named if name not in MAIN_TESTS)
-    intervals = options["intervals"] or ("calibrated" if small else "wald")
-    if sam is not None:
-        se, test = sam_errors(options, se), test if named else "twostep"
+    estimator = _estimator(options, is_ordinal)
+    shorthand = SHORTHANDS.get(estimator, {})
+    discrepancy = DISCREPANCIES.get(shorthand.get("estimator", estimator), ML)
+    call = _Call(options, shorthand, discrepancy, _correction(options, discrepancy), is_ordinal, has_levels)
+    se, test, sam, small_sample = _errors(call), _test(call), sam_settings(options), options["small_sample"]
+    has_normal_weights = discrepancy.name == "DWLS" and _uncorrected_errors(call) == "robust.sem.nt"
     return Method(
-        discrepancy,
-        correction,
-        se,
-        information,
-        test,
-        wishart,
-        tuning,
-        further,
-        intervals,
-        small,
-        options["mimic"],
-        sam,
+        discrepancy=NORMAL_DWLS if has_normal_weights else discrepancy,
+        correction=call.correction,
+        se=se if sam is None else _sam_errors(call, se),
+        information=_information(call, se, test),
+        test=test if sam is None or call.asked_tests else "twostep",
+        wishart=options["likelihood"] == "wishart" or not call.is_ml,  # least squares use the divisor n - 1 too
+        tuning=Tuning(
+            options["penalty"], options["bootstrap"], seed if options["seed"] is None else options["seed"], small_sample
+        ),
+        further_tests=tuple(name for name in call.asked_tests if name not in MAIN_TESTS),
+        intervals=options["intervals"] or ("calibrated" if small_sample else "wald"),
+        small_sample=small_sample,
+        mimic=options["mimic"],
+        sam=sam,
     )
 
 
-def estimator_name(options: FitOptions, is_ordinal: bool) -> str:
+def _decide(*lines: tuple[object, str | None], otherwise: str) -> str:
+    """The first outcome that exists and whose condition holds."""
+    return next((outcome for condition, outcome in lines if condition and outcome), otherwise)
+
+
+def _estimator(options: FitOptions, is_ordinal: bool) -> str:
     """A correction's name stands for the data's default estimator with it, if it can correct that."""
-    name, weighted = options["estimator"], DISCREPANCIES["DWLS"]
-    is_default = name is None or (name in CORRECTIONS and CORRECTIONS[name].version_for(weighted).suits(weighted))
-    return "WLSMV" if is_ordinal and is_default else name or "ML"
+    name, dwls = options["estimator"], DISCREPANCIES["DWLS"]
+    corrects_dwls = name in CORRECTIONS and CORRECTIONS[name].version_for(dwls).suits(dwls)
+    return "WLSMV" if is_ordinal and (name is None or corrects_dwls) else name or "ML"
 
 
 def _correction(options: FitOptions, discrepancy: Discrepancy) -> Correction | None:
-    estimator, correction = options["estimator"], options["correction"]
-    if estimator in CORRECTIONS and correction not in (None, estimator):
-        raise OptionError(f"estimator='{estimator}' brings that correction, so correction cannot be '{correction}'.")
-    if discrepancy.is_likelihood:
-        return CORRECTIONS.get(correction or estimator or "iRBM" * options["small_sample"])
-    own = estimator if estimator in CORRECTIONS else "eRBM" * options["small_sample"]
-    found = CORRECTIONS.get(correction or own)
-    return found and found.version_for(discrepancy)
+    estimator, asked = options["estimator"], options["correction"]
+    if estimator in CORRECTIONS and asked not in (None, estimator):
+        raise OptionError(f"estimator='{estimator}' brings that correction, so correction cannot be '{asked}'.")
+    name = _decide(
+        (asked, asked),
+        (estimator in CORRECTIONS, estimator),
+        (not options["small_sample"], "none"),
+        (not discrepancy.is_likelihood, "eRBM"),
+        (estimator is None, "iRBM"),
+        otherwise="none",
+    )
+    return None if name == "none" else CORRECTIONS[name].version_for(discrepancy)
 
 
-def _own_errors(discrepancy: Discrepancy, correction: Correction | None, complex_sample: bool, is_ordinal: bool) -> str:
-    se = correction.se if correction else discrepancy.se
-    if se == "standard" and complex_sample:
-        return _SANDWICH
-    return "robust.sem" if se == "robust.sem.nt" and is_ordinal else se
+def _errors(call: _Call) -> str:
+    """The standard errors, with names such as 'robust' replaced by what they mean for this fit."""
+    correction = call.correction
+    keeps_uncorrected = call.options["se"] or (call.is_ml and "se" in call.shorthand)
+    se = _uncorrected_errors(call) if correction is None or keeps_uncorrected else _fitted_to_data(call, correction.se)
+    if se.startswith("robust.cluster") and call.options["cluster"] is None:
+        raise OptionError(f"se='{se}' needs cluster=, the column that names each case's cluster.")
+    prefers_sandwich = call.is_casewise or (correction is not None and correction.se == _SANDWICH)
+    return _decide(
+        (se == "robust" and prefers_sandwich, _SANDWICH),
+        (se == "robust.cluster", _SANDWICH),
+        (se in ("robust", "robust.cluster.sem"), "robust.sem"),
+        otherwise=se,
+    )
 
 
-def table_defaults(options: FitOptions, method: Method, n_groups: int, thresholds: Mapping[str, int]) -> Defaults:
-    needs_means = {
-        f"missing='{options['missing']}'": options["missing"] in ("fiml", "fiml.x"),
-        "group_equal for intercepts or means": not thresholds
-        and bool({"intercepts", "means"} & set(equal_kinds(options))),
-    }
-    for option, needs in needs_means.items():
-        if needs and options["meanstructure"] is False:
-            raise OptionError(f"meanstructure=False cannot be combined with {option}.")
-    if options["sample_cov"] is None:
-        usually_means = n_groups > 1 or options["cluster"] is not None
-    else:
-        usually_means = options["sample_mean"] is not None
-    would_fix_x = bool(thresholds or _conditions_on_covariates(options, method)) and not options["aux"]
-    corrects_x = method.correction is not None and method.correction.is_unconditional
-    settings: dict[str, Any] = {
-        "meanstructure": any(needs_means.values()) or usually_means,
-        "needs_means": options["small_sample"] and options["meanstructure"] is None,
-        "fixed_x": would_fix_x and not corrects_x,
-        "frees_x_means": options["fixed_x"] is None,
-        "estimates_exo": would_fix_x and options["fixed_x"] is None,
-        "thresholds": thresholds,
-        "orthogonal_efa": bool(options["rotation"] or options["rotation_args"])
-        and rotation_settings(options).orthogonal,
-    }
-    given: dict[str, Any] = {
-        field.name: value for field in fields(Defaults) if (value := options.get(field.name)) is not None
-    }
-    # Thresholds are the means of ordinal data, whatever `meanstructure` says.
-    given |= {"meanstructure": True} if thresholds else {}
-    return Defaults(**settings | given)
+def _uncorrected_errors(call: _Call) -> str:
+    return call.options["se"] or call.shorthand.get("se") or _fitted_to_data(call, call.discrepancy.se)
 
 
-def _conditions_on_covariates(options: FitOptions, method: Method) -> bool:
-    """Whether an uncorrected fit to continuous data fixes the covariates' moments by default, as in lavaan."""
-    has_simple_start = isinstance(options["start"], str) and options["start"] == "simple"
-    return method.discrepancy.is_likelihood and not has_simple_start
+def _fitted_to_data(call: _Call, default: str) -> str:
+    """An estimator's default errors, or their counterpart where the data are not a simple normal sample."""
+    return _decide(
+        (default == "standard" and call.is_complex_sample, _SANDWICH),
+        (default == "robust.sem.nt" and call.is_ordinal, "robust.sem"),
+        otherwise=default,
+    )
 
 
-def equal_kinds(options: FitOptions) -> tuple[str, ...]:
-    """`group_equal`, where 'all' stands for every kind that the model can have."""
-    if "all" not in options["group_equal"]:
-        return tuple(options["group_equal"])
-    lacks_means = options["sample_cov"] is not None and options["sample_mean"] is None
-    absent = ("intercepts", "means") if lacks_means or options["meanstructure"] is False else ()
-    return tuple(kind for kind in GROUP_EQUAL if kind not in absent)
+def _sam_errors(call: _Call, se: str) -> str:
+    """What the errors that another fit would have stand for in SAM."""
+    is_plain = se == "twostep" or (se == "standard" and call.options["se"] is None)
+    return _decide(
+        (se in ("robust.sem", _SANDWICH), "twostep.robust"),
+        (is_plain and call.is_complex_sample, "twostep.robust"),
+        (is_plain, "twostep"),
+        otherwise=se,
+    )
+
+
+def _test(call: _Call) -> str:
+    """The test that replaces or scales the standard one."""
+    options = call.options
+    # 'standard' is the first of MAIN_TESTS, and so gives way to another that is asked for beside it.
+    asked = max((name for name in call.asked_tests if name in MAIN_TESTS), key=MAIN_TESTS.index, default=None)
+    return _decide(
+        (asked, asked),
+        (options["estimator"] == "MLR" and options["mimic"] == "EQS" and not call.asked_tests, "yuan.bentler"),
+        ("test" in call.shorthand, call.shorthand.get("test")),
+        (call.is_ordinal and options["cluster"] is not None, "satorra.bentler"),
+        (call.is_complex_sample and not options["small_sample"], "yuan.bentler.mplus"),
+        otherwise="standard",
+    )
+
+
+def _information(call: _Call, se: str, test: str) -> str:
+    options = call.options
+    takes_expected = call.correction is None or can_combine(call.correction.name, "expected information")
+    return _decide(
+        (options["information"], options["information"]),
+        ("information" in call.shorthand, call.shorthand.get("information")),
+        # Away from the ML estimate the observed information depends on the variables' origins.
+        (options["small_sample"] and takes_expected, "expected"),
+        (not call.is_ml or se.startswith("robust.sem") or test in CORRECTED_TESTS.values(), "expected"),
+        (se == _SANDWICH or call.is_casewise, "observed"),
+        otherwise="expected",
+    )

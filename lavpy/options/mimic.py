@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import Any, cast
 
-from lavpy.errors import NotSupportedError, OptionError
+from lavpy.errors import OptionError
 from lavpy.options.declared import FitOptions
 from lavpy.options.methods import choose_method
+from lavpy.refusals import refuse_clashes
 
 
 def mimicking(options: FitOptions, given: Mapping[str, Any], is_ordinal: bool, n_groups: int) -> FitOptions:
@@ -30,10 +31,7 @@ def _of_mplus(options: FitOptions, stated: set[str], is_ordinal: bool, n_groups:
     if is_ordinal:
         return {"group_equal": ("loadings", "thresholds")} if n_groups > 1 else {}
     if not method.discrepancy.is_likelihood:
-        raise NotSupportedError(
-            f"mimic='Mplus' is not supported yet with estimator='{options['estimator']}' for continuous data, where "
-            "it changes the weights. Leave mimic out, or use ML."
-        )
+        refuse_clashes({"mimic of Mplus": "mimic='Mplus'", "least squares": f"estimator='{options['estimator']}'"})
     has_means = options["meanstructure"] is not False and (has_cases or options["sample_mean"] is not None)
     defaults: dict[str, Any] = {"meanstructure": has_means or None}
     if n_groups > 1:

@@ -22,11 +22,15 @@ class Values(NamedTuple):
 
 
 class Feature(NamedTuple):
-    """Something that a fit has if the option's value is among `when` (by default: is set), and what it rules out."""
+    """A feature of `refusals.CLASHES` that a call has if it gives the option one of `values`, or by default any."""
 
     name: str
-    clashes: tuple[str, ...] = ()
-    when: Collection[object] | None = None
+    values: Collection[object] | None = None
+
+    def is_given_by(self, value: object) -> bool:
+        if self.values is not None:
+            return value in self.values
+        return bool(value) if isinstance(value, dict) else True  # an empty dict of settings asks for nothing
 
 
 @dataclass(frozen=True)

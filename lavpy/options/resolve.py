@@ -10,6 +10,7 @@ from lavpy.options.declared import FILE_OPTIONS, OPTIONS, FitOptions
 from lavpy.options.sam import SAM_ARGUMENTS, uses_sam
 from lavpy.options.spellings import with_plain_information
 from lavpy.options.unused import WITHOUT_EFFECT, without_unused
+from lavpy.refusals import can_combine
 
 # lavaan has these, so they are not spelling mistakes.
 _LATER_OPTIONS = (
@@ -101,5 +102,7 @@ def _takes_sam_arguments(options: Mapping[str, Any]) -> bool:
 
 def _takes_penalty(options: Mapping[str, Any]) -> bool:
     names = (_checked(option, options.get(option)) for option in ("estimator", "correction"))
-    chosen = [name for name in names if name] or ["iRBM"] * bool(options.get("small_sample"))
-    return any(name in CORRECTIONS and CORRECTIONS[name].takes_penalty for name in chosen)
+    chosen = [name for name in names if name]
+    if not chosen and options.get("small_sample"):
+        chosen = ["iRBM"]
+    return any(name in CORRECTIONS and can_combine("penalty", "corrections", name) for name in chosen)

@@ -83,45 +83,12 @@ def uses_sam(options: Mapping[str, Any]) -> bool:
 def sam_settings(options: Mapping[str, Any]) -> SamSettings | None:
     """None unless the options ask for SAM."""
     if not uses_sam(options):
-        own = [name for name in SAM_ARGUMENTS if options[name]]
-        if own := own + [f"se='{options['se']}'"] * (options["se"] in SAM_ERRORS):
-            raise OptionError(f"{own[0]} belongs to SAM. Call lavpy.sam(), or pass sam_method='local'.")
+        misplaced = [name for name in SAM_ARGUMENTS if options[name]]
+        if options["se"] in SAM_ERRORS:
+            misplaced.append(f"se='{options['se']}'")
+        if misplaced:
+            raise OptionError(f"{misplaced[0]} belongs to SAM. Call lavpy.sam(), or pass sam_method='local'.")
         return None
     method, local = options["sam_method"] or "local", options["local_options"] or {}
-    if method == "global" and (local or options["se"] in ("local", "local.nt")):
-        rival = "local_options" if local else f"se='{options['se']}'"
-        raise OptionError(f"{rival} cannot be combined with sam_method='global'.")
-    if options["mimic"] != "lavaan":
-        raise OptionError(f"mimic='{options['mimic']}' cannot be combined with SAM, which that program lacks.")
     bounds = (options["mm_args"] or {}).get("bounds", SamSettings().bounds)
     return SamSettings(method, options["mm_list"] or (), bounds, **local)
-
-
-def sam_errors(options: Mapping[str, Any], se: str) -> str:
-    """What the kind of standard errors that another fit would have stands for in SAM."""
-    given = options["se"]
-    if se in ("robust.sem", "robust.huber.white"):
-        se = "twostep.robust"
-    elif se == "standard" and given is None:
-        se = "twostep"
-    for name in (name for name in ("cluster", "sampling_weights") if options[name] is not None):
-        if se in ("standard", "naive", "local.nt"):
-            raise OptionError(f"se='{se}' cannot be combined with {name} under SAM. Use 'twostep.robust'.")
-        se = "twostep.robust" if se == "twostep" else se
-    if options["sample_cov"] is not None and se in ("twostep.robust", "local"):
-        asked = f"se='{given}'" if given else "SAM with robust standard errors"
-        raise OptionError(f"{asked} cannot be combined with sample_cov. It needs the individual cases.")
-    if options["missing"].startswith("fiml") and se == "local.nt":
-        raise OptionError(f"se='local.nt' cannot be combined with missing='{options['missing']}'. Use 'local'.")
-    return se
-
-
-def check_latent_products(options: Mapping[str, Any]) -> None:
-    for clashes, rival, reason in (
-        (options["sam_method"] == "global", "sam_method='global'", "Use 'local'."),
-        (options["sample_cov"] is not None, "sample_cov", "They need the individual cases."),
-        (options["meanstructure"] is False, "meanstructure=False", "They have means."),
-        (options["se"] in ("standard", "local.nt"), f"se='{options['se']}'", "They are not normal."),
-    ):
-        if clashes:
-            raise OptionError(f"Latent products cannot be combined with {rival}. {reason}")

@@ -10,6 +10,7 @@ from itertools import combinations
 from lavpy.errors import NotSupportedError
 from lavpy.partable.roles import Roles
 from lavpy.partable.table import Row
+from lavpy.refusals import named, refuse_clashes
 from lavpy.syntax.source import mistake, pointing
 
 
@@ -60,7 +61,7 @@ def _marked(row: Row, roles: Roles, owners: dict[tuple[int, str], str]) -> Row:
         advice = f"For its effects, write '{row.rhs} ~ {row.lhs}'."
         raise mistake(row.lhs_span, f"'{row.lhs}' is a composite ('<~'), so it cannot be a factor too.", advice)
     if left and row.op == "|":
-        raise NotSupportedError(f"'{row.lhs}' is ordered, and composites ('<~') of such are not supported yet.")
+        refuse_clashes({"ordinal data": f"the ordered variable '{row.lhs}'"} | named("composites"))
     if (left or right) and row.op not in ("<~", "~1") and not (row.op == "~~" and left == right):
         name = row.lhs if left else row.rhs
         problem = f"'{name}' is part of the composite '{left or right}', and relates to others only through that."

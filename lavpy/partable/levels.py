@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from lavpy.errors import ModelError, NotSupportedError, listing
 from lavpy.partable.roles import Roles
 from lavpy.partable.table import ParameterTable, Row
+from lavpy.refusals import named, refuse_clashes
 from lavpy.syntax.source import mistake
 from lavpy.syntax.statements import BlockHeader, Formula, ParsedModel
 
@@ -86,13 +87,8 @@ def split_variables(table: ParameterTable, group: int) -> list[str]:
 def check_levels(table: ParameterTable) -> None:
     if {tuple(block.level for block in blocks) for blocks in table.groups} != {(1, 2)}:
         raise ModelError("In a two-level model every group needs both levels, numbered 1 and 2.")
-    for feature, is_used in (
-        ("Variables defined as composites ('<~')", table.has_composites),
-        ("Exploratory blocks (efa()) and their rotation", table.is_exploratory),
-        ("Ordinal variables", any(row.op in ("|", "~*~") for row in table.rows)),
-    ):
-        if is_used:
-            raise NotSupportedError(f"{feature} are not supported in two-level models.")
+    has_thresholds = any(row.op in ("|", "~*~") for row in table.rows)
+    refuse_clashes(table.features | (named("ordinal data") if has_thresholds else {}))
     for within, between in ((first.roles, second.roles) for first, second in table.groups):
         if mixed := {*within.latent} & {*between.observed} | {*within.observed} & {*between.latent}:
             raise ModelError(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from lavpy.data.sample import Descriptives
-from lavpy.errors import OptionError, warn
+from lavpy.errors import warn
 from lavpy.estimators.problem import Problem
 from lavpy.model.compiled import Model, compile_model
 from lavpy.model.echelon import compile_exploratory
@@ -12,6 +12,7 @@ from lavpy.model.factor_sets import plan_rotation
 from lavpy.options.declared import FitOptions
 from lavpy.options.rotation import rotation_settings
 from lavpy.partable.table import ParameterTable
+from lavpy.refusals import named, refuse_clashes
 
 
 def compile_as_asked(table: ParameterTable, sample: Sequence[Descriptives], options: FitOptions) -> Model:
@@ -20,9 +21,7 @@ def compile_as_asked(table: ParameterTable, sample: Sequence[Descriptives], opti
         if options["rotation"] or options["rotation_args"]:
             warn("The model has no efa() block, so there is nothing to rotate.")
         return compile_model(table, sample, bounds=bounds, std_lv=std_lv)
-    if options["effect_coding"] or table.has_composites:
-        rival = "composites ('<~')" if table.has_composites else "effect_coding"
-        raise OptionError(f"efa() blocks and their rotation cannot be combined with {rival}.")
+    refuse_clashes(table.features | (named("effect_coding") if options["effect_coding"] else {}))
     if options["start"] is not None:
         warn("start is not used for the factors and items of efa() blocks, which are fitted unrotated.")
     return compile_exploratory(plan_rotation(table, rotation_settings(options)), sample, bounds=bounds, std_lv=std_lv)

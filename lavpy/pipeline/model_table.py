@@ -8,9 +8,9 @@ import pandas as pd
 from lavpy.errors import ModelError, OptionError, quietly, warn
 from lavpy.estimators.method import Method
 from lavpy.model.sam.metrics import table_for_sam
+from lavpy.options.compatibility import check_latent_products
 from lavpy.options.declared import FitOptions
-from lavpy.options.methods import equal_kinds, table_defaults
-from lavpy.options.sam import check_latent_products
+from lavpy.options.table_defaults import equal_kinds, table_defaults
 from lavpy.partable.build import assemble, build_table
 from lavpy.partable.frames import from_frame
 from lavpy.partable.groups import Grouping
@@ -45,7 +45,7 @@ def read_model(
         refuse_latent_products(table)
         return table
     if any(map(latent_products, table.roles)):
-        check_latent_products(options)
+        check_latent_products(options, method)
         if not table.has_means:
             with quietly():
                 table = table_as_written(model, options | {"meanstructure": True}, method, labels, thresholds)

@@ -93,7 +93,7 @@ def test_invariance_starts_with_the_thresholds(survey):
         (lambda d: d.assign(a2=d.age), {}, "'a2' is declared ordered, but has"),
         (lambda d: d.assign(a2=d.a2.map(WORDS)), {}, "'a2' holds text"),
         (lambda d: d, {"ordered": ["a11"]}, "Did you mean 'a1'"),
-        (lambda d: d, {"estimator": "iRBM"}, "'iRBM' is not supported yet"),
+        (lambda d: d, {"estimator": "iRBM"}, "'iRBM' cannot be combined with ordered"),
     ],
 )
 def test_errors_name_the_item(survey, change, options, words):

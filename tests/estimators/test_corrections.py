@@ -96,7 +96,7 @@ def test_irbm_succeeds_in_hard_samples_and_the_boundary_penalty_keeps_it_off_the
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"penalty": "ridge"}, "ML.*penalty"),
+        ({"penalty": "ridge"}, "penalty.*ML"),
         ({"estimator": "iRBM", "penalty": "boundary"}, "Set bounds"),
         ({"estimator": "iRBM", "penalty": lambda theta: theta}, "one number"),
         ({"estimator": "jackknife", "se": "bootstrap"}, "jackknife.*bootstrap"),

@@ -107,7 +107,7 @@ def test_categories_taken_for_numbers_weaken_the_loadings():
         (lambda: true_values(LOADINGS, MODEL + "; a | t1"), "no thresholds"),
         (lambda: true_values({"one": BINARY, "two": LOADINGS}, MODEL), "no thresholds"),
         (lambda: true_values(BINARY, MODEL, missing="fiml"), "cannot be combined"),
-        (lambda: true_values(BINARY, MODEL, ordered=True, estimators="ML"), "not supported yet for ordered"),
+        (lambda: true_values(BINARY, MODEL, ordered=True, estimators="ML"), "'ML' cannot be combined with ordered"),
     ],
 )
 def test_impossible_requests(call, words):

@@ -194,7 +194,7 @@ def test_doubtful_data_draw_a_warning(model, data, options, cause):
 def test_what_two_levels_lack_is_refused():
     with pytest.raises(OptionError, match="needs cluster="):
         lavpy.sem(REGRESSION, SCHOOLS)
-    with pytest.raises(NotSupportedError, match="Two-level models with ordered variables"):
+    with pytest.raises(NotSupportedError, match="two-level model cannot be combined with ordered variables"):
         fit(REGRESSION, SCHOOLS.assign(y1=SCHOOLS.y1 > 0), ordered="y1")
     with pytest.raises(NotSupportedError, match="two-level"):
         fit(FACTORS).predict(method="Bartlett")

@@ -48,8 +48,8 @@ def test_levels_go_by_their_names(first, second):
         ("level: 1\ny ~ x\nlevel: 2", "no formula"),
         ("level: 1\ny ~ rv('s')*x\nlevel: 2\ny ~~ s", "Random slopes .* not supported"),
         ("level: 1\nf =~ y1 + y2\nlevel: 2\nf ~ z", "no indicators at the other"),
-        ("level: 1\nc <~ x1 + x2\ny ~ c\nlevel: 2\ny ~~ y", "composites .* two-level"),
-        ("level: 1\nefa('e')*f + efa('e')*g =~ a + b + c + d + e\nlevel: 2\na ~~ b", "Exploratory .* two-level"),
+        ("level: 1\nc <~ x1 + x2\ny ~ c\nlevel: 2\ny ~~ y", "Composites .* two-level"),
+        ("level: 1\nefa('e')*f + efa('e')*g =~ a + b + c + d + e\nlevel: 2\na ~~ b", "efa.* two-level"),
         ("level: 1\ngroup: 1\ny ~ x", "before the first 'group:'"),
     ],
 )

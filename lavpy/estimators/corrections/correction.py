@@ -16,9 +16,6 @@ from lavpy.estimators.problems import Problems
 from lavpy.estimators.resampling.plans import Plan
 from lavpy.model.compiled import Model
 
-# What a correction for the estimated means alone does not cover.
-BEYOND_THE_MEANS = ("cluster", "sampling_weights", "linear equalities", "other constraints", "effect_coding")
-
 
 class Tuning(NamedTuple):
     """The options that corrections read, under their own names."""
@@ -42,9 +39,7 @@ class Correction:
     correct: Correct  # a batch of samples, from their uncorrected estimates, which may have failed
     needs: Literal["refits", "bias derivatives", "normal likelihood", "diagonal weights"]  # of the discrepancy
     se: str  # the default
-    clashes: tuple[str, ...] = ()  # features of docs/options.md, beyond those that clash with every correction
     is_maximum: bool = False  # inside the bounds, rather than a step taken afterwards
-    takes_penalty: bool = False
     # It treats the covariates as random, and so frees their moments by default and corrects the baseline model too.
     is_unconditional: bool = False
     check: Callable[[Model], object] | None = None  # raises an error for a model that it cannot correct

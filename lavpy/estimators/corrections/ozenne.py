@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from lavpy.estimators.corrections.correction import BEYOND_THE_MEANS, Correction, Tuning, where_converged
+from lavpy.estimators.corrections.correction import Correction, Tuning, where_converged
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.problems import Problems
 from lavpy.model.compiled import Model
@@ -82,5 +82,4 @@ OZENNE = Correction(
     partial(where_converged, "The Ozenne method", _correct),
     "normal likelihood",
     "robust.huber.white",
-    BEYOND_THE_MEANS,
 )

@@ -202,7 +202,6 @@ EXPLICIT = Correction(
     partial(_centred_if_asked, partial(where_converged, "eRBM", _explicit)),
     "bias derivatives",
     "robust.huber.white",
-    ("other constraints",),
     is_unconditional=True,
     cautions=partial(_displaced_means, "eRBM"),
     notes=_notes,
@@ -212,6 +211,5 @@ IMPLICIT = replace(
     name="iRBM",
     correct=partial(_centred_if_asked, _implicit),
     is_maximum=True,
-    takes_penalty=True,
     cautions=partial(_displaced_means, "iRBM"),
 )

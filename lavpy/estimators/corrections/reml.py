@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from lavpy.errors import OptionError, listing
-from lavpy.estimators.corrections.correction import BEYOND_THE_MEANS, Correction, Tuning
+from lavpy.estimators.corrections.correction import Correction, Tuning
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.problems import Problems
 from lavpy.estimators.starts import feasible_start
@@ -124,7 +124,6 @@ REML = Correction(
     _maximize,
     "normal likelihood",
     "standard",
-    (*BEYOND_THE_MEANS, "expected information", "first-order information"),
     is_maximum=True,
     check=fixed_effects,
 )

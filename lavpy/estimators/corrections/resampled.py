@@ -42,9 +42,9 @@ def _advice(problem: Problem) -> Iterator[str]:
         yield "estimator='iRBM' needs no refits."
 
 
-def _by_refits(kind: str, clash: str) -> Correction:
-    return Correction(kind, partial(where_converged, f"The {kind}", partial(_correct, kind)), "refits", kind, (clash,))
+def _by_refits(kind: str) -> Correction:
+    return Correction(kind, partial(where_converged, f"The {kind}", partial(_correct, kind)), "refits", kind)
 
 
-BOOTSTRAP = _by_refits("bootstrap", "jackknife errors")
-JACKKNIFE = _by_refits("jackknife", "bootstrap errors")
+BOOTSTRAP = _by_refits("bootstrap")
+JACKKNIFE = _by_refits("jackknife")

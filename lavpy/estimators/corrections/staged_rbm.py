@@ -67,6 +67,5 @@ STAGED = Correction(
     _correct_each,
     "diagonal weights",
     "robust.huber.white",
-    ("other constraints",),
     check=_refuse_fixed_moments,
 )

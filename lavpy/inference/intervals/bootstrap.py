@@ -63,7 +63,7 @@ def _quantiles(draws: Floats, probabilities: Floats) -> Floats:
 
 def _pivots(solution: Solution, refits: Refits, scaling: Scaling, origin: Floats) -> tuple[Floats, Floats]:
     """The sandwich standard errors of the sample, and each resample's t statistics with its own."""
-    check_available(solution, "studentized intervals", "boot_ci_type='stud'")
+    check_available(solution, "studentized intervals")
     method = replace(solution.method, se="robust.huber.white", information="observed")
     method = method if method.discrepancy.is_likelihood else replace(method, se="robust.sem", information="expected")
     method = replace(method, correction=None) if method.corrects_by_refits else method

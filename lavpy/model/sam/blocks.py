@@ -8,6 +8,7 @@ from lavpy.errors import ModelError, NotSupportedError, OptionError, did_you_mea
 from lavpy.model.constraints import compile_constraints
 from lavpy.partable.roles import Roles
 from lavpy.partable.table import ParameterTable, Row
+from lavpy.refusals import refuse_clashes
 from lavpy.syntax.source import pointing
 
 
@@ -26,13 +27,7 @@ def factors_of(roles: Roles) -> list[str]:
 
 def check_separable(table: ParameterTable) -> None:
     """An indicator may reach the structural part only through its factors."""
-    for feature, is_used in (
-        ("two-level models ('level:')", table.has_levels),
-        ("composites ('<~')", table.has_composites),
-        ("efa() blocks and their rotation", table.is_exploratory),
-    ):
-        if is_used:
-            raise NotSupportedError(f"SAM (sam_method) cannot be combined with {feature} yet. Use sem().")
+    refuse_clashes(table.features | {"SAM": "SAM (sam_method)"})
     if not all(map(factors_of, table.roles)):
         raise ModelError("SAM needs a factor with indicators ('=~'), and this model has none. Use sem() instead.")
     for row in table.rows:
