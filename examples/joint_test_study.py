@@ -73,6 +73,13 @@ def classes(random, effect):
     return "level: 1\n y ~~ y\nlevel: 2\n y ~ a*u + b*v", data, {"cluster": "class"}, "a == 0; b == 0"
 
 
+def clinics(random, effect):
+    cluster, (u, v, w, rest) = np.repeat(np.arange(12), 10), random.normal(size=(4, 12))
+    y = (2 * effect * u + rest)[cluster] + random.normal(size=120)
+    data = pd.DataFrame({"y": y, "u": u[cluster], "v": v[cluster], "w": w[cluster], "clinic": cluster})
+    return "y ~ a*u + b*v + c*w", data, {"cluster": "clinic"}, "a == 0; b == 0; c == 0"
+
+
 def ordinal_items(random, effect):
     u, v = random.normal(size=(2, 60))
     responses = items(random, effect * u + random.normal(size=60), "y", [0.8, 0.7, 0.7, 0.6])
@@ -89,6 +96,7 @@ DESIGNS = (
     equal_variances,
     two_groups,
     classes,
+    clinics,
     ordinal_items,
 )
 

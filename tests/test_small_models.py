@@ -1,6 +1,7 @@
 """What must hold for any small model, with and without the switch."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.models import quietly
@@ -29,6 +30,15 @@ def test_a_correction_keeps_the_degrees_of_freedom(name):
         design = draw(name, seed)
         corrected = [design.fit(small_sample=True), design.fit(estimator="eRBM")]
         assert {fit.inspect("fit")["df"] for fit in corrected} == {design.fit().inspect("fit")["df"]}
+
+
+@pytest.mark.parametrize("name", ["growth", "panel", "mediation", "groups", "two_levels"])
+def test_a_correction_fades_with_more_cases(name):
+    parts = [draw(name, seed).data for seed in range(40)]
+    data = pd.concat(own.assign(cl=own.get("cl", 0) + 100 * i) for i, own in enumerate(parts)).dropna()
+    design = draw(name, 1)._replace(data=data)
+    ml, switch = design.fit(), design.fit(small_sample=True, bounds="none")
+    assert switch.test("standard").stat == pytest.approx(ml.test("standard").stat, abs=1)
 
 
 @EVERY_DESIGN

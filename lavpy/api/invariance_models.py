@@ -36,6 +36,14 @@ def across_groups(model: str, data: object, options: Mapping[str, Any], heard: S
     if markers := [row for row in first.blocks[0].rows if row.marker and cell(row.lhs, row.op, row.rhs) in exempt]:
         problem = f"group_partial names {listing(markers)}, which sets the scale and so stays 1 in all groups."
         heard.add("metric", [f"{problem} To let it differ, list another indicator first."])
+    if outcomes := ["".join(row[:3]) for row in _of_outcomes(first) if cell(*row[:3]) not in exempt]:
+        heard.add(
+            "scalar",
+            [
+                "The model has outcomes that measure no factor, and the steps make their parameters equal too. "
+                f"To test only the measurement, pass group_partial={outcomes}."
+            ],
+        )
     scales = [row for row in first.rows if row.lhs in ordinal and (row.is_variance or row.op == "~*~")]
 
     def restrict(equal: list[str]) -> AnyFit:
@@ -50,6 +58,16 @@ def across_groups(model: str, data: object, options: Mapping[str, Any], heard: S
         return _with_rows(fit, (row.freed() if row.name in freed else row for row in table.rows))
 
     return configural, restrict
+
+
+def _of_outcomes(table: ParameterTable) -> list[Row]:
+    """The intercepts, thresholds and residual variances of observed variables that are no indicators."""
+    block = table.blocks[0]
+    indicators = {row.rhs for row in table.rows if row.op in ("=~", "<~")}
+    outcomes = set(block.roles.observed) - indicators - set(block.roles.covariates) if indicators else set()
+    return [
+        row for row in block.rows if row.lhs in outcomes and row.free and (row.is_variance or row.op in ("~1", "|"))
+    ]
 
 
 def over_time(

@@ -18,6 +18,7 @@ from lavpy.options.documentation import shows_options
 from lavpy.options.resolve import check_option_names, defaults_of, options_by_estimator
 from lavpy.options.unused import without_unused
 from lavpy.options.values import choice, flag, whole_number
+from lavpy.partable.build import TABLE_RULES
 from lavpy.pipeline.request import fresh_seed
 from lavpy.results.pooled_fit import AnyFit
 from lavpy.results.study import Study, check_rules, study_of
@@ -169,6 +170,7 @@ def study(
         "standardized": standardized or None,
         size.argument: sorted(sizes),
         "replications": counts,
+        "rules": TABLE_RULES,
         "seed": fresh_seed() if seed is None else whole_number("seed", seed, 0),
     }
     parameters = {label: analysis.parameters for label, analysis in analyses.items()}

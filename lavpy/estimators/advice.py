@@ -19,7 +19,7 @@ def suitable_bounds(problem: Problem) -> str:
 def takes_rbm(problem: Problem) -> bool:
     """Whether eRBM and iRBM, and so `small_sample=True`, can serve this model and these continuous data."""
     model, sample, constraints = problem.model, problem.sample, problem.model.constraints
-    is_bent = constraints is not None and (constraints.is_inequality | ~constraints.is_linear).any()
+    is_bent = constraints is not None and not constraints.are_linear_equalities
     has_cases = all(group.cases is not None for group in sample.groups) and sample.design.missing != "pairwise"
     is_ml = problem.discrepancy.is_likelihood and problem.procedure is None and not sample.design.wishart
     return is_ml and has_cases and not is_bent and not model.table.has_composites

@@ -60,13 +60,16 @@ def _absorbed_means(problem: Problem, movable: Flags) -> dict[str, float]:
     )
     mean, spread = (np.bincount(owner, values) / np.bincount(owner) for values in (means, np.sqrt(variances)))
     sums = 1.0 * (np.arange(len(owner))[:, None] == places)
-    shifts, misses = 1.0 * (owner[:, None] == np.arange(len(names))), []
-    for theta in model.units * np.random.default_rng(0).uniform(0.2, 0.8, (2, len(model.units))):
+    shifts, misses = 1.0 * (owner[:, None] == np.arange(len(names))), list[Floats]()
+    absorbed, n_before, random = np.eye(len(names)), len(names) + 1, np.random.default_rng(0)
+    # Each arbitrary point rules out only as many shifts as the model restricts means, so one is seldom enough.
+    while 0 < len(absorbed) < n_before or len(misses) < 2:
+        theta = model.units * random.uniform(0.2, 0.8, len(model.units))
         design = sums @ _mean_design(model, theta, movable) / spread[owner, None]
         design /= np.maximum(np.linalg.norm(design, axis=0), 1e-300)
         misses.append(shifts - design @ np.linalg.lstsq(design, shifts)[0])
-    _, sizes, axes = np.linalg.svd(np.vstack(misses), full_matrices=False)
-    absorbed = axes[sizes < 1e-8]
+        _, sizes, axes = np.linalg.svd(np.vstack(misses), full_matrices=False)
+        absorbed, n_before = axes[sizes < 1e-8], len(absorbed)
     return dict(zip(names.tolist(), (spread * (absorbed.T @ (absorbed @ (mean / spread)))).tolist(), strict=True))
 
 

@@ -60,7 +60,7 @@ class Expansions:
         self.is_identified = not unidentified_parameters(self._information, model.units, self._basis).any()
         self._inverse = invert_within(self._information, self._basis)[0]
         constraints, on_bound = model.constraints, (theta == model.lower) | (theta == model.upper)
-        is_bent = constraints is not None and (constraints.is_inequality | ~constraints.is_linear).any()
+        is_bent = constraints is not None and not constraints.are_linear_equalities
         self._is_root = not (is_bent or (on_bound & ~held).any())
 
     @cached_property

@@ -14,7 +14,9 @@ _FEW_CLUSTERS = 10
 def few_clusters(solution: Solution) -> Iterator[Finding]:
     groups, table = solution.problem.sample.groups, solution.model.table
     counts = [group.cases.n_clusters if group.cases else 0 for group in groups]
-    found = [("", sum(counts), solution.n_unit_parameters)]
+    # The covariates' own moments, which only a correction estimates, do not bear on the other parameters.
+    n_unasked = sum(row.estimated_exo for row in table.rows if row.level == (2 if table.has_levels else 1))
+    found = [("", sum(counts), solution.n_unit_parameters - n_unasked)]
     if table.has_levels and len(groups) > 1:  # and each group's own
         free = [{row.free for row in blocks[1].rows} - {0} for blocks in table.groups]
         own = [len(numbers.difference(*free[:i], *free[i + 1 :])) for i, numbers in enumerate(free)]

@@ -154,7 +154,7 @@ def _bounds(solution: Solution) -> Iterator[Finding]:
     model, theta = solution.model, solution.theta
     if solution.on_bound.any():
         automatic = "Check the model, or see where the estimate would go with bounds='none'."
-        written = "Standard errors treat it as fixed at its bound from lower(), upper() or the parameter table."
+        written = "Standard errors treat it as fixed at the bound that the model gives it."
         yield Finding(
             f"An estimate lies on its bound: {listing(solution.problem.names(solution.on_bound))}. "
             f"Tests and intervals are only approximate. {written if solution.held.any() else automatic}"

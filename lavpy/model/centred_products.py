@@ -10,7 +10,7 @@ from lavpy.model.block_values import BlockValues
 from lavpy.model.template import Template
 from lavpy.support.arrays import Flags, Floats
 
-_COMPLEX_STEP = 1e-30
+COMPLEX_STEP = 1e-30
 
 
 def with_centred_products(block: BlockValues, is_centred: Flags) -> BlockValues:
@@ -25,8 +25,8 @@ def with_centred_products(block: BlockValues, is_centred: Flags) -> BlockValues:
     changes = np.zeros((len(matrices), block.gradients.shape[2], *matrices.shape[1:]))
     changes[..., *places] = block.gradients.mT
     changes[:, :, 1, cells.source, cells.target] = changes[:, :, 1, cells.target, cells.source]
-    moved = _centred(template, matrices[:, None] + 1j * _COMPLEX_STEP * changes, is_centred)
-    return block._replace(gradients=moved[..., *places].imag.mT / _COMPLEX_STEP)
+    moved = _centred(template, matrices[:, None] + 1j * COMPLEX_STEP * changes, is_centred)
+    return block._replace(gradients=moved[..., *places].imag.mT / COMPLEX_STEP)
 
 
 def _centred(template: Template, matrices: Floats, is_centred: Flags) -> Floats:

@@ -62,6 +62,10 @@ class Constraints:
         gradients = self._probes[1]
         return (gradients == gradients[0]).all(axis=(0, 2))
 
+    @property
+    def are_linear_equalities(self) -> bool:
+        return bool((self.is_linear & ~self.is_inequality).all())
+
     @cached_property
     def involved(self) -> Flags:
         """(constraints, parameters)"""

@@ -23,6 +23,9 @@ from lavpy.syntax.modifiers import merge
 from lavpy.syntax.source import mistake, pointing
 from lavpy.syntax.statements import NO_MODIFIERS, Formula, ParsedModel, Relation
 
+# Goes up whenever a correction makes some call build another model. What was saved before may then need fitting again.
+TABLE_RULES = 1
+
 
 def build_table(model: ParsedModel, defaults: Defaults, grouping: Grouping | None = None) -> ParameterTable:
     """The model's parameters, with those that `defaults` add."""

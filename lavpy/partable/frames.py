@@ -89,6 +89,9 @@ def from_frame(frame: pd.DataFrame, defaults: Defaults) -> ParameterTable:
         own = list(members)
         all_roles.append(_roles(own))
         added += [row._replace(group=group, level=level) for row in complete(own, all_roles[-1], missing)[len(own) :]]
+    if defaults.estimates_exo:
+        covariates = {name for roles in all_roles for name in roles.covariates}
+        rows = [row._replace(estimated_exo=bool(row.free) and not row.user and row.lhs in covariates) for row in rows]
     return assemble(mark_derived([*rows, *added], thresholds, defaults.parameterization), tuple(all_roles), relations)
 
 

@@ -50,3 +50,7 @@ def _missing_covariances(block: TableBlock, product: str, links: set[tuple[str, 
         if not _are_linked(kept, one, other):
             partners.setdefault(one, []).append(other)
     yield from (f"{name} ~~ {' + '.join(others)}" for name, others in partners.items())
+    # It loses its default mean too, where that of other observed variables is zero, as in growth().
+    means = {row.lhs: row for row in block.rows if row.op == "~1" and not row.user and row.lhs in roles.observed}
+    if any(not row.free and not row.exo for row in means.values()):
+        yield from (f"{name} ~ 1" for name in names if name in (product, *roles.covariates) and name in means)

@@ -1,11 +1,10 @@
-"""What the data show about a model's predictors: products among them, and covariates that are nearly collinear."""
+"""Products among a model's predictors, written as such or found in the data."""
 
 from collections.abc import Iterator
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 
-from lavpy.data.sample import Descriptives
 from lavpy.errors import warn
 from lavpy.kinds.group import Group, Sample
 from lavpy.partable.mediated_products import unrelated_product
@@ -13,7 +12,7 @@ from lavpy.partable.table import ParameterTable, TableBlock
 from lavpy.support.arrays import Flags, Floats
 
 _SCREENED_CASES = 60
-_COLLINEAR = 1e-3  # the least eigenvalue of the covariates' correlations
+_UNEXPLAINED = 1e-3  # allows for a product that was stored with few decimals
 
 
 def warn_of_unrelated_products(table: ParameterTable, sample: Sample) -> None:
@@ -33,53 +32,36 @@ def _computed_products(block: TableBlock, group: Group) -> Iterator[tuple[str, l
     for outcome in sorted(roles.predicted):
         names = [row.rhs for row in block.rows if row[:2] == (outcome, "~") and row.rhs in roles.observed]
         columns = values[:, [group.names.index(name) for name in names]]
-        for m, w in product(range(len(names)), repeat=2):
+        for m, w in _likely_pairs(columns, [i for i, name in enumerate(names) if name in roles.predicted]):
             others = [i for i, name in enumerate(names) if i not in (m, w) and ":" not in name and name not in found]
-            if others and names[m] in roles.predicted:
-                for i in np.array(others)[_are_products(columns[:, [m, w, *others]])]:
+            if others:
+                for i in np.array(others)[_are_products(_complete(columns)[:, [m, w, *others]])]:
                     found.add(names[i])
                     yield names[i], [names[m], names[w]]
 
 
+def _likely_pairs(columns: Floats, mediators: list[int]) -> list[tuple[int, int]]:
+    """Each mediator with each column whose product with it all columns together predict, in a few of the cases."""
+    if not mediators or columns.shape[1] < 2 or len(columns := _complete(columns)) < 10:
+        return []
+    some = columns[:: len(columns) // _SCREENED_CASES + 1]
+    some = some - some.mean(axis=0)
+    both = (some[:, mediators, None] * some[:, None]).reshape(len(some), -1)
+    both -= both.mean(axis=0)
+    rest = both - some @ np.linalg.lstsq(some, both)[0]
+    is_likely = np.vecdot(rest.T, rest.T) <= _UNEXPLAINED * np.vecdot(both.T, both.T)
+    return list(compress(product(mediators, range(some.shape[1])), is_likely))
+
+
+def _complete(columns: Floats) -> Floats:
+    return columns[~np.isnan(columns).any(axis=1)]
+
+
 def _are_products(columns: Floats) -> Flags:
     """Whether each later column is the product of the first two, each perhaps centred or scaled."""
-    columns = columns[~np.isnan(columns).any(axis=1)]
-    some = columns[:: len(columns) // _SCREENED_CASES + 1]
-    if len(some) < 10 or not (found := _follow_the_product(some)).any():
-        return np.zeros(columns.shape[1] - 2, dtype=bool)
-    return found & _follow_the_product(columns)
-
-
-def _follow_the_product(columns: Floats) -> Flags:
-    """The tolerance allows for a product that was stored with few decimals."""
     centred = columns - columns.mean(axis=0)
     both = centred[:, 0] * centred[:, 1]
     rest = np.column_stack([both - both.mean(), centred[:, 2:]])
     rest -= centred[:, :2] @ np.linalg.lstsq(centred[:, :2], rest)[0]
     products = rest.T @ rest
-    return products[0, 1:] ** 2 > 0.999 * products[0, 0] * products.diagonal()[1:]
-
-
-def collinear_covariates(table: ParameterTable, sample: Sample) -> list[str]:
-    """Those whose moments a correction would estimate, but which are too nearly dependent for its arithmetic."""
-    pairs = zip(table.blocks, sample.descriptives, strict=True)
-    found = list(dict.fromkeys(name for block, moments in pairs for name in _collinear(block, moments)))
-    return (
-        found if found and _are_complete([name for roles in table.roles for name in roles.covariates], sample) else []
-    )
-
-
-def _are_complete(names: list[str], sample: Sample) -> bool:
-    """Covariates with gaps cannot be fixed without dropping cases."""
-    return all(group.missing_patterns()[1][:, np.isin(group.names, names)].all() for group in sample.groups)
-
-
-def _collinear(block: TableBlock, moments: Descriptives) -> list[str]:
-    names = [row.lhs for row in block.rows if row.estimated_exo and row.is_variance]
-    own = [block.roles.observed.index(name) for name in names]
-    cov = moments.cov[np.ix_(own, own)]
-    if len(names) < 2 or not (cov.diagonal() > 0).all():
-        return []
-    spreads, axes = np.linalg.eigh(cov / np.sqrt(np.outer(cov.diagonal(), cov.diagonal())))
-    weights = np.linalg.norm(axes[:, spreads < _COLLINEAR], axis=1)
-    return [name for name, weight in zip(names, weights, strict=True) if weight > 0.1]
+    return products[0, 1:] ** 2 > (1 - _UNEXPLAINED) * products[0, 0] * products.diagonal()[1:]

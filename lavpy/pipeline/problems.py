@@ -33,7 +33,7 @@ from lavpy.pipeline.exploratory import compile_as_asked
 from lavpy.pipeline.given_starts import started_from
 from lavpy.pipeline.model_table import is_two_level, read_model
 from lavpy.pipeline.ordinal_variables import ordinal_categories
-from lavpy.pipeline.predictors import collinear_covariates, warn_of_unrelated_products
+from lavpy.pipeline.predictors import warn_of_unrelated_products
 from lavpy.support.limits import check_size
 from lavpy.syntax.parser import parse
 
@@ -51,12 +51,6 @@ def prepare(
     else:
         data = as_frame(data, options["na_values"])
         table, sample, method = _from_cases(model, data, options, given, seed)
-        if collinear := collinear_covariates(table, sample):
-            warn(
-                f"The covariates {listing(collinear)} are nearly collinear, as products of uncentred variables are. "
-                f"So {method.estimator} takes the covariates' moments from the sample, as ML does (fixed_x=True)."
-            )
-            table, sample, method = _from_cases(model, data, options | {"fixed_x": True}, given, seed)
     warn_of_surprising_defaults(table)
     warn_of_unrelated_products(table, sample)
     compiled = compile_as_asked(table, sample.descriptives, options)

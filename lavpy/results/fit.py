@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, Unpack
 import pandas as pd
 
 from lavpy.errors import OptionError, noting_warnings, quietly, warn
-from lavpy.estimators.method import estimate
 from lavpy.inference.availability import check_available
 from lavpy.inference.diagnostics import diagnose
 from lavpy.inference.measures.fit_measures import measures_against
@@ -23,6 +22,7 @@ from lavpy.options.resolve import defaults_of, resolve_options
 from lavpy.options.start import as_start_table
 from lavpy.options.unused import without_unused
 from lavpy.options.values import flag
+from lavpy.pipeline.collinear import estimated
 from lavpy.pipeline.copies import detached
 from lavpy.pipeline.exploratory import with_pivots
 from lavpy.pipeline.problems import prepare
@@ -35,7 +35,7 @@ from lavpy.results.draws import monte_carlo_table, refit_table
 from lavpy.results.effects import PLOTTED_RANGE, PROBES, Levels, Names, effect_table, slope_table
 from lavpy.results.estimates import chosen_measures
 from lavpy.results.hypothesis import Test
-from lavpy.storage.fits import REFITTED, StoredFit, to_state
+from lavpy.storage.fits import StoredFit, to_state
 from lavpy.storage.old_pickles import end_loading
 from lavpy.storage.pickling import Stored
 from lavpy.support.arrays import Floats
@@ -70,7 +70,10 @@ class Fit(Stored, BaseFit):
             problem, method = prepare(request.model, request.data, options, request.options, request.seed)
         if stored and stored.names and "pivots" in stored.names:
             problem = with_pivots(problem, stored.names["pivots"], options)
-        found = stored.estimate_for(problem, method) if stored else estimate(problem, method)
+        if stored:
+            found = stored.estimate_for(problem, method)
+        else:
+            request, problem, found = estimated(request, problem, method)
         self._request, self._solution = request, solved(problem, found, method)
         findings = diagnose(self._solution)
         for finding in findings:
@@ -425,8 +428,8 @@ class Fit(Stored, BaseFit):
         stored = StoredFit.from_state(state)
         with quietly():
             Fit.__init__(self, stored.request, resolve_options(stored.request.function, stored.request.options), stored)
-        if REFITTED in self._solution.estimate.caveats and REFITTED not in stored.estimate.caveats:
-            warn(REFITTED)
+        for message in stored.news_in(self._solution.estimate):
+            warn(message)
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> "Fit":

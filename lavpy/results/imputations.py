@@ -40,6 +40,9 @@ def fit_each(function: str, model: Any, imputations: Sequence[Any], given: Mappi
             if number == 1 and not isinstance(error, DataError):
                 raise
             raise type(error)(f"Imputation {number}: {error}") from None
+    if given.get("fixed_x") is None and any(fit._request.options.get("fixed_x") for fit in fits):
+        with quietly():  # collinear covariates have made one imputation fix them, and all must have one model
+            return [fit if fit._request.options.get("fixed_x") else fit.update(fixed_x=True) for fit in fits]
     return fits
 
 

@@ -1,11 +1,12 @@
 """One way of analysing a study's data sets."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lavpy.data.cases import select_cases
 from lavpy.data.outline import Design, Outline, outline_of
@@ -50,6 +51,16 @@ class Analysis:
             for name, own in truths.items()
         }
         return replace(self, true_loadings=loadings)
+
+    def has_turned_factor(self, records: NDArray[np.void], population: str) -> bool:
+        """Whether a converged fit has a factor without a marker whose loadings oppose the true ones."""
+        rows, truths = self.table.rows, self.true_loadings.get(population, {})
+        with_marker = {row.lhs for row in rows if row.op == "=~" and not row.free and row.ustart}
+        agreements: dict[str, Floats | float] = defaultdict(float)
+        for i, values in zip(self.positions["raw"], records["est"][records["converged"] > 0].T, strict=False):
+            if i < len(rows) and rows[i].name in truths and rows[i].lhs not in with_marker:
+                agreements[rows[i].lhs + rows[i].place] += values * truths[rows[i].name]
+        return any(np.any(own < 0) for own in agreements.values())
 
     @cached_property
     def positions(self) -> dict[Scaling, list[int]]:

@@ -11,7 +11,7 @@ import io
 import json
 import sqlite3
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -19,13 +19,13 @@ from typing import Any
 import numpy as np
 
 from lavpy.errors import OptionError, listing, warn
-from lavpy.simulation.designs import Design, are_same, from_format_1
+from lavpy.simulation.designs import Design, are_same, from_format_1, with_corrected_means
 from lavpy.simulation.records import Cell, Records, Task, as_columns, as_records, columns_of_format_1
 from lavpy.support.arrays import Floats
 
 _FORMAT = 2
 _PATIENCE = 60  # seconds
-_ADOPTED = ("tests",)  # parts of a design that older checkpoints lack, and that bear on none of their records
+_ADOPTED = ("tests", "rules")  # parts of a design that older checkpoints lack
 _UNREADABLE = (ValueError, TypeError, LookupError, AttributeError)
 
 
@@ -34,6 +34,7 @@ class Checkpoint:
         """`parameters` names those of each estimator, in the order of its records."""
         self._path, self._parameters = path, parameters
         self._design: Design = {}
+        self._is_older = False  # than the present rules for building and turning models
         self._order_in_format_1: dict[str, list[str]] | None = None
 
     @contextmanager
@@ -68,24 +69,49 @@ class Checkpoint:
             else:
                 self._design = design
                 self._create(connection)
+        self._is_older = self._design.get("rules") != design["rules"]
+        outdated = with_corrected_means(self._design, design) if self._is_older else []
         self._design = {name: design[name] for name in _ADOPTED if name in design} | self._design
+        self._design["model"] |= {label: design["model"][label] for label in outdated}
         names = [name for name in design | self._design if not (adopt_seed and name == "seed")]
         if changed := [name for name in names if not are_same(design.get(name), self._design.get(name))]:
             raise OptionError(
                 f"'{self._path}' is the checkpoint of another study, which differs in {listing(changed)}. "
                 "Choose another path, or delete the file to start again."
             )
+        if outdated:
+            warn(
+                f"'{self._path}' is from an earlier lavpy, which fixed means at zero that are now estimated for "
+                f"{listing(outdated)}. Those results were wrong, so their work is done again."
+            )
+            with self._transaction() as connection:
+                self._discard(connection, outdated)
         return self._design
 
-    def load(self) -> dict[Task, Records]:
-        """The tasks whose records are all there and undamaged."""
+    def _discard(self, connection: sqlite3.Connection, estimators: list[str]) -> None:
+        connection.executemany("DELETE FROM records WHERE estimator = ?", [(label,) for label in estimators])
+        if self._order_in_format_1 is None:
+            self._write_design(connection)
+
+    def load(self, has_turned_factor: Callable[[Task, Records], bool]) -> dict[Task, Records]:
+        """The tasks whose records are all there and undamaged.
+
+        Version 0.2.0 and earlier turned a factor by its first loading alone, and so could record it the wrong way.
+        """
         with self._transaction() as connection:
             finished, damaged = self._read_records(connection)
+            turned = [task for task in finished if self._is_older and has_turned_factor(task, finished[task])]
+            connection.executemany("DELETE FROM records WHERE task = ?", [(json.dumps(task),) for task in turned])
             if self._order_in_format_1 is None:
                 connection.executemany("DELETE FROM records WHERE rowid = ?", [(row,) for row in damaged])
         if damaged:
             warn(f"{len(damaged)} of the records in '{self._path}' are damaged, so their work is done again.")
-        return finished
+        if turned:
+            warn(
+                f"'{self._path}' is from an earlier lavpy, which let a factor point against the population's in "
+                "some fits. Their work is done again."
+            )
+        return {task: records for task, records in finished.items() if task not in turned}
 
     def save(self, tasks: Mapping[Task, Records]) -> None:
         with self._transaction() as connection:

@@ -62,6 +62,20 @@ def _row(texts: Mapping[str, str]) -> Row:
     return Row(texts["lhs"], texts["op"], texts["rhs"], exo=texts["exo"] == "1", label=texts["label"], **numbers)
 
 
+def with_corrected_means(stored: Design, current: Design) -> list[str]:
+    """The estimators whose model differs from a stored one only in means that it left at zero and that are now free.
+
+    Version 0.2.0 and earlier did that to covariates under a correction, and to all variables under the switch.
+    """
+    found = []
+    for label, rows in current["model"].items():
+        old = stored["model"].get(label, rows)
+        changed = [name for name in rows | old if not are_same(rows.get(name), old.get(name))]
+        if changed and all(" ~1 " in name and rows.get(name, {}).get("free") for name in changed):
+            found.append(label)
+    return found
+
+
 def are_same(one: Any, other: Any) -> bool:
     """Equal but for rounding, by which a population taken from a fit differs between machines."""
     if isinstance(one, dict) and isinstance(other, dict):

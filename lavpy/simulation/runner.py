@@ -33,7 +33,7 @@ def run_study(
     replications = max(counts.values())
     firsts = range(0, replications, _TASK_SIZE)
     tasks = {cell: _parts(Task(cell, 0, replications)) for cell in cells}
-    finished = checkpoint.load() if checkpoint else {}
+    finished = checkpoint.load(partial(_has_turned_factor, analyses)) if checkpoint else {}
     wanted = {first: {label: a for label, a in analyses.items() if first < counts[label]} for first in firsts}
     merged = (t for cell, own in tasks.items() for t in _merged(own, cells[cell], wanted, finished))
     # Going round the cells keeps the progress bar's forecast steady, although cells differ in cost.
@@ -54,6 +54,10 @@ def run_study(
 
         run_calls(calls, n_jobs, receive)
     return {cell: _joined([finished[task] for task in own], counts) for cell, own in tasks.items()}
+
+
+def _has_turned_factor(analyses: Mapping[str, Analysis], task: Task, records: Records) -> bool:
+    return any(analyses[label].has_turned_factor(own, task.cell.population) for label, own in records.items())
 
 
 def _parts(task: Task) -> list[Task]:

@@ -16,8 +16,9 @@ from lavpy.estimators.problem import Problem
 from lavpy.estimators.resampling.draws import Refits
 from lavpy.estimators.resampling.plans import Plan
 from lavpy.model.echelon import pivots_of
-from lavpy.model.signs import alignment
+from lavpy.model.signs import aligned, alignment
 from lavpy.options.declared import OPTIONS
+from lavpy.partable.build import TABLE_RULES
 from lavpy.partable.table import cell
 from lavpy.pipeline.request import Request
 from lavpy.storage.formats import checked_format, refuse_unknown
@@ -26,11 +27,17 @@ from lavpy.support.arrays import Floats
 from lavpy.version import __version__
 
 FORMAT = 2
-# Raised whenever a correction makes some call build another model. A fit that was saved before may need fitting again.
-_TABLE_RULES = 1
 REFITTED = (
     "This fit was saved by an earlier lavpy, which built or estimated its model differently. The saved estimates "
     "do not belong to the model as it is now, so it was fitted again from the saved data and options."
+)
+REALIGNED = (
+    "This fit was saved by an earlier lavpy, which let a factor point both ways in its resamples. They are now turned "
+    "alike, so its standard errors and intervals differ from those that were shown then."
+)
+_OUTDATED = (
+    "This fit was saved by an earlier lavpy, which built its model differently, and a saved fit does not keep its "
+    "penalty function. The values are the saved ones. For the right ones, pass penalty= to update()."
 )
 _LOST_PENALTY = "a function that could not be pickled"
 
@@ -64,14 +71,33 @@ class StoredFit:
     def estimate_for(self, problem: Problem, method: Method) -> Estimate:
         """The stored estimate, in the order of the parameters as this release builds them."""
         if self.names is None:
-            if _solves(self.estimate, problem, method) and _has_aligned_refits(self.estimate, problem):
-                return self.estimate
-        elif self.names.get("rules") == _TABLE_RULES or not _differences(self.names, _names(problem)):
+            found = self.estimate if _solves(self.estimate, problem, method) else None
+        elif self.names.get("rules") == TABLE_RULES or not _differences(self.names, _names(problem)):
             found = _reordered(self.estimate, _positions(self.names, _names(problem)))
-            if _has_aligned_refits(found, problem):
-                return found
+        else:
+            found = None
+        if found is not None and _has_aligned_refits(found, problem):
+            return found
+        if found is not None and found.refits and not method.corrects_by_refits:
+            refits = replace(found.refits, thetas=aligned(problem.model, found.refits.thetas, found.refits.origin))
+            return replace(found, refits=refits, caveats=(*found.caveats, REALIGNED))
+        if method.tuning.penalty is _lost_penalty and self.names is not None:
+            return Estimate(_by_name(self.estimate, self.names, problem), 0, self.estimate.method, _OUTDATED)
         fresh = estimate(problem, method)
         return replace(fresh, caveats=(*fresh.caveats, REFITTED))
+
+    def news_in(self, opened: Estimate) -> list[str]:
+        """What opening the fit has changed, which the user must be told."""
+        before, now = ((own.failure, *own.caveats) for own in (self.estimate, opened))
+        return [message for message in (REFITTED, REALIGNED, _OUTDATED) if message in now and message not in before]
+
+
+def _by_name(stored: Estimate, names: dict[str, Any], problem: Problem) -> Floats:
+    """Each parameter's saved value, whether it was free or fixed then, or else its start value."""
+    values = {name: value for own, value in zip(names["free"], stored.theta, strict=True) for name in own.split(" = ")}
+    values |= names["fixed"]
+    current = zip(_names(problem)["free"], problem.model.start, strict=True)
+    return np.array([values.get(own.split(" = ")[0], start) for own, start in current])
 
 
 def _built(kind: Any, stored: dict[str, Any]) -> Any:
@@ -97,7 +123,7 @@ def _names(problem: Problem) -> dict[str, Any]:
     groups = [group.label for group in problem.sample.groups]
     pivots = {"pivots": pivots_of(problem.model)} if problem.model.rotation else {}
     joined = [" = ".join(sorted(names)) for names in free]
-    return {"free": joined, "fixed": fixed, "groups": groups, "rules": _TABLE_RULES, **pivots}
+    return {"free": joined, "fixed": fixed, "groups": groups, "rules": TABLE_RULES, **pivots}
 
 
 def _differences(stored: dict[str, Any], current: dict[str, Any]) -> set[str]:

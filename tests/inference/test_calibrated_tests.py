@@ -82,3 +82,27 @@ def test_nested_fits_are_not_called_unnested_for_their_corrections():
         fit = lavpy.sem("y ~ x + s1", sites(seed), small_sample=True)
         differences.append(lavpy.anova(fit, fit.update("y ~ x + 0*s1")).chisq.diff().iloc[1])
     assert min(differences) < 0
+
+
+def strong_marker():
+    random = np.random.default_rng(0)
+    factor, cuts = random.normal(size=80), [[0.2], *[[-0.4, 0.6]] * 4]
+    responses = (own * factor + random.normal(size=80) * np.sqrt(1 - own**2) for own in (0.85, 0.7, 0.7, 0.6, 0.7))
+    data = pd.DataFrame({f"a{i}": np.digitize(*pair) for i, pair in enumerate(zip(responses, cuts, strict=True))})
+    return data.assign(x=factor + random.normal(size=80))
+
+
+def test_theta_gives_deltas_p_values_beside_a_strong_marker_and_warns_of_its_limits():
+    delta = lavpy.cfa("f =~ a0 + a1 + a2 + a3 + a4", strong_marker(), ordered=True, small_sample=True)
+    theta = quietly(delta.update, parameterization="theta")
+    with pytest.warns(lavpy.LavpyWarning, match="marker 'a0' may be 1"):
+        loadings = theta.standardized_solution()[:5]
+    np.testing.assert_allclose(loadings.pvalue, delta.standardized_solution().pvalue[:5], atol=0.002)
+    assert (loadings.ci_lower > 0.25).all()
+
+
+def test_one_equality_on_an_ordinal_fit_has_the_tables_p_value():
+    items = ["a1", "a2", "a3", "a4"]
+    fit = lavpy.sem("f =~ a1 + a2 + a3 + a4; f ~ b*x", strong_marker(), ordered=items, small_sample=True)
+    in_table = fit.parameter_estimates().query("label == 'b'").pvalue.item()
+    assert fit.wald_test("b == 0").pvalue == pytest.approx(in_table, rel=1e-3)

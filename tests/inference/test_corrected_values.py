@@ -78,3 +78,11 @@ def test_ordinal_erbm_gives_the_same_standardized_values_under_delta_and_theta()
             shortened += any("of the bias" in message for message in fits[1].warnings)
             assert not any("100%" in message for fit in fits for message in fit.warnings)
     assert shortened
+
+
+def test_std_nox_of_a_corrected_fit_survives_its_parameter_table():
+    fit = lavpy.sem("x1 ~ x2 + ageyr", lavpy.datasets.holzinger_swineford(), estimator="eRBM")
+    from_text, from_table = (
+        own.standardized_solution(type="std.nox") for own in (fit, fit.update(fit.parameter_table()))
+    )
+    np.testing.assert_allclose(from_table.est_std, from_text.est_std, atol=1e-6)

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lavpy
-from lavpy.results import fit as fitting
+from lavpy.pipeline import collinear as fitting
 from tests.models import THREE_FACTORS, quietly
 
 FIRST = "f =~ a1 + a2 + a3 + a4 + a5"
@@ -219,3 +219,11 @@ def test_exempting_a_marker_across_groups_draws_a_warning(hs):
 def test_a_warning_about_the_options_is_passed_on(hs):
     with pytest.warns(lavpy.LavpyWarning, match="configural step: bootstrap only sets"):
         lavpy.invariance(THREE_FACTORS, hs, time=["visual", "textual"], bootstrap=50)
+
+
+def test_outcomes_that_measure_no_factor_are_named_with_the_way_to_exempt_them():
+    data, model = lavpy.datasets.holzinger_swineford(), "f =~ x4 + x5 + x6; x1 ~ f + ageyr"
+    with pytest.warns(lavpy.LavpyWarning, match=r"group_partial=\['x1~~x1', 'x1~1'\]"):
+        lavpy.invariance(model, data, group="school")
+    exempt = lavpy.invariance(model, data, group="school", group_partial=["x1~~x1", "x1~1"])
+    assert exempt.df_diff.tolist()[1:] == [2, 2, 3]

@@ -1,5 +1,7 @@
 """Product terms: their origins, their scales, and products with a mediator."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -67,9 +69,28 @@ def test_an_origin_that_is_part_of_the_model_is_kept(latent):
 def test_a_calendar_year_moderates_an_observed_variable_under_rbm(latent, options):
     plain = lavpy.sem("b1 ~ a1 + x + b*a1:x", latent, **options)
     with pytest.warns(lavpy.LavpyWarning, match="nearly collinear"):
-        year = plain.update(data=latent.assign(x=latent.x + 400))
+        year = plain.update(data=latent.assign(x=latent.x + 2000))
     rows = (fit.parameter_estimates().query("label == 'b'")[["est", "ci_lower", "ci_upper"]] for fit in (plain, year))
     np.testing.assert_allclose(*rows, rtol=1e-2)
+
+
+def test_collinear_covariates_stay_random_where_the_correction_copes(latent):
+    assert "x~~x" in lavpy.sem("b1 ~ a1 + x + a1:x", latent.assign(x=latent.x + 50), estimator="eRBM").coef()
+
+
+def test_all_imputations_fix_their_covariates_if_one_must(latent):
+    imputations = [latent.assign(x=latent.x + origin) for origin in (0, 2000)]
+    with pytest.warns(lavpy.LavpyWarning, match="nearly collinear"):
+        pooled = lavpy.sem("b1 ~ a1 + x + a1:x", imputations, estimator="eRBM")
+    assert not any("x~~x" in fit.coef() for fit in pickle.loads(pickle.dumps(pooled)).imputations)
+
+
+def test_the_lines_for_a_mediators_product_free_the_means_that_growth_would_fix(latent):
+    model = "i =~ 1*b1 + 1*b2 + 1*b3; a1 ~ x + 1; i ~ a1 + a2 + a1:a2"
+    with pytest.warns(lavpy.LavpyWarning) as heard:
+        lavpy.growth(model, latent)
+    (lines,) = (str(own.message).split("covariances: ")[1] for own in heard if "covariances: " in str(own.message))
+    assert {"x~1", "a2~1", "a1:a2~1"} <= set(lavpy.growth(f"{model}; {lines}", latent).coef().index)
 
 
 def test_a_product_that_rounding_leaves_undetermined_is_named(latent):

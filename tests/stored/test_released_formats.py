@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -104,7 +105,36 @@ def test_a_fit_of_a_model_that_was_built_wrongly_is_fitted_again():
     assert fit.coef()["arm~1"] == pytest.approx(0.5)
 
 
-def test_a_fit_whose_resamples_mixed_a_factors_directions_is_fitted_again():
+def test_a_fit_whose_resamples_mixed_a_factors_directions_has_them_turned_alike():
     fit = pd.read_pickle(HERE / "refitted" / "fit-2-mixed-signs.pkl")
-    assert any("fitted again" in message for message in fit.warnings)
+    assert any("turned alike" in message for message in fit.warnings)
     assert (fit.refits()["f=~y1"] * fit.coef()["f=~y1"] > 0).all()
+
+
+def test_a_wrongly_built_fit_that_lost_its_penalty_opens_and_asks_for_it():
+    fit = pd.read_pickle(HERE / "refitted" / "fit-2-zero-mean-penalty.pkl")
+    assert not fit.converged
+    assert "pass penalty=" in fit.warnings[0]
+    assert fit.coef()["i~arm"] == pytest.approx(-0.1808015)
+    assert quietly(fit.update, penalty=lambda theta: 0.0).coef()["arm~1"] == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    ("name", "population", "model", "options"),
+    [
+        ("mixed-signs", "f=~0.05*x1+.7*x2+.8*x3+.7*x4", "f=~x1+x2+x3+x4", {"std_lv": True, "estimators": ["ML"]}),
+        (
+            "zero-mean",
+            "i=~1*y1+1*y2+1*y3; i~.3*x",
+            "i=~1*y1+1*y2+1*y3; i~x",
+            {"type": "growth", "estimators": ["ML", "eRBM"]},
+        ),
+    ],
+)
+def test_a_checkpoints_wrong_records_are_made_again_once(tmp_path, name, population, model, options):
+    path = shutil.copy(HERE / "refitted" / f"checkpoint-2-{name}.sqlite", tmp_path)
+    run = partial(lavpy.study, population, model, seed=1, progress=False, n=40, replications=20, **options)
+    with pytest.warns(lavpy.LavpyWarning, match="earlier lavpy.*done again"):
+        resumed = run(checkpoint=path)
+    assert resumed.mean_bias.tolist() == pytest.approx(run().mean_bias.tolist())
+    assert_frame_equal(run(checkpoint=path), resumed)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lavpy.estimators.problem import Problem
-from lavpy.model.centred_products import with_products_around
+from lavpy.model.centred_products import COMPLEX_STEP, with_products_around
 from lavpy.model.compiled import Model
 from lavpy.model.template import Template
 from lavpy.support.arrays import Floats
@@ -34,7 +34,7 @@ class Recentring:
 
     def jacobian(self, theta: Floats) -> Floats:
         """Of `restored`, by complex steps."""
-        return self.restored(theta + 1e-30j * np.eye(len(theta))).imag.T / 1e-30
+        return self.restored(theta + 1j * COMPLEX_STEP * np.eye(len(theta))).imag.T / COMPLEX_STEP
 
     def _matrices(self, template: Template, thetas: Floats) -> Floats:
         origins = np.array([self.origins.get(name, 0.0) for name in template.nodes])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from lavpy.errors import listing
+from lavpy.inference.intervals.zeros import items_under_theta
 from lavpy.inference.solution import Solution
 from lavpy.support.arrays import Floats, Indices
 
@@ -45,3 +46,16 @@ def _cause(solution: Solution, points: Floats) -> str:
         names = solution.problem.names(growth > growth.max() / 3)
         return f"The model fits the data nearly as well however large {listing(names)} becomes."
     return "The data do not rule out parameter values at which it is undefined, such as a denominator of 0."
+
+
+def endless_markers(solution: Solution, quantities: Indices, limits: Floats) -> str:
+    """Under theta, a marker's standardized loading of 1 takes an infinite factor variance, which no search reaches."""
+    rows, items = solution.model.table.rows, items_under_theta(solution.model)
+    at_edge = [rows[i] for i in quantities[np.abs(limits).max(axis=0) > 0.999] if i < len(rows)]
+    if not (markers := [row.rhs for row in at_edge if row.op == "=~" and not row.free and row.rhs in items]):
+        return ""
+    return (
+        f"The standardized loading of the marker {listing(markers)} may be 1, which the theta parameterization cannot "
+        "reach. So the standardized intervals that involve its factor may be too short. Pass std_lv=True, use delta, "
+        "or list a weaker item first."
+    )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lavpy.errors import note, warn
-from lavpy.inference.intervals.cautions import better_fit, infinite_limits
+from lavpy.inference.intervals.cautions import better_fit, endless_markers, infinite_limits
 from lavpy.inference.intervals.least_squares import BentReference, least_squares_reference, threshold_limits
 from lavpy.inference.intervals.references import Reference, calibrated_reference, plain_reference
 from lavpy.inference.intervals.zeros import zero_searches
@@ -17,7 +17,7 @@ from lavpy.inference.results import Estimates
 from lavpy.inference.sensitivity import Sensitivity
 from lavpy.inference.solution import Solution
 from lavpy.model.compiled import Model
-from lavpy.model.reporting import Reported, Scaling, report
+from lavpy.model.reporting import Reported, Scaling, report, reported_values
 from lavpy.numerics.profile import Profile
 from lavpy.numerics.profile_searches import LimitSearch, RootSearch, find_limits
 from lavpy.support.arrays import Flags, Floats, Indices
@@ -140,13 +140,27 @@ class _Profiled:
                 limits, inside, roots, thetas = self._search(_USUAL_LEVEL, with_zeros=True)
         signs, limits = np.sign(self._profile.at_top(np.arange(len(roots)))), self._on_bounds(limits)
         # The leap to zero may end on a lower maximum than the one that the search for the limit has followed.
-        missed = np.flatnonzero(_holds_zero(limits) & (self._reference.tests(signs * roots)[1] < 1 - _USUAL_LEVEL))
-        ends = (signs[missed] < 0).astype(np.intp)
-        again = RootSearch(self._profile, missed, np.zeros(len(missed)), self._se[missed], inside[ends, missed])
+        is_missed = _holds_zero(limits) & (self._reference.tests(signs * roots)[1] < 1 - _USUAL_LEVEL)
+        redone = np.flatnonzero(is_missed | self._have_escaped(thetas))
+        ends = (signs[redone] < 0).astype(np.intp)
+        again = RootSearch(self._profile, redone, np.zeros(len(redone)), self._se[redone], inside[ends, redone])
         self._profile.run(again)
-        roots[missed] = np.minimum(again.roots, self._reference.cutoffs(_USUAL_LEVEL)[ends, missed] * (1 - 1e-9))
+        cutoffs = self._reference.cutoffs(_USUAL_LEVEL)[ends, redone] * (1 - 1e-9)
+        roots[redone] = np.minimum(again.roots, np.where(_holds_zero(limits)[redone], cutoffs, np.inf))
         self._searched[_USUAL_LEVEL] = _Ends(limits, inside)
         return signs * np.fmin(roots, self._zeros.most_roots), thetas
+
+    @np.errstate(all="ignore")
+    def _have_escaped(self, thetas: Floats) -> Flags:
+        """A raw parameter can reach zero while its standardized value does not, if a variance grows without end."""
+        has_escaped = np.zeros(len(thetas), dtype=bool)
+        if len(own := np.flatnonzero(self._zeros.parameters != self._parameters)):
+            model, quantities = self._solution.model, self._quantities[own]
+            values = np.concatenate(
+                [reported_values(model, part, self._scaling) for part in model.in_parts(thetas[own])]
+            )
+            has_escaped[own] = np.abs(values[np.arange(len(own)), quantities]) > 0.1 * self._se[own]
+        return has_escaped
 
     @cached_property
     def tests(self) -> tuple[Floats, Floats]:
@@ -170,6 +184,8 @@ class _Profiled:
         limits, points = self._nested(level)
         if self._has_moved and self._solution.uncorrected.estimate.converged:
             warn(better_fit(self._solution, self._profile.top))
+        if self._scaling == "std.all" and (message := endless_markers(self._solution, self._quantities, limits)):
+            warn(message)
         ends, own = np.nonzero(np.isinf(limits))
         if len(own):
             note(infinite_limits(self._solution, self._scaling, self._quantities[own], points[ends, own]))

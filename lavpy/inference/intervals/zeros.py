@@ -7,7 +7,7 @@ import numpy as np
 from lavpy.inference.sensitivity import Sensitivity
 from lavpy.inference.solution import Solution
 from lavpy.model.compiled import Model
-from lavpy.model.reporting import reported_values
+from lavpy.model.reporting import Scaling, reported_values
 from lavpy.support.arrays import Floats, Indices
 
 
@@ -35,11 +35,22 @@ def _parameters_at_zero(model: Model, quantities: Indices) -> Indices:
 def _marker_roots(solution: Solution, quantities: Indices) -> Floats:
     """No finite parameters make a marker's standardized loading zero, and bounds keep it far from that.
 
-    So its root there is at most the z value that the loading would have with `std_lv=True`.
+    So its root there is at most the z value that the loading would have with `std_lv=True`, and under delta.
     """
     rows, model = solution.model.table.rows, solution.model
     is_marker = np.array([i < len(rows) and rows[i].op in ("=~", "<~") and not rows[i].free for i in quantities])
-    values = reported_values(model, solution.theta[None], "std.lv")[0, quantities]
-    with np.errstate(all="ignore"):
-        z = np.abs(values) / Sensitivity(solution, "std.lv", quantities).errors
+    z = _z_values(solution, "std.lv", quantities)
+    if items := items_under_theta(model):
+        is_item = [i < len(rows) and rows[i].rhs in items for i in quantities]
+        z = np.where(is_item, _z_values(solution, "std.all", quantities), z)
     return np.where(is_marker, z, np.inf)
+
+
+@np.errstate(all="ignore")
+def _z_values(solution: Solution, scaling: Scaling, quantities: Indices) -> Floats:
+    values = reported_values(solution.model, solution.theta[None], scaling)[0, quantities]
+    return np.abs(values) / Sensitivity(solution, scaling, quantities).errors
+
+
+def items_under_theta(model: Model) -> set[str]:
+    return {row.lhs for row in model.table.rows if row.op == "~*~" and row.derived}

@@ -15,6 +15,8 @@ from lavpy.model.effects import Definitions, weighted_sum
 from lavpy.model.reporting import Scaling, reported_values
 from lavpy.numerics.rank import SINGULAR_AFTER_INVERSION, principal_axes
 from lavpy.partable.build import assemble
+from lavpy.partable.table import ParameterTable
+from lavpy.syntax.expressions import Name, Number
 from lavpy.syntax.statements import Relation
 
 
@@ -30,6 +32,8 @@ def calibrated_test(solution: Solution, relations: Sequence[Relation]) -> ChiSqu
     definitions = Definitions(assemble(table.rows, table.roles, [*table.definitions, *defined, *table.constraints]))
     differences = [weighted_sum([1.0, -1.0], [own.lhs, own.rhs]) for own in equalities_in(relations)]
     positions = np.array([definitions.position(f"difference {i}", own) for i, own in enumerate(differences, start=1)])
+    if df == 1 and (row := _row_set_to_zero(table, equalities_in(relations)[0])) is not None:
+        positions = np.array([row])  # a path or covariance has a reference of its own
     if df > 1:
         widened = solution.with_definitions(definitions.table())
         first = widened.uncorrected if widened.uncorrected.estimate.converged else widened
@@ -41,3 +45,10 @@ def calibrated_test(solution: Solution, relations: Sequence[Relation]) -> ChiSqu
         contrast = positions[0]
     pvalue, deviate = zero_test(solution.with_definitions(definitions.table()), scaling, contrast, positions, int(df))
     return KnownTail(float(scipy.special.chdtri(df, pvalue)) if pvalue > 1e-300 else deviate**2, df, tail=pvalue)
+
+
+def _row_set_to_zero(table: ParameterTable, equality: Relation) -> int | None:
+    for one, other in ((equality.lhs, equality.rhs), (equality.rhs, equality.lhs)):
+        if isinstance(one, Name) and isinstance(other, Number) and other.value == 0:
+            return next((position for position, row in enumerate(table.rows) if row.label == one.name), None)
+    return None

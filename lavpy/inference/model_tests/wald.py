@@ -35,7 +35,10 @@ def wald_test(solution: Solution, relations: Sequence[Relation], is_model_based:
         return ChiSquare(np.nan, len(equalities))
     certain = variance.diagonal() <= 1e-12 * np.einsum("ij,ij->i", np.abs(gradients) @ np.abs(vcov), np.abs(gradients))
     if certain.any():
-        raise mistake(equalities[certain.argmax()].span, "This cannot be tested: the model itself fixes it.")
+        raise mistake(
+            equalities[certain.argmax()].span,
+            "This cannot be tested: the model itself fixes it, or holds it on a bound.",
+        )
     axes = principal_axes(variance, SINGULAR_AFTER_INVERSION)
     distances = axes.coordinates(values)
     if axes.rank < len(values) and axes.rank < _independent(solution, gradients):
@@ -44,7 +47,10 @@ def wald_test(solution: Solution, relations: Sequence[Relation], is_model_based:
             "for this many equalities."
         )
     if (np.abs(distances[~axes.is_informative]) > 1e-4 * (1 + np.abs(distances).max())).any():
-        raise ModelError("The equalities of this Wald test contradict each other or the model's constraints.")
+        raise ModelError(
+            "The equalities of this Wald test contradict each other or the model's constraints, or a nonlinear one "
+            "follows from the others. Leave out any that adds nothing."
+        )
     return ChiSquare(axes.quadratic_form(values), axes.rank)
 
 
