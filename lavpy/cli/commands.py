@@ -95,7 +95,7 @@ def _workbook_target(flags: Flags, style: str) -> Path | None:
 
 
 def _write_workbook(sheets: dict[str, pd.DataFrame], target: Path | None) -> str:
-    """It leaves no text to print."""
+    """Save it, or write it to standard output. The text that is left to print is empty."""
     if target is None:
         sys.stdout.buffer.write(workbook_bytes(sheets))
     else:
@@ -157,25 +157,25 @@ def run_efa(flags: Flags, style: str) -> Outcome:
         raise OptionError("--to-cfa prints one model as text, so it needs one number in --nfactors and no --format.")
     with noting_warnings() as notes:
         data = read_data(flags.pop("data"), **_take(flags, READING))
-    found = explore(data, counts, items, flags, tuple(notes))
-    converged = all(fit.converged for fit in found.values())
+    exploration = explore(data, counts, items, flags, tuple(notes))
+    converged = all(fit.converged for fit in exploration.values())
     if to_cfa:
-        text = found.to_cfa(**_take(dict(shown), ("cutoff",))) + "\n" if converged else ""
+        text = exploration.to_cfa(**_take(dict(shown), ("cutoff",))) + "\n" if converged else ""
     elif style == "xlsx":
-        text = _write_workbook(exploration_sheets(found), target)
+        text = _write_workbook(exploration_sheets(exploration), target)
     else:
-        text = _exploration_text(found, shown, style, converged)
-    return Outcome(text, converged, exploratory_plots(found, files, shown))
+        text = _exploration_text(exploration, shown, style, converged)
+    return Outcome(text, converged, exploratory_plots(exploration, files, shown))
 
 
-def _exploration_text(found: Exploration, shown: Flags, style: str, converged: bool) -> str:
+def _exploration_text(exploration: Exploration, shown: Flags, style: str, converged: bool) -> str:
     if style not in ("csv", "json"):
-        return _written(found.summary(**shown), style)
-    sheets = exploration_sheets(found)
+        return _written(exploration.summary(**shown), style)
+    sheets = exploration_sheets(exploration)
     if style == "csv":
         return to_csv(sheets["Loadings"])
     parts = {title.lower().replace(" ", "_"): table for title, table in sheets.items()}
-    return _json(converged=converged, **parts | {"warnings": list(found.warnings)})
+    return _json(converged=converged, **parts | {"warnings": list(exploration.warnings)})
 
 
 def run_check(model: str, flags: Flags, style: str) -> Outcome:

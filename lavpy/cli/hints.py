@@ -6,7 +6,7 @@ import shlex
 from lavpy.cli.arguments import READING
 from lavpy.options.declared import OPTIONS
 
-_FLAGS = [*READING, "nfactors", "ov_names", *(name for name, own in OPTIONS.items() if own.values.on_command_line)]
+_FLAGS = [*READING, "nfactors", "ov_names", *(name for name in OPTIONS if OPTIONS[name].values.on_command_line)]
 # An option that opens a message is its subject, which the user has passed already.
 _OPTION = re.compile(rf"(?<=\s)({'|'.join(_FLAGS)})=('[^']*'|\[[^\]]*\]|-?\w+(?:\.\d+)?)?")
 _PYTHON_CALL = re.compile(r"\bpandas\.\w+\(.*\)")

@@ -60,7 +60,7 @@ def _print(text: str) -> None:
 
 
 def _saved(picture: Picture) -> int:
-    """The exit code that it calls for."""
+    """Save the picture, and return the exit code that its success or failure calls for."""
     try:
         picture.save()
     except Exception as error:

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from itertools import product
 from typing import Any, NamedTuple
 
 from lavpy.errors import OptionError, warn
+from lavpy.report.places import places_of
 from lavpy.results.base_fit import results_of
 from lavpy.results.exploration import Exploration
 from lavpy.results.fit import Fit
 from lavpy.support.extras import require
 from lavpy.support.paths import user_path
+
+_ENDINGS = {"group": "-", "level": "-level"}  # as in diagram-2-level1.pdf
 
 
 class Picture(NamedTuple):
@@ -39,19 +41,21 @@ def diagrams(fit: Fit, file: str | None, standardized: bool) -> Iterator[Picture
         warn("No diagram was saved, because the fit did not converge.")
         return
     results = results_of(fit)
-    levels = (1, 2) if results.table.has_levels else (None,)
-    for (number, label), level in product(enumerate(results.group_labels, start=1), levels):
-        of_group = f"-{number}" if len(results.group_labels) > 1 else ""
-        draw = partial(fit.plot, standardized=standardized, group=label or None, level=level)
-        yield Picture("diagram", file, draw, f"{of_group}-level{level}" if level else of_group)
+    for block in results.table.blocks:
+        label = results.group_labels[block.group - 1]
+        draw = partial(fit.plot, standardized=standardized, group=label or None, level=block.level)
+        ending = "".join(f"{_ENDINGS[place.key]}{place.number}" for place in places_of(results, block))
+        yield Picture("diagram", file, draw, ending)
 
 
-def exploratory_plots(found: Exploration, files: Mapping[str, str], shown: Mapping[str, Any]) -> Iterator[Picture]:
+def exploratory_plots(
+    exploration: Exploration, files: Mapping[str, str], shown: Mapping[str, Any]
+) -> Iterator[Picture]:
     if "scree" in files:
-        yield Picture("scree plot", files["scree"], found.plot_scree)
-    for m, fit in found.items() if "plot" in files else ():
+        yield Picture("scree plot", files["scree"], exploration.plot_scree)
+    for nfactors, fit in exploration.items() if "plot" in files else ():
         if fit.converged:
-            draw = partial(found.plot_loadings, m, **shown)
-            yield Picture("plot", files["plot"], draw, f"-{m}" if len(found) > 1 else "")
+            draw = partial(exploration.plot_loadings, nfactors, **shown)
+            yield Picture("plot", files["plot"], draw, f"-{nfactors}" if len(exploration) > 1 else "")
         else:
-            warn(f"No plot was saved of the {m}-factor solution, because it did not converge.")
+            warn(f"No plot was saved of the {nfactors}-factor solution, because it did not converge.")

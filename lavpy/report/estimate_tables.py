@@ -49,7 +49,7 @@ def estimate_tables(
         for position, row in zip(block.positions, block.rows, strict=True):
             if _is_shown(row) and not (hides_measurement and is_measurement(row, block.roles)):
                 entries[_title(row)].append(_entry(row, block.roles, marks[position], cells[position]))
-        yield from (Table(title, list(columns), found) for title, found in entries.items() if found)
+        yield from (Table(title, list(columns), rows) for title, rows in entries.items() if rows)
         hidden = block.roles.indicators if hides_measurement else ()
         shares = results.r_squared(block.number) if rsquare else {}
         if explained := [Entry(name, [share]) for name, share in shares.items() if name not in hidden]:

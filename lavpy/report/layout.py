@@ -28,7 +28,7 @@ class Entry(NamedTuple):
     cells: Sequence[float | None]
     heading: str = ""  # such as "visual =~", printed where it changes
     label: str = ""
-    residual: bool = False  # marked with a dot
+    residual: bool = False  # the name is of a residual, and is marked with a dot
     heading_residual: bool = False
 
 

@@ -40,22 +40,33 @@ class Grid(NamedTuple):
     rows: list[list[str]]
 
 
-def _grid(section: Facts | Table) -> Grid:
-    if isinstance(section, Table):
-        labelled = any(entry.label for entry in section.entries)
-        head, rows = ["", *["Label"] * labelled, *section.columns], []
-        for entry in section.entries:
-            name = f"{'.' * entry.heading_residual}{entry.heading} {'.' * entry.residual}{entry.name}".strip()
-            rows.append([name, *[entry.label] * labelled, *map(number_text, entry.cells)])
-        return Grid(section.title, head, rows)
-    rows = [[name, *map(number_text, values)] for name, values in section.lines if name or values]
+def _table_grid(table: Table) -> Grid:
+    has_labels = any(entry.label for entry in table.entries)
+    rows = []
+    for entry in table.entries:
+        heading = f".{entry.heading}" if entry.heading_residual else entry.heading
+        name = f".{entry.name}" if entry.residual else entry.name
+        label = [entry.label] if has_labels else []
+        rows.append([f"{heading} {name}".strip(), *label, *map(number_text, entry.cells)])
+    return Grid(table.title, ["", "Label", *table.columns] if has_labels else ["", *table.columns], rows)
+
+
+def _facts_grid(facts: Facts) -> Grid:
+    """A first line without a name holds the column heads."""
+    rows = [[name, *map(number_text, values)] for name, values in facts.lines if name or values]
     width = max(2, *map(len, rows))
     rows = [row + [""] * (width - len(row)) for row in rows]
-    return Grid(section.title, [], rows) if rows[0][0] else Grid(section.title, rows[0], rows[1:])
+    return Grid(facts.title, [], rows) if rows[0][0] else Grid(facts.title, rows[0], rows[1:])
 
 
 def _parts(sections: Sequence[Section]) -> Iterator[Grid | Prose]:
-    return (section if isinstance(section, Prose) else _grid(section) for section in sections)
+    for section in sections:
+        if isinstance(section, Table):
+            yield _table_grid(section)
+        elif isinstance(section, Facts):
+            yield _facts_grid(section)
+        else:
+            yield section
 
 
 def to_html(sections: Sequence[Section]) -> str:
@@ -71,10 +82,8 @@ def to_html(sections: Sequence[Section]) -> str:
             kind = ' class="warnings"' if part.title == "Warnings" else ""
             lines.append(f"<div{kind}><p><strong>{title}</strong></p>{f'<ul>{items}</ul>' if items else ''}</div>")
         else:
-            caption, head = (
-                f"<caption>{title}</caption>" * bool(title),
-                f"<thead>{row('th', part.head)}</thead>" * bool(part.head),
-            )
+            caption = f"<caption>{title}</caption>" if title else ""
+            head = f"<thead>{row('th', part.head)}</thead>" if part.head else ""
             lines += [f"<table>{caption}{head}<tbody>", *(row("td", cells) for cells in part.rows), "</tbody></table>"]
     return "\n".join([*lines, "</div>\n"])
 
@@ -92,7 +101,8 @@ def _markdown_text(text: str) -> str:
 def to_markdown(sections: Sequence[Section]) -> str:
     blocks = []
     for part in _parts(sections):
-        blocks += [f"**{_markdown_text(part.title)}**"] * bool(part.title)
+        if part.title:
+            blocks.append(f"**{_markdown_text(part.title)}**")
         if isinstance(part, Prose):
             blocks.append("\n".join(f"- {_markdown_text(paragraph)}" for paragraph in part.paragraphs))
         else:
@@ -123,7 +133,8 @@ def to_latex(sections: Sequence[Section]) -> str:
         else:
             width = len(part.rows[0])
             lines.append(rf"\begin{{longtable}}[l]{{l{'r' * (width - 1)}}}")
-            lines += [rf"\multicolumn{{{width}}}{{l}}{{{title}}} \\*"] * bool(part.title)
+            if part.title:
+                lines.append(rf"\multicolumn{{{width}}}{{l}}{{{title}}} \\*")
             lines += [r"\toprule", *([row(part.head), r"\midrule"] if part.head else []), r"\endhead"]
             lines += [*map(row, part.rows), r"\bottomrule", r"\end{longtable}", ""]
     return "\n".join(lines)

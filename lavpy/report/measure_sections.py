@@ -1,6 +1,5 @@
 """The summary's sections of fit measures."""
 
-import math
 from collections.abc import Iterator, Sequence
 
 from lavpy.inference.results import Measures
@@ -22,34 +21,43 @@ def _rmsea(title: str) -> tuple[tuple[str, str], ...]:
     return *_with_interval(title, "rmsea"), *tests
 
 
+def _shown(measures: Measures, name: str) -> Value:
+    return whole(measures[name]) if "df" in name else measures[name]
+
+
 def measure_sections(measures: Measures) -> Iterator[Facts]:
     """With a scaled test, a second column holds the scaled and robust versions."""
-    two_columns = "chisq_scaled" in measures
-
-    def value(name: str) -> Value:
-        return whole(measures[name]) if "df" in name and not math.isnan(measures[name]) else measures[name]
+    has_second_column = "chisq_scaled" in measures
 
     def usual(*lines: tuple[str, str], repeat: bool = False) -> list[Fact]:
-        def second(name: str) -> tuple[Value, ...]:
-            scaled = name if repeat else f"{name}_scaled"
-            return (value(scaled),) if two_columns and scaled in measures else ()
-
-        return [Fact(text, (value(name), *second(name))) for text, name in lines]
+        """Each measure beside its scaled version, or with `repeat` beside itself, as lavaan prints it."""
+        facts = []
+        for text, name in lines:
+            second = name if repeat else f"{name}_scaled"
+            names = (name, second) if has_second_column and second in measures else (name,)
+            facts.append(Fact(text, tuple(_shown(measures, column) for column in names)))
+        return facts
 
     def extra(text: str, name: str) -> list[Fact]:
-        return [Fact(text, (*[""] * two_columns, measures[name]))] if name in measures else []
+        """A measure that only some fits have, in the last column."""
+        if name not in measures:
+            return []
+        return [Fact(text, ("", measures[name]) if has_second_column else (measures[name],))]
 
     def versions(*lines: tuple[str, str]) -> list[Fact]:
         """The same lines for each version of an index that the fit has, with that version's name for "{}"."""
         facts = []
         for version, suffix in (("Robust", "robust"), ("Small-sample", "small_sample")):
-            found = [fact for text, name in lines for fact in extra(text.format(version), f"{name}_{suffix}")]
-            facts += [Fact(), *found] if found else []
+            present = [fact for text, name in lines for fact in extra(text.format(version), f"{name}_{suffix}")]
+            if present:
+                facts += [Fact(), *present]
         return facts
 
     def log_likelihood(text: str, name: str, scaling: str) -> list[Fact]:
-        correction = extra("Scaling correction factor", scaling)
-        return usual((text, name), repeat=True) + correction + [Fact("    for the MLR correction")] * len(correction)
+        facts = usual((text, name), repeat=True)
+        if correction := extra("Scaling correction factor", scaling):
+            facts += [*correction, Fact("    for the MLR correction")]
+        return facts
 
     baseline = (
         ("Test statistic", "baseline_chisq"),
@@ -90,12 +98,11 @@ def measure_sections(measures: Measures) -> Iterator[Facts]:
 
 
 def level_section(levels: Sequence[Measures]) -> Facts:
-    """With a scaled test, its versions are shown."""
+    """The fit of each level. With a scaled test, the scaled measures take the place of the standard ones."""
     lines = (("Test statistic", "chisq"), ("Degrees of freedom", "df"), ("P-value", "pvalue"), *_COMPARATIVE)
     facts = [Fact("", ("Within", "Between"))]
     for text, name in (*lines, ("RMSEA", "rmsea"), ("SRMR", "srmr")):
         is_scaled = f"{name}_scaled" in levels[0]
-        values = [own[name + "_scaled" * is_scaled] for own in levels]
-        shown = (whole(value) if name == "df" and not math.isnan(value) else value for value in values)
-        facts.append(Fact(text + " (scaled)" * (is_scaled and name != "df"), tuple(shown)))
+        values = tuple(_shown(measures, f"{name}_scaled" if is_scaled else name) for measures in levels)
+        facts.append(Fact(f"{text} (scaled)" if is_scaled and name != "df" else text, values))
     return Facts("Level-specific Fit Measures (other level saturated)", facts)

@@ -101,8 +101,11 @@ def plot_slopes(table: pd.DataFrame, group_labels: Sequence[str]) -> "Figure":
     axes = figure.subplots()
     for position, (_, line) in enumerate(table.sort_values(moderator).groupby(keys, sort=False, dropna=False)):
         first, colour = line.iloc[0], _style(position)["color"]
-        parts = [first.lhs, *([group_labels[first.group - 1]] if "group" in table else [])]
-        parts += [f"level {first.level}"] if "level" in table else []
+        parts = [first.lhs]
+        if "group" in table:
+            parts.append(group_labels[first.group - 1])
+        if "level" in table:
+            parts.append(f"level {first.level}")
         name = ", ".join([*parts, *(f"{other.removeprefix('at_')} = {first[other]:.3g}" for other in others)])
         if len(line) > 2:
             axes.fill_between(line[moderator], line.ci_lower, line.ci_upper, color=colour, alpha=0.15, linewidth=0)

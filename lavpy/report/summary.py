@@ -106,7 +106,7 @@ def _modification_tables(table: pd.DataFrame, results: Results) -> Iterator[Sect
 
 
 def rounded(section: Section, decimals: int) -> Section:
-    """With its numbers as text, which every markup shows as it is."""
+    """The section with its numbers turned into text of so many decimals, which every markup shows as it is."""
 
     def texts(values: Sequence[Value | None]) -> Any:
         return tuple(f"{v:.{decimals}f}" if isinstance(v, float) and math.isfinite(v) else v for v in values)

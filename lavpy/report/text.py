@@ -26,7 +26,9 @@ def to_text(sections: Sequence[Section]) -> str:
 def _fact_lines(facts: Facts) -> list[str]:
     # Column heads take the place of the blank line below a title.
     has_heads = bool(facts.lines) and not facts.lines[0].name
-    lines = [f"{facts.title}:", *[""] * (not has_heads)] if facts.title else []
+    lines = [f"{facts.title}:"] if facts.title else []
+    if facts.title and not has_heads:
+        lines.append("")
     for name, values in facts.lines:
         first, *rest = [number_text(value) for value in values] or [""]
         line = f"  {name} {first:>{max(_FACT_WIDTH - len(name) - 3, 1)}}"
@@ -35,6 +37,7 @@ def _fact_lines(facts: Facts) -> list[str]:
 
 
 def _stub(entry: Entry, width: int) -> str:
+    """The start of a row: the name, with any label aligned to the right."""
     name = f"   {'.' if entry.residual else ' '}{entry.name}"
     label = f" ({entry.label})" if entry.label else ""
     return name.ljust(width - len(label)) + label

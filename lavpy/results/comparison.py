@@ -55,7 +55,7 @@ class Comparison(Stored, ChecksKeywords, pd.DataFrame):
             The intervals' confidence level.
         """
         keys = self[[name for name in KEYS if name in self.columns]].to_dict("records")
-        names = [own["label"] or Row(**{str(name): value for name, value in own.items()}).name for own in keys]
+        names = [row["label"] or Row(**{str(name): value for name, value in row.items()}).name for row in keys]
         wanted = [parameters] if isinstance(parameters, str) else parameters or dict.fromkeys(names)
         chosen = [name if name in names else choice("A parameter", name, names) for name in wanted]
         rows = self.iloc[[names.index(name) for name in chosen]]

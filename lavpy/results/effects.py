@@ -134,7 +134,7 @@ def _variables(results: SingleResults, argument: str, given: Names, terms: Produ
 def _given_levels(results: SingleResults, at: object, terms: Products) -> dict[str, list[float]]:
     if not isinstance(at, Mapping | None):
         raise OptionError(f"at must be a dict such as {{'w': [-1, 0, 1]}}, not {at!r}.")
-    parts, found = _multiplied(terms), {}
+    parts, levels = _multiplied(terms), {}
     for name, given in (at or {}).items():
         if name not in parts:
             raise OptionError(f"at names {name!r}, but the product terms hold only {listing(parts)}.")
@@ -142,8 +142,8 @@ def _given_levels(results: SingleResults, at: object, terms: Products) -> dict[s
         values = [codes.get(str(value), value) for value in one_or_more("A level in at", given)]
         if not values or not all(isinstance(value, Real) and math.isfinite(value) for value in values):
             raise OptionError(f"The levels of '{name}' must be one or more finite numbers, not {given!r}.")
-        found[name] = [float(cast(float, value)) for value in values]
-    return found
+        levels[name] = [float(cast(float, value)) for value in values]
+    return levels
 
 
 def _trace(
@@ -161,15 +161,15 @@ def _trace(
         keys = {place.key: place.number for place in places_of(results, block)}
         levels = dict(given)
         for name in moderators(Effects(block, definitions, terms, {}, "")):
-            if name not in levels:  # only the first can span a range
+            if name not in levels:  # only the first moderator can lie along the plot's axis
                 steps = PROBES if levels and deviations is PLOTTED_RANGE else deviations
                 levels[name] = usual_levels(results.solution, block.number, name, steps)
         for values in product(*levels.values()):
             point = dict(zip(levels, values, strict=True))
             where = "".join(f", {name} = {value:g}" for name, value in (keys | point).items())
             effects = Effects(block, definitions, terms, point, where)
-            found = list(wanted(effects))
-            if across := {cause: None for _, cause, _ in found if is_of_other_level(results.solution, block, cause)}:
+            traced = list(wanted(effects))
+            if across := {cause: None for _, cause, _ in traced if is_of_other_level(results.solution, block, cause)}:
                 raise NotSupportedError(
                     f"The effect of {listing(across)} runs through both levels of this two-level model, which are "
                     "traced apart. Ask for that of the product's other variable, or define it with ':='."
@@ -178,7 +178,7 @@ def _trace(
                 {"lhs": outcome, "rhs": cause, "effect": kind, **keys}
                 | {f"at_{name}": value for name, value in point.items()}
                 | {"position": effects.position(kind, outcome, cause)}
-                for outcome, cause, kind in found
+                for outcome, cause, kind in traced
             ]
     return rows, definitions
 

@@ -157,9 +157,10 @@ class Exploration(ChecksKeywords, Mapping[int, Fit]):
         cutoff, sort
             As for `summary`.
         """
-        tables = [own.loadings for own in self._tables(nfactors)]
-        tables = list(map(report.by_strongest_factor, tables)) if flag("sort", sort) else tables
-        return report.plot_loadings(tables, self._labels, _cutoff(cutoff))
+        loadings = [tables.loadings for tables in self._tables(nfactors)]
+        if flag("sort", sort):
+            loadings = list(map(report.by_strongest_factor, loadings))
+        return report.plot_loadings(loadings, self._labels, _cutoff(cutoff))
 
     def to_cfa(self, nfactors: int | None = None, *, cutoff: float = 0.3, cross_loadings: bool = False) -> str:
         """Model text for `cfa`, in which each item measures the factor on which it loads most.
@@ -228,9 +229,9 @@ class Exploration(ChecksKeywords, Mapping[int, Fit]):
                 concerned.setdefault(message, []).append(m)
         return tuple(
             message
-            if len(own) == len(self)
-            else f"With {', '.join([*map(str, own[:-1]), count_factors(own[-1])])}: {message}"
-            for message, own in concerned.items()
+            if len(counts) == len(self)
+            else f"With {', '.join([*map(str, counts[:-1]), count_factors(counts[-1])])}: {message}"
+            for message, counts in concerned.items()
         )
 
     @property
@@ -260,11 +261,12 @@ class Exploration(ChecksKeywords, Mapping[int, Fit]):
     def _tables(self, nfactors: int | None) -> list[report.FactorTables]:
         fit = self._solved(nfactors)
         model, values = solution_of(fit).model, results_of(fit).values("std.all")
-        found = (matrices(model, block.number, values) for block in model.table.blocks)
-        return [
-            report.FactorTables(m["lambda"], pd.Series(1 - np.diagonal(m["theta"]), m["theta"].index), m["psi"])
-            for m in found
-        ]
+        tables = []
+        for block in model.table.blocks:
+            lisrel = matrices(model, block.number, values)
+            communalities = pd.Series(1 - np.diagonal(lisrel["theta"]), lisrel["theta"].index)
+            tables.append(report.FactorTables(lisrel["lambda"], communalities, lisrel["psi"]))
+        return tables
 
     def _opening(self) -> Iterator[Section]:
         description = results_of(self._first).describe()
@@ -277,18 +279,19 @@ class Exploration(ChecksKeywords, Mapping[int, Fit]):
 
     def _fit_table(self) -> Iterator[Section]:
         measures = self.fit_measures().dropna(axis="columns", how="all")
+        # Of each measure, the first version that the fits have is shown.
         kinds = ["_robust", "_scaled", ""]
         if solution_of(self._first).method.small_sample:
             kinds.insert(0, "_small_sample")
         chosen = {
-            name: found
+            name: column
             for name in _SHOWN_MEASURES
-            if (found := next((name + kind for kind in kinds if name + kind in measures), None))
+            if (column := next((name + kind for kind in kinds if name + kind in measures), None))
         }
         table = measures[list(chosen.values())].set_axis(list(chosen), axis="columns").astype(object)
         table["df"] = pd.Series([whole(df) for df in table["df"]], table.index, object)
         yield report.as_table("Fit by Number of Factors", table.rename(index=count_factors))
-        if special := [found for name, found in chosen.items() if name != found]:
+        if special := [column for name, column in chosen.items() if name != column]:
             yield Prose(f"  Shown are {', '.join(special)}.")
 
     def __repr__(self) -> str:
@@ -306,8 +309,8 @@ class Exploration(ChecksKeywords, Mapping[int, Fit]):
     def __setstate__(self, state: dict[str, Any]) -> None:
         checked_format(state.get("format"), _FORMAT, "exploratory analysis")
         self._fits = {m: object.__new__(Fit) for m in state["nfactors"]}
-        for fit, own in zip(self.values(), state["fits"], strict=True):
-            fit.__setstate__(own | {"request": own["request"] | {"data": state["data"]}})
+        for fit, fit_state in zip(self.values(), state["fits"], strict=True):
+            fit.__setstate__(fit_state | {"request": fit_state["request"] | {"data": state["data"]}})
 
     def __copy__(self) -> "Exploration":
         return self

@@ -447,10 +447,10 @@ def turned(fit: Fit, signs: Floats) -> Fit:
     """The fit with some factors turned round, which multiplies each parameter by 1 or −1."""
     if (signs > 0).all():
         return fit
-    found, old = object.__new__(Fit), fit._solution
-    found._request, found._solution = fit._request, Solution(old.problem, old.estimate.times(signs), old.method)
-    found._results = results_for(found._solution, fit._results.findings)
-    return found
+    copy, old = object.__new__(Fit), fit._solution
+    copy._request, copy._solution = fit._request, Solution(old.problem, old.estimate.times(signs), old.method)
+    copy._results = results_for(copy._solution, fit._results.findings)
+    return copy
 
 
 def data_of(fit: Fit) -> pd.DataFrame:

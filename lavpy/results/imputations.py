@@ -25,7 +25,7 @@ def is_imputed(data: object) -> TypeGuard[Sequence[Any]]:
 
 
 def fit_each(function: str, model: Any, imputations: Sequence[Any], given: Mapping[str, Any]) -> list[Fit]:
-    """Their warnings are kept, but not issued."""
+    """A fit for each imputation. The fits keep their warnings, but do not issue them."""
     if len(imputations) < 2:
         raise DataError(f"A list as data holds two or more imputed data sets, but this one has {len(imputations)}.")
     given = {name: value if name == "start" else detached(value) for name, value in given.items()}
@@ -48,7 +48,7 @@ def fit_each(function: str, model: Any, imputations: Sequence[Any], given: Mappi
 
 def _with_groups_of(first: Fit, fit: Fit) -> Fit:
     """By default groups come in their order of appearance, which an imputed group column can change."""
-    expected, labels = ([group.label for group in solution_of(own).problem.sample.groups] for own in (first, fit))
+    expected, labels = first._results.group_labels, fit._results.group_labels
     if set(labels) != set(expected):
         raise DataError(f"It has the groups {listing(labels)}, but the first imputation has {listing(expected)}.")
     return fit if labels == expected else fit.update(group_label=expected)
@@ -62,7 +62,7 @@ def fit_stack(fits: Sequence[Fit]) -> Solution:
     given = request.options
     with quietly():
         stack = pd.concat(frames, ignore_index=True, join="inner")
-        if (design := solution_of(fits[0]).problem.sample.design).has_levels:  # each copy of a cluster is another
+        if (design := solution_of(fits[0]).problem.sample.design).has_levels:  # each imputation's clusters are new ones
             copies = np.repeat(np.arange(len(frames)), [len(frame) for frame in frames])
             codes = pd.factorize(stack[design.cluster])[0]
             stack[design.cluster] = np.where(codes < 0, np.nan, codes * len(frames) + copies)

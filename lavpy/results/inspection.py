@@ -122,17 +122,17 @@ def _in_matrices(results: SingleResults, values: Floats, unit: float = 1.0, dtyp
 
 def _matrices(results: SingleResults, block: int, values: Floats, unit: float = 1.0) -> dict[str, pd.DataFrame]:
     conditional = inspection.is_conditional(results.solution, block)
-    found = matrices(results.solution.model, block, values, unit=unit, conditional=conditional)
-    if "delta" in found:  # lavaan lists the continuous variables too
-        found["delta"] = found["delta"].reindex(found["theta"].index, fill_value=unit)
-    return found
+    lisrel = matrices(results.solution.model, block, values, unit=unit, conditional=conditional)
+    if "delta" in lisrel:  # lavaan lists the continuous variables too
+        lisrel["delta"] = lisrel["delta"].reindex(lisrel["theta"].index, fill_value=unit)
+    return lisrel
 
 
 def _matrix(results: SingleResults, name: str, block: int) -> pd.DataFrame:
-    found = _matrices(results, block, results.values())
-    if name not in found:
-        raise ModelError(f"This model has no matrix '{name}', only {listing(found, len(found))}.")
-    return found[name]
+    lisrel = _matrices(results, block, results.values())
+    if name not in lisrel:
+        raise ModelError(f"This model has no matrix '{name}', only {listing(lisrel, len(lisrel))}.")
+    return lisrel[name]
 
 
 def _moment_parts(results: SingleResults, request: Request) -> Parts:
@@ -199,8 +199,8 @@ def _score_reliabilities(results: SingleResults, block: int) -> "pd.Series[float
         raise NotSupportedError(
             "In a two-level model the precision of factor scores depends on the cluster. Use predict(se=True)."
         )
-    found = inspection.score_reliabilities(valid_solution(results, "factor scores"), block)
-    return pd.Series(found.values, list(found.rows))
+    reliabilities = inspection.score_reliabilities(valid_solution(results, "factor scores"), block)
+    return pd.Series(reliabilities.values, list(reliabilities.rows))
 
 
 def _data_parts(results: SingleResults, request: Request) -> Parts:
@@ -223,8 +223,8 @@ def _data_parts(results: SingleResults, request: Request) -> Parts:
         "icc": each(intraclass_correlations),
         "ordered": lambda: list(sample.design.categories),
         "categorical": lambda: bool(sample.design.categories),
-        "ov.names": lambda: list(dict.fromkeys(name for own in roles for name in own.observed)),
-        "lv.names": lambda: list(dict.fromkeys(name for own in roles for name in own.latent)),
+        "ov.names": lambda: list(dict.fromkeys(name for block in roles for name in block.observed)),
+        "lv.names": lambda: list(dict.fromkeys(name for block in roles for name in block.latent)),
         "data": each(lambda group: cases.case_table(sample, group, data)),
         "case.idx": each(lambda group: cases.case_table(sample, group, data).index),
         "vartable": lambda: cases.variable_table(sample, data),
@@ -264,7 +264,7 @@ def _estimation_parts(results: SingleResults, request: Request) -> Parts:
 
 
 def _options(results: SingleResults, request: Request) -> dict[str, Any]:
-    """With what the defaults came to."""
+    """The options, with the values that their defaults came to for this fit."""
     with quietly():
         options = used_options(request, results.solution)
     chosen = {name: getattr(results.solution.method, name) for name in ("estimator", "se", "test", "information")}

@@ -35,16 +35,16 @@ def modification_table(results: SingleResults, standardized: bool = True) -> pd.
 
 
 def _indices_and_changes(solution: Solution) -> pd.DataFrame:
-    found, model = list(modification_indices(solution)), solution.model
+    candidates, model = list(modification_indices(solution)), solution.model
     table = pd.DataFrame(
-        [(*row[:3], *model.table.keys_of(row).values(), mi, epc) for row, mi, epc in found],
+        [(*row[:3], *model.table.keys_of(row).values(), mi, epc) for row, mi, epc in candidates],
         columns=["lhs", "op", "rhs", *model.table.keys_of(model.table.rows[0]), "mi", "epc"],
     )
-    blocks = np.array([model.table.block_of(modification.row).number for modification in found])
-    factors = np.full((len(_EPC_SCALINGS), len(found)), np.nan)
+    blocks = np.array([model.table.block_of(modification.row).number for modification in candidates])
+    factors = np.full((len(_EPC_SCALINGS), len(candidates)), np.nan)
     for block, (template, implied) in enumerate(zip(model.templates, solution.implied, strict=True)):
         in_block = np.flatnonzero(blocks == block)
-        rows = [found[i].row for i in in_block]
+        rows = [candidates[i].row for i in in_block]
         factors[:, in_block] = [standardizing_factors(template, implied, rows, kind) for kind in _EPC_SCALINGS.values()]
     return table.assign(**{name: table["epc"] * values for name, values in zip(_EPC_SCALINGS, factors, strict=True)})
 

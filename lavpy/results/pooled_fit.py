@@ -157,7 +157,7 @@ class PooledFit(BaseFit):
         """
         self._valid("effects")
         each = [self._fits[i].effects(of, on, standardized=standardized, at=at, products=products) for i in self._used]
-        combined = rubins_rules(np.array([own.est for own in each]), np.array([own.se for own in each]))
+        combined = rubins_rules(np.array([table.est for table in each]), np.array([table.se for table in each]))
         columns = student_estimates(combined, probability("level", level))._asdict()
         return _pooled_keys(each).assign(**with_pooling_columns(columns, combined._asdict()))
 
@@ -195,7 +195,8 @@ class PooledFit(BaseFit):
 
     def _valid(self, wanted: str) -> Imputed:
         imputed = self._results.imputed
-        if not self.converged or any(own.unidentified.any() or not own.has_likelihood for own in imputed.solutions):
+        are_valid = (solution.has_likelihood and not solution.unidentified.any() for solution in imputed.solutions)
+        if not self.converged or not all(are_valid):
             raise LavpyError(f"This fit has no {wanted}. {self.warnings[0]}")
         return imputed
 
@@ -213,17 +214,17 @@ class PooledFit(BaseFit):
         return to_state(fit.__getstate__() for fit in self._fits)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._pool([Fit._from_state(own) for own in fit_states(state)])
+        self._pool([Fit._from_state(fit_state) for fit_state in fit_states(state)])
 
 
 AnyFit = Fit | PooledFit
 
 
 def _turned_alike(fits: Sequence[Fit]) -> list[Fit]:
-    """With each factor pointing one way in all of them, so that their estimates can be averaged."""
+    """The fits with each factor pointing one way in all of them, so that their estimates can be averaged."""
     model, thetas = solution_of(fits[0]).model, np.array([solution_of(fit).theta for fit in fits])
-    found = thetas[[fit.converged for fit in fits]] if any(fit.converged for fit in fits) else thetas
-    average = oriented(model, aligned(model, found, found[0]).mean(axis=0))
+    converged = thetas[[fit.converged for fit in fits]] if any(fit.converged for fit in fits) else thetas
+    average = oriented(model, aligned(model, converged, converged[0]).mean(axis=0))
     return list(map(turned, fits, alignment(model, thetas, average)))
 
 
@@ -233,7 +234,7 @@ def imputed_of(fit: PooledFit) -> Imputed:
 
 
 def solutions_of(fit: AnyFit) -> Sequence[Solution]:
-    """That of each imputation, or a fit's only one."""
+    """The solution of each pooled imputation, or a single fit's only one."""
     return imputed_of(fit).solutions if isinstance(fit, PooledFit) else [solution_of(fit)]
 
 
@@ -257,8 +258,9 @@ def checked_pool_method(pool_method: object) -> str | None:
 def _pooled_keys(each: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """The columns up to `est`, with the average of any moderator's level that differs between imputations."""
     keys = each[0].loc[:, :"est"]
-    levels = {name: np.array([own[name] for own in each]) for name in keys.columns if name.startswith("at_")}
-    return keys.assign(**{name: own[0] + (own - own[0]).mean(axis=0) for name, own in levels.items()})
+    levels = {name: np.array([table[name] for table in each]) for name in keys.columns if name.startswith("at_")}
+    # Averaging the differences from the first keeps a level that all share free of rounding.
+    return keys.assign(**{name: at[0] + (at - at[0]).mean(axis=0) for name, at in levels.items()})
 
 
 def _refuse(name: str) -> NoReturn:

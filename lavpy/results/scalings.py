@@ -26,7 +26,8 @@ def asked_scaling(table: ParameterTable, standardized: object) -> Scaling:
 def warn_if_same_as_std_all(table: ParameterTable, scaling: Scaling, subject: str = "std.nox equals std.all") -> None:
     if scaling != "std.nox" or any(row.exo or row.estimated_exo for row in table.rows):
         return
-    if names := dict.fromkeys(name for own in table.roles for name in (*own.covariates, *own.modelled_covariates)):
+    covariates = (name for roles in table.roles for name in (*roles.covariates, *roles.modelled_covariates))
+    if names := dict.fromkeys(covariates):
         warn(
             f"{subject} here: it leaves only fixed covariates unscaled, and this fit estimates the variances of "
             f"{listing(names)}. That comes with fixed_x=False, aux, least squares, or a moment of theirs in the model. "

@@ -102,7 +102,7 @@ class Study(Stored, ChecksKeywords, pd.DataFrame):
             }
             columns = {name: np.repeat(values, estimates.shape[1]) for name, values in of_fits.items()}
             values = {"parameter": run["parameters"] * len(estimates), "est": estimates.ravel(), "se": errors.ravel()}
-            values |= {name: found.ravel() for name, found in _intervals(run, self._stored["rules"]["level"]).items()}
+            values |= {name: limits.ravel() for name, limits in _intervals(run, self._stored["rules"]["level"]).items()}
             values["test_pvalue"] = np.repeat(status["test_pvalue"], estimates.shape[1])
             frames.append(pd.DataFrame(dict(zip(_KEYS, run["keys"], strict=True)) | columns | values))
         return pd.concat(frames, ignore_index=True)
@@ -186,13 +186,13 @@ def _rows(run: dict[str, Any], rules: dict[str, Any]) -> Iterator[dict[str, Any]
     for i, (parameter, truth) in enumerate(zip(run["parameters"], run["true"], strict=True)):
         # A negative variance cannot standardize, and a threshold needs cases on both sides.
         always_exists = i < run["n_raw"] and i not in run["thresholds"]
-        own = used if always_exists else used & np.isfinite(estimates[:, i])
+        counted = used if always_exists else used & np.isfinite(estimates[:, i])
         keys = dict(zip(_KEYS, run["keys"], strict=True)) | {
             "parameter": parameter,
             "true": truth,
-            "used": int(own.sum()),
+            "used": int(counted.sum()),
         }
-        of_estimates = performance(estimates[own, i], errors[own, i], truth, rules["trim"], level)
+        of_estimates = performance(estimates[counted, i], errors[counted, i], truth, rules["trim"], level)
         of_intervals = interval_performance(lower[:, i], upper[:, i], pvalues[:, i], truth, level)
         if always_exists and run["level"] is None:  # this coverage is NaN if a standard error is missing
             del of_intervals["coverage"], of_intervals["coverage_mcse"]

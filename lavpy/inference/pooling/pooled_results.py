@@ -76,8 +76,8 @@ class PooledResults:
         return student_estimates(self.combined(scaling), level)
 
     def pooling_columns(self, scaling: Scaling = "raw") -> dict[str, Floats]:
-        found = self.combined(scaling)
-        return {"df": found.df, "fmi": found.fmi, "riv": found.riv}
+        combined = self.combined(scaling)
+        return {"df": combined.df, "fmi": combined.fmi, "riv": combined.riv}
 
     def fiml_fractions(self) -> None:
         return None
@@ -111,13 +111,16 @@ class PooledResults:
 
     def r_squared(self, block: int) -> dict[str, float]:
         each = [member.r_squared(block) for member in self.members]
-        return {name: float(np.mean([own[name] for own in each])) for name in each[0]}
+        return {name: float(np.mean([shares[name] for shares in each])) for name in each[0]}
 
     def limits(self) -> dict[str, Floats]:
         """Bounds and start values that come from the data are averaged."""
         each = [member.limits() for member in self.members]
-        stacks = {name: np.array([own[name] for own in each]) for name in each[0]}
-        return {name: np.where((own == own[0]).all(axis=0), own[0], own.mean(axis=0)) for name, own in stacks.items()}
+        stacks = {name: np.array([limits[name] for limits in each]) for name in each[0]}
+        return {
+            name: np.where((stack == stack[0]).all(axis=0), stack[0], stack.mean(axis=0))
+            for name, stack in stacks.items()
+        }
 
     def slacks(self) -> dict[str, float]:
         """At the pooled estimates, which need not meet a nonlinear constraint that each imputation does."""

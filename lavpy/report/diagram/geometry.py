@@ -44,7 +44,7 @@ class Layout(NamedTuple):
     beside: Mapping[int, int] = {}  # items stacked to the left (-1) or right of their factor, in its row
 
     def row(self, rank: int) -> list[Shape]:
-        return [shape for shape, own in zip(self.shapes, self.ranks, strict=True) if own == rank]
+        return [shape for shape, row in zip(self.shapes, self.ranks, strict=True) if row == rank]
 
 
 class Route(NamedTuple):

@@ -40,8 +40,8 @@ def authors_grid(graph: Graph, layout: Mapping[str, tuple[int, int]]) -> Grid:
         # The smallest factor is the item's own, where a general one has it too.
         items[min(sorted(graph.factors[item]), key=lambda factor: len(graph.items_of(factor)))].append(item)
     given = list(cells.values())
-    for factor, own in items.items():
-        cells |= sharing(own, _next_to(cells[factor], given))
+    for factor, members in items.items():
+        cells |= sharing(members, _next_to(cells[factor], given))
     return Grid([cells[index] for index in range(len(graph.nodes))], is_even=True)
 
 

@@ -49,10 +49,10 @@ def _separations(graph: Graph, rows: Rows, halves: Floats, label: Floats) -> dic
             return label[0] / 2
         # With paths on both sides, a variance or intercept has to go beside its variable.
         beside = attached[node] if fans[node, -1] and fans[node, 1] else max(attached[node] - 1, 0) / 5
-        own = max(halves[node, 0], label[0] / 2) + beside * (label[0] + 14) / 2
+        half_width = max(halves[node, 0], label[0] / 2) + beside * (label[0] + 14) / 2
         if node in graph.factors:
-            return own + (15 if max(fans[node, -1], fans[node, 1]) > 1 else 6) + 3 * (node in covarying)
-        return max(own + 16, (label[0] / 4 + 8) * max(fans[node, -1], fans[node, 1]))
+            return half_width + (15 if max(fans[node, -1], fans[node, 1]) > 1 else 6) + 3 * (node in covarying)
+        return max(half_width + 16, (label[0] / 4 + 8) * max(fans[node, -1], fans[node, 1]))
 
     def separation(left: int, right: int) -> float:
         distance = claim(left) + claim(right)
@@ -65,13 +65,13 @@ def _separations(graph: Graph, rows: Rows, halves: Floats, label: Floats) -> dic
             distance = max(distance, 2 * label[0] + (30 if left in graph.factors else 66))
         return distance + 14 * ((left < n_nodes) != (right < n_nodes))
 
-    found = {pair: separation(*pair) for row in rows.members for pair in pairwise(row)}
+    distances = {pair: separation(*pair) for row in rows.members for pair in pairwise(row)}
     # Items that all measure one factor, as the waves of a growth model do, are evenly spaced.
     for scale in graph.scales:
         if set.intersection(*(graph.factors[item] for item in scale)):
-            pairs = [pair for pair in found if set(pair) <= scale]
-            found |= dict.fromkeys(pairs, max((found[pair] for pair in pairs), default=0))
-    return found
+            pairs = [pair for pair in distances if set(pair) <= scale]
+            distances |= dict.fromkeys(pairs, max((distances[pair] for pair in pairs), default=0))
+    return distances
 
 
 def _along_rows(graph: Graph, rows: Rows, separations: dict[tuple[int, int], float]) -> Floats:

@@ -24,7 +24,8 @@ def wave_grid(graph: Graph) -> Grid | None:
     """None if the model is not longitudinal."""
     if not (waves := find_waves(graph)):
         return None
-    plan = min((_improved(graph, waves, start) for start in _starts(graph, waves)), key=lambda found: found[0])[1]
+    improved = (_improved(graph, waves, start) for start in _starts(graph, waves))
+    _, plan = min(improved, key=lambda cost_and_plan: cost_and_plan[0])
     # What was written first goes on top. With one chain, its latent causes do.
     place = plan.order.index
     upside_down = place(0) > place(1) if waves.n_chains > 1 else _mostly_rises(graph, _cells(waves, plan))
@@ -47,7 +48,7 @@ def _starts(graph: Graph, waves: Waves) -> list[Plan]:
     order = _first_order(graph, waves)
     middle = order.index(waves.n_chains // 2)
     inside_out = order[:middle][::-1] + order[middle:][::-1]
-    aside = tuple(-(1 + waves.is_remote(n)) * (n in waves.timeless) for n in range(len(order)))
+    aside = tuple((-2 if waves.is_remote(n) else -1) if n in waves.timeless else 0 for n in range(len(order)))
     return list(dict.fromkeys(Plan(rows, at) for rows in (order, inside_out) for at in ((0,) * len(order), aside)))
 
 
@@ -98,7 +99,7 @@ def _cells(waves: Waves, plan: Plan) -> list[Cell]:
             column = {-1: -0.5, -2: -1.3, 1: last + 1}[margin]
             # Out here they stand between the rows, and push these apart only to make room for a fan into the waves.
             height = 0.1 if waves.is_remote(number) else 0.5
-            start = column - 0.7 * (len(members) - 1) * (margin < 0)
+            start = column - 0.7 * (len(members) - 1) if margin < 0 else column
             cells |= {node: Cell(row - (1 - height) / 2, start + 0.7 * place) for place, node in enumerate(members)}
             row -= 1 - height
         else:

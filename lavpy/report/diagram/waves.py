@@ -116,7 +116,7 @@ def _spread(graph: Graph, chains: list[list[int]]) -> Waves:
     series, wave, depth = list(chains), _chain_waves(graph, chains), [0] * len(chains)
     while True:
         known = {node: number for number, members in enumerate(series) for node in members}
-        found = defaultdict(list)
+        new_series = defaultdict(list)
         for node in sorted(set(range(len(graph.nodes))) - known.keys()):
             effects = [path.target for path in graph.paths if path.source == node and path.target in known]
             causes = [path.source for path in graph.paths if path.target == node and path.source in known]
@@ -124,14 +124,17 @@ def _spread(graph: Graph, chains: list[list[int]]) -> Waves:
                 times = {wave.get(anchor) for anchor in anchors}
                 time = times.pop() if len(times) == 1 else None
                 part = (frozenset(known[anchor] for anchor in anchors), anchors is effects, graph.nodes[node].latent)
-                found[part, time is None].append((node, time))
-        if not found:
+                new_series[part, time is None].append((node, time))
+        if not new_series:
             break
-        depth += [depth[-1] + 1] * len(found)
-        for ((anchors_series, *_), _), members in found.items():
+        depth += [depth[-1] + 1] * len(new_series)
+        for ((anchors_series, *_), _), members in new_series.items():
             series.append([node for node, _ in members])
             # What joins several series just once, as a baseline covariate does, stands outside the waves.
             is_part = len({time for _, time in members}) > 1 or len(anchors_series) == 1
             wave |= {n: time for n, time in members if time is not None and (is_part or n in graph.factors)}
     rest = [node for node in range(len(graph.nodes)) if node not in known]
-    return Waves(series + [rest] * bool(rest), wave, depth + [depth[-1] + 1] * bool(rest))
+    if rest:
+        series.append(rest)
+        depth.append(depth[-1] + 1)
+    return Waves(series, wave, depth)
