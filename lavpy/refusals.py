@@ -173,7 +173,7 @@ CLASHES = (
     # Questions put to a fit
     Clash(
         ("modindices()", "score_test()", "scores()", "baseline_model", "information matrix", "fmi"), ("SAM",),
-        "SAM does not fit all parameters at once. Use a fit of sem() for that.",
+        "That needs all parameters to be fitted at once: use sem().",
     ),
     Clash(("comparison of fits",), ("SAM",), "Test restrictions with wald_test()."),
     Clash(("test() by name",), ("SAM",), "test() gives its own, which allows for both steps."),

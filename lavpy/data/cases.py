@@ -20,69 +20,74 @@ from lavpy.support.arrays import Flags, Floats, Indices
 def select_cases(
     data: pd.DataFrame, table: ParameterTable, rows_of_group: Mapping[str, Indices], design: Design
 ) -> tuple[list[tuple[Outline, Cases]], dict[str, tuple[str, str]]]:
-    """Each group's outline and cases, with NaN for missing values, and the two levels of the coded predictors."""
+    """Each group's outline and cases, with NaN for missing values, and the labels of predictors coded 1 and 2."""
     names = list(dict.fromkeys(name for roles in table.roles for name in roles.observed))
     may_be_text = {*table.pure_predictors(), *table.roles[0].auxiliary}
     values, codings = read_variables(data, names, may_be_text, design.categories)
     _warn_of_codes(names, values, design.categories)
     clusters = None if design.cluster is None else cluster_codes(data, design.cluster)
     weights = None if design.sampling_weights is None else sampling_weights(data, design.sampling_weights)
-    designed, groups = _has_design(len(data), clusters, weights, design), []
+    in_design = _in_design(len(data), clusters, weights, design)
+    groups = []
     for number, (label, rows) in enumerate(rows_of_group.items()):
         outline = replace(outline_of(table, number), label=label, n_total=len(rows))
-        whole = len(rows) == len(values) and list(outline.names) == names
-        own = values if whole else values[rows[:, None], [names.index(name) for name in outline.names]]
+        is_all_data = len(rows) == len(values) and list(outline.names) == names
+        group_values = values if is_all_data else values[rows[:, None], [names.index(name) for name in outline.names]]
         with in_group(label):
-            usable = _usable(own, outline.names, outline.fixed, design) & designed[rows]
-            own, positions = (own, rows) if usable.all() else (own[usable], rows[usable])
-            _check_variation(own, outline.names)
+            usable = _usable(group_values, outline, design) & in_design[rows]
+            group_values, positions = (group_values, rows) if usable.all() else (group_values[usable], rows[usable])
+            _check_variation(group_values, outline.names)
             if design.std_ov:
-                means, deviations = _standards(own, [name in outline.fixed for name in outline.names])
-                own, outline = (own - means) / deviations, replace(outline, standardized_by=(means, deviations))
-            groups.append((outline, _with_design(Cases(own, (slice(0, len(own)),), positions), clusters, weights)))
-    if design.has_levels and clusters is not None and len(groups) > 1:
+                means, deviations = _means_and_deviations(group_values, outline)
+                group_values = (group_values - means) / deviations
+                outline = replace(outline, standardized_by=(means, deviations))
+            cases = Cases(group_values, (slice(0, len(group_values)),), positions)
+            groups.append((outline, _with_design(cases, clusters, weights)))
+    if table.has_levels and clusters is not None and len(groups) > 1:
         _warn_of_shared_clusters(clusters, groups, design.cluster)
     return groups, codings
 
 
 def _warn_of_codes(names: Sequence[str], values: Floats, ordinal: Collection[str]) -> None:
-    extremes = zip(
-        np.fmin.reduce(values, initial=np.inf).tolist(), np.fmax.reduce(values, initial=-np.inf).tolist(), strict=True
-    )
-    suspects = (i for i, (least, most) in enumerate(extremes) if may_be_a_code(least) or may_be_a_code(most))
+    """Only a column whose least or greatest value looks like a code is searched, since that takes a sort."""
+    least = np.fmin.reduce(values, initial=np.inf).tolist()
+    greatest = np.fmax.reduce(values, initial=-np.inf).tolist()
     warn_of_undeclared_codes(
-        (names[i], values[:, i]) for i in suspects if names[i] not in ordinal and ":" not in names[i]
+        (name, values[:, i])
+        for i, name in enumerate(names)
+        if (may_be_a_code(least[i]) or may_be_a_code(greatest[i])) and name not in ordinal and ":" not in name
     )
 
 
 @np.errstate(over="ignore", invalid="ignore")  # reported as an extreme variance later
-def _standards(values: Floats, is_fixed: Sequence[bool]) -> tuple[Floats, Floats]:
-    """As in lavaan, fixed covariates keep their units."""
-    return np.where(is_fixed, 0.0, np.nanmean(values, axis=0)), np.where(
-        is_fixed, 1.0, np.nanstd(values, axis=0, ddof=1)
-    )
+def _means_and_deviations(values: Floats, outline: Outline) -> tuple[Floats, Floats]:
+    """What std_ov subtracts and divides by. As in lavaan, fixed covariates keep their units."""
+    is_fixed = [name in outline.fixed for name in outline.names]
+    means, deviations = np.nanmean(values, axis=0), np.nanstd(values, axis=0, ddof=1)
+    return np.where(is_fixed, 0.0, means), np.where(is_fixed, 1.0, deviations)
 
 
-def _has_design(n: int, clusters: Indices | None, weights: Floats | None, design: Design) -> Flags:
+def _in_design(n: int, clusters: Indices | None, weights: Floats | None, design: Design) -> Flags:
     """Which cases have a cluster and a positive weight, where those are asked for."""
     if design.cluster is not None and design.cluster == design.sampling_weights:
         raise OptionError(f"cluster and sampling_weights both name '{design.cluster}'.")
     usable = np.ones(n, dtype=bool)
-    for known, problem in (
-        (usable if clusters is None else clusters >= 0, f"The cluster column '{design.cluster}' is missing"),
-        (
-            usable if weights is None else weights > 0,
-            f"The sampling weight '{design.sampling_weights}' is zero or missing",
-        ),
-    ):
-        if not known.all():
-            warn(f"{problem} in {(~known).sum()} of the {n} cases, which are left out.")
-        usable = usable & known
+    if clusters is not None:
+        usable &= _keeping(clusters >= 0, f"The cluster column '{design.cluster}' is missing")
+    if weights is not None:
+        usable &= _keeping(weights > 0, f"The sampling weight '{design.sampling_weights}' is zero or missing")
     return usable
 
 
+def _keeping(is_kept: Flags, problem: str) -> Flags:
+    """`is_kept`, after a warning about any cases that are not."""
+    if not is_kept.all():
+        warn(f"{problem} in {(~is_kept).sum()} of the {len(is_kept)} cases, which are left out.")
+    return is_kept
+
+
 def renumbered(numbers: Indices) -> Indices:
-    """From 0 with none skipped, in the same order."""
+    """The numbers in the same order, but counted from 0 with none skipped."""
     return (np.cumsum(np.bincount(numbers) > 0) - 1)[numbers]
 
 
@@ -96,16 +101,17 @@ def _warn_of_shared_clusters(clusters: Indices, groups: Sequence[tuple[Outline, 
 
 
 def _with_design(cases: Cases, clusters: Indices | None, weights: Floats | None) -> Cases:
-    own = None if clusters is None else renumbered(clusters[cases.positions])
-    if own is not None and not own.any():
+    codes = None if clusters is None else renumbered(clusters[cases.positions])
+    if codes is not None and not codes.any():
         raise DataError("All cases are in one cluster, but at least two clusters are needed.")
     # As in lavaan, each group's weights are scaled to sum to its number of cases.
     scaled = None if weights is None else weights[cases.positions] / weights[cases.positions].mean()
-    return replace(cases, clusters=own, weights=scaled)
+    return replace(cases, clusters=codes, weights=scaled)
 
 
-def _usable(values: Floats, names: Sequence[str], fixed: Collection[str], design: Design) -> Flags:
-    missing = design.missing
+def _usable(values: Floats, outline: Outline, design: Design) -> Flags:
+    """Which cases the treatment of missing values keeps."""
+    names, missing = outline.names, design.missing
     absent: Any = np.isnan(values)
     if not absent.any():
         return np.ones(len(values), dtype=bool)
@@ -122,7 +128,7 @@ def _usable(values: Floats, names: Sequence[str], fixed: Collection[str], design
                 f"{remedy} uses incomplete cases too."
             )
         return usable
-    is_fixed = np.array([name in fixed and missing != "fiml.x" for name in names])
+    is_fixed = np.array([name in outline.fixed and missing != "fiml.x" for name in names])
     without_covariates = absent[:, is_fixed].any(axis=1)
     if without_covariates.any():
         gaps = (name for name, gap in zip(names, absent.any(axis=0) & is_fixed, strict=True) if gap)

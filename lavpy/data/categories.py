@@ -11,7 +11,7 @@ from lavpy.data.missing_codes import warn_of_undeclared_codes
 from lavpy.errors import DataError, OptionError, did_you_mean, listing, sentences, warn
 from lavpy.support.arrays import Flags, Floats
 
-_USUAL_MOST, _MOST = 12, 50  # categories
+_MOST_WITHOUT_WARNING, _MOST_CATEGORIES = 12, 50
 
 
 def ordinal_names(frame: pd.DataFrame, ordered: bool | Sequence[str] | None, candidates: Sequence[str]) -> list[str]:
@@ -34,8 +34,11 @@ def find_categories(frame: pd.DataFrame, names: Collection[str], used: Flags) ->
     """Each variable's categories that occur among the `used` cases, in order."""
     found = {name: _categories(single_column(frame, name), used) for name in names}
     warn_of_undeclared_codes((name, np.array(values)) for name, values in found.items() if isinstance(values[0], float))
-    if many := [name for name, categories in found.items() if len(categories) > _USUAL_MOST]:
-        warn(f"{listing(many)} is declared ordered, but has more than {_USUAL_MOST} categories. Is it continuous?")
+    if many := [name for name, categories in found.items() if len(categories) > _MOST_WITHOUT_WARNING]:
+        warn(
+            f"{listing(many)} is declared ordered, but has more than {_MOST_WITHOUT_WARNING} categories. "
+            "Is it continuous?"
+        )
     return found
 
 
@@ -56,7 +59,7 @@ def _categories(column: "pd.Series", used: Flags) -> list[object]:
     if len(categories) < 2:
         found = f"only the category {label_text(categories[0])}" if categories else "no value"
         raise DataError(f"'{column.name}' has {found} in the cases used. Leave it out.")
-    if len(categories) > _MOST:
+    if len(categories) > _MOST_CATEGORIES:
         raise DataError(
             f"'{column.name}' is declared ordered, but has {len(categories)} values. Treat it as continuous, by "
             "storing it as numbers and naming only the ordinal variables in ordered=."

@@ -17,7 +17,7 @@ from lavpy.support.arrays import Flags, Floats, Indices
 
 
 class Membership:
-    """Which of some sets, none of them empty, each item belongs to."""
+    """Assigns each item to one set, such as each part to its cluster. No set is empty."""
 
     def __init__(self, index: Indices) -> None:
         self.index = index
@@ -47,11 +47,11 @@ class Clusters:
     part_means: Floats
     part_pattern: Membership
     part_cluster: Membership
-    weights: Floats  # (batch, clusters): how many each stands for, in the sample or in each resample
+    weights: Floats  # (batch, clusters): how often each cluster counts, in the sample or in each resample
     between_values: Floats  # (clusters, between), with zeros for the split variables
     makeup: Membership
-    makeup_counts: Floats  # (make-ups, patterns)
-    makeup_shown: Flags  # (make-ups, between)
+    makeup_counts: Floats  # (make-ups, patterns): the cases of one cluster in each pattern
+    makeup_shown: Flags  # (make-ups, between): whether the variable is observed
 
     @cached_property
     def part_weights(self) -> Floats:
@@ -93,7 +93,7 @@ class Clusters:
         is_kept = ~np.isin(makeup, crowded)
         kept_parts, first_parts = is_kept[cluster], np.searchsorted(cluster, np.arange(len(makeup)))
         values = np.hstack([self.part_means[first_parts], self.between_values])
-        points = np.vstack([_with_same_moments(values[makeup == own]) for own in crowded])
+        points = np.vstack([_with_same_moments(values[makeup == number]) for number in crowded])
         added = np.repeat(crowded, size + 1)
         counts = self.makeup_counts[added]
         return replace(
@@ -151,12 +151,12 @@ class ClusteredCases:
         )
 
     def resampled(self, counts: Floats) -> Clusters:
-        """A batch that holds each cluster so often."""
+        """A batch of resamples. `counts` (batch, clusters) says how often each holds each cluster."""
         of_parts = counts[:, self.clusters.part_cluster.index, None, None] * self.part_scatter
         return replace(self.clusters, scatter=self.clusters.part_pattern.sum(of_parts), weights=counts)
 
     def _deviations(self) -> Iterator[tuple[Indices, Floats]]:
-        """Some cases' parts, and their deviations from these parts' means."""
+        """For one run of cases after another: each case's part, and its deviations from that part's means."""
         for first in range(0, len(self.part), CASES_AT_ONCE):
             parts = self.part[first : first + CASES_AT_ONCE]
             yield parts, self._values[first : first + CASES_AT_ONCE] - self._means[parts]
@@ -168,11 +168,11 @@ class ClusteredCases:
 
     @cached_property
     def part_scatter(self) -> Floats:
-        """(parts, within, within)"""
+        """The sums of squares and products about each part's means, (parts, within, within)."""
         total = np.zeros((*self._means.shape, self._means.shape[1]))
         for parts, deviations in self._deviations():
-            met, numbers = np.unique(parts, return_inverse=True)
-            total[met] += Membership(numbers).sum((deviations[:, :, None] * deviations[:, None])[None])[0]
+            distinct_parts, numbers = np.unique(parts, return_inverse=True)
+            total[distinct_parts] += Membership(numbers).sum((deviations[:, :, None] * deviations[:, None])[None])[0]
         return total
 
 
@@ -180,7 +180,7 @@ def _parts(present: Flags, cluster: Indices) -> tuple[Flags, Indices, Indices, I
     """The patterns, each case's part, and each part's pattern and cluster. Parts are in the order of their clusters."""
     if present.all():
         numbers = np.arange(cluster.max() + 1)
-        return present[:1], cluster, 0 * numbers, numbers
+        return present[:1], cluster, np.zeros_like(numbers), numbers
     patterns, pattern = find_patterns(present), np.empty(len(cluster), dtype=np.intp)
     count = len(patterns.rows)
     pattern[patterns.order] = np.repeat(np.arange(count), [rows.stop - rows.start for rows in patterns.rows])

@@ -85,26 +85,20 @@ def by_group(
     sample_cov: object, sample_mean: object, sample_nobs: object, labels: Sequence[str] | None
 ) -> dict[str, tuple[Any, Any, Any]]:
     """Each group's matrix, means and size, from single ones or from lists or dicts of them."""
-    if (
-        not isinstance(sample_cov, list | tuple | Mapping)
-        or not all(
-            isinstance(matrix, pd.DataFrame)
-            for matrix in (sample_cov.values() if isinstance(sample_cov, Mapping) else sample_cov)
-        )
-        or not sample_cov
-    ):
+    matrices = list(sample_cov.values()) if isinstance(sample_cov, Mapping) else sample_cov
+    if not (isinstance(matrices, list | tuple) and matrices and all(isinstance(m, pd.DataFrame) for m in matrices)):
         return {"": (as_labelled_matrix(sample_cov), sample_mean, sample_nobs)}
-    keys = list(sample_cov) if isinstance(sample_cov, Mapping) else list(range(len(sample_cov)))
+    keys = list(sample_cov) if isinstance(sample_cov, Mapping) else list(range(len(matrices)))
 
-    def spread(argument: str, given: Any) -> list[Any]:
+    def per_group(argument: str, given: Any) -> list[Any]:
         if isinstance(given, Mapping) and set(given) == set(keys):
             return [given[key] for key in keys]
         if isinstance(given, list | tuple | np.ndarray) and len(given) == len(keys):
             return list(given)
         raise DataError(f"sample_cov has {len(keys)} groups, so {argument} needs an entry for each of them.")
 
-    default = keys if isinstance(sample_cov, Mapping) else [f"Group {key + 1}" for key in keys]
-    names = map(str, default if labels is None else spread("group_label", labels))
-    matrices = map(as_labelled_matrix, spread("sample_cov", sample_cov))
-    means = [None] * len(keys) if sample_mean is None else spread("sample_mean", sample_mean)
-    return dict(zip(names, zip(matrices, means, spread("sample_nobs", sample_nobs), strict=True), strict=True))
+    default_labels = keys if isinstance(sample_cov, Mapping) else [f"Group {key + 1}" for key in keys]
+    names = map(str, default_labels if labels is None else per_group("group_label", labels))
+    means = [None] * len(keys) if sample_mean is None else per_group("sample_mean", sample_mean)
+    groups = zip(map(as_labelled_matrix, matrices), means, per_group("sample_nobs", sample_nobs), strict=True)
+    return dict(zip(names, groups, strict=True))

@@ -11,7 +11,7 @@ from lavpy.errors import listing, warn
 from lavpy.support.arrays import Floats, Indices
 
 _SPARE_CASES = 3  # any p variables are dependent in p cases, and by chance in a few more
-_CASES_A_DUMMY = 20
+_CASES_PER_DUMMY = 20
 
 
 def check_independence(names: Sequence[str], values: Floats, cov: Floats, has_maximum: bool) -> None:
@@ -21,15 +21,16 @@ def check_independence(names: Sequence[str], values: Floats, cov: Floats, has_ma
     *others, last = (names[i] for i in involved)
     problem = (
         f"'{last}' is an exact linear function of {listing(others)} in the "
-        f"{len(_showing(values, involved))} cases that show them all"
+        f"{len(_complete_on(values, involved))} cases that show them all"
     )
     consequence = "the estimates and the test cannot be trusted" if has_maximum else "the likelihood has no maximum"
     warn(f"{problem}, so {consequence}. Leave one of them out.")
 
 
-def _showing(values: Floats, columns: Indices) -> Floats:
-    own = values[:, columns]
-    return own[~np.isnan(own).any(axis=1)]
+def _complete_on(values: Floats, columns: Indices) -> Floats:
+    """These columns, for the cases that have a value in all of them."""
+    selected = values[:, columns]
+    return selected[~np.isnan(selected).any(axis=1)]
 
 
 def _dependent_variables(values: Floats, cov: Floats) -> Indices:
@@ -39,12 +40,12 @@ def _dependent_variables(values: Floats, cov: Floats) -> Indices:
         return none
     scale = np.sqrt(cov.diagonal())
     order = np.argsort(-np.abs(np.linalg.eigh(cov / scale / scale[:, None])[1][:, 0]))
-    n_showing = np.logical_and.accumulate(~np.isnan(values)[:, order], axis=1).sum(axis=0)
-    tried = np.sort(order[n_showing > np.arange(1, len(order) + 1) + _SPARE_CASES])
+    n_complete = np.logical_and.accumulate(~np.isnan(values)[:, order], axis=1).sum(axis=0)
+    tried = np.sort(order[n_complete > np.arange(1, len(order) + 1) + _SPARE_CASES])
     # More cases show the variables of a relation than show all that were tried, and it must hold in those too.
     while len(involved := _relation_among(values, tried)):
         if len(involved) == len(tried):
-            return involved if _is_beyond_chance(_showing(values, involved)) else none
+            return involved if _is_beyond_chance(_complete_on(values, involved)) else none
         tried = involved
     return none
 
@@ -52,16 +53,16 @@ def _dependent_variables(values: Floats, cov: Floats) -> Indices:
 def _is_beyond_chance(cases: Floats) -> bool:
     """A repeated case adds no evidence, but dummy variables have few distinct cases however many there are."""
     n, p = cases.shape
-    return len(np.unique(cases, axis=0)) > p + _SPARE_CASES or n >= _CASES_A_DUMMY * p
+    return len(np.unique(cases, axis=0)) > p + _SPARE_CASES or n >= _CASES_PER_DUMMY * p
 
 
 def _relation_among(values: Floats, columns: Indices) -> Indices:
     """The columns that take part in an exact linear relation, among the cases that show all of them."""
     if len(columns) < 2:
         return columns[:0]
-    own = _showing(values, columns)
-    varies = np.ptp(own, axis=0) > 0
+    cases = _complete_on(values, columns)
+    varies = np.ptp(cases, axis=0) > 0
     if varies.sum() < 2:
         return columns[:0]
-    spreads, axes = np.linalg.eigh(np.corrcoef(own[:, varies], rowvar=False))
-    return columns[varies][(axes[:, spreads < 1e-12] ** 2).sum(axis=1) > 1e-10]
+    eigenvalues, eigenvectors = np.linalg.eigh(np.corrcoef(cases[:, varies], rowvar=False))
+    return columns[varies][(eigenvectors[:, eigenvalues < 1e-12] ** 2).sum(axis=1) > 1e-10]

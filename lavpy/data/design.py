@@ -22,7 +22,7 @@ def _design_column(frame: pd.DataFrame, option: str, name: Hashable) -> "pd.Seri
     return single_column(frame, name)
 
 
-def _labelled(frame: pd.DataFrame, option: str, name: str) -> tuple[Indices, Any]:
+def _codes_and_labels(frame: pd.DataFrame, option: str, name: str) -> tuple[Indices, Any]:
     """Each case's number, or -1 if it has none, and the labels in order of appearance."""
     column = _design_column(frame, option, name)
     try:
@@ -40,7 +40,7 @@ def split_groups(frame: pd.DataFrame, name: str | None, wanted: Sequence[str] | 
     """The rows of each group: those `wanted`, or all in order of appearance, as in lavaan."""
     if name is None:
         return {"": np.arange(len(frame))}
-    codes, values = _labelled(frame, "group", name)
+    codes, values = _codes_and_labels(frame, "group", name)
     labels = [label_text(value) for value in values.tolist()]
     if not labels:
         raise DataError(f"The group column '{name}' is missing in every case.")
@@ -82,7 +82,7 @@ def _as_it_looks(label: str) -> str:
 
 def cluster_codes(frame: pd.DataFrame, name: str) -> Indices:
     """A number for each case's cluster, or -1 if it has none."""
-    codes, ids = _labelled(frame, "cluster", name)
+    codes, ids = _codes_and_labels(frame, "cluster", name)
     _warn_of_codes(name, ids)
     if ids.dtype.kind not in "fiu":
         labels = [_as_it_looks(label_text(label)) for label in ids]

@@ -13,8 +13,8 @@ class Pairs(NamedTuple):
 
     i: Indices
     j: Indices
-    entries: Indices  # those with row ≤ column, by pattern
-    of_entries: Indices  # the pair of each of these
+    entries: Indices  # the entries of `Gaps` with row ≤ column, sorted by pattern
+    of_entries: Indices  # for each of these entries, the number of its pair
 
 
 class Gaps:

@@ -9,7 +9,7 @@ from lavpy.errors import listing, warn
 from lavpy.support.arrays import Floats
 
 _CODE = re.compile(r"-?(9+[789]?|9{2,}[56]|9[56]|9+\.9+|6{2,}|7{2,}|8{2,})|-[178]")
-_COMPANION = re.compile(r"[678]|-[2-6]|-([1-5])\1+")  # too ordinary to count, except beside a code
+_COMPANION = re.compile(r"[678]|-[2-6]|-([1-5])\1+")  # these count as codes only beside one of `_CODE`
 
 
 def warn_of_undeclared_codes(columns: Iterable[tuple[str, Floats]]) -> None:
@@ -35,7 +35,7 @@ def _spelled(value: float) -> str:
 
 def _codes_in(values: Floats) -> list[float]:
     distinct = np.unique(values[~np.isnan(values)]).tolist()
-    first, last = _inside_suspects(distinct)
+    first, last = _range_without_suspects(distinct)
     if last - first < 2 or not any(_CODE.fullmatch(_spelled(v)) for v in (*distinct[:first], *distinct[last:])):
         return []
     first, last = _widened_to_gaps(distinct, first, last)
@@ -45,7 +45,7 @@ def _codes_in(values: Floats) -> list[float]:
     return [*below, *_with_companions(distinct[last:], most, max(most - least, 3))]
 
 
-def _inside_suspects(distinct: list[float]) -> tuple[int, int]:
+def _range_without_suspects(distinct: list[float]) -> tuple[int, int]:
     """The range of the sorted values that is left when those at both ends that look like codes are set aside."""
     first, last = 0, len(distinct)
     while last - first > 2 and distinct[first] < 0 and may_be_a_code(distinct[first]):
@@ -66,6 +66,6 @@ def _widened_to_gaps(distinct: list[float], first: int, last: int) -> tuple[int,
 
 
 def _with_companions(outer: list[float], edge: float, far: float) -> list[float]:
-    """The codes that lie `far` from the real values' `edge`, and any values that keep them company."""
+    """The codes at least `far` from the real values' `edge`, and other values that are as far or nearer to a code."""
     codes = [value for value in outer if abs(value - edge) >= far and _CODE.fullmatch(_spelled(value))]
     return [v for v in outer if codes and abs(v - edge) >= min(far, *(abs(v - code) for code in codes))]

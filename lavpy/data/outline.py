@@ -15,8 +15,8 @@ class Design:
     missing: str = "listwise"
     std_ov: bool = False
     wishart: bool = False
-    cluster: str | None = None  # the names of columns
-    sampling_weights: str | None = None
+    cluster: str | None = None  # a column's name
+    sampling_weights: str | None = None  # a column's name
     categories: Mapping[str, Sequence[object]] = field(default_factory=dict)  # of the ordinal variables
     has_levels: bool = False  # the model has a level for the clusters
 
@@ -26,6 +26,8 @@ class Design:
 
 
 class Level(NamedTuple):
+    """The observed variables of one level, and the covariates whose moments or means are fixed there."""
+
     names: tuple[str, ...]
     fixed: frozenset[str]
     fixed_means: frozenset[str]
@@ -42,32 +44,32 @@ class Outline:
     n_total: int = 0  # before incomplete cases were dropped
     standardized_by: tuple[Floats, Floats] | None = None  # the means and standard deviations that std_ov took out
     auxiliary: frozenset[str] = frozenset()
-    levels: tuple[Level, ...] = ()  # of a two-level model, whose `names` start with those of the first
-    blocks: tuple[frozenset[str], ...] = ()  # if the cases need suffice only for each of these sets of variables
+    levels: tuple[Level, ...] = ()  # empty unless there are two; then `names` start with the first level's
+    blocks: tuple[frozenset[str], ...] = ()  # SAM's sets of variables, if the cases are too few for all at once
 
     @property
     def where(self) -> str:
-        """For a message: empty unless there are several groups."""
+        """The words " in group 'a'" for a message, or "" if there is only one group."""
         return f" in group '{self.label}'" if self.label else ""
 
     @property
     def n_moments(self) -> int:
-        """If the variables are continuous; at most so many with two levels."""
+        """How many sample moments continuous variables have, less the fixed ones. With two levels, an upper limit."""
         if self.levels:
             return sum(Outline(level.names, level.fixed, self.has_means).n_moments for level in self.levels)
         p, fixed = len(self.names), len(self.fixed)
-        return (p - fixed) * self.has_means + (p * (p + 1) - fixed * (fixed + 1)) // 2
+        n_means = p - fixed if self.has_means else 0
+        return n_means + (p * (p + 1) - fixed * (fixed + 1)) // 2
 
 
 def outline_of(table: ParameterTable, group: int) -> Outline:
-    """`group` counts from 0."""
+    """The outline that the table gives a group, which counts from 0."""
     levels = tuple(map(_level, table.groups[group]))
     names = tuple(dict.fromkeys(name for level in levels for name in level.names))
     modelled = {name for level in levels for name in level.names if name not in level.fixed}
     auxiliary = frozenset(table.groups[group][0].roles.auxiliary)
-    return Outline(
-        names, frozenset(names) - modelled, table.has_means, auxiliary=auxiliary, levels=levels * table.has_levels
-    )
+    fixed = frozenset(names) - modelled
+    return Outline(names, fixed, table.has_means, auxiliary=auxiliary, levels=levels if len(levels) > 1 else ())
 
 
 def _level(block: TableBlock) -> Level:

@@ -9,8 +9,8 @@ from lavpy.support.arrays import Flags, Floats, Indices
 
 
 class Patterns(NamedTuple):
-    order: Indices  # that sorts the cases by pattern
-    rows: tuple[slice, ...]  # of the sorted cases
+    order: Indices  # sorts the cases by pattern
+    rows: tuple[slice, ...]  # each pattern's rows among the sorted cases
     observed: Flags  # (patterns, variables)
 
 
@@ -38,16 +38,16 @@ def pattern_moments(values: Floats, weights: Floats | None, patterns: Patterns) 
 def available_moments(moments: Moments) -> tuple[Floats, Floats]:
     """Each variable's mean and variance among the cases that show it."""
     assert moments.observed is not None
-    seen, counts = moments.observed, moments.counts[0]
-    mean = counts @ moments.means[0] / (counts @ seen)
-    gaps = (moments.means[0] - mean) * seen
-    return mean, counts @ (moments.covs[0].diagonal(0, 1, 2) + gaps**2) / (counts @ seen)
+    observed, counts = moments.observed, moments.counts[0]
+    mean = counts @ moments.means[0] / (counts @ observed)
+    deviations = (moments.means[0] - mean) * observed
+    return mean, counts @ (moments.covs[0].diagonal(0, 1, 2) + deviations**2) / (counts @ observed)
 
 
 def coverage(moments: Moments) -> Floats:
     """The share of the cases in which each pair of variables is observed."""
-    seen = np.ones((1, moments.means.shape[-1])) if moments.observed is None else moments.observed
-    return (seen.T * moments.counts[0]) @ seen / moments.counts.sum()
+    observed = np.ones((1, moments.means.shape[-1])) if moments.observed is None else moments.observed
+    return (observed.T * moments.counts[0]) @ observed / moments.counts.sum()
 
 
 @np.errstate(invalid="ignore", divide="ignore")
@@ -56,7 +56,8 @@ def pairwise_moments(moments: Moments) -> tuple[Floats, Floats]:
     assert moments.observed is not None
     counts, n = moments.counts[0], moments.counts.sum()
     mean = counts @ moments.means[0] / (counts @ moments.observed)
-    gaps, together = (moments.means[0] - mean) * moments.observed, n * coverage(moments)
-    sums = (gaps.T * counts) @ moments.observed
-    scatter = np.tensordot(counts, moments.covs[0], 1) + (gaps.T * counts) @ gaps - sums * sums.T / together
-    return mean, np.nan_to_num(scatter / (together - 1) * (n - 1) / n)
+    deviations, pair_counts = (moments.means[0] - mean) * moments.observed, n * coverage(moments)
+    sums = (deviations.T * counts) @ moments.observed
+    about_mean = np.tensordot(counts, moments.covs[0], 1) + (deviations.T * counts) @ deviations
+    scatter = about_mean - sums * sums.T / pair_counts  # about the means of each pair's own cases
+    return mean, np.nan_to_num(scatter / (pair_counts - 1) * (n - 1) / n)

@@ -14,7 +14,8 @@ from lavpy.data.gaps import Gaps
 from lavpy.errors import DataError, listing
 from lavpy.support.arrays import Flags, Floats, Indices
 
-CASES_AT_ONCE = 8192  # to be centred, so that no second copy of the data is held
+# Cases are centred so many at a time, so that no second copy of the data is held.
+CASES_AT_ONCE = 8192
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class Cases:
 
     @property
     def n_units(self) -> int:
-        """How many independent things there are: clusters, or else cases."""
+        """The number of independent sampling units: clusters, or else cases."""
         return self.n_clusters or len(self.values)
 
     @classmethod

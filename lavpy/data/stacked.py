@@ -28,7 +28,7 @@ def warn_of_stacked_imputations(frame: pd.DataFrame, group: str | None = None) -
             warn(
                 f"The data seem to be {len(numbers)} copies of the same cases from multiple imputation, numbered by "
                 f"'{name}'. Taken as one sample, they give standard errors that are too small and tests that reject "
-                f"too often. {_advice(name, has_original, are_whole=len(last) >= len(first))}"
+                f"too often. {_advice(name, has_original, copies_are_whole=len(last) >= len(first))}"
             )
             return
 
@@ -68,8 +68,8 @@ def _n_gaps(frame: pd.DataFrame, rows: Indices) -> int:
     return int(frame.iloc[rows].isna().to_numpy().sum())
 
 
-def _advice(name: str, has_original: bool, are_whole: bool) -> str:
-    if has_original and not are_whole:
+def _advice(name: str, has_original: bool, copies_are_whole: bool) -> str:
+    if has_original and not copies_are_whole:
         return "Each copy holds only some cases. Export whole ones, in Stata after 'mi convert flong'."
     condition = " if int(k) > 0" if has_original else ""
     parts = f"[part for k, part in data.groupby({name!r}){condition}]"

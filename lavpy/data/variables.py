@@ -10,15 +10,15 @@ from lavpy.data.columns import numeric_column, place, single_column
 from lavpy.errors import DataError, listing
 from lavpy.support.arrays import Floats
 
-Levels = Mapping[str, Sequence[object]]
+Categories = Mapping[str, Sequence[object]]
 
 
 def read_variables(
     frame: pd.DataFrame,
     names: Sequence[str],
     predictors: Collection[str],
-    categories: Levels,
-    known: Levels | None = None,
+    categories: Categories,
+    known: Categories | None = None,
 ) -> tuple[Floats, dict[str, tuple[str, str]]]:
     """The variables with product terms computed, and the two levels of each predictor that was coded 1 and 2.
 
@@ -50,7 +50,7 @@ def read_variables(
 
 
 def _numbered(column: "pd.Series", levels: Sequence[object], strict: bool) -> Floats:
-    """Unless `strict`, an unknown level can only belong to a case that is not used."""
+    """Each case's level, from 0. An unknown one is an error if `strict`; otherwise its case is not used anyway."""
     codes = category_codes(column, levels)
     if strict and (codes < 0).any():
         row = int((codes < 0).argmax())

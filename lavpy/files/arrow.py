@@ -60,15 +60,17 @@ def _values(name: object, column: Any) -> "pd.Series":
 def _categorical(name: object, chunks: Sequence[Any]) -> "pd.Categorical":
     """Each chunk has categories of its own, which may repeat or be missing."""
     levels = [pd.Index(chunk.dictionary.to_pandas()) for chunk in chunks]
-    distinct = [own.dropna().unique() for own in levels]
+    distinct = [chunk_levels.dropna().unique() for chunk_levels in levels]
     categories, is_ordered = max(distinct, key=len), chunks[0].type.ordered
-    if not is_ordered or not all(categories[categories.isin(own)].equals(own) for own in distinct):
+    if not is_ordered or not all(
+        categories[categories.isin(chunk_levels)].equals(chunk_levels) for chunk_levels in distinct
+    ):
         if is_ordered:
             warn_of_lost_order(name, "its parts list different ones")
         categories, is_ordered = distinct[0].append(distinct[1:]).unique(), False
     codes = [
-        np.append(categories.get_indexer(own), -1)[chunk.indices.cast("int64").fill_null(-1).to_numpy()]
-        for own, chunk in zip(levels, chunks, strict=True)
+        np.append(categories.get_indexer(chunk_levels), -1)[chunk.indices.cast("int64").fill_null(-1).to_numpy()]
+        for chunk_levels, chunk in zip(levels, chunks, strict=True)
     ]
     return pd.Categorical.from_codes(np.concatenate(codes), categories, is_ordered)
 

@@ -19,7 +19,10 @@ _FEWEST_CASES = 8
 
 
 def count_captions(cells: pd.DataFrame, names: Sequence[str], numeric: "np.ndarray", codes: set[str]) -> int:
-    """How many leading rows are captions beyond doubt. `codes` are the words declared as missing."""
+    """How many leading rows are captions beyond doubt.
+
+    `numeric` flags the columns of numbers, and `codes` are the words declared as missing.
+    """
     rows = cells.iloc[:_SAMPLE_SIZE].to_numpy(dtype=object)
     # Qualtrics ends its header with a row of identifiers, whatever the captions above it look like.
     first = next((i + 1 for i, row in enumerate(rows[:2]) if any(_QUALTRICS_IDS.match(str(cell)) for cell in row)), 0)
@@ -68,7 +71,7 @@ def _letters(text: object) -> str:
 
 def stray_texts(row: "np.ndarray", below: "np.ndarray") -> list[str]:
     """The row's texts that stand above numbers or dates, or above a few answers of which they are none."""
-    above_numbers, above_answers, n_closed = [], [], 0
+    above_numbers, above_answers, n_closed_questions = [], [], 0
     for cell, column in zip(row, below.T, strict=True):
         values = column[pd.notna(column)]
         if not is_text(cell) or is_non_answer(cell) or len(values) < 2:
@@ -76,10 +79,11 @@ def stray_texts(row: "np.ndarray", below: "np.ndarray") -> list[str]:
         if all(map(is_number, values)) or (not _has_digit(cell) and all(map(_has_digit, values))):
             above_numbers.append(cell)
         elif len(values) >= max(_FEWEST_CASES, 3 * len(set(values))):
-            n_closed += 1
-            above_answers += [cell] if cell not in set(values) else []
+            n_closed_questions += 1
+            if cell not in set(values):
+                above_answers.append(cell)
     # Among many questions, any case may give a rare answer to some.
-    return above_numbers + (above_answers if 2 * len(above_answers) > n_closed else [])
+    return above_numbers + (above_answers if 2 * len(above_answers) > n_closed_questions else [])
 
 
 def _has_digit(cell: object) -> bool:

@@ -14,7 +14,7 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 
 
 @dataclass(frozen=True)
-class _Texts:
+class _TextColumn:
     """A column's distinct texts, and the plain spelling of each under either decimal mark."""
 
     column: "pd.Series"
@@ -27,14 +27,14 @@ class _Texts:
         count = len(self.spellings["."].keys() | self.spellings[","].keys())
         return [mark for mark, numbers in self.spellings.items() if len(numbers) == count >= self.n_distinct / 2]
 
-    def telling(self, mark: str) -> str | None:
+    def proof_of(self, mark: str) -> str | None:
         """A cell that is a number only under this mark, in a column that is mostly numbers."""
-        own, other = self.spellings[mark], self.spellings["," if mark == "." else "."]
-        if 2 * len(own) < self.n_distinct or len(own) < len(other):
+        under_mark, under_other = self.spellings[mark], self.spellings["," if mark == "." else "."]
+        if 2 * len(under_mark) < self.n_distinct or len(under_mark) < len(under_other):
             return None
-        return next((text for text in own if text not in other), None)
+        return next((text for text in under_mark if text not in under_other), None)
 
-    def ambiguous(self) -> str | None:
+    def ambiguous_cell(self) -> str | None:
         """A cell such as 1,234, in a column that either mark suits."""
         if len(self.marks) < 2:
             return None
@@ -56,7 +56,7 @@ def _place(column: "pd.Series", found: "pd.Series") -> str:
 
 def convert(columns: Sequence["pd.Series"], decimal: str | None, likely_mark: str | None) -> list["pd.Series"]:
     """Give each column its type. `likely_mark` is the decimal mark under which any columns were parsed already."""
-    texts = {position: _texts(column) for position, column in enumerate(columns) if column.dtype == object}
+    texts = {position: _text_column(column) for position, column in enumerate(columns) if column.dtype == object}
     mark = decimal or _decimal_mark(list(texts.values()), _parsed_fraction(columns), likely_mark)
     return [
         _whole_if_possible(_converted(texts[position], mark, bool(decimal)) if position in texts else column)
@@ -64,10 +64,10 @@ def convert(columns: Sequence["pd.Series"], decimal: str | None, likely_mark: st
     ]
 
 
-def _texts(column: "pd.Series") -> _Texts:
+def _text_column(column: "pd.Series") -> _TextColumn:
     distinct = [cell for cell in column.dropna().unique() if isinstance(cell, str)]
     spellings = {mark: {text: plain for text in distinct if (plain := plain_number(text, mark))} for mark in ".,"}
-    return _Texts(column, spellings, len(distinct))
+    return _TextColumn(column, spellings, len(distinct))
 
 
 def _parsed_fraction(columns: Sequence["pd.Series"]) -> str | None:
@@ -78,9 +78,9 @@ def _parsed_fraction(columns: Sequence["pd.Series"]) -> str | None:
     return None
 
 
-def _decimal_mark(columns: list[_Texts], parsed_fraction: str | None, likely_mark: str | None) -> str:
+def _decimal_mark(columns: list[_TextColumn], parsed_fraction: str | None, likely_mark: str | None) -> str:
     evidence = {
-        mark: next((texts.place(cell) for texts in columns if (cell := texts.telling(mark))), None) for mark in ".,"
+        mark: next((texts.place(cell) for texts in columns if (cell := texts.proof_of(mark))), None) for mark in ".,"
     }
     if likely_mark:
         evidence[likely_mark] = evidence[likely_mark] or parsed_fraction
@@ -92,7 +92,9 @@ def _decimal_mark(columns: list[_Texts], parsed_fraction: str | None, likely_mar
     mark = "," if evidence[","] and not evidence["."] else "."
     # A point or comma is beyond doubt only if the file uses it for decimals elsewhere.
     trusted = mark if evidence[mark] or mark == likely_mark else None
-    doubts = [(texts, cell) for texts in columns if (cell := texts.ambiguous()) and not (trusted and trusted in cell)]
+    doubts = [
+        (texts, cell) for texts in columns if (cell := texts.ambiguous_cell()) and not (trusted and trusted in cell)
+    ]
     if doubts:
         # Commas first, since they can be an error.
         texts, cell = max(doubts, key=lambda doubt: "," in doubt[1])
@@ -109,7 +111,7 @@ def _report_ambiguity(place: str, cell: str, mark: str, has_evidence: bool) -> N
     warn(f"{doubt} It was read as {plain_number(cell, mark)}. {advice}")
 
 
-def _converted(texts: _Texts, mark: str, mark_is_given: bool) -> "pd.Series":
+def _converted(texts: _TextColumn, mark: str, mark_is_given: bool) -> "pd.Series":
     column = texts.column
     if not mark_is_given and len(texts.marks) == 1:
         mark = texts.marks[0]

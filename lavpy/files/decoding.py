@@ -36,7 +36,7 @@ def decode(raw: bytes, encoding: str | None) -> str:
         text, failure = _with_code_page(raw), error.start
     _refuse_binary(text)
     if failure is not None:
-        _report_code_page(raw, failure)
+        _warn_of_code_page(raw, failure)
     if "\r" in text:
         text = re.sub(r"\r+\n|\r", "\n", text) if "\n" in text else text.replace("\r", "\n")
     # DOS programs end a file with Ctrl-Z, and joining files leaves byte-order marks inside.
@@ -73,7 +73,7 @@ def _evident_encoding(raw: bytes) -> str | None:
     return None
 
 
-def _report_code_page(raw: bytes, position: int) -> None:
+def _warn_of_code_page(raw: bytes, position: int) -> None:
     lines = raw[: position + 1].splitlines()
     before = re.split(rb'[,;\t|"]', lines[-1])[-1][-30:]
     after = re.split(rb'[,;\t|"\r\n]', raw[position + 1 : position + 30])[0]

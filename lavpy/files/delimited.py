@@ -41,21 +41,24 @@ def read_delimited(
     if sum(bool(filled(cells)) for _, cells in records) < 3:
         # An open quote or many empty lines may have cut the sample short.
         records = list(split_lines(lines, sep))
-    number, header = find_header(records, header_row, "line")
-    end = number + sum(str(cell).count("\n") for cell in dict(records).get(number, []))
-    body, names = lines[end:], [trimmed(cell) for cell in header]
+    header_line, header = find_header(records, header_row, "line")
+    header_end = header_line + sum(str(cell).count("\n") for cell in dict(records).get(header_line, []))
+    body, names = lines[header_end:], [trimmed(cell) for cell in header]
 
-    mark = decimal or _likely_mark([cell.strip() for line, cells in records if line > number for cell in cells], sep)
+    sampled_cells = [cell.strip() for line, cells in records if line > header_line for cell in cells]
+    mark = decimal or _likely_mark(sampled_cells, sep)
     # With the mark in doubt, 1.234 must stay text for now.
-    is_plain = mark or "." not in text
-    cells, widths = (is_plain and _split_regular(body, sep, mark or ".", end + 1)) or _split_any(body, sep, end + 1)
+    can_parse_numbers = mark or "." not in text
+    regular = _split_regular(body, sep, mark or ".", header_end + 1) if can_parse_numbers else None
+    cells, widths = regular or _split_any(body, sep, header_end + 1)
     cells = tidy_cells(cells)
     widths = widths[cells.index]
     if names and _lacks_first_name(names, cells, widths):
         if header_row is None and not lines[cells.index[0] - 1].lstrip().startswith('"'):
             warn(
-                f"The header in line {number} has one cell fewer than the lines below it, so the first column was "
-                f"read as row names, as R does. Confirm this with header_row={number}, or add the missing name."
+                f"The header in line {header_line} has one cell fewer than the lines below it, so the first column "
+                f"was read as row names, as R does. Confirm this with header_row={header_line}, or add the missing "
+                "name."
             )
         names = ["", *names]
     cells = _rectangle(cells, widths, names, sep, na_values)
@@ -103,7 +106,7 @@ def _split_any(lines: list[str], sep: str, first: int) -> tuple[pd.DataFrame, "p
     """The cells as text, and how many each line has."""
     records = dict(split_lines(lines, sep, first))
     if len(records) < len(lines):
-        _report_swallowed_lines(records, sep)
+        _warn_of_swallowed_lines(records, sep)
     index = pd.Index(list(records), dtype="int64", name="line")
     widths = pd.Series([len(cells) for cells in records.values()], index, dtype="int64")
     widest = max(widths, default=0)
@@ -111,7 +114,7 @@ def _split_any(lines: list[str], sep: str, first: int) -> tuple[pd.DataFrame, "p
     return pd.DataFrame(rows, index, dtype=object), widths
 
 
-def _report_swallowed_lines(records: dict[int, list[str]], sep: str) -> None:
+def _warn_of_swallowed_lines(records: dict[int, list[str]], sep: str) -> None:
     for number, cells in records.items():
         for cell in cells:
             if "\n" in cell and cell.count(sep) >= max(2, len(cells) - 1) * cell.count("\n"):
@@ -135,15 +138,15 @@ def _rectangle(cells: pd.DataFrame, widths: "pd.Series", names: list[str], sep: 
     """The cases, after checking that each has a cell for every name."""
     if not len(cells):
         return cells
-    room = len(names) or Counter(widths).most_common(1)[0][0]
-    needed = max((position + 1 for position, name in enumerate(names) if name), default=room)
-    cells = cells.reindex(columns=range(max(room, cells.shape[1])))
-    is_ragged = (widths < needed) | cells.iloc[:, room:].notna().any(axis="columns")
-    cells = only_cases(cells.iloc[:, :room], names, set(widths.index[is_ragged]), na_values)
+    n_columns = len(names) or Counter(widths).most_common(1)[0][0]
+    fewest_cells = max((position + 1 for position, name in enumerate(names) if name), default=n_columns)
+    cells = cells.reindex(columns=range(max(n_columns, cells.shape[1])))
+    is_ragged = (widths < fewest_cells) | cells.iloc[:, n_columns:].notna().any(axis="columns")
+    cells = only_cases(cells.iloc[:, :n_columns], names, set(widths.index[is_ragged]), na_values)
     if len(ragged := cells.index[is_ragged[cells.index]]):
         separator = "white space" if sep == WHITESPACE else repr(sep)
         raise DataError(
-            f"Line {ragged[0]} has {widths[ragged[0]]} cells, but {room} were expected"
+            f"Line {ragged[0]} has {widths[ragged[0]]} cells, but {n_columns} were expected"
             f"{f' ({len(ragged)} lines differ)' if len(ragged) > 1 else ''}. Correct the line, quoting any cell that "
             f"holds the separator ({separator}), or pass sep= or header_row= if they were misjudged."
         )

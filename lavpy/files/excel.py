@@ -55,13 +55,14 @@ def _sheets(raw: bytes) -> dict[str, _Rows]:
 def _chosen(sheets: dict[str, _Rows], sheet: str | int | None) -> _Rows:
     if sheet is None:
         used = [name for name, rows in sheets.items() if any(map(filled, rows))]
-        # A sheet of notes beside the data is no rival to it, unless it is the largest.
+        # A sheet without numbers is taken for notes, unless it is the largest or no sheet has numbers.
         largest = max(used, key=lambda name: sum(len(filled(cells)) for cells in sheets[name]), default=None)
-        rivals = [name for name in used if name == largest or _holds_numbers(sheets[name])]
-        rivals = rivals if any(_holds_numbers(sheets[name]) for name in rivals) else used
-        if len(rivals) > 1:
-            raise DataError(f"Several sheets hold data ({listing(rivals)}). Choose one, as in sheet={rivals[0]!r}.")
-        return sheets[rivals[0]] if rivals else []
+        candidates = [name for name in used if name == largest or _holds_numbers(sheets[name])]
+        candidates = candidates if any(_holds_numbers(sheets[name]) for name in candidates) else used
+        if len(candidates) > 1:
+            problem = f"Several sheets hold data ({listing(candidates)})."
+            raise DataError(f"{problem} Choose one, as in sheet={candidates[0]!r}.")
+        return sheets[candidates[0]] if candidates else []
     # A number from the command line arrives as text, and a sheet may be named after a year.
     by_key = {str(position): name for position, name in enumerate(sheets, 1)}
     if not isinstance(sheet, int) or str(sheet) not in by_key:

@@ -30,8 +30,8 @@ def find_header(records: Sequence[Record], header_row: int | None, unit: str) ->
         raise OptionError(f"header_row={header_row}, but {unit} {header_row} of the file holds no names.")
     if header_row is not None:
         return header_row, rows[header_row]
-    upper = _upper_of_two(rows)
-    number = upper or _likeliest(rows, unit)
+    upper = _upper_header_row(rows)
+    number = upper or _likeliest_header(rows, unit)
     if skipped := [row for row in rows if row < number]:
         titles = f"{unit}{'s' if skipped[1:] else ''} {', '.join(map(str, skipped))}"
         warn(
@@ -54,7 +54,7 @@ def _texts(cells: Sequence[object]) -> list[str]:
     return [str(cell).strip() if filled([cell]) else "" for cell in cells]
 
 
-def _upper_of_two(rows: dict[int, Sequence[object]]) -> int | None:
+def _upper_header_row(rows: dict[int, Sequence[object]]) -> int | None:
     """The first row of a header such as SurveyMonkey's, in which a question spans the columns of its parts."""
     for upper, lower in pairwise(list(rows)[:10]):
         questions, parts = _texts(rows[upper]), _texts(rows[lower])
@@ -64,17 +64,22 @@ def _upper_of_two(rows: dict[int, Sequence[object]]) -> int | None:
             return None
         questions += [""] * (len(parts) - len(questions))
         pairs = list(zip(questions, parts, strict=True))
-        spanned = [(own[1], after[1]) for own, after in pairwise(pairs) if all(own) and after[1] and not after[0]]
+        # The first two parts of each question that spans several columns.
+        spanned = [
+            (part, next_part)
+            for (question, part), (next_question, next_part) in pairwise(pairs)
+            if question and part and next_part and not next_question
+        ]
         labels = [part for pair in spanned for part in pair]
         # A lower row that names every column is the header by itself.
-        is_shared = any(question and not part for question, part in pairs) or bool(ANSWER_CAPTIONS & set(parts))
+        needs_both_rows = any(question and not part for question, part in pairs) or bool(ANSWER_CAPTIONS & set(parts))
         # A title is not padded with separators, unless a spreadsheet wrote it.
         is_padded = len(rows[upper]) == len(parts) or len(filled(questions)) > 2
         below = [cells for row, cells in rows.items() if row > lower]
         are_words = all(is_text(label) and not is_non_answer(label) for label in labels) and not _recurs(parts, below)
         lacks_id = not parts[0] and all(filled(cells[:1]) for cells in below)
         are_numbered = lacks_id and all(is_number(one) and one != other for one, other in spanned)
-        if labels and is_shared and is_padded and (ANSWER_CAPTIONS & set(parts) or are_words or are_numbered):
+        if labels and needs_both_rows and is_padded and (ANSWER_CAPTIONS & set(parts) or are_words or are_numbered):
             return upper
         if 2 * len(filled(questions)) > len(parts):
             return None
@@ -82,15 +87,15 @@ def _upper_of_two(rows: dict[int, Sequence[object]]) -> int | None:
 
 
 def _joined_names(questions: list[str], parts: list[str]) -> list[str]:
-    """A question's own text if it has one column, or else its parts, after the question if they need it."""
+    """A question with one column names it. Otherwise its parts do, prefixed by it if they recur or are numbers."""
     questions = questions + [""] * (len(parts) - len(questions))
     counts = Counter(parts + questions)
     names, question = [], ""
-    for position, (own, part) in enumerate(zip(questions, parts, strict=True)):
-        question = own or question
+    for position, (text_above, part) in enumerate(zip(questions, parts, strict=True)):
+        question = text_above or question
         spans = position + 1 < len(parts) and parts[position + 1] and not questions[position + 1]
-        if not part or (own and (not spans or part in ANSWER_CAPTIONS)):
-            names.append(own)
+        if not part or (text_above and (not spans or part in ANSWER_CAPTIONS)):
+            names.append(text_above)
         else:
             names.append(f"{question}_{part}" if question and (counts[part] > 1 or is_number(part)) else part)
     return names
@@ -98,35 +103,37 @@ def _joined_names(questions: list[str], parts: list[str]) -> list[str]:
 
 def _recurs(cells: Sequence[object], below: list[Sequence[object]]) -> bool:
     """Whether most cells occur again in their columns, as answers do. A few repeated headers do not count."""
-    own = _texts(cells)
-    others = [texts for row in below if (texts := _texts(row)) != own]
+    row_texts = _texts(cells)
+    others = [texts for row in below if (texts := _texts(row)) != row_texts]
     if len(below) - len(others) > max(2, len(below) / 5):
         return True
-    again = [text for i, text in enumerate(own) if text and any(row[i : i + 1] == [text] for row in others)]
-    return 2 * len(again) > len(filled(own))
+    recurring = [text for i, text in enumerate(row_texts) if text and any(row[i : i + 1] == [text] for row in others)]
+    return 2 * len(recurring) > len(filled(row_texts))
 
 
-def _likeliest(rows: dict[int, Sequence[object]], unit: str) -> int:
-    sizes = {row: len(filled(cells)) for row, cells in rows.items()}
-    counts = {row: sum(map(is_number, cells)) for row, cells in rows.items()}
-    usual = median(list(counts.values())[len(rows) // 2 :])
-    cases = [row for row in rows if counts[row] and 2 * counts[row] >= usual > 0]
-    width = max(sizes[row] for row in cases or rows)
+def _likeliest_header(rows: dict[int, Sequence[object]], unit: str) -> int:
+    """The row above the first case that holds mostly words, and whose width is nearest to the cases'."""
+    n_filled = {row: len(filled(cells)) for row, cells in rows.items()}
+    n_numbers = {row: sum(map(is_number, cells)) for row, cells in rows.items()}
+    usual_numbers = median(list(n_numbers.values())[len(rows) // 2 :])
+    cases = [row for row in rows if n_numbers[row] and 2 * n_numbers[row] >= usual_numbers > 0]
+    width = max(n_filled[row] for row in cases or rows)
     # A title such as "Wave, 2" holds a number too, but is short and has the names below it.
-    start = next((row for row in cases if 2 * sizes[row] > width and not _is_caption(row, sizes, counts)), None)
-    above = [row for row in rows if start is None or row < start]
-    candidates = [row for row in above if 2 * counts[row] < sizes[row] and 2 * sizes[row] >= width]
-    numeric = {i for row in cases if row not in above for i, cell in enumerate(rows[row]) if is_number(cell)}
-    candidates = [row for row in candidates if not _is_empty_case(rows[row], numeric)]
+    wide_cases = (row for row in cases if 2 * n_filled[row] > width)
+    first_case = next((row for row in wide_cases if not _is_title(row, n_filled, n_numbers)), None)
+    above = [row for row in rows if first_case is None or row < first_case]
+    candidates = [row for row in above if 2 * n_numbers[row] < n_filled[row] and 2 * n_filled[row] >= width]
+    numeric_columns = {i for row in cases if row not in above for i, cell in enumerate(rows[row]) if is_number(cell)}
+    candidates = [row for row in candidates if not _is_empty_case(rows[row], numeric_columns)]
     if not candidates:
-        row = start or next(iter(rows))
+        row = first_case or next(iter(rows))
         raise DataError(
             f"No header was found: {unit} {row} ({listing(filled(rows[row]), 4)}) does not look like names. Pass "
             f"header_row= with the number of the {unit} that holds them, or header_row=0 if there are none."
         )
 
     def could_be_names(row: int) -> bool:
-        above_numbers = filled([cell for position, cell in enumerate(rows[row]) if position in numeric])
+        above_numbers = filled([cell for position, cell in enumerate(rows[row]) if position in numeric_columns])
         is_one_word = len(set(above_numbers)) == 1 and (len(above_numbers) > 2 or is_non_answer(above_numbers[0]))
         return not is_one_word and not _recurs(rows[row], [rows[other] for other in rows if other > row])
 
@@ -135,19 +142,25 @@ def _likeliest(rows: dict[int, Sequence[object]], unit: str) -> int:
 
     def misfit(row: int) -> tuple[int, bool]:
         # R gives the column of row names no name.
-        spare = sizes[row] == width - 1 and (not filled(rows[row][:1]) or (not cases and sizes[row] > 1))
-        return 0 if spare else abs(sizes[row] - width), row + 1 not in rows
+        may_have_row_names = not filled(rows[row][:1]) or (not cases and n_filled[row] > 1)
+        lacks_only_row_names = may_have_row_names and n_filled[row] == width - 1
+        return 0 if lacks_only_row_names else abs(n_filled[row] - width), row + 1 not in rows
 
     return min(candidates, key=misfit)
 
 
-def _is_empty_case(cells: Sequence[object], numeric: set[int]) -> bool:
+def _is_empty_case(cells: Sequence[object], numeric_columns: set[int]) -> bool:
     """A case without a number has NA, n/a or nothing, wherever the others have numbers."""
-    own = filled([cell for position, cell in enumerate(cells) if position in numeric])
+    entries = filled([cell for position, cell in enumerate(cells) if position in numeric_columns])
     # One such word could be a name.
-    return bool(own) and all(str(cell).strip() in MISSING or (len(own) > 1 and is_non_answer(cell)) for cell in own)
+    return bool(entries) and all(
+        str(cell).strip() in MISSING or (len(entries) > 1 and is_non_answer(cell)) for cell in entries
+    )
 
 
-def _is_caption(row: int, sizes: dict[int, int], counts: dict[int, int]) -> bool:
-    below = [other for other in sizes if other > row][:5]
-    return counts[row] < sizes[row] and any(not counts[other] and sizes[other] > sizes[row] for other in below)
+def _is_title(row: int, n_filled: dict[int, int], n_numbers: dict[int, int]) -> bool:
+    """Whether a row with some text stands just above a wider row without numbers, which then holds the names."""
+    below = [other for other in n_filled if other > row][:5]
+    return n_numbers[row] < n_filled[row] and any(
+        not n_numbers[other] and n_filled[other] > n_filled[row] for other in below
+    )

@@ -23,50 +23,51 @@ _SUMMARY_AMONG_NUMBERS = re.compile(
     re.I,
 )
 _NOTE = re.compile(r"[*#†]|(notes?|sources?)\s*[:.]", re.I)
-_DEPTH, _DEPTH_OF_TOTALS = 30, 8
+# How many rows at either end are searched for captions and notes, and how many of the last for unlabelled totals.
+_ROWS_SEARCHED, _ROWS_SEARCHED_FOR_TOTALS = 30, 8
 
 
-def only_cases(cells: pd.DataFrame, names: Sequence[str], short: set[int], na_values: object) -> pd.DataFrame:
-    """`short` holds the numbers of the lines that have too few cells."""
+def only_cases(cells: pd.DataFrame, names: Sequence[str], ragged_lines: set[int], na_values: object) -> pd.DataFrame:
+    """The rows that are cases. `ragged_lines` holds the numbers of the lines with too few or many cells."""
     sample = cells.iloc[:: max(1, len(cells) // 100)].to_numpy(dtype=object)
     numeric = np.array([sum(map(is_number, column)) > sum(map(is_text, column)) for column in sample.T], dtype=bool)
     codes = declared_words(na_values)
     top = count_captions(cells, names, numeric, codes)
-    _report(cells.iloc[:top], "captions, like a second header", "pass header_row= if it holds the names")
+    _warn_of_left_out(cells.iloc[:top], "captions, like a second header", "pass header_row= if it holds the names")
     cells = _with_unanswered_start(cells.iloc[top:], numeric, codes)
     if names and (captions := suspect_captions(cells, codes)):
         warn(
             f"The texts in {cells.index.name} {cells.index[0]} ({listing(captions, 3)}) suggest a second header, but "
             "that was read as a case. Delete it from the file, unless it is one."
         )
-    end = _end_of_cases(cells, numeric, short)
-    _report(cells.iloc[end:], "totals or notes below the data", "correct the file if it is a case")
+    end = _end_of_cases(cells, numeric, ragged_lines)
+    _warn_of_left_out(cells.iloc[end:], "totals or notes below the data", "correct the file if it is a case")
     cells = cells.iloc[:end]
     repeats = _repeated_headers(cells, names)
-    _report(cells[repeats], "a repetition of the header", "check that the parts of the file belong together")
-    _report_summary_labels(cells[~repeats])
+    _warn_of_left_out(cells[repeats], "a repetition of the header", "check that the parts of the file belong together")
+    _warn_of_summary_labels(cells[~repeats])
     return cells[~repeats]
 
 
-def _end_of_cases(cells: pd.DataFrame, numeric: "np.ndarray", short: set[int]) -> int:
+def _end_of_cases(cells: pd.DataFrame, numeric: "np.ndarray", ragged_lines: set[int]) -> int:
     """A label such as N could name a case, so its row is left out only below a footer that is beyond doubt."""
     end = len(cells)
-    for stop in range(len(cells), max(1, len(cells) - _DEPTH), -1):
-        if _is_footer(cells.iloc[:stop], numeric, short):
+    for stop in range(len(cells), max(1, len(cells) - _ROWS_SEARCHED), -1):
+        if _is_footer(cells.iloc[:stop], numeric, ragged_lines):
             end = stop - 1
-        elif not _has_short_label(cells, stop - 1):
+        elif not _has_statistic_label(cells, stop - 1):
             break
     return end
 
 
-def _has_short_label(cells: pd.DataFrame, row: int) -> bool:
-    """A label that recurs, like M for men, is a value."""
+def _has_statistic_label(cells: pd.DataFrame, row: int) -> bool:
+    """Whether the row starts with a label such as N or M. One that recurs, like M for men, is a value instead."""
     position = int(cells.iloc[row].notna().argmax())
     label = str(cells.iloc[row, position])
     return bool(_SUMMARY_AMONG_NUMBERS.fullmatch(label)) and (cells.iloc[:, position] == label).sum() == 1
 
 
-def _report_summary_labels(cells: pd.DataFrame) -> None:
+def _warn_of_summary_labels(cells: pd.DataFrame) -> None:
     """Totals may also stand between the cases, or above rows that are not known for what they are."""
     for _, column in cells.iloc[:, :2].items():
         # In a column of answers, "average" is one of them.
@@ -79,18 +80,19 @@ def _report_summary_labels(cells: pd.DataFrame) -> None:
                 )
 
 
-def _report(rows: pd.DataFrame, content: str, advice: str) -> None:
+def _warn_of_left_out(rows: pd.DataFrame, content: str, advice: str) -> None:
     if len(rows):
         unit = f"{rows.index.name}{'s' if len(rows) > 1 else ''}"
+        numbers = ", ".join(map(str, rows.index[:_ROWS_SEARCHED]))
         warn(
-            f"Left out {unit} {', '.join(map(str, rows.index[:_DEPTH]))} ({listing(rows.iloc[0].dropna(), 3)}) as "
+            f"Left out {unit} {numbers} ({listing(rows.iloc[0].dropna(), 3)}) as "
             f"{content}. Delete such {rows.index.name}s from the file, or {advice}."
         )
 
 
 def _with_unanswered_start(cells: pd.DataFrame, numeric: "np.ndarray", codes: set[str]) -> pd.DataFrame:
     """Leading rows of n/a in place of numbers are cases, whose words should not turn every column into text."""
-    rows = cells.iloc[:_DEPTH].to_numpy(dtype=object)
+    rows = cells.iloc[:_ROWS_SEARCHED].to_numpy(dtype=object)
     leading = list(
         takewhile(lambda row: is_text_above_numbers(row, numeric) and lacks_answers(row[numeric], codes), rows)
     )
@@ -104,7 +106,7 @@ def _with_unanswered_start(cells: pd.DataFrame, numeric: "np.ndarray", codes: se
     return cells.mask(cells.isin(words) & numeric)
 
 
-def _is_footer(cells: pd.DataFrame, numeric: "np.ndarray", short: set[int]) -> bool:
+def _is_footer(cells: pd.DataFrame, numeric: "np.ndarray", ragged_lines: set[int]) -> bool:
     row = cells.iloc[-1:].to_numpy(dtype=object)[0]
     present = np.flatnonzero(pd.notna(row))
     if not len(present) or not is_text(row[present[0]]):
@@ -112,13 +114,13 @@ def _is_footer(cells: pd.DataFrame, numeric: "np.ndarray", short: set[int]) -> b
     position, label = present[0], str(row[present[0]])
     if _SUMMARY.fullmatch(label) or (numeric[position] and _SUMMARY_AMONG_NUMBERS.fullmatch(label)):
         return not (cells.iloc[:-1, position] == label).any()
-    if _NOTE.match(label) and (len(present) == 1 or cells.index[-1] in short):
+    if _NOTE.match(label) and (len(present) == 1 or cells.index[-1] in ragged_lines):
         return True
     if any(map(is_number, row)) or not numeric.any():
         return False
     set_apart = cells.index[-1] - cells.index[-2] > 1 and cells.index[-1] - cells.index[0] - len(cells) < 3
     alone = len(present) == 1 and len(row) > 1 and position == 0 and (numeric[0] or " " in label)
-    return bool(cells.index[-1] in short or set_apart or alone)
+    return bool(cells.index[-1] in ragged_lines or set_apart or alone)
 
 
 def _repeated_headers(cells: pd.DataFrame, names: Sequence[str]) -> "np.ndarray":
@@ -129,10 +131,10 @@ def _repeated_headers(cells: pd.DataFrame, names: Sequence[str]) -> "np.ndarray"
     return same & any(names)
 
 
-def report_unlabelled_totals(frame: pd.DataFrame) -> None:
+def warn_of_unlabelled_totals(frame: pd.DataFrame) -> None:
     """Warn of one of the last rows that holds the sums or means of those above. It could be a case, so it stays."""
     values = frame.select_dtypes("number").to_numpy(dtype=float)
-    first = max(3, len(values) - _DEPTH_OF_TOTALS)
+    first = max(3, len(values) - _ROWS_SEARCHED_FOR_TOTALS)
     known, filled = np.isfinite(values), np.nan_to_num(values, posinf=0, neginf=0)
     with np.errstate(all="ignore"):
         varying = np.fmax.reduce(values, initial=-np.inf) > np.fmin.reduce(values, initial=np.inf)

@@ -76,23 +76,24 @@ def _mixes_tabs_and_spaces(lines: Sequence[str]) -> bool:
 def with_tabs_between_names(lines: list[str]) -> list[str]:
     """Rewrite a header typed with spaces above cells split by tabs, which may be empty or hold spaces."""
     used = [position for position, line in enumerate(lines) if line.strip()]
-    for position, following in pairwise(used):
-        words, cells = _words(lines[position]), lines[following].split("\t")
+    for position, next_position in pairwise(used):
+        words, cells = _words(lines[position]), lines[next_position].split("\t")
         n_tabbed = lines[position].count("\t") + 1
-        width = len(lines[following].rstrip().split("\t"))
+        width = len(lines[next_position].rstrip().split("\t"))
         if n_tabbed >= len(cells) > 1:
             break
         # R's header is one short above row names.
         fits = len(words) in (width, len(cells)) or (len(words) == width - 1 > 1 and is_text(cells[0]))
-        is_whole = n_tabbed > 1 and (n_tabbed == width or (n_tabbed == width - 1 and not is_number(cells[0])))
-        is_case = any(map(is_number, cells)) or (len(words) > 2 and len(set(cells)) < len(cells))
-        if len(cells) > 1 and fits and is_case and not is_whole and all(map(is_text, words)):
+        is_split_by_tabs = n_tabbed > 1 and (n_tabbed == width or (n_tabbed == width - 1 and not is_number(cells[0])))
+        is_above_a_case = any(map(is_number, cells)) or (len(words) > 2 and len(set(cells)) < len(cells))
+        if len(cells) > 1 and fits and is_above_a_case and not is_split_by_tabs and all(map(is_text, words)):
             quoted = ('"' + word.replace('"', '""') + '"' for word in words)
             return [*lines[:position], "\t".join(quoted), *lines[position + 1 :]]
     return lines
 
 
 def _score(lines: Sequence[str], sep: str) -> tuple[bool, float] | None:
+    """Whether `sep` splits a header, and the share of cells that are not text; None if it splits too few lines."""
     rows = [cells for _, cells in leading_records(lines, sep)]
     split = [cells for cells in rows if len(cells) > 1]
     # Titles and notes need not be split, but most lines must be, or else the last.

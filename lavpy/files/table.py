@@ -6,7 +6,7 @@ import pandas as pd
 from lavpy.errors import DataError, warn
 from lavpy.files.conversion import convert
 from lavpy.files.missing import codes_by_position
-from lavpy.files.non_cases import report_unlabelled_totals
+from lavpy.files.non_cases import warn_of_unlabelled_totals
 from lavpy.files.spelling import MISSING
 
 # Besides white space, the invisible characters that come with text pasted from the web.
@@ -55,7 +55,7 @@ def build_frame(
     ]
     frame = pd.DataFrame(dict(enumerate(convert(columns, decimal, likely_mark))), index=cells.index)
     frame.columns = pd.Index(labels)
-    report_unlabelled_totals(frame)
+    warn_of_unlabelled_totals(frame)
     return frame if row_names is None else frame.set_axis(_as_index(row_names), axis="index")
 
 

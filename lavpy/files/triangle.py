@@ -116,7 +116,8 @@ def _size(count: int, diagonal: bool, labels: list[str] | None) -> int:
 
     if not count:
         raise DataError("x holds no numbers.")
-    size = (math.isqrt(8 * count + 1) - 1) // 2 + (not diagonal) if labels is None else len(labels)
+    n_rows = (math.isqrt(8 * count + 1) - 1) // 2  # of the largest triangle that so many numbers fill
+    size = (n_rows if diagonal else n_rows + 1) if labels is None else len(labels)
     if needed(size) == count:
         return size
     problem = f"x holds {count} numbers, but a triangle for {size} variables has {needed(size)}"

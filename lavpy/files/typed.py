@@ -54,13 +54,13 @@ def _read_with_readstat(reader: Any, raw: bytes, kind: str, encoding: str | None
             formats.update(about.original_variable_types)
             return frame
 
-        frame, far = _with_possible_dates(read)
+        frame, out_of_range = _with_possible_dates(read)
     if raw.startswith(b"$FL"):
         # SPSS counts seconds whatever the format, and NumPy's calendar is wide enough for them.
-        for name in [name for name in far if "DATE" in formats[name] and frame[name].abs().max() < 2**53]:
+        for name in [name for name in out_of_range if "DATE" in formats[name] and frame[name].abs().max() < 2**53]:
             frame[name] = _SPSS_EPOCH + frame[name].to_numpy().astype("timedelta64[s]")
-            far.remove(name)
-    return _finished(frame, far)
+            out_of_range.remove(name)
+    return _finished(frame, out_of_range)
 
 
 def read_stata(raw: bytes) -> pd.DataFrame:
@@ -92,9 +92,10 @@ def _with_possible_dates(read: _Reader) -> tuple[pd.DataFrame, list[str]]:
     return frame, convert(list(frame.columns))
 
 
-def _finished(frame: pd.DataFrame, far: list[str]) -> pd.DataFrame:
-    if far:
-        warn(f"A date in {listing(far)} is out of range, so such a column holds the file's own counts of time.")
+def _finished(frame: pd.DataFrame, out_of_range: list[str]) -> pd.DataFrame:
+    if out_of_range:
+        columns = listing(out_of_range)
+        warn(f"A date in {columns} is out of range, so such a column holds the file's own counts of time.")
     return numbered(_blanks_as_missing(frame))
 
 

@@ -14,7 +14,7 @@ def mimicking(options: FitOptions, given: Mapping[str, Any], is_ordinal: bool, n
         return options
     stated = {name for name, value in given.items() if not (value is None or _says_default(value))}
     if options["mimic"] == "Mplus":
-        defaults = _of_mplus(options, stated, is_ordinal, n_groups)
+        defaults = _mplus_defaults(options, stated, is_ordinal, n_groups)
     else:
         method = choose_method(options, is_ordinal)
         defaults = {"likelihood": "wishart"} if method.discrepancy.is_likelihood and not method.correction else {}
@@ -26,7 +26,7 @@ def _says_default(value: object) -> bool:
     return isinstance(value, str) and value.lower() in ("", "default")
 
 
-def _of_mplus(options: FitOptions, stated: set[str], is_ordinal: bool, n_groups: int) -> dict[str, Any]:
+def _mplus_defaults(options: FitOptions, stated: set[str], is_ordinal: bool, n_groups: int) -> dict[str, Any]:
     method, has_cases = choose_method(options, is_ordinal), options["sample_cov"] is None
     if is_ordinal:
         return {"group_equal": ("loadings", "thresholds")} if n_groups > 1 else {}

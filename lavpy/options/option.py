@@ -95,7 +95,7 @@ def count_from(least: int) -> Values:
 
 
 def anything(type_name: str) -> Values:
-    """Checked where it is read."""
+    """Any value passes here, because the stage that reads it checks it."""
     return Values(lambda name, value: value, type_name, None)
 
 

@@ -44,7 +44,7 @@ def resolve_options(function: str, given: Mapping[str, Any]) -> FitOptions:
 
 
 def _checked(name: str, value: Any) -> Any:
-    """None stands for the default."""
+    """The value as it is used, or None if it asks for the default."""
     values = OPTIONS[name].values
     if value is None or (values.choices and isinstance(value, str) and value.lower() == "default"):
         return None
@@ -69,8 +69,10 @@ def options_by_estimator(estimators: object, shared: Mapping[str, Any]) -> dict[
     """The options of each fit in a comparison. A shared penalty or option of SAM goes to the fits that take it."""
     if "estimator" in shared:
         raise OptionError("Name the estimators with estimators=[...], not with estimator=.")
-    if isinstance(estimators, Mapping) and all(isinstance(own, Mapping) for own in estimators.values()):
-        named = {str(name): _named_estimator(str(name), own) | dict(own) for name, own in estimators.items()}
+    if isinstance(estimators, Mapping) and all(isinstance(options, Mapping) for options in estimators.values()):
+        named = {
+            str(name): _named_estimator(str(name), options) | dict(options) for name, options in estimators.items()
+        }
     elif isinstance(estimators, Iterable) and not isinstance(estimators, Mapping):
         names = [estimators] if isinstance(estimators, str) else estimators
         named = {name: {"estimator": name} for name in (_checked("estimator", name) or "ML" for name in names)}
@@ -79,21 +81,21 @@ def options_by_estimator(estimators: object, shared: Mapping[str, Any]) -> dict[
     if not named:
         raise OptionError('estimators must be a list such as ["ML", "iRBM"], or a dict from names to options.')
     inherited = {name: dict(shared) for name in named}
-    for special, takes in ((("penalty",), _takes_penalty), (SAM_ARGUMENTS, _takes_sam_arguments)):
-        others = [name for name, own in named.items() if not takes(dict(shared) | own)]
-        for name in others if len(others) < len(named) else ():  # if none takes them, each fit says so
-            inherited[name] = {option: value for option, value in inherited[name].items() if option not in special}
-    return {name: inherited[name] | own for name, own in named.items()}
+    for special_options, takes in ((("penalty",), _takes_penalty), (SAM_ARGUMENTS, _takes_sam_arguments)):
+        not_taking = [name for name, options in named.items() if not takes(dict(shared) | options)]
+        if len(not_taking) == len(named):
+            continue  # each fit will refuse them
+        for name in not_taking:
+            for option in special_options:
+                inherited[name].pop(option, None)
+    return {name: inherited[name] | options for name, options in named.items()}
 
 
-def _named_estimator(name: str, own: Mapping[str, Any]) -> dict[str, Any]:
-    """A column's name is its estimator, unless it is none and the column's options choose a method."""
+def _named_estimator(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """A fit's name is taken as its estimator, unless no estimator has that name and its options choose a method."""
     is_estimator = name.lower() in map(str.lower, OPTIONS["estimator"].values.choices)
-    return (
-        {"estimator": name}
-        if is_estimator or not own.keys() & {"correction", "small_sample", "intervals", "test", "sam_method"}
-        else {}
-    )
+    chooses_method = options.keys() & {"correction", "small_sample", "intervals", "test", "sam_method"}
+    return {"estimator": name} if is_estimator or not chooses_method else {}
 
 
 def _takes_sam_arguments(options: Mapping[str, Any]) -> bool:

@@ -142,9 +142,9 @@ def _matrices(name: str, value: Any) -> dict[str | int | None, Target]:
     """One for all, a dict by the blocks' names, or a list by group."""
     try:
         if isinstance(value, Mapping):
-            return {str(key): _matrix(own) for key, own in value.items()}
+            return {str(key): _matrix(matrix) for key, matrix in value.items()}
         if isinstance(value, list | tuple) and value and np.ndim(value[0]) == 2:
-            return {number: _matrix(own) for number, own in enumerate(value, start=1)}
+            return {number: _matrix(matrix) for number, matrix in enumerate(value, start=1)}
         return {None: _matrix(value)}
     except (TypeError, ValueError):
         raise OptionError(

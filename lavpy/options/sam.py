@@ -47,10 +47,10 @@ def _settings(**checks: Callable[[str, Any], Any]) -> Values:
     def check(name: str, value: object) -> dict[str, Any]:
         found = {}
         for key, item in value.items() if isinstance(value, Mapping) else _from_text(name, value):
-            if (own := str(key).lower().replace(".", "_")) not in checks:
-                advice = did_you_mean(own, checks) or f"It takes {listing(checks)}."
+            if (setting := str(key).lower().replace(".", "_")) not in checks:
+                advice = did_you_mean(setting, checks) or f"It takes {listing(checks)}."
                 raise OptionError(sentences(f"{name} has no setting '{key}'.", advice))
-            found[own] = checks[own](f"{name}['{key}']", item)
+            found[setting] = checks[setting](f"{name}['{key}']", item)
         return found
 
     return Values(check, "dict", "list")

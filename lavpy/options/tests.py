@@ -55,7 +55,7 @@ _NAMED = one_of(
 
 
 class EigenvalueTests:
-    """Holds all their names, and lists one."""
+    """The endless set of their names. Listing it gives one example, for the manual."""
 
     def __contains__(self, name: object) -> bool:
         return isinstance(name, str) and eigenvalue_test_name(name) is not None

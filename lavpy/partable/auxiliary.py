@@ -14,21 +14,24 @@ from lavpy.support.limits import check_size
 
 
 def with_auxiliary(table: ParameterTable, names: Sequence[str]) -> ParameterTable:
-    """Their rows and parameters come after all of the model's."""
+    """The table with these auxiliary variables, whose rows and parameters come after all of the model's."""
     names = tuple(dict.fromkeys(names))
-    if taken := [name for name in names if any(name in (*own.observed, *own.latent) for own in table.roles)]:
+    if taken := [name for name in names if any(name in (*roles.observed, *roles.latent) for roles in table.roles)]:
         raise OptionError(f"aux names {listing(taken)}, which is in the model already. Leave it out of aux.")
     if any(row.exo for row in table.rows):
         raise OptionError("aux cannot be combined with fixed covariates. Pass fixed_x=False, and the model as text.")
-    roles = tuple(replace(own, observed=(*own.observed, *names), auxiliary=names) for own in table.roles)
-    check_size("variables in one group", max(len(own.observed) + len(own.latent) for own in roles))
-    rows = [row for block in table.blocks for row in auxiliary_rows(block._replace(roles=roles[block.number]))]
-    return assemble([*table.rows, *rows], roles, [*table.definitions, *table.constraints])
+    extended = tuple(replace(roles, observed=(*roles.observed, *names), auxiliary=names) for roles in table.roles)
+    check_size("variables in one group", max(len(roles.observed) + len(roles.latent) for roles in extended))
+    rows = [row for block in table.blocks for row in auxiliary_rows(block._replace(roles=extended[block.number]))]
+    return assemble([*table.rows, *rows], extended, [*table.definitions, *table.constraints])
 
 
 def without_auxiliary(table: ParameterTable) -> ParameterTable:
-    roles = (replace(own, observed=own.observed[: -len(own.auxiliary) or None], auxiliary=()) for own in table.roles)
-    return replace(table, rows=tuple(row for row in table.rows if not row.auxiliary), roles=tuple(roles))
+    reduced = (
+        replace(roles, observed=roles.observed[: len(roles.observed) - len(roles.auxiliary)], auxiliary=())
+        for roles in table.roles
+    )
+    return replace(table, rows=tuple(row for row in table.rows if not row.auxiliary), roles=tuple(reduced))
 
 
 def auxiliary_rows(block: TableBlock) -> Iterator[Row]:

@@ -1,7 +1,7 @@
 """Building the parameter table from a parsed model."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from lavpy.errors import ModelError, warn
@@ -12,12 +12,12 @@ from lavpy.partable.exploratory import block_name, with_exploratory_defaults
 from lavpy.partable.groups import Grouping, count_blocks, formulas_by_block, share_across_groups
 from lavpy.partable.labels import number_parameters, resolve_equal
 from lavpy.partable.later_groups import fix_unidentified, free_in_later_group
-from lavpy.partable.levels import check_levels, has_levels, with_means_at_one_level
+from lavpy.partable.levels import check_levels, with_means_at_one_level
 from lavpy.partable.relations import check_relations
 from lavpy.partable.roles import Roles, assign_roles
-from lavpy.partable.support import refuse_unsupported
 from lavpy.partable.table import ParameterTable, Row, cell
 from lavpy.partable.thresholds import mark_derived, written_counts
+from lavpy.partable.unsupported import refuse_unsupported
 from lavpy.support.limits import check_size
 from lavpy.syntax.modifiers import merge
 from lavpy.syntax.source import mistake, pointing
@@ -30,38 +30,37 @@ TABLE_RULES = 1
 def build_table(model: ParsedModel, defaults: Defaults, grouping: Grouping | None = None) -> ParameterTable:
     """The model's parameters, with those that `defaults` add."""
     refuse_unsupported(model)
-    grouping, has_blocks = grouping or Grouping(), count_blocks(model) > 0
-    check_size("rows in its parameter table", len(model.statements) * (1 if has_blocks else len(grouping.labels)))
-    by_block = {
+    grouping = grouping or Grouping()
+    # A formula in a 'group:' block applies to that group, and any other to all of them.
+    groups_per_formula = 1 if count_blocks(model) else len(grouping.labels)
+    check_size("rows in its parameter table", len(model.statements) * groups_per_formula)
+    formulas_of = {
         block: _orient_covariances(_merge_repeats(formulas))
         for block, formulas in formulas_by_block(model, grouping.labels).items()
     }
-    if not all(by_block.values()):
-        where = " in one of its groups" if any(by_block.values()) else ""
+    if not all(formulas_of.values()):
+        where = " in one of its groups" if any(formulas_of.values()) else ""
         raise ModelError(f"The model has no formula{where}. Write one such as 'f =~ x1 + x2 + x3' or 'y ~ x'.")
-    roles = {block: assign_roles(formulas) for block, formulas in by_block.items()}
-    written = {block: list(map(_written_row, formulas)) for block, formulas in by_block.items()}
-    for block, own in written.items():
-        defaults = replace(defaults, thresholds=written_counts(own, roles[block].latent) | dict(defaults.thresholds))
-    if defaults.thresholds or has_levels(model) or any(row.op == "~1" for own in written.values() for row in own):
-        defaults = replace(defaults, meanstructure=True)
-    defaults = defaults.with_needed_means()
+    roles = {block: assign_roles(formulas) for block, formulas in formulas_of.items()}
+    written = {block: list(map(_written_row, formulas)) for block, formulas in formulas_of.items()}
+    defaults = _with_written_means(defaults, written, roles)
     rows: list[Row] = []
-    equal_to: dict[int, str] = {}
-    freed: set[int] = set()
-    for (group, level), formulas in by_block.items():
-        own = complete(written[group, level], roles[group, level], defaults)
-        own = with_exploratory_defaults(own, defaults.orthogonal_efa, grouping.equal if group > 1 else ())
-        own = [row._replace(group=group, level=level) for row in own] if (group, level) != (1, 1) else own
+    equal_to: dict[int, str] = {}  # by a row's position, the parameter that its equal() names
+    freed: set[int] = set()  # the positions of rows that only the equalities across groups make free
+    for (group, level), formulas in formulas_of.items():
+        block_rows = complete(written[group, level], roles[group, level], defaults)
+        block_rows = with_exploratory_defaults(block_rows, defaults.orthogonal_efa, grouping.equal if group > 1 else ())
+        if (group, level) != (1, 1):
+            block_rows = [row._replace(group=group, level=level) for row in block_rows]
         if group > 1:
-            fixed = [position for position, row in enumerate(own) if not row.free]
-            own = [free_in_later_group(row, roles[group, level], grouping.equal, defaults) for row in own]
-            freed |= {len(rows) + position for position in fixed if own[position].free}
+            fixed = [position for position, row in enumerate(block_rows) if not row.free]
+            block_rows = [free_in_later_group(row, roles[group, level], grouping.equal, defaults) for row in block_rows]
+            freed |= {len(rows) + position for position in fixed if block_rows[position].free}
         for position, formula in enumerate(formulas):
             if formula.modifiers is not NO_MODIFIERS:
-                own[position], target = _modify(own[position], formula, 1 if has_blocks else len(grouping.labels))
+                block_rows[position], target = _modify(block_rows[position], formula, groups_per_formula)
                 equal_to |= {len(rows) + position: target} if target else {}
-        rows += own
+        rows += block_rows
         check_size("rows in its parameter table", len(rows))
     rows = with_means_at_one_level(rows, roles)
     rows = mark_derived(rows, defaults.thresholds, defaults.parameterization)
@@ -75,8 +74,29 @@ def build_table(model: ParsedModel, defaults: Defaults, grouping: Grouping | Non
     return assemble(rows, tuple(roles.values()), relations)
 
 
-def _written_row(f: Formula) -> Row:
-    return Row(f.lhs, f.op, f.rhs, user=True, lhs_span=f.lhs_span, rhs_span=f.rhs_span, efa=block_name(f))
+def _with_written_means(
+    defaults: Defaults, written: Mapping[tuple[int, int], list[Row]], roles: Mapping[tuple[int, int], Roles]
+) -> Defaults:
+    """The defaults, with the thresholds and the mean structure that the model text implies."""
+    thresholds = dict(defaults.thresholds)
+    for block, rows in written.items():
+        thresholds = written_counts(rows, roles[block].latent) | thresholds
+    has_intercepts = any(row.op == "~1" for rows in written.values() for row in rows)
+    has_second_level = any(level > 1 for _, level in written)
+    has_means = defaults.meanstructure or bool(thresholds) or has_intercepts or has_second_level
+    return replace(defaults, thresholds=thresholds, meanstructure=has_means).with_needed_means()
+
+
+def _written_row(formula: Formula) -> Row:
+    return Row(
+        formula.lhs,
+        formula.op,
+        formula.rhs,
+        user=True,
+        lhs_span=formula.lhs_span,
+        rhs_span=formula.rhs_span,
+        efa=block_name(formula),
+    )
 
 
 def assemble(rows: Sequence[Row], roles: tuple[Roles, ...], relations: Sequence[Relation]) -> ParameterTable:
@@ -88,8 +108,8 @@ def assemble(rows: Sequence[Row], roles: tuple[Roles, ...], relations: Sequence[
     if any(row.level > 1 for row in rows):
         check_levels(ParameterTable(tuple(rows), roles))
     table = ParameterTable(number_parameters(mark_composites(rows, roles)), roles, definitions, constraints)
-    for group in roles:
-        if not group.observed:
+    for block_roles in roles:
+        if not block_roles.observed:
             raise ModelError("The model has no observed variable. Give its latent variables indicators with '=~'.")
     return table
 
@@ -124,7 +144,7 @@ def _orient_covariances(formulas: list[Formula]) -> list[Formula]:
     ]
 
 
-def _vector(labels: Sequence[str]) -> str:
+def _modifier_text(labels: Sequence[str]) -> str:
     """A modifier with these labels, as the model text would have it."""
     written = [label if re.fullmatch(r"(?!\d)[\w.]+", label) else f'"{label}"' for label in labels]
     return f"c({', '.join(written if len(written) <= 4 else [*written[:2], '...', written[-1]])})"
@@ -142,8 +162,8 @@ def _modify(row: Row, formula: Formula, n_groups: int) -> tuple[Row, str | None]
     label = given.get("label") if len(formula.modifiers.label) == 1 else None
     if row.group == 2 and n_groups > 1 and label and "~" not in label:  # with "~" it means equal()
         problem = f"The single label '{label}' makes this parameter equal in all groups."
-        advice = f"Write {_vector([label] * n_groups)} to confirm that, or "
-        advice += f"{_vector([f'{label}{group + 1}' for group in range(n_groups)])} to let it differ."
+        advice = f"Write {_modifier_text([label] * n_groups)} to confirm that, or "
+        advice += f"{_modifier_text([f'{label}{group + 1}' for group in range(n_groups)])} to let it differ."
         warn(pointing(formula.rhs_span, problem, advice))
     if "fixed" in given:
         value = given["fixed"]

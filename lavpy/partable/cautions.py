@@ -8,7 +8,7 @@ from lavpy.partable.table import ParameterTable, Row, TableBlock, cell
 
 def warn_of_surprising_defaults(table: ParameterTable) -> None:
     found = (
-        check(_telling_rows(table, block), block.roles)
+        check(_rows_to_check(table, block), block.roles)
         for block in table.blocks
         for check in (_uncorrelated_predictors, _zero_intercepts, _ranges_as_products)
     )
@@ -16,8 +16,8 @@ def warn_of_surprising_defaults(table: ParameterTable) -> None:
         warn(message)
 
 
-def _telling_rows(table: ParameterTable, block: TableBlock) -> list[Row]:
-    """Within clusters, a split variable's intercept is meant to be zero."""
+def _rows_to_check(table: ParameterTable, block: TableBlock) -> list[Row]:
+    """The block's rows, less the intercepts of split variables within clusters, which are meant to be zero."""
     split = split_variables(table, block.group - 1) if block.level == 1 else []
     return [row for row in block.rows if row.op != "~1" or row.lhs not in split] if split else block.rows
 
@@ -55,7 +55,7 @@ def _zero_intercepts(rows: list[Row], roles: Roles) -> str:
 
 
 def _ranges_as_products(rows: list[Row], roles: Roles) -> str:
-    """The parts of a product indicator that is meant as one are in the model too."""
+    """'x1:x5' as an indicator is probably meant as a range, unless x1 and x5 are in the model too."""
     for name in roles.indicators:
         if ":" in name and not set(name.split(":")) <= set(roles.observed):
             return f"The indicator '{name}' is a product, not a range. For several indicators, list each with '+'."

@@ -21,7 +21,7 @@ def component_covariances(written: Sequence[Row]) -> Iterator[Row]:
 
 
 def with_composite_defaults(rows: list[Row], roles: Roles, fixes_first: bool, frees_covariances: bool) -> list[Row]:
-    """A row that is fixed without a value will be derived."""
+    """The rows with first weights fixed. Those that follow from others are fixed at NaN, for `mark_composites`."""
     unscaled = set(roles.composites if fixes_first else ())
     for position, row in enumerate(rows):
         if row.op == "<~" and row.lhs in unscaled:

@@ -38,7 +38,7 @@ class Defaults:
     thresholds: Mapping[str, int] = field(default_factory=dict)  # how many each ordinal variable has
     # A method may need parameters that ML does without. These add them without restricting the model.
     frees_x_means: bool = False  # the covariates' means are free, whatever `int_ov_free` says
-    estimates_exo: bool = False  # only a correction keeps the covariates' moments from being fixed
+    estimates_exo: bool = False  # free covariates' moments are marked `estimated_exo`, since ML would fix them
     needs_means: bool = False  # a model without a mean structure gets free intercepts
 
     def with_needed_means(self) -> "Defaults":
@@ -52,8 +52,8 @@ def complete(written: Sequence[Row], roles: Roles, defaults: Defaults) -> list[R
     check_size("variables in one group", len(roles.observed) + len(roles.latent))
     covarying = (
         roles.covariates,
-        roles.exogenous_latent * defaults.auto_cov_lv_x,
-        roles.outcomes * defaults.auto_cov_y,
+        roles.exogenous_latent if defaults.auto_cov_lv_x else (),
+        roles.outcomes if defaults.auto_cov_y else (),
     )
     check_size("rows in its parameter table", sum(math.comb(len(names), 2) for names in covarying))
     taken = {cell(row.lhs, row.op, row.rhs) for row in written}
@@ -67,11 +67,12 @@ def complete(written: Sequence[Row], roles: Roles, defaults: Defaults) -> list[R
         *_means(roles, defaults),
     )
     rows = [*written, *(row for row in implied if cell(row.lhs, row.op, row.rhs) not in taken)]
-    rows, fixes_first = _set_latent_scales(rows, roles, defaults), defaults.auto_fix_first or defaults.std_lv
+    rows = _set_latent_scales(rows, roles, defaults)
+    fixes_first = defaults.auto_fix_first or defaults.std_lv
     return with_composite_defaults(rows, roles, fixes_first, defaults.composites_cov == "free")
 
 
-def _row(lhs: str, op: str, rhs: str, free: bool) -> Row:
+def _free_or_zero(lhs: str, op: str, rhs: str, free: bool) -> Row:
     return Row(lhs, op, rhs) if free else Row(lhs, op, rhs, free=0, ustart=0.0)
 
 
@@ -81,7 +82,7 @@ def _variances(written: Sequence[Row], roles: Roles, defaults: Defaults) -> Iter
         if name in defaults.thresholds:
             yield Row(name, "~~", name, free=0, ustart=1.0)
         elif name not in roles.covariates:
-            yield _row(name, "~~", name, defaults.auto_var and name not in errorless)
+            yield _free_or_zero(name, "~~", name, defaults.auto_var and name not in errorless)
 
 
 def _sole_indicators(written: Sequence[Row]) -> set[str]:
@@ -95,14 +96,14 @@ def _sole_indicators(written: Sequence[Row]) -> set[str]:
 def _covariances(roles: Roles, defaults: Defaults) -> Iterator[Row]:
     if defaults.auto_cov_lv_x or defaults.auto_cov_x:
         for lhs, rhs in combinations(roles.exogenous_latent, 2):
-            yield _row(lhs, "~~", rhs, not (defaults.orthogonal or defaults.orthogonal_x))
+            yield _free_or_zero(lhs, "~~", rhs, not (defaults.orthogonal or defaults.orthogonal_x))
     if defaults.auto_cov_x:
         for lhs in roles.exogenous_latent:
-            yield from (_row(lhs, "~~", rhs, not defaults.orthogonal_x) for rhs in roles.covariates)
+            yield from (_free_or_zero(lhs, "~~", rhs, not defaults.orthogonal_x) for rhs in roles.covariates)
     if defaults.auto_cov_y:
         for lhs, rhs in combinations(roles.outcomes, 2):
             both_latent = rhs in roles.latent  # latent outcomes come first
-            yield _row(lhs, "~~", rhs, not (both_latent and (defaults.orthogonal or defaults.orthogonal_y)))
+            yield _free_or_zero(lhs, "~~", rhs, not (both_latent and (defaults.orthogonal or defaults.orthogonal_y)))
     for lhs, rhs in combinations_with_replacement(roles.covariates, 2):
         yield _covariate_moment(lhs, "~~", rhs, defaults)
 
@@ -120,8 +121,8 @@ def _means(roles: Roles, defaults: Defaults) -> Iterator[Row]:
         if (defaults.fixed_x or defaults.frees_x_means) and name in roles.covariates:
             yield _covariate_moment(name, "~1", "", defaults)
         else:
-            yield _row(name, "~1", "", defaults.int_ov_free and name not in defaults.thresholds)
-    yield from (_row(name, "~1", "", defaults.int_lv_free) for name in roles.latent)
+            yield _free_or_zero(name, "~1", "", defaults.int_ov_free and name not in defaults.thresholds)
+    yield from (_free_or_zero(name, "~1", "", defaults.int_lv_free) for name in roles.latent)
 
 
 def _set_latent_scales(rows: list[Row], roles: Roles, defaults: Defaults) -> list[Row]:

@@ -24,7 +24,7 @@ class ExploratoryBlock(NamedTuple):
 
 
 def block_name(formula: Formula) -> str:
-    """That of the formula's efa() modifier, or ""."""
+    """The name in the formula's efa() modifier, or "" if it has none."""
     if not (names := formula.modifiers.efa):
         return ""
     if formula.op != "=~" or len(names) > 1 or not names[0]:

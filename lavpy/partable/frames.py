@@ -43,7 +43,7 @@ def to_frame(table: ParameterTable) -> pd.DataFrame:
 
 
 def with_levels(columns: dict[str, Any], rows: Sequence[Row]) -> dict[str, Any]:
-    """The column `level` follows `group`."""
+    """The columns, with `level` inserted after `group`."""
     names = list(columns)
     names.insert(names.index("group") + 1, "level")
     return {name: [row.level for row in rows] if name == "level" else columns[name] for name in names}
@@ -53,14 +53,14 @@ def from_frame(frame: pd.DataFrame, defaults: Defaults) -> ParameterTable:
     """Read a table. `defaults` only add the variances, covariates' moments and means that it lacks."""
     _check_columns(frame)
     rows, relations, weights = [], [], frame[frame["op"] == "<~"]
-    may_follow = {"~~": {*weights["lhs"], *weights["rhs"]}, "~1": set(weights["lhs"])}
+    composites, components = set(weights["lhs"]), set(weights["rhs"])
     for index, record in zip(frame.index, frame.to_dict("records"), strict=True):
         entries = {str(name): value for name, value in record.items() if not _is_blank(value)}
         try:
             if entries.get("op") in _RELATION_OPERATORS:
                 relations.append(_relation(entries))
             else:
-                rows.append(_row(entries, may_follow))
+                rows.append(_row(entries, composites, components))
         except ModelError as error:
             raise ModelError(f"Row {index} of the parameter table: {error}") from None
     if not rows:
@@ -74,7 +74,7 @@ def from_frame(frame: pd.DataFrame, defaults: Defaults) -> ParameterTable:
     if not has_means and any(row.level > 1 for row in rows):
         raise ModelError("The parameter table of a two-level model needs its intercepts, the rows with op '~1'.")
     thresholds = written_counts(rows, [row.lhs for row in rows if row.op == "=~"]) | dict(defaults.thresholds)
-    missing = Defaults(
+    for_missing_rows = Defaults(
         meanstructure=has_means or defaults.meanstructure or bool(thresholds),
         thresholds=thresholds,
         int_ov_free=defaults.int_ov_free and not has_means,
@@ -86,12 +86,10 @@ def from_frame(frame: pd.DataFrame, defaults: Defaults) -> ParameterTable:
     ).with_needed_means()
     all_roles, added = [], []
     for (group, level), members in groupby(sorted(rows, key=attrgetter("block")), attrgetter("block")):
-        own = list(members)
-        all_roles.append(_roles(own))
-        added += [row._replace(group=group, level=level) for row in complete(own, all_roles[-1], missing)[len(own) :]]
-    if defaults.estimates_exo:
-        covariates = {name for roles in all_roles for name in roles.covariates}
-        rows = [row._replace(estimated_exo=bool(row.free) and not row.user and row.lhs in covariates) for row in rows]
+        block_rows = list(members)
+        all_roles.append(_roles(block_rows))
+        implied = complete(block_rows, all_roles[-1], for_missing_rows)[len(block_rows) :]
+        added += [row._replace(group=group, level=level) for row in implied]
     return assemble(mark_derived([*rows, *added], thresholds, defaults.parameterization), tuple(all_roles), relations)
 
 
@@ -129,8 +127,7 @@ def _relation(entries: dict[str, Any]) -> Relation:
     return relations[0]
 
 
-def _row(entries: dict[str, Any], may_follow: dict[str, set[str]]) -> Row:
-    """`may_follow` are the variables whose moments, by operator, need no value because of a composite."""
+def _row(entries: dict[str, Any], composites: set[str], components: set[str]) -> Row:
     lhs, op, rhs = (str(entries.get(name, "")) for name in ("lhs", "op", "rhs"))
     if op not in _PARAMETER_OPERATORS:
         raise ModelError(f"op is '{op}', not one of {listing((*_PARAMETER_OPERATORS, *_RELATION_OPERATORS))}.")
@@ -153,16 +150,21 @@ def _row(entries: dict[str, Any], may_follow: dict[str, set[str]]) -> Row:
     )
     if row.exo and not math.isnan(row.ustart):  # a value of its own overrides the sample's
         row = row._replace(exo=False)
-    follows = {lhs, rhs or lhs} <= may_follow.get(op, set()) and (
-        lhs == rhs or not {lhs, rhs} & may_follow["~1"] or not rhs
-    )
-    if math.isinf(row.ustart) or (not (row.free or row.exo or follows) and math.isnan(row.ustart)):
+    needs_value = not (row.free or row.exo or _follows_from_composite(row, composites, components))
+    if math.isinf(row.ustart) or (needs_value and math.isnan(row.ustart)):
         raise ModelError(f"'{row}' needs a finite number in ustart: the value at which it is fixed or starts.")
     if row.is_phantom and row.free:
         raise ModelError(f"'{row}' declares a phantom variable, and cannot be free.")
     if not row.free:  # bounds left over from when the row was free
         return row
     return row._replace(lower=_number(entries, "lower", -math.inf), upper=_number(entries, "upper", math.inf))
+
+
+def _follows_from_composite(row: Row, composites: set[str], components: set[str]) -> bool:
+    """A composite's mean and variance follow from its weights, and its components' covariances from the sample."""
+    if row.lhs in composites:
+        return row.op == "~1" or row.is_variance
+    return row.op == "~~" and {row.lhs, row.rhs} <= components - composites
 
 
 def _number(entries: dict[str, Any], column: str, default: float) -> float:

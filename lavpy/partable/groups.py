@@ -35,11 +35,12 @@ class Grouping:
 
 
 def count_blocks(model: ParsedModel) -> int:
+    """How many 'group:' blocks the model has."""
     return len({s.name for s in model.statements if isinstance(s, BlockHeader) and s.kind == "group"})
 
 
 def formulas_by_block(model: ParsedModel, labels: Sequence[str]) -> dict[tuple[int, int], list[Formula]]:
-    """By group and level, which count from 1."""
+    """The formulas of each group and level, both of which count from 1."""
     return {
         (group, level): formulas
         for group, statements in enumerate(_statements_by_group(model, labels), start=1)

@@ -21,27 +21,32 @@ def superseded(configural: ParameterTable, restricted: ParameterTable, candidate
     found: set[str] = set()
     for before, after in zip(configural.blocks, restricted.blocks, strict=True):
         if any(row.name in candidates for row in after.rows):
-            found |= _sort_out(restricted, after, _sort_out(configural, before, candidates)[0])[1]
+            needed_before, _ = _needed_and_spare(configural, before, candidates)
+            _, spare_after = _needed_and_spare(restricted, after, needed_before)
+            found |= spare_after
     return found
 
 
-def _sort_out(table: ParameterTable, block: TableBlock, candidates: Collection[str]) -> tuple[set[str], set[str]]:
+def _needed_and_spare(
+    table: ParameterTable, block: TableBlock, candidates: Collection[str]
+) -> tuple[set[str], set[str]]:
     """The names of the block's fixed candidates that the model needs, and of those that it can do without."""
     parameters: dict[str, list[Row]] = {}
     for row in block.rows:
         if not row.derived and not row.is_phantom:
             parameters.setdefault(row.label or row.name, []).append(row)
-    elsewhere = {row.label for row in table.rows if row.block != (block.group, block.level)}
-    changes = _changes(block, list(parameters.values()))
+    outside_labels = {row.label for row in table.rows if row.block != (block.group, block.level)}
+    changes = _derivatives(block, list(parameters.values()))
     restrictions, optional = [], []
     for key, (first, *others) in parameters.items():
         restrictions += [changes[row.name] - changes[first.name] for row in others]
-        if key not in elsewhere and not first.free and all(row.name in candidates for row in parameters[key]):
+        if key not in outside_labels and not first.free and all(row.name in candidates for row in parameters[key]):
             optional.append(parameters[key])
-        elif key in elsewhere or not first.free:
+        elif key in outside_labels or not first.free:
             restrictions.append(changes[first.name])
     needed, spare = set[str](), set[str]()
-    allowed = scipy.linalg.null_space(np.array([*restrictions, 0 * next(iter(changes.values()))]), _ROUNDING)
+    no_restriction = np.zeros_like(next(iter(changes.values())))  # keeps the matrix from being empty
+    allowed = scipy.linalg.null_space(np.array([*restrictions, no_restriction]), _ROUNDING)
     for rows in sorted(optional, key=lambda rows: _precedence(rows[0], block)):
         change = changes[rows[0].name] @ allowed
         if np.linalg.norm(change) > _ROUNDING:
@@ -60,13 +65,14 @@ def _precedence(row: Row, block: TableBlock) -> int:
     return 1 if is_factor else 0
 
 
-def _changes(block: TableBlock, parameters: Sequence[Sequence[Row]]) -> dict[str, Floats]:
+def _derivatives(block: TableBlock, parameters: Sequence[Sequence[Row]]) -> dict[str, Floats]:
     """Each row's derivatives by every s and o, where the free parameters have arbitrary values."""
     latent = dict.fromkeys([*block.roles.latent, *(row.lhs for row in block.rows if row.op == "|")])
     names = dict.fromkeys([*latent, *block.roles.observed])
     # A continuous observed variable keeps its scale and origin, so its vectors are zero.
-    scale, origin = (dict(zip(names, own, strict=True)) for own in _unit_vectors(len(names), len(latent)))
-    random, changes, inherited = np.random.default_rng(0), {}, {name: 0 * origin[name] for name in names}
+    scale, origin = (dict(zip(names, vectors, strict=True)) for vectors in _unit_vectors(len(names), len(latent)))
+    random, changes = np.random.default_rng(0), {}
+    inherited = {name: np.zeros_like(origin[name]) for name in names}  # the shifts that paths pass on to each mean
     for rows in parameters:
         value = random.uniform(0.5, 1.5) if rows[0].free or rows[0].exo else rows[0].ustart
         for row in rows:
@@ -83,5 +89,6 @@ def _changes(block: TableBlock, parameters: Sequence[Sequence[Row]]) -> dict[str
 
 
 def _unit_vectors(n_variables: int, n_latent: int) -> list[Floats]:
-    own = np.eye(n_variables, n_latent)
-    return [np.hstack([own, 0 * own]), np.hstack([0 * own, own])]
+    """For each variable, the vector that picks its s from all s and o, and the one that picks its o."""
+    identity, zeros = np.eye(n_variables, n_latent), np.zeros((n_variables, n_latent))
+    return [np.hstack([identity, zeros]), np.hstack([zeros, identity])]

@@ -1,5 +1,6 @@
 """Labels: rows that share one are a single parameter."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -27,13 +28,15 @@ def resolve_equal(rows: list[Row], targets: dict[int, str]) -> list[Row]:
         if target is None:
             advice = did_you_mean(text, positions) or 'Name a parameter as in equal("f=~x1"), or share a label.'
             raise mistake(rows[i].rhs_span, f"'{text}' names no parameter of this model.", advice)
-        own, shared = "" if labels[i] == text else labels[i], labels[target]
-        if own != shared and _is_chosen(own) and _is_chosen(shared):
-            problem = f"'{rows[i]}' has the label '{own}', but is set equal to a parameter labelled '{shared}'."
+        row_label, target_label = "" if labels[i] == text else labels[i], labels[target]
+        if row_label != target_label and _is_chosen(row_label) and _is_chosen(target_label):
+            problem = (
+                f"'{rows[i]}' has the label '{row_label}', but is set equal to a parameter labelled '{target_label}'."
+            )
             raise mistake(rows[i].rhs_span, problem, "Use one label for both.")
-        names = [*(label for label in (shared, own) if "~" in label), rows[target].name]
-        kept = next(filter(_is_chosen, (own, shared)), names[0])
-        labels = [kept if label and label in (own, shared) else label for label in labels]
+        names = [*(label for label in (target_label, row_label) if "~" in label), rows[target].name]
+        kept = next(filter(_is_chosen, (row_label, target_label)), names[0])
+        labels = [kept if label and label in (row_label, target_label) else label for label in labels]
         labels[i] = labels[target] = kept
     return [row._replace(label=label) for row, label in zip(rows, labels, strict=True)]
 
@@ -84,7 +87,7 @@ def _agree(members: list[Row]) -> Row:
                 f"but they are fixed at {fixed[0].ustart:g} and {row.ustart:g}."
             )
             raise mistake(row.rhs_span, problem, "Give them different labels, or the same value.")
-    started = [row for row in members if row.ustart == row.ustart]
+    started = [row for row in members if not math.isnan(row.ustart)]
     return (fixed or started or members)[0]._replace(
         lower=max(row.lower for row in members), upper=min(row.upper for row in members)
     )

@@ -17,17 +17,18 @@ from lavpy.support.arrays import Floats
 
 
 def free_in_later_group(row: Row, roles: Roles, equal: Sequence[str], defaults: Defaults) -> Row:
-    """The row as it is if `group_partial` exempts nothing."""
+    """The row, freed if `equal` carries its scale or origin over. `fix_unidentified` allows for `group_partial`."""
     if row.user or row.free or row.lhs in roles.composites:
         return row
     if row.lhs in roles.latent:
-        scale = defaults.std_lv and row.is_variance and "loadings" in equal and "lv.variances" not in equal
-        origin = row.op == "~1" and "intercepts" in equal and "means" not in equal
+        frees_scale = defaults.std_lv and row.is_variance and "loadings" in equal and "lv.variances" not in equal
+        frees_origin = row.op == "~1" and "intercepts" in equal and "means" not in equal
     else:
-        count = defaults.thresholds.get(row.lhs, 0) if "thresholds" in equal else 0
-        scale = count > 1 and (row.op == "~*~" if defaults.parameterization == "delta" else row.is_variance)
-        origin = count > 0 and row.op == "~1" and not defaults.int_lv_free
-    return row.freed() if scale or origin else row
+        n_equal_thresholds = defaults.thresholds.get(row.lhs, 0) if "thresholds" in equal else 0
+        sets_scale = row.op == "~*~" if defaults.parameterization == "delta" else row.is_variance
+        frees_scale = n_equal_thresholds > 1 and sets_scale
+        frees_origin = n_equal_thresholds > 0 and row.op == "~1" and not defaults.int_lv_free
+    return row.freed() if frees_scale or frees_origin else row
 
 
 def fix_unidentified(rows: Sequence[Row], roles: Mapping[tuple[int, int], Roles], freed: Collection[int]) -> list[Row]:
@@ -37,15 +38,15 @@ def fix_unidentified(rows: Sequence[Row], roles: Mapping[tuple[int, int], Roles]
     blocks: dict[tuple[int, int], dict[int, Row]] = {}
     for position, row in enumerate(rows):
         blocks.setdefault(row.block, {})[position] = row
-    for block, own in blocks.items():
-        candidates = {i: row for i, row in own.items() if i in freed and row.label not in shared}
+    for block, block_rows in blocks.items():
+        candidates = {i: row for i, row in block_rows.items() if i in freed and row.label not in shared}
         if candidates:
-            for i in _Group(own.values(), roles[block], shared).unidentified(candidates):
+            for i in _LaterGroup(block_rows.values(), roles[block], shared).unidentified(candidates):
                 kept[i] = rows[i].fixed_at(0.0 if rows[i].op == "~1" else 1.0)
     return kept
 
 
-class _Group:
+class _LaterGroup:
     """A later group's rows. A row is tied if it is fixed or equal to another."""
 
     def __init__(self, rows: Collection[Row], roles: Roles, shared_labels: Collection[str]) -> None:
@@ -68,7 +69,7 @@ class _Group:
         if row.op == "~1":
             return thresholds > 0
         # The origin takes up one threshold, unless the intercept is tied too.
-        has_spare_threshold = thresholds > (row.lhs not in self._tied_intercepts)
+        has_spare_threshold = thresholds > (0 if row.lhs in self._tied_intercepts else 1)
         return has_spare_threshold or any(loading.rhs == row.lhs for loading in self._tied_loadings)
 
     def _redundant_means(self, candidates: Collection[str]) -> Iterator[str]:

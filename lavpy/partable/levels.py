@@ -26,7 +26,7 @@ def level_number(name: object) -> int:
 
 
 def formulas_by_level(statements: Sequence[Formula | BlockHeader]) -> list[list[Formula]]:
-    """Of one group. Levels go by their names if these are the usual ones, and else come in order."""
+    """One group's formulas. Levels go by their names if these are the usual ones, and else come in order."""
     blocks: dict[str, list[Formula]] = {}
     leading: list[Formula] = []
     current, headers = leading, dict[str, BlockHeader]()
@@ -62,11 +62,12 @@ def with_means_at_one_level(rows: list[Row], roles: Mapping[tuple[int, int], Rol
     x's mean reaches m, so m's cluster part is `displaced` from the sample's mean, and cannot be fixed at it.
     """
     for group in (group for group, level in roles if level == 2):
-        within, own = roles[group, 1], [row for row in rows if row.block == (group, 1)]
+        within, within_rows = roles[group, 1], [row for row in rows if row.block == (group, 1)]
         split = set(within.observed) & set(roles[group, 2].observed)
         unsplit = set(within.observed) - split
-        centred = split | (set(within.latent) - {row.lhs for row in own if row.op == "=~" and row.rhs in unsplit})
-        has_means = unsplit or any(row.user and row.op == "~1" for row in own)
+        measured_by_unsplit = {row.lhs for row in within_rows if row.op == "=~" and row.rhs in unsplit}
+        centred = split | (set(within.latent) - measured_by_unsplit)
+        has_means = unsplit or any(row.user and row.op == "~1" for row in within_rows)
         displaced = split - set(within.covariates) if has_means else set()
         for position, row in enumerate(rows):
             if row.group != group or row.op != "~1" or row.user:
@@ -79,7 +80,7 @@ def with_means_at_one_level(rows: list[Row], roles: Mapping[tuple[int, int], Rol
 
 
 def split_variables(table: ParameterTable, group: int) -> list[str]:
-    """`group` counts from 0."""
+    """The variables that both levels of a group name. `group` counts from 0."""
     first, *others = (block.roles.observed for block in table.groups[group])
     return [name for name in first if others and name in others[0]]
 

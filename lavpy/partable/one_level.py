@@ -17,19 +17,23 @@ _NAME = re.compile(r"[\w.]+")
 def saturated_beside(
     level: int, table: ParameterTable, independent: ParameterTable, model: ParameterTable
 ) -> ParameterTable:
-    """That level of `table`. The other is the `independent` one's, with everything related; `model` is the user's."""
-    labelled, relations = _own_relations(table, level)
+    """A table with one `level` of `table`, in which the other level is saturated.
+
+    That level is the one of the `independent` (baseline) model, with all variables related. `model` is the user's
+    table, which says which of them are predictors.
+    """
+    labelled, relations = _relations_of_level(table, level)
     rows = [row for row in labelled if row.level == level]
+    roles = list(table.roles)
     for block in independent.blocks:
-        rows += _saturated(block, _carriers_of_means(model, block)) if block.level != level else ()
-    roles = (
-        own.roles if own.level == level else other for own, other in zip(table.blocks, independent.roles, strict=True)
-    )
+        if block.level != level:
+            rows += _saturated(block, _within_only_predictors(model, block))
+            roles[block.number] = block.roles
     return assemble(rows, tuple(roles), relations)
 
 
-def _carriers_of_means(model: ParameterTable, block: TableBlock) -> list[str]:
-    """The first level's own predictors. Their paths move the split variables' means, which covariances would not."""
+def _within_only_predictors(model: ParameterTable, block: TableBlock) -> list[str]:
+    """They stay predictors, because their paths move the split variables' means, and covariances would not."""
     split, roles = split_variables(model, block.group - 1), model.roles[block.number]
     return [name for name in roles.observed if name in roles.predictors and name not in split and block.level == 1]
 
@@ -40,25 +44,31 @@ def _saturated(independent: TableBlock, causes: Sequence[str]) -> Iterator[Row]:
     given = [name for name in roles.observed if causes and name in (*causes, *roles.covariates)]
     others = [name for name in roles.observed if name not in given]
     links = [(lhs, "~", rhs) for lhs, rhs in product(others, given)]
-    links += [(lhs, "~~", rhs) for own in (given, others) for lhs, rhs in combinations(own, 2)]
+    links += [(lhs, "~~", rhs) for names in (given, others) for lhs, rhs in combinations(names, 2)]
     yield from independent.rows
     yield from (Row(*link, independent.group, level=independent.level) for link in links if cell(*link) not in present)
 
 
-def _own_relations(table: ParameterTable, level: int) -> tuple[list[Row], list[Relation]]:
-    """The constraints that need no other level, with their definitions. Labels replace the rows' places in them."""
-    rows, places = list(table.rows), {position_label(position): position for position in range(len(table.rows))}
+def _relations_of_level(table: ParameterTable, level: int) -> tuple[list[Row], list[Relation]]:
+    """The rows, and the definitions and constraints that need no other level.
+
+    A label such as '.p3.' names a position, which will change, so it is given to its row as a label.
+    """
+    rows, positions = list(table.rows), {position_label(position): position for position in range(len(table.rows))}
 
     def by_label(name: re.Match[str]) -> str:
-        if (position := places.get(name[0])) is None:
+        if (position := positions.get(name[0])) is None:
             return name[0]
         rows[position] = rows[position]._replace(label=rows[position].label or name[0])
         return rows[position].label
 
     texts = [_NAME.sub(by_label, str(relation)) for relation in (*table.definitions, *table.constraints)]
-    lost = {row.label for row in rows} - {row.label for row in rows if row.level == level}
+    unavailable = {row.label for row in rows} - {row.label for row in rows if row.level == level}
+
+    def is_usable(text: str) -> bool:
+        return unavailable.isdisjoint(_NAME.findall(text))
+
     for _ in table.definitions:  # one may use another
-        lost |= {
-            str(own.lhs) for own, text in zip(table.definitions, texts, strict=False) if lost & {*_NAME.findall(text)}
-        }
-    return rows, parse_constraints("\n".join(text for text in texts if not lost & {*_NAME.findall(text)}))
+        definitions = zip(table.definitions, texts, strict=False)
+        unavailable |= {str(definition.lhs) for definition, text in definitions if not is_usable(text)}
+    return rows, parse_constraints("\n".join(filter(is_usable, texts)))

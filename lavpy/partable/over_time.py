@@ -19,7 +19,7 @@ Key = tuple[str, str, str]
 
 @dataclass(frozen=True)
 class Repeated:
-    """One construct."""
+    """One construct, measured at several occasions."""
 
     factors: Sequence[str]  # at each occasion
     items: Sequence[Sequence[str]]  # each item's variable at each occasion
@@ -53,7 +53,8 @@ def _repeated(table: ParameterTable, factors: Sequence[str]) -> Repeated:
             sentences(f"time names {listing(unknown)}, which is no factor.", did_you_mean(unknown[0], latent))
         )
     by_occasion = [[row.rhs for row in table.rows if row.op == "=~" and row.lhs == name] for name in factors]
-    if len({len(own) for own in by_occasion}) > 1 or any(not own or set(own) & set(latent) for own in by_occasion):
+    are_observed = all(indicators and set(indicators).isdisjoint(latent) for indicators in by_occasion)
+    if not are_observed or len(set(map(len, by_occasion))) > 1:
         raise ModelError(f"{listing(factors)} must have equally many indicators, all observed and in the same order.")
     items = list(zip(*by_occasion, strict=True))
     for item in items:
@@ -68,7 +69,7 @@ class OverTime:
     def __init__(self, table: ParameterTable, constructs: Sequence[Repeated], partial: Sequence[str]) -> None:
         self._table, self._constructs = table, constructs
         self._items = list(dict.fromkeys(tuple(item) for construct in constructs for item in construct.items))
-        self._blocks = {row.lhs: row.efa for row in table.rows if row.efa}
+        self._efa_blocks = {row.lhs: row.efa for row in table.rows if row.efa}
         self._rows = {cell(row.lhs, row.op, row.rhs): row for row in table.rows}
         self._let_occasions_covary()
         self._exempt = exempt_cells(table.rows, partial, "time_partial")
@@ -81,8 +82,8 @@ class OverTime:
         for item in self._items:
             for lhs, rhs in combinations(item, 2):
                 self._rows.setdefault(cell(lhs, "~~", rhs), Row(lhs, "~~", rhs))
-        for (lhs, ours), (rhs, theirs) in combinations(self._blocks.items(), 2):
-            if ours != theirs and (row := self._rows.get(key := cell(lhs, "~~", rhs))) and not row.user:
+        for (lhs, lhs_block), (rhs, rhs_block) in combinations(self._efa_blocks.items(), 2):
+            if lhs_block != rhs_block and (row := self._rows.get(key := cell(lhs, "~~", rhs))) and not row.user:
                 self._rows[key] = row.freed()
 
     def with_shared_thresholds(self, categories: Mapping[str, Sequence[object]]) -> Iterator[list[str]]:
@@ -95,21 +96,23 @@ class OverTime:
         """The rows with these kinds of `group_equal` equal over time."""
         rows = dict(self._rows)
         for kind in equal:
-            for keys in self._alike(kind):
+            for keys in self._over_occasions(kind):
                 rows |= _with_one_label(rows, [key for key in keys if key in rows and key not in self._exempt])
-        before, after = (replace(self._table, rows=number_parameters(list(own.values()))) for own in (self._rows, rows))
+        before = replace(self._table, rows=number_parameters(list(self._rows.values())))
+        after = replace(self._table, rows=number_parameters(list(rows.values())))
         freed = superseded(before, after, set(self._later_scales_and_origins()))
         # The factors of an exploratory block get their covariances along with their scales.
-        rescaled = {self._blocks.get(row.lhs) for row in after.rows if row.name in freed and row.is_variance} - {None}
+        block_of = self._efa_blocks.get
+        rescaled = {block_of(row.lhs) for row in after.rows if row.name in freed and row.is_variance} - {None}
         for row in after.rows:
-            if row.op == "~~" and self._blocks.get(row.rhs) == self._blocks.get(row.lhs) in rescaled:
+            if row.op == "~~" and block_of(row.lhs) in rescaled and block_of(row.rhs) == block_of(row.lhs):
                 freed.add(row.name)
         return [row.freed() if row.name in freed else row for row in rows.values()]
 
     def _thresholds(self, name: str) -> set[Key]:
         return {key for key in self._rows if key[:2] == (name, "|")}
 
-    def _alike(self, kind: str) -> Iterator[list[Key]]:
+    def _over_occasions(self, kind: str) -> Iterator[list[Key]]:
         """Each parameter of a kind, at all occasions."""
         for construct in self._constructs:
             for item in construct.items:

@@ -1,5 +1,6 @@
 """The rows of ordinal variables. Each is a latent response that its thresholds cut into categories."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 
 from lavpy.errors import listing, warn
@@ -26,13 +27,7 @@ def written_counts(rows: Sequence[Row], latent: Sequence[str]) -> dict[str, int]
                 "Write u | t1 or u ~*~ u.",
             )
         if row.op == "|":
-            if not (
-                row.rhs[0] == "t"
-                and row.rhs[1:].isascii()
-                and row.rhs[1:].isdigit()
-                and row.rhs[1] != "0"
-                and len(row.rhs) < 4
-            ):
+            if not re.fullmatch(r"t[1-9][0-9]?", row.rhs):
                 raise mistake(
                     row.rhs_span, f"'{row.rhs}' is not the name of a threshold.", "Thresholds are t1, t2 and so on."
                 )

@@ -9,8 +9,8 @@ from lavpy.data.sample import Descriptives
 from lavpy.model.compiled import Model
 from lavpy.model.template import Implied
 from lavpy.partable.roles import Roles
-from lavpy.partable.support import not_supported
 from lavpy.partable.table import Row, cell
+from lavpy.partable.unsupported import not_supported
 from lavpy.simulation.subpopulation import Subpopulation
 from lavpy.support.arrays import Floats
 
