@@ -52,10 +52,14 @@ class Constraints:
         return values[..., 0], gradients
 
     @cached_property
+    def _arbitrary_points(self) -> Floats:
+        """In the parameters' units: a typical point, one with the opposite signs, and one far out."""
+        return np.random.default_rng(0).uniform(0.2, 0.8, (3, len(self.units))) * [[1], [-1], [30]]
+
+    @cached_property
     def _probes(self) -> tuple[Floats, Floats]:
-        """`at` the origin, at typical values and at scattered ones, which shows how each constraint behaves."""
-        scattered = np.random.default_rng(0).uniform(0.2, 0.8, (3, len(self.units))) * [[1], [-1], [30]]
-        return self.at(np.vstack([np.zeros(len(self.units)), scattered * self.units]))
+        """`at` the origin and at the arbitrary points, which shows how each constraint behaves."""
+        return self.at(np.vstack([np.zeros(len(self.units)), self._arbitrary_points * self.units]))
 
     @cached_property
     def is_linear(self) -> Flags:
@@ -74,8 +78,13 @@ class Constraints:
     @cached_property
     def scales(self) -> Floats:
         """How much each constraint changes when its parameters change by a unit."""
-        scales = np.linalg.norm(self._probes[1][1] * self.units, axis=1)
-        return np.where(np.isfinite(scales) & (scales > 0), scales, 1.0)
+        return _lengths(self._probes[1][1] * self.units)
+
+    def scales_of_members(self, units: Floats, size: int) -> Floats:
+        """`scales` for each member of a batch, which has one vector of `units` or one for each."""
+        if units.ndim == 1:
+            return np.tile(self.scales, (size, 1))
+        return _lengths(self.at(self._arbitrary_points[0] * units)[1] * units[:, None])
 
     def linear_part(self) -> tuple[Floats, Floats]:
         """Offsets and gradients at the origin, which define the linear constraints."""
@@ -86,6 +95,11 @@ class Constraints:
 
     def names(self, chosen: Flags) -> str:
         return listing(self.select(chosen).relations)
+
+
+def _lengths(gradients: Floats) -> Floats:
+    lengths = np.linalg.norm(gradients, axis=-1)
+    return np.where(np.isfinite(lengths) & (lengths > 0), lengths, 1.0)
 
 
 def compile_constraints(table: ParameterTable, units: Floats) -> tuple[Constraints | None, Floats]:

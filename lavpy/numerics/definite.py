@@ -6,14 +6,15 @@ so on until it is no longer needed. The barrier's weight κ rises from round to 
 """
 
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import eigh
 
 from lavpy.numerics.linalg import invert, invert_within
 from lavpy.numerics.newton import Point, SearchSpace, Surface
-from lavpy.numerics.quasi_newton import Objective, Probe, ascend
+from lavpy.numerics.penalized import Cost, Penalized
+from lavpy.numerics.quasi_newton import ascend, objective_of
 from lavpy.support.arrays import Floats, Indices
 
 _ROUNDS = 8
@@ -27,11 +28,11 @@ def find_definite(
     theta: Floats,
     space: SearchSpace,
     basis: Floats | None,
-    restrain: Callable[[Objective], Objective],
+    restrain: Callable[[Surface, Indices], Surface],
 ) -> Floats:
     """For each member, a point near `theta` where j is positive definite along `basis`, or NaN if none is found.
 
-    `restrain` holds an objective to the constraints that `basis` stands for.
+    `restrain` holds the surface of some members to the constraints that `basis` stands for.
     """
     found, waiting = np.full(theta.shape, np.nan), np.arange(len(theta))
     for attempt in range(_ROUNDS):
@@ -42,8 +43,9 @@ def find_definite(
             break
         waiting = waiting[short]
         shift = np.maximum(0.1 - 1.3 * least[short], 0.0)[:, None, None] * point.expected_information[short]
-        barrier = partial(_barrier, surface.take(waiting), information_gradient, basis, shift, 0.5 * 1.6**attempt)
-        ascent = ascend(restrain(barrier), theta[short], space.take(waiting), tolerance=1e-2, max_iterations=6)
+        barred = Penalized(surface.take(waiting), _Barrier(information_gradient, basis, shift, 0.5 * 1.6**attempt))
+        objective = objective_of(restrain(barred, waiting))
+        ascent = ascend(objective, theta[short], space.take(waiting), tolerance=1e-2, max_iterations=6)
         began = np.isfinite(ascent.value)
         waiting, theta = waiting[began], ascent.theta[began]
         if not len(waiting):
@@ -62,18 +64,20 @@ def _least_eigenvalues(point: Point, basis: Floats | None) -> Floats:
     return least
 
 
-def _barrier(
-    surface: Surface,
-    information_gradient: Callable[[Point, Floats], Floats],
-    basis: Floats | None,
-    shift: Floats,
-    weight: float,
-    theta: Floats,
-    members: Indices,
-) -> Probe:
-    point = surface.take(members).at(theta)
-    shifted = point.observed_information + shift[members]
-    inverse, log_determinant = invert_within(shifted, basis)
-    value = point.log_likelihood + weight * log_determinant
-    gradient = point.score + weight * information_gradient(point, inverse) if np.isfinite(value).any() else point.score
-    return Probe(value, gradient, shifted + point.expected_information)
+@dataclass(frozen=True)
+class _Barrier:
+    """The cost −κ log|j + δ J|."""
+
+    information_gradient: Callable[[Point, Floats], Floats]
+    basis: Floats | None
+    shift: Floats  # δ J for each member
+    weight: float
+
+    def take(self, members: Indices) -> "_Barrier":
+        return replace(self, shift=self.shift[members])
+
+    def at(self, theta: Floats, point: Point) -> Cost:
+        inverse, log_determinant = invert_within(point.observed_information + self.shift, self.basis)
+        is_inside = np.isfinite(point.log_likelihood + log_determinant).any()
+        gradient = self.information_gradient(point, inverse) if is_inside else np.zeros(theta.shape)
+        return Cost(-self.weight * log_determinant, -self.weight * gradient, self.shift + point.expected_information)

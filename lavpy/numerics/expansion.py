@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lavpy.numerics.differences import partial_derivatives
 from lavpy.support.arrays import Floats
 
 STEP = 1e-3  # of second differences, in standard errors
@@ -36,8 +37,11 @@ def expand_roots(equations: Callable[[Floats], Floats], size: int, counts: Float
     """
     origin, identity, roots = np.zeros((len(counts), size)), np.eye(size), np.sqrt(counts)
     terms = equations(origin)
-    columns = [(equations(origin + _FIRST_STEP * unit) - terms) @ counts[..., None] for unit in identity]
-    jacobian = np.concatenate(columns, axis=2) / _FIRST_STEP
+
+    def sums(points: Floats) -> Floats:
+        return np.array([(equations(point) if point.any() else terms) @ counts[..., None] for point in points])[..., 0]
+
+    jacobian = np.moveaxis(partial_derivatives(sums, origin, np.full(size, _FIRST_STEP)), 0, 2)
     is_regular = np.isfinite(np.linalg.slogdet(jacobian).logabsdet)[:, None, None]
     inverse = -np.linalg.inv(np.where(is_regular, jacobian, identity))
     influence = np.where(is_regular, inverse @ terms, 0.0)

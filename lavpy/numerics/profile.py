@@ -7,12 +7,12 @@ the root r = √(2 (ℓ̂ − ℓ)) chooses the next t.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from lavpy.numerics.newton import Optimum, Point, Settings, Surface
+from lavpy.numerics.penalized import Cost, Penalized
 from lavpy.support.arrays import Flags, Floats, Indices
 
 # Values (batch,) and gradients (batch, parameters), from each member's parameters and the number of its function.
@@ -25,39 +25,26 @@ _MOST_ENTRIES = 2**23  # in the Hessians of the searches that go together
 
 
 @dataclass(frozen=True)
-class _Penalized:
-    surface: Surface
+class _DistanceFromTargets:
+    """The cost ½ w (g(θ) − t)². The functions' own curvature is left out, which changes only the steps."""
+
     functions: Functions
     which: Indices  # (batch, the functions that each member holds near its targets)
     target: Floats
     weight: Floats
 
-    def take(self, members: Indices) -> "_Penalized":
+    def take(self, members: Indices) -> "_DistanceFromTargets":
         return replace(self, which=self.which[members], target=self.target[members], weight=self.weight[members])
 
-    def at(self, theta: Floats) -> "_PenalizedPoint":
-        return _PenalizedPoint(self, theta)
-
-
-class _PenalizedPoint:
-    """The functions' own curvature is left out, which changes the steps and not where they end."""
-
-    def __init__(self, penalized: _Penalized, theta: Floats) -> None:
-        self._point: Point = penalized.surface.at(theta)
-        which, weight = penalized.which, penalized.weight
-        values, gradients = penalized.functions(np.repeat(theta, which.shape[1], axis=0), which.ravel())
-        gap, gradients = values.reshape(which.shape) - penalized.target, gradients.reshape(*which.shape, -1)
-        self.log_likelihood = self._point.log_likelihood - np.vecdot(weight, gap**2) / 2
-        self.score = self._point.score - ((weight * gap)[..., None] * gradients).sum(axis=1)
-        self._curvature = np.einsum("bki,bkj->bij", weight[..., None] * gradients, gradients)
-
-    @cached_property
-    def expected_information(self) -> Floats:
-        return self._point.expected_information + self._curvature
-
-    @cached_property
-    def observed_information(self) -> Floats:
-        return self._point.observed_information + self._curvature
+    def at(self, theta: Floats, point: Point) -> Cost:
+        which, weight = self.which, self.weight
+        values, gradients = self.functions(np.repeat(theta, which.shape[1], axis=0), which.ravel())
+        gap, gradients = values.reshape(which.shape) - self.target, gradients.reshape(*which.shape, -1)
+        return Cost(
+            np.vecdot(weight, gap**2) / 2,
+            ((weight * gap)[..., None] * gradients).sum(axis=1),
+            np.einsum("bki,bkj->bij", weight[..., None] * gradients, gradients),
+        )
 
 
 class ProfilePoints(NamedTuple):
@@ -117,15 +104,15 @@ class Profile:
         theta, fall = self.top[None], np.nan
         for stiffness in 10.0 ** np.arange(7):
             weight = stiffness / se[None] ** 2
-            penalized = _Penalized(self._surface, self.functions, which[None], 0 * weight, weight)
+            penalized = Penalized(self._surface, _DistanceFromTargets(self.functions, which[None], 0 * weight, weight))
             theta = self._climb(penalized, theta, _SEARCH._replace(max_evaluations=50)).theta
             fall = self._maximum - penalized.at(theta).log_likelihood[0]
         return float(np.sqrt(2 * np.maximum(fall, 0.0)))
 
     def _points(self, request: Request, settings: Settings) -> ProfilePoints:
         which, starts, target, weight = request
-        penalized = _Penalized(self._surface, self.functions, which[:, None], target[:, None], weight[:, None])
-        found = self._climb(penalized, starts, settings)
+        cost = _DistanceFromTargets(self.functions, which[:, None], target[:, None], weight[:, None])
+        found = self._climb(Penalized(self._surface, cost), starts, settings)
         value = self.functions(found.theta, which)[0]
         fall = np.nan_to_num(self._maximum - self._surface.at(found.theta).log_likelihood, nan=np.inf)
         if fall.min() < -1e-2:

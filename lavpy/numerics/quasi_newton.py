@@ -3,6 +3,7 @@
 All members share each evaluation. Each takes its own course, and leaves the batch when it converges or gives up.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lavpy.numerics.box import Box, bounded_step
-from lavpy.numerics.newton import SearchSpace
+from lavpy.numerics.newton import SearchSpace, Surface
 from lavpy.support.arrays import Flags, Floats, Indices
 
 _ROUNDING = 1e-13
@@ -35,6 +36,19 @@ class Ascent(NamedTuple):
 
 
 Objective = Callable[[Floats, Indices], Probe]  # takes points, and the members that they belong to
+
+
+def objective_of(surface: Surface, capacity: int | None = None) -> Objective:
+    """A surface as `ascend` takes it. No more than `capacity` members are evaluated at once."""
+
+    def probe(theta: Floats, members: Indices) -> Probe:
+        if capacity is not None and len(members) > capacity:
+            parts = np.array_split(np.arange(len(members)), math.ceil(len(members) / capacity))
+            return Probe(*map(np.concatenate, zip(*(probe(theta[part], members[part]) for part in parts), strict=True)))
+        point = surface.take(members).at(theta)
+        return Probe(point.log_likelihood, point.score, point.observed_information)
+
+    return probe
 
 
 @dataclass

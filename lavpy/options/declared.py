@@ -6,9 +6,9 @@ After a change, `python -m tests.manual` rewrites the tables of docs/options.md.
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, TypedDict
 
-from lavpy.estimators.corrections.penalties import PENALTIES, PenaltyChoice
 from lavpy.estimators.corrections.registry import CORRECTIONS
 from lavpy.estimators.discrepancies import DISCREPANCIES
+from lavpy.estimators.penalties import PENALTIES, PenaltyChoice
 from lavpy.inference.model_tests.names import RESIDUAL_TESTS, SMALL_SAMPLE, SWAIN, YUAN_BENTLER
 from lavpy.model.bounds import BOUNDS
 from lavpy.options.option import (

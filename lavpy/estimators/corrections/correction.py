@@ -8,9 +8,9 @@ import numpy as np
 
 from lavpy.errors import sentences
 from lavpy.estimators.advice import takes_rbm
-from lavpy.estimators.corrections.penalties import PenaltyChoice
 from lavpy.estimators.discrepancies import Discrepancy
 from lavpy.estimators.estimate import Estimate
+from lavpy.estimators.penalties import PenaltyChoice
 from lavpy.estimators.problem import Problem
 from lavpy.estimators.problems import Problems
 from lavpy.estimators.resampling.plans import Plan

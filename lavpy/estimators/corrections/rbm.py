@@ -1,7 +1,7 @@
 """Reduced-bias M-estimation (Jamil, Rosseel, Kemp and Kosmidis 2026, Structural Equation Modeling 33, 376-392)."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,19 +11,20 @@ from lavpy.errors import listing, sentences
 from lavpy.estimators.advice import suitable_bounds
 from lavpy.estimators.centring import at_centre
 from lavpy.estimators.corrections.correction import Correct, Correction, Tuning, where_converged
-from lavpy.estimators.corrections.penalties import PlugIn, plug_in
 from lavpy.estimators.discrepancies import BiasDerivatives
 from lavpy.estimators.estimate import Estimate
+from lavpy.estimators.penalties import PenaltyChoice, plug_in
 from lavpy.estimators.problem import Problem
 from lavpy.estimators.problems import Problems
 from lavpy.estimators.starts import scattered_starts
 from lavpy.model.compiled import Model
 from lavpy.model.signs import aligned
-from lavpy.numerics.constrained import penalized_to_hold
+from lavpy.numerics.constrained import held_to_equalities
 from lavpy.numerics.definite import find_definite
 from lavpy.numerics.linalg import invert_within
-from lavpy.numerics.newton import Point
-from lavpy.numerics.quasi_newton import Ascent, Objective, Probe, ascend
+from lavpy.numerics.newton import Point, Surface
+from lavpy.numerics.penalized import Cost, Penalized
+from lavpy.numerics.quasi_newton import Ascent, ascend, objective_of
 from lavpy.numerics.rank import unidentified_parameters
 from lavpy.support.arrays import Flags, Floats, Indices
 
@@ -61,11 +62,11 @@ def _implicit(problems: Problems, ml: list[Estimate], tuning: Tuning) -> list[Es
     thetas, model = np.array([first.theta for first in ml]), problems.typical.model
     if not thetas.size:
         return ml
-    basis, plugged = model.equality_basis(thetas[0]), None if tuning.penalty is None else plug_in(tuning.penalty, model)
+    basis = model.equality_basis(thetas[0])
     best, iterations = np.full(len(ml), -np.inf), np.array([first.iterations for first in ml])
     waiting = np.ones(len(ml), dtype=bool)
     for members, starts in _starts(problems, ml, waiting, basis):
-        ascent = _ascend_from(starts, problems.take(members), basis, plugged)
+        ascent = _ascend_from(starts, problems.take(members), basis, tuning.penalty)
         iterations[members] += ascent.iterations
         if len(tops := np.flatnonzero(ascent.converged)):
             own = problems.take(members[tops])
@@ -84,7 +85,7 @@ def _implicit(problems: Problems, ml: list[Estimate], tuning: Tuning) -> list[Es
         problems = problems.take(failed)
         point = problems.surface.at(thetas[failed])
         for position, i in enumerate(failed):
-            failure = _no_maximum(problems, point, position, best[i] > -np.inf, plugged is not None)
+            failure = _no_maximum(problems, point, position, best[i] > -np.inf, tuning.penalty is not None)
             estimates[i] = replace(estimates[i], theta=thetas[i], failure=failure)
     return estimates
 
@@ -105,31 +106,36 @@ def _are_identified(problems: Problems, point: Point, basis: Floats | None) -> F
     return unidentified_parameters(point.expected_information, problems.space.units, basis).sum(axis=1) == 0
 
 
-def _restrained(problem: Problem, objective: Objective) -> Objective:
-    return penalized_to_hold(objective, problem.model.constraints, problem.sample.n)
+def _restrained(problems: Problems, surface: Surface, members: Indices) -> Surface:
+    """The surface of some members, held to the model's linear equalities."""
+    typical, space = problems.typical, problems.space.take(members)
+    return held_to_equalities(surface, typical.model.constraints, typical.sample.n, space, len(members))
 
 
-def _ascend_from(starts: Floats, problems: Problems, basis: Floats | None, plugged: PlugIn | None) -> Ascent:
+@dataclass(frozen=True)
+class _BiasCost:
+    """−P, whose curvature is left for BFGS to learn."""
+
+    derivatives: BiasDerivatives
+    basis: Floats | None
+
+    def take(self, members: Indices) -> "_BiasCost":
+        return self
+
+    def at(self, theta: Floats, point: Point) -> Cost:
+        penalty = self.derivatives.penalty(point, self.basis)
+        return Cost(-penalty.value, -penalty.gradient)
+
+
+def _ascend_from(starts: Floats, problems: Problems, basis: Floats | None, penalty: PenaltyChoice | None) -> Ascent:
     (lower, upper, _), units = problems.space.box, problems.space.units
-    margin = 0.0 if plugged is None else 1e-3 * np.minimum(units, upper - lower)  # it may be infinite on a bound
-    objective = _restrained(problems.typical, partial(_penalized, problems, basis, plugged))
-    return ascend(objective, np.clip(starts, lower + margin, upper - margin), problems.space)
-
-
-def _penalized(
-    problems: Problems, basis: Floats | None, plugged: PlugIn | None, theta: Floats, members: Indices
-) -> Probe:
-    point = problems.surface.take(members).at(theta)
-    penalty = _derivatives(problems.typical).penalty(point, basis)
-    value, gradient = point.log_likelihood + penalty.value, point.score + penalty.gradient
-    if plugged is None or not len(inside := np.flatnonzero(np.isfinite(value))):
-        return Probe(value, gradient, point.observed_information)
-    cost, n = plugged(problems.space.take(members[inside]), theta[inside]), problems.sizes[members[inside], None]
-    curvature, diagonal = point.observed_information.copy(), np.arange(theta.shape[1])
-    value[inside] -= np.where(np.isfinite(cost.value), cost.value, np.nan) / n[:, 0]
-    gradient[inside] -= cost.gradient / n
-    curvature[inside[:, None], diagonal, diagonal] += cost.curvature / n
-    return Probe(value, gradient, curvature)
+    surface = Penalized(problems.surface, _BiasCost(_derivatives(problems.typical), basis))
+    if penalty is not None:
+        surface = Penalized(surface, plug_in(penalty, problems.space, problems.sizes))
+        margin = 1e-3 * np.minimum(units, upper - lower)  # the penalty may be infinite on a bound
+        lower, upper = lower + margin, upper - margin
+    objective = objective_of(_restrained(problems, surface, np.arange(len(problems))), problems.surface.capacity)
+    return ascend(objective, np.clip(starts, lower, upper), problems.space)
 
 
 def _starts(
@@ -143,11 +149,12 @@ def _starts(
     if has_ml.any():
         yield np.flatnonzero(has_ml), np.array([first.theta for first in ml if first.converged])
     origins = {i: _origins(problems, i, ml[i]) for i in np.flatnonzero(waiting).tolist()}
-    gradient, restrain = _derivatives(typical).information_gradient, partial(_restrained, typical)
+    gradient = _derivatives(typical).information_gradient
     while drawn := {i: theta for i, own in origins.items() if waiting[i] and (theta := next(own, None)) is not None}:
         members = np.array(list(drawn))
         own = problems.take(members)
-        starts = find_definite(own.surface, gradient, np.array(list(drawn.values())), own.space, basis, restrain)
+        points, restrain = np.array(list(drawn.values())), partial(_restrained, own)
+        starts = find_definite(own.surface, gradient, points, own.space, basis, restrain)
         if (found := ~np.isnan(starts).any(axis=1)).any():
             yield members[found], starts[found]
 

@@ -4,7 +4,6 @@ The fixed effects β are the intercepts and the paths from covariates. The log-l
 curvature j_ββ = Σᵢ Xᵢᵀ V⁻¹ Xᵢ, and integrating them out adds −½ log|j_ββ|.
 """
 
-import math
 from dataclasses import replace
 from functools import partial
 
@@ -16,6 +15,7 @@ from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.problems import Problems
 from lavpy.estimators.starts import feasible_start
 from lavpy.model.compiled import Model
+from lavpy.numerics.differences import partial_derivatives
 from lavpy.numerics.likelihood import Evaluation, Likelihood
 from lavpy.numerics.linalg import invert
 from lavpy.numerics.penalty import information_gradient
@@ -99,13 +99,15 @@ def _probe(likelihood: Likelihood, effects: Flags, theta: Floats, members: Indic
 
 def _hessians(likelihood: Likelihood, theta: Floats, effects: Flags) -> Floats:
     """Minus each member's Hessian of the restricted likelihood, by central differences of its exact gradient."""
-    size, k = theta.shape
-    steps = 1e-4 / np.sqrt(likelihood.at(theta).expected_information.diagonal(0, 1, 2))[..., None]
-    points = np.array([theta[:, None] - steps * np.eye(k), theta[:, None] + steps * np.eye(k)]).reshape(-1, k)
-    parts = np.array_split(np.arange(len(points)), math.ceil(len(points) / likelihood.capacity))
-    gradients = [_restricted(likelihood.take(part // k % size).at(points[part]), effects)[1] for part in parts]
-    below, above = np.concatenate(gradients).reshape(2, size, k, k)
-    hessians = (below - above) / (2 * steps)
+
+    def gradients(points: Floats) -> Floats:
+        members = np.tile(np.arange(len(theta)), len(points))
+        found = _restricted(likelihood.take(members).at(np.concatenate(points)), effects)[1]
+        return found.reshape(points.shape)
+
+    steps = 1e-4 / np.sqrt(likelihood.at(theta).expected_information.diagonal(0, 1, 2))
+    at_once = max(likelihood.capacity // len(theta), 1)
+    hessians = -partial_derivatives(gradients, theta, steps, is_central=True, at_once=at_once).swapaxes(0, 1)
     return (hessians + hessians.mT) / 2
 
 
