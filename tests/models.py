@@ -8,6 +8,7 @@ import pandas as pd
 from hypothesis import strategies as st
 
 import lavpy
+from lavpy.estimators.resampling.resamples import resamples_of
 from lavpy.options.resolve import resolve_options
 from lavpy.pipeline.problems import prepare
 
@@ -28,6 +29,11 @@ def quietly(function, *arguments, **options):
 
 def problem_of(model, data, **options):
     return quietly(prepare, model, data, resolve_options("sem", options), options)[0]
+
+
+def first_resamples(problem, plan):
+    """The first batch of resamples, as `Problems`."""
+    return next(resamples_of(problem, plan)).problems
 
 
 def two_factor_data(n, seed, error_sd=0.5):

@@ -80,6 +80,9 @@ DETAILS = {f"SAM's {se} errors": {"estimator": "SAM", "se": se} for se in SAM_ER
     "equal intercepts": {"group": "female", "group_equal": "intercepts"},
     "equal ordinal residuals": {"group": "female", "group_equal": "residuals", "ordered": True},
     "delta parameterization": {"parameterization": "delta"},
+    "fmi under FIML": {"missing": "fiml"},
+    "other errors than the standard ones": {"se": "robust.huber.white"},
+    "variables that are never observed together": {"missing": "fiml"},
 }
 QUESTIONS = {
     "modindices()": lambda fit: fit.modindices(),
@@ -88,12 +91,15 @@ QUESTIONS = {
     "baseline_model": lambda fit: fit.fit_measures(baseline_model=fit),
     "information matrix": lambda fit: fit.inspect("information"),
     "fmi": lambda fit: fit.parameter_estimates(fmi=True),
+    "fmi under FIML": lambda fit: fit.parameter_estimates(fmi=True),
+    "other factor scores": lambda fit: fit.predict(method="Bartlett"),
+    "predict(type='resid')": lambda fit: fit.predict(type="resid"),
     "comparison of fits": lambda fit: lavpy.anova(fit, fit),
     "test() by name": lambda fit: fit.test("swain"),
     "standardized residuals": lambda fit: fit.residuals(type="standardized"),
     "studentized intervals": lambda fit: fit.update(se="bootstrap").parameter_estimates(boot_ci_type="stud"),
 }
-OPTIONS = PAIRED | DETAILS | {name: {} for name in QUESTIONS}
+OPTIONS = PAIRED | {name: {} for name in QUESTIONS} | DETAILS
 
 
 def model_with(features):
@@ -107,6 +113,8 @@ def data_with(features, options):
     data = ORDINAL if options.get("ordered") else COMPLETE
     if "missing" in options:
         data = data.assign(a2=data.a2.mask(data.index % 9 == 0))
+    if "variables that are never observed together" in features:
+        data = data.assign(a3=data.a3.mask(data.index < 60), a4=data.a4.mask(data.index >= 60))
     if "imputed data" in features:
         return [data, data.assign(a1=data.a1.mask(data.index < 3, data.a1.max()))]
     return None if "sample_cov" in features else data

@@ -10,7 +10,7 @@ from lavpy.data.stacked import warn_of_stacked_imputations
 from lavpy.data.variables import read_variables
 from lavpy.errors import DataError, warn
 from lavpy.files.frames import as_frame
-from lavpy.kinds.ordinal.statistics import covariances, fit_univariate
+from lavpy.kinds.ordinal.stages import covariances, fit_univariate
 from lavpy.options.resolve import resolve_options
 from lavpy.options.values import choice
 from lavpy.support.keywords import checks_keywords

@@ -183,7 +183,7 @@ def main_indices(measures: Mapping[str, "pd.Series[float]"], fit: AnyFit) -> pd.
 
 def _compared(fit: AnyFit) -> list[Solution]:
     """Least-squares fits are compared at their minima, whatever corrects them."""
-    return [own if own.method.discrepancy.is_likelihood else own.tested for own in solutions_of(fit)]
+    return [own.minimum for own in solutions_of(fit)]
 
 
 def _comparable(function: str, fits: Sequence[AnyFit], names: object) -> dict[str, AnyFit]:

@@ -11,13 +11,13 @@ from lavpy.data.sample import Descriptives
 from lavpy.errors import ModelError, OptionError
 from lavpy.inference.rotated import as_rotated
 from lavpy.options.values import flag, whole_number
+from lavpy.populations.exact import draw_exactly
+from lavpy.populations.missingness import MissingRate
+from lavpy.populations.population import Population
+from lavpy.populations.subpopulation import Shape
 from lavpy.results.base_fit import results_of
 from lavpy.results.fit import Fit, data_of, solution_of
 from lavpy.results.pooled_fit import AnyFit, PooledFit, solutions_of
-from lavpy.simulation.exact import draw_exactly
-from lavpy.simulation.missingness import MissingRate
-from lavpy.simulation.population import Population
-from lavpy.simulation.subpopulation import Shape
 from lavpy.support.arrays import Floats
 from lavpy.support.keywords import checks_keywords
 
@@ -91,7 +91,7 @@ def simulate_data(
 
 
 def _as_frame(population: Population, data: Sequence[Floats], source: str | Fit) -> pd.DataFrame:
-    frame = population.frame(data)
+    frame = pd.DataFrame(population.joined(data), columns=list(population.names))
     for name in population.n_thresholds:
         frame[name] = _item(frame[name], name, source)
     design: dict[str, Any] = {"cluster": population.cluster_numbers(data)} if population.has_levels else {}

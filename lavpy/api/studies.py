@@ -20,14 +20,14 @@ from lavpy.options.unused import without_unused
 from lavpy.options.values import choice, flag, whole_number
 from lavpy.partable.build import TABLE_RULES
 from lavpy.pipeline.request import fresh_seed
+from lavpy.populations.missingness import MissingRate
+from lavpy.populations.population import Population
+from lavpy.populations.subpopulation import Shape
 from lavpy.results.pooled_fit import AnyFit
 from lavpy.results.study import Study, check_rules, study_of
 from lavpy.simulation.analysis import Analysis
 from lavpy.simulation.designs import describe_model, describe_population
-from lavpy.simulation.missingness import MissingRate
-from lavpy.simulation.population import Population
 from lavpy.simulation.records import Cell, as_columns
-from lavpy.simulation.subpopulation import Shape
 from lavpy.simulation.truth import involves_products
 from lavpy.support.arrays import Floats
 from lavpy.support.paths import user_path
@@ -243,15 +243,15 @@ def _shapes(distributions: object) -> dict[str, list[Any]]:
 
 def _settings(analysis: Analysis) -> dict[str, Any]:
     """What identifies an estimator in a checkpoint."""
-    method = analysis.method
+    method, design = analysis.method, analysis.specification.design
     settings = {name: getattr(method, name) for name in ("estimator", "se", "information", "wishart")}
     return settings | {
         "penalty": method.tuning.penalty,
         "bootstrap": method.tuning.bootstrap,
-        "bounds": analysis.bounds,
+        "bounds": analysis.specification.bounds,
         # None, like an absent entry, stands for the default, which is all that older checkpoints could have.
-        "missing": None if analysis.missing == "listwise" else analysis.missing,
-        "cluster": analysis.is_clustered or None,
+        "missing": None if design.missing == "listwise" else design.missing,
+        "cluster": design.cluster is not None or None,
         "small_sample": method.small_sample or None,
         "intervals": None if method.intervals == "wald" else method.intervals,
         "level": analysis.level,

@@ -2,30 +2,27 @@
 
 from collections.abc import Sequence
 from contextlib import nullcontext
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from lavpy.errors import ModelError, NotSupportedError, OptionError, did_you_mean, listing, quietly, sentences, warn
-from lavpy.estimators.method import Method
-from lavpy.model.constraints import compile_constraints
-from lavpy.options.compatibility import check_compatibility
+from lavpy.kinds.ordinal.group import OrdinalGroup
 from lavpy.options.declared import FitOptions
 from lavpy.options.methods import choose_method
 from lavpy.options.resolve import resolve_options
-from lavpy.partable.auxiliary import with_auxiliary, without_auxiliary
+from lavpy.partable.auxiliary import without_auxiliary
 from lavpy.partable.cautions import warn_of_surprising_defaults
 from lavpy.partable.names import check_names
-from lavpy.partable.table import ParameterTable
 from lavpy.pipeline.model_table import is_two_level, read_model
 from lavpy.pipeline.ordinal_variables import only_predicts, variables_of
+from lavpy.pipeline.specifying import specify
+from lavpy.populations.clusters import TwoLevels
+from lavpy.populations.population import Population
 from lavpy.simulation.analysis import Analysis
 from lavpy.simulation.categories import Items
-from lavpy.simulation.clusters import TwoLevels
 from lavpy.simulation.moments import population_problem
-from lavpy.simulation.population import Population
 from lavpy.simulation.truth import involves_products, true_values
 from lavpy.support.arrays import Floats
 
@@ -52,45 +49,27 @@ def analysis_of(
     standardized: bool,
     level: float,
 ) -> Analysis:
-    has_levels, has_clusters = is_two_level(model), all(population.has_levels for population in populations)
+    has_clusters = all(population.has_levels for population in populations)
     if unusable := [name for name in options if name in _NOT_FOR_STUDIES]:
         raise OptionError(f"A study cannot use the option {listing(unusable)}.")
-    if not has_clusters and (has_levels or options.get("cluster") is not None):
-        wanted = "A two-level model" if has_levels else "cluster"
+    if not has_clusters and (is_two_level(model) or options.get("cluster") is not None):
+        wanted = "A two-level model" if is_two_level(model) else "cluster"
         raise ModelError(f"{wanted} needs populations with clusters. Give each 'level: 1' and 'level: 2' blocks.")
     settings = resolve_options(function, {"cluster": "cluster" if has_clusters else None} | options)
     labels = populations[0].labels
     if settings["group_equal"] and len(labels) == 1:
         raise OptionError("group_equal needs a population with several groups. Write 'group:' blocks or c(...) values.")
     counts = _ordinal_items(model, settings, populations)
-    method = choose_method(settings, bool(counts), has_levels=has_levels)
-    check_compatibility(settings, method, bool(counts), has_levels=has_levels)
-    read = partial(read_model, model, settings, method, labels)
-    table = read(counts)
-    _check_table(table, method, labels)
-    constraints = compile_constraints(table, np.ones(table.n_free))[0]
-    check_compatibility(settings, method, bool(counts), constraints, table.has_composites, has_levels)
-    warn_of_surprising_defaults(table)
-    return Analysis(
-        with_auxiliary(table, settings["aux"]) if settings["aux"] else table,
-        str(settings["bounds"]),
-        settings["std_lv"],
-        method,
-        settings["missing"],
-        standardized,
-        None if method.intervals == "wald" else level,
-        Items(counts, read) if counts else None,
-        settings["cluster"] is not None,
-    )
-
-
-def _check_table(table: ParameterTable, method: Method, labels: tuple[str, ...]) -> None:
-    if table.is_exploratory:
+    categories = {name: list(range(1, count + 2)) for name, count in counts.items()}
+    specification = specify(model, settings, options, labels, categories)
+    method = specification.method
+    if specification.rotation is not None:
         raise NotSupportedError("A study cannot use a model with efa() blocks yet.")
     if method.se == "none":
         raise OptionError("A study cannot use se='none': it needs standard errors to tell which fits are acceptable.")
-    if len(table.groups) != len(labels):
-        raise ModelError(f"The parameter table has {len(table.groups)} groups, but the population has {len(labels)}.")
+    warn_of_surprising_defaults(specification.table)
+    items = Items(counts, partial(read_model, model, settings, method, labels)) if counts else None
+    return Analysis(specification, standardized, None if method.intervals == "wald" else level, items)
 
 
 def _ordinal_items(model: object, settings: FitOptions, populations: Sequence[Population]) -> dict[str, int]:
@@ -102,7 +81,7 @@ def _ordinal_items(model: object, settings: FitOptions, populations: Sequence[Po
     if isinstance(ordered, bool):
         declared = modelled if ordered else []
     elif ordered is None:  # ML and GLS know only numbers
-        takes_items = choose_method(settings, True).discrepancy.name not in ("ML", "GLS")
+        takes_items = choose_method(settings, OrdinalGroup).discrepancy.name not in ("ML", "GLS")
         declared = [name for own in available for name in own if takes_items]
     else:
         declared = list(ordered)
@@ -134,7 +113,7 @@ def truth_of(analysis: Analysis, population: Population, n: int) -> Floats:
             raise ModelError(f"The model has {listing(absent)} in group '{label}', but the population does not.")
     if population.has_levels:
         _check_clusters(analysis, population, n)
-    analysis = replace(analysis, table=without_auxiliary(analysis.table))  # they change no true value
+    analysis = analysis.specified(table=without_auxiliary(analysis.table))  # they change no true value
     if population.n_thresholds:  # a few cases may fail by chance, with an empty category
         example = population_problem(analysis, population)
     else:

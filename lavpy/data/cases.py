@@ -1,15 +1,15 @@
 """The cases of a DataFrame that a model can use, group by group."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from lavpy.data.design import cluster_codes, sampling_weights
 from lavpy.data.missing_codes import may_be_a_code, warn_of_undeclared_codes
-from lavpy.data.outline import Design, Outline, outline_of
+from lavpy.data.outline import Design, Outline
 from lavpy.data.sample import Cases, in_group
 from lavpy.data.variables import read_variables
 from lavpy.errors import DataError, OptionError, listing, warn
@@ -18,7 +18,7 @@ from lavpy.support.arrays import Flags, Floats, Indices
 
 
 def select_cases(
-    data: pd.DataFrame, table: ParameterTable, rows_of_group: Mapping[str, Indices], design: Design
+    data: pd.DataFrame, table: ParameterTable, outlines: Sequence[Outline], rows: Iterable[Indices], design: Design
 ) -> tuple[list[tuple[Outline, Cases]], dict[str, tuple[str, str]]]:
     """Each group's outline and cases, with NaN for missing values, and the labels of predictors coded 1 and 2."""
     names = list(dict.fromkeys(name for roles in table.roles for name in roles.observed))
@@ -27,25 +27,38 @@ def select_cases(
     _warn_of_codes(names, values, design.categories)
     clusters = None if design.cluster is None else cluster_codes(data, design.cluster)
     weights = None if design.sampling_weights is None else sampling_weights(data, design.sampling_weights)
-    in_design = _in_design(len(data), clusters, weights, design)
-    groups = []
-    for number, (label, rows) in enumerate(rows_of_group.items()):
-        outline = replace(outline_of(table, number), label=label, n_total=len(rows))
+    groups = usable_cases(Columns(names, values, clusters, weights), outlines, rows, design)
+    if outlines[0].levels and clusters is not None and len(groups) > 1:
+        _warn_of_shared_clusters(clusters, groups, design.cluster)
+    return groups, codings
+
+
+class Columns(NamedTuple):
+    """The data of all groups as numbers."""
+
+    names: list[str]
+    values: Floats  # (cases, names), with the categories of ordinal variables numbered from 0
+    clusters: Indices | None = None  # -1 for a case that has none
+    weights: Floats | None = None
+
+
+def usable_cases(
+    columns: Columns, outlines: Sequence[Outline], rows_by_group: Iterable[Indices], design: Design
+) -> list[tuple[Outline, Cases]]:
+    """The cases that each group keeps of its rows."""
+    (names, values, clusters, weights), groups = columns, []
+    in_design = _in_design(len(values), clusters, weights, design)
+    for outline, rows in zip(outlines, rows_by_group, strict=True):
         is_all_data = len(rows) == len(values) and list(outline.names) == names
         group_values = values if is_all_data else values[rows[:, None], [names.index(name) for name in outline.names]]
-        with in_group(label):
+        with in_group(outline.label):
             usable = _usable(group_values, outline, design) & in_design[rows]
             group_values, positions = (group_values, rows) if usable.all() else (group_values[usable], rows[usable])
             _check_variation(group_values, outline.names)
-            if design.std_ov:
-                means, deviations = _means_and_deviations(group_values, outline)
-                group_values = (group_values - means) / deviations
-                outline = replace(outline, standardized_by=(means, deviations))
-            cases = Cases(group_values, (slice(0, len(group_values)),), positions)
-            groups.append((outline, _with_design(cases, clusters, weights)))
-    if table.has_levels and clusters is not None and len(groups) > 1:
-        _warn_of_shared_clusters(clusters, groups, design.cluster)
-    return groups, codings
+            cases = _with_design(Cases(group_values, (slice(0, len(group_values)),), positions), clusters, weights)
+        group = replace(outline, n_total=len(rows)), cases
+        groups.append(standardized(*group) if design.std_ov else group)
+    return groups
 
 
 def _warn_of_codes(names: Sequence[str], values: Floats, ordinal: Collection[str]) -> None:
@@ -60,11 +73,12 @@ def _warn_of_codes(names: Sequence[str], values: Floats, ordinal: Collection[str
 
 
 @np.errstate(over="ignore", invalid="ignore")  # reported as an extreme variance later
-def _means_and_deviations(values: Floats, outline: Outline) -> tuple[Floats, Floats]:
-    """What std_ov subtracts and divides by. As in lavaan, fixed covariates keep their units."""
-    is_fixed = [name in outline.fixed for name in outline.names]
-    means, deviations = np.nanmean(values, axis=0), np.nanstd(values, axis=0, ddof=1)
-    return np.where(is_fixed, 0.0, means), np.where(is_fixed, 1.0, deviations)
+def standardized(outline: Outline, cases: Cases) -> tuple[Outline, Cases]:
+    """What std_ov makes of a group. As in lavaan, fixed covariates keep their units."""
+    means = np.where(outline.is_fixed, 0.0, np.nanmean(cases.values, axis=0))
+    deviations = np.where(outline.is_fixed, 1.0, np.nanstd(cases.values, axis=0, ddof=1))
+    values = (cases.values - means) / deviations
+    return replace(outline, standardized_by=(means, deviations)), replace(cases, values=values)
 
 
 def _in_design(n: int, clusters: Indices | None, weights: Floats | None, design: Design) -> Flags:

@@ -4,9 +4,10 @@ A *part* is the cases of one cluster that show the same variables. Clusters with
 in each pattern, and show the same between variables. With complete data a part is a cluster, and a make-up a size.
 """
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy
@@ -38,17 +39,20 @@ class Membership:
 
 @dataclass(frozen=True)
 class Clusters:
-    """Missing values are zeros. "Within" and "between" are the variables of the first and the second level."""
+    """Missing values are zeros. "Within" and "between" are the variables of the first and the second level.
+
+    The members of a batch share the sizes and patterns of the clusters. Resamples also share their values.
+    """
 
     split: tuple[Indices, Indices]  # where the variables of both levels stand among those within, and between
     observed: Flags  # (patterns, within)
     scatter: Floats  # (batch, patterns, within, within): of the cases about their parts' means
     part_counts: Floats
-    part_means: Floats
+    part_means: Floats  # (batch or 1, parts, within)
     part_pattern: Membership
     part_cluster: Membership
     weights: Floats  # (batch, clusters): how often each cluster counts, in the sample or in each resample
-    between_values: Floats  # (clusters, between), with zeros for the split variables
+    between_values: Floats  # (batch or 1, clusters, between), with zeros for the split variables
     makeup: Membership
     makeup_counts: Floats  # (make-ups, patterns): the cases of one cluster in each pattern
     makeup_shown: Flags  # (make-ups, between): whether the variable is observed
@@ -78,13 +82,34 @@ class Clusters:
         patterns = np.argsort(self.makeup_counts == 0, axis=1, kind="stable")[:, :most]
         return patterns, np.take_along_axis(self.makeup_counts, patterns, axis=1)
 
+    @cached_property
+    def shown_together(self) -> list[Flags]:
+        """For each level and each pair of its variables, whether any case or cluster shows both."""
+        return [shown.T @ shown for shown in (self.observed, self.makeup_shown)]
+
     def take(self, members: Indices) -> "Clusters":
-        return replace(self, scatter=self.scatter[members], weights=self.weights[members])
+        taken = replace(self, scatter=self.scatter[members], weights=self.weights[members])
+        if len(self.part_means) == 1:
+            return taken
+        return replace(taken, part_means=self.part_means[members], between_values=self.between_values[members])
+
+    @property
+    def shape(self) -> Hashable:
+        """What the members of a batch must share."""
+        indices = (own.index for own in (self.part_pattern, self.part_cluster, self.makeup))
+        return tuple(array.tobytes() for array in (self.observed, self.part_counts, self.makeup_shown, *indices))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Clusters"]) -> "Clusters":
+        """One batch of samples that have the same shape."""
+        names = ("scatter", "part_means", "weights", "between_values")
+        arrays: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+        return replace(parts[0], **arrays)
 
     @cached_property
     def condensed(self) -> "Clusters":
         """As few clusters as give the same likelihood, which depends only on the first two moments of a make-up."""
-        n_within, size = self.observed.shape[1], self.observed.shape[1] + self.between_values.shape[1]
+        n_within, size = self.observed.shape[1], self.observed.shape[1] + self.between_values.shape[2]
         is_uniform = np.count_nonzero(self.makeup_counts, axis=1) == 1
         crowded = np.flatnonzero(is_uniform & (self.makeup_weights[0] > 2 * size))
         if not len(crowded):
@@ -92,20 +117,21 @@ class Clusters:
         makeup, cluster = self.makeup.index, self.part_cluster.index
         is_kept = ~np.isin(makeup, crowded)
         kept_parts, first_parts = is_kept[cluster], np.searchsorted(cluster, np.arange(len(makeup)))
-        values = np.hstack([self.part_means[first_parts], self.between_values])
+        (part_means,), (between_values,) = self.part_means, self.between_values
+        values = np.hstack([part_means[first_parts], between_values])
         points = np.vstack([_with_same_moments(values[makeup == number]) for number in crowded])
         added = np.repeat(crowded, size + 1)
         counts = self.makeup_counts[added]
         return replace(
             self,
             part_counts=np.append(self.part_counts[kept_parts], counts.max(axis=1)),
-            part_means=np.vstack([self.part_means[kept_parts], points[:, :n_within]]),
+            part_means=np.vstack([part_means[kept_parts], points[:, :n_within]])[None],
             part_pattern=Membership(np.append(self.part_pattern.index[kept_parts], counts.argmax(axis=1))),
             part_cluster=Membership(
                 np.append(np.cumsum(is_kept)[cluster[kept_parts]] - 1, is_kept.sum() + np.arange(len(added)))
             ),
             weights=np.hstack([self.weights[:, is_kept], self.makeup_weights[:, added] / (size + 1)]),
-            between_values=np.vstack([self.between_values[is_kept], points[:, n_within:]]),
+            between_values=np.vstack([between_values[is_kept], points[:, n_within:]])[None],
             makeup=Membership(np.append(makeup[is_kept], added)),
         )
 
@@ -140,15 +166,19 @@ class ClusteredCases:
             observed=observed,
             scatter=self._scatter(part_pattern, len(observed)),
             part_counts=counts,
-            part_means=self._means,
+            part_means=self._means[None],
             part_pattern=Membership(part_pattern),
             part_cluster=Membership(part_cluster),
             weights=np.ones((1, len(between))),
-            between_values=between,
+            between_values=between[None],
             makeup=Membership(makeup),
             makeup_counts=by_pattern[firsts],
             makeup_shown=shown[firsts],
         )
+
+    def take(self, members: Indices) -> "ClusteredCases":
+        """All resamples share the cases."""
+        return self
 
     def resampled(self, counts: Floats) -> Clusters:
         """A batch of resamples. `counts` (batch, clusters) says how often each holds each cluster."""
@@ -174,6 +204,24 @@ class ClusteredCases:
             distinct_parts, numbers = np.unique(parts, return_inverse=True)
             total[distinct_parts] += Membership(numbers).sum((deviations[:, :, None] * deviations[:, None])[None])[0]
         return total
+
+
+@dataclass(frozen=True)
+class StackedCases:
+    """What the scores of single clusters need of a batch of samples, under the names of `ClusteredCases`."""
+
+    samples: Sequence[ClusteredCases]
+
+    @cached_property
+    def clusters(self) -> Clusters:
+        return Clusters.joined([sample.clusters for sample in self.samples])
+
+    @cached_property
+    def part_scatter(self) -> Floats:
+        return np.array([sample.part_scatter for sample in self.samples])
+
+    def take(self, members: Indices) -> "StackedCases":
+        return StackedCases([self.samples[member] for member in members.tolist()])
 
 
 def _parts(present: Flags, cluster: Indices) -> tuple[Flags, Indices, Indices, Indices]:

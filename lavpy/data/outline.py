@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from lavpy.partable.table import ParameterTable, TableBlock
-from lavpy.support.arrays import Floats
+from lavpy.support.arrays import Flags, Floats
 
 
 @dataclass(frozen=True)
@@ -18,7 +21,7 @@ class Design:
     cluster: str | None = None  # a column's name
     sampling_weights: str | None = None  # a column's name
     categories: Mapping[str, Sequence[object]] = field(default_factory=dict)  # of the ordinal variables
-    has_levels: bool = False  # the model has a level for the clusters
+    may_lack_categories: bool = False  # as resamples and simulated samples may, which keep the sample's thresholds
 
     @property
     def is_fiml(self) -> bool:
@@ -46,6 +49,10 @@ class Outline:
     auxiliary: frozenset[str] = frozenset()
     levels: tuple[Level, ...] = ()  # empty unless there are two; then `names` start with the first level's
     blocks: tuple[frozenset[str], ...] = ()  # SAM's sets of variables, if the cases are too few for all at once
+
+    @cached_property
+    def is_fixed(self) -> Flags:
+        return np.array([name in self.fixed for name in self.names])
 
     @property
     def where(self) -> str:

@@ -1,6 +1,6 @@
 """What an estimator minimizes: minus the normal log-likelihood, or a weighted sum of squared residuals."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
@@ -8,9 +8,9 @@ import numpy as np
 
 from lavpy.data.sample import in_group
 from lavpy.errors import DataError
-from lavpy.kinds.group import Group
+from lavpy.kinds.group import Group, Stack
 from lavpy.numerics.linalg import invert
-from lavpy.numerics.operators import Dense, Diagonal, Symmetric
+from lavpy.numerics.operators import Dense, Diagonal, Diagonals, OneForEach, Symmetric, Weights
 from lavpy.numerics.penalty import Penalty, bias_penalty, information_gradient
 from lavpy.support.arrays import Floats
 
@@ -35,31 +35,43 @@ class Discrepancy:
     def is_likelihood(self) -> bool:
         return self.weights is None
 
+    def weights_of(self, groups: Iterable[Group]) -> tuple[Symmetric, ...] | None:
+        return None if self.weights is None else tuple(map(self.weights, groups))
+
+    def weights_of_each(self, stack: Stack) -> Weights:
+        assert self.weights is not None
+        if self.diagonal == "equal":
+            return Diagonals(np.repeat(stack.counts[:, None], stack.statistics.shape[1], axis=1))
+        if self.diagonal == "robust":
+            return Diagonals(1 / stack.weighting_variances)
+        return OneForEach.of(list(map(self.weights, stack.members)))
+
 
 def _normal_weights(group: Group) -> Symmetric:
-    return group.normal_information
+    return group.statistics.normal_information
 
 
 def _equal_weights(group: Group) -> Symmetric:
-    return Diagonal(np.full(group.size, group.count))
+    return Diagonal(np.full(group.statistics.size, group.count))
 
 
 def _diagonal_weights(group: Group) -> Symmetric:
-    return Diagonal(1 / np.maximum(group.weighting_variance.diagonal(), group.least_gamma / group.count))
+    return Diagonal(1 / group.statistics.weighting_variances)
 
 
 def _normal_diagonal_weights(group: Group) -> Symmetric:
-    return Diagonal(1 / group.normal_variance.diagonal())
+    return Diagonal(1 / group.statistics.normal_variance.diagonal())
 
 
 def _full_weights(group: Group) -> Symmetric:
-    if group.n > group.size:
-        inverse, log_determinant = invert(group.robust_variance.dense())
+    size = group.statistics.size
+    if group.n > size:
+        inverse, log_determinant = invert(group.statistics.robust_variance.dense())
         if np.isfinite(log_determinant):
             return Dense(inverse)
     with in_group(group.label):
         raise DataError(
-            f"estimator='WLS' weighs {group.size} moments by the inverse of their covariance matrix, which is "
+            f"estimator='WLS' weighs {size} moments by the inverse of their covariance matrix, which is "
             f"singular with these {group.n} cases. It needs many more cases than moments; try "
             f"estimator='{'MLM' if group.has_normal_theory else 'WLSMV'}'."
         )

@@ -139,17 +139,18 @@ def _share(problem: Problem, theta: Floats, bias: Floats, reach: Floats) -> floa
 
 def expanded_statistics(problem: Problem) -> list[ExpandedStatistics]:
     groups = problem.sample.groups
-    check_size("cases × moments for this method", sum(group.n * group.size for group in groups))
-    return [group.expanded(problem.discrepancy.diagonal == "normal") for group in groups]
+    check_size("cases × moments for this method", sum(group.n * group.statistics.size for group in groups))
+    return [group.statistics.expanded(problem.discrepancy.diagonal == "normal") for group in groups]
 
 
 def _parts(problem: Problem, theta: Floats) -> Iterator[_Part]:
     assert isinstance(problem.surface, LeastSquares)
-    for term, (values, log_variances) in zip(problem.surface.terms, expanded_statistics(problem), strict=True):
-        implied, jacobian = term.implied(theta)
+    groups = zip(problem.surface.terms, problem.weights or (), expanded_statistics(problem), strict=True)
+    for term, weights, (values, log_variances) in groups:
+        implied, jacobian = term.implied.at(theta)
         if problem.discrepancy.diagonal == "equal":
             log_variances = Expansion(*map(np.zeros_like, log_variances))
-        yield _Part(term, jacobian, term.weights.diagonal(), term.statistics - implied, values, log_variances)
+        yield _Part(term, jacobian, weights.diagonal(), term.statistics[0] - implied, values, log_variances)
 
 
 def _expanded(parts: Sequence[_Part], theta: Floats, units: Floats, inverse: Floats) -> Expansion:

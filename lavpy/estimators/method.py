@@ -10,7 +10,7 @@ from lavpy.estimators.discrepancies import ML, Discrepancy
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.problem import Problem
 from lavpy.estimators.problems import Problems
-from lavpy.estimators.resampling.refits import Step, refit_each
+from lavpy.estimators.resampling.refits import Corrector, refit_each
 from lavpy.estimators.sam.settings import SamSettings
 from lavpy.estimators.search import best_fit
 
@@ -81,7 +81,7 @@ class Method:
         return self.correction is None or self.correction.is_maximum
 
     @property
-    def step_in_resamples(self) -> Step | None:
+    def correction_in_resamples(self) -> Corrector | None:
         """What turns resamples' uncorrected estimates into the estimates to be resampled, if anything."""
         if self.correction is None or self.corrects_by_refits:
             return None
@@ -108,7 +108,7 @@ def estimate_each(problems: Problems, method: Method, firsts: list[Estimate]) ->
         return results
     starts = np.array([(firsts if firsts[i].converged else results)[i].theta for i in members])
     origins, plans = np.array([results[i].theta for i in members]), [method.tuning.plan(method.se, i) for i in members]
-    found = refit_each(problems.take(np.array(members)), starts, plans, origins, method.step_in_resamples)
+    found = refit_each(problems.take(np.array(members)), starts, plans, origins, method.correction_in_resamples)
     for i, refits in zip(members, found, strict=True):
         results[i] = replace(results[i], refits=refits)
     return results

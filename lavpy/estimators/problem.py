@@ -9,7 +9,8 @@ import numpy as np
 from lavpy.estimators.discrepancies import ML, Discrepancy
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.resampling.plans import Plan
-from lavpy.kinds.group import Sample, Structure
+from lavpy.kinds.sample import Sample
+from lavpy.kinds.statistics import Structure
 from lavpy.model.compiled import Model
 from lavpy.numerics.arrowhead import Arrowhead
 from lavpy.numerics.box import Box
@@ -19,7 +20,7 @@ from lavpy.numerics.likelihood import Evaluation, Likelihood
 from lavpy.numerics.linalg import LARGE
 from lavpy.numerics.newton import THOROUGH, Optimum, SearchSpace, Settings, Surface, maximize
 from lavpy.numerics.operators import Symmetric
-from lavpy.support.arrays import Floats, Indices
+from lavpy.support.arrays import Floats
 
 _LAST_STEPS = 30  # of a least-squares search with the whole Hessian, each of which costs as much as many plain ones
 _RUNAWAY = 10.0  # a parameter's distance from its start value, in its units
@@ -60,14 +61,12 @@ class Problem:
     @cached_property
     def structures(self) -> tuple[Structure, ...]:
         model, groups = self.model, enumerate(self.sample.groups)
-        return tuple(group.structure(model.templates_of(i), len(model.start)) for i, group in groups)
+        return tuple(group.statistics.structure(model.templates_of(i), len(model.start)) for i, group in groups)
 
     @cached_property
     def weights(self) -> tuple[Symmetric, ...] | None:
         """Each group's least-squares weights."""
-        if self.discrepancy.weights is None or self.known_weights:
-            return self.known_weights
-        return tuple(map(self.discrepancy.weights, self.sample.groups))
+        return self.known_weights or self.discrepancy.weights_of(self.sample.groups)
 
     @cached_property
     def surface(self) -> Likelihood | LeastSquares:
@@ -75,39 +74,47 @@ class Problem:
         if self.weights is None:
             return self.likelihood
         parts = zip(self.structures, self.sample.groups, self.weights, strict=True)
-        return LeastSquares(tuple(Term(s.at, s.parameters, group.statistics, weights) for s, group, weights in parts))
+        return LeastSquares(tuple(Term(s, group.statistics.vector[None], weights) for s, group, weights in parts))
 
     @cached_property
     def arrowhead(self) -> Arrowhead | None:
         """The layout that keeps the information of many groups apart, unless constraints or levels tie its blocks."""
-        if not self.discrepancy.is_likelihood or self.model.constraints is not None or self.model.table.has_levels:
+        if not self.discrepancy.is_likelihood or self.model.constraints is not None:
             return None
         if len(self.model.start) <= LARGE:  # which saves building the likelihood
             return None
-        return Arrowhead.if_smaller([block.slots.parameters for block in self.likelihood.blocks])
+        blocks = self.likelihood.independent_blocks
+        return None if blocks is None else Arrowhead.if_smaller(blocks)
 
     def climb(
-        self, surface: Surface, starts: Floats, settings: Settings = THOROUGH, space: SearchSpace | None = None
+        self,
+        surface: Surface,
+        starts: Floats,
+        settings: Settings = THOROUGH,
+        space: SearchSpace | None = None,
+        model_starts: Floats | None = None,
     ) -> Optimum:
-        """Maximize inside the bounds and constraints, from each of `starts` (batch, parameters)."""
+        """Maximize inside the bounds and constraints, from each of `starts` (batch, parameters).
+
+        Members that belong to other samples have a `space` and `model_starts` of their own.
+        """
         space = space or self.space
         found = self._climb(surface, starts, settings, space)
-        if isinstance(surface, LeastSquares) and len(slow := self._slow_members(found)):
-            last_steps = Settings(settings.tolerance, _LAST_STEPS, near=True)
-            again = self._climb(
-                WithCurvature(surface, self.model.units), found.theta[slow], last_steps, space.take(slow)
+        if not isinstance(surface, LeastSquares):
+            return found
+        # Members that have used up their steps without running away go on with the whole Hessian.
+        distances = np.abs(found.theta - (self.model.start if model_starts is None else model_starts))
+        is_near = (distances < _RUNAWAY * space.units).all(axis=1)
+        if len(slow := np.flatnonzero(~found.converged & np.isfinite(found.value) & is_near)):
+            curved, last_steps = (
+                WithCurvature(surface, space.units),
+                Settings(settings.tolerance, _LAST_STEPS, near=True),
             )
-            for whole, part in zip(
-                found, again._replace(iterations=again.iterations + found.iterations[slow]), strict=True
-            ):
+            again = self._climb(curved.take(slow), found.theta[slow], last_steps, space.take(slow))
+            again = again._replace(iterations=again.iterations + found.iterations[slow])
+            for whole, part in zip(found, again, strict=True):
                 whole[slow[again.definite]] = part[again.definite]
         return found
-
-    def _slow_members(self, found: Optimum) -> Indices:
-        """Those that have used up their steps without running away."""
-        model = self.model
-        is_near = (np.abs(found.theta - model.start) < _RUNAWAY * model.units).all(axis=1)
-        return np.flatnonzero(~found.converged & np.isfinite(found.value) & is_near)
 
     def _climb(self, surface: Surface, starts: Floats, settings: Settings, space: SearchSpace) -> Optimum:
         constraints, n = self.model.constraints, self.sample.n
@@ -120,8 +127,7 @@ class Problem:
     @cached_property
     def space(self) -> SearchSpace:
         model = self.model
-        box = Box.of(np.where(model.is_scale, np.maximum(model.lower, 0.0), model.lower), model.upper)
-        return SearchSpace(box, model.units, model.is_intercept)
+        return SearchSpace(Box.of(model.least_values, model.upper), model.units, model.is_intercept)
 
     def names(self, chosen: object) -> list[str]:
         """The parameters that a mask picks, as a message names them."""

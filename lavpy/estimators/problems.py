@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from lavpy.data.sample import Descriptives, Moments
-from lavpy.estimators.problem import Problem
-from lavpy.kinds.continuous.complete import CompleteGroup
+from lavpy.data.sample import Descriptives
+from lavpy.estimators.problem import Problem, Procedure
+from lavpy.kinds.sample import Samples
 from lavpy.model.signs import oriented
 from lavpy.model.template import Template
 from lavpy.numerics.box import Box
-from lavpy.numerics.least_squares import LeastSquares
-from lavpy.numerics.likelihood import CaseBatch, Evaluation, Likelihood
+from lavpy.numerics.least_squares import LeastSquares, Term
+from lavpy.numerics.likelihood import Evaluation, Likelihood
 from lavpy.numerics.newton import THOROUGH, Optimum, SearchSpace, Settings
 from lavpy.support.arrays import Floats, Indices
 
@@ -29,6 +29,7 @@ class Problems:
     sizes: Floats  # of the samples
     numbers: Indices  # what `build` calls each member
     build: Callable[[int], Problem]
+    samples: Samples | None = None  # all that `numbers` refer to, unless there is only one
 
     @classmethod
     def of_one(cls, problem: Problem) -> "Problems":
@@ -37,19 +38,28 @@ class Problems:
 
     @classmethod
     def of(cls, members: Sequence[Problem]) -> "Problems":
-        """Several must be likelihoods of one table without constraints, for complete samples of equal sizes."""
+        """Their samples must have one shape. Each keeps its own bounds, units and start values."""
         if len(members) == 1:
             return cls.of_one(members[0])
-        typical, numbers, moments, cases = members[0], np.arange(len(members)), [], []
-        for groups in zip(*(member.sample.groups for member in members), strict=True):
-            complete = [group for group in groups if isinstance(group, CompleteGroup)]
-            moments.append(Moments.joined([group.moments for group in complete]))
-            cases.append(CaseBatch(numbers, np.array([group.cases.values for group in complete if group.cases])))
-        arrays = ((m.model.lower, m.model.upper, m.model.units, m.model.start) for m in members)
+        typical, samples = members[0], Samples.of([member.sample for member in members])
+        arrays = ((m.model.least_values, m.model.upper, m.model.units, m.model.start) for m in members)
         lower, upper, units, starts = map(np.array, zip(*arrays, strict=True))
         space = typical.space._replace(box=Box.of(lower, upper), units=units)
-        likelihood, sizes = typical.likelihood.with_samples(moments, cases), np.full(len(members), typical.sample.n)
-        return cls(typical, likelihood, space, starts, 1.0 * sizes, numbers, members.__getitem__)
+        surface, numbers = _surface(typical, samples, _templates(members)), np.arange(len(members))
+        return cls(typical, surface, space, starts, samples.sizes, numbers, members.__getitem__, samples)
+
+    @classmethod
+    def of_resamples(cls, problem: Problem, samples: Samples) -> "Problems":
+        """As in lavaan, they keep the bounds and start values of the problem whose sample was reweighted."""
+        model, sizes = problem.model, samples.sizes
+        templates = [t for i, stack in enumerate(samples.stacks) for t in stack.with_covariates(model.templates_of(i))]
+
+        def build(member: int) -> Problem:
+            own = tuple(template.take(np.array([member])) for template in templates)
+            return Problem(replace(model, templates=own), samples.member(member), problem.discrepancy)
+
+        surface, starts = _surface(problem, samples, templates), np.tile(model.start, (len(sizes), 1))
+        return cls(problem, surface, problem.space, starts, sizes, np.arange(len(sizes)), build, samples)
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -62,11 +72,7 @@ class Problems:
     @cached_property
     def templates(self) -> tuple[Template, ...]:
         """Each block's, with the fixed covariates of all members."""
-        by_block = zip(*(member.model.templates for member in self._members), strict=True)
-        return tuple(
-            own[0] if all(t is own[0] for t in own) else replace(own[0], fixed=np.concatenate([t.fixed for t in own]))
-            for own in by_block
-        )
+        return _templates(self._members)
 
     @cached_property
     def descriptives(self) -> list[Descriptives]:
@@ -78,6 +84,19 @@ class Problems:
     def _members(self) -> list[Problem]:
         return [self.member(position) for position in range(len(self))]
 
+    @property
+    def unrestricted_log_likelihoods(self) -> Floats:
+        """(groups, members)"""
+        samples = self.samples or Samples.of([self.typical.sample])
+        return np.array([stack.unrestricted_log_likelihoods[self.numbers] for stack in samples.stacks])
+
+    @property
+    def procedures(self) -> list[Procedure]:
+        """Each member's, if one takes the place of the search."""
+        if self.typical.procedure is None:
+            return []
+        return [member.procedure for member in self._members if member.procedure is not None]
+
     def member(self, position: int) -> Problem:
         """One of them as a problem of its own, for the work that cannot be shared."""
         return self.build(int(self.numbers[position]))
@@ -85,15 +104,31 @@ class Problems:
     def take(self, members: Indices) -> "Problems":
         """A member may be taken several times, as for several starts."""
         surface, space, numbers = self.surface.take(members), self.space.take(members), self.numbers[members]
-        return Problems(self.typical, surface, space, self.starts[members], self.sizes[members], numbers, self.build)
+        starts, sizes = self.starts[members], self.sizes[members]
+        return Problems(self.typical, surface, space, starts, sizes, numbers, self.build, self.samples)
 
     def at_estimates(self, thetas: Floats) -> Evaluation:
         is_alone = self.surface is self.typical.surface and len(thetas) == 1
         return self.typical.at_estimate(thetas[0], keep=True) if is_alone else self.likelihood.at(thetas)
 
     def climb(self, starts: Floats, settings: Settings = THOROUGH) -> Optimum:
-        return self.typical.climb(self.surface, starts, settings, self.space)
+        return self.typical.climb(self.surface, starts, settings, self.space, self.starts)
 
     def oriented(self, thetas: Floats) -> Floats:
         """With each member's factors turned as in its start values."""
         return oriented(self.typical.model, thetas, self.starts, self.space.units)
+
+
+def _templates(members: Sequence[Problem]) -> tuple[Template, ...]:
+    by_block = zip(*(member.model.templates for member in members), strict=True)
+    return tuple(Template.joined(parts, [1] * len(members)) for parts in by_block)
+
+
+def _surface(typical: Problem, samples: Samples, templates: Sequence[Template]) -> Likelihood | LeastSquares:
+    if typical.discrepancy.is_likelihood:
+        return samples.stacks[0].likelihood_of(samples.stacks, typical.likelihood, templates)
+    model, terms = replace(typical.model, templates=tuple(templates)), []
+    for i, (group, stack) in enumerate(zip(typical.sample.groups, samples.stacks, strict=True)):
+        structure = group.statistics.structure(model.templates_of(i), len(model.start))
+        terms.append(Term(structure, stack.statistics, typical.discrepancy.weights_of_each(stack)))
+    return LeastSquares(tuple(terms))

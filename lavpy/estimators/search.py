@@ -29,8 +29,8 @@ def best_fit(problem: Problem) -> Estimate:
 @np.errstate(all="ignore")
 def best_fits(problems: Problems) -> list[Estimate]:
     """Newton's method from the model's start values and, if that finds no maximum or a suspect one, from others."""
-    if problems.typical.procedure is not None:
-        return [problems.typical.procedure.estimate()]
+    if procedures := problems.procedures:
+        return [procedure.estimate() for procedure in procedures]
     if not problems.starts.size:
         return [Estimate(feasible_start(problems.member(i)), 0, "Newton") for i in range(len(problems))]
     first = problems.climb(problems.starts)

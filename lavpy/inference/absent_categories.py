@@ -4,13 +4,14 @@ import numpy as np
 
 from lavpy.data.design import label_text
 from lavpy.errors import listing
-from lavpy.estimators.resampling.plans import Plan, cases_of
-from lavpy.kinds.group import Sample
+from lavpy.estimators.resampling.plans import Plan, cases_of, most_resamples
+from lavpy.kinds.sample import Sample
 
 
 def describe_absences(sample: Sample, plan: Plan) -> str:
     """Empty if every resample holds every category. The plan gives the same resamples again."""
-    categories = sample.design.categories
+    if not (categories := sample.design.categories):
+        return ""
     columns = [name for name in sample.groups[0].names if name in categories]
     names = [f"{name} = {label_text(category)}" for name in columns for category in categories[name]]
     members = [
@@ -20,8 +21,8 @@ def describe_absences(sample: Sample, plan: Plan) -> str:
         for group in sample.groups
     ]
     is_missed, count = np.zeros(len(names), dtype=bool), 0
-    for counts in plan.counts(sample, plan.size(sample)):
-        is_absent = np.any([own @ held == 0 for own, held in zip(counts, members, strict=True)], axis=0)
+    for frequencies in plan.frequencies(sample, most_resamples(sample)):
+        is_absent = np.any([own.of_cases @ held == 0 for own, held in zip(frequencies, members, strict=True)], axis=0)
         is_missed, count = is_missed | is_absent.any(axis=0), count + int(is_absent.any(axis=1).sum())
     if not count:
         return ""

@@ -11,19 +11,26 @@ from lavpy.inference.solution import Solution
 _FEW_CLUSTERS = 10
 
 
+def n_unit_parameters(solution: Solution) -> int:
+    """Those that the number of cases or clusters must support: in a two-level model, the second level's."""
+    if not solution.problem.sample.kind.models_clusters:
+        return solution.n_parameters
+    return len({row.free for blocks in solution.model.table.groups for row in blocks[-1].rows} - {0})
+
+
 def few_clusters(solution: Solution) -> Iterator[Finding]:
     groups, table = solution.problem.sample.groups, solution.model.table
     counts = [group.cases.n_clusters if group.cases else 0 for group in groups]
     # The covariates' own moments, which only a correction estimates, do not bear on the other parameters.
-    n_unasked = sum(row.estimated_exo for row in table.rows if row.level == (2 if table.has_levels else 1))
-    found = [("", sum(counts), solution.n_unit_parameters - n_unasked)]
-    if table.has_levels and len(groups) > 1:  # and each group's own
-        free = [{row.free for row in blocks[1].rows} - {0} for blocks in table.groups]
-        own = [len(numbers.difference(*free[:i], *free[i + 1 :])) for i, numbers in enumerate(free)]
-        found += zip((f" in group '{group.label}'" for group in groups), counts, own, strict=True)
+    n_unasked = sum(row.estimated_exo for blocks in table.groups for row in blocks[-1].rows)
+    found = [("", sum(counts), n_unit_parameters(solution) - n_unasked)]
     kind, advice = "", "A column with few values is better used as group= or as a predictor."
-    if table.has_levels:
+    if solution.problem.sample.kind.models_clusters:
         kind, advice = "between-level ", "Simplify level 2."
+        free = [{row.free for row in blocks[-1].rows} - {0} for blocks in table.groups]
+        unshared = [len(numbers.difference(*free[:i], *free[i + 1 :])) for i, numbers in enumerate(free)]
+        if len(groups) > 1:
+            found += zip((f" in group '{group.label}'" for group in groups), counts, unshared, strict=True)
     for where, count, size in found:
         if 0 < count <= max(size, 0 if where else _FEW_CLUSTERS):
             problem = f"There are only {count} clusters for {size} {kind}parameters{where}"
@@ -32,8 +39,9 @@ def few_clusters(solution: Solution) -> Iterator[Finding]:
 
 
 def beyond_the_unrestricted_model(solution: Solution) -> Iterator[Finding]:
-    is_tested = solution.model.table.has_levels and solution.has_likelihood and degrees_of_freedom(solution) > 0
-    if is_tested and min(solution.likelihood_ratios) < -1e-3:
+    if not (solution.problem.sample.kind.models_clusters and solution.evaluated.has_value):
+        return
+    if degrees_of_freedom(solution) > 0 and min(solution.evaluated.likelihood_ratios) < -1e-3:
         problem = (
             "The model fits better than the unrestricted one, whose between variances cannot be negative, so its "
             "chi-square and fit indices say nothing."

@@ -4,17 +4,16 @@ import numpy as np
 
 from lavpy.model.reporting import Reported
 from lavpy.numerics.arrowhead import ArrowheadInverse
-from lavpy.numerics.casewise import first_order_information
 from lavpy.numerics.likelihood import Evaluation
 from lavpy.numerics.linalg import LEAST_PIVOT, invert
 from lavpy.support.arrays import Floats
 
 
-def outer_product_of_scores(point: Evaluation) -> Floats:
-    # The Wishart likelihood counts one case less than there are.
-    counted = sum(block.counts.sum() for block in point.blocks if block.block.cases)
-    cases = sum(len(block.block.cases.values) for block in point.blocks if block.block.cases)
-    return first_order_information(point) * (counted / cases if cases else 1.0)
+def counted_share(point: Evaluation) -> Floats:
+    """For each member, the share of its cases that the likelihood counts. Wishart's counts one less in each group."""
+    if not (blocks := [(block.counts, block.block.cases) for block in point.blocks if block.block.cases]):
+        return np.ones(len(point.log_likelihood))
+    return np.sum([counts.sum(axis=(1, 2, 3)) for counts, _ in blocks], axis=0) / sum(len(c.values) for _, c in blocks)
 
 
 def inverse_information(information: Floats, basis: Floats | None) -> Floats:

@@ -4,6 +4,7 @@ from typing import Literal
 
 from lavpy.estimators.advice import takes_rbm
 from lavpy.estimators.method import Method
+from lavpy.inference.cluster_trouble import n_unit_parameters
 from lavpy.inference.description import (
     Description,
     ErrorFacts,
@@ -15,7 +16,8 @@ from lavpy.inference.description import (
     SampleFacts,
 )
 from lavpy.inference.solution import Solution
-from lavpy.kinds.group import Group, Sample
+from lavpy.kinds.group import Group
+from lavpy.kinds.sample import Sample
 
 _FEW_CASES, _FEW_PER_PARAMETER, _PLENTY = 60, 5, 500
 
@@ -88,11 +90,10 @@ def _error_facts(solution: Solution) -> ErrorFacts:
     source = solution
     while source.uses_stand_in and source.stand_in is not None:
         source = source.stand_in
-    method, design = source.method, source.problem.sample.design
-    ignores_clusters = design.cluster is not None and not design.has_levels  # the model does, so the errors must not
+    method, sample = source.method, source.problem.sample
     return ErrorFacts(
         kind=method.se,
-        is_cluster_robust=ignores_clusters and method.se in ("robust.huber.white", "robust.sem"),
+        is_cluster_robust=sample.ignores_clusters and method.se in ("robust.huber.white", "robust.sem"),
         information=_information(source),
         has_structured_weights=method.discrepancy.name in ("ML", "GLS"),
         is_at_uncorrected=source is not solution and not solution.method.is_maximum,
@@ -127,10 +128,12 @@ def _resampling_facts(solution: Solution) -> ResamplingFacts | None:
 def _needs_small_sample(solution: Solution) -> bool:
     """Whether there are few cases for the model, where small_sample=True applies and no part of it is in use."""
     method, sample = solution.method, solution.problem.sample
-    is_ordinal = bool(sample.design.categories) and method.discrepancy.diagonal is not None
-    if method.small_sample or method.intervals == "calibrated" or not (takes_rbm(solution.problem) or is_ordinal):
+    applies = takes_rbm(solution.problem) or (
+        not sample.kind.has_normal_theory and method.discrepancy.diagonal is not None
+    )
+    if method.small_sample or method.intervals == "calibrated" or not applies:
         return False
     n_thresholds = len({row.free for row in solution.model.table.rows if row.op == "|"} - {0})
-    n_parameters = solution.n_unit_parameters - n_thresholds
+    n_parameters = n_unit_parameters(solution) - n_thresholds
     n_units = sum(group.cases.n_units for group in sample.groups if group.cases)
     return 0 < n_units < min(max(_FEW_CASES, _FEW_PER_PARAMETER * n_parameters), _PLENTY)

@@ -13,6 +13,7 @@ from lavpy.inference.exploratory_trouble import exploratory_findings
 from lavpy.inference.inspection import own_residual_cov
 from lavpy.inference.model_tests.bollen_stine import bollen_stine
 from lavpy.inference.model_tests.chi_square import degrees_of_freedom
+from lavpy.inference.quantities import estimated_values, resampled_values
 from lavpy.inference.results import Finding
 from lavpy.inference.sam.findings import sam_findings
 from lavpy.inference.solution import Solution
@@ -56,7 +57,7 @@ def diagnose(solution: Solution) -> tuple[Finding, ...]:
 def _identification(solution: Solution) -> Iterator[Finding]:
     excess = -degrees_of_freedom(solution)
     # A two-level search that runs away ends where a cluster's covariance matrix is singular, and the information too.
-    ran_away = solution.model.table.has_levels and not solution.estimate.converged
+    ran_away = solution.problem.sample.kind.models_clusters and not solution.estimate.converged
     if (ran_away or not solution.unidentified.any()) and excess <= 0:
         return
     names = solution.problem.names(solution.unidentified)
@@ -117,7 +118,7 @@ def _variances(solution: Solution) -> Iterator[Finding]:
     elif impossible := list(_impossible_covariances(solution)):
         remedy = _remedy(solution, "Factors this alike may be one factor; otherwise drop or bound the covariance.")
         yield Finding(f"The covariance matrix is not positive definite: {'; '.join(impossible)}. {remedy}")
-    if not solution.has_likelihood:
+    if not solution.evaluated.has_value:
         yield Finding(
             "The implied covariance matrix of the observed variables is not positive definite, "
             f"so the likelihood and the fit measures are undefined. {_remedy(solution, '')}"
@@ -127,7 +128,8 @@ def _variances(solution: Solution) -> Iterator[Finding]:
 def _impossible_covariances(solution: Solution) -> Iterator[str]:
     table = solution.model.table
     for block, template, implied in zip(table.blocks, solution.model.templates, solution.implied, strict=True):
-        where = f" in group {block.group}" * (len(table.groups) > 1) + f" at level {block.level}" * table.has_levels
+        where = f" in group {block.group}" if len(table.groups) > 1 else ""
+        where += f" at level {block.level}" if "level" in table.keys_of(block) else ""
         cov = own_residual_cov(solution, block.number)
         related = np.flatnonzero((cov != 0).sum(axis=1) > (cov.diagonal() != 0))
         if not len(related):
@@ -152,14 +154,17 @@ def _impossible_covariances(solution: Solution) -> Iterator[str]:
 
 def _bounds(solution: Solution) -> Iterator[Finding]:
     model, theta = solution.model, solution.theta
-    if solution.on_bound.any():
+    if solution.restrictions.on_bound.any():
         automatic = "Check the model, or see where the estimate would go with bounds='none'."
         written = "Standard errors treat it as fixed at the bound that the model gives it."
         yield Finding(
-            f"An estimate lies on its bound: {listing(solution.problem.names(solution.on_bound))}. "
-            f"Tests and intervals are only approximate. {written if solution.held.any() else automatic}"
+            f"An estimate lies on its bound: {listing(solution.problem.names(solution.restrictions.on_bound))}. "
+            f"Tests and intervals are only approximate. {written if solution.restrictions.held.any() else automatic}"
         )
-    if model.constraints is not None and (binding := solution.active & model.constraints.is_inequality).any():
+    if (
+        model.constraints is not None
+        and (binding := solution.restrictions.active & model.constraints.is_inequality).any()
+    ):
         yield Finding(
             f"The estimate lies on or beyond the edge of {model.constraints.names(binding)}. Standard errors treat "
             "that as an equality, and tests and intervals are only approximate.",
@@ -225,7 +230,7 @@ def _weak_markers(solution: Solution) -> Iterator[Finding]:
 
 def _of_correction(solution: Solution) -> Iterator[Finding]:
     correction = solution.method.correction
-    if correction and correction.cautions and solution.has_likelihood:
+    if correction and correction.cautions and solution.evaluated.has_value:
         cautions = correction.cautions(solution.problem, solution.estimate, solution.method.tuning)
         yield from (Finding(text, inadmissible=False) for text in cautions)
 
@@ -242,7 +247,7 @@ def _profile_without_maximum(solution: Solution) -> Iterator[Finding]:
 def _definitions(solution: Solution) -> Iterator[Finding]:
     definitions = solution.model.table.definitions
     if definitions:
-        values = solution.values()[-len(definitions) :]
+        values = estimated_values(solution)[-len(definitions) :]
         if undefined := [d.lhs for d, value in zip(definitions, values, strict=True) if not np.isfinite(value)]:
             yield Finding(
                 f"The definition of {listing(undefined)} has no finite value at the estimates. "
@@ -265,10 +270,10 @@ def _refits(solution: Solution) -> Iterator[Finding]:
         bounds = suitable_bounds(solution.problem)
         advice = f"{bounds} prevents most failures." if bounds else ""
         yield Finding(sentences(refits.describe_failures(), f"{consequence}.", advice), not refits.is_usable)
-    if solution.problem.sample.design.categories and (text := describe_absences(solution.problem.sample, refits.plan)):
+    if text := describe_absences(solution.problem.sample, refits.plan):
         yield Finding(text, inadmissible=False)
     if table.definitions and refits.is_usable:
-        gaps = np.isnan(solution.resampled_values("raw")[:, len(table.rows) :]).sum(axis=0)
+        gaps = np.isnan(resampled_values(solution, "raw")[:, len(table.rows) :]).sum(axis=0)
         for definition, count in zip(table.definitions, gaps, strict=True):
             if count:
                 yield Finding(

@@ -6,6 +6,7 @@ import numpy as np
 
 from lavpy.errors import listing
 from lavpy.estimators.advice import suitable_bounds
+from lavpy.inference.quantities import resampled_values
 from lavpy.inference.results import Finding
 from lavpy.inference.solution import Solution
 from lavpy.model.reporting import reported_values
@@ -84,7 +85,7 @@ def _heywood_cases(solution: Solution, sets: tuple[FactorSet, ...]) -> Iterator[
 def _unrotated_refits(solution: Solution) -> Iterator[Finding]:
     refits = solution.estimate.refits
     if refits is not None and refits.is_usable:
-        draws = solution.resampled_values("raw")[:, : len(solution.model.table.rows)]
+        draws = resampled_values(solution, "raw")[:, : len(solution.model.table.rows)]
         if count := np.isnan(draws).any(axis=1).sum():
             message = f"The rotation failed in {count} of the {len(draws)} refits, which are left out for its values."
             yield Finding(message, inadmissible=refits.plan.kind == "jackknife" or 2 * count > len(draws))

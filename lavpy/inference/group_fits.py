@@ -6,7 +6,9 @@ from functools import cached_property
 
 from lavpy.estimators.problem import Problem
 from lavpy.inference.covariance import inverse_information
-from lavpy.kinds.group import Group, MomentTables, Structure
+from lavpy.kinds.group import Group
+from lavpy.kinds.statistics import Statistics, Structure
+from lavpy.kinds.tables import MomentTables
 from lavpy.numerics.operators import Symmetric
 from lavpy.numerics.sparse_columns import SparseColumns
 from lavpy.numerics.subsets import Subset, sum_matrices
@@ -21,6 +23,10 @@ class GroupFit:
     structure: Structure
     theta: Floats
     own_weights: Symmetric | None  # of least squares
+
+    @property
+    def statistics(self) -> Statistics:
+        return self.group.statistics
 
     @property
     def parameters(self) -> Subset:
@@ -45,12 +51,12 @@ class GroupFit:
 
     @property
     def residual(self) -> Floats:
-        return self.group.statistics - self.implied
+        return self.statistics.vector - self.implied
 
     @cached_property
     def implied_information(self) -> Symmetric:
         """The expected information of the unrestricted model at the implied moments."""
-        return self.group.information_at(self.implied)
+        return self.statistics.information_at(self.implied)
 
     @property
     def weights(self) -> Symmetric:
@@ -64,7 +70,7 @@ class GroupFit:
     @cached_property
     def varied_jacobian(self) -> Floats:
         """ΓWΔ"""
-        return self.group.robust_variance @ self.weighted_jacobian
+        return self.statistics.robust_variance @ self.weighted_jacobian
 
     @cached_property
     def score_variance(self) -> Floats:
@@ -92,8 +98,4 @@ def score_variance(fits: Sequence[GroupFit], normal_theory: bool = False) -> Flo
     """Σ ΔᵀW Γ WΔ: the variance of the estimating equations."""
     if not normal_theory:
         return sum_over(fits, lambda fit: fit.score_variance)
-    return sum_over(fits, lambda fit: sampling_variance(fit.group, normal_theory).between(fit.weighted_jacobian))
-
-
-def sampling_variance(group: Group, normal_theory: bool) -> Symmetric:
-    return group.normal_variance if normal_theory and group.has_normal_theory else group.robust_variance
+    return sum_over(fits, lambda fit: fit.statistics.variance(normal_theory).between(fit.weighted_jacobian))

@@ -3,9 +3,11 @@
 import numpy as np
 
 from lavpy.errors import OptionError
-from lavpy.inference.covariance import outer_product_of_scores
+from lavpy.inference.evaluated import of_kind
+from lavpy.inference.quantities import resampled_values
 from lavpy.inference.solution import Solution
-from lavpy.kinds.group import Group, Labelled, MomentTables
+from lavpy.kinds.group import Group
+from lavpy.kinds.tables import Labelled, MomentTables
 from lavpy.model.reporting import Scaling, report
 from lavpy.numerics.linalg import invert
 from lavpy.support.arrays import Floats, Indices
@@ -55,7 +57,7 @@ def under_lavaans_names(group: Group, tables: MomentTables, covariates: bool = T
     if "slopes" not in tables:
         return tables
     renamed = {f"res.{'int' if name == 'mean' else name}": table for name, table in tables.items()}
-    names, fixed, (moments,) = tables["slopes"].columns or (), group.is_fixed, group.descriptives
+    names, fixed, (moments,) = tables["slopes"].columns or (), group.outline.is_fixed, group.descriptives
     own = {"cov.x": Labelled(moments.cov[np.ix_(fixed, fixed)], names, names)}
     return renamed | own | {"mean.x": Labelled(moments.mean[fixed], names)} if covariates else renamed
 
@@ -105,7 +107,7 @@ def reported_vcov(solution: Solution, scaling: Scaling, quantities: Indices) -> 
     """The covariance matrix of some of `solution.values`, from the same source as their standard errors."""
     refits = solution.estimate.refits
     if refits is not None and solution.method.se in ("bootstrap", "jackknife") and solution.has_standard_errors:
-        deviations = refits.deviations(solution.resampled_values(scaling)[:, quantities])
+        deviations = refits.deviations(resampled_values(solution, scaling)[:, quantities])
         return deviations.T @ deviations
     jacobian = report(solution.model, solution.linearized_at.theta[None], scaling).jacobian()[0, quantities]
     vcov = solution.vcov_for(scaling)
@@ -117,8 +119,7 @@ def unit_information(solution: Solution, kind: str) -> Floats:
     if kind == "first.order":
         if solution.problem.sample.design.missing == "pairwise":
             raise OptionError("The first-order information needs casewise scores, which missing='pairwise' lacks.")
-        information = outer_product_of_scores(solution.likelihood)
+        information = solution.evaluated.score_products
     else:
-        point = solution.point
-        information = (point.observed_information if kind == "observed" else point.expected_information)[0]
+        information = of_kind(solution.evaluated.point, kind)[0]
     return information / solution.problem.sample.count

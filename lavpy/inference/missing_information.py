@@ -8,10 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from lavpy.errors import NotSupportedError, OptionError
+from lavpy.errors import OptionError
 from lavpy.inference.availability import check_available
+from lavpy.inference.quantities import standard_errors
 from lavpy.inference.solution import Solution
 from lavpy.kinds.continuous.complete import CompleteGroup
+from lavpy.refusals import named, refuse_clashes
 from lavpy.support.arrays import Floats
 
 
@@ -22,8 +24,8 @@ def missing_fractions(solution: Solution) -> Floats:
     sample = solution.problem.sample
     groups = (CompleteGroup.of_moments(group.outline, *group.descriptives[0][:3]) for group in sample.groups)
     problem = replace(solution.problem, sample=replace(sample, groups=tuple(groups)))
-    complete = Solution(problem, solution.estimate, solution.method).standard_errors()
-    incomplete = solution.standard_errors()
+    complete = standard_errors(Solution(problem, solution.estimate, solution.method))
+    incomplete = standard_errors(solution)
     return 1 - (complete / np.where(incomplete > 0, incomplete, np.nan)) ** 2
 
 
@@ -31,13 +33,15 @@ def _check(solution: Solution) -> None:
     method, sample = solution.method, solution.problem.sample
     if not sample.design.missing.startswith("fiml"):
         raise OptionError("fmi=True needs missing='fiml', or a list of imputed data sets.")
-    for clashes, other in (
-        (method.correction is not None, f"estimator='{method.estimator}'"),
-        (sample.design.sampling_weights is not None, "sampling_weights"),
-        (sample.design.has_levels, "a two-level model"),
-        (method.se != "standard", f"se='{method.se}'"),
-        (method.information == "first.order", "the first-order information"),
-        (any(group.n_informed < group.size for group in sample.groups), "variables that are never observed together"),
-    ):
-        if clashes:
-            raise NotSupportedError(f"Under FIML, fmi=True cannot be combined with {other}.")
+    features = named("fmi under FIML", *sample.kind.features)
+    if method.correction is not None:
+        features["corrections"] = f"estimator='{method.estimator}'"
+    if sample.design.sampling_weights is not None:
+        features |= named("sampling_weights")
+    if method.se != "standard":
+        features["other errors than the standard ones"] = f"se='{method.se}'"
+    if method.information == "first.order":
+        features["first-order information"] = "the first-order information"
+    if not all(group.statistics.is_informed.all() for group in sample.groups):
+        features |= named("variables that are never observed together")
+    refuse_clashes(features)

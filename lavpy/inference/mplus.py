@@ -11,7 +11,7 @@ from lavpy.support.arrays import Floats
 
 def with_sample_weights(fits: Sequence[GroupFit]) -> list[GroupFit]:
     """The normal-theory weights come from the sample's moments, not the implied ones."""
-    return [replace(fit, own_weights=fit.own_weights or fit.group.normal_information) for fit in fits]
+    return [replace(fit, own_weights=fit.own_weights or fit.statistics.normal_information) for fit in fits]
 
 
 def mplus_score_variance(fits: Sequence[GroupFit]) -> Floats:
@@ -19,8 +19,10 @@ def mplus_score_variance(fits: Sequence[GroupFit]) -> Floats:
 
     def of_group(fit: GroupFit) -> Floats:
         group, weighted = fit.group, fit.weighted_jacobian
-        is_mean = np.array([group.has_normal_theory and len(key) == 1 for key in group.statistic_keys()])
-        of_all, of_means = (group.robust_variance.between(part) for part in (weighted, weighted * is_mean[:, None]))
+        is_mean = np.array([group.has_normal_theory and len(key) == 1 for key in group.statistics.statistic_keys()])
+        of_all, of_means = (
+            group.statistics.robust_variance.between(part) for part in (weighted, weighted * is_mean[:, None])
+        )
         return (group.n * of_all - of_means) / (group.n - 1)
 
     return sum_over(fits, of_group)
@@ -30,11 +32,13 @@ def mplus_srmr(fits: Sequence[GroupFit]) -> float:
     """Of the correlations, the standardized means and the variances' relative errors, for continuous data."""
     total = 0.0
     for fit in fits:
-        observed, implied = fit.group.observed_tables, fit.tables
+        observed, implied = fit.group.tables.observed, fit.tables
         own, of_model = observed["cov"].values.diagonal(), implied["cov"].values.diagonal()
-        gaps = fit.group.residuals(implied, "cor.bollen")
+        gaps = fit.group.tables.residuals(implied, "cor.bollen")
         np.fill_diagonal(gaps["cov"].values, 1 - of_model / own)
         if "mean" in gaps:
             gaps["mean"].values[:] = observed["mean"].values / own**0.5 - implied["mean"].values / of_model**0.5
-        total += fit.group.n * np.sqrt(np.mean(fit.group.counted_residuals(gaps, variances=True, means=True) ** 2))
+        total += fit.group.n * np.sqrt(
+            np.mean(fit.group.tables.counted_residuals(gaps, variances=True, means=True)[0] ** 2)
+        )
     return total / sum(fit.group.n for fit in fits)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lavpy.data.sample import Cases
 from lavpy.errors import ModelError, NotSupportedError, listing
 from lavpy.inference.inspection import node_means
 from lavpy.inference.rotated import as_rotated
@@ -20,7 +21,7 @@ def predicted(
     if block.roles.auxiliary:  # the model does not say how they relate to the factors
         values = np.where(np.isin(group.names, block.roles.auxiliary), np.nan, values)
     shown = as_rotated(solution)
-    scores, errors = group.factor_scores(shown.model, block.number, shown.theta, values, method)
+    scores, errors = group.factor_scores(shown.model, block, shown.theta, Cases.of(values), method)
     if kind == "lv":
         n_factors = len(latent) - len(block.roles.products)  # a linear score says little of a product
         return score_columns(latent[:n_factors], scores[:, :n_factors], errors[:, :n_factors], with_errors)

@@ -14,8 +14,8 @@ import numpy as np
 
 from lavpy.inference.inspection import correlations, ratio
 from lavpy.inference.solution import Solution
-from lavpy.kinds.group import Labelled
 from lavpy.kinds.ordinal.sum_scores import variance_of_sum_score
+from lavpy.kinds.tables import Labelled
 from lavpy.support.arrays import Floats, Indices
 
 COLUMNS = ("omega", "ave", "alpha", "omega1", "omega2", "omega3")
@@ -193,7 +193,7 @@ class Measurement:
         """The sample's covariances. Latent responses have no scale of their own, so they get that of `_cov`."""
         block, sample = self.solution.model.table.blocks[self.block], self.solution.problem.sample
         group, cov = sample.groups[block.group - 1], sample.descriptives[self.block].cov
-        cov = group.of_level(group.observed_tables, block.level)["cov"].values if block.level > 1 else cov
+        cov = group.tables.of_level(group.tables.observed, block.level)["cov"].values if block.level > 1 else cov
         scales, ordinal = np.ones(len(cov)), list(self._thresholds)
         scales[ordinal] = np.sqrt(ratio(self._cov.diagonal()[ordinal], cov.diagonal()[ordinal]))
         shown, own = group.missing_patterns()[1], [group.names.index(name) for name in self._nodes[: len(cov)]]

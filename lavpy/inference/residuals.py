@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lavpy.inference.covariance import inverse_information
-from lavpy.inference.group_fits import sampling_variance
+from lavpy.inference.quantities import estimated_values
 from lavpy.inference.solution import Solution, remembered
-from lavpy.kinds.group import MomentTables, Sample
+from lavpy.kinds.sample import Sample
+from lavpy.kinds.tables import MomentTables
 from lavpy.numerics.operators import Symmetric
 from lavpy.numerics.subsets import sum_matrices
 from lavpy.support.arrays import Floats
@@ -23,19 +24,19 @@ def residuals(solution: Solution, group: int, kind: str = "raw") -> MomentTables
     """
     fit = solution.group_fits[group]
     if kind not in ("normalized", "standardized"):
-        return fit.group.residuals(fit.tables, kind)
+        return fit.group.tables.residuals(fit.tables, kind)
     of_sample = _sampling_variance(solution, group).diagonal()
     variances = _residual_variances(solution, group) if kind == "standardized" else of_sample
     varies = variances > 1e-9 * of_sample
     ratios = np.where(varies, fit.residual / np.sqrt(np.where(varies, variances, 1.0)), 0.0 * variances)
-    return fit.group.tabulate(np.where(fit.group.is_informed, ratios, np.nan))
+    return fit.group.tables.of_vector(np.where(fit.statistics.is_informed, ratios, np.nan))
 
 
 def _sampling_variance(solution: Solution, group: int) -> Symmetric:
     method = solution.method
     assumes_normality = method.se in ("standard", "robust.sem.nt", "none", "twostep", "naive", "local.nt")
     normal_theory = assumes_normality and method.discrepancy.name != "WLS"
-    return sampling_variance(solution.problem.sample.groups[group], normal_theory)
+    return solution.problem.sample.groups[group].statistics.variance(normal_theory)
 
 
 class _Linearization(NamedTuple):
@@ -49,7 +50,7 @@ def _linearization(solution: Solution) -> _Linearization:
     """W is the kind of information that the fit uses."""
     fits = solution.group_fits
     if solution.method.information == "observed" or solution.problem.sample.design.is_fiml:
-        weighted = [fit.group.information_at(fit.implied, observed=True) @ fit.jacobian for fit in fits]
+        weighted = [fit.statistics.information_at(fit.implied, observed=True) @ fit.jacobian for fit in fits]
     else:
         weighted = [fit.weighted_jacobian for fit in fits]
     pairs = list(zip(fits, weighted, strict=True))
@@ -72,7 +73,7 @@ def root_mean_square(sample: Sample, by_group: Sequence[MomentTables], variances
     """That of each group's residuals, averaged with the groups' sizes as weights."""
     total = 0.0
     for group, tables in zip(sample.groups, by_group, strict=True):
-        entries = group.counted_residuals(tables, variances, means)
+        entries = np.concatenate(group.tables.counted_residuals(tables, variances, means))
         total += group.n / sample.n * float(np.sqrt(entries @ entries / max(len(entries), 1)))
     return total
 
@@ -90,5 +91,5 @@ def r_squared(solution: Solution, block: int) -> dict[str, float]:
     variances = {row.lhs: position for position, row in zip(own.positions, own.rows, strict=True) if row.is_variance}
     if solution.method.corrects_functions:  # the standardized residual variances have a correction of their own
         places = [nodes.index(name) for name in variances]
-        shares[places] += 1 - shares[places] - solution.values("std.all")[list(variances.values())]
+        shares[places] += 1 - shares[places] - estimated_values(solution, "std.all")[list(variances.values())]
     return {name: float(shares[nodes.index(name)]) for name in variances if own.roles.is_endogenous(name)}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 import scipy
@@ -40,6 +40,7 @@ class ChiSquare:
     stat: float
     df: float
     by_group: tuple[float, ...] = ()
+    below_zero: float = field(default=0.0, kw_only=True)  # the negative shares of groups, which `stat` counts as 0
 
     @property
     def pvalue(self) -> float:

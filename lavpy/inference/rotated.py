@@ -9,6 +9,7 @@ from lavpy.errors import LavpyError
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.method import Method
 from lavpy.estimators.problem import Problem
+from lavpy.estimators.specification import Specification
 from lavpy.inference.inspection import reported_vcov
 from lavpy.inference.sam.solution import SamSolution
 from lavpy.inference.solution import Solution, remembered
@@ -17,12 +18,12 @@ from lavpy.model.reporting import report, reported_values
 from lavpy.support.arrays import Floats, Indices
 
 
-def solved(problem: Problem, found: Estimate, method: Method) -> Solution:
+def solved(problem: Problem, found: Estimate, method: Method, specification: Specification | None = None) -> Solution:
     """The solution, with the rotation that its resamples and neighbours are to follow."""
     if method.sam is not None:
-        return SamSolution(problem, found, method)
+        return SamSolution(problem, found, method, specification=specification)
     if (rotation := problem.model.rotation) is None:
-        return Solution(problem, found, method)
+        return Solution(problem, found, method, specification=specification)
     rotation = rotation.anchored(problem.model.row_values((found.refits.origin if found.refits else found.theta)[None]))
     failed = [own.blocks[0] for own in rotation.sets if own.reference and not own.reference.is_found]
     if failed and found.converged:
@@ -33,7 +34,9 @@ def solved(problem: Problem, found: Estimate, method: Method) -> Solution:
         )
         found = replace(found, failure=failure)
     model = replace(problem.model, rotation=rotation)
-    return Solution(replace(problem, model=model, known_weights=problem.weights), found, method)
+    return Solution(
+        replace(problem, model=model, known_weights=problem.weights), found, method, specification=specification
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

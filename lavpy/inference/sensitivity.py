@@ -11,7 +11,6 @@ from lavpy.inference.solution import Solution
 from lavpy.model.reporting import Scaling, report
 from lavpy.numerics.casewise import strata
 from lavpy.numerics.likelihood import BlockEvaluation
-from lavpy.numerics.two_level.likelihood import TwoLevelEvaluation
 from lavpy.support.arrays import Floats, Indices
 
 
@@ -32,7 +31,7 @@ class Sensitivity:
         """V ∇g, (quantities, parameters)"""
         solution = self.solution
         basis = solution.model.equality_basis(solution.theta)
-        return self.gradients @ inverse_information(solution.point.expected_information[0], basis)
+        return self.gradients @ inverse_information(solution.evaluated.point.expected_information[0], basis)
 
     @cached_property
     def variances(self) -> Floats:
@@ -50,28 +49,24 @@ class Sensitivity:
     def _by_block(self) -> Iterator[tuple[BlockEvaluation, Floats]]:
         """Each block of the likelihood, with the directions' part in its parameters."""
         return (
-            (block, block.slots.parameters.of_vector(self._directions)) for block in self.solution.likelihood.blocks
+            (block, block.slots.parameters.of_vector(self._directions))
+            for block in self.solution.evaluated.likelihood.blocks
         )
 
     @cached_property
     def shares_of_blocks(self) -> Floats:
         """Of the variances, (blocks, quantities)."""
-        parts = [np.vecdot(own @ information, own) for own, information in self._information_by_block()]
+        parts = []
+        for parameters, information in self.solution.evaluated.likelihood.information_by_block():
+            directions = parameters.of_vector(self._directions)
+            parts.append(np.vecdot(directions @ information, directions))
         return np.array(parts) / self.variances
-
-    def _information_by_block(self) -> Iterator[tuple[Floats, Floats]]:
-        likelihood = self.solution.likelihood
-        if not isinstance(likelihood, TwoLevelEvaluation):
-            yield from ((own, block.expected_information()[0]) for block, own in self._by_block())
-            return
-        for parameters, information in likelihood.information_by_level():
-            yield parameters.of_vector(self._directions), information
 
     @cached_property
     def influence(self) -> list[Floats]:
         """For each group, that of each of its cases or clusters, (units, quantities), less their mean."""
         found = []
-        for parameters, scores, _ in strata(self.solution.likelihood):
+        for parameters, scores, _ in strata(self.solution.evaluated.likelihood):
             influence = np.concatenate([part @ parameters.of_vector(self._directions).T for part in scores])
             found.append(influence - influence.mean(axis=0))
         return found
@@ -83,9 +78,7 @@ class Sensitivity:
             cov, g = block.implied.residual_cov[0], block.g[0][:, : len(change)]
             misfit = (block.counts[0] * (g.mT @ (cov * (change + change[:, None]) / 2) @ g)).sum(axis=0)
             total += own @ block.slots.trace_gradient(misfit) / 2
-        if isinstance(likelihood := self.solution.likelihood, TwoLevelEvaluation):
-            total += self._directions @ likelihood.response_to_noise(changes[1::2])
-        return total
+        return total + self._directions @ self.solution.evaluated.likelihood.response_to_noise(changes)
 
     @cached_property
     def variance_from_scales(self) -> Floats:

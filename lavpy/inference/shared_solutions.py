@@ -1,4 +1,4 @@
-"""The solutions of a batch of samples, which take their costly parts from one evaluation of the likelihood."""
+"""The solutions of a batch of samples, which take their costly parts from one evaluation of the fitted function."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,107 +7,164 @@ from functools import cached_property
 import numpy as np
 
 from lavpy.estimators.estimate import Estimate
-from lavpy.estimators.method import Method
+from lavpy.estimators.method import Method, estimate_each
 from lavpy.estimators.problems import Problems
+from lavpy.inference.covariance import counted_share
+from lavpy.inference.evaluated import Evaluated, of_kind
 from lavpy.inference.rotated import solved
+from lavpy.inference.sam.solution import SamSolution
 from lavpy.inference.solution import Solution
-from lavpy.model.reporting import Scaling
-from lavpy.numerics.casewise import score_products
-from lavpy.numerics.linalg import invert
-from lavpy.numerics.normal import normal_terms
+from lavpy.numerics.casewise import all_score_products
+from lavpy.numerics.likelihood import Evaluation
+from lavpy.numerics.linalg import invert_within
+from lavpy.numerics.newton import Point
 from lavpy.numerics.rank import unidentified_parameters
 from lavpy.support.arrays import Flags, Floats
 
 
-def shared_solutions(problems: Problems, estimates: Sequence[Estimate], methods: Sequence[Method]) -> list[Solution]:
-    """The samples are those that `Problems.of` can join, and the methods differ at most in their seeds."""
-    if len(problems) == 1:
-        return [solved(problems.member(0), estimates[0], methods[0])]
-    shared = _Shared(problems, np.array([estimate.theta for estimate in estimates]), methods[0].information)
-    pairs = enumerate(zip(estimates, methods, strict=True))
-    return [_Member(problems.member(i), estimate, method, shared, i) for i, (estimate, method) in pairs]
+def solve_each(problems: Problems, firsts: list[Estimate], method: Method, seeds: Sequence[int]) -> list[Solution]:
+    """From the members' uncorrected estimates. Each resamples, if the method does, with its own seed."""
+    found = estimate_each(problems, replace(method, tuning=method.tuning._replace(seeds=tuple(seeds))), firsts)
+    solutions = [
+        solved(problems.member(i), estimate, replace(method, tuning=method.tuning._replace(seed=seed)))
+        for i, (estimate, seed) in enumerate(zip(found, seeds, strict=True))
+    ]
+    _share(solutions, problems)
+    by_sam = [solution for solution in solutions if isinstance(solution, SamSolution)]
+    _share([solution.first for solution in by_sam])
+    _share([solution.second for solution in by_sam if solution.reached_second])
+    return solutions
 
 
-class _Shared:
+def _share(solutions: Sequence[Solution], problems: Problems | None = None) -> None:
+    if len(solutions) > 1:
+        problems = problems or Problems.of([solution.problem for solution in solutions])
+        batch = _Batch(problems, np.array([solution.theta for solution in solutions]))
+        for number, solution in enumerate(solutions):
+            solution.memory[Evaluated] = _Member(batch, number)
+
+
+class _Batch:
     """Each result is computed for all members when the first asks for it. Some of them may have failed."""
 
     @np.errstate(all="ignore")
-    def __init__(self, problems: Problems, thetas: Floats, information: str) -> None:
-        self._problems, self._thetas, self._information = problems, thetas, information
-        self._point = problems.likelihood.at(thetas)
-        self.has_likelihood = np.isfinite(self._point.log_likelihood)
+    def __init__(self, problems: Problems, thetas: Floats) -> None:
+        self.problems, self.thetas, model = problems, thetas, problems.typical.model
+        self.point: Point = problems.surface.at(thetas)
+        self.has_value = np.isfinite(self.point.log_likelihood)
+        # Linear equalities leave all members the same directions to move in.
+        self.shares_basis = model.constraints is None or model.constraints.is_linear.all()
+        self.basis = model.equality_basis(thetas[0]) if self.shares_basis else None
+        self._inverses: dict[str, tuple[Floats, Flags]] = {}
+
+    @property
+    def _likelihood(self) -> Evaluation:
+        assert isinstance(self.point, Evaluation)
+        return self.point
 
     @cached_property
     @np.errstate(all="ignore")
     def row_values(self) -> Floats:
-        templates = tuple(block.template for block in self._problems.likelihood.blocks)
-        return replace(self._problems.typical.model, templates=templates).row_values(self._thetas)
+        return replace(self.problems.typical.model, templates=self.problems.templates).row_values(self.thetas)
 
     @cached_property
     def likelihood_ratios(self) -> list[list[float]]:
-        pairs = ((block.block.moments, block.log_likelihood) for block in self._point.blocks)
-        ratios = [2 * (normal_terms(moments, None, moments.covs[:, 0]).log_likelihood - own) for moments, own in pairs]
-        return np.column_stack(ratios).tolist()
+        ratios = 2 * self.problems.unrestricted_log_likelihoods
+        for block in self._likelihood.blocks:
+            ratios[block.block.group] -= 2 * block.log_likelihood
+        return ratios.T.tolist()
 
     @cached_property
     @np.errstate(all="ignore")
     def unidentified(self) -> Flags:
-        flags = unidentified_parameters(self._point.expected_information, self._problems.space.units, None)
-        return flags & self.has_likelihood[:, None]
+        flags = unidentified_parameters(self.point.expected_information, self.problems.space.units, self.basis)
+        return flags & self.has_value[:, None]
 
     @cached_property
     @np.errstate(all="ignore")
     def score_products(self) -> Floats:
-        # The Wishart likelihood counts one case less than there are.
-        counted = self._problems.likelihood.counts / self._problems.sizes
-        return self._point.matrix_sum(score_products) * counted[:, None, None]
+        return all_score_products(self._likelihood) * counted_share(self._likelihood)[:, None, None]
 
-    @cached_property
-    @np.errstate(all="ignore")
-    def breads(self) -> list[Floats | None]:
-        """None where the information is not positive definite, or a bound holds a parameter."""
-        if self._information == "first.order":
-            information = self.score_products
-        else:
-            is_observed = self._information == "observed"
-            information = self._point.observed_information if is_observed else self._point.expected_information
-        inverses, log_determinants = invert(information)
-        is_usual = np.isfinite(log_determinants) & ~self._problems.typical.model.held_at(self._thetas).any(axis=1)
-        return [inverse if is_usual[i] else None for i, inverse in enumerate(inverses)]
+    def inverses(self, kind: str) -> tuple[Floats, Flags]:
+        """Among the directions `basis`, and whether each member's information is positive definite there."""
+        if kind not in self._inverses:
+            with np.errstate(all="ignore"):
+                information = self.score_products if kind == "first.order" else of_kind(self.point, kind)
+                inverses, log_determinants = invert_within(information, self.basis)
+            self._inverses[kind] = inverses, np.isfinite(log_determinants)
+        return self._inverses[kind]
 
 
 @dataclass(frozen=True)
-class _Member(Solution):
-    """Whatever is unusual about it, it works out alone."""
+class _MemberPoint:
+    """One member of a batch's point, as a batch of one."""
 
-    shared: _Shared
-    number: int
+    whole: Point
+    member: slice
 
     @property
-    def has_likelihood(self) -> bool:
-        return bool(self.shared.has_likelihood[self.number])
+    def log_likelihood(self) -> Floats:
+        return self.whole.log_likelihood[self.member]
+
+    @property
+    @np.errstate(all="ignore")
+    def score(self) -> Floats:
+        return self.whole.score[self.member]
+
+    @property
+    @np.errstate(all="ignore")
+    def expected_information(self) -> Floats:
+        return self.whole.expected_information[self.member]
+
+    @property
+    @np.errstate(all="ignore")
+    def observed_information(self) -> Floats:
+        return self.whole.observed_information[self.member]
+
+
+class _Member(Evaluated):
+    """Whatever is unusual about it, it works out alone."""
+
+    def __init__(self, batch: _Batch, number: int) -> None:
+        super().__init__(batch.problems.member(number), batch.thetas[number])
+        self._batch, self._number = batch, number
+
+    @cached_property
+    def row_values(self) -> Floats:
+        return self._batch.row_values[self._number]
+
+    @cached_property
+    def point(self) -> Point:
+        return _MemberPoint(self._batch.point, slice(self._number, self._number + 1))
+
+    @property
+    def has_value(self) -> bool:
+        return bool(self._batch.has_value[self._number])
 
     @cached_property
     def likelihood_ratios(self) -> list[float]:
-        return self.shared.likelihood_ratios[self.number]
-
-    @cached_property
-    def unidentified(self) -> Flags:
-        return self.shared.unidentified[self.number]
+        return self._batch.likelihood_ratios[self._number]
 
     @cached_property
     def score_products(self) -> Floats:
-        return self.shared.score_products[self.number]
+        return self._batch.score_products[self._number]
 
     @cached_property
-    def stand_in(self) -> Solution | None:
-        return super().stand_in if self.shared.breads[self.number] is None else None
+    def equality_basis(self) -> Floats | None:
+        return self._batch.basis if self._batch.shares_basis else super().equality_basis
 
     @cached_property
-    def bread(self) -> Floats:
-        bread = self.shared.breads[self.number]
-        return super().bread if bread is None else bread
+    def unidentified(self) -> Flags:
+        return self._batch.unidentified[self._number] if self._batch.shares_basis else super().unidentified
 
-    def _corrected_values(self, scaling: Scaling) -> Floats:
-        are_rows = scaling == "raw" and not self.model.table.definitions
-        return self.shared.row_values[self.number] if are_rows else super()._corrected_values(scaling)
+    def inverse(self, kind: str, basis: Floats | None) -> Floats:
+        if self._has_shared_inverse(kind, basis):
+            return self._batch.inverses(kind)[0][self._number]
+        return super().inverse(kind, basis)
+
+    def is_concave(self, basis: Floats | None) -> bool:
+        return self._has_shared_inverse("observed", basis) or super().is_concave(basis)
+
+    def _has_shared_inverse(self, kind: str, basis: Floats | None) -> bool:
+        batch = self._batch
+        return bool(batch.shares_basis and basis is batch.basis and batch.inverses(kind)[1][self._number])

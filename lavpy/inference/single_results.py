@@ -12,6 +12,7 @@ from lavpy.inference.measures.fit_measures import fit_measures
 from lavpy.inference.measures.one_level import measures_by_level
 from lavpy.inference.missing_information import missing_fractions
 from lavpy.inference.model_tests.choice import model_tests
+from lavpy.inference.quantities import estimated_values, standard_errors
 from lavpy.inference.residuals import r_squared
 from lavpy.inference.results import Estimates, Finding, MeasurementStep, Measures, ModelTests
 from lavpy.inference.rotated import as_rotated
@@ -55,10 +56,10 @@ class SingleResults:
         return as_rotated(self.solution).vcov
 
     def values(self, scaling: Scaling = "raw") -> Floats:
-        return self.solution.values(scaling)
+        return estimated_values(self.solution, scaling)
 
     def standard_errors(self, scaling: Scaling = "raw") -> Floats:
-        return self.solution.standard_errors(scaling)
+        return standard_errors(self.solution, scaling)
 
     def estimates(self, scaling: Scaling = "raw", level: float = 0.95, boot_ci_type: str | None = None) -> Estimates:
         return estimates(self.solution, scaling, level, boot_ci_type)

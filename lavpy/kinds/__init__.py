@@ -1,1 +1,1 @@
-"""The kinds of data. Each is a subclass of `Group`, which holds all that later stages must know about the kind."""
+"""The kinds of data. Each is a subclass of `Group`, which later stages ask instead of testing for the kind."""

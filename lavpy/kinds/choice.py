@@ -1,30 +1,19 @@
-"""Which kind a sample is of."""
+"""Which kind of data a call has."""
 
-from collections.abc import Iterable
-
-from lavpy.data.outline import Design, Outline
-from lavpy.data.sample import Cases, in_group
 from lavpy.kinds.continuous.complete import CompleteGroup
 from lavpy.kinds.continuous.incomplete import IncompleteGroup
 from lavpy.kinds.continuous.pairwise import PairwiseGroup
-from lavpy.kinds.group import Group, Sample
+from lavpy.kinds.group import Group
 from lavpy.kinds.ordinal.group import OrdinalGroup
 from lavpy.kinds.two_level.group import TwoLevelGroup
+from lavpy.refusals import named, refuse_clashes
+
+_BY_MISSING: dict[str, type[Group]] = {"pairwise": PairwiseGroup, "fiml": IncompleteGroup, "fiml.x": IncompleteGroup}
 
 
-def kind_of(design: Design) -> type[Group]:
-    if design.has_levels:
+def kind_of(has_levels: bool, is_ordinal: bool, missing: str = "listwise") -> type[Group]:
+    if has_levels and is_ordinal:
+        refuse_clashes(named(*TwoLevelGroup.features, *OrdinalGroup.features))
+    if has_levels:
         return TwoLevelGroup
-    if design.categories:
-        return OrdinalGroup
-    if design.missing == "pairwise":
-        return PairwiseGroup
-    return IncompleteGroup if design.is_fiml else CompleteGroup
-
-
-def sample_of(groups: Iterable[tuple[Outline, Cases]], design: Design, codings: dict[str, tuple[str, str]]) -> Sample:
-    found = []
-    for outline, cases in groups:
-        with in_group(outline.label):
-            found.append(kind_of(design).of_cases(outline, cases, design))
-    return Sample(tuple(found), design, codings)
+    return OrdinalGroup if is_ordinal else _BY_MISSING.get(missing, CompleteGroup)

@@ -1,88 +1,47 @@
-"""What a kind of data must provide, and the sample as a tuple of such groups."""
+"""What a kind of data must provide: `Group` for one group of one sample, and `Stack` for the same in many samples."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations_with_replacement
-from typing import ClassVar, NamedTuple, Protocol
+from typing import ClassVar
 
 import numpy as np
 
+from lavpy.data.frequencies import Frequencies, repeated_cases
 from lavpy.data.outline import Design, Outline
 from lavpy.data.patterns import find_patterns
 from lavpy.data.sample import Cases, Descriptives
-from lavpy.errors import NotSupportedError
+from lavpy.kinds.statistics import Statistics, lacking
+from lavpy.kinds.tables import MomentTables, Tables
 from lavpy.model.compiled import Model
 from lavpy.model.template import Template
-from lavpy.numerics.expansion import ExpandedStatistics
-from lavpy.numerics.likelihood import Block, Likelihood
-from lavpy.numerics.linalg import invert
-from lavpy.numerics.operators import Symmetric
-from lavpy.numerics.subsets import Subset
+from lavpy.numerics.likelihood import Likelihood
 from lavpy.partable.auxiliary import auxiliary_rows
 from lavpy.partable.table import Row, TableBlock
+from lavpy.populations.subpopulation import Subpopulation
 from lavpy.support.arrays import Flags, Floats
-
-
-class Labelled(NamedTuple):
-    """A vector or, with `columns`, a matrix."""
-
-    values: Floats
-    rows: Sequence[str]
-    columns: Sequence[str] | None = None
-
-
-MomentTables = dict[str, Labelled]  # under lavaan's names, such as "cov" and "mean"
-
-
-class Structure(Protocol):
-    """How a model implies a group's moments."""
-
-    @property
-    def parameters(self) -> Subset:
-        """Those that it depends on."""
-
-    def at(self, theta: Floats) -> tuple[Floats, Floats]:
-        """The implied vector σ, and its Jacobian Δ for `parameters`. Under least squares `theta` may be a batch."""
-
-    def tables(self, theta: Floats) -> MomentTables: ...
-
-
-class NormalMisfit(NamedTuple):
-    """The likelihood ratio that complete normal data with a group's moments would give, and its curvature."""
-
-    stat: float
-    weights: Symmetric
-
-
-class Linearized(NamedTuple):
-    residual: Floats
-    weights: Symmetric
-    variance: Symmetric  # of the residual, were the model's parameters known
 
 
 @dataclass(frozen=True, eq=False)
 class Group(ABC):
-    """One group's data. Information and weights are those of the whole group, variances those of its statistics."""
+    """One group's data. A kind has a likelihood, or `statistics` for least squares, or both."""
 
     outline: Outline
     n: int
     cases: Cases | None
 
+    features: ClassVar[tuple[str, ...]] = ()  # its names in the table of clashes
+    default_estimator: ClassVar[str] = "ML"
     has_normal_theory: ClassVar[bool] = True  # the variables themselves can be taken to be normal
     has_residual_test: ClassVar[bool] = False  # Browne's statistic, not the likelihood ratio, is behind the GFI
-    srmr_counts_means: ClassVar[bool] = True
-    least_gamma: ClassVar[float] = 0.0  # n times a statistic's variance is raised to this before it gives a weight
+    models_clusters: ClassVar[bool] = False  # its likelihood is that of whole clusters, so no errors need correcting
 
     @classmethod
     @abstractmethod
     def of_cases(cls, outline: Outline, cases: Cases, design: Design) -> "Group":
         """`cases` hold NaN for missing values."""
-
-    def resampled(self, cases: Cases, design: Design) -> "Group":
-        """The group that a resample of its cases makes."""
-        return self.of_cases(self.outline, cases, design)
 
     @property
     def label(self) -> str:
@@ -96,10 +55,6 @@ class Group(ABC):
     def n_variables(self) -> int:
         """Those whose moments are compared with a model's."""
         return len(self.names) - len(self.outline.auxiliary)
-
-    @cached_property
-    def is_fixed(self) -> Flags:
-        return np.array([name in self.outline.fixed for name in self.names])
 
     @property
     @abstractmethod
@@ -116,10 +71,6 @@ class Group(ABC):
         assert self.cases is not None
         return self.cases.values
 
-    def shifted(self, offsets: Mapping[str, float]) -> "Group":
-        """With these added to its variables."""
-        raise self._lacks("variables with an origin")
-
     def missing_patterns(self) -> tuple[list[int], Flags]:
         """The number of cases in each pattern, and which variables it shows."""
         if self.cases is None:
@@ -127,123 +78,80 @@ class Group(ABC):
         patterns = find_patterns(~np.isnan(self.with_missing_values()))
         return [rows.stop - rows.start for rows in patterns.rows], patterns.observed
 
-    # The layout of the moments
+    def shifted(self, offsets: Mapping[str, float]) -> "Group":
+        """With these added to its variables."""
+        raise lacking("variables with an origin")
+
+    # Many samples
+
+    @classmethod
+    def of_each(cls, samples: Sequence[tuple[Outline, Cases]], design: Design) -> Sequence["Group"]:
+        """`of_cases` for the same group in several samples, which may share some work."""
+        return [cls.of_cases(outline, cases, design) for outline, cases in samples]
 
     @property
     @abstractmethod
-    def size(self) -> int:
-        """The length of `statistics`."""
+    def shape(self) -> Hashable:
+        """Groups with the same variables and equal shapes can be stacked."""
 
-    @property
-    @abstractmethod
-    def statistics(self) -> Floats:
-        """The unrestricted model's estimates, as the vector that a model is fitted to."""
+    @classmethod
+    def stacked(cls, groups: Sequence["Group"]) -> "Stack":
+        return Stack.of(groups)
 
-    @property
-    def is_informed(self) -> Flags:
-        """False for a statistic that the data say nothing about."""
-        return np.ones(self.size, dtype=bool)
+    def reweighted(self, frequencies: Frequencies, design: Design) -> "Stack":
+        """A batch of resamples, without reading their cases. It serves only where `can_reweight` says so."""
+        raise lacking("resamples by their frequencies")
 
-    @property
-    def n_informed(self) -> int:
-        return self.size
+    def can_reweight(self, model: Model, number: int, needs: Collection[str]) -> bool:
+        """For the model's `number`-th group. `needs` may hold "likelihood", "unit scores" and "diagonal weights"."""
+        return False
 
-    def _inverse(self, information: Floats) -> Floats:
-        """Among the statistics that the data inform about, with zeros for the rest."""
-        if self.is_informed.all():
-            return invert(information)[0]
-        inverse, known = np.zeros((self.size, self.size)), np.ix_(self.is_informed, self.is_informed)
-        inverse[known] = invert(information[known])[0]
-        return inverse
+    def resampled(self, counts: Floats, design: Design) -> "Group":
+        """The resample that holds each case so often, read like a sample."""
+        assert self.cases is not None
+        cases = replace(self.cases, values=self.with_missing_values(), patterns=(slice(0, self.n),))
+        return self.of_cases(self.outline, repeated_cases(cases, counts), replace(design, may_lack_categories=True))
 
-    @abstractmethod
-    def statistic_keys(self) -> list[tuple[str, ...]]:
-        """A key for each statistic that does not depend on the order of the variables."""
+    def simulated(self, levels: Sequence[Subpopulation], kept: Collection[str], random: np.random.Generator) -> Cases:
+        """Cases from a population, with this group's size, gaps, clusters, weights and the covariates to be `kept`."""
+        if self.cases is None:
+            return Cases.of(self._drawn(levels, {}, random))
+        own = self.with_missing_values()
+        covariates = {name: own[:, self.names.index(name)] for name in kept}
+        is_own = np.isnan(own) | [name in kept for name in self.names]
+        values = np.where(is_own, own, self._drawn(levels, covariates, random))
+        return replace(self.cases, values=values, patterns=(slice(0, self.n),))
 
-    @abstractmethod
-    def structure(self, templates: Sequence[Template], n_parameters: int) -> Structure: ...
+    def _drawn(
+        self, levels: Sequence[Subpopulation], covariates: Mapping[str, Floats], random: np.random.Generator
+    ) -> Floats:
+        """Complete values of the group's variables, coded as its own are."""
+        (population,) = levels
+        return population.draw(self.n, random, covariates)[:, list(map(population.names.index, self.names))]
 
-    @abstractmethod
-    def tabulate(self, vector: Floats) -> MomentTables:
-        """A value for each statistic, with zeros for the moments that are none."""
-
-    def of_level(self, tables: MomentTables, level: int) -> MomentTables:
-        """The tables of one of the group's blocks."""
-        return tables
-
-    # The likelihood and the unrestricted model
+    # What a kind may lack
 
     @classmethod
     def likelihood_of(cls, groups: Sequence["Group"], model: Model) -> Likelihood:
-        parts = (group.likelihood_blocks(model.templates_of(i), len(model.start), i) for i, group in enumerate(groups))
-        return Likelihood(tuple(block for blocks in parts for block in blocks))
-
-    def likelihood_blocks(self, templates: Sequence[Template], n_parameters: int, number: int) -> list[Block]:
-        """The parts of the likelihood of this group, which is the sample's `number`-th."""
-        raise self._lacks("a likelihood")
+        raise lacking("a likelihood")
 
     @property
     def unrestricted_log_likelihood(self) -> float:
-        raise self._lacks("a likelihood")
+        raise lacking("an unrestricted likelihood")
 
-    def reported_log_likelihood(self, moments: MomentTables) -> float:
-        """The log-likelihood at any moments, given the fixed covariates and counting every case."""
-        raise self._lacks("a likelihood")
-
-    @property
-    def has_regular_statistics(self) -> bool:
-        """False if the unrestricted model's estimates lie on a bound."""
-        return True
+    def reported_log_likelihood(self, moments: MomentTables | None = None) -> float:
+        """The log-likelihood given the fixed covariates and counting every case; by default the unrestricted one."""
+        raise lacking("an unrestricted likelihood")
 
     @property
-    def unrestricted_trace(self) -> float:
-        """tr(j⁻¹ e) of the unrestricted model."""
-        return self.robust_variance.trace_with(self.normal_information)
+    def statistics(self) -> Statistics:
+        raise lacking("a vector of sample moments")
 
     @property
-    def normal_information(self) -> Symmetric:
-        """The unrestricted model's, at its own estimates."""
-        raise self._lacks("normal-theory weights")
+    def tables(self) -> Tables:
+        raise lacking("sample moments")
 
-    @property
-    def normal_variance(self) -> Symmetric:
-        raise self._lacks("normal-theory weights")
-
-    def information_at(self, vector: Floats, observed: bool = False) -> Symmetric:
-        """The unrestricted model's expected or observed information at other moments."""
-        raise self._lacks("normal-theory weights")
-
-    @property
-    @abstractmethod
-    def robust_variance(self) -> Symmetric:
-        """Γ/n, from each case's or cluster's contribution to the statistics."""
-
-    @property
-    def weighting_variance(self) -> Symmetric:
-        """The version of `robust_variance` whose diagonal weighs the statistics under DWLS."""
-        return self.robust_variance
-
-    @property
-    def unbiased_variance(self) -> Symmetric:
-        """Browne's (1984) unbiased version of `robust_variance`."""
-        raise self._lacks("an unbiased Γ")
-
-    def unbiased_variance_at(self, implied: Floats) -> Symmetric:
-        """The same for the residuals from a model's statistics, which matter only with fixed covariates."""
-        return self.unbiased_variance
-
-    def expanded(self, normal_theory: bool) -> ExpandedStatistics:
-        """The statistics' influence and bias, with those of the diagonal of their weighting or normal variance."""
-        raise self._lacks("the bias of its statistics")
-
-    def linearized(self, implied: Floats) -> Linearized:
-        """What a normal-theory test of the residuals from `implied` rests on."""
-        return Linearized(self.statistics - implied, self.information_at(implied), self.robust_variance)
-
-    def _lacks(self, what: str) -> NotSupportedError:
-        return NotSupportedError(f"This needs {what}, which is not available for this kind of data.")
-
-    # The baseline, and the indices that compare with it
+    # The baseline model and factor scores
 
     def baseline_rows(self, block: TableBlock) -> Iterator[Row]:
         """The independence model, in which only exogenous covariates covary."""
@@ -260,67 +168,54 @@ class Group(ABC):
     def baseline_descriptives(self) -> tuple[Descriptives, ...]:
         return self.descriptives
 
-    def has_robust_indices(self, is_scaled: bool) -> bool:
-        return is_scaled
-
-    def normal_misfit(self, fitted: MomentTables) -> NormalMisfit | None:
-        """None if the model's own test is that statistic."""
-        return None
-
-    # Residuals and single cases
-
-    @property
-    @abstractmethod
-    def observed_tables(self) -> MomentTables: ...
-
-    @abstractmethod
-    def residuals(self, fitted: MomentTables, scaling: str) -> MomentTables:
-        """Observed less fitted moments.
-
-        `scaling` is "raw", "cor.bentler" (divided by the sample's standard deviations) or "cor.bollen" (correlations).
-        """
-
-    @abstractmethod
-    def counted_residuals(self, residuals: MomentTables, variances: bool, means: bool) -> Floats:
-        """The distinct residuals that a root mean square is taken over."""
-
-    def hides_misfit(self, fitted: MomentTables) -> bool:
-        """Whether the model misses statistics that indices built on the correlations do not see."""
-        return False
-
     @abstractmethod
     def factor_scores(
-        self, model: Model, block: int, theta: Floats, values: Floats, method: str
+        self, model: Model, block: TableBlock, theta: Floats, cases: Cases, method: str
     ) -> tuple[Floats, Floats]:
-        """Scores and their standard errors (cases, latent variables), each case's from the `values` that it shows."""
+        """Scores and their standard errors (the block's cases or clusters, latent variables), for any `cases`."""
 
 
-@dataclass(frozen=True)
-class Sample:
-    groups: tuple[Group, ...]  # all of one kind
-    design: Design = field(default_factory=Design)
-    codings: dict[str, tuple[str, str]] = field(default_factory=dict)  # the levels coded 1 and 2
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """One group in each of a batch of samples. A kind's subclass holds their data as arrays with a batch axis."""
 
-    @property
-    def kind(self) -> type[Group]:
-        return type(self.groups[0])
+    member: Callable[[int], Group]  # builds one as a group of its own, which may be slow
+    sizes: Floats  # the members' numbers of cases
 
-    @cached_property
-    def n(self) -> int:
-        return sum(group.n for group in self.groups)
-
-    @property
-    def count(self) -> float:
-        return sum(group.count for group in self.groups)
+    @classmethod
+    def of(cls, groups: Sequence[Group]) -> "Stack":
+        return cls(groups.__getitem__, np.array([float(group.n) for group in groups]))
 
     @cached_property
-    def descriptives(self) -> tuple[Descriptives, ...]:
-        """For each block of the table."""
-        return tuple(block for group in self.groups for block in group.descriptives)
+    def members(self) -> list[Group]:
+        return list(map(self.member, range(len(self.sizes))))
 
+    @property
+    def is_usable(self) -> Flags:
+        """False for a resample in which the statistics do not exist. Its data are then placeholders."""
+        return np.ones(len(self.sizes), dtype=bool)
 
-def covariance_residuals(observed: Floats, fitted: Floats, scaling: str) -> tuple[Floats, Floats]:
-    """The residuals, and what each variable's other residuals are to be divided by."""
-    of_sample = np.ones(len(observed)) if scaling == "raw" else np.sqrt(observed.diagonal())
-    of_model = np.sqrt(fitted.diagonal()) if scaling == "cor.bollen" else of_sample
-    return observed / np.outer(of_sample, of_sample) - fitted / np.outer(of_model, of_model), of_sample
+    def with_covariates(self, templates: Sequence[Template]) -> Sequence[Template]:
+        """The group's templates, with the fixed covariates' moments of resamples wherever the estimates need them."""
+        return templates
+
+    @classmethod
+    def likelihood_of(cls, stacks: Sequence["Stack"], like: Likelihood, templates: Sequence[Template]) -> Likelihood:
+        """The likelihood `like` for these stacks, one for each group, and for each block's batch of `templates`."""
+        raise lacking("a likelihood")
+
+    @property
+    def unrestricted_log_likelihoods(self) -> Floats:
+        return np.array([group.unrestricted_log_likelihood for group in self.members])
+
+    @property
+    def statistics(self) -> Floats:
+        return np.array([group.statistics.vector for group in self.members])
+
+    @property
+    def weighting_variances(self) -> Floats:
+        return np.array([group.statistics.weighting_variances for group in self.members])
+
+    @property
+    def counts(self) -> Floats:
+        return np.array([group.count for group in self.members])

@@ -33,6 +33,7 @@ class Model:
     is_intercept: Flags  # the parameter fills only intercepts, so the means are linear in it
     is_variance: Flags
     is_dispersion: Flags  # it fills only variances and covariances
+    is_scale: Flags  # it fills an ordinal variable's scale factor
     written_bounds: Floats  # (2, parameters): those that the model itself states
     constraints: Constraints | None  # other than bounds
     rotation: Rotation | None = None  # with exploratory blocks, `table` and the parameters are the unrotated ones
@@ -51,11 +52,10 @@ class Model:
     def free_rows(self) -> list[Row]:
         return self.table.free_rows()
 
-    @cached_property
-    def is_scale(self) -> Flags:
-        """The parameter fills a scale factor. Only its square enters the model, so the search must keep it positive."""
-        numbers = [row.free for row in self.table.rows if row.op == "~*~"]
-        return np.bincount(np.array(numbers, dtype=np.intp), minlength=len(self.start) + 1)[1:] > 0
+    @property
+    def least_values(self) -> Floats:
+        """The lower bounds of a search. Only the square of a scale factor enters the model, so it is kept positive."""
+        return np.where(self.is_scale, np.maximum(self.lower, 0.0), self.lower)
 
     @cached_property
     def cells(self) -> tuple[Cells, ...]:
@@ -145,9 +145,8 @@ def compile_models(
     starts, units = start_and_units(table, templates, stacked, {})
     constraints, written = compile_constraints(table, units[0])
     lower, upper = np.array([_bounds(table, sample, written, bounds, std_lv) for sample in samples]).transpose(1, 0, 2)
-    is_intercept, is_variance, is_dispersion = _kinds(table)
-    kinds, starts = (is_intercept, is_variance, is_dispersion), np.clip(starts, lower, upper)
-    unset = is_intercept & np.isnan([row.ustart for row in table.free_rows()])
+    kinds, starts = _kinds(table), np.clip(starts, lower, upper)
+    unset = kinds[0] & np.isnan([row.ustart for row in table.free_rows()])
     if unset.any():
         starts = np.clip(fit_intercepts(starts, unset, templates, stacked), lower, upper)
     models = []
@@ -166,12 +165,13 @@ def template_of(block: TableBlock, has_means: bool) -> Template:
     return build_template(list(zip(block.positions, block.rows, strict=True)), block.roles, has_means)
 
 
-def _kinds(table: ParameterTable) -> Flags:
-    """Whether each parameter fills only intercepts, only variances, only cells of S."""
-    kinds = np.ones((table.n_free + 1, 3), dtype=bool)
-    of_rows = [(row.op == "~1", row.is_variance, row.op == "~~") for row in table.rows]
+def _kinds(table: ParameterTable) -> tuple[Flags, Flags, Flags, Flags]:
+    """Whether each parameter fills only intercepts, only variances, only cells of S, and any scale factor."""
+    kinds = np.ones((table.n_free + 1, 4), dtype=bool)
+    of_rows = [(row.op == "~1", row.is_variance, row.op == "~~", row.op != "~*~") for row in table.rows]
     np.logical_and.at(kinds, [row.free for row in table.rows], of_rows)
-    return kinds[1:].T
+    is_intercept, is_variance, is_dispersion, is_no_scale = kinds[1:].T
+    return is_intercept, is_variance, is_dispersion, ~is_no_scale
 
 
 def start_and_units(

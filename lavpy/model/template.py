@@ -92,6 +92,15 @@ class Template:
     def take(self, members: Indices) -> "Template":
         return self if len(self.fixed) == 1 else replace(self, fixed=self.fixed[members])
 
+    @staticmethod
+    def joined(parts: Sequence["Template"], sizes: Sequence[int]) -> "Template":
+        """One template for batches of these sizes, whose templates differ at most in their fixed values."""
+        if len(parts[0].fixed) == 1 and all(part is parts[0] for part in parts):
+            return parts[0]
+        pairs = zip(parts, sizes, strict=True)
+        fixed = [part.fixed if len(part.fixed) == size else part.fixed.repeat(size, axis=0) for part, size in pairs]
+        return replace(parts[0], fixed=np.concatenate(fixed))
+
     def with_covariates(self, means: Floats, covs: Floats) -> "Template":
         """The template with the moments of fixed covariates and components at those of a batch of samples."""
         is_sampled = self.is_exo if self.composites is None else self.is_exo | self.composites.is_sampled

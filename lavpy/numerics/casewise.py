@@ -105,7 +105,7 @@ def unit_scores(block: BlockEvaluation) -> Iterator[tuple[SlotChunk, Floats]]:
         if cases.weights is not None:
             of_unit = of_unit * cases.weights[chunk.rows]
         if batch is not None and batch.frequencies is not None:
-            of_unit = of_unit * batch.frequencies[batch.numbers[chunk.members], None, chunk.rows]
+            of_unit = of_unit * batch.frequencies.of_cases[batch.numbers[chunk.members], None, chunk.rows]
         yield chunk, of_unit
 
 
@@ -116,6 +116,12 @@ def score_products(block: BlockEvaluation) -> Floats:
     for chunk, of_unit in unit_scores(block):
         products[chunk.members] += of_unit @ chunk.scores.mT
     return slots.to_parameters(slots.to_parameters(products).mT)
+
+
+@singledispatch
+def all_score_products(evaluation: Evaluation) -> Floats:
+    """`first_order_information` for a batch."""
+    return evaluation.matrix_sum(lambda block: score_products(block) * cluster_correction(block.block.cases))
 
 
 def cluster_scores(block: BlockEvaluation) -> Floats | None:

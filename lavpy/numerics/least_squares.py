@@ -3,28 +3,50 @@
 The "log-likelihood" is −½ Σ (s − σ)ᵀ W (s − σ) over the groups, and the "information" Σ Δᵀ W Δ.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from lavpy.numerics.operators import Symmetric
+from lavpy.numerics.differences import partial_derivatives
+from lavpy.numerics.operators import Weights
 from lavpy.numerics.subsets import Subset
 from lavpy.support.arrays import Floats, Indices
 
 _CHUNK_ENTRIES = 2**16  # of a batch of Jacobians
 
 
-class Term(NamedTuple):
-    """One group."""
+class ImpliedMoments(Protocol):
+    @property
+    def parameters(self) -> Subset:
+        """Those that it depends on."""
 
-    implied: Callable[[Floats], tuple[Floats, Floats]]  # σ, and Δ for `parameters`, of a batch
-    parameters: Subset
-    statistics: Floats
-    weights: Symmetric  # include the group's size
+    def at(self, theta: Floats) -> tuple[Floats, Floats]:
+        """The implied vector σ, and its Jacobian Δ for `parameters`, at one vector or a batch."""
+
+    def take(self, members: Indices) -> "ImpliedMoments":
+        """For some members of a batch that have fixed values of their own."""
+
+
+class Term(NamedTuple):
+    """One group, in one sample or in each of a batch."""
+
+    implied: ImpliedMoments
+    statistics: Floats  # (samples, statistics)
+    weights: Weights  # include the group's size
+
+    @property
+    def parameters(self) -> Subset:
+        return self.implied.parameters
+
+    def take(self, members: Indices) -> "Term":
+        """One sample serves any number of members."""
+        if len(self.statistics) == 1:
+            return self
+        return Term(self.implied.take(members), self.statistics[members], self.weights.take(members))
 
 
 class SumOfSquares(NamedTuple):
@@ -47,19 +69,20 @@ class LeastSquares:
         return max(2**17 // max(self.terms[0].parameters.total, 1) ** 2, 1)
 
     def take(self, members: Indices) -> "LeastSquares":
-        return self
+        return LeastSquares(tuple(term.take(members) for term in self.terms))
 
     @np.errstate(all="ignore")
     def at(self, theta: Floats) -> SumOfSquares:
         theta = np.atleast_2d(theta)
         total = SumOfSquares(np.zeros(len(theta)), np.zeros(theta.shape), np.zeros((*theta.shape, theta.shape[1])))
-        for term in self.terms:
-            own = term.parameters.indices
-            length = max(_CHUNK_ENTRIES // max(len(term.statistics) * len(own), 1), 1)
+        for whole in self.terms:
+            own = whole.parameters.indices
+            length = max(_CHUNK_ENTRIES // max(whole.statistics.shape[1] * len(own), 1), 1)
             for members in (slice(first, first + length) for first in range(0, len(theta), length)):
-                implied, jacobians = term.implied(theta[members])
+                term = whole if len(theta) <= length else whole.take(np.arange(len(theta))[members])
+                implied, jacobians = term.implied.at(theta[members])
                 residuals = term.statistics - implied
-                weighted = (term.weights @ residuals.T).T
+                weighted = term.weights.times_each(residuals)
                 total.log_likelihood[members] -= np.vecdot(weighted, residuals) / 2
                 total.score[members, own] += (weighted[:, None] @ jacobians)[:, 0]
                 information, places = term.weights.between_each(jacobians), term.parameters.places
@@ -75,10 +98,10 @@ class WithCurvature:
     """The same function with its whole Hessian. Where residuals are large, Gauss and Newton's steps only creep."""
 
     plain: LeastSquares
-    units: Floats
+    units: Floats  # one vector, or one for each member
 
     def take(self, members: Indices) -> "WithCurvature":
-        return self
+        return WithCurvature(self.plain.take(members), self.units if self.units.ndim == 1 else self.units[members])
 
     def at(self, theta: Floats) -> "_CurvedPoint":
         return _CurvedPoint(self, theta)
@@ -91,21 +114,21 @@ class _CurvedPoint:
 
     @cached_property
     def observed_information(self) -> Floats:
-        found = self.expected_information.copy()
+        found, units = self.expected_information.copy(), np.broadcast_to(self._surface.units, self._theta.shape)
         for term, (member, theta) in product(self._surface.plain.terms, enumerate(self._theta)):
             own = np.ix_(term.parameters.indices, term.parameters.indices)
-            found[member][own] -= weighted_curvature(term, theta, self._surface.units)
+            found[member][own] -= weighted_curvature(term.take(np.array([member])), theta, units[member])
         return found
 
 
 def weighted_curvature(term: Term, theta: Floats, units: Floats) -> Floats:
-    """The second derivatives of σ, weighted by W (s − σ), from differences of Δ."""
-    implied, jacobian = term.implied(theta)
-    weighted = term.weights @ (term.statistics - implied)
-    steps = 1e-7 * term.parameters.of_vector(units + np.abs(theta))
-    curvature = np.empty((len(steps), len(steps)))
-    for chunk, change in jacobian_changes(term, theta, jacobian, np.diag(steps)):
-        curvature[chunk] = weighted @ change / steps[chunk, None]
+    """The second derivatives of σ in one sample, weighted by W (s − σ), from differences of Δ."""
+    implied, jacobian = term.implied.at(theta)
+    weighted, own = term.weights.times_each(term.statistics - implied)[0], term.parameters.indices
+    steps, at_once = 1e-7 * (units + np.abs(theta)), max(_CHUNK_ENTRIES // max(jacobian.size, 1), 1)
+    curvature = partial_derivatives(lambda at: weighted @ term.implied.at(at)[1], theta, steps, own, at_once=at_once)[
+        own
+    ]
     return (curvature + curvature.T) / 2
 
 
@@ -113,4 +136,4 @@ def jacobian_changes(term: Term, theta: Floats, jacobian: Floats, steps: Floats)
     """Δ after each of some steps in the group's parameters, less the `jacobian` at `theta`."""
     length = max(_CHUNK_ENTRIES // max(jacobian.size, 1), 1)
     for chunk in (slice(first, first + length) for first in range(0, len(steps), length)):
-        yield chunk, term.implied(theta + term.parameters.widened(steps[chunk]))[1] - jacobian
+        yield chunk, term.implied.at(theta + term.parameters.widened(steps[chunk]))[1] - jacobian

@@ -4,19 +4,20 @@ This is the one likelihood engine. Groups are its blocks, missing-data patterns 
 resamples its batch. The letters are those of docs/derivatives.md.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from lavpy.data.frequencies import Frequencies
 from lavpy.data.sample import Cases, Moments
 from lavpy.model.template import Implied, Template
 from lavpy.numerics.layouts import SQUARE, Layout
 from lavpy.numerics.normal import NormalTerms, normal_terms
 from lavpy.numerics.slots import Slots
-from lavpy.numerics.subsets import sum_vectors
+from lavpy.numerics.subsets import Subset, sum_vectors
 from lavpy.support.arrays import Floats, Indices
 
 BATCH_ENTRIES = 2**17  # of one Hessian-sized array, which keeps a batch in the processor's cache
@@ -27,7 +28,7 @@ class CaseBatch(NamedTuple):
 
     numbers: Indices  # each member's place in the arrays, which are too large to be copied whenever one leaves
     values: Floats | None = None  # (samples, cases, variables): cases of their own
-    frequencies: Floats | None = None  # (resamples, cases): how often each holds each case
+    frequencies: Frequencies | None = None  # with which resamples hold the block's cases
 
     def take(self, members: Indices) -> "CaseBatch":
         return CaseBatch(self.numbers[members], self.values, self.frequencies)
@@ -77,6 +78,11 @@ class Likelihood:
         sizes = (b.moments.counts.shape[1] * max(len(b.slots.u), b.slots.size) ** 2 for b in self.blocks)
         return max(BATCH_ENTRIES // max(*sizes, self.blocks[0].slots.parameters.total ** 2), 1)
 
+    @property
+    def independent_blocks(self) -> list[Subset] | None:
+        """Each block's parameters, if the information is the sum of the blocks' own."""
+        return [block.slots.parameters for block in self.blocks]
+
     def take(self, members: Indices) -> "Likelihood":
         """The likelihood of some members of the batch. One sample serves any number of members."""
         return self if self.batch_size == 1 else Likelihood(tuple(b.take(members) for b in self.blocks), self.layout)
@@ -85,10 +91,14 @@ class Likelihood:
         """The same model's likelihood for a batch of other samples."""
         return Likelihood(tuple(block.with_moments(new) for block, new in zip(self.blocks, moments, strict=True)))
 
-    def with_samples(self, moments: Sequence[Moments], cases: Sequence[CaseBatch]) -> "Likelihood":
-        """`with_moments` for samples whose cases are known too."""
-        parts = zip(self.blocks, self.with_moments(moments).blocks, cases, strict=True)
-        return Likelihood(tuple(replace(new, cases=old.cases, case_batch=batch) for old, new, batch in parts))
+    def joined(self, others: Sequence["Likelihood"]) -> "Likelihood":
+        """One batch of its own members and the others', without their cases. All have the same patterns."""
+        parts, blocks = [self, *others], []
+        for same in zip(*(part.blocks for part in parts), strict=True):
+            template = Template.joined([block.template for block in same], [part.batch_size for part in parts])
+            moments = Moments.joined([block.moments for block in same])
+            blocks.append(replace(same[0], template=template, moments=moments, cases=None, case_batch=None))
+        return Likelihood(tuple(blocks))
 
     def at(self, theta: Floats) -> "Evaluation":
         """Evaluate at `theta`: (batch, parameters), or one vector for all members, which is much cheaper."""
@@ -244,6 +254,17 @@ class Evaluation:
     @cached_property
     def observed_information(self) -> Floats:
         return self.matrix_sum(lambda block: block.observed_information())
+
+    def information_by_block(self) -> Iterator[tuple[Subset, Floats]]:
+        """Each block's part of one member's expected information."""
+        return ((block.slots.parameters, block.expected_information()[0]) for block in self.blocks)
+
+    def response_to_noise(self, changes: Sequence[Floats]) -> Floats:
+        """What one member's score gains if the noise in each block's data changes by these shares of its variables.
+
+        Observed cases have no noise, but the means of clusters do.
+        """
+        return np.zeros(self.score.shape[1])
 
     def vector_sum(self, of_block: Callable[[BlockEvaluation], Floats]) -> Floats:
         return sum_vectors((block.slots.parameters, of_block(block)) for block in self.blocks)

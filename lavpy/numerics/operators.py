@@ -4,8 +4,9 @@ With 120 variables one of them has 50 million entries, but only products, diagon
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -14,6 +15,17 @@ from lavpy.numerics.sparse_columns import SparseColumns
 from lavpy.support.arrays import Floats, Indices
 
 _CHUNK_ENTRIES = 2**17
+
+
+class Weights(Protocol):
+    """The weights of least squares, for a batch. They are one matrix for all members, or one for each."""
+
+    def times_each(self, vectors: Floats) -> Floats: ...
+
+    def between_each(self, batch: Floats) -> Floats:
+        """Xᵀ M X for each member's X."""
+
+    def take(self, members: Indices) -> "Weights": ...
 
 
 class Symmetric(ABC):
@@ -33,6 +45,12 @@ class Symmetric(ABC):
 
     def between_each(self, batch: Floats) -> Floats:
         return np.array([self.between(values) for values in batch])
+
+    def times_each(self, vectors: Floats) -> Floats:
+        return (self @ vectors.T).T
+
+    def take(self, members: Indices) -> "Symmetric":
+        return self
 
     def factor(self) -> Floats:
         """R with Rᵀ R equal to this matrix, which must be positive semi-definite."""
@@ -87,13 +105,50 @@ class Diagonal(Symmetric):
         return self.between_each(values[None])[0] if values.ndim == 2 else self.entries @ values**2
 
     def between_each(self, batch: Floats) -> Floats:
+        return Diagonals(self.entries[None]).between_each(batch)
+
+
+@dataclass(frozen=True)
+class Diagonals:
+    """A diagonal matrix for each member of a batch."""
+
+    entries: Floats  # (batch, size)
+
+    def times_each(self, vectors: Floats) -> Floats:
+        return self.entries * vectors
+
+    def between_each(self, batch: Floats) -> Floats:
         columns = SparseColumns(batch)
-        scaled, first = np.sqrt(self.entries)[:, None] * columns.full, columns.full.shape[2]
+        scaled, first = np.sqrt(self.entries)[..., None] * columns.full, columns.full.shape[2]
         products = np.empty((len(batch), batch.shape[2], batch.shape[2]))
         products[:, :first, :first] = scaled.mT @ scaled  # BLAS multiplies a matrix by its transpose in half the time
-        products[:, first:] = (self.entries[columns.rows] * columns.entries)[..., None] * batch[:, columns.rows]
+        products[:, first:] = (self.entries[:, columns.rows] * columns.entries)[..., None] * batch[:, columns.rows]
         products[:, :first, first:] = products[:, first:, :first].mT
         return products
+
+    def take(self, members: Indices) -> "Diagonals":
+        return Diagonals(self.entries[members])
+
+
+@dataclass(frozen=True)
+class OneForEach:
+    """Any matrix for each member of a batch."""
+
+    matrices: Sequence[Symmetric]
+
+    @classmethod
+    def of(cls, matrices: Sequence[Symmetric]) -> Weights:
+        """A single matrix serves any number of members."""
+        return matrices[0] if len(matrices) == 1 else cls(matrices)
+
+    def times_each(self, vectors: Floats) -> Floats:
+        return np.array([matrix @ vector for matrix, vector in zip(self.matrices, vectors, strict=True)])
+
+    def between_each(self, batch: Floats) -> Floats:
+        return np.array([matrix.between(values) for matrix, values in zip(self.matrices, batch, strict=True)])
+
+    def take(self, members: Indices) -> Weights:
+        return self.of([self.matrices[member] for member in members])
 
 
 @dataclass(frozen=True)

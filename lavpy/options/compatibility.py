@@ -5,39 +5,35 @@ from typing import Any
 
 from lavpy.errors import OptionError
 from lavpy.estimators.method import Method
+from lavpy.kinds.continuous.complete import CompleteGroup
+from lavpy.kinds.group import Group
 from lavpy.model.constraints import Constraints
 from lavpy.options.declared import FitOptions
 from lavpy.options.features import constraint_features, estimator_features, option_features
 from lavpy.options.methods import choose_method
 from lavpy.options.resolve import resolve_options
+from lavpy.partable.table import ParameterTable
 from lavpy.refusals import named, refuse_clashes
 
 
 def check_compatibility(
     options: FitOptions,
     method: Method,
-    is_ordinal: bool = False,
+    kind: type[Group],
+    table: ParameterTable | None = None,
     constraints: Constraints | None = None,
-    has_composites: bool = False,
-    has_levels: bool = False,
 ) -> None:
     """Raise an error that names two features that clash, or an option that lacks another."""
-    features = estimator_features(options, method, is_ordinal) | option_features(options, method)
-    features |= constraint_features(constraints)
-    if is_ordinal:
-        features |= named("ordinal data")
-        if "residuals" in options["group_equal"]:
-            features |= named("equal ordinal residuals")
-    else:
+    features = estimator_features(options, method, kind) | option_features(options, method)
+    features |= constraint_features(constraints) | named(*kind.features) | (table.features if table else {})
+    if kind.has_normal_theory:
         _check_continuous_data_are_meant(options, method)
-    if has_composites:
-        features |= named("composites")
-    if has_levels:
-        # The feature "cluster" is a fit of one level that only allows for the clusters.
+    elif "residuals" in options["group_equal"]:
+        features |= named("equal ordinal residuals")
+    if kind.models_clusters:  # the feature "cluster" is a fit of one level that only allows for the clusters
         features.pop("cluster", None)
-        features |= named("two levels")
     refuse_clashes(features)
-    if has_levels and options["cluster"] is None:
+    if kind.models_clusters and options["cluster"] is None:
         raise OptionError("A model with 'level:' blocks needs cluster=, the column that names each case's cluster.")
     if "aux" in features and "FIML" not in features:
         default = " (the default)" if options["missing"] == "listwise" else ""
@@ -51,7 +47,7 @@ def check_latent_products(options: FitOptions, method: Method) -> None:
 def check_poolable(function: str, given: Mapping[str, Any]) -> None:
     """Before any imputation is fitted, refuse the intervals and tests that cannot be pooled."""
     options = resolve_options(function, {name: given.get(name) for name in ("small_sample", "intervals", "test")})
-    refuse_clashes(option_features(options, choose_method(options)) | named("imputed data"))
+    refuse_clashes(option_features(options, choose_method(options, CompleteGroup)) | named("imputed data"))
 
 
 def _check_continuous_data_are_meant(options: FitOptions, method: Method) -> None:

@@ -4,19 +4,21 @@ from collections.abc import Iterator
 
 from lavpy.estimators.corrections.registry import CORRECTIONS
 from lavpy.estimators.method import Method
+from lavpy.kinds.group import Group
 from lavpy.model.constraints import Constraints
 from lavpy.options.declared import OPTIONS, FitOptions
 from lavpy.options.shorthands import SHORTHANDS
+from lavpy.refusals import WORDS
 
 _DECLARED = [(name, feature) for name, option in OPTIONS.items() for feature in option.features]
 _SET_BY_MIMIC = (("Mplus", "missing", "fiml"), ("EQS", "likelihood", "wishart"), ("LISREL", "likelihood", "wishart"))
 
 
-def estimator_features(options: FitOptions, method: Method, is_ordinal: bool) -> dict[str, str]:
+def estimator_features(options: FitOptions, method: Method, kind: type[Group]) -> dict[str, str]:
     """The discrepancy and the correction, each under its own name and that of its family."""
     discrepancy, estimator = method.discrepancy, options["estimator"]
-    if is_ordinal and not discrepancy.is_likelihood and estimator in (None, *CORRECTIONS):
-        words = f"ordered variables (fitted by {discrepancy.name})"
+    if kind.features and not discrepancy.is_likelihood and estimator in (None, *CORRECTIONS):
+        words = f"{WORDS[kind.features[0]]} (fitted by {discrepancy.name})"
     else:
         words = f"estimator='{estimator}'" if estimator else f"the default estimator ({discrepancy.name})"
     features = {discrepancy.name: words}

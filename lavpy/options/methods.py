@@ -12,6 +12,7 @@ from lavpy.estimators.corrections.registry import CORRECTIONS
 from lavpy.estimators.discrepancies import DISCREPANCIES, ML, NORMAL_DWLS, Discrepancy
 from lavpy.estimators.method import Method
 from lavpy.inference.model_tests.names import SMALL_SAMPLE
+from lavpy.kinds.group import Group
 from lavpy.options.declared import FitOptions
 from lavpy.options.sam import sam_settings, uses_sam
 from lavpy.options.shorthands import CORRECTED_TESTS, SHORTHANDS
@@ -29,8 +30,7 @@ class _Call:
     shorthand: Mapping[str, str]  # the options that an estimator such as MLR stands for
     discrepancy: Discrepancy
     correction: Correction | None
-    is_ordinal: bool
-    has_levels: bool
+    kind: type[Group]
 
     @property
     def is_ml(self) -> bool:
@@ -40,26 +40,25 @@ class _Call:
     def is_complex_sample(self) -> bool:
         """Whether a likelihood of one level must allow for clusters or weights."""
         has_design = self.options["cluster"] is not None or self.options["sampling_weights"] is not None
-        return self.is_ml and has_design and not self.has_levels
+        return self.is_ml and has_design and not self.kind.models_clusters
 
     @property
     def is_casewise(self) -> bool:
         """Whether robust inference must go by the cases' scores, because the sample moments do not suffice."""
         is_corrected = self.correction is not None and not uses_sam(self.options)
         is_fiml = self.options["missing"].startswith("fiml")
-        return self.is_ml and (self.is_complex_sample or self.has_levels or is_fiml or is_corrected)
+        return self.is_ml and (self.is_complex_sample or self.kind.models_clusters or is_fiml or is_corrected)
 
     @property
     def asked_tests(self) -> tuple[str, ...]:
         return tuple(self.options["test"] or ((SMALL_SAMPLE,) if self.options["small_sample"] else ()))
 
 
-def choose_method(options: FitOptions, is_ordinal: bool = False, seed: int = 0, has_levels: bool = False) -> Method:
+def choose_method(options: FitOptions, kind: type[Group], seed: int = 0) -> Method:
     """`seed` is used if the options give none."""
-    estimator = _estimator(options, is_ordinal)
-    shorthand = SHORTHANDS.get(estimator, {})
-    discrepancy = DISCREPANCIES.get(shorthand.get("estimator", estimator), ML)
-    call = _Call(options, shorthand, discrepancy, _correction(options, discrepancy), is_ordinal, has_levels)
+    estimator = _estimator(options, kind)
+    shorthand, discrepancy = SHORTHANDS.get(estimator, {}), _discrepancy(estimator)
+    call = _Call(options, shorthand, discrepancy, _correction(options, discrepancy), kind)
     se, test, sam, small_sample = _errors(call), _test(call), sam_settings(options), options["small_sample"]
     has_normal_weights = discrepancy.name == "DWLS" and _uncorrected_errors(call) == "robust.sem.nt"
     return Method(
@@ -85,11 +84,15 @@ def _decide(*lines: tuple[object, str | None], otherwise: str) -> str:
     return next((outcome for condition, outcome in lines if condition and outcome), otherwise)
 
 
-def _estimator(options: FitOptions, is_ordinal: bool) -> str:
+def _estimator(options: FitOptions, kind: type[Group]) -> str:
     """A correction's name stands for the data's default estimator with it, if it can correct that."""
-    name, dwls = options["estimator"], DISCREPANCIES["DWLS"]
-    corrects_dwls = name in CORRECTIONS and CORRECTIONS[name].version_for(dwls).suits(dwls)
-    return "WLSMV" if is_ordinal and (name is None or corrects_dwls) else name or "ML"
+    name, default = options["estimator"], _discrepancy(kind.default_estimator)
+    corrects_default = name in CORRECTIONS and CORRECTIONS[name].version_for(default).suits(default)
+    return kind.default_estimator if name is None or corrects_default else name
+
+
+def _discrepancy(estimator: str) -> Discrepancy:
+    return DISCREPANCIES.get(SHORTHANDS.get(estimator, {}).get("estimator", estimator), ML)
 
 
 def _correction(options: FitOptions, discrepancy: Discrepancy) -> Correction | None:
@@ -131,7 +134,7 @@ def _fitted_to_data(call: _Call, default: str) -> str:
     """An estimator's default errors, or their counterpart where the data are not a simple normal sample."""
     return _decide(
         (default == "standard" and call.is_complex_sample, _SANDWICH),
-        (default == "robust.sem.nt" and call.is_ordinal, "robust.sem"),
+        (default == "robust.sem.nt" and not call.kind.has_normal_theory, "robust.sem"),
         otherwise=default,
     )
 
@@ -156,7 +159,7 @@ def _test(call: _Call) -> str:
         (asked, asked),
         (options["estimator"] == "MLR" and options["mimic"] == "EQS" and not call.asked_tests, "yuan.bentler"),
         ("test" in call.shorthand, call.shorthand.get("test")),
-        (call.is_ordinal and options["cluster"] is not None, "satorra.bentler"),
+        (not call.kind.has_normal_theory and options["cluster"] is not None, "satorra.bentler"),
         (call.is_complex_sample and not options["small_sample"], "yuan.bentler.mplus"),
         otherwise="standard",
     )

@@ -4,21 +4,22 @@ from collections.abc import Mapping
 from typing import Any, cast
 
 from lavpy.errors import OptionError
+from lavpy.kinds.group import Group
 from lavpy.options.declared import FitOptions
 from lavpy.options.methods import choose_method
 from lavpy.refusals import refuse_clashes
 
 
-def mimicking(options: FitOptions, given: Mapping[str, Any], is_ordinal: bool, n_groups: int) -> FitOptions:
+def mimicking(options: FitOptions, given: Mapping[str, Any], kind: type[Group], n_groups: int) -> FitOptions:
     if options["mimic"] == "lavaan":
         return options
     stated = {name for name, value in given.items() if not (value is None or _says_default(value))}
     if options["mimic"] == "Mplus":
-        defaults = _mplus_defaults(options, stated, is_ordinal, n_groups)
+        defaults = _mplus_defaults(options, stated, kind, n_groups)
     else:
-        method = choose_method(options, is_ordinal)
+        method = choose_method(options, kind)
         defaults = {"likelihood": "wishart"} if method.discrepancy.is_likelihood and not method.correction else {}
-        defaults |= {} if is_ordinal else {"fixed_x": False}
+        defaults |= {"fixed_x": False} if kind.has_normal_theory else {}
     return cast(FitOptions, {**options, **{name: value for name, value in defaults.items() if name not in stated}})
 
 
@@ -26,9 +27,9 @@ def _says_default(value: object) -> bool:
     return isinstance(value, str) and value.lower() in ("", "default")
 
 
-def _mplus_defaults(options: FitOptions, stated: set[str], is_ordinal: bool, n_groups: int) -> dict[str, Any]:
-    method, has_cases = choose_method(options, is_ordinal), options["sample_cov"] is None
-    if is_ordinal:
+def _mplus_defaults(options: FitOptions, stated: set[str], kind: type[Group], n_groups: int) -> dict[str, Any]:
+    method, has_cases = choose_method(options, kind), options["sample_cov"] is None
+    if not kind.has_normal_theory:
         return {"group_equal": ("loadings", "thresholds")} if n_groups > 1 else {}
     if not method.discrepancy.is_likelihood:
         refuse_clashes({"mimic of Mplus": "mimic='Mplus'", "least squares": f"estimator='{options['estimator']}'"})

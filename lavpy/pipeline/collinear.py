@@ -7,9 +7,10 @@ import numpy as np
 from lavpy.data.sample import Descriptives
 from lavpy.errors import listing, quietly, warn
 from lavpy.estimators.estimate import Estimate
-from lavpy.estimators.method import Method, estimate
+from lavpy.estimators.method import estimate
 from lavpy.estimators.problem import Problem
-from lavpy.kinds.group import Sample
+from lavpy.estimators.specification import Specification
+from lavpy.kinds.sample import Sample
 from lavpy.numerics.rank import unidentified_parameters
 from lavpy.options.resolve import resolve_options
 from lavpy.partable.table import TableBlock
@@ -20,13 +21,15 @@ from lavpy.pipeline.request import Request
 _SUSPECT, _HOPELESS = 5e-3, 2e-6
 
 
-def estimated(request: Request, problem: Problem, method: Method) -> tuple[Request, Problem, Estimate]:
+def estimated(
+    request: Request, specification: Specification, problem: Problem
+) -> tuple[Request, Specification, Problem, Estimate]:
     """The estimate as requested or, if collinear covariates defeat that, with `fixed_x=True`."""
-    names = _collinear_covariates(problem, _SUSPECT)
+    method, names = specification.method, _collinear_covariates(problem, _SUSPECT)
     if not (names and _collinear_covariates(problem, _HOPELESS)):
         found = estimate(problem, method)
         if not names or _is_sound(problem, found):
-            return request, problem, found
+            return request, specification, problem, found
     message = (
         f"The covariates {listing(names)} are nearly collinear, as products of uncentred variables are. "
         f"So {method.estimator} takes the covariates' moments from the sample, as ML does (fixed_x=True)."
@@ -37,8 +40,8 @@ def estimated(request: Request, problem: Problem, method: Method) -> tuple[Reque
     )
     with quietly():
         options = resolve_options(request.function, request.options)
-        problem, _ = prepare(request.model, request.data, options, request.options, request.seed)
-    return request, problem, estimate(problem, method)
+        problem, specification = prepare(request.model, request.data, options, request.options, request.seed)
+    return request, specification, problem, estimate(problem, method)
 
 
 def _is_sound(problem: Problem, found: Estimate) -> bool:

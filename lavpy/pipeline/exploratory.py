@@ -1,30 +1,26 @@
-"""Compiling a model that may have exploratory blocks."""
+"""The rotation that a model's exploratory blocks are to get."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
-from lavpy.data.sample import Descriptives
 from lavpy.errors import warn
 from lavpy.estimators.problem import Problem
-from lavpy.model.compiled import Model, compile_model
 from lavpy.model.echelon import compile_exploratory
 from lavpy.model.factor_sets import plan_rotation
+from lavpy.model.rotating import Rotation
 from lavpy.options.declared import FitOptions
 from lavpy.options.rotation import rotation_settings
 from lavpy.partable.table import ParameterTable
-from lavpy.refusals import named, refuse_clashes
 
 
-def compile_as_asked(table: ParameterTable, sample: Sequence[Descriptives], options: FitOptions) -> Model:
-    bounds, std_lv = str(options["bounds"]), options["std_lv"]
+def rotation_as_asked(table: ParameterTable, options: FitOptions) -> Rotation | None:
     if not table.is_exploratory:
         if options["rotation"] or options["rotation_args"]:
             warn("The model has no efa() block, so there is nothing to rotate.")
-        return compile_model(table, sample, bounds=bounds, std_lv=std_lv)
-    refuse_clashes(table.features | (named("effect_coding") if options["effect_coding"] else {}))
+        return None
     if options["start"] is not None:
         warn("start is not used for the factors and items of efa() blocks, which are fitted unrotated.")
-    return compile_exploratory(plan_rotation(table, rotation_settings(options)), sample, bounds=bounds, std_lv=std_lv)
+    return plan_rotation(table, rotation_settings(options))
 
 
 def with_pivots(problem: Problem, pivots: Sequence[Sequence[str]], options: FitOptions) -> Problem:

@@ -8,7 +8,7 @@ import pandas as pd
 from lavpy.data.design import split_groups
 from lavpy.data.variables import read_variables
 from lavpy.errors import DataError, listing
-from lavpy.kinds.group import Sample
+from lavpy.kinds.sample import Sample
 from lavpy.partable.table import ParameterTable
 from lavpy.support.arrays import Floats, Indices
 

@@ -6,7 +6,8 @@ from itertools import compress, product
 import numpy as np
 
 from lavpy.errors import warn
-from lavpy.kinds.group import Group, Sample
+from lavpy.kinds.group import Group
+from lavpy.kinds.sample import Sample
 from lavpy.partable.mediated_products import unrelated_product
 from lavpy.partable.table import ParameterTable, TableBlock
 from lavpy.support.arrays import Flags, Floats

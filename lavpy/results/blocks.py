@@ -5,7 +5,8 @@ from typing import Any
 
 from lavpy.errors import OptionError
 from lavpy.inference.results import Results
-from lavpy.kinds.group import Group, Sample
+from lavpy.kinds.group import Group
+from lavpy.kinds.sample import Sample
 from lavpy.options.values import whole_number
 from lavpy.partable.levels import LEVEL_NUMBERS
 from lavpy.partable.table import TableBlock

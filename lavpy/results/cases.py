@@ -10,7 +10,8 @@ from lavpy.errors import DataError, OptionError
 from lavpy.inference.availability import check_available
 from lavpy.inference.rotated import as_rotated
 from lavpy.inference.single_results import SingleResults
-from lavpy.kinds.group import Group, Sample
+from lavpy.kinds.group import Group
+from lavpy.kinds.sample import Sample
 from lavpy.numerics.casewise import casewise_scores
 from lavpy.pipeline.request import Request
 from lavpy.results.blocks import each_group
@@ -73,9 +74,9 @@ def casewise_score_table(results: SingleResults, request: Request) -> pd.DataFra
         raise OptionError(f"Casewise scores need a likelihood, which estimator='{problem.discrepancy.name}' lacks.")
     if problem.sample.design.missing == "pairwise":
         raise OptionError("Casewise scores need each case's likelihood, which missing='pairwise' lacks.")
-    if problem.sample.design.has_levels:
+    if problem.sample.kind.models_clusters:
         return cluster_score_table(results.solution, data, parameter_names(results))
     positions = np.concatenate([group.cases.positions for group in problem.sample.groups if group.cases])
     order = np.argsort(positions)
-    scores = casewise_scores(as_rotated(results.solution).likelihood)
+    scores = casewise_scores(as_rotated(results.solution).evaluated.likelihood)
     return pd.DataFrame(scores[order], data.index[positions[order]], parameter_names(results))

@@ -60,7 +60,7 @@ def cluster_score_table(solution: Solution, data: pd.DataFrame, names: list[str]
             cluster_index(data, sample.design.cluster, _two_level(group).cases),
             names,
         )
-        for group, stratum in zip(sample.groups, strata(solution.likelihood), strict=True)
+        for group, stratum in zip(sample.groups, strata(solution.evaluated.likelihood), strict=True)
     ]
     return by_cluster(parts, [group.label for group in sample.groups])
 
@@ -69,7 +69,7 @@ def nested_scores(
     solution: Solution, block: TableBlock, data: pd.DataFrame, positions: Indices, values: Floats, with_errors: bool
 ) -> pd.DataFrame:
     """A block's factor scores, indexed by the cases' positions in `data` at level 1 and by cluster at level 2."""
-    group, column = _two_level(solution.problem.sample.groups[block.group - 1]), solution.problem.sample.design.cluster
+    group, column = solution.problem.sample.groups[block.group - 1], solution.problem.sample.design.cluster
     codes = cluster_codes(data, str(column))[positions]
     if (codes < 0).any():
         raise DataError(f"The cluster column '{column}' is missing in {(codes < 0).sum()} of the cases to score.")
@@ -78,6 +78,8 @@ def nested_scores(
         return pd.DataFrame(score_columns(block.roles.latent, nothing, nothing, with_errors))
     cases = Cases(values, (slice(0, len(values)),), positions, renumbered(codes))
     columns = score_columns(
-        block.roles.latent, *group.nested_scores(solution.model, block, solution.theta, cases), with_errors
+        block.roles.latent,
+        *group.factor_scores(solution.model, block, solution.theta, cases, "regression"),
+        with_errors,
     )
     return pd.DataFrame(columns, positions if block.level == 1 else cluster_index(data, column, cases))

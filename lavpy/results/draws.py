@@ -4,6 +4,7 @@ import pandas as pd
 
 from lavpy.errors import ModelError, OptionError
 from lavpy.inference.intervals.monte_carlo import monte_carlo_limits
+from lavpy.inference.quantities import estimated_values
 from lavpy.inference.rotated import reported_parameters
 from lavpy.inference.single_results import SingleResults
 from lavpy.model.reporting import Scaling
@@ -34,5 +35,5 @@ def monte_carlo_table(
     lower, upper = monte_carlo_limits(
         solution, scaling, probability("level", level), whole_number("draws", draws, 2), seed
     )
-    columns = {"est": solution.values(scaling)[len(table.rows) :], "ci_lower": lower, "ci_upper": upper}
+    columns = {"est": estimated_values(solution, scaling)[len(table.rows) :], "ci_lower": lower, "ci_upper": upper}
     return pd.DataFrame(columns, [str(definition.lhs) for definition in table.definitions])

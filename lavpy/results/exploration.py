@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lavpy.errors import LavpyError, NotSupportedError, OptionError, listing
-from lavpy.kinds.group import Sample
+from lavpy.kinds.sample import Sample
 from lavpy.options.values import flag, whole_number
 from lavpy.partable.exploratory import count_factors
 from lavpy.report import exploration as report

@@ -7,6 +7,7 @@ import pandas as pd
 
 from lavpy.errors import DataError, ModelError, NotSupportedError, OptionError, listing
 from lavpy.files.frames import as_frame
+from lavpy.inference.availability import check_available
 from lavpy.inference.predictions import predicted
 from lavpy.inference.results import Results
 from lavpy.inference.single_results import SingleResults
@@ -69,16 +70,16 @@ def _scorer(
 ) -> Callable[[TableBlock, Indices, Floats], pd.DataFrame]:
     """The function that scores one group's cases, given their positions in `data` and their values."""
     method, kind, se, append_data, level = asked
-    if solution.model.table.has_levels:
-        if method != "regression" or kind != "lv" or (append_data and level == 2):
-            raise NotSupportedError(
-                "A two-level model has only type='lv' with method='regression', and append_data only at level 1."
-            )
-        return lambda block, positions, values: nested_scores(solution, block, data, positions, values, se)
+    if method != "regression" or kind != "lv":
+        check_available(solution, "other factor scores", f"predict(type='{kind}', method='{method}')")
+    if kind == "resid":
+        check_available(solution, "predict(type='resid')")
+    if append_data and level == 2:
+        raise NotSupportedError("append_data is only for level 1, whose scores belong to the rows of the data.")
     if se and kind != "lv":
         raise NotSupportedError(f"se is for the factor scores, and not available with type='{kind}'.")
-    if kind == "resid" and solution.problem.sample.design.categories:
-        raise NotSupportedError("type='resid' needs continuous data: latent responses are not observed.")
+    if solution.problem.sample.kind.models_clusters:
+        return lambda block, positions, values: nested_scores(solution, block, data, positions, values, se)
     return lambda block, positions, values: pd.DataFrame(
         predicted(solution, block, values, method, kind, se), positions
     )

@@ -67,14 +67,14 @@ class Fit(Stored, BaseFit):
     @set_up_for_fitting()
     def __init__(self, request: Request, options: FitOptions, stored: StoredFit | None = None) -> None:
         with noting_warnings() as notes:
-            problem, method = prepare(request.model, request.data, options, request.options, request.seed)
+            problem, specification = prepare(request.model, request.data, options, request.options, request.seed)
         if stored and stored.names and "pivots" in stored.names:
             problem = with_pivots(problem, stored.names["pivots"], options)
         if stored:
-            found = stored.estimate_for(problem, method)
+            found = stored.estimate_for(problem, specification.method)
         else:
-            request, problem, found = estimated(request, problem, method)
-        self._request, self._solution = request, solved(problem, found, method)
+            request, specification, problem, found = estimated(request, specification, problem)
+        self._request, self._solution = request, solved(problem, found, specification.method, specification)
         findings = diagnose(self._solution)
         for finding in findings:
             warn(finding.message)

@@ -62,9 +62,10 @@ def fit_stack(fits: Sequence[Fit]) -> Solution:
     given = request.options
     with quietly():
         stack = pd.concat(frames, ignore_index=True, join="inner")
-        if (design := solution_of(fits[0]).problem.sample.design).has_levels:  # each imputation's clusters are new ones
+        sample = solution_of(fits[0]).problem.sample
+        if sample.kind.models_clusters:  # each imputation's clusters are new ones
             copies = np.repeat(np.arange(len(frames)), [len(frame) for frame in frames])
-            codes = pd.factorize(stack[design.cluster])[0]
-            stack[design.cluster] = np.where(codes < 0, np.nan, codes * len(frames) + copies)
+            codes = pd.factorize(stack[sample.design.cluster])[0]
+            stack[sample.design.cluster] = np.where(codes < 0, np.nan, codes * len(frames) + copies)
         problem, _ = prepare(request.model, stack, resolve_options(request.function, given), given, request.seed)
         return Solution(problem, best_fit(problem), solution_of(fits[0]).uncorrected.method)

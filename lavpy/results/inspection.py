@@ -22,7 +22,8 @@ from lavpy.inference.availability import check_available
 from lavpy.inference.residuals import residuals
 from lavpy.inference.rotated import as_rotated
 from lavpy.inference.single_results import SingleResults
-from lavpy.kinds.group import Group, Labelled, MomentTables
+from lavpy.kinds.group import Group
+from lavpy.kinds.tables import Labelled, MomentTables
 from lavpy.model.reporting import Scaling
 from lavpy.pipeline.copies import detached
 from lavpy.pipeline.request import Request
@@ -140,7 +141,7 @@ def _moment_parts(results: SingleResults, request: Request) -> Parts:
     groups = solution.problem.sample.groups
 
     def observed(group: int) -> MomentTables:
-        return inspection.under_lavaans_names(groups[group], groups[group].observed_tables)
+        return inspection.under_lavaans_names(groups[group], groups[group].tables.observed)
 
     def of_moments(moments: Callable[[int], MomentTables]) -> Callable[[], Any]:
         return partial(moments_by_block, results, moments)
@@ -258,7 +259,7 @@ def _estimation_parts(results: SingleResults, request: Request) -> Parts:
         },
         "hessian": partial(_information, results, request, "observed"),
         "gradient": lambda: pd.Series(
-            -as_rotated(solution).point.score[0] / solution.problem.sample.count, parameter_names(results)
+            -as_rotated(solution).evaluated.point.score[0] / solution.problem.sample.count, parameter_names(results)
         ),
     }
 

@@ -8,7 +8,8 @@ import pandas as pd
 
 from lavpy.errors import DataError, NotSupportedError, listing, noting_warnings, quietly, warn
 from lavpy.inference import factorability
-from lavpy.kinds.group import Group, Sample
+from lavpy.kinds.group import Group
+from lavpy.kinds.sample import Sample
 from lavpy.options.values import probability, whole_number
 from lavpy.report.layout import Fact, Facts, Prose, Section, whole
 from lavpy.results.hypothesis import Test, as_test

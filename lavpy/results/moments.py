@@ -9,7 +9,7 @@ from lavpy.inference.availability import check_available
 from lavpy.inference.residuals import residuals
 from lavpy.inference.results import Results
 from lavpy.inference.single_results import SingleResults
-from lavpy.kinds.group import MomentTables
+from lavpy.kinds.tables import MomentTables
 from lavpy.model.compiled import Model
 from lavpy.model.lisrel import lisrel_matrices
 from lavpy.options.values import choice
@@ -40,7 +40,7 @@ def moments_by_block(
     def of_block(number: int) -> dict[str, Any]:
         block = results.table.blocks[number]
         group = results.solution.problem.sample.groups[block.group - 1]
-        return as_pandas(transform(group.of_level(of_group(block.group - 1), block.level)))
+        return as_pandas(transform(group.tables.of_level(of_group(block.group - 1), block.level)))
 
     return by_block(results, of_block)
 

@@ -195,7 +195,7 @@ class PooledFit(BaseFit):
 
     def _valid(self, wanted: str) -> Imputed:
         imputed = self._results.imputed
-        are_valid = (solution.has_likelihood and not solution.unidentified.any() for solution in imputed.solutions)
+        are_valid = (solution.evaluated.has_value and not solution.unidentified.any() for solution in imputed.solutions)
         if not self.converged or not all(are_valid):
             raise LavpyError(f"This fit has no {wanted}. {self.warnings[0]}")
         return imputed

@@ -28,13 +28,10 @@ def model_test(results: SingleResults, request: Request, name: str | None) -> Te
         if not names_standard_test(name):
             check_available(solution, "test() by name", f"test('{name}')")
     elif name is not None:
-        options, is_ordinal = used_options(request, solution), bool(solution.problem.sample.design.categories)
+        options, kind = used_options(request, solution), solution.problem.sample.kind
         options["test"] = resolve_options(request.function, {"test": text("name", name)})["test"]
-        table = solution.model.table
-        method = choose_method(options, is_ordinal, request.seed, table.has_levels)
-        check_compatibility(
-            options, method, is_ordinal, has_composites=table.has_composites, has_levels=table.has_levels
-        )
+        method = choose_method(options, kind, request.seed)
+        check_compatibility(options, method, kind, solution.model.table)
         if method.further_tests:
             return as_test(further_test(solution, method.further_tests[0]))
         solution = Solution(solution.problem, solution.estimate, method)

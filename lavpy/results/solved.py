@@ -12,7 +12,7 @@ from lavpy.pipeline.request import Request
 def valid_solution(results: SingleResults, wanted: str) -> Solution:
     """`wanted` names, in the error, what a failed or unidentified fit cannot give."""
     solution = results.solution
-    if not results.converged or not solution.has_likelihood or solution.unidentified.any():
+    if not results.converged or not solution.evaluated.has_value or solution.unidentified.any():
         raise LavpyError(f"This fit has no {wanted}. {results.findings[0].message}")
     return solution
 
@@ -30,4 +30,4 @@ def used_options(request: Request, solution: Solution) -> FitOptions:
     """The options of the call, with the defaults filled in."""
     sample = solution.problem.sample
     options = resolve_options(request.function, request.options)
-    return mimicking(options, request.options, bool(sample.design.categories), len(sample.groups))
+    return mimicking(options, request.options, sample.kind, len(sample.groups))

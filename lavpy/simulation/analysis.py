@@ -1,47 +1,50 @@
 """One way of analysing a study's data sets."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lavpy.data.cases import select_cases
-from lavpy.data.outline import Design, Outline, outline_of
-from lavpy.data.sample import Cases, Descriptives
+from lavpy.data.cases import Columns, usable_cases
+from lavpy.data.sample import Descriptives, consecutive_slices
+from lavpy.errors import DataError
 from lavpy.estimators.method import Method
 from lavpy.estimators.problem import Problem
-from lavpy.estimators.problems import Problems
-from lavpy.estimators.sam.few_cases import by_blocks_if_few
-from lavpy.estimators.sam.steps import by_sam
-from lavpy.kinds.choice import sample_of
-from lavpy.model.compiled import Model, compile_model, compile_models
-from lavpy.model.constraints import compile_constraints
+from lavpy.estimators.specification import DataSet, FittedBatch, Specification
+from lavpy.model.compiled import Model, compile_model
 from lavpy.model.reporting import Scaling, reported_values
 from lavpy.partable.labels import position_label
 from lavpy.partable.table import ParameterTable
-from lavpy.simulation.categories import Items, places_in
-from lavpy.simulation.population import Population
-from lavpy.support.arrays import Floats
-
-CLUSTER = "(cluster)"  # the column, under a name that no variable can have
+from lavpy.populations.population import Population
+from lavpy.simulation.categories import Items, category_numbers, places_in
+from lavpy.support.arrays import Floats, positions_by_key
 
 
 @dataclass(frozen=True)
 class Analysis:
-    table: ParameterTable
-    bounds: str
-    std_lv: bool
-    method: Method
-    missing: str
+    specification: Specification
     standardized: bool
     level: float | None  # of the intervals to record; None for Wald's, which follow from the standard errors
     items: Items | None = None  # if any variables are treated as ordinal
-    is_clustered: bool = False  # fitted with cluster=
     # By population and parameter. Each data set's factors are turned to agree with them.
     true_loadings: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+
+    @property
+    def table(self) -> ParameterTable:
+        return self.specification.table
+
+    @property
+    def method(self) -> Method:
+        return self.specification.method
+
+    def specified(self, **changes: Any) -> "Analysis":
+        """With these fields of its specification changed."""
+        return replace(self, specification=replace(self.specification, **changes))
 
     def with_truths(self, truths: Mapping[str, Floats]) -> "Analysis":
         """`truths` are the values at `positions`, for each population."""
@@ -96,8 +99,8 @@ class Analysis:
     @property
     def ml_key(self) -> str:
         """Shared by analyses with the same ML fit. It is text because a table's NaNs are unequal once pickled."""
-        method, data = self.method, (self.missing, self.is_clustered)
-        return repr((self.table, self.bounds, self.std_lv, data, method.discrepancy, method.wishart, method.sam))
+        own, method = self.specification, self.method
+        return repr((own.table, own.bounds, own.std_lv, own.design, method.discrepancy, method.sam))
 
     @cached_property
     def width(self) -> int:
@@ -106,77 +109,56 @@ class Analysis:
         n_cells = max(sum(row.free > 0 for row in block.rows) for block in blocks)
         return max(self.table.n_free, n_cells, *(len(b.roles.observed) + len(b.roles.latent) for b in blocks))
 
-    def can_batch(self, population: Population) -> bool:
-        """Whether its data sets can be fitted together: by ML, with moments of one shape and no constraints."""
-        is_complete = not (population.gaps or self.items or self.is_clustered) and self.missing == "listwise"
-        is_ml = self.method.discrepancy.is_likelihood and self.method.sam is None
-        return is_complete and is_ml and self._has_plain_table
-
     def is_quick(self, population: Population) -> bool:
         """Whether a batch of data sets takes so little time that it need not be saved or shared out in parts."""
         method = self.method
         refits = method.corrects_by_refits or method.uses_bootstrap or method.se == "jackknife"
         is_slow = refits or self.level is not None or method.small_sample or callable(method.tuning.penalty)
-        return self.can_batch(population) and not is_slow
+        return method.discrepancy.is_likelihood and not (is_slow or population.gaps)
 
-    @cached_property
-    def _has_plain_table(self) -> bool:
-        table = self.table
-        if table.has_levels or table.has_composites or not table.n_free:
-            return False
-        return compile_constraints(table, np.ones(table.n_free))[0] is None
+    def fit_each(
+        self, population: Population, name: str, data_sets: Sequence[Sequence[Floats]]
+    ) -> Iterator[FittedBatch]:
+        """Data sets drawn from the population of this `name`. One that cannot be fitted is in no batch."""
+        specification, read = self._directed(name), {}
+        for position, data in enumerate(data_sets):
+            with suppress(DataError):
+                read[position] = self._read(specification, population, data)
+        positions = list(read)
+        for same in positions_by_key(repr(own.design.categories) for own, _ in read.values()):
+            shared, members = read[positions[same[0]]][0], [positions[i] for i in same]
+            for batch in shared.fit_each([read[position][1] for position in members]):
+                yield batch._replace(positions=[members[i] for i in batch.positions])
 
-    def problems(self, population: Population, data_sets: Sequence[Sequence[Floats]], name: str = "") -> Problems:
-        """Of one data set or, if it `can_batch`, of several. `name` is the population's."""
-        if len(data_sets) == 1:
-            return Problems.of_one(self.problem(population, data_sets[0], name))
-        design = Design(self.missing, wishart=self.method.wishart)
-        samples = [sample_of(self._cases(population, data, design), design, {}) for data in data_sets]
-        models = compile_models(self.table, [s.descriptives for s in samples], bounds=self.bounds, std_lv=self.std_lv)
-        models = [self._directed(model, name) for model in models]
-        return Problems.of([Problem(*pair, self.method.discrepancy) for pair in zip(models, samples, strict=True)])
+    def problem(self, population: Population, data: Sequence[Floats]) -> Problem:
+        """For each group's cases, drawn from `population`."""
+        specification, data_set = self._read(self.specification, population, data)
+        return specification.problem(data_set)
 
-    def problem(self, population: Population, data: Sequence[Floats], name: str = "") -> Problem:
-        """The compiled model for each group's cases, drawn from `population`."""
-        table, design = self.table, Design(self.missing, wishart=self.method.wishart)
-        if self.is_clustered:
-            design = replace(design, cluster=CLUSTER, has_levels=table.has_levels)
-        if self.items:
-            categories = self.items.shown(population.frame(data), table, self.missing)
-            table, design = self.items.table_for(categories), replace(design, categories=categories)
-        groups = by_blocks_if_few(self._cases(population, data, design), table, design, self.method.sam)
-        sample = sample_of(groups, design, {})
-        model = compile_model(table, sample.descriptives, bounds=self.bounds, std_lv=self.std_lv)
-        problem = Problem(self._directed(model, name), sample, self.method.discrepancy)
-        return problem if self.method.sam is None else by_sam(problem, self.method.sam)
-
-    def _directed(self, model: Model, population: str) -> Model:
+    def _directed(self, population: str) -> Specification:
         if not (loadings := self.true_loadings.get(population)):
-            return model
-        return replace(model, directions=np.array([loadings.get(row.name, 0.0) for row in model.free_rows]))
+            return self.specification
 
-    @cached_property
-    def _outlines(self) -> list[Outline]:
-        return [outline_of(self.table, number) for number in range(len(self.table.groups))]
+        def with_directions(model: Model) -> Model:
+            return replace(model, directions=np.array([loadings.get(row.name, 0.0) for row in model.free_rows]))
 
-    def _cases(self, population: Population, data: Sequence[Floats], design: Design) -> list[tuple[Outline, Cases]]:
-        if population.gaps or self.items or self.is_clustered:  # which cases are usable is decided as in any fit
-            rows = np.split(np.arange(sum(map(len, data))), np.cumsum([len(values) for values in data[:-1]], dtype=int))
-            frame = population.frame(data)
-            if self.is_clustered:
-                frame[CLUSTER] = population.cluster_numbers(data)
-            return select_cases(frame, self.table, dict(zip(population.labels, rows, strict=True)), design)[0]
-        groups = []
-        for outline, label, group, values in zip(
-            self._outlines, population.labels, population.groups, data, strict=True
-        ):
-            factors = [[group.names.index(part) for part in name.split(":")] for name in outline.names]
-            columns = values.take([own[0] for own in factors], axis=1)
-            for place, own in enumerate(factors):
-                if len(own) > 1:
-                    columns[:, place] = values[:, own].prod(axis=1)
-            groups.append((replace(outline, label=label), Cases.of(columns)))
-        return groups
+        return replace(self.specification, with_starts=with_directions)
+
+    def _read(
+        self, specification: Specification, population: Population, data: Sequence[Floats]
+    ) -> tuple[Specification, DataSet]:
+        """The cases that a fit would use, with the specification for the categories that these show."""
+        values, design = population.joined(data), specification.design
+        columns = dict(zip(population.names, values.T, strict=True))
+        if self.items:
+            design = replace(design, categories=self.items.shown(columns, self.table, design.missing))
+            specification = replace(specification, table=self.items.table_for(design.categories), design=design)
+            columns |= {name: category_numbers(columns[name], found) for name, found in design.categories.items()}
+        names = list(dict.fromkeys(name for outline in specification.outlines for name in outline.names))
+        used = np.array([reduce(np.multiply, [columns[part] for part in name.split(":")]) for name in names]).T
+        clusters = None if design.cluster is None else population.cluster_numbers(data)
+        rows = (np.arange(own.start, own.stop) for own in consecutive_slices(list(map(len, data))))
+        return specification, usable_cases(Columns(names, used, clusters), specification.outlines, rows, design)
 
 
 def _varying_when_standardized(table: ParameterTable) -> list[int]:

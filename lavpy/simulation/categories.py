@@ -4,11 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
 from lavpy.errors import DataError
 from lavpy.partable.table import ParameterTable, Row
-from lavpy.support.arrays import Indices
+from lavpy.support.arrays import Floats, Indices
 
 Categories = Mapping[str, Sequence[object]]  # of each item, numbered from 1
 
@@ -27,14 +26,14 @@ class Items:
             self._tables[counts] = self.read(dict(zip(self.counts, counts, strict=True)))
         return self._tables[counts]
 
-    def shown(self, data: pd.DataFrame, table: ParameterTable, missing: str) -> Categories:
+    def shown(self, columns: Mapping[str, Floats], table: ParameterTable, missing: str) -> Categories:
         """The categories among the cases that a fit uses."""
         needed = {row.lhs for row in table.rows if row.exo}
         needed |= {name for roles in table.roles for name in roles.observed if missing == "listwise"}
-        values, columns = data.to_numpy(), data.columns.tolist()
-        used = values[~np.isnan(values[:, [name in needed for name in columns]]).any(axis=1)]
-        used = used if len(used) else values  # as when the groups have different variables
-        items = {name: used[:, columns.index(name)] for name in self.counts}
+        is_complete = ~np.isnan([values for name, values in columns.items() if name in needed]).any(axis=0)
+        # No case is complete where the groups have different variables.
+        used = is_complete if needed and is_complete.any() else slice(None)
+        items = {name: columns[name][used] for name in self.counts}
         found = {name: np.unique(own[~np.isnan(own)]).tolist() for name, own in items.items()}
         written = {row.lhs for row in table.rows if row.op == "|" and row.user}
         for name, own in found.items():
@@ -42,6 +41,12 @@ class Items:
             if len(own) < 2 or (name in written and own[-1] != len(own)):
                 raise DataError(f"'{name}' has too few of its categories in these cases.")
         return found
+
+
+def category_numbers(values: Floats, categories: Sequence[object]) -> Floats:
+    """Each value's place among the categories, from 0; NaN if it is none of them."""
+    known = np.array(categories, dtype=float)
+    return np.where(np.isin(values, known), np.searchsorted(known, values), np.nan)
 
 
 def places_in(own: ParameterTable, full: ParameterTable, categories: Categories) -> Indices:

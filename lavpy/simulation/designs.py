@@ -8,9 +8,9 @@ from typing import Any
 
 from lavpy.partable.frames import relation_rows
 from lavpy.partable.table import ParameterTable, Row, cell
-from lavpy.simulation.clusters import TwoLevels
-from lavpy.simulation.population import Population
-from lavpy.simulation.subpopulation import Subpopulation
+from lavpy.populations.clusters import TwoLevels
+from lavpy.populations.population import Population
+from lavpy.populations.subpopulation import Subpopulation
 
 Design = dict[str, Any]
 

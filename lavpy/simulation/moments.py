@@ -10,16 +10,16 @@ from lavpy.errors import quietly
 from lavpy.estimators.method import Method
 from lavpy.estimators.problem import Problem
 from lavpy.kinds.continuous.complete import CompleteGroup
-from lavpy.kinds.group import Sample
 from lavpy.kinds.ordinal.group import OrdinalGroup
+from lavpy.kinds.sample import Sample
 from lavpy.model.compiled import compile_model
+from lavpy.populations.clusters import TwoLevels
+from lavpy.populations.exact import exact_clusters
+from lavpy.populations.population import Population
+from lavpy.populations.products import moments_of
+from lavpy.populations.subpopulation import Subpopulation
 from lavpy.simulation.analysis import Analysis
-from lavpy.simulation.clusters import TwoLevels
-from lavpy.simulation.exact import exact_clusters
-from lavpy.simulation.population import Population
-from lavpy.simulation.products import moments_of
 from lavpy.simulation.sam import in_exact_steps
-from lavpy.simulation.subpopulation import Subpopulation
 
 _CASES_FOR_WEIGHTS = 20_000
 _MOST_SIZES = 24  # a longer list of cluster sizes is represented by so many of its quantiles
@@ -50,7 +50,8 @@ def _clustered_problem(analysis: Analysis, population: Population) -> Problem:
         exact.append(own := replace(group, sizes=(*sizes[:-1].tolist(), max(int(sizes[-1]), 2))))
         data.append(exact_clusters(own, own.clusters(repeats * sum(own.sizes)), np.random.default_rng(0)))
     with quietly():
-        plain = replace(analysis, bounds="none", missing="listwise", method=Method(sam=analysis.method.sam))
+        design = replace(analysis.specification.design, wishart=False)
+        plain = analysis.specified(bounds="none", design=design, method=Method(sam=analysis.method.sam))
         return plain.problem(Population(population.labels, tuple(exact)), data)
 
 

@@ -3,31 +3,27 @@
 import time
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lavpy.errors import DataError, ModelError, quietly
-from lavpy.estimators.estimate import Estimate
-from lavpy.estimators.method import estimate_each
-from lavpy.estimators.problems import Problems
-from lavpy.estimators.search import best_fits
+from lavpy.errors import quietly
+from lavpy.estimators.specification import FittedBatch
 from lavpy.inference.intervals.choice import estimates
 from lavpy.inference.model_tests.choice import own_test
-from lavpy.inference.shared_solutions import shared_solutions
+from lavpy.inference.quantities import estimated_values, standard_errors
+from lavpy.inference.shared_solutions import solve_each
 from lavpy.inference.solution import Solution
 from lavpy.model.reporting import Scaling
 from lavpy.numerics.likelihood import BATCH_ENTRIES
+from lavpy.populations.population import Population
 from lavpy.simulation.analysis import Analysis
-from lavpy.simulation.population import Population
 from lavpy.simulation.records import INTERVAL, Cell, Records, Task, records_of_rows
 from lavpy.support.arrays import Floats
 from lavpy.support.process import set_up_for_fitting
 
 _MOST_DATA_SETS, _MOST_VALUES = 200, 2**21  # in a batch
+_NOT_FITTED = {"converged": False, "positive_definite": False, "failed_refits": 0, "seconds": 0.0}
 
 
 def stream(seed: int, cell: Cell, replication: int) -> np.random.Generator:
@@ -37,11 +33,11 @@ def stream(seed: int, cell: Cell, replication: int) -> np.random.Generator:
 
 def batch_size(cell: Cell, population: Population, analyses: Mapping[str, Analysis]) -> int:
     """How many data sets are drawn and fitted together."""
-    sizes = [analysis.width for analysis in analyses.values() if analysis.can_batch(population)]
-    if not sizes:
+    if population.gaps:  # each data set then has a shape of its own
         return 1
-    n_values = cell.n * len(population.groups) * len(population.names)
-    return max(min(_MOST_DATA_SETS, _MOST_VALUES // n_values, BATCH_ENTRIES // max(sizes) ** 2), 1)
+    width = max(analysis.width for analysis in analyses.values())
+    n_values = sum(population.n_cases([cell.n] * len(population.groups))) * len(population.names)
+    return max(min(_MOST_DATA_SETS, _MOST_VALUES // n_values, BATCH_ENTRIES // width**2), 1)
 
 
 def run_task(task: Task, population: Population, analyses: Mapping[str, Analysis], seed: int) -> tuple[Task, Records]:
@@ -55,9 +51,10 @@ def run_task(task: Task, population: Population, analyses: Mapping[str, Analysis
         for first in range(0, task.size, size):
             data_sets = [_draw(population, task.cell, seed, number) for number in numbers[first : first + size]]
             for labels in sharing.values():
-                for ml in _ml_fits(analyses[labels[0]], population, task.cell.population, data_sets):
-                    for label in labels:
-                        rows[label] += _rows(analyses[label], ml)
+                fits = _ml_fits(analyses[labels[0]], population, task.cell.population, data_sets)
+                for label in labels:
+                    found = dict(pair for ml in fits for pair in _rows(analyses[label], ml, data_sets))
+                    rows[label] += [found.get(position, _NOT_FITTED) for position in range(len(data_sets))]
     return task, {label: records_of_rows(own, len(analyses[label].parameters)) for label, own in rows.items()}
 
 
@@ -73,47 +70,29 @@ def _draw(population: Population, cell: Cell, seed: int, replication: int) -> _D
 
 
 class _MLFits(NamedTuple):
-    problems: Problems
-    estimates: list[Estimate]
-    seeds: tuple[int, ...]
-    seconds: float
+    batch: FittedBatch
+    seconds: float  # for each data set
 
 
-def _ml_fits(
-    analysis: Analysis, population: Population, name: str, data_sets: Sequence[_DataSet]
-) -> Iterator[_MLFits | None]:
-    """Of all data sets together or else of each in turn, with None for one that cannot be fitted."""
-    fit = partial(_fit_ml, analysis, population, name)
-    if len(data_sets) > 1 and analysis.can_batch(population) and (together := fit(data_sets)):
-        yield together
-    else:
-        yield from (fit([data_set]) for data_set in data_sets)
+def _ml_fits(analysis: Analysis, population: Population, name: str, data_sets: Sequence[_DataSet]) -> list[_MLFits]:
+    """The data sets share the time equally."""
+    start = time.perf_counter()
+    batches = list(analysis.fit_each(population, name, [data_set.values for data_set in data_sets]))
+    return [_MLFits(batch, (time.perf_counter() - start) / len(data_sets)) for batch in batches]
 
 
-def _fit_ml(analysis: Analysis, population: Population, name: str, data_sets: Sequence[_DataSet]) -> _MLFits | None:
-    start, (values, seeds) = time.perf_counter(), zip(*data_sets, strict=True)
-    with suppress(DataError, ModelError):  # of one data set alone, which counts as not converged
-        problems = analysis.problems(population, values, name)
-        return _MLFits(problems, best_fits(problems), seeds, time.perf_counter() - start)
-    return None
-
-
-def _rows(analysis: Analysis, ml: _MLFits | None) -> list[dict[str, Any]]:
-    """Data sets that are fitted together share the time equally."""
-    if ml is None:
-        return [{"converged": False, "positive_definite": False, "failed_refits": 0, "seconds": 0.0}]
-    start, method = time.perf_counter(), analysis.method
-    found = estimate_each(ml.problems, replace(method, tuning=method.tuning._replace(seeds=ml.seeds)), ml.estimates)
-    seconds = (ml.seconds + time.perf_counter() - start) / len(found)
-    methods = [replace(method, tuning=method.tuning._replace(seed=seed)) for seed in ml.seeds]
-    return [_row(analysis, own) | {"seconds": seconds} for own in shared_solutions(ml.problems, found, methods)]
+def _rows(analysis: Analysis, ml: _MLFits, data_sets: Sequence[_DataSet]) -> Iterator[tuple[int, dict[str, Any]]]:
+    (positions, problems, firsts), start = ml.batch, time.perf_counter()
+    solutions = solve_each(problems, firsts, analysis.method, [data_sets[i].resampling_seed for i in positions])
+    seconds = ml.seconds + (time.perf_counter() - start) / len(solutions)
+    return zip(positions, (_row(analysis, solution) | {"seconds": seconds} for solution in solutions), strict=True)
 
 
 def _row(analysis: Analysis, solution: Solution) -> dict[str, Any]:
     refits = solution.estimate.refits
     status = {
         "converged": solution.estimate.converged,
-        "positive_definite": solution.has_likelihood,
+        "positive_definite": solution.evaluated.has_value,
         "failed_refits": refits.n_failed if refits else 0,
     }
     positions = analysis.positions_in(solution.problem)
@@ -123,7 +102,7 @@ def _row(analysis: Analysis, solution: Solution) -> dict[str, Any]:
 
 
 def _quantities(solution: Solution, scaling: Scaling, positions: list[int], level: float | None) -> dict[str, Floats]:
-    columns = {"est": solution.values(scaling), "se": solution.standard_errors(scaling)}
+    columns = {"est": estimated_values(solution, scaling), "se": standard_errors(solution, scaling)}
     if level is not None and solution.estimate.converged:
         found = estimates(solution, scaling, level)
         columns |= {name: getattr(found, name) for name in INTERVAL}
@@ -131,4 +110,4 @@ def _quantities(solution: Solution, scaling: Scaling, positions: list[int], leve
 
 
 def _test_pvalue(solution: Solution) -> float:
-    return own_test(solution).pvalue if solution.estimate.converged and solution.has_likelihood else np.nan
+    return own_test(solution).pvalue if solution.estimate.converged and solution.evaluated.has_value else np.nan

@@ -7,9 +7,9 @@ from itertools import groupby
 
 import numpy as np
 
+from lavpy.populations.population import Population
 from lavpy.simulation.analysis import Analysis
 from lavpy.simulation.checkpoint import Checkpoint
-from lavpy.simulation.population import Population
 from lavpy.simulation.records import Cell, Records, Task
 from lavpy.simulation.replications import batch_size, run_task
 from lavpy.simulation.workers import run_calls

@@ -1,50 +1,53 @@
 """What SAM estimates in a population: both of its steps, taken with exact moments."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from lavpy.errors import ModelError, listing
 from lavpy.estimators.problem import Problem
+from lavpy.estimators.sam.fitting import take_steps
 from lavpy.estimators.sam.latent_moments import LatentMoments, Mapping
 from lavpy.estimators.sam.settings import SamSettings
-from lavpy.estimators.sam.steps import SamSteps
+from lavpy.estimators.sam.steps import SamStep
 from lavpy.model.sam.parts import structural_names
-from lavpy.simulation.population import Population
-from lavpy.simulation.products import moments_of
-from lavpy.simulation.subpopulation import Subpopulation
+from lavpy.partable.roles import Roles
+from lavpy.populations.population import Population
+from lavpy.populations.products import moments_of
+from lavpy.populations.subpopulation import Subpopulation
+from lavpy.support.arrays import Floats
 
 
 def in_exact_steps(problem: Problem, settings: SamSettings, population: Population) -> Problem:
     """`problem` has the population's moments. The corrections for small samples vanish in it."""
     settings = settings._replace(lambda_correction=False, alpha_correction=0.0)
-    return replace(problem, procedure=_ExactSteps(problem, settings, population=population))
+    moments = partial(_exact_moments, population, problem.model.table.roles)
+    return replace(problem, procedure=take_steps([problem], settings, moments)[0])
 
 
-@dataclass(frozen=True, kw_only=True)
-class _ExactSteps(SamSteps):
-    population: Population
+def _exact_moments(
+    population: Population, roles: Sequence[Roles], firsts: Sequence[SamStep], mappings: Sequence[Sequence[Mapping]]
+) -> list[list[LatentMoments]]:
+    groups = zip(mappings[0], map(structural_names, roles), population.blocks, strict=True)
+    return [[_of_group(firsts[0].estimate.theta, *group) for group in groups]]
 
-    @cached_property
-    def moments(self) -> list[LatentMoments]:
-        each = zip(self.mappings, self.whole.model.table.roles, self.population.blocks, strict=True)
-        return [self._moments(mapping, structural_names(roles), group) for mapping, roles, group in each]
 
-    def _moments(self, mapping: Mapping, names: tuple[str, ...], group: Subpopulation) -> LatentMoments:
-        """Products are of the population's own factors, on the scales and origins that the first step gives them."""
-        plain = replace(mapping, parts=mapping.parts[:0]).moments(self.first.estimate.theta[None], mapping.own_sample)
-        if not len(mapping.parts):
-            return plain
-        own = names[: -len(mapping.parts)]
-        if absent := [name for name in own if name not in group.template.nodes]:
-            raise ModelError(
-                "For the true values of latent products, the population must have the model's factor "
-                f"{listing(absent)}. Give it the same name in both."
-            )
-        mean, cov = moments_of(group, [*own, *mapping.group.names])
-        slopes = np.diagonal(plain.mapping[0] @ cov[len(own) :, : len(own)]) / cov.diagonal()[: len(own)]
-        shifts = plain.mean[0] - slopes * mean[: len(own)]
-        metric = {name: (a, b) for name, a, b in zip(own, slopes, shifts, strict=True) if name not in group.names}
-        mean, cov = moments_of(group, names, metric)
-        return plain._replace(mean=mean[None], cov=cov[None])
+def _of_group(theta: Floats, mapping: Mapping, names: tuple[str, ...], group: Subpopulation) -> LatentMoments:
+    """Products are of the population's own factors, on the scales and origins that the first step gives them."""
+    plain = replace(mapping, parts=mapping.parts[:0]).moments(theta[None], mapping.own_sample)
+    if not len(mapping.parts):
+        return plain
+    own = names[: -len(mapping.parts)]
+    if absent := [name for name in own if name not in group.template.nodes]:
+        raise ModelError(
+            "For the true values of latent products, the population must have the model's factor "
+            f"{listing(absent)}. Give it the same name in both."
+        )
+    mean, cov = moments_of(group, [*own, *mapping.group.names])
+    slopes = np.diagonal(plain.mapping[0] @ cov[len(own) :, : len(own)]) / cov.diagonal()[: len(own)]
+    shifts = plain.mean[0] - slopes * mean[: len(own)]
+    metric = {name: (a, b) for name, a, b in zip(own, slopes, shifts, strict=True) if name not in group.names}
+    mean, cov = moments_of(group, names, metric)
+    return plain._replace(mean=mean[None], cov=cov[None])

@@ -10,10 +10,10 @@ from lavpy.model.reporting import reported_values
 from lavpy.model.signs import aligned, oriented
 from lavpy.numerics.constrained import violated
 from lavpy.partable.table import Row, cell
+from lavpy.populations.population import Population
+from lavpy.populations.products import has_simulated_moments
 from lavpy.simulation.analysis import Analysis
 from lavpy.simulation.moments import population_problem
-from lavpy.simulation.population import Population
-from lavpy.simulation.products import has_simulated_moments
 from lavpy.support.arrays import Floats
 
 _PRECISION = 1e-5  # of a fit, in the parameters' units
@@ -31,7 +31,7 @@ def true_values(analysis: Analysis, population: Population, example: Problem) ->
     if involves_products(analysis, population) and not needs_moments:
         return _as_written(analysis, population, model, theta)
     problem = example if analysis.items else population_problem(analysis, population)
-    if model.table.has_levels or problem.procedure or not _reproduces(problem, theta):
+    if not _can_check_moments(problem) or not _reproduces(problem, theta):
         theta = _closest(problem, population, oriented(model, theta))
     theta = oriented(model, theta)[None]
     return np.concatenate([reported_values(problem.model, theta, kind)[0, own] for kind, own in positions.items()])
@@ -84,12 +84,17 @@ def _check_with_products(model: Model, population: Population, theta: Floats) ->
         )
 
 
+def _can_check_moments(problem: Problem) -> bool:
+    """SAM sets scales in its own way, and the unrestricted moments of clusters are the end of an inexact search."""
+    return problem.procedure is None and not problem.sample.kind.models_clusters
+
+
 def _reproduces(problem: Problem, theta: Floats) -> bool:
     gaps = []
     for structure, group in zip(problem.structures, problem.sample.groups, strict=True):
-        variance = group.normal_variance if group.has_normal_theory else group.robust_variance
+        variance = group.statistics.variance(normal_theory=True)
         with np.errstate(all="ignore"):  # the values of another parameterization need not be valid in this one
-            gaps.append((structure.at(theta)[0] - group.statistics) / np.sqrt(group.count * variance.diagonal()))
+            gaps.append((structure.at(theta)[0] - group.statistics.vector) / np.sqrt(group.count * variance.diagonal()))
     return bool((np.abs(np.concatenate(gaps)) < 1e-8).all()) and not _breaks_constraints(problem.model, theta)
 
 
@@ -105,7 +110,7 @@ def _closest(problem: Problem, population: Population, nominal: Floats) -> Float
     # SAM centres the factors whatever the text says, and no text gives the moments of a product.
     follows = [_is_moment_of_product(row) or (problem.procedure and row.op == "~1") for row in problem.model.free_rows]
     found = np.where(np.abs(theta) < 1e-9 * units, 0.0, theta)
-    can_confirm = is_rough or problem.procedure or problem.model.table.has_levels  # where `_reproduces` cannot
+    can_confirm = is_rough or not _can_check_moments(problem)
     if can_confirm and (is_same | np.array(follows, dtype=bool)).all():
         return np.where(is_same, nominal, found)
     estimator = "SAM" if problem.procedure else problem.discrepancy.name

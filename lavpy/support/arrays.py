@@ -1,5 +1,6 @@
 """The array types that the stages pass around, and the packing of symmetric matrices."""
 
+from collections.abc import Hashable, Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -32,3 +33,11 @@ def upper_triangle(size: int) -> Triangle:
     for array in (rows, columns, places):
         array.flags.writeable = False
     return Triangle(rows, columns, places)
+
+
+def positions_by_key(keys: Iterable[Hashable]) -> list[list[int]]:
+    """The positions that share a key, for each key in the order of its first appearance."""
+    found: dict[Hashable, list[int]] = {}
+    for position, key in enumerate(keys):
+        found.setdefault(key, []).append(position)
+    return list(found.values())

@@ -7,8 +7,8 @@ from lavpy.estimators.corrections.correction import Tuning
 from lavpy.estimators.corrections.registry import CORRECTIONS
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.problems import Problems
-from lavpy.estimators.resampling import refits
 from lavpy.estimators.resampling.plans import Plan
+from lavpy.estimators.resampling.pools import uncorrected_refits
 from lavpy.estimators.search import best_fit
 from lavpy.estimators.starts import scattered_starts
 from lavpy.numerics import casewise
@@ -21,7 +21,8 @@ DESIGN = {"group": "female", "missing": "fiml", "cluster": "team", "sampling_wei
 
 
 def assert_together_as_alone(problem, name, plan, tuning):
-    problems, thetas = next(refits._from_batches(problem, best_fit(problem).theta, plan))
+    start = best_fit(problem).theta[None]
+    _, (problems, *_), thetas = next(uncorrected_refits(Problems.of_one(problem), start, [plan], needs_cases=True))
     firsts = [
         Estimate(problem.model.start, 0, "Newton", "Failed.") if np.isnan(theta).any() else Estimate(theta, 0, "Newton")
         for theta in thetas

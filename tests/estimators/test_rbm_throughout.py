@@ -6,12 +6,11 @@ import pandas as pd
 import pytest
 
 import lavpy
-from lavpy.estimators.resampling.batches import batches
 from lavpy.estimators.resampling.plans import Plan
 from lavpy.numerics.casewise import casewise_scores
 from lavpy.numerics.penalty import bias_penalty
 from tests.conformance.references import load
-from tests.models import problem_of, quietly
+from tests.models import first_resamples, problem_of, quietly
 from tests.numerics.points import near_maximum
 
 MODEL = "f =~ a1 + c(p, p)*a2 + c(q, q)*a3 + a4; f ~ dose"
@@ -83,8 +82,8 @@ def test_resamples_keep_groups_and_whole_clusters(kind, estimator):
         {"group": "female", "missing": "fiml", "cluster": "team", "estimator": estimator},
     )
     refits = quietly(lavpy.sem, MODEL, data, se=kind, bootstrap=3, seed=1, **options).refits()
-    sample = problem_of(MODEL, data, **options).sample
-    resample = next(batches(Plan(kind, 3, 1), sample, 3)).sample(sample, 2)
+    problem = problem_of(MODEL, data, **options)
+    sample, resample = problem.sample, first_resamples(problem, Plan(kind, 3, 1)).member(2).sample
     parts = [data.iloc[group.cases.positions].assign(unit=group.cases.clusters) for group in resample.groups]
     for part, group in zip(parts, sample.groups, strict=True):
         sizes = data.iloc[group.cases.positions].team.value_counts()

@@ -7,21 +7,20 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import lavpy
-from lavpy.estimators.resampling.batches import batches
 from lavpy.estimators.resampling.first_step import shared_first_step
 from lavpy.estimators.resampling.plans import Plan
+from lavpy.estimators.resampling.resamples import resamples_of
 from lavpy.estimators.search import best_fit
 from lavpy.numerics.newton import Direction, Settings
-from tests.models import THREE_FACTORS, TWO_FACTORS, problem_of, quietly, two_factor_data
+from tests.models import THREE_FACTORS, TWO_FACTORS, first_resamples, problem_of, quietly, two_factor_data
 
 MEDIATION = "y1 ~ a*x1; y5 ~ b*y1 + x1; ab := a*b"
 
 
 def resampled_frames(data, model, plan):
-    sample = problem_of(model, data).sample
-    for batch in batches(plan, sample, 7):
-        for member in range(len(batch.moments[0].counts)):
-            yield data.iloc[batch.sample(sample, member).groups[0].cases.positions]
+    for batch, *_ in resamples_of(problem_of(model, data), plan):
+        for member in range(len(batch)):
+            yield data.iloc[batch.member(member).sample.groups[0].cases.positions]
 
 
 @pytest.mark.parametrize("estimator", ["ML", "eRBM", "iRBM", "Ozenne"])
@@ -105,8 +104,8 @@ def test_one_failed_refit_leaves_no_jackknife_estimate(democracy):
 
 def test_a_seed_fixes_the_draws_whatever_the_batches_and_a_pickle_keeps_them(hs, monkeypatch):
     fit = lavpy.cfa(THREE_FACTORS, hs, se="bootstrap", bootstrap=30, seed=7)
-    for module in ("plans", "batches"):
-        monkeypatch.setattr(f"lavpy.estimators.resampling.{module}.MOST_ENTRIES", 1500)
+    for module in ("estimators.resampling.plans", "kinds.continuous.stack"):
+        monkeypatch.setattr(f"lavpy.{module}.MOST_ENTRIES", 1500)
     assert_frame_equal(fit.update().refits(), fit.refits())
     unseeded = fit.update(seed=None)
     assert not unseeded.refits().equals(fit.update(seed=None).refits())
@@ -130,7 +129,7 @@ def test_the_shared_first_step_solves_a_balanced_growth_model(plan):
     problem = problem_of(model + "\n".join(f"d{t} ~~ e*d{t}; d{t} ~ 0" for t in waves), lavpy.datasets.sleepstudy())
     ml = best_fit(problem).theta
     per_case = problem.likelihood.at(ml).expected_information[0] / problem.sample.n
-    resampled = problem.likelihood.with_moments(next(batches(plan, problem.sample, 20)).moments)
+    resampled = first_resamples(problem, plan).likelihood
     step = shared_first_step(resampled, ml, per_case, problem.space).step
     assert np.abs(step).max(axis=1).min() > 1
     np.testing.assert_allclose(resampled.at(ml + step).score, 0, atol=1e-8)

@@ -57,4 +57,4 @@ def test_least_squares_converge_where_the_residuals_are_large(seed, options):
     data = pd.DataFrame(np.digitize(responses, (-1.2, -0.4, 0.4, 1.2))).add_prefix("u")
     fit = quietly(lavpy.cfa, "f =~ " + " + ".join(data), data, std_lv=True, **options)
     assert fit.converged
-    assert np.abs(fit._solution.point.score).max() < 1e-4
+    assert np.abs(fit._solution.evaluated.point.score).max() < 1e-4

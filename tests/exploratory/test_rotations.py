@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import linear_sum_assignment
 
 import lavpy
+from lavpy.inference.quantities import estimated_values
 from lavpy.model.reporting import report, reported_values
 from lavpy.results.fit import solution_of
 from lavpy.rotation.settings import METHODS
@@ -76,7 +77,9 @@ def test_the_jacobian_is_exact_in_wider_models(more, data, options):
 def test_a_reversed_unrotated_factor_leaves_the_rotated_ones():
     solution = solution_of(rotated())
     signs = [-1 if row.op == "=~" and row.lhs == "f2" else 1 for row in solution.model.free_rows]
-    assert_allclose(reported_values(solution.model, solution.theta[None] * signs)[0], solution.values(), atol=1e-10)
+    assert_allclose(
+        reported_values(solution.model, solution.theta[None] * signs)[0], estimated_values(solution), atol=1e-10
+    )
 
 
 def test_the_solution_depends_on_neither_units_nor_the_order_of_the_items():

@@ -26,7 +26,7 @@ def test_every_estimator_replaces_such_errors(estimator):
     for seed in range(25):
         fit = quietly(lavpy.sem, TWO_FACTORS, two_factor_data(12, seed, error_sd=1.0), **options)
         solution = solution_of(fit)
-        if solution.has_standard_errors and np.linalg.eigvalsh(solution.point.observed_information[0])[0] < 0:
+        if solution.has_standard_errors and np.linalg.eigvalsh(solution.evaluated.point.observed_information[0])[0] < 0:
             replaced += 1
             assert any("Hessian is not positive definite" in message for message in fit.warnings)
             others = [quietly(fit.update, estimator="ML", information=kind) for kind in ("observed", "expected")]

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import lavpy
-from lavpy.estimators.resampling.batches import batches
+from lavpy.estimators.problems import Problems
 from lavpy.estimators.resampling.plans import Plan
 from lavpy.numerics import completion
 from lavpy.numerics.incomplete_block import CompletedEvaluation
@@ -54,7 +54,8 @@ def starts(problem, count):
 @pytest.mark.parametrize("name", MODELS)
 def test_derivatives_of_one_sample_and_of_batches(gappy, name):
     problem = problem_of(MODELS[name][0], gappy, missing="fiml", **MODELS[name][1])
-    resampled = problem.likelihood.with_moments(next(batches(Plan("bootstrap", 3, 1), problem.sample, 3)).moments)
+    frequencies = next(Plan("bootstrap", 3, 1).frequencies(problem.sample, 3))
+    resampled = Problems.of_resamples(problem, problem.sample.reweighted(frequencies)).likelihood
     for likelihood in (problem.likelihood, resampled):
         for count in (1, 3):
             assert_same_derivatives(likelihood, starts(problem, count))

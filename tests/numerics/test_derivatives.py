@@ -10,14 +10,13 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from lavpy.data.sample import Moments
-from lavpy.estimators.resampling.batches import batches
 from lavpy.estimators.resampling.plans import Plan
 from lavpy.estimators.search import best_fit
 from lavpy.numerics import casewise
 from lavpy.numerics.casewise import casewise_scores, first_order_information
 from lavpy.numerics.likelihood import Likelihood
 from lavpy.numerics.penalty import bias_penalty
-from tests.models import TWO_FACTORS, examples, problem_of, two_factor_data
+from tests.models import TWO_FACTORS, examples, first_resamples, problem_of, two_factor_data
 from tests.numerics.points import near_maximum
 
 
@@ -90,8 +89,7 @@ def test_a_batch_equals_its_members_and_isolates_a_bad_one(size):
 @given(examples())
 def test_members_that_share_their_parameters_equal_separate_ones(example):
     problem = problem_of(example.model, example.data, **example.options | {"meanstructure": True})
-    theta, batch = near_maximum(problem), next(batches(Plan("bootstrap", 3, 1), problem.sample, 3))
-    resampled = problem.likelihood.with_moments(batch.moments)
+    theta, resampled = near_maximum(problem), first_resamples(problem, Plan("bootstrap", 3, 1)).likelihood
     shared, separate = resampled.at(theta), resampled.at(np.tile(theta, (3, 1)))
     assert_same(shared.log_likelihood, separate.log_likelihood)
     assert_same(shared.score, separate.score)

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import lavpy
+from lavpy.inference.quantities import estimated_values
 from lavpy.report.diagram import routing
 from lavpy.report.diagram.geometry import Route
 from lavpy.report.diagram.labels import place_labels
@@ -75,7 +76,7 @@ def test_labels_with_no_room_on_their_arrows_move_aside():
 def test_each_arrow_carries_its_estimate_and_is_dashed_if_fixed(standardized):
     fit = fitted("two factors")
     solution, figure = solution_of(fit), fit.plot(standardized=standardized)
-    expected = [f"{value:.2f}" for value in solution.values("std.all" if standardized else "raw")]
+    expected = [f"{value:.2f}" for value in estimated_values(solution, "std.all" if standardized else "raw")]
     assert texts(figure, "estimate") == expected
     assert [line.is_dashed() for line in parts(figure, *ARROWS)] == [not row.free for row in solution.model.table.rows]
     for line, label in zip(parts(figure, *ARROWS), parts(figure, "estimate"), strict=True):

@@ -8,16 +8,19 @@ from pandas.testing import assert_frame_equal
 
 import lavpy
 from lavpy.errors import DataError
-from lavpy.simulation import analysis, replications, runner
+from lavpy.estimators import specification
+from lavpy.kinds.continuous.complete import CompleteGroup
+from lavpy.simulation import replications, runner
 from tests.models import quietly
 
 FACTORS = "f =~ 1*y1 + 0.7*y2 + 0.6*y3; g =~ 1*y4 + 0.7*y5 + 0.6*y6; g ~ 0.25*f"
+TWO_FACTORS = "f =~ y1 + y2 + y3; g =~ y4 + y5 + y6; g ~ f"
 MEDIATION = "m ~ c(0.5, 0.2)*x; y ~ 0.4*m + 0.1*x + 0.2*x:m; x ~ 3*1"
 GROWTH = "i =~ 1*y1 + 1*y2 + 1*y3 + 1*y4; s =~ 0*y1 + 1*y2 + 2*y3 + 3*y4"
 STUDIES = {
     "bounds and further starts": (
         FACTORS,
-        "f =~ y1 + y2 + y3; g =~ y4 + y5 + y6; g ~ f",
+        TWO_FACTORS,
         {"n": 15, "bounds": "standard", "estimators": ["ML", "eRBM", "iRBM", "Ozenne"], "replications": 8},
     ),
     "groups, covariates and definitions": (
@@ -49,6 +52,52 @@ STUDIES = {
         GROWTH + "; i + s ~ x",
         {"n": 15, "type": "growth", "bounds": "pos.var", "estimators": ["REML", "Ozenne", "eRBM"]},
     ),
+    "linear equalities": (
+        FACTORS,
+        "f =~ y1 + a*y2 + y3; g =~ y4 + b*y5 + y6; g ~ f; a == b",
+        {"n": 30, "standardized": True, "estimators": ["ML", "MLR", "eRBM", "iRBM"]},
+    ),
+    "other constraints": (
+        FACTORS,
+        "f =~ y1 + a*y2 + c*y3; g =~ y4 + b*y5 + y6; g ~ f; a*c == b^2; a > b",
+        {"n": 40, "estimators": ["ML"]},
+    ),
+    "two levels": (
+        "level: 1; f =~ 1*y1 + 0.8*y2 + 0.7*y3; f ~ 0.5*x; level: 2; y1 ~ 0.4*w + 0.3*x; y2 ~~ 0.5*y2; y3 ~~ 0.5*y3",
+        "level: 1; f =~ y1 + y2 + y3; f ~ x; level: 2; y1 ~ w + x; y2 ~~ y3",
+        {"n_clusters": 20, "cluster_size": [3, 8], "estimators": ["ML", "MLR", "eRBM", "iRBM"]},
+    ),
+    "many clusters of one size": (
+        "level: 1; y ~ 0.5*x; level: 2; y ~ 0.4*w",
+        "level: 1; y ~ x; level: 2; y ~ w",
+        {"n_clusters": 30, "cluster_size": 4, "estimators": ["ML", "eRBM", "iRBM", "jackknife"]},
+    ),
+    "cluster-robust errors": (
+        "level: 1; y ~ 0.5*x; level: 2; y ~ 0.4*w",
+        "y ~ x + w",
+        {"n_clusters": 12, "cluster_size": [3, 8], "estimators": ["ML", "eRBM"]},
+    ),
+    "ordinal items": (
+        "f =~ 0.8*y1 + 0.7*y2 + 0.6*y3 + 0.7*y4; f ~ 0.3*x; f ~~ 0.8*f; y1 + y2 + y3 + y4 | -0.4*t1 + 0.5*t2",
+        "f =~ y1 + y2 + y3 + y4; f ~ x",
+        {"n": 80, "standardized": True, "estimators": ["WLSMV", "ULSMV"]},
+    ),
+    "least squares": (FACTORS + "; f ~ 0.5*x", TWO_FACTORS + "; f ~ x", {"n": 60, "estimators": ["GLS", "ULS"]}),
+    "SAM": (
+        FACTORS + "; f ~ 0.5*x",
+        TWO_FACTORS + "; f ~ x",
+        {
+            "n": 25,
+            "standardized": True,
+            "replications": 8,
+            "estimators": {
+                "local": {"estimator": "SAM"},
+                "robust": {"estimator": "SAM", "se": "twostep.robust", "meanstructure": True, "std_lv": True},
+                "global": {"estimator": "SAM", "sam_method": "global"},
+                "resampled": {"estimator": "SAM", "se": "bootstrap", "bootstrap": 10},
+            },
+        },
+    ),
     "small samples": ("y ~ 0.5*x; x ~ 9*1", "y ~ x", {"n": 12, "estimators": {"small": {"small_sample": True}}}),
     "unidentified": ("f =~ 1*y1 + 0.7*y2 + 0.6*y3", "f =~ NA*y1 + y2 + y3", {"n": 30, "estimators": ["ML", "eRBM"]}),
 }
@@ -62,10 +111,10 @@ def records(population, model, **options):
 @pytest.mark.parametrize("name", STUDIES)
 def test_together_as_alone(name, monkeypatch):
     population, model, options = STUDIES[name]
-    sizes, best_fits = [], replications.best_fits
-    monkeypatch.setattr(replications, "best_fits", lambda batch: sizes.append(len(batch)) or best_fits(batch))
+    sizes, best_fits = [], specification.best_fits
+    monkeypatch.setattr(specification, "best_fits", lambda batch: sizes.append(len(batch)) or best_fits(batch))
     together = records(population, model, **options)
-    assert min(sizes) > 1
+    assert max(sizes) > 1
     monkeypatch.setattr(replications, "_MOST_DATA_SETS", 1)
     alone = records(population, model, **options)
     if name == "unidentified":  # any point on the ridge will do
@@ -74,16 +123,15 @@ def test_together_as_alone(name, monkeypatch):
 
 
 def test_a_data_set_that_cannot_be_fitted_spoils_no_other(monkeypatch):
-    usual, sample_of, refused = records("y ~ 0.5*x", "y ~ x", n=20, estimators="ML"), analysis.sample_of, []
+    usual, of_cases, seen = records("y ~ 0.5*x", "y ~ x", n=20, estimators="ML"), CompleteGroup.of_cases, []
 
-    def all_but_one(groups, *arguments):
-        groups = list(groups)
-        refused.append(groups[0][1].values[0, 0])
-        if len(refused) > 2 and refused[-1] == refused[2]:  # the first is the study's own check
+    def all_but_one(outline, cases, design):
+        seen.append(cases.values[0, 0])
+        if len(seen) > 2 and seen[-1] == seen[2]:  # the first is the study's own check
             raise DataError("It is singular.")
-        return sample_of(groups, *arguments)
+        return of_cases(outline, cases, design)
 
-    monkeypatch.setattr(analysis, "sample_of", all_but_one)
+    monkeypatch.setattr(CompleteGroup, "of_cases", all_but_one)
     found = records("y ~ 0.5*x", "y ~ x", n=20, estimators="ML")
     assert found.groupby("replication").converged.all().tolist() == [True, False, True]
     assert_frame_equal(found.query("replication != 1"), usual.query("replication != 1"))

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import lavpy
-from lavpy.simulation import pearson
+from lavpy.populations import pearson
 
 
 def moments(values):

@@ -7,7 +7,7 @@ from pandas.testing import assert_frame_equal
 from scipy.special import ndtri
 
 import lavpy
-from lavpy.simulation.population import Population
+from lavpy.populations.population import Population
 from lavpy.simulation.records import Cell
 from lavpy.simulation.replications import stream
 

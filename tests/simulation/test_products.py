@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import lavpy
-from lavpy.simulation.population import Population
-from lavpy.simulation.products import moments_of
+from lavpy.populations.population import Population
+from lavpy.populations.products import moments_of
 
 
 def test_the_moments_of_products_are_those_of_many_cases():

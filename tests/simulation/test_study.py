@@ -13,7 +13,8 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import lavpy
-from lavpy.simulation import replications, runner
+from lavpy.estimators import specification
+from lavpy.simulation import runner
 from lavpy.simulation.metrics import performance
 
 POPULATION, MODEL = "y ~ 0.5*x; y ~~ 2*y", "y ~ b*x; twice := 2*b"
@@ -110,9 +111,9 @@ def test_same_result_with_two_workers(serial):
 
 
 def test_estimators_share_an_ml_fit_in_a_worker_too(monkeypatch):
-    fitted, run_task, best_fits = [], runner.run_task, replications.best_fits
+    fitted, run_task, best_fits = [], runner.run_task, specification.best_fits
     monkeypatch.setattr(runner, "run_task", lambda *task: run_task(*pickle.loads(pickle.dumps(task))))
-    monkeypatch.setattr(replications, "best_fits", lambda batch: fitted.append(len(batch)) or best_fits(batch))
+    monkeypatch.setattr(specification, "best_fits", lambda batch: fitted.append(len(batch)) or best_fits(batch))
     estimators = {"ML": {}, "eRBM": {}, "iRBM": {}, "with means": {"estimator": "iRBM", "meanstructure": True}}
     lavpy.study(POPULATION, MODEL, n=30, estimators=estimators, replications=3, fixed_x=False, progress=False, seed=1)
     assert fitted == [3, 3]

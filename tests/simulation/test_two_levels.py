@@ -1,9 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
 import lavpy
-from lavpy.simulation.population import Population
+from lavpy.populations.population import Population
 from lavpy.simulation.records import Cell
 from lavpy.simulation.replications import stream
 
@@ -83,7 +84,8 @@ def test_a_study_fits_each_data_set_with_its_clusters(tmp_path):
     assert true[["y~x", "y~~y", "y~w.l2", "y~~y.l2", "y~1.l2"]].tolist() == [0.5, 1, 0.8, 0.36, 2]
     assert true[["std(y~x)", "std(y~w.l2)"]].tolist() == pytest.approx([0.2**0.5, 0.8])
     population = Population.from_text(REGRESSION).with_cluster_sizes([[3, 6]])
-    data = population.frame(drawn := population.draw([54], stream(1, Cell("", "normal", 12), 0)))
+    drawn = population.draw([54], stream(1, Cell("", "normal", 12), 0))
+    data = pd.DataFrame(population.joined(drawn), columns=population.names)
     fit = lavpy.sem(MODEL, data.assign(school=population.cluster_numbers(drawn)), cluster="school")
     records = results.replications().query("n == 12").set_index("parameter")
     assert records.est[fit.coef().index].tolist() == pytest.approx(fit.coef().tolist())

@@ -1,15 +1,15 @@
 """Which resamples to take. A resample is a count for each case, and the same plan always gives the same ones."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from lavpy.data.sample import Cases, consecutive_slices
-from lavpy.kinds.group import Group, Sample
+from lavpy.data.frequencies import MOST_ENTRIES, Frequencies
+from lavpy.data.sample import Cases
+from lavpy.kinds.group import Group
+from lavpy.kinds.sample import Sample
 from lavpy.support.arrays import Floats
-
-MOST_ENTRIES = 2**20  # in an array of counts, so that memory does not grow with resamples × cases
 
 
 @dataclass(frozen=True)
@@ -21,14 +21,17 @@ class Plan:
     def size(self, sample: Sample) -> int:
         return sum(units_by_group(sample)) if self.kind == "jackknife" else self.count
 
-    def counts(self, sample: Sample, size: int) -> Iterator[list[Floats]]:
-        """Batches of up to `size` resamples: how often each holds each case, (members, cases) for each group."""
-        by_unit = self.unit_counts(sample, max(min(size, MOST_ENTRIES // sample.n), 1))
-        return (list(map(by_case, sample.groups, batch)) for batch in by_unit)
+    def frequencies(self, sample: Sample, size: int) -> Iterator[list[Frequencies]]:
+        """Batches of up to `size` resamples, with the frequencies of each group."""
+        groups = list(map(cases_of, sample.groups))
+        if self.kind == "bootstrap" or sample.design.cluster is not None:  # these need a count for each case
+            size = min(size, most_resamples(sample))
+        return _jackknife(groups, size) if self.kind == "jackknife" else _bootstrap(groups, size, self)
 
-    def unit_counts(self, sample: Sample, size: int) -> Iterator[list[Floats]]:
-        """The same for each cluster, where there are clusters."""
-        return _jackknife(sample, size) if self.kind == "jackknife" else _bootstrap(sample, size, self)
+
+def most_resamples(sample: Sample) -> int:
+    """In a batch that holds a number for each case of each resample."""
+    return max(MOST_ENTRIES // sample.n, 1)
 
 
 def cases_of(group: Group) -> Cases:
@@ -41,16 +44,12 @@ def units_by_group(sample: Sample) -> tuple[int, ...]:
     return tuple(cases_of(group).n_units for group in sample.groups)
 
 
-def by_case(group: Group, by_unit: Floats) -> Floats:
-    clusters = cases_of(group).clusters
-    return by_unit if clusters is None else by_unit[..., clusters]
-
-
-def _bootstrap(sample: Sample, size: int, plan: Plan) -> Iterator[list[Floats]]:
+def _bootstrap(groups: list[Cases], size: int, plan: Plan) -> Iterator[list[Frequencies]]:
     """Cases or whole clusters, drawn with replacement within each group."""
-    streams, sizes = np.random.default_rng(plan.seed).spawn(len(sample.groups)), units_by_group(sample)
+    pairs = list(zip(groups, np.random.default_rng(plan.seed).spawn(len(groups)), strict=True))
     for first in range(0, plan.count, size):
-        yield [_draw(stream, min(size, plan.count - first), n) for stream, n in zip(streams, sizes, strict=True)]
+        members = min(size, plan.count - first)
+        yield [Frequencies(cases, drawn=_draw(stream, members, cases.n_units)) for cases, stream in pairs]
 
 
 def _draw(stream: np.random.Generator, members: int, n: int) -> Floats:
@@ -58,18 +57,11 @@ def _draw(stream: np.random.Generator, members: int, n: int) -> Floats:
     return np.bincount(drawn.ravel(), minlength=members * n).reshape(members, n).astype(float)
 
 
-def _jackknife(sample: Sample, size: int) -> Iterator[list[Floats]]:
-    sizes = units_by_group(sample)
-    for first in range(0, sum(sizes), size):
-        left_out = np.arange(first, min(first + size, sum(sizes)))
-        yield np.split(1.0 * (left_out[:, None] != np.arange(sum(sizes))), np.cumsum(sizes)[:-1], axis=1)
-
-
-def drawn_cases(cases: Cases, counts: Floats) -> Cases:
-    """Each case as often as `counts` says. A cluster that is drawn twice counts as two."""
-    rows = np.repeat(np.arange(len(counts)), counts.astype(np.intp))
-    drawn = cases.select(rows, consecutive_slices([int(counts[members].sum()) for members in cases.patterns]))
-    if drawn.clusters is None:
-        return drawn
-    copies = np.arange(len(rows)) - np.searchsorted(rows, rows)
-    return replace(drawn, clusters=np.unique(drawn.clusters + copies * len(counts), return_inverse=True)[1])
+def _jackknife(groups: list[Cases], size: int) -> Iterator[list[Frequencies]]:
+    ends = np.cumsum([0, *(cases.n_units for cases in groups)])
+    for first in range(0, ends[-1], size):
+        units = np.arange(first, min(first + size, ends[-1]))
+        yield [
+            Frequencies(cases, left_out=np.where((units >= start) & (units < stop), units - start, -1))
+            for cases, start, stop in zip(groups, ends[:-1], ends[1:], strict=True)
+        ]

@@ -1,16 +1,14 @@
-"""ML refits of many resamples, pooled over batches and samples so that the slowest of them share their last steps."""
+"""Uncorrected refits of many resamples, pooled over batches and samples so that the slowest share their last steps."""
 
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from itertools import chain
-from typing import NamedTuple
 
 import numpy as np
 
-from lavpy.data.sample import Moments
 from lavpy.estimators.problems import Problems
-from lavpy.estimators.resampling.batches import Batch, batches
 from lavpy.estimators.resampling.first_step import shared_first_step
-from lavpy.estimators.resampling.plans import MOST_ENTRIES, Plan
+from lavpy.estimators.resampling.plans import Plan
+from lavpy.estimators.resampling.resamples import Resamples, resamples_of
 from lavpy.estimators.starts import scattered_starts
 from lavpy.model.signs import aligned
 from lavpy.numerics.least_squares import LeastSquares
@@ -23,56 +21,76 @@ _RESTARTS = 3
 _QUICK = Settings(tolerance=1e-7, max_evaluations=60)
 _POOL_ENTRIES = 2**21  # in a pool's counts of cases and, were they all held at once, its Hessians
 
-
-class Resamples(NamedTuple):
-    """A batch of them from one sample."""
-
-    owner: int
-    batch: Batch
-    likelihood: Likelihood
+Pool = list[tuple[int, Resamples]]  # each batch with the position of its owner, the sample that it was drawn from
 
 
-def pooled_refits(
-    problems: Problems, starts: Floats, plans: Sequence[Plan], most: int = MOST_ENTRIES
-) -> Generator[tuple[Resamples, Floats], None, None]:
-    """Each batch of at `most` so many resamples, with its estimates, which are NaN where a refit failed."""
-    typical, near, point = problems.typical, plans[0].kind == "jackknife", problems.likelihood.at(starts)
-    information = point.observed_information if near else point.expected_information
-    per_case, capacity = information / problems.likelihood.counts[:, None, None], typical.likelihood.capacity
+def uncorrected_refits(
+    problems: Problems, starts: Floats, plans: Sequence[Plan], needs_cases: bool = False
+) -> Generator[tuple[int, Resamples, Floats], None, None]:
+    """Each batch of each member's resamples, with that member's position and the estimates; NaN where a refit failed.
+
+    `starts` are the members' own estimates. The progress line counts a batch once the caller asks for the next.
+    """
+    typical, is_jackknife = problems.typical, plans[0].kind == "jackknife"
     drawn = (
-        Resamples(owner, batch, typical.likelihood.with_moments(batch.moments))
+        (owner, resamples)
         for owner, plan in enumerate(plans)
-        for batch in batches(plan, problems.member(owner).sample, min(capacity, most))
+        for resamples in resamples_of(problems.member(owner), plan, needs_cases)
     )
+    size = max(_POOL_ENTRIES // (typical.sample.n + BATCH_ENTRIES // typical.surface.capacity), 1)
     with progress(plans[0].kind.capitalize(), len(plans) * plans[0].size(typical.sample)) as advance:
-        for pool in _pools(drawn, max(_POOL_ENTRIES // (typical.sample.n + BATCH_ENTRIES // capacity), 1)):
-            first_step, sizes = None, [own.likelihood.batch_size for own in pool]
-            if typical.model.constraints is None:
-                steps = (shared_first_step(own, starts[i], per_case[i], problems.member(i).space) for i, _, own in pool)
-                first_step = Direction(*map(np.concatenate, zip(*steps, strict=True)))
-            owners = np.repeat([own.owner for own in pool], sizes)
-            thetas = maximize_pool(problems, owners, _joined(pool), starts, near, first_step)
-            yield from zip(pool, np.split(thetas, np.cumsum(sizes)[:-1]), strict=True)
-            advance(len(thetas))
+        for pool in _pools(drawn, size):
+            found = _fit_pool(problems, starts, pool, is_jackknife)
+            ends = np.cumsum([len(resamples.problems) for _, resamples in pool])
+            for (owner, resamples), thetas in zip(pool, np.split(found, ends[:-1]), strict=True):
+                yield owner, resamples, np.where(resamples.is_usable[:, None], thetas, np.nan)
+                advance(len(thetas))
 
 
-def _pools(drawn: Iterable[Resamples], size: int) -> Iterator[list[Resamples]]:
+def _are_moments(resamples: Resamples) -> bool:
+    """Whether they differ only in the moments of independent blocks, and so can be pooled and share a first step."""
+    surface = resamples.problems.surface
+    return resamples.are_reweighted and isinstance(surface, Likelihood) and surface.independent_blocks is not None
+
+
+def _pools(drawn: Iterable[tuple[int, Resamples]], size: int) -> Iterator[Pool]:
     pool, count = [], 0
-    for resamples in drawn:
-        pool.append(resamples)
-        count += resamples.likelihood.batch_size
-        if count >= size:
+    for owner, resamples in drawn:
+        pool.append((owner, resamples))
+        count += len(resamples.problems)
+        if count >= size or not _are_moments(resamples):
             yield pool
             pool, count = [], 0
     if pool:
         yield pool
 
 
-def _joined(pool: list[Resamples]) -> Likelihood:
-    if len(pool) == 1:
-        return pool[0].likelihood
-    by_group = zip(*(own.batch.moments for own in pool), strict=True)
-    return pool[0].likelihood.with_moments(list(map(Moments.joined, by_group)))
+def _fit_pool(problems: Problems, starts: Floats, pool: Pool, is_jackknife: bool) -> Floats:
+    owner, first = pool[0]
+    if not first.are_reweighted:
+        members = np.arange(len(first.problems))
+        return maximize_pool(first.problems, members, first.problems.surface, starts[[owner] * len(members)], near=True)
+    owners = np.repeat([owner for owner, _ in pool], [len(resamples.problems) for _, resamples in pool])
+    if not _are_moments(first):
+        near = is_jackknife or not problems.typical.discrepancy.is_likelihood
+        return maximize_pool(problems, owners, first.problems.surface, starts, near)
+    likelihood, *others = (resamples.problems.likelihood for _, resamples in pool)
+    first_step = None if problems.typical.model.constraints else _first_steps(problems, starts, pool, is_jackknife)
+    surface = likelihood.joined(others) if others else likelihood
+    return maximize_pool(problems, owners, surface, starts, is_jackknife, first_step)
+
+
+def _first_steps(problems: Problems, starts: Floats, pool: Pool, is_jackknife: bool) -> Direction:
+    owners = np.unique([owner for owner, _ in pool])
+    likelihood = problems.likelihood.take(owners)
+    point = likelihood.at(starts[owners])
+    information = point.observed_information if is_jackknife else point.expected_information
+    per_case = dict(zip(owners.tolist(), information / likelihood.counts[:, None, None], strict=True))
+    steps = (
+        shared_first_step(resamples.problems.likelihood, starts[owner], per_case[owner], resamples.problems.space)
+        for owner, resamples in pool
+    )
+    return Direction(*map(np.concatenate, zip(*steps, strict=True)))
 
 
 def maximize_pool(
@@ -89,7 +107,7 @@ def maximize_pool(
     settings = usual._replace(near=near, first_step=first_step)
     for starts in chain([firsts, problems.starts], scattered_starts(problems, _RESTARTS)):
         own = owners[waiting]
-        optimum = problems.typical.climb(surface, starts[own], settings, problems.space.take(own))
+        optimum = problems.typical.climb(surface, starts[own], settings, problems.space.take(own), problems.starts[own])
         thetas[waiting[optimum.definite]] = optimum.theta[optimum.definite]
         if not len(failed := np.flatnonzero(~optimum.definite)):
             break

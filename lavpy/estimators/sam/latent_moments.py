@@ -5,6 +5,7 @@ from the scores' covariance matrix leaves η's. Fuller (1987) takes away less wh
 definite.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -26,6 +27,12 @@ class Observed(NamedTuple):
     n: Floats
     counts: Floats | None = None  # (batch, cases): how often each holds each case, if not once
 
+    @classmethod
+    def of(cls, groups: Sequence[ContinuousGroup]) -> "Observed":
+        return cls(
+            *(np.array([getattr(group, name) for group in groups], dtype=float) for name in ("mean", "cov", "n"))
+        )
+
 
 class Multipliers(NamedTuple):
     """What the sample decides besides the moments. Standard errors take these as given."""
@@ -42,6 +49,12 @@ class LatentMoments(NamedTuple):
     reliabilities: Floats  # of the scores, products aside
     multipliers: Multipliers
     scores: ProductScores | None = None
+
+    def of_member(self, member: int) -> "LatentMoments":
+        """As a batch of one. There must be no products."""
+        own, (error, scales, _) = slice(member, member + 1), self.multipliers
+        multipliers = Multipliers(error[own], scales[own])
+        return LatentMoments(self.mean[own], self.cov[own], self.mapping[own], self.reliabilities[own], multipliers)
 
 
 class _Measurement(NamedTuple):
@@ -64,7 +77,7 @@ class Mapping:
 
     @property
     def own_sample(self) -> Observed:
-        return Observed(self.group.mean[None], self.group.cov[None], np.array([float(self.group.n)]))
+        return Observed.of([self.group])
 
     @np.errstate(all="ignore")
     def moments(self, theta: Floats, sample: Observed, given: Multipliers | None = None) -> LatentMoments:

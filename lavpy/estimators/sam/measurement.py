@@ -10,25 +10,31 @@ from lavpy.estimators.doubts import are_doubtful
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.problem import Problem
 from lavpy.estimators.problems import Problems
-from lavpy.estimators.search import best_fit
+from lavpy.estimators.search import best_fit, best_fits
 from lavpy.kinds.continuous.complete import CompleteGroup
 from lavpy.kinds.continuous.group import ContinuousGroup
-from lavpy.kinds.group import Group, Sample
+from lavpy.kinds.group import Group
+from lavpy.kinds.sample import Sample
 from lavpy.model.sam.parts import Part, single_block
-from lavpy.model.signs import oriented
-from lavpy.support.arrays import Floats
+from lavpy.support.arrays import Flags, Floats
 
 
 @np.errstate(all="ignore")
-def fit_measurement(problem: Problem, blocks: Sequence[frozenset[str]]) -> Estimate:
-    """One search serves all blocks. Only if its result is in doubt does each get the full search by itself."""
-    model = problem.model
-    if not len(model.start):
-        return best_fit(problem)
-    found = problem.climb(problem.surface, model.start[None])
-    theta, iterations = found.theta[0].copy(), int(found.iterations[0])
-    if found.definite[0] and not _is_doubtful(problem, blocks, theta):
-        return Estimate(oriented(model, theta), iterations, "Newton")
+def fit_measurement(problems: Problems, blocks: Sequence[frozenset[str]]) -> list[Estimate]:
+    """One search serves all blocks. Only where its result is in doubt does each get the full search by itself."""
+    if not problems.starts.size:
+        return best_fits(problems)
+    found = problems.climb(problems.starts)
+    is_sure, turned = found.definite & ~_are_doubtful(problems, blocks, found.theta), problems.oriented(found.theta)
+    return [
+        Estimate(turned[i], iterations, "Newton")
+        if is_sure[i]
+        else _block_by_block(problems.member(i), blocks, found.theta[i].copy(), iterations)
+        for i, iterations in enumerate(found.iterations.tolist())
+    ]
+
+
+def _block_by_block(problem: Problem, blocks: Sequence[frozenset[str]], theta: Floats, iterations: int) -> Estimate:
     failures, caveats = [], list[str]()
     for names in blocks:
         part, own = _block_problem(problem, names)
@@ -41,12 +47,13 @@ def fit_measurement(problem: Problem, blocks: Sequence[frozenset[str]]) -> Estim
     return Estimate(theta, iterations, "Newton", " ".join(failures), tuple(caveats))
 
 
-def _is_doubtful(problem: Problem, blocks: Sequence[frozenset[str]], theta: Floats) -> bool:
+def _are_doubtful(problems: Problems, blocks: Sequence[frozenset[str]], thetas: Floats) -> Flags:
+    """The correlations between blocks are not theirs to explain, and so are left out."""
     covs = []
-    for group in continuous_groups(problem.sample):  # the correlations between blocks are not theirs to explain
+    for group, moments in zip(problems.typical.sample.groups, problems.descriptives, strict=True):
         members = np.array([[name in names for names in blocks] for name in group.names])
-        covs.append(group.cov[None] * (members @ members.T | np.eye(len(members), dtype=bool)))
-    return bool(are_doubtful(Problems.of_one(problem), theta[None], covs)[0])
+        covs.append(moments.cov * (members @ members.T | np.eye(len(members), dtype=bool)))
+    return are_doubtful(problems, thetas, covs)
 
 
 def continuous_groups(sample: Sample) -> list[ContinuousGroup]:

@@ -10,6 +10,7 @@ from lavpy.estimators.resampling.draws import Refits
 from lavpy.estimators.resampling.plans import Plan
 from lavpy.estimators.resampling.refits import refit, single_refits
 from lavpy.inference.availability import check_available
+from lavpy.inference.quantities import estimated_values, resampled_values, standard_errors
 from lavpy.inference.results import Estimates
 from lavpy.inference.solution import Solution
 from lavpy.model.reporting import Scaling, reported_values
@@ -35,7 +36,7 @@ def with_bootstrap_limits(
 @np.errstate(all="ignore")
 def _limits(solution: Solution, refits: Refits, scaling: Scaling, tails: Floats, kind: str, se: Floats) -> Floats:
     origin = reported_values(solution.model, refits.origin[None], scaling)[0]
-    draws = solution.resampled_values(scaling)
+    draws = resampled_values(solution, scaling)
     if kind == "norm":
         return refits.correct(origin, draws) + scipy.special.ndtri(tails) * se
     if kind == "perc":
@@ -69,18 +70,20 @@ def _pivots(solution: Solution, refits: Refits, scaling: Scaling, origin: Floats
     method = replace(method, correction=None) if method.corrects_by_refits else method
     plain = replace(solution.estimate, theta=refits.origin, refits=None)
     pivots = []
-    for problem, estimate in single_refits(solution.problem, refits.origin, refits.plan, method.step_in_resamples):
+    for problem, estimate in single_refits(
+        solution.problem, refits.origin, refits.plan, method.correction_in_resamples
+    ):
         if estimate.converged:
             turned = replace(estimate, theta=aligned(solution.model, estimate.theta, refits.origin))
             found = Solution(problem, turned, method)
-            pivots.append((found.values(scaling) - origin) / found.standard_errors(scaling))
-    return Solution(solution.problem, plain, method).standard_errors(scaling), np.reshape(pivots, (-1, len(origin)))
+            pivots.append((estimated_values(found, scaling) - origin) / standard_errors(found, scaling))
+    return standard_errors(Solution(solution.problem, plain, method), scaling), np.reshape(pivots, (-1, len(origin)))
 
 
 def _acceleration(solution: Solution, refits: Refits, scaling: Scaling) -> Floats:
     """A sixth of the skewness of the jackknife's influence values."""
     jackknife = refit(
-        solution.problem, refits.origin, Plan("jackknife"), refits.origin, solution.method.step_in_resamples
+        solution.problem, refits.origin, Plan("jackknife"), refits.origin, solution.method.correction_in_resamples
     )
     if jackknife.n_failed:
         warn(f"{jackknife.describe_failures()} The BCa intervals' acceleration leaves them out.")

@@ -10,6 +10,7 @@ from lavpy.estimators.least_squares_bias import expanded_statistics
 from lavpy.estimators.resampling.plans import cases_of
 from lavpy.inference.function_bias import expanded_values, expansion_for
 from lavpy.inference.intervals.references import LEAST_DF, NORMAL, Reference
+from lavpy.inference.quantities import estimated_values
 from lavpy.inference.sensitivity import Sensitivity
 from lavpy.inference.solution import Solution
 from lavpy.model.reporting import Scaling, report
@@ -66,8 +67,8 @@ def threshold_limits(solution: Solution, scaling: Scaling, quantities: Indices, 
     """z, p and both limits. A threshold has a statistic of its own, so its root is taken to be straight."""
     first, is_calibrated = solution.uncorrected, solution.method.intervals == "calibrated"
     reference = least_squares_reference(Sensitivity(first, scaling, quantities), is_calibrated)
-    values, (below, above) = first.values(scaling)[quantities], reference.cutoffs(level) * reference.unit
-    reported = solution.values(scaling)[quantities]  # which the limits hold, as do those of other quantities
+    values, (below, above) = estimated_values(first, scaling)[quantities], reference.cutoffs(level) * reference.unit
+    reported = estimated_values(solution, scaling)[quantities]  # which the limits hold, as do those of other quantities
     limits = np.minimum(values - below, reported), np.maximum(values + above, reported)
     return np.array([*reference.tests(values / reference.unit), *limits])
 

@@ -12,6 +12,7 @@ from lavpy.inference.intervals.cautions import better_fit, endless_markers, infi
 from lavpy.inference.intervals.least_squares import BentReference, least_squares_reference, threshold_limits
 from lavpy.inference.intervals.references import Reference, calibrated_reference, plain_reference
 from lavpy.inference.intervals.zeros import zero_searches
+from lavpy.inference.quantities import estimated_values
 from lavpy.inference.ranges import proper_range
 from lavpy.inference.results import Estimates
 from lavpy.inference.sensitivity import Sensitivity
@@ -54,7 +55,7 @@ def zero_test(solution: Solution, scaling: Scaling, contrast: int, quantities: I
     solution = replace(solution, method=replace(solution.method, intervals="calibrated"))
     with set_up_for_fitting():
         varies = np.unique([*quantities, contrast])
-        profiled = _Profiled(solution, scaling, varies, solution.values(scaling))
+        profiled = _Profiled(solution, scaling, varies, estimated_values(solution, scaling))
         own, others = profiled.places[np.searchsorted(varies, contrast)], profiled.places[varies != contrast]
         z, pvalue = profiled.tests if df == 1 else profiled.joint_tests(others, df)
     return float(pvalue[own]), float(z[own])

@@ -44,8 +44,8 @@ class Reference(NamedTuple):
 def plain_reference(sensitivity: Sensitivity) -> Reference:
     """The standard normal. Where the likelihood is not trusted for the standard errors, the sandwich scales it."""
     solution, ratio = sensitivity.solution, np.ones(len(sensitivity.quantities))
-    design, is_robust = solution.problem.sample.design, solution.method.se.startswith(("robust", "boot", "jack"))
-    if is_robust or (design.cluster is not None and not design.has_levels) or design.sampling_weights is not None:
+    sample, is_robust = solution.problem.sample, solution.method.se.startswith(("robust", "boot", "jack"))
+    if is_robust or sample.ignores_clusters or sample.design.sampling_weights is not None:
         ratio = _variance_ratio(sensitivity, [len(own) / (len(own) - 1) for own in sensitivity.influence])
     return Reference(0 * ratio, np.sqrt(ratio)[None], np.full((1, len(ratio)), NORMAL))
 

@@ -9,7 +9,7 @@ from lavpy.estimators.problem import Problem
 from lavpy.inference.results import ChiSquare
 from lavpy.inference.solution import Solution
 from lavpy.kinds.continuous.complete import CompleteGroup
-from lavpy.kinds.group import Sample
+from lavpy.kinds.sample import Sample
 from lavpy.model.compiled import compile_model
 from lavpy.numerics.linalg import invert
 from lavpy.partable.build import assemble

@@ -25,7 +25,7 @@ from lavpy.inference.mplus import mplus_srmr
 from lavpy.inference.residuals import residuals, root_mean_square
 from lavpy.inference.results import ChiSquare, Measures, ScaledTest
 from lavpy.inference.solution import Solution, remembered
-from lavpy.kinds.group import MomentTables
+from lavpy.kinds.tables import MomentTables
 
 _NO_TEST, _NO_SCALED_TEST = ChiSquare(math.nan, math.nan), ScaledTest(math.nan, math.nan)
 _NO_MISFIT = Misfit(math.nan, math.nan)
@@ -50,8 +50,7 @@ def fit_measures(solution: Solution) -> Measures:
 def measures_against(solution: Solution, baseline: Solution | None, base_test: ChiSquare | None = None) -> Measures:
     """If the fit failed, the measures that depend on the estimates are NaN. `base_test` can stand for `baseline`."""
     sample, is_likelihood = solution.problem.sample, solution.problem.discrepancy.is_likelihood
-    if not is_likelihood:
-        solution, baseline = solution.tested, baseline and baseline.tested
+    solution, baseline = solution.minimum, baseline and baseline.minimum
     n = sample.count
     test, base_test = reference_test(solution), base_test or _attempt(reference_test, baseline, _NO_TEST)
     misfit, base_misfit = Misfit(test.stat, test.df), Misfit(base_test.stat, base_test.df)
@@ -71,7 +70,7 @@ def measures_against(solution: Solution, baseline: Solution | None, base_test: C
         "cn_01": indices.critical_n(misfit, n, 0.01),
         "mfi": np.exp(-0.5 * misfit.excess / n),
         "ecvi": (test.stat + 2 * solution.n_parameters) / n,
-        **({} if sample.design.has_levels else _older_indices(solution)),
+        **({} if sample.groups[0].tables.has_indices_by_level else _older_indices(solution)),
     }
     if test is standard_test(solution) and not solution.problem.discrepancy.is_chi_square:
         measures |= {"pvalue": math.nan, "baseline_pvalue": math.nan}
@@ -85,7 +84,7 @@ def measures_against(solution: Solution, baseline: Solution | None, base_test: C
         measures |= suffixed(of_test(further), name.replace(".", "_"))
         if name == SMALL_SAMPLE:
             measures |= suffixed(_small_sample(solution, baseline), "small_sample")
-    is_valid = solution.estimate.converged and solution.has_likelihood
+    is_valid = solution.estimate.converged and solution.evaluated.has_value
     always = ("npar", "df", "baseline", "unrestricted", "ntotal")
     return {
         name: float(v) if (is_valid or name.startswith(always)) and math.isfinite(v) else math.nan
@@ -108,16 +107,16 @@ def of_test(test: ChiSquare) -> Measures:
 def of_residuals(solution: Solution, of_group: Callable[[int, str], MomentTables]) -> Measures:
     """`of_group` gives a group's residuals of a kind."""
     measures, sample = Measures(), solution.problem.sample
-    if sample.design.has_levels:
+    if sample.groups[0].tables.has_indices_by_level:
         return srmr_by_level(sample, [of_group(number, "cor.bollen") for number in range(len(sample.groups))])
     for name, scaling in (("rmr", "raw"), ("srmr_bentler", "cor.bentler"), ("crmr", "cor.bollen")):
         found = [of_group(number, scaling) for number in range(len(sample.groups))]
         for suffix in ("", "_nomean"):
             measures[name + suffix] = root_mean_square(sample, found, variances=name != "crmr", means=not suffix)
-    srmr = measures["srmr_bentler" if sample.kind.srmr_counts_means else "srmr_bentler_nomean"]
+    srmr = measures["srmr_bentler" if sample.groups[0].tables.srmr_counts_means else "srmr_bentler_nomean"]
     if solution.method.mimic == "Mplus" and solution.method.information != "expected":
         srmr = mplus_srmr(solution.group_fits)
-    is_blind = srmr < 1e-6 and any(fit.group.hides_misfit(fit.tables) for fit in solution.group_fits)
+    is_blind = srmr < 1e-6 and any(fit.group.tables.hides_misfit(fit.tables) for fit in solution.group_fits)
     return {"srmr": math.nan if is_blind else srmr, **measures}
 
 
@@ -146,7 +145,7 @@ def _scaled(solution: Solution, baseline: Solution | None) -> Measures:
         ),
     }
     if solution.method.test == "yuan.bentler.mplus":
-        n_moments = sum(group.size for group in solution.problem.sample.groups)
+        n_moments = sum(group.statistics.size for group in solution.problem.sample.groups)
         measures["scaling_factor_h1"] = (test.trace + test.model_trace) / n_moments
         measures["scaling_factor_h0"] = np.float64(test.model_trace) / solution.n_parameters
     return measures

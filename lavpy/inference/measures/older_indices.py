@@ -8,7 +8,8 @@ from lavpy.inference.group_fits import GroupFit
 from lavpy.inference.model_tests.chi_square import reference_test
 from lavpy.inference.results import Measures
 from lavpy.inference.solution import Solution
-from lavpy.kinds.continuous.group import ContinuousGroup, mean_and_cov_in
+from lavpy.kinds.continuous.group import ContinuousGroup
+from lavpy.kinds.continuous.tables import mean_and_cov_in
 from lavpy.kinds.group import Group
 from lavpy.numerics.operators import Symmetric
 from lavpy.support.arrays import Floats
@@ -19,12 +20,12 @@ NO_LISREL_INDICES = dict.fromkeys(("gfi_lisrel", "agfi_lisrel", "pgfi"), math.na
 def lisrel_indices(solution: Solution) -> Measures:
     """The share of the weighted sum of squared moments that the model explains (Tanaka and Huba 1985)."""
     sample, df = solution.problem.sample, reference_test(solution).df
-    if any(group.outline.auxiliary or not group.is_informed.all() for group in sample.groups):
+    if any(group.outline.auxiliary or not group.statistics.is_informed.all() for group in sample.groups):
         return NO_LISREL_INDICES  # such moments say nothing about the model
     gfi, n_moments = 1.0, sum(map(_n_moments, sample.groups))
     for fit in solution.group_fits:
         group, (residual, weights) = fit.group, _residual_and_weights(fit)
-        unexplained, total = weights.between(np.array([residual, group.statistics]).T).diagonal()
+        unexplained, total = weights.between(np.array([residual, group.statistics.vector]).T).diagonal()
         gfi -= group.n / sample.n * float(unexplained / total)
     agfi = 1 - n_moments / df * (1 - gfi) if df > 0 else 1.0
     return {"gfi_lisrel": gfi, "agfi_lisrel": agfi, "pgfi": df / n_moments * gfi}
@@ -36,7 +37,7 @@ def _residual_and_weights(fit: GroupFit) -> tuple[Floats, Symmetric]:
         return fit.residual, fit.weights
     mean, cov = mean_and_cov_in(fit.tables)  # which spares a large model its Jacobian
     implied = group.layout.vector(group.mean if mean is None else mean, cov)
-    return group.statistics - implied, fit.own_weights or group.information_at(implied)
+    return group.statistics.vector - implied, fit.own_weights or group.statistics.information_at(implied)
 
 
 def wrmr(solution: Solution) -> float:
@@ -47,5 +48,7 @@ def wrmr(solution: Solution) -> float:
 
 def _n_moments(group: Group) -> int:
     """With those of fixed covariates, unless the statistics are conditional on them, and without auxiliary ones."""
+    if not isinstance(group, ContinuousGroup):
+        return group.statistics.size
     p = group.n_variables
-    return p * (p + 1) // 2 + p * group.outline.has_means if isinstance(group, ContinuousGroup) else group.size
+    return p * (p + 1) // 2 + (p if group.outline.has_means else 0)

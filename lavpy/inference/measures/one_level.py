@@ -27,7 +27,8 @@ from lavpy.partable.table import ParameterTable
 @remembered
 def measures_by_level(solution: Solution) -> list[Measures]:
     """Those of ML, whatever corrects the estimates; none with one level."""
-    return [_of_level(solution, level) for level in (1, 2) if solution.model.table.has_levels]
+    levels = [block.level for block in solution.model.table.groups[0]]
+    return [_of_level(solution, level) for level in levels] if len(levels) > 1 else []
 
 
 @np.errstate(all="ignore")
@@ -60,16 +61,16 @@ def _test(solution: Solution) -> ChiSquare:
     test = standard_test(solution)
     if not (solution.estimate.converged and solution.unidentified.any()):
         return test
-    information, basis = solution.point.expected_information[0], solution.model.equality_basis(solution.theta)
+    information, basis = solution.evaluated.point.expected_information[0], solution.model.equality_basis(solution.theta)
     rank = principal_axes(information if basis is None else basis.T @ information @ basis).rank
-    return ChiSquare(max(sum(solution.likelihood_ratios), 0.0), test.df + solution.n_parameters - rank)
+    return ChiSquare(max(sum(solution.evaluated.likelihood_ratios), 0.0), test.df + solution.n_parameters - rank)
 
 
 def _fitted(solution: Solution, table: ParameterTable, level: int) -> Solution:
     sample = solution.problem.sample
     problem = Problem(compile_model(table, sample.descriptives), sample)
     method = replace(solution.method, correction=None, se="standard", further_tests=(), small_sample=False)
-    if level == 2 or all(group.has_regular_statistics for group in sample.groups):
+    if level == 2 or all(group.statistics.is_regular for group in sample.groups):
         found = Solution(problem, best_fit(problem), method)
         if level == 2 or (found.estimate.converged and _has_proper_between_matrices(found)):
             return found
@@ -78,7 +79,8 @@ def _fitted(solution: Solution, table: ParameterTable, level: int) -> Solution:
 
 def _has_proper_between_matrices(solution: Solution) -> bool:
     return all(
-        np.linalg.eigvalsh(fit.group.of_level(fit.tables, 2)["cov"].values)[0] >= 0 for fit in solution.group_fits
+        np.linalg.eigvalsh(fit.group.tables.of_level(fit.tables, 2)["cov"].values)[0] >= 0
+        for fit in solution.group_fits
     )
 
 
@@ -86,7 +88,7 @@ def _with_unrestricted_between_matrices(problem: Problem) -> Estimate:
     """Left free, these would gain from leaving the bound that the unrestricted model keeps, and hide misfit."""
     model, held = problem.model, np.full(len(problem.model.start), np.nan)
     for (_, block), group in zip(model.table.groups, problem.sample.groups, strict=True):
-        cov, index = group.of_level(group.observed_tables, 2)["cov"].values, block.roles.observed.index
+        cov, index = group.tables.of_level(group.tables.observed, 2)["cov"].values, block.roles.observed.index
         for row in block.rows:
             if row.free and row.op == "~~":
                 held[row.free - 1] = cov[index(row.lhs), index(row.rhs)]

@@ -1,18 +1,19 @@
 """The Bollen-Stine test: the model's statistic against its bootstrap distribution."""
 
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 
 from lavpy.estimators.problem import Problem
-from lavpy.estimators.resampling.refits import ml_refits
+from lavpy.estimators.problems import Problems
+from lavpy.estimators.resampling.pools import uncorrected_refits
 from lavpy.inference.group_fits import GroupFit
 from lavpy.inference.model_tests.chi_square import standard_test
 from lavpy.inference.results import BollenStine
 from lavpy.inference.solution import Solution, remembered
 from lavpy.kinds.continuous.complete import CompleteGroup
-from lavpy.kinds.continuous.group import mean_and_cov_in
-from lavpy.numerics.normal import normal_terms
+from lavpy.kinds.continuous.tables import mean_and_cov_in
 from lavpy.support.arrays import Floats
 
 
@@ -23,12 +24,11 @@ def bollen_stine(solution: Solution) -> BollenStine:
     if not solution.estimate.converged:
         return BollenStine(np.nan, 0, plan.count)
     groups = tuple(map(_made_to_fit, solution.group_fits))
-    statistics = []
-    for batch, likelihood, thetas in ml_refits(
-        Problem(problem.model, replace(problem.sample, groups=groups)), solution.theta, plan
-    ):
-        unrestricted = sum(normal_terms(moments, None, moments.covs[:, 0]).log_likelihood for moments in batch.moments)
-        statistics.append(2 * (unrestricted - likelihood.at(thetas).log_likelihood))
+    fitting, statistics = Problems.of_one(Problem(problem.model, replace(problem.sample, groups=groups))), []
+    with closing(uncorrected_refits(fitting, solution.theta[None], [plan])) as batches:
+        for _, (resamples, *_), thetas in batches:
+            fitted = resamples.likelihood.at(thetas).log_likelihood
+            statistics.append(2 * (resamples.unrestricted_log_likelihoods.sum(axis=0) - fitted))
     found = np.concatenate(statistics)
     found = found[np.isfinite(found)]
     return BollenStine(

@@ -17,14 +17,15 @@ from lavpy.support.arrays import Floats
 
 def degrees_of_freedom(solution: Solution) -> int:
     """The moments that the data inform about, less the free parameters and the moments that fix others."""
-    n_moments = sum(group.n_informed for group in solution.problem.sample.groups)
+    n_moments = sum(group.statistics.n_informed for group in solution.problem.sample.groups)
     return n_moments - solution.n_parameters - solution.model.table.n_sampled
 
 
 def _test(solution: Solution, by_group: list[float]) -> ChiSquare:
     df = degrees_of_freedom(solution)
     shares = np.maximum(by_group, 0.0) if df >= 0 and solution.estimate.converged else np.full(len(by_group), np.nan)
-    return ChiSquare(float(shares.sum()), df, tuple(shares.tolist()))
+    below_zero = float(np.minimum(by_group, 0.0).sum())
+    return ChiSquare(float(shares.sum()), df, tuple(shares.tolist()), below_zero=below_zero)
 
 
 @remembered
@@ -32,15 +33,14 @@ def standard_test(solution: Solution) -> ChiSquare:
     """The likelihood ratio, or the minimum of the least-squares function."""
     if not solution.problem.discrepancy.is_likelihood:
         return _test(solution, [float(fit.weights.between(fit.residual)) for fit in solution.group_fits])
-    return _test(solution, solution.likelihood_ratios)
+    return _test(solution, solution.evaluated.likelihood_ratios)
 
 
 def standard_difference(full: Solution, restricted: Solution) -> ChiSquare:
     """A negative variance can take a two-level model past the unrestricted one, where its own statistic stops at 0."""
     first, second = reference_test(full), reference_test(restricted)
-    if full.model.table.has_levels and np.isfinite(first.stat + second.stat):
-        return ChiSquare(sum(restricted.likelihood_ratios) - sum(full.likelihood_ratios), second.df - first.df)
-    return ChiSquare(second.stat - first.stat, second.df - first.df)
+    stat = second.stat + second.below_zero - (first.stat + first.below_zero)
+    return ChiSquare(stat, second.df - first.df)
 
 
 def needs_residual_test(solution: Solution) -> bool:
@@ -64,7 +64,9 @@ def browne_test(solution: Solution) -> ChiSquare:
 
 def residual_test(solution: Solution, is_robust: bool) -> ChiSquare:
     def weights(fit: GroupFit) -> Symmetric:
-        return Dense(invert(fit.group.robust_variance.dense())[0]) if is_robust else fit.group.normal_information
+        return (
+            Dense(invert(fit.statistics.robust_variance.dense())[0]) if is_robust else fit.statistics.normal_information
+        )
 
     return _left_over(solution, [_weighted_residuals(fit, weights(fit)) for fit in solution.group_fits])
 
@@ -75,7 +77,7 @@ def model_based_browne_test(solution: Solution) -> ChiSquare:
     if solution.problem.sample.design.is_fiml:  # the expected information holds only if values are missing by chance
         return browne_test(solution)
     if solution.problem.discrepancy.is_likelihood and solution.problem.sample.kind.has_residual_test:
-        return _left_over(solution, list(map(_normal_residuals, solution.likelihood.blocks)))
+        return _left_over(solution, list(map(_normal_residuals, solution.evaluated.likelihood.blocks)))
     return _left_over(solution, [_weighted_residuals(fit, fit.implied_information) for fit in solution.group_fits])
 
 

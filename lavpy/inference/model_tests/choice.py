@@ -15,6 +15,7 @@ from lavpy.inference.model_tests.scaled import scaled_test
 from lavpy.inference.model_tests.small_sample import best_fitting, small_sample_test, swain_test
 from lavpy.inference.results import ChiSquare, KnownTail, ModelTests
 from lavpy.inference.solution import Solution
+from lavpy.refusals import can_combine
 
 _TITLES = {
     SMALL_SAMPLE: "Small-sample test",
@@ -77,16 +78,20 @@ def own_test(solution: Solution) -> ChiSquare:
     return further_test(solution, names[0]) if names else main_test(solution.tested)
 
 
+def _has_browne_test(solution: Solution) -> bool:
+    return can_combine("Browne's NT tests", *solution.problem.sample.kind.features)
+
+
 def model_tests(solution: Solution) -> ModelTests:
     """What a summary shows."""
-    solution = solution if solution.method.discrepancy.is_likelihood else solution.tested
+    solution = solution.minimum
     method, shown = solution.method, dict[str, ChiSquare]()
     tests = ModelTests(standard_test(solution), method.discrepancy.is_chi_square)
     if method.is_scaled:
         tests = tests._replace(scaled=(method.test, scaled_test(solution)))
     elif method.test == "bollen.stine":
         tests = tests._replace(bollen_stine=bollen_stine(solution))
-    elif method.estimator == "ML" and not (method.further_tests or solution.model.table.has_levels):
+    elif method.estimator == "ML" and not method.further_tests and _has_browne_test(solution):
         shown["browne.residual.nt.model"] = model_based_browne_test(solution)
     elif needs_residual_test(solution):
         shown[f"browne.residual.{'adf' if method.se == 'robust.sem' else 'nt'}"] = browne_test(solution)

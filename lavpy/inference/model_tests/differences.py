@@ -39,7 +39,9 @@ def difference_method(wanted: str | None, solutions: Mapping[str, Solution]) -> 
         raise OptionError(f"method='{name}' cannot be combined with missing='fiml'. Use method='{SB_2010}'.")
     if wanted == "standard" and own.is_scaled and not own.discrepancy.is_chi_square:
         warn(f"Under {own.estimator} the standard difference is not chi-square distributed, so its p-value misleads.")
-    sizes = {tuple(group.size for group in solution.problem.sample.groups) for solution in solutions.values()}
+    sizes = {
+        tuple(group.statistics.size for group in solution.problem.sample.groups) for solution in solutions.values()
+    }
     if name in (SB_2010, SATORRA, SMALL_SAMPLE) and len(sizes) > 1:
         raise OptionError(f"The fits must agree in meanstructure and fixed_x for this scaled test ('{name}').")
     return name

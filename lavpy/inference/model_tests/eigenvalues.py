@@ -15,7 +15,7 @@ from lavpy.inference.model_tests.chi_square import degrees_of_freedom, model_bas
 from lavpy.inference.model_tests.names import EigenvalueTestName
 from lavpy.inference.results import ChiSquare
 from lavpy.inference.solution import Solution, remembered
-from lavpy.kinds.group import Linearized
+from lavpy.kinds.statistics import Linearized
 from lavpy.numerics.chi_square_sums import upper_tail
 from lavpy.numerics.rank import principal_axes
 from lavpy.numerics.subsets import sum_matrices
@@ -26,9 +26,9 @@ from lavpy.support.limits import check_size
 @remembered
 def linearized(solution: Solution) -> list[Linearized]:
     groups = solution.problem.sample.groups
-    check_size("sample moments for this method", max(group.size for group in groups))
-    check_size("cases or moments for this test", sum(min(group.n, group.size) for group in groups))
-    return [fit.group.linearized(fit.implied) for fit in solution.group_fits]
+    check_size("sample moments for this method", max(group.statistics.size for group in groups))
+    check_size("cases or moments for this test", sum(min(group.n, group.statistics.size) for group in groups))
+    return [fit.statistics.linearized(fit.implied) for fit in solution.group_fits]
 
 
 @remembered
@@ -71,11 +71,11 @@ def eigenvalues(solution: Solution) -> Floats:
 def _unbiased_eigenvalues(solution: Solution) -> Floats:
     """That Γ is not positive definite, so it has no factor."""
     fits, parts = solution.group_fits, linearized(solution)
-    check_size("cases or moments for this test", sum(fit.group.size for fit in fits))
+    check_size("cases or moments for this test", sum(fit.statistics.size for fit in fits))
     weighted = np.vstack([f.parameters.widened(part.weights @ f.jacobian) for f, part in zip(fits, parts, strict=True)])
     u = scipy.linalg.block_diag(*(part.weights.dense() for part in parts))
     u -= weighted @ inverse_curvature(solution) @ weighted.T
-    gamma = scipy.linalg.block_diag(*(fit.group.unbiased_variance_at(fit.implied).dense() for fit in fits))
+    gamma = scipy.linalg.block_diag(*(fit.statistics.unbiased_variance_at(fit.implied).dense() for fit in fits))
     root = principal_axes(u).root()
     return largest_eigenvalues(root.T @ gamma @ root, degrees_of_freedom(solution))
 

@@ -12,9 +12,9 @@ def embedded(restricted: Solution, full: Solution) -> Solution:
     """The full model where it implies the restricted one's moments, however each sets its scales and origins."""
     terms = []
     for own, other in zip(full.group_fits, restricted.group_fits, strict=True):
-        moments = dict(zip(other.group.statistic_keys(), other.implied, strict=True))
-        target = np.array([moments[key] for key in own.group.statistic_keys()])
-        terms.append(Term(own.structure.at, own.parameters, target, own.weights))
+        moments = dict(zip(other.statistics.statistic_keys(), other.implied, strict=True))
+        target = np.array([moments[key] for key in own.statistics.statistic_keys()])
+        terms.append(Term(own.structure, target[None], own.weights))
     surface = LeastSquares(tuple(terms))
     theta = full.problem.climb(surface, full.theta[None]).theta
     if not surface.at(theta).log_likelihood[0] > -1e-4:

@@ -32,7 +32,7 @@ def _restrictions_eigenvalues(full: Solution, restricted: Solution, df: int) -> 
     wide, parts = _jacobian(full), linearized(restricted)
     directions = np.linalg.lstsq(wide, _jacobian(restricted))[0]
     information, projected = np.zeros((wide.shape[1],) * 2), []
-    by_group = np.split(wide, np.cumsum([fit.group.size for fit in restricted.group_fits])[:-1])
+    by_group = np.split(wide, np.cumsum([fit.statistics.size for fit in restricted.group_fits])[:-1])
     for fit, part, rows in zip(restricted.group_fits, parts, by_group, strict=True):
         jacobian = rows[np.argsort(_key_order(fit))]
         information += part.weights.between(jacobian)
@@ -48,12 +48,12 @@ def lost_freedom(full: Solution, restricted: Solution) -> Floats:
     # The restricted model's directions, written in the full model's parameters.
     directions = np.linalg.lstsq(wide, narrow)[0]
     directions = full.model.units[:, None] * directions if full.basis is None else full.basis @ directions
-    information = directions.T @ full.point.expected_information[0] @ directions
+    information = directions.T @ full.evaluated.point.expected_information[0] @ directions
     return full.bread - directions @ np.linalg.pinv(information, hermitian=True) @ directions.T
 
 
 def _key_order(fit: GroupFit) -> list[int]:
-    keys = fit.group.statistic_keys()
+    keys = fit.statistics.statistic_keys()
     return sorted(range(len(keys)), key=keys.__getitem__)
 
 

@@ -50,9 +50,9 @@ def _weighted(fit: GroupFit, influence: Floats) -> tuple[Floats, Floats, Floats]
     """The residuals, Δ and the units' influence, times the roots of weights that hardly depend on chance."""
     group = fit.group
     assert isinstance(group, OrdinalGroup)
-    layout, variances, n = group.layout, group.observed_tables["cov"].values.diagonal(), influence.shape[1]
+    layout, variances, n = group.layout, group.tables.observed["cov"].values.diagonal(), influence.shape[1]
     (i, j), pairs = layout.pairs, layout.places.pairs
-    weights = 1 / np.maximum(group.weighting_variance.diagonal(), group.least_gamma / group.count)
+    weights = 1 / group.statistics.weighting_variances
     weights[pairs] = group.count / (variances[i] * variances[j])
     # The cases' influence understates a statistic's variance, as residuals do a regression's.
     used = np.where(layout.is_continuous, _MOST_THRESHOLDS, np.minimum(layout.n_thresholds, _MOST_THRESHOLDS))

@@ -13,6 +13,7 @@ import numpy as np
 from lavpy.inference.group_fits import GroupFit, bread_of
 from lavpy.inference.model_tests.chi_square import standard_test
 from lavpy.inference.model_tests.eigenvalues import eigenvalues
+from lavpy.inference.mplus import with_sample_weights
 from lavpy.inference.results import ChiSquare, ScaledTest
 from lavpy.inference.solution import Solution, remembered
 from lavpy.numerics.subsets import sum_matrices
@@ -50,24 +51,30 @@ def scaled_test(solution: Solution) -> ScaledTest:
     source = solution
     while source.stand_in is not None:
         source = source.stand_in
-    of_model = float(np.vdot(source.bread, source.score_products))
-    if all(group.has_regular_statistics for group in sample.groups):
-        trace = sum(group.unrestricted_trace for group in sample.groups) - of_model
+    of_model = float(np.vdot(source.bread, source.evaluated.score_products))
+    if all(group.statistics.is_regular for group in sample.groups):
+        trace = sum(group.statistics.unrestricted_trace for group in sample.groups) - of_model
     else:  # the unrestricted model's sandwich means nothing there, so the trace is taken at the model's moments
         trace = float(eigenvalues(solution).sum()) if standard_test(solution).df > 0 else 0.0
     return replace(corrected(standard_test(solution), kind, trace, math.nan, shares), trace=trace, model_trace=of_model)
 
 
-def _structured(solution: Solution) -> tuple[list[GroupFit], Floats]:
+def _weights_and_bread(solution: Solution) -> tuple[list[GroupFit], Floats]:
     """Yuan and Bentler's weights are the unrestricted model's information at the implied moments."""
-    observed = solution.method.information == "observed"
-    fits = [replace(fit, own_weights=fit.group.information_at(fit.implied, observed)) for fit in solution.group_fits]
+    method, fits = solution.method, solution.group_fits
+    if method.test == "yuan.bentler":
+        observed = method.information == "observed"
+        fits = [replace(fit, own_weights=fit.statistics.information_at(fit.implied, observed)) for fit in fits]
+    elif method.mimic == "Mplus":
+        fits = with_sample_weights(fits)
+    else:
+        return fits, solution.bread
     return fits, bread_of(fits, solution.basis)
 
 
 def _satorra_bentler_traces(solution: Solution) -> tuple[float, float]:
     """tr(UΓ) and tr((UΓ)²) for U = W − WΔ V ΔᵀW, expanded so that no matrix spans the groups."""
-    fits, whole_bread = _structured(solution) if solution.method.test == "yuan.bentler" else solution.moment_sandwich
+    fits, whole_bread = _weights_and_bread(solution)
     if solution.method.mimic == "Mplus" and not solution.problem.sample.kind.has_normal_theory:
         shares = [(fit.group.n - 1) / fit.group.n for fit in fits]  # of Γ
     else:
@@ -76,7 +83,7 @@ def _satorra_bentler_traces(solution: Solution) -> tuple[float, float]:
     spread = whole_bread @ sum_matrices((fit.parameters, share * fit.score_variance) for fit, share in pairs)
     trace, square_trace = -np.trace(spread), np.vdot(spread, spread.T)
     for fit, share in pairs:
-        variance, bread = fit.group.robust_variance, fit.parameters.of_matrix(whole_bread)
+        variance, bread = fit.statistics.robust_variance, fit.parameters.of_matrix(whole_bread)
         product = variance.times_similar(fit.weights)
         trace += share * np.trace(product)
         square_trace += share**2 * np.einsum("ij,ji->", product, product)

@@ -43,7 +43,7 @@ def _score_and_information(solution: Solution, model: Model, theta: Floats) -> t
 def modification_indices(solution: Solution) -> Iterator[Modification]:
     """One for each fixed or absent parameter that could be freed without losing identification."""
     size, candidates = len(solution.theta), _candidates(solution.model)
-    bread = inverse_information(solution.point.expected_information[0], solution.basis)
+    bread = inverse_information(solution.evaluated.point.expected_information[0], solution.basis)
     # Under least squares lavaan counts n - 1 cases in the score, but n in the information.
     sample = solution.problem.sample
     shrink = 1.0 if solution.problem.discrepancy.is_likelihood else 1 - len(sample.groups) / sample.n
@@ -93,7 +93,7 @@ def additions_test(solution: Solution, rows: Sequence[Row]) -> tuple[ChiSquare, 
     """The joint test of freeing these rows, and each one's own."""
     model, theta = extended(solution.model, solution.theta, rows)
     added = np.eye(len(theta))[len(solution.theta) :]
-    kept = np.pad(solution.restrictions, ((0, 0), (0, len(rows))))
+    kept = np.pad(solution.restrictions.gradients, ((0, 0), (0, len(rows))))
     return _release(solution, model, theta, kept, dict(zip(map(str, rows), added, strict=True)))
 
 
@@ -107,11 +107,11 @@ def equalities_test(solution: Solution) -> tuple[ChiSquare, dict[str, ChiSquare]
     equalities = {
         f"{firsts[row.free - 1]} == {row}": identity[row.free - 1] - identity[size + i] for i, row in enumerate(tied)
     }
-    kept = identity[:size][solution.held]
+    kept = identity[:size][solution.restrictions.held]
     if (constraints := solution.model.constraints) is not None:
         gradients = np.pad(constraints.at(solution.theta[None])[1][0], ((0, 0), (0, len(tied))))
         equalities |= {str(r): g for r, g in zip(constraints.relations, gradients, strict=True) if r.op == "=="}
-        kept = np.vstack([kept, gradients[constraints.is_inequality & solution.active]])
+        kept = np.vstack([kept, gradients[constraints.is_inequality & solution.restrictions.active]])
     return _release(solution, model, theta, kept, equalities)
 
 

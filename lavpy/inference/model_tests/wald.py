@@ -72,4 +72,4 @@ def _independent(solution: Solution, gradients: Floats) -> int:
 
 
 def _model_based_vcov(solution: Solution) -> Floats:
-    return inverse_information(solution.point.expected_information[0], solution.basis)
+    return inverse_information(solution.evaluated.point.expected_information[0], solution.basis)

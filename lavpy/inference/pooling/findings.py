@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from lavpy.errors import DataError, listing
+from lavpy.inference.quantities import estimated_values
 from lavpy.inference.results import Finding
 from lavpy.inference.single_results import SingleResults
 from lavpy.inference.solution import Solution
@@ -68,7 +69,7 @@ def _of_members(members: Sequence[SingleResults]) -> Iterator[Finding]:
 
 
 def _repeats(solutions: Sequence[Solution]) -> Iterator[Finding]:
-    statistics = (np.concatenate([g.statistics for g in own.problem.sample.groups]) for own in solutions)
+    statistics = (np.concatenate([g.statistics.vector for g in own.problem.sample.groups]) for own in solutions)
     if len({own.tobytes() for own in statistics}) == 1:
         yield Finding(
             "The model's variables are the same in all imputations, so the results allow for no missing values. "
@@ -101,5 +102,5 @@ def _turned(solutions: Sequence[Solution], rows: Mapping[int, Row], scaling: Sca
     positions: dict[tuple[str, object], list[int]] = {}
     for position, row in rows.items():
         positions.setdefault((row.lhs, row.block), []).append(position)
-    values = np.array([solution.values(scaling) for solution in solutions])
+    values = np.array([estimated_values(solution, scaling) for solution in solutions])
     return list({name: None for (name, _), own in positions.items() if (values[:, own] @ values[0, own] < 0).any()})

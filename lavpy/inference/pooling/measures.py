@@ -11,7 +11,7 @@ from lavpy.inference.measures.information_criteria import information_criteria
 from lavpy.inference.pooling.model_tests import Imputed, pooled_scaled_test, pooled_standard_test
 from lavpy.inference.residuals import residuals
 from lavpy.inference.results import Measures, PooledTest
-from lavpy.kinds.group import MomentTables
+from lavpy.kinds.tables import MomentTables
 
 
 def mean_residuals(imputed: Imputed, group: int, kind: str) -> MomentTables:

@@ -17,13 +17,13 @@ _NOTABLE, _CLEAR = 0.1, 3.0  # a correlation, and its z-value
 def sam_findings(solution: Solution) -> Iterator[Finding]:
     if not isinstance(solution, SamSolution):
         return
-    first, part = solution.first, solution.steps.measurement
+    first, part = solution.first, solution.steps.first.part
     if first.unidentified.any():
         yield Finding(
             "SAM needs each measurement block to be identified by itself. Put a factor with too few indicators in a "
             "block with a related one, by mm_list."
         )
-    of_factors = first.on_bound & ~np.isin(np.arange(len(first.theta)), part.own)
+    of_factors = first.restrictions.on_bound & ~np.isin(np.arange(len(first.theta)), part.own)
     latent = {name for roles in first.model.table.roles for name in roles.latent}
     if rows := [row for row, flag in zip(first.model.free_rows, of_factors, strict=True) if flag and row.lhs in latent]:
         yield Finding(

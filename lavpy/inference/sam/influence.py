@@ -1,6 +1,6 @@
 """How sampling error passes through SAM's steps. To first order, each is a linear function of the data's statistics."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -18,11 +18,11 @@ from lavpy.kinds.continuous.complete import CompleteGroup
 from lavpy.kinds.continuous.group import ContinuousGroup
 from lavpy.kinds.group import Group
 from lavpy.numerics.casewise import casewise_scores, variance_of_sum
-from lavpy.numerics.linalg import invert_within
+from lavpy.numerics.differences import partial_derivatives
 from lavpy.numerics.operators import Symmetric
 from lavpy.support.arrays import Floats, Indices
 
-_STEP = 1e-6  # of a forward difference, in a parameter's units
+DIFFERENCE_STEP = 1e-6  # of a forward difference, in a parameter's units
 _MOST_UNBIASED = 2000  # moments; the unbiased Γ is held whole
 
 
@@ -33,27 +33,15 @@ class Source(NamedTuple):
     to_first: Floats  # the first step's estimates change by this matrix times them
 
 
-def differences(
-    function: Callable[[Floats], Floats], theta: Floats, moved: Indices, units: Floats, size: int
-) -> Floats:
-    """The Jacobian (values, parameters) of a batched function in the parameters `moved`, taking `size` at a time."""
-    columns = []
-    for part in np.split(moved, range(size, len(moved), size)):
-        steps = _STEP * units * (part[:, None] == np.arange(len(theta)))
-        values = function(np.vstack([theta, theta + steps]))
-        columns.append((values[1:] - values[0]) / (_STEP * units[part, None]))
-    jacobian = np.zeros((len(theta), columns[0].shape[1]))
-    jacobian[moved] = np.vstack(columns)
-    return jacobian.T
-
-
 def moment_variance(group: Group, normal_theory: bool = False) -> Symmetric:
     """As in lavaan's SAM, Γ is Browne's unbiased one where that exists."""
     if normal_theory or group.cases is None:
-        return group.normal_variance
-    is_simple = group.cases.clusters is None and group.cases.weights is None and not group.is_fixed.any()
-    has_unbiased = isinstance(group, CompleteGroup) and is_simple and group.n > 3 and group.size <= _MOST_UNBIASED
-    return group.unbiased_variance if has_unbiased else group.robust_variance
+        return group.statistics.normal_variance
+    is_simple = group.cases.clusters is None and group.cases.weights is None and not group.outline.is_fixed.any()
+    has_unbiased = (
+        isinstance(group, CompleteGroup) and is_simple and group.n > 3 and group.statistics.size <= _MOST_UNBIASED
+    )
+    return group.statistics.unbiased_variance if has_unbiased else group.statistics.robust_variance
 
 
 def moment_sources(first: Solution, bread: Floats, normal_theory: bool = False) -> list[Source]:
@@ -69,18 +57,20 @@ def moment_sources(first: Solution, bread: Floats, normal_theory: bool = False) 
 
 def _observed_bread(first: Solution) -> Floats:
     """The Hessian tells how the estimates move in this very sample, unless a bound has stopped them."""
-    inverse, log_determinant = invert_within(first.point.observed_information[0], first.basis)
-    return inverse if np.isfinite(log_determinant) and not first.on_bound.any() else first.bread
+    if first.restrictions.on_bound.any() or not first.evaluated.is_concave(first.basis):
+        return first.bread
+    return first.evaluated.inverse("observed", first.basis)
 
 
 def _of_em_moments(group: ContinuousGroup) -> Floats:
-    return (group.normal_variance @ casewise_scores(group.unrestricted_at(group.statistics)).T).T
+    statistics = group.statistics
+    return (statistics.normal_variance @ casewise_scores(statistics.unrestricted_at(statistics.vector)).T).T
 
 
 def _with_scores(first: Solution, bread: Floats, contributions: Sequence[Floats]) -> list[Source]:
     """From what each case adds to its group's statistics."""
     groups, sources = first.problem.sample.groups, []
-    scores = np.split(casewise_scores(first.likelihood), np.cumsum([group.n for group in groups])[:-1])
+    scores = np.split(casewise_scores(first.evaluated.likelihood), np.cumsum([group.n for group in groups])[:-1])
     for group, own, score in zip(groups, contributions, scores, strict=True):
         assert group.cases is not None
         shares = np.ones(group.n) if group.cases.weights is None else group.cases.weights
@@ -158,7 +148,8 @@ def _by_parameters(mapping: Mapping, moments: LatentMoments, first: Solution) ->
         return _as_vector(mapping.moments(thetas, mapping.own_sample, moments.multipliers), template.has_means)
 
     entries = len(template.nodes) ** 2 * mapping.group.moments.counts.shape[1] + mapping.group.n * len(mapping.parts)
-    return differences(vectors, first.theta, template.parameters, first.model.units, max(2**18 // entries, 1))
+    steps, at_once = DIFFERENCE_STEP * first.model.units, max(2**18 // entries, 1)
+    return partial_derivatives(vectors, first.theta, steps, template.parameters, at_once=at_once).T
 
 
 def _by_statistics(mapping: Mapping, moments: LatentMoments) -> Floats:
@@ -182,7 +173,7 @@ def global_error(
     steps: SamSteps, first: Solution, fits: Sequence[GroupFit], second: Indices, basis: Floats | None
 ) -> GlobalError:
     """`fits` are of the whole model. `second` are its parameters of the second step, which move within `basis`."""
-    measured, information = steps.measurement, sum_over(fits, lambda fit: fit.weights.between(fit.jacobian))
+    measured, information = steps.first.part, sum_over(fits, lambda fit: fit.weights.between(fit.jacobian))
     bread = inverse_information(information[np.ix_(second, second)], basis)
     vcov, trace = np.zeros_like(information), 0.0
     for fit, source in zip(fits, moment_sources(first, first.bread), strict=True):

@@ -1,6 +1,6 @@
 """A SAM estimate as a solution of the whole model, with the errors and the test that allow for its two steps."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -9,11 +9,12 @@ from scipy.linalg import block_diag
 
 from lavpy.estimators.method import Method
 from lavpy.estimators.problem import Problem
-from lavpy.estimators.sam.steps import SamSteps, Step
+from lavpy.estimators.sam.steps import SamStep, SamSteps
 from lavpy.inference.covariance import inverse_information
+from lavpy.inference.evaluated import of_kind
 from lavpy.inference.sam.influence import (
+    DIFFERENCE_STEP,
     GlobalError,
-    differences,
     global_error,
     latent_variance,
     local_influence,
@@ -21,25 +22,10 @@ from lavpy.inference.sam.influence import (
 )
 from lavpy.inference.solution import Solution
 from lavpy.kinds.continuous.complete import CompleteGroup
-from lavpy.kinds.group import Group
 from lavpy.model.constraints import free_directions
+from lavpy.numerics.differences import partial_derivatives
 from lavpy.numerics.operators import Dense, Symmetric
 from lavpy.support.arrays import Flags, Floats, Indices
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _KnownVariance(CompleteGroup):
-    """Moments whose sampling variance comes from elsewhere."""
-
-    variance: Symmetric
-
-    @classmethod
-    def of(cls, group: Group, variance: Symmetric) -> "_KnownVariance":
-        return cls(*(getattr(group, field.name) for field in fields(CompleteGroup)), variance=variance)
-
-    @cached_property
-    def robust_variance(self) -> Symmetric:
-        return self.variance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,8 +62,8 @@ class SamSolution(Solution):
         return Solution(problem, found, Method(information=self.method.information))
 
     @property
-    def _second_step(self) -> Step:
-        assert isinstance(self.steps.second, Step)
+    def _second_step(self) -> SamStep:
+        assert isinstance(self.steps.second, SamStep)
         return self.steps.second
 
     @cached_property
@@ -87,7 +73,7 @@ class SamSolution(Solution):
 
     @property
     def reached_second(self) -> bool:
-        return isinstance(self.steps.second, Step)
+        return isinstance(self.steps.second, SamStep)
 
     @cached_property
     def following(self) -> Indices:
@@ -104,7 +90,7 @@ class SamSolution(Solution):
 
     @cached_property
     def unidentified(self) -> Flags:
-        flags, part = np.zeros(len(self.theta), dtype=bool), self.steps.measurement
+        flags, part = np.zeros(len(self.theta), dtype=bool), self.steps.first.part
         flags[part.whole] = self.first.unidentified[part.own]
         if self.reached_second and not flags.any():
             part = self._second_step.part
@@ -126,7 +112,7 @@ class SamSolution(Solution):
 
     @cached_property
     def vcov(self) -> Floats:
-        if not self.has_standard_errors or self._refits is not None:
+        if not self.has_standard_errors or self.error_refits is not None:
             return super().vcov
         if (recentring := self.steps.recentring) is None:
             return self._vcov_of_steps()
@@ -152,7 +138,7 @@ class SamSolution(Solution):
 
     def _placed(self, vcov: Floats) -> Floats:
         """The whole model's part of a covariance matrix of both steps' parameters."""
-        first, second = self.steps.measurement, self._second_step.part
+        first, second = self.steps.first.part, self._second_step.part
         places = np.empty(len(self.theta), dtype=np.intp)
         places[first.whole], places[second.whole] = first.own, len(self.first.theta) + second.own
         return vcov[np.ix_(places, places)]
@@ -173,13 +159,12 @@ class SamSolution(Solution):
         return self._placed(influence @ self._latent_variance @ influence.T)
 
     def _basis_of(self, parameters: Indices) -> Floats | None:
-        return free_directions(self.restrictions[:, parameters], self.model.units[parameters])
+        return free_directions(self.restrictions.gradients[:, parameters], self.model.units[parameters])
 
     def _from_information(self, counts_first: bool) -> Floats:
         """I₂₂⁻¹ + I₂₂⁻¹ I₂₁ V₁ I₁₂ I₂₂⁻¹, with the whole model's information I and the first step's variance V₁."""
-        measured, second = self.steps.measurement, np.setdiff1d(self._second_step.part.whole, self.following)
-        is_observed = self.method.information == "observed"
-        information = (self.point.observed_information if is_observed else self.point.expected_information)[0]
+        measured, second = self.steps.first.part, np.setdiff1d(self._second_step.part.whole, self.following)
+        information = of_kind(self.evaluated.point, self.method.information)[0]
         if len(self.following):
             information = self._completion.T @ information @ self._completion
         bread = inverse_information(information[np.ix_(second, second)], self._basis_of(second))
@@ -204,7 +189,8 @@ class SamSolution(Solution):
             return np.column_stack(columns)
 
         size = max(2**18 // len(model.templates[0].nodes) ** 2, 1)
-        jacobian = differences(kept_moments, self.steps.of_whole.theta, self._second_step.part.whole, model.units, size)
+        theta, moved = self.steps.of_whole.theta, self._second_step.part.whole
+        jacobian = partial_derivatives(kept_moments, theta, DIFFERENCE_STEP * model.units, moved, at_once=size).T
         completion = np.eye(len(self.theta))
         completion[following] -= np.linalg.solve(jacobian[:, following], jacobian)
         return completion
@@ -213,7 +199,7 @@ class SamSolution(Solution):
     def _global_error(self) -> GlobalError:
         fits = Solution(self.steps.whole, self.steps.estimate(), Method()).group_fits
         if self.problem.sample.design.is_fiml:  # the expected information holds only if values are missing by chance
-            fits = [replace(fit, own_weights=fit.group.normal_information) for fit in fits]
+            fits = [replace(fit, own_weights=fit.statistics.normal_information) for fit in fits]
         second = self._second_step.part.whole
         return global_error(self.steps, self.first, fits, second, self._basis_of(second))
 
@@ -234,15 +220,16 @@ class SamSolution(Solution):
     def _tested_structure(self, method: Method) -> Solution:
         second, n_first = self.second, len(self.first.theta)
         variance, fits = self._latent_variance[n_first:, n_first:], second.group_fits
-        ends = np.cumsum([0, *(fit.group.size for fit in fits)])
+        ends = np.cumsum([0, *(fit.statistics.size for fit in fits)])
         by_group = [Dense(variance[start:stop, start:stop]) for start, stop in pairwise(ends)]
         # Measurement parameters that groups share make their moments covary, which no group's own variance shows.
         influence = local_influence(second)
         trace = sum(own.trace_with(fit.weights) for own, fit in zip(by_group, fits, strict=True))
-        trace -= float(np.vdot(second.point.expected_information[0], influence @ variance @ influence.T))
+        trace -= float(np.vdot(second.evaluated.point.expected_information[0], influence @ variance @ influence.T))
         return _Tested(_with_variances(second.problem, by_group), second.estimate, method, trace=trace)
 
 
 def _with_variances(problem: Problem, variances: list[Symmetric] | list[Dense]) -> Problem:
-    groups = tuple(map(_KnownVariance.of, problem.sample.groups, variances))
+    complete = (group for group in problem.sample.groups if isinstance(group, CompleteGroup))
+    groups = tuple(replace(group, known_variance=own) for group, own in zip(complete, variances, strict=True))
     return Problem(problem.model, replace(problem.sample, groups=groups))

@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from lavpy.kinds.continuous.structure import Layout
+from lavpy.kinds.continuous.structure import ContinuousLayout
 from lavpy.numerics.expansion import ExpandedStatistics, Expansion, expand_roots
 from lavpy.support.arrays import Floats
 
 _CHUNK_ENTRIES = 2**14  # moments × cases
 
 
-def expand_moments(values: Floats, layout: Layout, normal_theory: bool) -> ExpandedStatistics:
+def expand_moments(values: Floats, layout: ContinuousLayout, normal_theory: bool) -> ExpandedStatistics:
     """With the divisor n − 1, the moments themselves have no bias."""
     (i, j), n, means = layout.pairs, len(values), layout.means
     centred = (values - values.mean(axis=0)).T

@@ -1,23 +1,27 @@
 """What complete and incomplete continuous data have in common."""
 
-from collections.abc import Mapping, Sequence
+from abc import abstractmethod
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from lavpy.data.sample import Descriptives, Moments
+from lavpy.data.frequencies import Frequencies, repeated_cases
+from lavpy.data.outline import Design
+from lavpy.data.sample import Cases, Descriptives, Moments
 from lavpy.kinds.continuous.factor_scores import factor_scores
-from lavpy.kinds.continuous.structure import ContinuousStructure, Layout
-from lavpy.kinds.group import Group, MomentTables, covariance_residuals
+from lavpy.kinds.continuous.stack import ContinuousStack, resampled_moments
+from lavpy.kinds.continuous.statistics import ContinuousStatistics, block_of
+from lavpy.kinds.continuous.structure import ContinuousLayout
+from lavpy.kinds.continuous.tables import ContinuousTables, mean_and_cov_in
+from lavpy.kinds.group import Group
+from lavpy.kinds.tables import MomentTables
 from lavpy.model.compiled import Model
-from lavpy.model.template import Template
 from lavpy.numerics.completion import log_likelihood_of
-from lavpy.numerics.composite_slots import slots_of
-from lavpy.numerics.incomplete_block import IncompleteBlock
-from lavpy.numerics.likelihood import Block, Evaluation, Likelihood
+from lavpy.numerics.likelihood import Likelihood
 from lavpy.numerics.normal import normal_log_likelihood
-from lavpy.numerics.operators import Dense, Symmetric
+from lavpy.partable.table import TableBlock
 from lavpy.support.arrays import Flags, Floats
 
 
@@ -46,91 +50,78 @@ class ContinuousGroup(Group):
         return replace(self, mean=self.mean + shift, moments=moments, cases=cases)
 
     @cached_property
-    def layout(self) -> Layout:
-        return Layout(self.names, self.is_fixed, self.outline.has_means)
-
-    @property
-    def size(self) -> int:
-        return self.outline.n_moments
-
-    @cached_property
-    def statistics(self) -> Floats:
-        return self.layout.vector(self.mean, self.cov)
+    def layout(self) -> ContinuousLayout:
+        return ContinuousLayout(self.names, self.outline.is_fixed, self.outline.has_means)
 
     @cached_property
     def shown_together(self) -> Flags:
         """For each pair of variables, whether any case shows both."""
         return np.ones(self.cov.shape, dtype=bool)
 
-    def statistic_keys(self) -> list[tuple[str, ...]]:
-        names, layout = self.names, self.layout
-        pairs = (tuple(sorted((names[i], names[j]))) for i, j in zip(*layout.pairs, strict=True))
-        return [*((names[i],) for i in layout.means), *pairs]
+    @property
+    def scored_cases(self) -> Cases | None:
+        """The cases, if the likelihood is a sum over them."""
+        return self.cases
 
-    def structure(self, templates: Sequence[Template], n_parameters: int) -> ContinuousStructure:
-        return ContinuousStructure(self.layout, templates[0], n_parameters)
+    @property
+    def shape(self) -> Hashable:
+        """The members of a batch of cases share their patterns, clusters and weights."""
+        cases, observed = self.scored_cases, self.moments.observed
+        if cases is None:
+            return None
+        arrays = observed, np.array([rows.stop for rows in cases.patterns]), cases.clusters, cases.weights
+        return tuple(None if array is None else array.tobytes() for array in arrays)
 
-    def tabulate(self, vector: Floats) -> MomentTables:
-        return self.layout.tables(*self.layout.unpack(vector, np.zeros_like(self.mean), np.zeros_like(self.cov)))
+    @classmethod
+    def stacked(cls, groups: Sequence[Group]) -> ContinuousStack:
+        own = [group for group in groups if isinstance(group, ContinuousGroup)]
+        moments, sizes = Moments.joined([group.moments for group in own]), np.array([float(group.n) for group in own])
+        cases = [group.scored_cases.values for group in own if group.scored_cases]
+        return ContinuousStack(own.__getitem__, sizes, moments, values=np.array(cases) if cases else None)
 
-    def likelihood_blocks(self, templates: Sequence[Template], n_parameters: int, number: int) -> list[Block]:
-        kind = Block if self.moments.observed is None else IncompleteBlock
-        return [kind(templates[0], slots_of(templates[0], n_parameters), self.moments, self.cases, number)]
+    def can_reweight(self, model: Model, number: int, needs: Collection[str]) -> bool:
+        """The moments of a composite's components would need the EM algorithm in each incomplete resample."""
+        return "likelihood" in needs and (self.moments.observed is None or not model.table.n_sampled)
+
+    def reweighted(self, frequencies: Frequencies, design: Design) -> ContinuousStack:
+        moments = resampled_moments(frequencies, self.moments, self.cov.diagonal(), self.lost_degrees)
+        member = partial(self._with_frequencies, frequencies, moments)
+        return ContinuousStack(member, frequencies.sizes, moments, frequencies=frequencies)
+
+    def _with_frequencies(self, frequencies: Frequencies, batch: Moments, member: int) -> "ContinuousGroup":
+        """An incomplete resample keeps the sample's unrestricted moments, which only start values are taken from."""
+        moments, cases = batch.take(np.array([member])), repeated_cases(frequencies.cases, frequencies.of_cases[member])
+        mean, cov = (moments.means[0, 0], moments.covs[0, 0]) if moments.observed is None else (self.mean, self.cov)
+        return replace(self, n=len(cases.values), mean=mean, cov=cov, moments=moments, cases=cases)
+
+    @classmethod
+    def likelihood_of(cls, groups: Sequence[Group], model: Model) -> Likelihood:
+        own = (group for group in groups if isinstance(group, ContinuousGroup))
+        parts = enumerate(zip(model.templates, own, strict=True))
+        return Likelihood(tuple(block_of(t, len(model.start), g.moments, g.scored_cases, i) for i, (t, g) in parts))
 
     @cached_property
     def unrestricted_log_likelihood(self) -> float:
         return log_likelihood_of(self.moments, self.mean, self.cov)
 
-    def reported_log_likelihood(self, moments: MomentTables) -> float:
-        own, fixed = self.moments, self.is_fixed
+    def reported_log_likelihood(self, moments: MomentTables | None = None) -> float:
+        own, fixed = self.moments, self.outline.is_fixed
         if self.lost_degrees:
             own = replace(own, counts=own.counts + self.lost_degrees)
-        joint = log_likelihood_of(own, *mean_and_cov_in(moments))
+        joint = log_likelihood_of(own, *mean_and_cov_in(moments or self.tables.observed))
         if not fixed.any():
             return joint
         return joint - normal_log_likelihood(own.of_variables(fixed), self.mean[fixed], self.cov[np.ix_(fixed, fixed)])
 
-    def unrestricted_at(self, vector: Floats) -> Evaluation:
-        """The likelihood with the statistics themselves as its parameters."""
-        return self._unrestricted.at(vector)
-
-    @cached_property
-    def _unrestricted(self) -> Likelihood:
-        return Likelihood(tuple(self.likelihood_blocks([self.layout.saturated(self.mean, self.cov)], self.size, 0)))
-
-    def information_at(self, vector: Floats, observed: bool = False) -> Symmetric:
-        if not observed and self.moments.observed is None:
-            return self.layout.normal_information(self.layout.unpack(vector, self.mean, self.cov)[1], self.count)
-        (block,) = self.unrestricted_at(vector).blocks
-        return Dense((block.observed_information() if observed else block.expected_information())[0])
-
     @property
-    def observed_tables(self) -> MomentTables:
-        return self.layout.tables(self.mean, self.cov)
-
-    def residuals(self, fitted: MomentTables, scaling: str) -> MomentTables:
-        mean, cov = mean_and_cov_in(fitted)
-        of_cov, scale = covariance_residuals(self.cov, cov, scaling)
-        of_cov[~self.shown_together] = np.nan
-        return self.layout.tables(self.mean if mean is None else (self.mean - mean) / scale, of_cov)
-
-    def counted_residuals(self, residuals: MomentTables, variances: bool, means: bool) -> Floats:
-        mean, cov = mean_and_cov_in(residuals)
-        entries = cov[self._counted_cells[variances]]
-        return np.append(entries, mean[: self.n_variables]) if means and mean is not None else entries
+    @abstractmethod
+    def statistics(self) -> ContinuousStatistics: ...
 
     @cached_property
-    def _counted_cells(self) -> tuple[Flags, Flags]:
-        """Without the variances, and with them."""
-        numbers = np.arange(len(self.names))
-        is_counted = self.shown_together & (numbers < self.n_variables)
-        return is_counted & (numbers[:, None] < numbers), is_counted & (numbers[:, None] <= numbers)
+    def tables(self) -> ContinuousTables:
+        return ContinuousTables(self.layout, self.mean, self.cov, self.shown_together, self.n_variables)
 
     def factor_scores(
-        self, model: Model, block: int, theta: Floats, values: Floats, method: str
+        self, model: Model, block: TableBlock, theta: Floats, cases: Cases, method: str
     ) -> tuple[Floats, Floats]:
-        return factor_scores(model, block, theta, self.mean, values, method)
-
-
-def mean_and_cov_in(tables: MomentTables) -> tuple[Floats | None, Floats]:
-    return tables["mean"].values if "mean" in tables else None, tables["cov"].values
+        return factor_scores(model, block.number, theta, self.mean, cases.values, method)

@@ -11,12 +11,9 @@ from lavpy.data.patterns import available_moments, coverage, find_patterns, pair
 from lavpy.data.sample import Cases, Descriptives, Moments, check_positive_definite
 from lavpy.errors import listing, warn
 from lavpy.kinds.continuous.complete import CompleteGroup
-from lavpy.kinds.continuous.group import ContinuousGroup, mean_and_cov_in
-from lavpy.kinds.group import Linearized, MomentTables, NormalMisfit
-from lavpy.numerics.casewise import chunks, variance_of_sum
+from lavpy.kinds.continuous.group import ContinuousGroup
+from lavpy.kinds.continuous.incomplete_statistics import IncompleteStatistics
 from lavpy.numerics.em import expectation_maximization
-from lavpy.numerics.normal import normal_log_likelihood
-from lavpy.numerics.operators import Dense, Symmetric
 from lavpy.support.arrays import Flags, Floats
 from lavpy.support.limits import check_size
 
@@ -57,38 +54,8 @@ class IncompleteGroup(ContinuousGroup):
         return coverage(self.moments) > 0
 
     @cached_property
-    def is_informed(self) -> Flags:
-        return np.concatenate([np.ones(len(self.layout.means), dtype=bool), self.shown_together[self.layout.pairs]])
-
-    @property
-    def n_informed(self) -> int:
-        return int(self.is_informed.sum())
-
-    @cached_property
-    def normal_information(self) -> Symmetric:
-        if self.moments.observed is None:
-            return self.layout.normal_information(self.cov, self.count)
-        return self.information_at(self.statistics, observed=True)
-
-    @cached_property
-    def normal_variance(self) -> Symmetric:
-        return Dense(self._inverse(self.normal_information.dense()))
-
-    def linearized(self, implied: Floats) -> Linearized:
-        """One scoring step stands in for the residual, since with few cases the EM estimates are erratic."""
-        assert self.cases is not None
-        (block,), weights = self.unrestricted_at(implied).blocks, self.information_at(implied)
-        inverse = self._inverse(weights.dense())
-        residual = inverse @ (score := block.score()[0])
-        shares = np.ones(self.n) if self.cases.weights is None else self.cases.weights
-        centred = (chunk.scores - np.outer(shares[chunk.rows] / shares.sum(), score) for chunk in chunks(block))
-        return Linearized(residual, weights, variance_of_sum(self.cases, centred, self.size).transformed(inverse))
-
-    @cached_property
-    def robust_variance(self) -> Symmetric:
-        assert self.cases is not None
-        scores = (chunk.scores for chunk in chunks(self.unrestricted_at(self.statistics).blocks[0]))
-        return variance_of_sum(self.cases, scores, self.size).transformed(self.normal_variance.dense())
+    def statistics(self) -> IncompleteStatistics:
+        return IncompleteStatistics(self.layout, self.mean, self.cov, self.moments, self.cases, self.shown_together)
 
     @property
     def baseline_descriptives(self) -> tuple[Descriptives, ...]:
@@ -98,24 +65,12 @@ class IncompleteGroup(ContinuousGroup):
         """
         if self.moments.observed is None:
             return self.descriptives
-        (mean, variances), fixed = available_moments(self.moments), self.is_fixed
+        (mean, variances), fixed = available_moments(self.moments), self.outline.is_fixed
         scale = np.sqrt(variances / self.cov.diagonal())
         cov = self.cov * scale * scale[:, None]
         if not self.moments.observed[:, fixed].all():
             cov[np.ix_(fixed, fixed)] = pairwise_moments(self.moments.of_variables(fixed))[1]
         return (Descriptives(mean, cov, self.n),)
-
-    def has_robust_indices(self, is_scaled: bool) -> bool:
-        return True
-
-    def normal_misfit(self, fitted: MomentTables) -> NormalMisfit:
-        """The EM moments as if they were complete: FIML-C of Zhang and Savalei (2023, Psychological Methods 28)."""
-        complete = Moments(np.array([[self.count]]), self.mean[None, None], self.cov[None, None])
-        best, fit = (
-            normal_log_likelihood(complete, *moments) for moments in ((None, self.cov), mean_and_cov_in(fitted))
-        )
-        stat = 2 * (best - fit) if self.is_informed.all() else np.nan
-        return NormalMisfit(stat, self.layout.normal_information(self.cov, self.count))
 
 
 def _warn_of_gaps(outline: Outline, moments: Moments, converged: bool) -> None:

@@ -1,7 +1,8 @@
 """Continuous data under pairwise deletion: each moment comes from the cases that show it, and counts for all n."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,8 +11,8 @@ from lavpy.data.patterns import find_patterns, pairwise_moments, pattern_moments
 from lavpy.data.sample import Cases
 from lavpy.errors import DataError, NotSupportedError, listing
 from lavpy.kinds.continuous.complete import CompleteGroup
-from lavpy.model.template import Template
-from lavpy.numerics.likelihood import Block
+from lavpy.kinds.continuous.complete_statistics import CompleteStatistics
+from lavpy.model.compiled import Model
 from lavpy.numerics.operators import Symmetric
 
 
@@ -38,13 +39,19 @@ class PairwiseGroup(CompleteGroup):
         whole = CompleteGroup.of_moments(outline, mean, cov * n / (n - design.wishart), n, design.wishart, cases)
         return cls(outline, n, cases, whole.mean, whole.cov, whole.moments, whole.lost_degrees)
 
-    def likelihood_blocks(self, templates: Sequence[Template], n_parameters: int, number: int) -> list[Block]:
-        return [replace(block, cases=None) for block in super().likelihood_blocks(templates, n_parameters, number)]
-
     @property
+    def scored_cases(self) -> None:
+        return None
+
+    def can_reweight(self, model: Model, number: int, needs: Collection[str]) -> bool:
+        return False
+
+    @cached_property
+    def statistics(self) -> CompleteStatistics:
+        return _PairwiseStatistics(self.layout, self.mean, self.cov, self.moments, None, self.n, self.lost_degrees)
+
+
+class _PairwiseStatistics(CompleteStatistics):
+    @cached_property
     def robust_variance(self) -> Symmetric:
         raise NotSupportedError("This needs each case's contribution, which missing='pairwise' lacks. Use 'fiml'.")
-
-    @property
-    def unrestricted_trace(self) -> float:
-        return self.robust_variance.trace_with(self.normal_information)

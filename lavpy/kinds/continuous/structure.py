@@ -3,6 +3,7 @@
 Moments of fixed covariates are left out.
 """
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag
 
-from lavpy.kinds.group import Labelled, MomentTables
+from lavpy.kinds.tables import Labelled, MomentTables
 from lavpy.model.template import Template
 from lavpy.numerics.composite_slots import slots_of
 from lavpy.numerics.linalg import invert
@@ -21,7 +22,7 @@ from lavpy.support.arrays import Flags, Floats, Indices, upper_triangle
 
 
 @dataclass(frozen=True)
-class Layout:
+class ContinuousLayout:
     names: Sequence[str]
     is_fixed: Flags
     has_means: bool
@@ -54,7 +55,7 @@ class Layout:
         tables = {"cov": Labelled(cov, self.names, self.names)}
         return tables | {"mean": Labelled(mean, self.names)} if self.has_means else tables
 
-    def map_from(self, whole: "Layout", weights: Floats) -> Floats:
+    def map_from(self, whole: "ContinuousLayout", weights: Floats) -> Floats:
         """The matrix that turns all moments of z, laid out as `whole`, into this vector of those of `weights` @ z."""
         (i, j), (a, b) = self.pairs, whole.pairs
         of_pairs = weights[np.ix_(i, a)] * weights[np.ix_(j, b)] + weights[np.ix_(i, b)] * weights[np.ix_(j, a)]
@@ -82,7 +83,7 @@ class Layout:
 
 
 class ContinuousStructure:
-    def __init__(self, layout: Layout, template: Template, n_parameters: int) -> None:
+    def __init__(self, layout: ContinuousLayout, template: Template, n_parameters: int) -> None:
         self._layout, self._template, self._n_parameters = layout, template, n_parameters
 
     @cached_property
@@ -93,14 +94,23 @@ class ContinuousStructure:
     def parameters(self) -> Subset:
         return self._slots.parameters
 
+    def take(self, members: Indices) -> "ContinuousStructure":
+        taken = copy.copy(self)
+        taken._slots, taken._template = self._slots, self._template.take(members)
+        return taken
+
     def at(self, theta: Floats) -> tuple[Floats, Floats]:
-        if theta.ndim == 2:
-            vectors, jacobians = zip(*map(self.at, theta), strict=True)
-            return (
-                (np.array(vectors), np.array(jacobians)) if len(theta) > 1 else (vectors[0][None], jacobians[0][None])
-            )
-        implied, layout = self._template.implied(theta[None]), self._layout
-        slots = self._slots.at(self._template, theta[None])
+        if theta.ndim == 1:
+            return self._at_one(self._template, theta)
+        found = [self._at_one(self._template.take(np.array([i])), own) for i, own in enumerate(theta)]
+        if len(found) == 1:  # which saves a copy of the Jacobian
+            return found[0][0][None], found[0][1][None]
+        vectors, jacobians = zip(*found, strict=True)
+        return np.array(vectors), np.array(jacobians)
+
+    def _at_one(self, template: Template, theta: Floats) -> tuple[Floats, Floats]:
+        implied, layout = template.implied(theta[None]), self._layout
+        slots = self._slots.at(template, theta[None])
         total, cov, p = implied.total_effects[0], implied.cov[0], len(layout.names)
         n = np.hstack([total[:p], cov[:p, slots.sources]])
         at_u, at_v = n[:, slots.u], n[:, slots.v]

@@ -41,18 +41,32 @@ def fit_with_gaps(
     if ranks[-1] < 1:
         raise DataError(f"'{name}' has only one category.")
     variable = fit_probit(name, np.where(present, ranks[codes], np.nan), ranks[-1] + 1, covariates, weights)
-    nearest = np.clip(ranks[:-1], 0, ranks[-1] - 1)
-    shares, outer = (np.cumsum(totals[totals > 0]) / totals.sum())[nearest], totals[totals > 0][[0, -1]]
-    least, most = np.minimum(outer, totals.sum() / present.sum()) / (2 * totals.sum())
-    wanted = np.select([ranks[:-1] < 0, ranks[:-1] == ranks[-1]], [least, 1 - most], shares)
-    both = np.array([shares, wanted])
-    quantiles = scipy.special.ndtri(both)
-    errors, slopes = np.sqrt(both * (1 - both)) / density(quantiles), np.arange(covariates.shape[1])
+    _, shifts, stretches = beyond_all_cases(totals.astype(float), int(present.sum()))
+    n_slopes = covariates.shape[1]
     return variable, Gaps(
-        np.append(nearest, ranks[-1] + slopes),
-        np.append(quantiles[1] - quantiles[0], 0.0 * slopes),
-        np.append(errors[1] / errors[0], 1.0 + 0 * slopes),
+        np.append(np.clip(ranks[:-1], 0, ranks[-1] - 1), ranks[-1] + np.arange(n_slopes)),
+        np.append(shifts, np.zeros(n_slopes)),
+        np.append(stretches, np.ones(n_slopes)),
     )
+
+
+def beyond_all_cases(totals: Floats, n_present: Floats | int) -> tuple[Indices, Floats, Floats]:
+    """For each threshold, the nearest one with cases on both sides, its distance from it, and the ratio of errors.
+
+    `totals` (..., categories) are the categories' weights, of which at least two are positive.
+    """
+    is_held, total, places = totals > 0, totals.sum(axis=-1, keepdims=True), np.arange(totals.shape[-1] - 1)
+    first, last = (
+        is_held.argmax(axis=-1, keepdims=True),
+        len(places) - is_held[..., ::-1].argmax(axis=-1, keepdims=True),
+    )
+    nearest, one_case = np.clip(places, first, last - 1), total / np.expand_dims(n_present, -1)
+    shares = np.take_along_axis(np.cumsum(totals, axis=-1), nearest, -1) / total
+    below, above = (np.minimum(np.take_along_axis(totals, end, -1), one_case) / (2 * total) for end in (first, last))
+    both = np.array([shares, np.select([places < first, places >= last], [below, 1 - above], shares)])
+    quantiles = scipy.special.ndtri(both)
+    errors = np.sqrt(both * (1 - both)) / density(quantiles)
+    return nearest, quantiles[1] - quantiles[0], errors[1] / errors[0]
 
 
 def without_gaps(variable: Univariate) -> tuple[Univariate, Gaps]:

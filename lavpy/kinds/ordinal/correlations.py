@@ -12,11 +12,9 @@ import scipy
 from lavpy.errors import listing, warn
 from lavpy.kinds.ordinal.normal import FAR, between, bivariate_cdf, bivariate_density, density
 from lavpy.kinds.ordinal.univariate import Univariate
-from lavpy.support.arrays import Floats, Indices
+from lavpy.support.arrays import Flags, Floats, Indices
 
 LARGEST = 0.999  # as in lavaan
-
-Pair = tuple[Univariate, Univariate]
 
 
 class Correlations(NamedTuple):
@@ -118,40 +116,57 @@ def _table_cells(h: Floats, k: Floats, rho: Floats) -> tuple[Floats, Floats]:
     return _cells(cdf, densities)
 
 
+class Margins(NamedTuple):
+    """Ordinal variables without covariates. All have as many categories; a missing value is the next level."""
+
+    limits: Floats  # (variables, categories + 1)
+    influence: Floats  # (variables, levels, thresholds): that of a case at each level
+    is_held: Flags  # (variables, categories): whether the category has any case
+
+    def take(self, variables: Indices) -> "Margins":
+        return Margins(self.limits[variables], self.influence[variables], self.is_held[variables])
+
+
+def table_correlations(first: Margins, second: Margins, tables: Floats) -> tuple[Floats, Floats, Flags]:
+    """Each pair's correlation, the influence of a case in each cell of its table, and whether a cell was filled."""
+    h, k, n_pairs = first.limits, second.limits, len(tables)
+    counts, filled = tables[:, :-1, :-1], tables[:, :-1, :-1].copy()
+    is_filled = _fill_empty_cells(filled, first.is_held, second.is_held)
+
+    def scores(live: Indices, rho: Floats) -> tuple[Floats, Floats]:
+        return _table_cells(h[live], k[live], rho)[1].reshape(len(live), -1), filled[live].reshape(len(live), -1)
+
+    rho = _solve(scores, n_pairs)
+    probability, by_rho = _table_cells(h, k, rho)
+    influence = np.zeros(tables.shape)
+    direct = by_rho / np.maximum((counts * by_rho**2).sum(axis=(1, 2), keepdims=True), 1e-300)
+    influence[:, :-1, :-1], shares = direct, counts * direct / probability
+    # A case also acts on a correlation through the thresholds.
+    influence -= (first.influence @ _by_thresholds(h, k, rho, shares)[..., None]).reshape(n_pairs, -1, 1)
+    influence -= (second.influence @ _by_thresholds(k, h, rho, shares.mT)[..., None]).reshape(n_pairs, 1, -1)
+    return rho, influence, is_filled
+
+
 def _from_tables(variables: Sequence[Univariate], sides: Indices, weights: Floats) -> Correlations:
     """Without covariates, all cases of one cell of the pair's table have the same likelihood and influence."""
     used = np.unique(sides)
     first, second = np.searchsorted(used, sides)
-    limits, levels, of_levels = _by_level([variables[k] for k in used])
-    h, k, size, n_pairs = limits[first], limits[second], limits.shape[1] - 1, len(first)
-    cells = (levels * (size + 1))[first] + levels[second]
-    tables = np.array([np.bincount(own, weights, (size + 1) ** 2) for own in cells], dtype=float)
-    tables = tables.reshape(n_pairs, size + 1, size + 1)
-    counts, filled = tables[:, :-1, :-1], tables[:, :-1, :-1].copy()
-    _fill_empty_cells([(variables[i], variables[j]) for i, j in sides.T], filled)
-    rho = _solve(
-        lambda live, rho: (
-            _table_cells(h[live], k[live], rho)[1].reshape(len(live), -1),
-            filled[live].reshape(len(live), -1),
-        ),
-        n_pairs,
-    )
-    probability, by_rho = _table_cells(h, k, rho)
-    influence = np.zeros(tables.shape)
-    own = by_rho / np.maximum((counts * by_rho**2).sum(axis=(1, 2), keepdims=True), 1e-300)
-    influence[:, :-1, :-1], shares = own, counts * own / probability
-    # A case also acts on a correlation through the thresholds.
-    influence -= (of_levels[first] @ _by_thresholds(h, k, rho, shares)[..., None]).reshape(n_pairs, -1, 1)
-    influence -= (of_levels[second] @ _by_thresholds(k, h, rho, shares.mT)[..., None]).reshape(n_pairs, 1, -1)
-    cells += (size + 1) ** 2 * np.arange(n_pairs)[:, None]
+    margins, levels = _by_level([variables[k] for k in used])
+    n_levels = margins.limits.shape[1]
+    cells = (levels * n_levels)[first] + levels[second]
+    tables = np.array([np.bincount(own, weights, n_levels**2) for own in cells], dtype=float)
+    tables = tables.reshape(-1, n_levels, n_levels)
+    rho, influence, is_filled = table_correlations(margins.take(first), margins.take(second), tables)
+    if filled := [f"{variables[i].name} by {variables[j].name}" for i, j in sides.T[is_filled]]:
+        warn(
+            f"The 2×2 table of {listing(filled)} has an empty cell. Half a case is moved into it, keeping the margins."
+        )
+    cells += n_levels**2 * np.arange(len(cells))[:, None]
     return Correlations(rho, influence.take(cells))
 
 
-def _by_level(variables: Sequence[Univariate]) -> tuple[Floats, Indices, Floats]:
-    """The limits of each variable's categories, its cases' levels, and each level's influence on its thresholds.
-
-    All get as many categories as the one with the most, and a missing value is the level after those.
-    """
+def _by_level(variables: Sequence[Univariate]) -> tuple[Margins, Indices]:
+    """The variables' margins, and their cases' levels."""
     size = max(len(variable.estimates) for variable in variables) + 1
     limits, of_levels = np.full((len(variables), size + 1), FAR), np.zeros((len(variables), size + 1, size - 1))
     levels, examples = np.empty((len(variables), len(variables[0].present)), np.intp), np.empty(size + 1, np.intp)
@@ -162,7 +177,7 @@ def _by_level(variables: Sequence[Univariate]) -> tuple[Floats, Indices, Floats]
         examples[levels[number]] = np.arange(levels.shape[1])
         limits[number, 1 : count + 1] = variable.estimates
         of_levels[number, : count + 1, :count] = variable.influence[examples[: count + 1]]
-    return limits, levels, of_levels
+    return Margins(limits, of_levels, limits[:, :-1] < FAR), levels
 
 
 def _by_thresholds(own: Floats, other: Floats, rho: Floats, shares: Floats) -> Floats:
@@ -172,15 +187,16 @@ def _by_thresholds(own: Floats, other: Floats, rho: Floats, shares: Floats) -> F
     return density(thresholds[..., 0]) * np.vecdot(between(given[..., :-1], given[..., 1:]), -np.diff(shares, axis=1))
 
 
-def _fill_empty_cells(pairs: Sequence[Pair], counts: Floats) -> None:
+def _fill_empty_cells(counts: Floats, held_rows: Flags, held_columns: Flags) -> Flags:
     """One empty cell of a 2×2 table would give a correlation of ±1. Like lavaan, move half a case into it."""
-    filled = []
-    for (a, b), table in zip(pairs, counts[:, :2, :2], strict=True):
-        if len(a.estimates) == len(b.estimates) == 1 and (table == 0).sum() == 1:
-            moved = min(0.5, table[table > 0].min() / 2)  # a cell of weighted cases can hold less than one
-            table += (moved if table.diagonal().min() == 0 else -moved) * np.array([[1, -1], [-1, 1]])
-            filled.append(f"{a.name} by {b.name}")
-    if filled:
-        warn(
-            f"The 2×2 table of {listing(filled)} has an empty cell. Half a case is moved into it, keeping the margins."
-        )
+    is_filled = (held_rows.sum(axis=1) == 2) & (held_columns.sum(axis=1) == 2)
+    pairs = np.flatnonzero(is_filled)
+    rows, columns = (np.nonzero(held[pairs])[1].reshape(-1, 2) for held in (held_rows, held_columns))
+    cells = pairs[:, None, None], rows[:, :, None], columns[:, None]
+    tables = counts[cells]
+    is_filled[pairs] = (tables == 0).sum(axis=(1, 2)) == 1
+    # A cell of weighted cases can hold less than one.
+    moved = np.min(tables / 2, axis=(1, 2), initial=0.5, where=tables > 0) * is_filled[pairs]
+    moved = np.where(tables.diagonal(0, 1, 2).min(axis=1) == 0, moved, -moved)
+    counts[cells] += moved[:, None, None] * np.array([[1, -1], [-1, 1]])
+    return is_filled

@@ -1,55 +1,59 @@
 """Data in which some variables are ordinal."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
+from lavpy.data.frequencies import Frequencies
 from lavpy.data.outline import Design, Outline
-from lavpy.data.sample import Cases, Descriptives, Moments, check_positive_definite, mean_and_cov
-from lavpy.errors import quietly
-from lavpy.kinds.group import Group, MomentTables, NormalMisfit, covariance_residuals
-from lavpy.kinds.ordinal.absent import with_gaps
-from lavpy.kinds.ordinal.expansion import expand_statistics
+from lavpy.data.sample import Cases, Descriptives, check_positive_definite, mean_and_cov
+from lavpy.kinds.group import Group
 from lavpy.kinds.ordinal.factor_scores import factor_scores
-from lavpy.kinds.ordinal.statistics import covariances, fit_univariate
-from lavpy.kinds.ordinal.structure import Layout, OrdinalStructure
+from lavpy.kinds.ordinal.stack import OrdinalStack, resampled_items
+from lavpy.kinds.ordinal.stages import covariances, fit_univariate
+from lavpy.kinds.ordinal.statistics import OrdinalStatistics
+from lavpy.kinds.ordinal.structure import OrdinalLayout
+from lavpy.kinds.ordinal.tables import OrdinalTables
 from lavpy.model.compiled import Model
-from lavpy.model.template import Template
 from lavpy.numerics.casewise import variance_of_sum
-from lavpy.numerics.expansion import ExpandedStatistics
-from lavpy.numerics.normal import normal_terms
-from lavpy.numerics.operators import Diagonal, PairProducts, Symmetric
+from lavpy.numerics.operators import Symmetric
 from lavpy.partable.table import Row, TableBlock
+from lavpy.populations.subpopulation import Subpopulation
 from lavpy.support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
 class OrdinalGroup(Group):
-    layout: Layout
+    cases: Cases
+    layout: OrdinalLayout
     estimates: Floats
     variance: Symmetric
     unclustered_variance: Symmetric
 
+    features: ClassVar[tuple[str, ...]] = ("ordinal data",)
+    default_estimator: ClassVar[str] = "WLSMV"
     has_normal_theory: ClassVar[bool] = False
-    srmr_counts_means: ClassVar[bool] = False  # lavaan's leaves out the thresholds and slopes
-    least_gamma: ClassVar[float] = 1e-12  # a correlation at ±1 does not vary
 
     @classmethod
-    def of_cases(cls, outline: Outline, cases: Cases, design: Design, is_resample: bool = False) -> "OrdinalGroup":
+    def of_cases(cls, outline: Outline, cases: Cases, design: Design) -> "OrdinalGroup":
         """`cases` hold the ordinal variables' categories, numbered from 0, and NaN for missing values."""
         n, columns = len(cases.values), dict(zip(outline.names, cases.values.T, strict=True))
         covariates = tuple(name for name in outline.names if name in outline.fixed)
         names = [name for name in outline.names if name not in outline.fixed]
-        x = cases.values[:, [name in outline.fixed for name in outline.names]]
+        x = cases.values[:, outline.is_fixed]
         if covariates:
             check_positive_definite(covariates, mean_and_cov(x)[1], n, from_cases=True)
-        layout = Layout(names, covariates, np.array([len(design.categories.get(name, [0])) - 1 for name in names]))
+        layout = OrdinalLayout(
+            names, covariates, np.array([len(design.categories.get(name, [0])) - 1 for name in names])
+        )
         fitted = [
-            fit_univariate(name, columns[name], design.categories.get(name), x, cases.weights, is_resample)
+            fit_univariate(
+                name, columns[name], design.categories.get(name), x, cases.weights, design.may_lack_categories
+            )
             for name in names
         ]
         variables = [variable for variable, _ in fitted]
@@ -72,9 +76,6 @@ class OrdinalGroup(Group):
         unclustered = variance if cases.clusters is None else variance_among(replace(cases, clusters=None))
         return cls(outline, n, cases, layout, estimates, variance, unclustered)
 
-    def resampled(self, cases: Cases, design: Design) -> "OrdinalGroup":
-        return self.of_cases(self.outline, cases, design, is_resample=True)
-
     @property
     def count(self) -> float:
         return self.n - 1.0
@@ -84,60 +85,49 @@ class OrdinalGroup(Group):
         return len(self.layout.names)
 
     @cached_property
+    def _covariate_moments(self) -> tuple[Floats, Floats]:
+        mean, cov = mean_and_cov(self.cases.values[:, self.outline.is_fixed], self.cases.weights)
+        divisor = self.count if self.cases.weights is None else self.n  # as in lavaan
+        return mean, cov * self.n / divisor
+
+    @cached_property
     def descriptives(self) -> tuple[Descriptives, ...]:
         """The joint moments of the latent responses and the covariates."""
-        assert self.cases is not None
-        tables, fixed, p = self.observed_tables, self.is_fixed, len(self.names)
-        x_mean, x_cov = mean_and_cov(self.cases.values[:, fixed], self.cases.weights)
+        tables, fixed, p = self.tables.observed, self.outline.is_fixed, len(self.names)
+        x_mean, x_cov = self._covariate_moments
         effects, mean, cov = np.zeros((p, len(x_mean))), np.zeros(p), np.zeros((p, p))
         effects[fixed], effects[~fixed] = np.eye(len(x_mean)), self.estimates[self.layout.places.slopes]
         mean[~fixed], cov[np.ix_(~fixed, ~fixed)] = tables["mean"].values, tables["cov"].values
-        divisor = self.count if self.cases.weights is None else self.n  # as in lavaan
-        cov += effects @ (x_cov * self.n / divisor) @ effects.T
+        cov += effects @ x_cov @ effects.T
         return (Descriptives(mean + effects @ x_mean, cov, self.n, tables["th"].values),)
 
     @property
-    def size(self) -> int:
-        return self.layout.size
+    def shape(self) -> Hashable:
+        return self.layout.n_thresholds.tobytes()
 
-    @property
-    def statistics(self) -> Floats:
-        return self.estimates
+    def can_reweight(self, model: Model, number: int, needs: Collection[str]) -> bool:
+        """With covariates or continuous variables, the statistics are no function of the items' tables."""
+        layout = self.layout
+        has_tables = len(layout.names) > 1 and not layout.covariates and not layout.is_continuous.any()
+        return has_tables and "diagonal weights" in needs
 
-    @property
-    def robust_variance(self) -> Symmetric:
-        return self.variance
+    def reweighted(self, frequencies: Frequencies, design: Design) -> OrdinalStack:
+        return resampled_items(self.layout, frequencies, lambda i: self.resampled(frequencies.of_cases[i], design))
 
-    @property
-    def weighting_variance(self) -> Symmetric:
-        """As in lavaan, clusters leave the estimates as they are."""
-        return self.unclustered_variance
-
-    def expanded(self, normal_theory: bool) -> ExpandedStatistics:
-        return self._expanded
+    def _drawn(
+        self, levels: Sequence[Subpopulation], covariates: Mapping[str, Floats], random: np.random.Generator
+    ) -> Floats:
+        is_item = np.array([name in levels[0].thresholds for name in self.names])
+        return super()._drawn(levels, covariates, random) - is_item  # a population numbers the categories from 1
 
     @cached_property
-    def _expanded(self) -> ExpandedStatistics:
-        """Fitting the variables again is cheaper than holding their casewise arrays in every fit."""
-        assert self.cases is not None
-        layout, values, x = self.layout, self.cases.values, self.cases.values[:, self.is_fixed]
-        with quietly():
-            fitted = [
-                fit_univariate(name, column, range(count + 1) if count else None, x, self.cases.weights, may_lack=True)
-                for name, column, count in zip(layout.names, values.T[~self.is_fixed], layout.n_thresholds, strict=True)
-            ]
-        variables = [variable for variable, _ in fitted]
-        found = expand_statistics(variables, bool(layout.covariates), self.estimates[layout.places.pairs], self.cases)
-        return with_gaps(found, fitted)
+    def statistics(self) -> OrdinalStatistics:
+        variances = self.variance, self.unclustered_variance
+        return OrdinalStatistics(self.layout, self.estimates, *variances, self.cases, self.outline.is_fixed)
 
-    def statistic_keys(self) -> list[tuple[str, ...]]:
-        return self.layout.keys()
-
-    def structure(self, templates: Sequence[Template], n_parameters: int) -> OrdinalStructure:
-        return OrdinalStructure(self.layout, templates[0], n_parameters)
-
-    def tabulate(self, vector: Floats) -> MomentTables:
-        return self.layout.tables(vector, 0.0)
+    @cached_property
+    def tables(self) -> OrdinalTables:
+        return OrdinalTables(self.layout, self.estimates, self._covariate_moments[1].diagonal())
 
     def baseline_rows(self, block: TableBlock) -> Iterator[Row]:
         """The statistics are conditional on the covariates, so their slopes stay free."""
@@ -150,45 +140,7 @@ class OrdinalGroup(Group):
         yield from (row for row in super().baseline_rows(block) if row.lhs not in ordinal)
         yield from (Row(lhs, "~", rhs, block.group) for lhs in self.layout.names for rhs in self.layout.covariates)
 
-    def has_robust_indices(self, is_scaled: bool) -> bool:
-        return is_scaled and not self.layout.covariates and not self.layout.is_continuous.any()
-
-    def normal_misfit(self, fitted: MomentTables) -> NormalMisfit:
-        """That of the polychoric correlations (Savalei 2021, Multivariate Behavioral Research 56, 390-407).
-
-        It is NaN unless both correlation matrices are positive definite.
-        """
-        observed, layout = self.observed_tables["cov"].values, self.layout
-        moments = Moments(np.array([[float(self.n)]]), np.zeros((1, 1, len(observed))), observed[None, None])
-        terms = normal_terms(moments, None, np.array([observed, fitted["cov"].values]))
-        of_thresholds = Diagonal(np.zeros(len(layout.places.thresholds)))
-        weights = PairProducts(of_thresholds, layout.pairs, ((self.count, terms.precision[1, 0]),), 1.0)
-        return NormalMisfit(2 * float(terms.log_likelihood[0] - terms.log_likelihood[1]), weights)
-
-    @cached_property
-    def observed_tables(self) -> MomentTables:
-        return self.layout.tables(self.estimates)
-
-    def residuals(self, fitted: MomentTables, scaling: str) -> MomentTables:
-        observed = self.observed_tables
-        cov, scale = covariance_residuals(observed["cov"].values, fitted["cov"].values, scaling)
-        gaps = {name: table.values - fitted[name].values for name, table in observed.items()}
-        gaps |= {"cov": cov, "mean": gaps["mean"] / scale}
-        if "slopes" in gaps and scaling != "raw":
-            gaps["slopes"] *= np.sqrt(self.descriptives[0].cov.diagonal()[self.is_fixed]) / scale[:, None]
-        return {name: table._replace(values=gaps[name]) for name, table in observed.items()}
-
-    def counted_residuals(self, residuals: MomentTables, variances: bool, means: bool) -> Floats:
-        cov, others = residuals["cov"].values, [residuals["mean"].values[self.layout.is_continuous]]
-        others += [residuals[name].values.ravel() for name in ("th", "slopes") if name in residuals]
-        return np.concatenate([cov[np.triu_indices(len(cov), int(not variances))], *others * means])
-
-    def hides_misfit(self, fitted: MomentTables) -> bool:
-        """Thresholds, means and slopes that the model leaves free are met exactly."""
-        gaps = self.residuals(fitted, "cor.bentler")
-        return any(np.abs(table.values).max(initial=0.0) > 1e-5 for name, table in gaps.items() if name != "cov")
-
     def factor_scores(
-        self, model: Model, block: int, theta: Floats, values: Floats, method: str
+        self, model: Model, block: TableBlock, theta: Floats, cases: Cases, method: str
     ) -> tuple[Floats, Floats]:
-        return factor_scores(model.templates[block], theta, values, method)
+        return factor_scores(model.templates[block.number], theta, cases.values, method)

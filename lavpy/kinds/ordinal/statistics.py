@@ -1,70 +1,90 @@
-"""Both stages together: the residual covariances, and each case's influence on them."""
+"""The thresholds, slopes and correlations of ordinal data, with their sampling variance."""
 
-from collections import defaultdict
 from collections.abc import Sequence
-from itertools import combinations
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from lavpy.data.design import label_text
-from lavpy.errors import DataError, listing, warn
-from lavpy.kinds.ordinal.absent import Gaps, fit_with_gaps, without_gaps
-from lavpy.kinds.ordinal.correlations import correlate
-from lavpy.kinds.ordinal.univariate import Univariate, fit_linear, fit_probit
-from lavpy.support.arrays import Floats
+from lavpy.data.sample import Cases, Moments
+from lavpy.errors import quietly
+from lavpy.kinds.ordinal.absent import with_gaps
+from lavpy.kinds.ordinal.expansion import expand_statistics
+from lavpy.kinds.ordinal.stages import fit_univariate
+from lavpy.kinds.ordinal.structure import OrdinalLayout, OrdinalStructure
+from lavpy.kinds.statistics import NormalMisfit, Statistics
+from lavpy.kinds.tables import MomentTables
+from lavpy.model.template import Template
+from lavpy.numerics.expansion import ExpandedStatistics
+from lavpy.numerics.normal import normal_terms
+from lavpy.numerics.operators import Diagonal, PairProducts, Symmetric
+from lavpy.support.arrays import Flags, Floats
 
-_CHUNK_ENTRIES = 2**18  # pairs × cases
-
-
-def fit_univariate(
-    name: str,
-    values: Floats,
-    categories: Sequence[object] | None,
-    covariates: Floats,
-    weights: Floats | None = None,
-    may_lack: bool = False,
-) -> tuple[Univariate, Gaps]:
-    """Only a resample `may_lack` a category."""
-    weights = np.ones(len(values)) if weights is None else weights
-    if categories is None:
-        return without_gaps(fit_linear(name, values, covariates, weights))
-    counts = np.bincount(values[~np.isnan(values)].astype(np.intp), minlength=len(categories))
-    if counts.all():
-        return without_gaps(fit_probit(name, values, len(categories), covariates, weights))
-    if may_lack:
-        return fit_with_gaps(name, values, len(categories), covariates, weights)
-    empty = [label_text(category) for category, count in zip(categories, counts, strict=True) if not count]
-    raise DataError(f"No case has the category {listing(empty)} of '{name}'. Merge it with a neighbour in all groups.")
+# A correlation at ±1 does not vary, so n times a statistic's variance is raised to this before it gives a weight.
+LEAST_GAMMA = 1e-12
 
 
-def covariances(
-    variables: Sequence[Univariate], has_covariates: bool, weights: Floats | None = None
-) -> tuple[Floats, Floats]:
-    """The covariance matrix of the residuals, and each case's influence (cases, pairs) on its upper triangle."""
-    pairs, by_kind = list(combinations(range(len(variables)), 2)), defaultdict(list)
-    present = np.array([variable.present for variable in variables], dtype=np.float32)
-    together = present @ present.T
-    for number, pair in enumerate(pairs):
-        i, j = sorted(pair, key=lambda k: variables[k].codes is not None)
-        if not together[i, j]:
-            raise DataError(f"'{variables[i].name}' and '{variables[j].name}' are never observed together.")
-        by_kind[variables[i].codes is None, variables[j].codes is None].append((number, i, j))
-    n = len(variables[0].present)
-    weights = np.ones(n) if weights is None else weights
-    correlations, influence, length = np.eye(len(variables)), np.empty((len(pairs), n)), max(_CHUNK_ENTRIES // n, 1)
-    if not has_covariates and all(variable.codes is not None for variable in variables):
-        length *= 4  # tables take only two arrays over the cases
-    for members in (same[first : first + length] for same in by_kind.values() for first in range(0, len(same), length)):
-        numbers, (firsts, seconds) = np.array(members)[:, 0], np.array(members).T[1:]
-        rho, influence[numbers] = correlate(variables, np.array([firsts, seconds]), has_covariates, weights)
-        correlations[firsts, seconds] = correlations[seconds, firsts] = rho
-    if extreme := [f"{variables[i].name} with {variables[j].name}" for i, j in pairs if abs(correlations[i, j]) > 0.99]:
-        warn(
-            f"The correlation of {listing(extreme)} is nearly ±1, so the estimates are unreliable. "
-            "Drop or merge one of each pair."
-        )
-    deviations = [variable.deviation for variable in variables]
-    scales = np.outer(deviations, deviations)
-    if (scales != 1).any():
-        influence *= scales[np.triu_indices(len(variables), 1)][:, None]
-    return correlations * scales, influence.T
+@dataclass(frozen=True, eq=False)
+class OrdinalStatistics(Statistics):
+    layout: OrdinalLayout
+    estimates: Floats
+    sampling_variance: Symmetric
+    unclustered_variance: Symmetric
+    cases: Cases
+    is_covariate: Flags  # for each column of the cases
+
+    @property
+    def vector(self) -> Floats:
+        return self.estimates
+
+    def statistic_keys(self) -> list[tuple[str, ...]]:
+        return self.layout.keys()
+
+    def structure(self, templates: Sequence[Template], n_parameters: int) -> OrdinalStructure:
+        return OrdinalStructure(self.layout, templates[0], n_parameters)
+
+    @property
+    def robust_variance(self) -> Symmetric:
+        return self.sampling_variance
+
+    def variance(self, normal_theory: bool) -> Symmetric:
+        return self.sampling_variance
+
+    @property
+    def weighting_variances(self) -> Floats:
+        """As in lavaan, clusters leave the estimates as they are."""
+        return np.maximum(self.unclustered_variance.diagonal(), LEAST_GAMMA / (len(self.cases.values) - 1))
+
+    def expanded(self, normal_theory: bool) -> ExpandedStatistics:
+        return self._expanded
+
+    @cached_property
+    def _expanded(self) -> ExpandedStatistics:
+        """Fitting the variables again is cheaper than holding their casewise arrays in every fit."""
+        layout, values, x = self.layout, self.cases.values, self.cases.values[:, self.is_covariate]
+        with quietly():
+            fitted = [
+                fit_univariate(name, column, range(count + 1) if count else None, x, self.cases.weights, may_lack=True)
+                for name, column, count in zip(
+                    layout.names, values.T[~self.is_covariate], layout.n_thresholds, strict=True
+                )
+            ]
+        variables = [variable for variable, _ in fitted]
+        found = expand_statistics(variables, bool(layout.covariates), self.estimates[layout.places.pairs], self.cases)
+        return with_gaps(found, fitted)
+
+    def has_robust_indices(self, is_scaled: bool) -> bool:
+        return is_scaled and not self.layout.covariates and not self.layout.is_continuous.any()
+
+    def normal_misfit(self, fitted: MomentTables) -> NormalMisfit:
+        """That of the polychoric correlations (Savalei 2021, Multivariate Behavioral Research 56, 390-407).
+
+        It is NaN unless both correlation matrices are positive definite.
+        """
+        layout, n = self.layout, len(self.cases.values)
+        observed = layout.tables(self.estimates)["cov"].values
+        moments = Moments(np.array([[float(n)]]), np.zeros((1, 1, len(observed))), observed[None, None])
+        terms = normal_terms(moments, None, np.array([observed, fitted["cov"].values]))
+        of_thresholds = Diagonal(np.zeros(len(layout.places.thresholds)))
+        weights = PairProducts(of_thresholds, layout.pairs, ((n - 1.0, terms.precision[1, 0]),), 1.0)
+        return NormalMisfit(2 * float(terms.log_likelihood[0] - terms.log_likelihood[1]), weights)

@@ -5,6 +5,7 @@ continuous variable's residual variance; the residual covariances of all pairs f
 response is scaled to have variance 1 given the covariates.
 """
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lavpy.kinds.group import Labelled, MomentTables
+from lavpy.kinds.tables import Labelled, MomentTables
 from lavpy.model.template import Template
 from lavpy.numerics.slots import Slots
 from lavpy.numerics.subsets import Subset
@@ -30,7 +31,7 @@ class Places(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class OrdinalLayout:
     names: Sequence[str]  # without the covariates
     covariates: Sequence[str]
     n_thresholds: Indices
@@ -97,13 +98,18 @@ class Layout:
 
 
 class OrdinalStructure:
-    def __init__(self, layout: Layout, template: Template, n_parameters: int) -> None:
+    def __init__(self, layout: OrdinalLayout, template: Template, n_parameters: int) -> None:
         self._layout, self._template, self._slots = layout, template, Slots(template, n_parameters)
         self._variables = np.setdiff1d(np.arange(template.n_observed), template.covariates)
         self.parameters = Subset(template.parameters, n_parameters)
         assert template.responses is not None
         self._d_thresholds = template.responses.thresholds.gradients(template.parameters)
         self._d_scales = template.responses.scales.gradients(template.parameters)
+
+    def take(self, members: Indices) -> "OrdinalStructure":
+        taken = copy.copy(self)
+        taken._template = self._template.take(members)
+        return taken
 
     def tables(self, theta: Floats) -> MomentTables:
         return self._layout.tables(self.at(theta)[0])

@@ -4,16 +4,16 @@ import numpy as np
 
 from lavpy.kinds.continuous.factor_scores import error_deviations
 from lavpy.numerics.two_level.levels import Levels
-from lavpy.support.arrays import Floats
+from lavpy.support.arrays import Floats, Indices
 
 
-def scores_of_cases(levels: Levels, values: Floats) -> tuple[Floats, Floats]:
-    """`values` are those of the first level's variables."""
-    within, clusters, part = levels.within, levels.clusters, levels.nesting.cases.part
+def scores_of_cases(levels: Levels, values: Floats, part: Indices) -> tuple[Floats, Floats]:
+    """`values` are those of the first level's variables, and `part` is each case's."""
+    within, clusters = levels.within, levels.clusters
     p, own = values.shape[1], clusters.split[0]
     latent, cov = slice(p, within.block.template.n_variables), within.implied.cov[0]
     weights = (cov[latent, :p] @ within.precision[0])[clusters.part_pattern.index]
-    centres = clusters.part_means - levels.posterior.residuals[0]
+    centres = clusters.part_means[0] - levels.posterior.residuals[0]
     deviations = np.nan_to_num(values - centres[part])
     scores = np.array([np.vecdot(of_factor[part], deviations) for of_factor in weights.swapaxes(0, 1)]).T
     of_effects = levels.posterior.cov[0, clusters.makeup.index[clusters.part_cluster.index]]

@@ -1,37 +1,41 @@
 """One group's clustered cases."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from lavpy.data.clusters import ClusteredCases
 from lavpy.data.dependence import check_independence
+from lavpy.data.frequencies import Frequencies
 from lavpy.data.outline import Design, Outline
 from lavpy.data.patterns import find_patterns, pattern_moments
 from lavpy.data.sample import Cases, Descriptives, Moments, mean_and_cov
 from lavpy.errors import listing, warn
-from lavpy.kinds.group import Group, Linearized, MomentTables, covariance_residuals
+from lavpy.kinds.group import Group
+from lavpy.kinds.tables import MomentTables
 from lavpy.kinds.two_level.factor_scores import scores_of_cases, scores_of_clusters
 from lavpy.kinds.two_level.reading import checked_spread, split_by_level
+from lavpy.kinds.two_level.stack import TwoLevelStack
+from lavpy.kinds.two_level.statistics import TwoLevelStatistics
 from lavpy.kinds.two_level.structure import (
-    LevelMoments,
     TwoLevelLayout,
-    TwoLevelStructure,
     moments_in,
     nesting_of,
-    tables_of_level,
 )
+from lavpy.kinds.two_level.tables import TwoLevelTables
 from lavpy.kinds.two_level.unrestricted import Unrestricted, fit_unrestricted
 from lavpy.model.compiled import Model
-from lavpy.model.template import Template
 from lavpy.numerics.normal import normal_log_likelihood
-from lavpy.numerics.operators import Dense, Symmetric, sum_of_products
 from lavpy.numerics.two_level.levels import Levels
-from lavpy.numerics.two_level.likelihood import TwoLevelEvaluation, TwoLevelLikelihood
+from lavpy.numerics.two_level.likelihood import TwoLevelLikelihood
+from lavpy.partable.levels import split_variables
 from lavpy.partable.table import Row, TableBlock
-from lavpy.support.arrays import Flags, Floats
+from lavpy.populations.clusters import TwoLevels
+from lavpy.populations.subpopulation import Subpopulation
+from lavpy.support.arrays import Floats, positions_by_key
 
 _LEAST_SHARE = 0.05  # of its noise that a between variance starts with; also a floor for eigenvalues
 
@@ -46,25 +50,38 @@ class TwoLevelGroup(Group):
     unrestricted: Unrestricted
     noise: Floats  # the variances that sampling the cases gives the second level's variables
 
+    features: ClassVar[tuple[str, ...]] = ("two levels",)
+    models_clusters: ClassVar[bool] = True
+
     @classmethod
     def of_cases(cls, outline: Outline, cases: Cases, design: Design) -> "TwoLevelGroup":
-        assert cases.clusters is not None
-        whole = TwoLevelLayout.of(outline, with_fixed=True)
-        own = split_by_level(outline, whole, cases.values, cases.clusters)
-        with np.errstate(over="ignore", invalid="ignore"):  # reported as an extreme variance
-            spread = checked_spread(outline, own.clusters)
-        unrestricted, within = fit_unrestricted(whole, own, spread), outline.levels[0].names
-        if not unrestricted.converged:
-            check_independence(within, cases.values[:, : len(within)], unrestricted.moments[0].cov, has_maximum=False)
-        group = cls(
-            outline, len(cases.values), cases, TwoLevelLayout.of(outline), own, unrestricted, spread.noise.diagonal()
-        )
-        group._warn_of_gaps()
-        return group
+        return cls.of_each([(outline, cases)], design)[0]
 
-    def _warn_of_gaps(self) -> None:
-        where = self.outline.where
-        levels = zip(self.layout.levels, self._shown_together, strict=True)
+    @classmethod
+    def of_each(cls, samples: Sequence[tuple[Outline, Cases]], design: Design) -> list["TwoLevelGroup"]:
+        """Samples whose clusters have one shape share the search for their unrestricted moments."""
+        layout, whole = (TwoLevelLayout.of(samples[0][0], with_fixed) for with_fixed in (False, True))
+        clustered = [split_by_level(outline, whole, cases) for outline, cases in samples]
+        with np.errstate(over="ignore", invalid="ignore"):  # reported as an extreme variance
+            spreads = [checked_spread(samples[0][0], own.clusters) for own in clustered]
+        found: dict[int, Unrestricted] = {}
+        for members in positions_by_key(own.clusters.shape for own in clustered):
+            fitted = fit_unrestricted(whole, [clustered[i] for i in members], [spreads[i] for i in members])
+            found.update(zip(members, fitted, strict=True))
+        groups = [
+            cls(outline, len(cases.values), cases, layout, clustered[i], found[i], spreads[i].noise.diagonal())
+            for i, (outline, cases) in enumerate(samples)
+        ]
+        for group in groups:
+            group._check_unrestricted()
+        return groups
+
+    def _check_unrestricted(self) -> None:
+        where, within = self.outline.where, self.layout.levels[0].names
+        if not self.unrestricted.converged:
+            cov = self.unrestricted.moments[0].cov
+            check_independence(tuple(within), self.cases.values[:, : len(within)], cov, has_maximum=False)
+        levels = zip(self.layout.levels, self.clustered.clusters.shown_together, strict=True)
         if pairs := {
             f"{own.names[i]} with {own.names[j]}": None
             for own, shown in levels
@@ -99,56 +116,51 @@ class TwoLevelGroup(Group):
         return Descriptives(*within, self.n), Descriptives(mean, regular, self.cases.n_clusters)
 
     def shifted(self, offsets: Mapping[str, float]) -> "TwoLevelGroup":
-        assert self.cases.clusters is not None
         cases = replace(self.cases, values=self.cases.values + [offsets[name] for name in self.names])
         first, second = (np.array([offsets[name] for name in level.names]) for level in self.layout.levels)
         first[self.layout.split[0]] = 0.0
         within, between = self.unrestricted.moments
         moments = within._replace(mean=within.mean + first), between._replace(mean=between.mean + second)
-        own = split_by_level(self.outline, self.layout, cases.values, self.cases.clusters)
+        own = split_by_level(self.outline, self.layout, cases)
         return replace(self, cases=cases, clustered=own, unrestricted=self.unrestricted._replace(moments=moments))
 
-    # The layout of the moments
+    # Many samples
 
     @property
-    def size(self) -> int:
-        return self.layout.size
+    def shape(self) -> Hashable:
+        return self.clustered.clusters.shape
 
-    @cached_property
-    def statistics(self) -> Floats:
-        return self.layout.vector(self.unrestricted.moments)
+    @classmethod
+    def stacked(cls, groups: Sequence[Group]) -> TwoLevelStack:
+        samples = [group.clustered for group in groups if isinstance(group, TwoLevelGroup)]
+        return TwoLevelStack(groups.__getitem__, np.array([float(group.n) for group in groups]), samples)
 
-    @cached_property
-    def _shown_together(self) -> list[Flags]:
-        return [shown.T @ shown for shown in (self.clustered.clusters.observed, self.clustered.clusters.makeup_shown)]
+    def can_reweight(self, model: Model, number: int, needs: Collection[str]) -> bool:
+        """Every resample would keep the sample's moments of the fixed covariates, so these must not matter."""
+        blocks = model.table.groups[number]
+        return "unit scores" not in needs and not any(self._depends_on_covariates(model, block) for block in blocks)
 
-    @cached_property
-    def is_informed(self) -> Flags:
-        levels = zip(self.layout.levels, self._shown_together, strict=True)
-        return np.concatenate([np.append(shown.diagonal()[own.means], shown[own.pairs]) for own, shown in levels])
+    def _depends_on_covariates(self, model: Model, block: TableBlock) -> bool:
+        """Their moments affect the estimates if one is split, has gaps, or covaries with a residual."""
+        if not (fixed := {row.lhs for row in block.rows if row.exo}):
+            return False
+        is_split = not fixed.isdisjoint(split_variables(model.table, block.group - 1))
+        has_gaps = np.isnan(self.cases.values[:, [name in fixed for name in self.names]]).any()
+        return bool(is_split or has_gaps or not len(model.covariate_nodes(block.number)))
 
-    @property
-    def n_informed(self) -> int:
-        return int(self.is_informed.sum())
+    def reweighted(self, frequencies: Frequencies, design: Design) -> TwoLevelStack:
+        def member(position: int) -> Group:
+            return self.resampled(frequencies.of_cases[position], design)
 
-    def statistic_keys(self) -> list[tuple[str, ...]]:
-        keys: list[tuple[str, ...]] = []
-        for number, level in enumerate(self.layout.levels, start=1):
-            keys += [(level.names[i],) for i in level.means]
-            keys += [
-                (*sorted((level.names[i], level.names[j])), str(number)) for i, j in zip(*level.pairs, strict=True)
-            ]
-        return keys
+        return TwoLevelStack(member, frequencies.sizes, [self.clustered], frequencies.of_units)
 
-    def structure(self, templates: Sequence[Template], n_parameters: int) -> TwoLevelStructure:
-        return TwoLevelStructure(self.layout, templates, n_parameters)
-
-    def tabulate(self, vector: Floats) -> MomentTables:
-        first, second = (LevelMoments(0 * mean, 0 * cov) for mean, cov in self.unrestricted.moments)
-        return self.layout.tables(self.layout.unpack(vector, (first, second)))
-
-    def of_level(self, tables: MomentTables, level: int) -> MomentTables:
-        return tables_of_level(tables, level)
+    def _drawn(
+        self, levels: Sequence[Subpopulation], covariates: Mapping[str, Floats], random: np.random.Generator
+    ) -> Floats:
+        assert self.cases.clusters is not None
+        population = TwoLevels(levels[0], levels[1])
+        drawn = population.draw_in(self.cases.clusters, random, covariates)
+        return drawn[:, list(map(population.names.index, self.names))]
 
     # The likelihood and the unrestricted model
 
@@ -163,19 +175,9 @@ class TwoLevelGroup(Group):
     def unrestricted_log_likelihood(self) -> float:
         return self.unrestricted.log_likelihood
 
-    @cached_property
-    def has_regular_statistics(self) -> bool:
-        between = self.unrestricted.moments[1].cov
-        scale = np.sqrt(between.diagonal() + self.noise)
-        return bool(np.linalg.eigvalsh(between / np.outer(scale, scale))[0] > 1e-8)
-
-    @cached_property
-    def _saturated(self) -> TwoLevelLikelihood:
-        return self.layout.saturated(self.clustered, self.unrestricted.moments)
-
-    def reported_log_likelihood(self, moments: MomentTables) -> float:
+    def reported_log_likelihood(self, moments: MomentTables | None = None) -> float:
         """As in lavaan, it is given only those fixed covariates that stand at one level."""
-        if moments is self.observed_tables:
+        if moments is None:
             return self.unrestricted_log_likelihood - self._of_covariates
         whole = TwoLevelLayout.of(self.outline, with_fixed=True)
         likelihood = whole.saturated(self.clustered, self.unrestricted.moments)
@@ -184,48 +186,22 @@ class TwoLevelGroup(Group):
     @cached_property
     def _of_covariates(self) -> float:
         clusters, total = self.clustered.clusters, 0.0
-        between = np.where(clusters.makeup_shown[clusters.makeup.index], clusters.between_values, np.nan)
+        between = np.where(clusters.makeup_shown[clusters.makeup.index], clusters.between_values[0], np.nan)
         levels = self.layout.levels, self.layout.split, (self.cases.values, between), self.unrestricted.moments
         for level, split, values, (mean, cov) in zip(*levels, strict=True):
             if len(own := np.setdiff1d(np.flatnonzero(level.is_fixed), split)):
                 total += _log_likelihood(values[:, own], mean[own], cov[np.ix_(own, own)])
         return total
 
-    def information_at(self, vector: Floats, observed: bool = False) -> Symmetric:
-        point = self._saturated.at(vector)
-        return Dense((point.observed_information if observed else point.expected_information)[0])
+    @cached_property
+    def statistics(self) -> TwoLevelStatistics:
+        return TwoLevelStatistics(self.layout, self.clustered, self.unrestricted.moments, self.noise)
 
     @cached_property
-    def _at_statistics(self) -> TwoLevelEvaluation:
-        return self._saturated.at(self.statistics)
+    def tables(self) -> TwoLevelTables:
+        return TwoLevelTables(self.layout, self.unrestricted.moments, self.clustered.clusters.shown_together)
 
-    @cached_property
-    def normal_information(self) -> Symmetric:
-        """Where the between matrix is singular, the likelihood need not curve downwards."""
-        observed = self._at_statistics.observed_information[0]
-        is_definite = np.isfinite(self._inverse(observed)).all()
-        return Dense(observed if is_definite else self._at_statistics.expected_information[0])
-
-    @cached_property
-    def normal_variance(self) -> Symmetric:
-        return Dense(self._inverse(self.normal_information.dense()))
-
-    @cached_property
-    def robust_variance(self) -> Symmetric:
-        scores = self._at_statistics.by_cluster[0].scores[0]
-        return sum_of_products([scores @ self.normal_variance.dense()], len(scores), self.size)
-
-    def linearized(self, implied: Floats) -> Linearized:
-        """One scoring step stands in for the residual, since few clusters put the unrestricted model on its bound."""
-        point = self._saturated.at(implied)
-        weights, scores = point.expected_information[0], point.by_cluster[0].scores[0]
-        inverse, count = self._inverse(weights), len(scores)
-        centred = (scores - scores.mean(axis=0)) * np.sqrt(count / (count - 1))
-        return Linearized(
-            inverse @ point.score[0], Dense(weights), sum_of_products([centred @ inverse], count, self.size)
-        )
-
-    # The baseline, residuals and single cases
+    # The baseline model and factor scores
 
     def baseline_rows(self, block: TableBlock) -> Iterator[Row]:
         """A mean is fixed or free as the unrestricted model's is."""
@@ -236,41 +212,15 @@ class TwoLevelGroup(Group):
             row = row._replace(free=int(not is_exo), exo=is_exo)
             yield row.fixed_at(0.0) if is_zero else row
 
-    @cached_property
-    def observed_tables(self) -> MomentTables:
-        return self.layout.tables(self.unrestricted.moments)
-
-    @np.errstate(divide="ignore", invalid="ignore")
-    def residuals(self, fitted: MomentTables, scaling: str) -> MomentTables:
-        found, implied = [], self.layout.with_means_between(moments_in(fitted))
-        for own, of_model, shown in zip(self.unrestricted.moments, implied, self._shown_together, strict=True):
-            of_cov, scale = covariance_residuals(own.cov, of_model.cov, scaling)
-            found.append(LevelMoments((own.mean - of_model.mean) / scale, np.where(shown, of_cov, np.nan)))
-        return self.layout.tables((found[0], found[1]))
-
-    def counted_residuals(self, residuals: MomentTables, variances: bool, means: bool) -> Floats:
-        return np.concatenate(self.counted_by_level(residuals, variances, means))
-
-    def counted_by_level(self, residuals: MomentTables, variances: bool, means: bool) -> list[Floats]:
-        return [
-            np.append(cov[np.triu(shown, k=int(not variances))], mean if means else [])
-            for (mean, cov), shown in zip(moments_in(residuals), self._shown_together, strict=True)
-        ]
-
     def factor_scores(
-        self, model: Model, block: int, theta: Floats, values: Floats, method: str
+        self, model: Model, block: TableBlock, theta: Floats, cases: Cases, method: str
     ) -> tuple[Floats, Floats]:
-        raise self._lacks("cases that are independent")
-
-    def nested_scores(self, model: Model, block: TableBlock, theta: Floats, cases: Cases) -> tuple[Floats, Floats]:
-        """Scores and their standard errors, for the cases or for their clusters."""
-        assert cases.clusters is not None
-        own = split_by_level(self.outline, self.layout, cases.values, cases.clusters)
+        own = split_by_level(self.outline, self.layout, cases)
         nesting = nesting_of(own, model.templates_of(block.group - 1), len(theta), block.group - 1)
         levels = Levels(replace(nesting, clusters=own.clusters), theta[None])
         if block.level == 2:
             return scores_of_clusters(levels)
-        return scores_of_cases(levels, cases.values[:, : self.n_variables])
+        return scores_of_cases(levels, cases.values[:, : self.n_variables], own.part)
 
 
 def _log_likelihood(values: Floats, mean: Floats, cov: Floats) -> float:

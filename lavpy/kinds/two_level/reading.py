@@ -7,7 +7,7 @@ import numpy as np
 
 from lavpy.data.clusters import ClusteredCases, Clusters
 from lavpy.data.outline import Outline
-from lavpy.data.sample import check_positive_definite
+from lavpy.data.sample import Cases, check_positive_definite
 from lavpy.errors import DataError, listing, warn
 from lavpy.kinds.two_level.structure import LevelMoments, TwoLevelLayout
 from lavpy.support.arrays import Flags, Floats, Indices
@@ -21,8 +21,9 @@ class Spread(NamedTuple):
     noise: Floats  # what the cases' variation adds to that covariance matrix
 
 
-def split_by_level(outline: Outline, layout: TwoLevelLayout, values: Floats, cluster: Indices) -> ClusteredCases:
-    first, second = outline.levels
+def split_by_level(outline: Outline, layout: TwoLevelLayout, cases: Cases) -> ClusteredCases:
+    assert cases.clusters is not None
+    (first, second), values, cluster = outline.levels, cases.values, cases.clusters
     between = np.full((cluster.max() + 1, len(second.names)), np.nan)
     for position, name in enumerate(second.names):
         if name not in first.names:
@@ -48,13 +49,13 @@ def checked_spread(outline: Outline, clusters: Clusters) -> Spread:
     shown = clusters.observed[clusters.part_pattern.index]
     counts, totals = (
         clusters.part_cluster.sum((values * clusters.part_counts[:, None])[None])[0]
-        for values in (shown, clusters.part_means)
+        for values in (shown, clusters.part_means[0])
     )
     mean = totals.sum(axis=0) / counts.sum(axis=0)
     centres = np.where(counts > 0, totals / np.maximum(counts, 1), mean)
 
     def scatter_about(centre: Floats) -> Floats:
-        gaps = (clusters.part_means - centre[clusters.part_cluster.index]) * shown
+        gaps = (clusters.part_means[0] - centre[clusters.part_cluster.index]) * shown
         return clusters.scatter[0].sum(axis=0) + (gaps.T * clusters.part_counts) @ gaps
 
     is_split = np.isin(np.arange(len(first)), own)
@@ -65,7 +66,7 @@ def checked_spread(outline: Outline, clusters: Clusters) -> Spread:
     _check_enough(first, int(spare.min()), "cases beyond one in each cluster" if len(own) else "cases")
     check_positive_definite(first, cov, len(first) + 1, from_cases=True)
 
-    values, seen = clusters.between_values.copy(), clusters.makeup_shown[clusters.makeup.index]
+    values, seen = clusters.between_values[0].copy(), clusters.makeup_shown[clusters.makeup.index]
     values[:, shared] = centres[:, own] * seen[:, shared]
     between_mean = values.sum(axis=0) / seen.sum(axis=0)
     gaps = (values - between_mean) * seen / np.sqrt(np.maximum(seen.sum(axis=0) - 1, 1))

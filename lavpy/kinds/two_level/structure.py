@@ -1,5 +1,6 @@
 """Both levels' moments as one vector: the first level's, and then the second's, which holds a split variable's mean."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lavpy.data.clusters import ClusteredCases
+from lavpy.data.clusters import ClusteredCases, Clusters, StackedCases
 from lavpy.data.outline import Level, Outline
-from lavpy.kinds.continuous.structure import ContinuousStructure, Layout
-from lavpy.kinds.group import MomentTables
+from lavpy.kinds.continuous.structure import ContinuousLayout, ContinuousStructure
+from lavpy.kinds.tables import MomentTables
 from lavpy.model.template import Template
 from lavpy.numerics.slots import Slots
 from lavpy.numerics.subsets import Subset
@@ -30,7 +31,7 @@ Pair = tuple[LevelMoments, LevelMoments]
 
 
 @dataclass(frozen=True)
-class _LevelLayout(Layout):
+class _LevelLayout(ContinuousLayout):
     has_mean: Flags
 
     @cached_property
@@ -104,7 +105,15 @@ def moments_in(tables: MomentTables) -> Pair:
 
 def nesting_of(cases: ClusteredCases, templates: Sequence[Template], n_parameters: int, group: int) -> Nesting:
     within, between = (Slots(template, n_parameters) for template in templates)
-    return Nesting((templates[0], templates[1]), (within, between), group, cases, cases.clusters.condensed)
+    condensed = cases.clusters.condensed
+    is_condensed = condensed is not cases.clusters
+    return Nesting((templates[0], templates[1]), (within, between), group, cases, condensed, is_condensed)
+
+
+def with_samples(nesting: Nesting, samples: Sequence[ClusteredCases]) -> Nesting:
+    """The same levels for a batch of samples that have the shape of its own."""
+    condensed = Clusters.joined([cases.clusters.condensed for cases in samples])
+    return replace(nesting, cases=StackedCases(samples), clusters=condensed)
 
 
 class TwoLevelStructure:
@@ -121,6 +130,11 @@ class TwoLevelStructure:
             np.arange(first.size, layout.size),
         )
         self.parameters = Subset(np.union1d(*(part.parameters.indices for part in self._parts)), n_parameters)
+
+    def take(self, members: Indices) -> "TwoLevelStructure":
+        taken = copy.copy(self)
+        taken._parts = [part.take(members) for part in self._parts]
+        return taken
 
     def at(self, theta: Floats) -> tuple[Floats, Floats]:
         vector = np.zeros((*theta.shape[:-1], self._layout.size))

@@ -4,6 +4,7 @@ The between covariance matrix is held positive semi-definite, as in lavaan. With
 clusters rises without end as the largest one's covariance matrix turns singular.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,11 +13,11 @@ from scipy.linalg import eigh
 
 from lavpy.data.clusters import ClusteredCases
 from lavpy.kinds.two_level.reading import Spread
-from lavpy.kinds.two_level.structure import LevelMoments, Pair, TwoLevelLayout
+from lavpy.kinds.two_level.structure import LevelMoments, Pair, TwoLevelLayout, with_samples
 from lavpy.numerics.box import Box
 from lavpy.numerics.newton import SearchSpace, Settings, maximize
 from lavpy.numerics.two_level.likelihood import TwoLevelLikelihood, entries_of
-from lavpy.support.arrays import Floats, Indices
+from lavpy.support.arrays import Floats, Indices, upper_triangle
 from lavpy.support.limits import check_size
 
 _LEAST_SHARE = 0.05  # of the cluster means' variance, in any direction, that the search starts with
@@ -28,23 +29,43 @@ class Unrestricted(NamedTuple):
     converged: bool
 
 
-def fit_unrestricted(layout: TwoLevelLayout, cases: ClusteredCases, spread: Spread) -> Unrestricted:
-    """`layout` has all moments."""
+class _Start(NamedTuple):
+    """Of one sample's search."""
+
+    moments: Pair
+    axes: Floats
+    theta: Floats
+    units: Floats
+
+
+def fit_unrestricted(
+    layout: TwoLevelLayout, samples: Sequence[ClusteredCases], spreads: Sequence[Spread]
+) -> list[Unrestricted]:
+    """For samples whose clusters have one shape. `layout` has all moments."""
+    rough, *arrays = zip(*(_start(layout, spread) for spread in spreads), strict=True)
+    axes, starts, units = map(np.array, arrays)
+    likelihood = layout.saturated(samples[0], rough[0])
+    check_size("entries in an array of this two-level model", entries_of(likelihood.nestings[0]))
+    if len(samples) > 1:
+        likelihood = likelihood.of([with_samples(likelihood.nestings[0], samples)])
+    is_mean = np.concatenate([np.arange(level.size) < len(level.means) for level in layout.levels])
+    space = SearchSpace(Box.of(-np.inf * units[0], np.inf * units[0]), units, is_mean)
+    surface, settings = _Factored(likelihood, axes), Settings(near=True, capacity=likelihood.capacity)
+    found = maximize(surface, starts, space, settings, n_cases=len(samples[0].part))
+    ends = zip(surface.moments_at(found.theta)[1], rough, found.value.tolist(), found.converged.tolist(), strict=True)
+    return [Unrestricted(layout.unpack(vector, others), *status) for vector, others, *status in ends]
+
+
+def _start(layout: TwoLevelLayout, spread: Spread) -> _Start:
     total = spread.of_clusters.cov + _LEAST_SHARE * spread.noise
     shares, directions = eigh(spread.noise, total)
     axes = total @ directions * np.sqrt(np.maximum(1 - shares, _LEAST_SHARE))
     rough = spread.within, spread.of_clusters._replace(cov=axes @ axes.T)
-    surface = _Factored(layout.saturated(cases, rough), axes)
-    check_size("entries in an array of this two-level model", entries_of(surface.likelihood.nestings[0]))
     first, second = (np.sqrt(cov.diagonal()) for cov in (spread.within.cov, total))
     units = layout.vector((LevelMoments(first, np.outer(first, first)), LevelMoments(second, np.outer(second, second))))
-    start, (i, j) = layout.vector(rough), surface.cells
-    start[-len(i) :], units[-len(i) :] = i == j, 1.0
-    is_mean = np.concatenate([np.arange(level.size) < len(level.means) for level in layout.levels])
-    space = SearchSpace(Box.of(-np.inf * units, np.inf * units), units, is_mean)
-    found = maximize(surface, start[None], space, Settings(near=True), n_cases=len(cases.part))
-    moments = layout.unpack(_FactoredPoint(surface, found.theta).moments[0], rough)
-    return Unrestricted(moments, float(found.value[0]), bool(found.converged[0]))
+    theta, (i, j, _) = layout.vector(rough), upper_triangle(len(axes))
+    theta[-len(i) :], units[-len(i) :] = i == j, 1.0
+    return _Start(rough, axes, theta, units)
 
 
 class _Factored:
@@ -55,31 +76,36 @@ class _Factored:
 
     def __init__(self, likelihood: TwoLevelLikelihood, axes: Floats) -> None:
         self.likelihood, self.axes = likelihood, axes
-        self.pairs = np.triu_indices(len(axes))
-        self.cells = self.pairs[::-1]
+        self.pairs = upper_triangle(axes.shape[1])[:2]
+        self.cells, self.last = self.pairs[::-1], slice(-len(self.pairs[0]), None)
 
     def at(self, theta: Floats) -> "_FactoredPoint":
         return _FactoredPoint(self, theta)
 
     def take(self, members: Indices) -> "_Factored":
-        return self
+        return _Factored(self.likelihood.take(members), self.axes[members])
+
+    def moments_at(self, theta: Floats) -> tuple[Floats, Floats]:
+        """The factors AL, and the vectors of all moments."""
+        lower, moments = np.zeros(self.axes.shape), theta.copy()
+        lower[:, *self.cells] = theta[:, self.last]
+        factor = self.axes @ lower
+        moments[:, self.last] = (factor @ factor.mT)[:, *self.pairs]
+        return factor, moments
 
 
 class _FactoredPoint:
     def __init__(self, surface: _Factored, theta: Floats) -> None:
-        self._surface, self._last = surface, slice(-len(surface.cells[0]), None)
-        lower = np.zeros((len(theta), *surface.axes.shape))
-        lower[:, *surface.cells] = theta[:, self._last]
-        self._factor, self.moments = surface.axes @ lower, theta.copy()
-        self.moments[:, self._last] = (self._factor @ self._factor.mT)[:, *surface.pairs]
-        self._point = surface.likelihood.at(self.moments)
+        self._surface, self._last = surface, surface.last
+        self._factor, moments = surface.moments_at(theta)
+        self._point = surface.likelihood.at(moments)
         self.log_likelihood = self._point.log_likelihood
 
     @cached_property
     def _jacobian(self) -> Floats:
         (i, j), (rows, columns) = self._surface.pairs, self._surface.cells
-        axes, factor = self._surface.axes[:, rows], self._factor[..., columns]
-        return axes[i] * factor[:, j] + axes[j] * factor[:, i]
+        axes, factor = self._surface.axes[..., rows], self._factor[..., columns]
+        return axes[:, i] * factor[:, j] + axes[:, j] * factor[:, i]
 
     def _pulled_back(self, values: Floats) -> Floats:
         return np.concatenate([values[..., : self._last.start], values[..., self._last] @ self._jacobian], axis=-1)
@@ -93,7 +119,7 @@ class _FactoredPoint:
         """Twice the gradient for Σ, along the axes."""
         half = np.zeros(self._factor.shape)
         half[:, *self._surface.pairs] = self._point.score[:, self._last]
-        return np.nan_to_num(self._surface.axes.T @ (half + half.mT) @ self._surface.axes)
+        return np.nan_to_num(self._surface.axes.mT @ (half + half.mT) @ self._surface.axes)
 
     def _information(self, of_moments: Floats, curvature: Floats) -> Floats:
         information, (rows, columns) = self._pulled_back(self._pulled_back(of_moments).mT), self._surface.cells

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from lavpy.data.sample import Descriptives
-from lavpy.model.compiled import Model, compile_model
+from lavpy.model.compiled import Model, compile_models
 from lavpy.model.constraints import Constraints
 from lavpy.model.sam.blocks import factors_of, is_measurement
 from lavpy.partable.roles import Roles
@@ -27,16 +27,16 @@ class Part:
 
 
 def cut(
-    parent: Model,
+    parents: Sequence[Model],
     entries: Iterable[Entry],
     roles: Iterable[Roles],
-    sample: Sequence[Descriptives],
+    samples: Sequence[Sequence[Descriptives]],
     bounds: str | None = None,
     std_lv: bool = False,
-) -> Part:
-    """Without `bounds`, the part has those of its parent."""
+) -> list[Part]:
+    """A part of each of the models that one table has for several samples. Without `bounds`, it has its parent's."""
     rows, numbers, pairs = [], dict[int, int](), dict[int, int]()
-    lower, upper = parent.written_bounds.tolist()
+    lower, upper = parents[0].written_bounds.tolist()
     for i, (row, counts) in enumerate(entries):
         if row.free:
             number = numbers.setdefault(row.free if row.free > 0 else -i - 1, len(numbers) + 1)
@@ -44,17 +44,21 @@ def cut(
             least, most = (lower[row.free - 1], upper[row.free - 1]) if counts else (-math.inf, math.inf)
             row = row._replace(free=number, lower=least, upper=most)
         rows.append(row)
-    model = compile_model(ParameterTable(tuple(rows), tuple(roles)), sample, bounds=bounds or "none", std_lv=std_lv)
+    models = compile_models(ParameterTable(tuple(rows), tuple(roles)), samples, bounds=bounds or "none", std_lv=std_lv)
     own, whole = np.array(list(pairs.values()), dtype=np.intp), np.array(list(pairs), dtype=np.intp)
-    if bounds is None:
-        least, most = model.lower.copy(), model.upper.copy()
-        least[own], most[own] = parent.lower[whole], parent.upper[whole]
-        model = replace(model, lower=least, upper=most, start=np.clip(model.start, least, most))
-    if parent.directions is not None:
-        directions = np.zeros(len(model.start))
-        directions[own] = parent.directions[whole]
-        model = replace(model, directions=directions)
-    return Part(replace(model, constraints=_carried(parent.constraints, pairs, model.units)), own, whole)
+    constraints = _carried(parents[0].constraints, pairs, models[0].units)
+
+    def inheriting(model: Model, parent: Model) -> Model:
+        least, most, directions = model.lower.copy(), model.upper.copy(), None
+        if bounds is None:
+            least[own], most[own] = parent.lower[whole], parent.upper[whole]
+        if parent.directions is not None:
+            directions = np.zeros(len(model.start))
+            directions[own] = parent.directions[whole]
+        start, scaled = model.start.clip(least, most), constraints and replace(constraints, units=model.units)
+        return replace(model, lower=least, upper=most, start=start, directions=directions, constraints=scaled)
+
+    return [Part(model, own, whole) for model in map(inheriting, models, parents)]
 
 
 def _carried(constraints: Constraints | None, pairs: dict[int, int], units: Floats) -> Constraints | None:
@@ -69,11 +73,15 @@ def _new(lhs: str, op: str, rhs: str, group: int) -> Entry:
     return Row(lhs, op, rhs, group, free=-1), False
 
 
-def measurement_part(
-    model: Model, blocks: Sequence[frozenset[str]], metric: Collection[int], sample: Sequence[Descriptives], bounds: str
-) -> Part:
+def measurement_parts(
+    models: Sequence[Model],
+    blocks: Sequence[frozenset[str]],
+    metric: Collection[int],
+    samples: Sequence[Sequence[Descriptives]],
+    bounds: str,
+) -> list[Part]:
     """All blocks as one model in which they are independent, so that its likelihood is the sum of theirs."""
-    table, block_of = model.table, {name: names for names in blocks for name in names}
+    table, block_of = models[0].table, {name: names for names in blocks for name in names}
     homes: dict[int, set[frozenset[str] | None]] = {}  # the blocks that can estimate each parameter's rows
     for row in table.rows:
         home = block_of.get(row.lhs) if _is_whole_moment(row, table.block_of(row).roles) else None
@@ -82,8 +90,10 @@ def measurement_part(
     entries = (entry for block in table.blocks for entry in _measuring(block, blocks, metric, kept, table.has_means))
     n_standardized = sum(table.rows[i].is_variance and table.rows[i].ustart == 1 for i in metric)
     std_lv = n_standardized >= len(factors_of(table.roles[0]))
-    part = cut(model, entries, map(_without_structure, table.roles), sample, bounds, std_lv)
-    return replace(part, model=_without_limits_of_unmarked_factors(part.model))
+    parts = cut(models, entries, map(_without_structure, table.roles), samples, bounds, std_lv)
+    if not (moments := _moments_of_unmarked_factors(parts[0].model.table)):
+        return parts
+    return [replace(part, model=_with_written_bounds_alone(part.model, moments)) for part in parts]
 
 
 def _without_structure(roles: Roles) -> Roles:
@@ -91,20 +101,28 @@ def _without_structure(roles: Roles) -> Roles:
     return replace(roles, latent=latent, products=(), predicted=_NONE, predictors=_NONE)
 
 
-def _without_limits_of_unmarked_factors(model: Model) -> Model:
+def _moments_of_unmarked_factors(table: ParameterTable) -> list[Row]:
     """Automatic bounds take a factor to vary no more than some indicator, which holds only on a marker's scale."""
-    table, lower, upper = model.table, model.lower.copy(), model.upper.copy()
     marked = {
         (row.lhs, row.group)
         for row in table.rows
         if row.op == "=~" and not row.free and row.ustart == 1 and row.rhs in table.block_of(row).roles.observed
     }
-    for row in table.rows:
-        factors = [name for name in (row.lhs, row.rhs) if name in table.block_of(row).roles.latent]
-        if row.free and row.op == "~~" and any((name, row.group) not in marked for name in factors):
-            upper[row.free - 1] = model.written_bounds[1, row.free - 1]
-            if not row.is_variance:
-                lower[row.free - 1] = model.written_bounds[0, row.free - 1]
+
+    def is_unmarked(name: str, row: Row) -> bool:
+        return name in table.block_of(row).roles.latent and (name, row.group) not in marked
+
+    moments = (row for row in table.rows if row.free and row.op == "~~")
+    return [row for row in moments if is_unmarked(row.lhs, row) or is_unmarked(row.rhs, row)]
+
+
+def _with_written_bounds_alone(model: Model, moments: Sequence[Row]) -> Model:
+    """Variances keep their lower bounds."""
+    lower, upper = model.lower.copy(), model.upper.copy()
+    for row in moments:
+        upper[row.free - 1] = model.written_bounds[1, row.free - 1]
+        if not row.is_variance:
+            lower[row.free - 1] = model.written_bounds[0, row.free - 1]
     return replace(model, lower=lower, upper=upper)
 
 
@@ -140,7 +158,7 @@ def single_block(measurement: Model, names: frozenset[str], sample: Sequence[Des
     """`sample` describes the indicators that `block_roles` lists."""
     rows = (row for row in measurement.table.rows if row.lhs in names and (row.rhs or row.lhs) in names)
     all_roles = (block_roles(roles, names) for roles in measurement.table.roles)
-    return cut(measurement, ((row, True) for row in rows), all_roles, sample)
+    return cut([measurement], ((row, True) for row in rows), all_roles, [sample])[0]
 
 
 def block_roles(roles: Roles, names: frozenset[str]) -> Roles:
@@ -154,10 +172,12 @@ def structural_names(roles: Roles) -> tuple[str, ...]:
     return (*factors_of(roles), *observed, *roles.products)
 
 
-def local_part(model: Model, metric: Collection[int], sample: Sequence[Descriptives]) -> Part:
+def local_parts(
+    models: Sequence[Model], metric: Collection[int], samples: Sequence[Sequence[Descriptives]]
+) -> list[Part]:
     """The structural part as a path model, for the estimated moments of its variables. All predictors covary."""
     entries, all_roles = list[Entry](), []
-    for block in model.table.blocks:
+    for block in models[0].table.blocks:
         roles, names = block.roles, structural_names(block.roles)
         for position, row in zip(block.positions, block.rows, strict=True):
             if row.exo or (position in metric and not row.free):
@@ -167,7 +187,7 @@ def local_part(model: Model, metric: Collection[int], sample: Sequence[Descripti
         entries += [_new(lhs, "~~", rhs, block.group) for lhs, rhs in unstated_pairs(block)]
         sources = tuple(name for name in names if name in roles.predictors and name not in roles.predicted)
         all_roles.append(Roles(names, (), _NONE, roles.predicted, roles.predictors, sources, ()))
-    return cut(model, entries, all_roles, sample)
+    return cut(models, entries, all_roles, samples)
 
 
 def unstated_pairs(block: TableBlock) -> list[tuple[str, str]]:
@@ -181,4 +201,4 @@ def global_part(model: Model, measured: Part, theta: Floats, sample: Sequence[De
     """The whole model, with the measurement parameters fixed at the first step's `theta`."""
     known = dict(zip((measured.whole + 1).tolist(), theta[measured.own].tolist(), strict=True))
     entries = ((row.fixed_at(known[row.free]) if row.free in known else row, True) for row in model.table.rows)
-    return cut(model, entries, model.table.roles, sample)
+    return cut([model], entries, model.table.roles, [sample])[0]

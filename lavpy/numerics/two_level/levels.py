@@ -6,20 +6,20 @@ to the exact one.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from lavpy.data.clusters import ClusteredCases, Clusters
+from lavpy.data.clusters import ClusteredCases, Clusters, StackedCases
 from lavpy.data.sample import Moments
 from lavpy.model.template import Template
 from lavpy.numerics.likelihood import Block, BlockEvaluation
 from lavpy.numerics.normal import NormalTerms, invert_observed
 from lavpy.numerics.slots import Slots
 from lavpy.numerics.subsets import Subset
-from lavpy.support.arrays import Flags, Floats
+from lavpy.support.arrays import Flags, Floats, Indices
 
 _LOG_2PI = math.log(2 * math.pi)
 
@@ -31,8 +31,9 @@ class Nesting:
     templates: tuple[Template, Template]
     slots: tuple[Slots, Slots]
     group: int
-    cases: ClusteredCases
+    cases: ClusteredCases | StackedCases
     clusters: Clusters  # what the likelihood is evaluated for: those of `cases`, condensed or resampled
+    is_condensed: bool = False
 
     @cached_property
     def within(self) -> Block:
@@ -42,6 +43,10 @@ class Nesting:
     def between(self) -> Block:
         """Its patterns are the clusters' make-ups."""
         return self._block(1, self.clusters.makeup_weights, self.clusters.makeup_shown)
+
+    def take(self, members: Indices) -> "Nesting":
+        templates = self.templates[0].take(members), self.templates[1].take(members)
+        return replace(self, templates=templates, cases=self.cases.take(members), clusters=self.clusters.take(members))
 
     def _block(self, level: int, counts: Floats, observed: Flags) -> Block:
         nothing = np.empty((*counts.shape, 0))  # a level's moments depend on the parameters

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from lavpy.data.clusters import Membership
-from lavpy.numerics.casewise import Stratum, strata
+from lavpy.numerics.casewise import Stratum, all_score_products, strata
 from lavpy.numerics.likelihood import BATCH_ENTRIES, BlockEvaluation, Evaluation, Likelihood
 from lavpy.numerics.subsets import Subset, sum_matrices, sum_vectors
 from lavpy.numerics.two_level.coupling import Coupling
@@ -31,12 +31,11 @@ class TwoLevelLikelihood(Likelihood):
     def take(self, members: Indices) -> "TwoLevelLikelihood":
         if self.batch_size == 1:
             return self
-        return self.of([replace(own, clusters=own.clusters.take(members)) for own in self.nestings])
+        return self.of([own.take(members) for own in self.nestings])
 
-    def resampled(self, counts: Sequence[Floats]) -> "TwoLevelLikelihood":
-        """For resamples that hold each cluster of each group so often."""
-        pairs = zip(self.nestings, counts, strict=True)
-        return self.of([replace(own, clusters=own.cases.resampled(times)) for own, times in pairs])
+    @property
+    def independent_blocks(self) -> list[Subset] | None:
+        return None
 
     @np.errstate(invalid="ignore")
     def at(self, theta: Floats) -> "TwoLevelEvaluation":
@@ -69,7 +68,7 @@ class TwoLevelEvaluation(Evaluation):
         pairs = ((own.levels.nesting, of_coupling(own)) for own in self.couplings)
         return sum_matrices((own.parameters, own.placement.T @ part @ own.placement) for own, part in pairs)
 
-    def information_by_level(self) -> Iterator[tuple[Subset, Floats]]:
+    def information_by_block(self) -> Iterator[tuple[Subset, Floats]]:
         """One member's expected information in two parts: what the cases show within clusters, and all the rest."""
         for coupling in self.couplings:
             nesting, within, clusters = coupling.levels.nesting, coupling.levels.within, coupling.levels.clusters
@@ -83,9 +82,9 @@ class TwoLevelEvaluation(Evaluation):
             )
 
     def response_to_noise(self, changes: Sequence[Floats]) -> Floats:
-        """What one member's score gains if the noise in each group's cluster means changes by these shares."""
+        """The noise in a group's cluster means changes by the shares of its second level."""
         parts = []
-        for coupling, change in zip(self.couplings, changes, strict=True):
+        for coupling, change in zip(self.couplings, changes[1::2], strict=True):
             between, noise = coupling.levels.between, coupling.levels.posterior.noise[0]
             shares = (change[: noise.shape[1]] + change[: noise.shape[1], None]) / 2
             misfit = (between.counts[0] * (between.q[0].mT @ (noise * shares) @ between.q[0])).sum(axis=0)
@@ -101,12 +100,11 @@ class ClusterScores:
     """One group's real clusters, where its likelihood may have had condensed ones."""
 
     def __init__(self, coupling: Coupling) -> None:
-        levels, clusters = coupling.levels, coupling.levels.nesting.cases.clusters
-        assert len(levels.clusters.weights) == 1, "resamples are corrected one by one"
-        is_same = levels.clusters is clusters
-        self.coupling = (
-            coupling if is_same else Coupling(Levels(replace(levels.nesting, clusters=clusters), levels.theta))
-        )
+        nesting, theta = coupling.levels.nesting, coupling.levels.theta
+        if nesting.is_condensed:
+            coupling = Coupling(Levels(replace(nesting, clusters=nesting.cases.clusters, is_condensed=False), theta))
+        assert (coupling.levels.clusters.weights == 1).all(), "resamples are corrected one by one"
+        self.coupling = coupling
 
     @cached_property
     def part_scatter(self) -> Floats:
@@ -136,6 +134,13 @@ class ClusterScores:
 def _less_expected(block: BlockEvaluation, x: Floats, pattern: Membership) -> Floats:
     u, v = block.slots.u, block.slots.v
     return x[..., u] * x[..., v] - pattern.spread(block.g[..., u, v])
+
+
+@all_score_products.register
+def _(evaluation: TwoLevelEvaluation) -> Floats:
+    by_group = ((own.coupling.levels.nesting, own.scores) for own in evaluation.by_cluster)
+    placed = ((nesting.parameters, scores @ nesting.placement) for nesting, scores in by_group)
+    return sum_matrices((parameters, scores.mT @ scores) for parameters, scores in placed)
 
 
 @strata.register

@@ -27,7 +27,7 @@ class _Forms:
         self.clusters, self.n_first, self.n_split = levels.clusters, curvatures.shape[2], curvatures.shape[3]
         second, cross, k, r = _matrices(levels.between.slots), levels.cross_cov, self.n_first, self.n_split
         count, size = k + len(second), r + levels.between.slots.size
-        most = max(curvatures.shape[1] * size, len(self.clusters.between_values))
+        most = max(curvatures.shape[1] * size, len(self.clusters.makeup.index))
         check_size("entries in an array of this two-level model", most * count * size)
         self.cov = np.block([[levels.posterior.cov, cross], [cross.mT, levels.between.h]])
         self.curvatures = np.zeros((*curvatures.shape[:2], count, size, size))
@@ -120,7 +120,8 @@ def _information_gradient(coupling: Coupling, weights: Floats) -> Floats:
     moved = _hessian_covariances(coupling, reached[:, :, :k, :r], to_effects @ curvatures[:, :, :k] @ to_effects.mT)
     given_effects = (
         block_information_gradient(within, weights[:, :k, :k]) - 2 * moved,
-        clusters.weights.sum() * _through_r(between, between.slots.psi(weights[:, k:, k:], between.r[:, 0])),
+        clusters.weights.sum(axis=1, keepdims=True)
+        * _through_r(between, between.slots.psi(weights[:, k:, k:], between.r[:, 0])),
     )
     return np.concatenate(given_effects, axis=1) - forms.covariances(slope * clusters.weights[..., None], curvature)
 

@@ -11,8 +11,8 @@ from lavpy.partable.defaults import Defaults
 from lavpy.partable.groups import Grouping
 from lavpy.partable.roles import Roles
 from lavpy.partable.table import ParameterTable, Row
-from lavpy.simulation.products import moments_of
-from lavpy.simulation.subpopulation import Subpopulation
+from lavpy.populations.products import moments_of
+from lavpy.populations.subpopulation import Subpopulation
 from lavpy.syntax.statements import BlockHeader, Formula, ParsedModel
 
 _UNSPECIFIED_LOADING = 0.7  # lavaan's value

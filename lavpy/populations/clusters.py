@@ -1,14 +1,14 @@
 """A two-level population of one group: each case is its cluster's part plus a part of its own."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from lavpy.errors import NotSupportedError, listing
-from lavpy.simulation.missingness import Gap, goes_missing
-from lavpy.simulation.subpopulation import Shape, Subpopulation, shaped_together
+from lavpy.populations.missingness import Gap, goes_missing
+from lavpy.populations.subpopulation import Shape, Subpopulation, shaped_together
 from lavpy.support.arrays import Floats, Indices
 
 
@@ -51,9 +51,17 @@ class TwoLevels:
         return np.searchsorted(np.cumsum(sizes), np.arange(n), side="right")
 
     def draw(self, n: int, random: np.random.Generator) -> Floats:
-        clusters, cases = self.clusters(n), np.zeros((n, len(self.names)))
-        cases[:, self.columns_of(self.between)] = self.between.draw(int(clusters[-1]) + 1, random)[clusters]
-        cases[:, self.columns_of(self.within)] += self.within.draw(n, random)
+        return self.draw_in(self.clusters(n), random, {})
+
+    def draw_in(self, clusters: Indices, random: np.random.Generator, covariates: Mapping[str, Floats]) -> Floats:
+        """A case in each of these clusters, given the values of `covariates` that stand at one level alone."""
+        of_cases = {name: values for name, values in covariates.items() if name in self.within.names}
+        of_clusters = {name: np.full(clusters.max() + 1, np.nan) for name in covariates if name not in of_cases}
+        for name, values in of_clusters.items():
+            np.fmax.at(values, clusters, covariates[name])  # one case of a cluster is enough to give it
+        cases = np.zeros((len(clusters), len(self.names)))
+        cases[:, self.columns_of(self.between)] = self.between.draw(clusters.max() + 1, random, of_clusters)[clusters]
+        cases[:, self.columns_of(self.within)] += self.within.draw(len(clusters), random, of_cases)
         return cases
 
     def with_gaps(self, values: Floats, gaps: Sequence[Gap], random: np.random.Generator) -> Floats:

@@ -11,7 +11,7 @@ from lavpy.model.template import Implied
 from lavpy.partable.roles import Roles
 from lavpy.partable.table import Row, cell
 from lavpy.partable.unsupported import not_supported
-from lavpy.simulation.subpopulation import Subpopulation
+from lavpy.populations.subpopulation import Subpopulation
 from lavpy.support.arrays import Floats
 
 

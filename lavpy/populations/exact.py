@@ -6,10 +6,10 @@ import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
 from lavpy.errors import ModelError, OptionError
-from lavpy.simulation.clusters import TwoLevels
-from lavpy.simulation.population import Population
-from lavpy.simulation.products import moments_of
-from lavpy.simulation.subpopulation import Subpopulation
+from lavpy.populations.clusters import TwoLevels
+from lavpy.populations.population import Population
+from lavpy.populations.products import moments_of
+from lavpy.populations.subpopulation import Subpopulation
 from lavpy.support.arrays import Floats, Indices
 
 

@@ -2,19 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from lavpy.data.sample import Descriptives
 from lavpy.errors import NotSupportedError, OptionError
 from lavpy.model.compiled import Model
 from lavpy.partable.table import ParameterTable, Row, cell
-from lavpy.simulation.clusters import TwoLevels
-from lavpy.simulation.fitted import fitted_blocks
-from lavpy.simulation.missingness import Gap, read_gaps
-from lavpy.simulation.subpopulation import Shape, Subpopulation, shaped_together
-from lavpy.simulation.written import group_labels, valued_table, with_response_scales
+from lavpy.populations.clusters import TwoLevels
+from lavpy.populations.fitted import fitted_blocks
+from lavpy.populations.missingness import Gap, read_gaps
+from lavpy.populations.subpopulation import Shape, Subpopulation, shaped_together
+from lavpy.populations.written import group_labels, valued_table, with_response_scales
 from lavpy.support.arrays import Floats, Indices
 from lavpy.syntax.parser import parse
 
@@ -45,7 +45,7 @@ class Population:
         groups = _groups(model.table, list(fitted_blocks(model, theta, sample)))
         return cls(tuple(labels) if len(labels) > 1 else ("",), groups)
 
-    @property
+    @cached_property
     def names(self) -> tuple[str, ...]:
         """The observed variables of any group, without the product terms."""
         return tuple(dict.fromkeys(name for group in self.groups for name in group.names if ":" not in name))
@@ -105,17 +105,20 @@ class Population:
         return [group.with_gaps(values, self.gaps, random) for group, values in zip(self.groups, data, strict=True)]
 
     def cluster_numbers(self, data: Sequence[Floats]) -> Indices:
-        """For the rows of `frame`. They count from 1, through all groups."""
+        """For the rows of `joined`. They count from 1, through all groups."""
         numbers = [np.zeros(1, dtype=np.intp)]
         for group, values in zip(self.groups, data, strict=True):
             assert isinstance(group, TwoLevels)
             numbers.append(numbers[-1][-1] + 1 + group.clusters(len(values)))
         return np.concatenate(numbers[1:])
 
-    def frame(self, data: Sequence[Floats]) -> pd.DataFrame:
-        """What `draw` gave, one group below the other, without the product terms."""
-        frames = [pd.DataFrame(values, columns=list(g.names)) for g, values in zip(self.groups, data, strict=True)]
-        return pd.concat(frames, ignore_index=True)[list(self.names)]
+    def joined(self, data: Sequence[Floats]) -> Floats:
+        """What `draw` gave, one group below the other, with a column for each of `names`. NaN if a group lacks one."""
+        parts = []
+        for group, values in zip(self.groups, data, strict=True):
+            columns = [group.names.index(name) if name in group.names else -1 for name in self.names]
+            parts.append(np.column_stack([values, np.full(len(values), np.nan)])[:, columns])
+        return np.concatenate(parts)
 
 
 def _groups(table: ParameterTable, blocks: Sequence[Subpopulation]) -> tuple[Subpopulation | TwoLevels, ...]:

@@ -14,7 +14,7 @@ import numpy as np
 
 from lavpy.data.sample import mean_and_cov
 from lavpy.errors import warn
-from lavpy.simulation.subpopulation import Subpopulation
+from lavpy.populations.subpopulation import Subpopulation
 from lavpy.support.arrays import Floats
 
 Metric = Mapping[str, tuple[float, float]]  # a and b, for the variables v that are to be a·v + b

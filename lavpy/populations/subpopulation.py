@@ -16,12 +16,13 @@ from typing import Any, Protocol, Self, TypeVar
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
+from lavpy.data.patterns import find_patterns
 from lavpy.errors import ModelError, OptionError, did_you_mean, listing, sentences
 from lavpy.model.template import Implied, Template, build_template
 from lavpy.partable.roles import Roles
 from lavpy.partable.table import Row, cell
-from lavpy.simulation import pearson
-from lavpy.simulation.missingness import Gap, goes_missing
+from lavpy.populations import pearson
+from lavpy.populations.missingness import Gap, goes_missing
 from lavpy.support.arrays import Floats, Indices
 
 Shape = float | Mapping[str, float]  # for all variables, or for those named
@@ -136,9 +137,12 @@ class Subpopulation:
         generators = tuple(zip(needed[0].tolist(), needed[1].tolist(), strict=True))
         return replace(self, generators=generators if np.any(wanted) else ())
 
-    def draw(self, n: int, random: np.random.Generator) -> Floats:
-        """n cases of the observed variables, with the categories of ordinal items numbered from 1."""
-        cases = self._residuals(n, random) @ self.implied.total_effects[0, : self.template.n_observed].T
+    def draw(self, n: int, random: np.random.Generator, covariates: Mapping[str, Floats] | None = None) -> Floats:
+        """n cases of the observed variables, with the categories of ordinal items numbered from 1.
+
+        They are drawn given the values of any `covariates`, but for those that are NaN.
+        """
+        cases = self._residuals(n, random, covariates) @ self.implied.total_effects[0, : self.template.n_observed].T
         for name, cuts in self.thresholds.items():
             cases[:, self.names.index(name)] = np.searchsorted(cuts, cases[:, self.names.index(name)]) + 1
         return cases
@@ -147,8 +151,8 @@ class Subpopulation:
         """n cases of all variables, latent ones and latent responses too."""
         return self._residuals(n, random) @ self.implied.total_effects[0].T
 
-    def _residuals(self, n: int, random: np.random.Generator) -> Floats:
-        """A product's is whatever makes it the product of its factors."""
+    def _residuals(self, n: int, random: np.random.Generator, covariates: Mapping[str, Floats] | None = None) -> Floats:
+        """A product's residual is whatever makes it the product of its factors."""
         if self.generators:
             independent = np.column_stack([pearson.draw(random, n, *moments) for moments in self.generators])
         else:
@@ -156,11 +160,24 @@ class Subpopulation:
         residuals = np.zeros((n, len(self.template.nodes)))
         residuals[:, self.random_nodes] = independent @ self.root.T
         residuals[:, self.template.n_variables :] = 1.0
+        if covariates:
+            self._condition(residuals, covariates)
         for _ in self.products:  # one product may affect the factors of another
             values = residuals @ self.implied.total_effects[0].T
             for node, factors in self.products.items():
                 residuals[:, node] += values[:, factors].prod(axis=1) - values[:, node]
         return residuals
+
+    def _condition(self, residuals: Floats, covariates: Mapping[str, Floats]) -> None:
+        """Give the covariates these values, and move the other residuals by their regression on them."""
+        nodes, cov = np.array(list(map(self.names.index, covariates))), self.implied.residual_cov[0]
+        changes = np.column_stack(list(covariates.values())) - self.implied.paths[0, nodes, -1] - residuals[:, nodes]
+        patterns = find_patterns(~np.isnan(changes))
+        for rows, is_shown in zip(patterns.rows, patterns.observed, strict=True):
+            cases, shown = patterns.order[rows], nodes[is_shown]
+            residuals[cases] += changes[np.ix_(cases, is_shown)] @ np.linalg.solve(
+                cov[np.ix_(shown, shown)], cov[shown]
+            )
 
     def with_gaps(self, values: Floats, gaps: Sequence[Gap], random: np.random.Generator) -> Floats:
         """`values` with NaN for those that go missing."""

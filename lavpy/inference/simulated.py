@@ -1,0 +1,59 @@
+"""A fit's own estimator on samples drawn from the fitted model: the parametric bootstrap."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from lavpy.data.cases import standardized
+from lavpy.errors import quietly
+from lavpy.estimators.specification import DataSet
+from lavpy.inference.rotated import as_rotated
+from lavpy.inference.shared_solutions import solve_each
+from lavpy.inference.solution import Solution
+from lavpy.populations.population import Population
+from lavpy.support.progress import progress
+
+_MOST_SAMPLES, _MOST_VALUES = 200, 2**21  # that are held at once
+
+
+def fitted_population(solution: Solution) -> Population:
+    shown, sample = as_rotated(solution), solution.problem.sample
+    labels = [group.label for group in sample.groups]
+    return Population.from_estimates(shown.model, shown.theta, labels, sample.descriptives)
+
+
+def simulated_solutions(
+    solution: Solution, count: int, seed: int, population: Population | None = None
+) -> Iterator[Solution | None]:
+    """The solutions of so many samples like the fit's own, with None for one that cannot be fitted at all.
+
+    The samples keep its groups, sizes, clusters, weights, gaps and covariates. By default they come from its estimates.
+    """
+    assert solution.specification is not None, "only a fit's own solution can be fitted again"
+    sample, population = solution.problem.sample, population or fitted_population(solution)
+    design = replace(sample.design, may_lack_categories=True)
+    specification = replace(solution.specification, design=design, kind=sample.kind)
+    size = max(min(_MOST_SAMPLES, _MOST_VALUES // sum(group.n * len(group.names) for group in sample.groups)), 1)
+    streams = np.random.default_rng(seed).spawn(count)
+    with progress("Simulated samples", count) as advance:
+        for part in (streams[first : first + size] for first in range(0, count, size)):
+            found: dict[int, Solution] = {}
+            with quietly():
+                data_sets = [_data_set(solution, population, random) for random in part]
+                for positions, problems, firsts in specification.fit_each(data_sets):
+                    seeds = [int(part[position].integers(2**63)) for position in positions]
+                    found.update(zip(positions, solve_each(problems, firsts, solution.method, seeds), strict=True))
+            yield from map(found.get, range(len(part)))
+            advance(len(part))
+
+
+def _data_set(solution: Solution, population: Population, random: np.random.Generator) -> DataSet:
+    sample, data_set = solution.problem.sample, []
+    for group, blocks, source in zip(sample.groups, solution.model.table.groups, population.groups, strict=True):
+        # A covariate that stands at two levels has a part at each, which the data do not show.
+        appearances = [name for block in blocks for name in block.roles.observed]
+        covariates = (name for block in blocks for name in block.roles.covariates if ":" not in name)
+        cases = group.simulated(source.levels, [name for name in covariates if appearances.count(name) == 1], random)
+        data_set.append(standardized(group.outline, cases) if sample.design.std_ov else (group.outline, cases))
+    return data_set
