@@ -12,7 +12,7 @@ from lavpy.estimators.problems import Problems
 from lavpy.inference.covariance import counted_share
 from lavpy.inference.evaluated import Evaluated, of_kind
 from lavpy.inference.rotated import solved
-from lavpy.inference.sam.solution import SamSolution
+from lavpy.inference.sam.solution import SamSolution, share_derivatives
 from lavpy.inference.solution import Solution
 from lavpy.numerics.casewise import all_score_products
 from lavpy.numerics.likelihood import Evaluation
@@ -32,7 +32,9 @@ def solve_each(problems: Problems, firsts: list[Estimate], method: Method, seeds
     _share(solutions, problems)
     by_sam = [solution for solution in solutions if isinstance(solution, SamSolution)]
     _share([solution.first for solution in by_sam])
-    _share([solution.second for solution in by_sam if solution.reached_second])
+    by_sam = [solution for solution in by_sam if solution.reached_second]
+    _share([solution.second for solution in by_sam])
+    share_derivatives(by_sam)
     return solutions
 
 

@@ -90,8 +90,9 @@ def from_frame(frame: pd.DataFrame, defaults: Defaults) -> ParameterTable:
         all_roles.append(_roles(block_rows))
         implied = complete(block_rows, all_roles[-1], for_missing_rows)[len(block_rows) :]
         added += [row._replace(group=group, level=level) for row in implied]
-    if defaults.estimates_exo:
-        covariates = {name for roles in all_roles for name in roles.covariates}
+    if defaults.estimates_exo and not defaults.fixed_x:
+        latent = {name for roles in all_roles for name in roles.latent}
+        covariates = {name for roles in all_roles for name in roles.covariates if latent.isdisjoint(name.split(":"))}
         rows = [row._replace(estimated_exo=bool(row.free) and not row.user and row.lhs in covariates) for row in rows]
     return assemble(mark_derived([*rows, *added], thresholds, defaults.parameterization), tuple(all_roles), relations)
 

@@ -33,6 +33,10 @@ class Observed(NamedTuple):
             *(np.array([getattr(group, name) for group in groups], dtype=float) for name in ("mean", "cov", "n"))
         )
 
+    def take(self, members: Indices) -> "Observed":
+        counts = None if self.counts is None else self.counts[members]
+        return Observed(self.mean[members], self.cov[members], self.n[members], counts)
+
 
 class Multipliers(NamedTuple):
     """What the sample decides besides the moments. Standard errors take these as given."""
@@ -40,6 +44,16 @@ class Multipliers(NamedTuple):
     error: Floats  # (batch,): the share of the scores' error that is taken away
     scales: Floats  # (batch, variables): restore the variances that set the factors' scales
     product_error: Floats | None = None  # replaces `error` in the covariances, if there are products
+
+    @classmethod
+    def joined(cls, parts: Sequence["Multipliers"]) -> "Multipliers":
+        errors, scales, of_products = zip(*parts, strict=True)
+        of_all = None if of_products[0] is None else np.concatenate(of_products)
+        return cls(np.concatenate(errors), np.concatenate(scales), of_all)
+
+    def take(self, members: Indices | slice) -> "Multipliers":
+        of_products = None if self.product_error is None else self.product_error[members]
+        return Multipliers(self.error[members], self.scales[members], of_products)
 
 
 class LatentMoments(NamedTuple):
@@ -52,8 +66,8 @@ class LatentMoments(NamedTuple):
 
     def of_member(self, member: int) -> "LatentMoments":
         """As a batch of one. There must be no products."""
-        own, (error, scales, _) = slice(member, member + 1), self.multipliers
-        multipliers = Multipliers(error[own], scales[own])
+        own = slice(member, member + 1)
+        multipliers = self.multipliers.take(own)
         return LatentMoments(self.mean[own], self.cov[own], self.mapping[own], self.reliabilities[own], multipliers)
 
 

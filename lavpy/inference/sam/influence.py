@@ -13,16 +13,15 @@ from lavpy.estimators.sam.products import case_contributions
 from lavpy.estimators.sam.steps import SamSteps
 from lavpy.inference.covariance import inverse_information
 from lavpy.inference.group_fits import GroupFit, sum_over
+from lavpy.inference.sam.derivatives import StepDerivatives, as_vector
 from lavpy.inference.solution import Solution
 from lavpy.kinds.continuous.complete import CompleteGroup
 from lavpy.kinds.continuous.group import ContinuousGroup
 from lavpy.kinds.group import Group
 from lavpy.numerics.casewise import casewise_scores, variance_of_sum
-from lavpy.numerics.differences import partial_derivatives
 from lavpy.numerics.operators import Symmetric
-from lavpy.support.arrays import Floats, Indices
+from lavpy.support.arrays import Floats, Indices, upper_triangle
 
-DIFFERENCE_STEP = 1e-6  # of a forward difference, in a parameter's units
 _MOST_UNBIASED = 2000  # moments; the unbiased Γ is held whole
 
 
@@ -44,14 +43,23 @@ def moment_variance(group: Group, normal_theory: bool = False) -> Symmetric:
     return group.statistics.unbiased_variance if has_unbiased else group.statistics.robust_variance
 
 
-def moment_sources(first: Solution, bread: Floats, normal_theory: bool = False) -> list[Source]:
+class Member(NamedTuple):
+    """One sample's steps, the solution of the first, and its place in a batch of derivatives."""
+
+    steps: SamSteps
+    first: Solution
+    derivatives: StepDerivatives
+    number: int
+
+
+def moment_sources(member: Member, bread: Floats, normal_theory: bool = False) -> list[Source]:
     """`bread` turns the first step's score into a change of its estimates."""
-    sample = first.problem.sample
+    sample = member.first.problem.sample
     if sample.design.is_fiml:  # a block's estimates are no function of all variables' EM moments
-        return _with_scores(first, bread, list(map(_of_em_moments, continuous_groups(sample))))
+        return _with_scores(member.first, bread, list(map(_of_em_moments, continuous_groups(sample))))
     return [
-        Source(moment_variance(fit.group, normal_theory), bread @ fit.parameters.widened(fit.weighted_jacobian).T)
-        for fit in first.group_fits
+        Source(moment_variance(group, normal_theory), bread @ scores[member.number].T)
+        for group, scores in zip(sample.groups, member.derivatives.first_scores, strict=True)
     ]
 
 
@@ -81,16 +89,16 @@ def _with_scores(first: Solution, bread: Floats, contributions: Sequence[Floats]
 
 
 def _padded(matrix: Floats, source: Source) -> Floats:
-    return np.pad(matrix, ((0, 0), (0, source.to_first.shape[1] - matrix.shape[1])))
+    return np.hstack([matrix, np.zeros((len(matrix), source.to_first.shape[1] - matrix.shape[1]))])
 
 
-def latent_variance(steps: SamSteps, first: Solution, kind: str) -> Floats:
+def latent_variance(member: Member, kind: str) -> Floats:
     """The covariance matrix of the first step's estimates followed by each group's latent moments."""
-    pairs = list(zip(steps.mappings, steps.moments, strict=True))
-    through_first = np.vstack([np.eye(len(first.theta)), *(_by_parameters(*pair, first) for pair in pairs)])
+    steps, first, derivatives, number = member
+    through_first = np.vstack([np.eye(len(first.theta)), derivatives.latent_moments[number]])
     if not steps.has_products:
-        sources = moment_sources(first, _observed_bread(first), normal_theory=kind == "local.nt")
-        direct = [_by_statistics(*pair) for pair in pairs]
+        sources = moment_sources(member, _observed_bread(first), normal_theory=kind == "local.nt")
+        direct = list(map(_by_statistics, steps.mappings, steps.moments))
     else:
         contributions = list(map(_of_products, steps.moments))
         if kind != "twostep.robust":  # lavaan's: the two sources of error are taken to be independent
@@ -112,7 +120,7 @@ def _at_fixed_scales(steps: SamSteps) -> Floats:
 
     Such a variance cannot vary. Without this step, two sources of error that cancel in it would be added up.
     """
-    vectors = [_as_vector(own)[0] for own in steps.moments]
+    vectors = [as_vector(own)[0] for own in steps.moments]
     values, starts = np.concatenate(vectors), np.cumsum([0, *map(len, vectors)])
     jacobian, scale_places = np.eye(len(values)), dict[str, int]()
     for mapping, (start, stop) in zip(steps.mappings, pairwise(starts), strict=True):
@@ -128,12 +136,6 @@ def _at_fixed_scales(steps: SamSteps) -> Floats:
     return jacobian
 
 
-def _as_vector(moments: LatentMoments, with_means: bool = True) -> Floats:
-    """(batch, any means and then the upper triangle of the covariances)"""
-    covariances = moments.cov[:, *np.triu_indices(moments.cov.shape[1])]
-    return np.hstack([moments.mean, covariances]) if with_means else covariances
-
-
 def _of_products(moments: LatentMoments) -> Floats:
     first_share, _, share = moments.multipliers
     assert moments.scores is not None
@@ -141,27 +143,16 @@ def _of_products(moments: LatentMoments) -> Floats:
     return case_contributions(moments.scores, first_share[0], share[0])
 
 
-def _by_parameters(mapping: Mapping, moments: LatentMoments, first: Solution) -> Floats:
-    template = mapping.template
-
-    def vectors(thetas: Floats) -> Floats:
-        return _as_vector(mapping.moments(thetas, mapping.own_sample, moments.multipliers), template.has_means)
-
-    entries = len(template.nodes) ** 2 * mapping.group.moments.counts.shape[1] + mapping.group.n * len(mapping.parts)
-    steps, at_once = DIFFERENCE_STEP * first.model.units, max(2**18 // entries, 1)
-    return partial_derivatives(vectors, first.theta, steps, template.parameters, at_once=at_once).T
-
-
 def _by_statistics(mapping: Mapping, moments: LatentMoments) -> Floats:
     m, layout = moments.mapping[0], mapping.group.layout
-    (a, b), (i, j) = np.triu_indices(len(m)), layout.pairs
+    (a, b, _), (i, j) = upper_triangle(len(m)), layout.pairs
     of_covariances = (m[a][:, i] * m[b][:, j] + m[a][:, j] * m[b][:, i]) / (1 + (i == j))
     return block_diag(m[:, layout.means], of_covariances) if layout.has_means else of_covariances
 
 
-def local_influence(second: Solution) -> Floats:
+def local_influence(member: Member, second: Solution) -> Floats:
     """How the structural estimates change with all groups' latent moments."""
-    return second.bread @ np.vstack([fit.parameters.widened(fit.weighted_jacobian) for fit in second.group_fits]).T
+    return second.bread @ np.vstack([scores[member.number] for scores in member.derivatives.second_scores]).T
 
 
 class GlobalError(NamedTuple):
@@ -169,14 +160,12 @@ class GlobalError(NamedTuple):
     trace: float  # the mean of the model's test statistic (Yuan and Chan 2002)
 
 
-def global_error(
-    steps: SamSteps, first: Solution, fits: Sequence[GroupFit], second: Indices, basis: Floats | None
-) -> GlobalError:
+def global_error(member: Member, fits: Sequence[GroupFit], second: Indices, basis: Floats | None) -> GlobalError:
     """`fits` are of the whole model. `second` are its parameters of the second step, which move within `basis`."""
-    measured, information = steps.first.part, sum_over(fits, lambda fit: fit.weights.between(fit.jacobian))
+    measured, information = member.steps.first.part, sum_over(fits, lambda fit: fit.weights.between(fit.jacobian))
     bread = inverse_information(information[np.ix_(second, second)], basis)
     vcov, trace = np.zeros_like(information), 0.0
-    for fit, source in zip(fits, moment_sources(first, first.bread), strict=True):
+    for fit, source in zip(fits, moment_sources(member, member.first.bread), strict=True):
         scores = _padded(fit.parameters.widened(fit.weighted_jacobian).T, source)
         influence = np.zeros_like(scores)
         influence[measured.whole] = source.to_first[measured.own]

@@ -1,5 +1,6 @@
 """A SAM estimate as a solution of the whole model, with the errors and the test that allow for its two steps."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -9,12 +10,14 @@ from scipy.linalg import block_diag
 
 from lavpy.estimators.method import Method
 from lavpy.estimators.problem import Problem
+from lavpy.estimators.sam.measurement import continuous_groups
 from lavpy.estimators.sam.steps import SamStep, SamSteps
 from lavpy.inference.covariance import inverse_information
-from lavpy.inference.evaluated import of_kind
+from lavpy.inference.evaluated import Evaluated, of_kind
+from lavpy.inference.sam.derivatives import DIFFERENCE_STEP, StepDerivatives
 from lavpy.inference.sam.influence import (
-    DIFFERENCE_STEP,
     GlobalError,
+    Member,
     global_error,
     latent_variance,
     local_influence,
@@ -74,6 +77,12 @@ class SamSolution(Solution):
     @property
     def reached_second(self) -> bool:
         return isinstance(self.steps.second, SamStep)
+
+    @property
+    def _member(self) -> Member:
+        if Member not in self.memory:
+            share_derivatives([self])
+        return self.memory[Member]
 
     @cached_property
     def following(self) -> Indices:
@@ -151,11 +160,11 @@ class SamSolution(Solution):
     def _latent_variance(self) -> Floats:
         design = self.problem.sample.design
         is_complex = design.cluster is not None or design.sampling_weights is not None
-        return latent_variance(self.steps, self.first, "twostep.robust" if is_complex else self.error_kind)
+        return latent_variance(self._member, "twostep.robust" if is_complex else self.error_kind)
 
     @cached_property
     def _local_vcov(self) -> Floats:
-        influence = block_diag(np.eye(len(self.first.theta)), local_influence(self.second))
+        influence = block_diag(np.eye(len(self.first.theta)), local_influence(self._member, self.second))
         return self._placed(influence @ self._latent_variance @ influence.T)
 
     def _basis_of(self, parameters: Indices) -> Floats | None:
@@ -201,7 +210,7 @@ class SamSolution(Solution):
         if self.problem.sample.design.is_fiml:  # the expected information holds only if values are missing by chance
             fits = [replace(fit, own_weights=fit.statistics.normal_information) for fit in fits]
         second = self._second_step.part.whole
-        return global_error(self.steps, self.first, fits, second, self._basis_of(second))
+        return global_error(self._member, fits, second, self._basis_of(second))
 
     @cached_property
     def tested(self) -> Solution:
@@ -219,14 +228,27 @@ class SamSolution(Solution):
 
     def _tested_structure(self, method: Method) -> Solution:
         second, n_first = self.second, len(self.first.theta)
-        variance, fits = self._latent_variance[n_first:, n_first:], second.group_fits
-        ends = np.cumsum([0, *(fit.statistics.size for fit in fits)])
+        variance, groups = self._latent_variance[n_first:, n_first:], continuous_groups(second.problem.sample)
+        ends = np.cumsum([0, *(group.layout.size for group in groups)])
         by_group = [Dense(variance[start:stop, start:stop]) for start, stop in pairwise(ends)]
         # Measurement parameters that groups share make their moments covary, which no group's own variance shows.
-        influence = local_influence(second)
-        trace = sum(own.trace_with(fit.weights) for own, fit in zip(by_group, fits, strict=True))
+        influence = local_influence(self._member, second)
+        weights = (
+            group.layout.normal_information(own.cov[0, : len(group.names), : len(group.names)], group.count)
+            for group, own in zip(groups, second.implied, strict=True)
+        )
+        trace = sum(map(Dense.trace_with, by_group, weights))
         trace -= float(np.vdot(second.evaluated.point.expected_information[0], influence @ variance @ influence.T))
-        return _Tested(_with_variances(second.problem, by_group), second.estimate, method, trace=trace)
+        tested = _Tested(_with_variances(second.problem, by_group), second.estimate, method, trace=trace)
+        tested.memory[Evaluated] = second.evaluated  # the variances have no part in it
+        return tested
+
+
+def share_derivatives(solutions: Sequence[SamSolution]) -> None:
+    """Let solutions that have reached the second step compute the derivatives of their steps together."""
+    derivatives = StepDerivatives([solution.steps for solution in solutions])
+    for number, solution in enumerate(solutions):
+        solution.memory[Member] = Member(solution.steps, solution.first, derivatives, number)
 
 
 def _with_variances(problem: Problem, variances: list[Symmetric] | list[Dense]) -> Problem:

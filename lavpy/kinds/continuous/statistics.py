@@ -32,6 +32,10 @@ class ContinuousStatistics(Statistics):
     def count(self) -> float:
         return float(self.moments.counts.sum())
 
+    @property
+    def size(self) -> int:
+        return self.layout.size
+
     @cached_property
     def vector(self) -> Floats:
         return self.layout.vector(self.mean, self.cov)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from lavpy.kinds.tables import Labelled, MomentTables
-from lavpy.model.template import Template
+from lavpy.model.template import Implied, Template
 from lavpy.numerics.composite_slots import slots_of
 from lavpy.numerics.linalg import invert
 from lavpy.numerics.operators import Dense, PairProducts
@@ -42,7 +42,7 @@ class ContinuousLayout:
         return len(self.means) + len(self.pairs[0])
 
     def vector(self, mean: Floats, cov: Floats) -> Floats:
-        return np.concatenate([mean[self.means], cov[self.pairs]])
+        return np.concatenate([mean[..., self.means], cov[..., *self.pairs]], axis=-1)
 
     def unpack(self, vector: Floats, mean: Floats, cov: Floats) -> tuple[Floats, Floats]:
         """Copies of `mean` and `cov` with the vector's entries in their places."""
@@ -101,24 +101,39 @@ class ContinuousStructure:
 
     def at(self, theta: Floats) -> tuple[Floats, Floats]:
         if theta.ndim == 1:
-            return self._at_one(self._template, theta)
-        found = [self._at_one(self._template.take(np.array([i])), own) for i, own in enumerate(theta)]
-        if len(found) == 1:  # which saves a copy of the Jacobian
-            return found[0][0][None], found[0][1][None]
-        vectors, jacobians = zip(*found, strict=True)
-        return np.array(vectors), np.array(jacobians)
+            vectors, jacobians = self.at(theta[None])
+            return vectors[0], jacobians[0]
+        if self._template.composites is not None and len(theta) > 1:  # their slots differ from member to member
+            each = (self.take(np.array([i])).at(own) for i, own in enumerate(theta))
+            vectors, jacobians = map(np.array, zip(*each, strict=True))
+            return vectors, jacobians
+        implied, p = self._template.implied(theta), len(self._layout.names)
+        return self._layout.vector(implied.total_effects[:, :p, -1], implied.cov), self._jacobians(theta, implied)
 
-    def _at_one(self, template: Template, theta: Floats) -> tuple[Floats, Floats]:
-        implied, layout = template.implied(theta[None]), self._layout
-        slots = self._slots.at(template, theta[None])
-        total, cov, p = implied.total_effects[0], implied.cov[0], len(layout.names)
-        n = np.hstack([total[:p], cov[:p, slots.sources]])
-        at_u, at_v = n[:, slots.u], n[:, slots.v]
-        source_means = np.concatenate([np.zeros(len(total)), total[slots.sources, -1]])[slots.v]
-        jacobian = np.empty((layout.size, len(self.parameters)))
-        jacobian[: len(layout.means)] = slots.to_parameters(at_u[layout.means] * source_means)
-        slots.pair_gradients(at_u, at_v, layout.pairs, out=jacobian[len(layout.means) :])
-        return layout.vector(total[:p, -1], cov), jacobian
+    def normal_scores(self, theta: Floats, counts: Floats) -> Floats:
+        """WΔ for a batch: how the score of so many complete cases changes with their moments."""
+        implied, layout, p = self._template.implied(theta), self._layout, len(self._layout.names)
+        scores = self._jacobians(theta, implied, invert(implied.cov[:, :p, :p])[0])
+        scores[:, len(layout.means) + np.flatnonzero(np.equal(*layout.pairs))] /= 2
+        return counts[:, None, None] * scores
+
+    def _jacobians(self, theta: Floats, implied: Implied, weights: Floats | None = None) -> Floats:
+        """Of the moments of the observed variables, or of these multiplied by `weights`."""
+        layout, slots, total, p = (
+            self._layout,
+            self._slots.at(self._template, theta),
+            implied.total_effects,
+            len(self._layout.names),
+        )
+        n = np.concatenate([total[:, :p], implied.cov[:, :p, slots.sources]], axis=2)
+        n = (n if weights is None else weights @ n).swapaxes(0, 1)
+        at_u, at_v = n[..., slots.u], n[..., slots.v]
+        source_means = np.hstack([np.zeros(total.shape[:2]), total[:, slots.sources, -1]])[:, slots.v]
+        jacobians = np.empty((len(total), layout.size, len(self.parameters)))
+        by_moment = jacobians.swapaxes(0, 1)
+        by_moment[: len(layout.means)] = slots.to_parameters(at_u[layout.means] * source_means)
+        slots.pair_gradients(at_u, at_v, layout.pairs, out=by_moment[len(layout.means) :])
+        return jacobians
 
     def tables(self, theta: Floats) -> MomentTables:
         implied, p = self._template.implied(theta[None]), len(self._layout.names)
