@@ -58,7 +58,7 @@ class Statistics(ABC):
         """False for a statistic that the data say nothing about."""
         return np.ones(self.size, dtype=bool)
 
-    @property
+    @cached_property
     def n_informed(self) -> int:
         return int(np.count_nonzero(self.is_informed))
 

@@ -57,8 +57,8 @@ def likert_items(n_factors, per_factor, n):
 
 
 def all_work():
-    corrected = {"ordered": True, "correction": "eRBM"}
     """Neighbours for which lavaan makes the same call share its times."""
+    corrected = {"ordered": True, "correction": "eRBM"}
     small, bfi, wide = (TWO_FACTORS, load("twofactor80")), (BIG_FIVE, load("bfi")), factor_model(10, 10, 1000)
     explicit, implicit = {"estimator": "eRBM"}, {"estimator": "iRBM"}
     rbm = 'estimator = list(estimator = "RBM", rbm.method = "{}")'.format

@@ -74,7 +74,8 @@ def where_converged(
 ) -> list[Estimate]:
     """`correct` for the members that have a first estimate. The others' failures call the correction `name`."""
     estimates = [first if first.converged else nothing_to_correct(problems.typical, first, name) for first in firsts]
-    if members := [i for i, first in enumerate(firsts) if first.converged]:
+    converged, size = [i for i, first in enumerate(firsts) if first.converged], problems.surface.capacity
+    for members in (converged[first : first + size] for first in range(0, len(converged), size)):
         own = tuning._replace(seeds=tuple(tuning.seeds[i] for i in members)) if tuning.seeds else tuning
         corrected = correct(problems.take(np.array(members)), [firsts[i] for i in members], own)
         for i, estimate in zip(members, corrected, strict=True):

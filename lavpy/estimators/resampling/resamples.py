@@ -14,6 +14,7 @@ from lavpy.estimators.resampling.plans import Plan, most_resamples
 from lavpy.support.arrays import Flags
 
 _MOST_WITH_CASES = 250  # resamples in a batch, so that the progress line moves under a slow correction
+_BATCHES_AT_ONCE = 12  # that a correction gets, so that the slowest members of a search share their last steps
 _MOST_READ = 50
 
 
@@ -27,7 +28,7 @@ def resamples_of(problem: Problem, plan: Plan, needs_cases: bool = False) -> Ite
     """All that the plan asks for, in order. `needs_cases` says that the scores of their units will be used."""
     sample, size = problem.sample, problem.surface.capacity
     if needs_cases:
-        size = min(size, _MOST_WITH_CASES, most_resamples(sample))
+        size = min(_BATCHES_AT_ONCE * size, _MOST_WITH_CASES, most_resamples(sample))
     if not _can_reweight(problem, needs_cases):
         for frequencies in plan.frequencies(sample, min(size, _MOST_READ, most_resamples(sample))):
             yield from _read_anew(problem, frequencies)
