@@ -150,3 +150,11 @@ def test_a_rejected_first_step_does_not_end_the_search(democracy):
 def test_a_model_without_free_parameters_can_be_resampled(democracy, options):
     fit = lavpy.lavaan("x1 ~~ 1*x1; x2 ~~ 2*x2", democracy, bootstrap=5, seed=1, **options)
     assert fit.parameter_estimates().est.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("estimator", ["ML", "eRBM", "iRBM"])
+def test_a_resample_in_which_a_predictor_is_constant_counts_as_failed(estimator):
+    data = two_factor_data(30, 1).assign(arm=[1] + [0] * 29)
+    refits = quietly(lavpy.sem, "y1 ~ arm + y2", data, estimator=estimator, se="jackknife")._solution.error_refits
+    assert np.isnan(refits.thetas[0]).all()
+    assert refits.n_failed == 1
