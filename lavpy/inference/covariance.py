@@ -35,6 +35,22 @@ def _indefinite_inverse(matrix: Floats, scale: Floats) -> Floats:
     return scaled / scale if np.abs(scaled).max() < 1 / LEAST_PIVOT else matrix + np.nan
 
 
+def sandwich(bread: Floats, meat: Floats, usual_variances: Floats) -> Floats:
+    """B M B, with exact zeros for an estimate that no case moves, such as the variance of a balanced 0/1 variable.
+
+    Rounding leaves such a variance a little to either side of zero. B alone does not say what is little, because under
+    least squares it is not in the units of a variance.
+    """
+    vcov = bread @ meat @ bread
+    variances, usual = np.abs(vcov.diagonal()), np.minimum(np.abs(bread.diagonal()), usual_variances)
+    if len(small := np.flatnonzero(variances <= 1e-4 * usual)):
+        sizes = np.abs(bread[small])
+        rounding = 1e-15 * np.vecdot(sizes @ np.abs(meat), sizes) + 1e-12 * usual[small]
+        constant = small[variances[small] <= rounding]
+        vcov[constant] = vcov[:, constant] = 0.0
+    return vcov
+
+
 def delta_method(
     reported: Reported, vcov: Floats | ArrowheadInverse, units: Floats, is_standardized: bool, is_constrained: bool
 ) -> Floats:

@@ -13,6 +13,7 @@ from lavpy.estimators.problem import Problem
 from lavpy.estimators.resampling.draws import Refits
 from lavpy.estimators.search import best_fit
 from lavpy.estimators.specification import Specification
+from lavpy.inference.covariance import sandwich
 from lavpy.inference.evaluated import Evaluated
 from lavpy.inference.function_bias import expansion_for
 from lavpy.inference.group_fits import GroupFit, bread_of, group_fits, score_variance
@@ -157,14 +158,16 @@ class Solution:
         if method.has_staged_errors:
             return self._staged_vcov("raw")
         if method.se == "robust.huber.white":
-            return self.bread @ self.evaluated.score_products @ self.bread
+            return self._sandwich(self.bread, self.evaluated.score_products)
         if method.se == "robust.sem" and method.mimic == "Mplus":
             fits = with_sample_weights(self.group_fits)
-            bread = bread_of(fits, self.basis)
-            return bread @ mplus_score_variance(fits) @ bread
+            return self._sandwich(bread_of(fits, self.basis), mplus_score_variance(fits))
         if method.se.startswith("robust.sem"):
-            return self.bread @ score_variance(self.group_fits, method.se == "robust.sem.nt") @ self.bread
+            return self._sandwich(self.bread, score_variance(self.group_fits, method.se == "robust.sem.nt"))
         return self.bread
+
+    def _sandwich(self, bread: Floats, meat: Floats) -> Floats:
+        return sandwich(bread, meat, self.model.units**2 / self.problem.sample.n)
 
     def _staged_vcov(self, scaling: Scaling) -> Floats:
         expanded = expansion_for(self.problem, self.minimum.theta, scaling, holds_all_bounds=False)
