@@ -15,6 +15,7 @@ from lavpy.numerics.newton import SearchSpace, Surface
 from lavpy.support.arrays import Flags, Floats, Indices
 
 _ROUNDING = 1e-13
+_TINY_GAIN = 1e-4  # in log-likelihood; over such a step the objective is quadratic
 _MOST_TRIALS = 30  # along one step
 
 
@@ -142,6 +143,9 @@ def _try(search: _Search, objective: Objective, step: Floats, box: Box) -> None:
     there = objective(trial, search.members)
     gain, promised = there.value - search.value, np.vecdot(step, search.gradient)
     accepted = gain >= 1e-4 * promised - _ROUNDING * (np.abs(search.value) + 1e3)
+    # Near the top, rounding in an ill-conditioned objective can exceed the gain, which the slopes then measure better.
+    gain_by_slopes = np.vecdot(trial - search.x, search.gradient + there.gradient) / 2
+    accepted |= (np.abs(gain) < _TINY_GAIN) & (promised < _TINY_GAIN) & (gain_by_slopes >= 1e-4 * promised)
     n_accepted = np.count_nonzero(accepted)
     if n_accepted < len(accepted):
         peak = np.fmin(np.fmax(promised / (2 * (promised - gain)), 0.1), 0.5)  # the parabola's
