@@ -1,7 +1,7 @@
 """Products among a model's predictors, written as such or found in the data."""
 
 from collections.abc import Iterator
-from itertools import compress, product
+from itertools import compress
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from lavpy.partable.mediated_products import unrelated_product
 from lavpy.partable.table import ParameterTable, TableBlock
 from lavpy.support.arrays import Flags, Floats
 
-_SCREENED_CASES = 60
+_FEWEST_CASES = 10
+_SPARE_CASES = 40  # the screening takes so many more cases than variables
 _UNEXPLAINED = 1e-3  # allows for a product that was stored with few decimals
 
 
@@ -20,38 +21,54 @@ def warn_of_unrelated_products(table: ParameterTable, sample: Sample) -> None:
     for block in table.blocks:
         written = ((name, name.split(":")) for name in block.roles.observed if ":" in name)
         for name, parts in (*written, *_computed_products(block, sample.groups[block.group - 1])):
-            if name in block.roles.predictors and (message := unrelated_product(block, name, parts)):
+            if name in block.roles.predictors and (message := unrelated_product(table, block, name, parts)):
                 warn(message)
 
 
 def _computed_products(block: TableBlock, group: Group) -> Iterator[tuple[str, list[str]]]:
-    """The columns that the user has made as a product of an equation's mediator with one of its predictors."""
+    """The predictors that the user has made as a product of an explained variable with another in the regressions."""
     roles = block.roles
-    if group.cases is None or roles.predicted.isdisjoint(roles.predictors & set(roles.observed)):
+    names = [name for name in roles.observed if name in roles.predicted or name in roles.predictors]
+    candidates = [name for name in names if name in roles.predictors and ":" not in name]
+    # One equation explains a variable, and the product enters another.
+    if group.cases is None or len(roles.predicted) < 2 or roles.predicted.isdisjoint(names) or not candidates:
         return
-    values, found = group.with_missing_values(), set[str]()
-    for outcome in sorted(roles.predicted):
-        names = [row.rhs for row in block.rows if row[:2] == (outcome, "~") and row.rhs in roles.observed]
-        columns = values[:, [group.names.index(name) for name in names]]
-        for m, w in _likely_pairs(columns, [i for i, name in enumerate(names) if name in roles.predicted]):
-            others = [i for i, name in enumerate(names) if i not in (m, w) and ":" not in name and name not in found]
-            if others:
-                for i in np.array(others)[_are_products(_complete(columns)[:, [m, w, *others]])]:
-                    found.add(names[i])
-                    yield names[i], [names[m], names[w]]
+    columns = dict(zip(group.names, group.with_missing_values().T, strict=True))
+    for screened in _screened_together(block, {name: columns[name] for name in names}):
+        mediators = [i for i, name in enumerate(screened) if name in roles.predicted]
+        values = _complete(np.column_stack([columns[name] for name in screened]))
+        for m, w in _likely_pairs(values, mediators):
+            others = [i for i, name in enumerate(screened) if i not in (m, w) and name in candidates]
+            for i in compress(others, _are_products(values[:, [m, w, *others]])):
+                candidates.remove(screened[i])
+                yield screened[i], [screened[m], screened[w]]
 
 
-def _likely_pairs(columns: Floats, mediators: list[int]) -> list[tuple[int, int]]:
+def _screened_together(block: TableBlock, columns: dict[str, Floats]) -> list[list[str]]:
+    """All variables at once or, if few cases show them all, each equation's predictors with their own predictors."""
+    if len(_complete(np.column_stack(list(columns.values())))) >= len(columns) + _FEWEST_CASES:
+        return [list(columns)]
+    paths = [(row.lhs, row.rhs) for row in block.rows if row.op == "~" and row.rhs in columns]
+    found = []
+    for outcome in sorted(block.roles.predicted):
+        own = [rhs for lhs, rhs in paths if lhs == outcome]
+        found += [own, list(dict.fromkeys([*own, *(rhs for lhs, rhs in paths if lhs in own)]))]
+    return [names for names in found if names]
+
+
+def _likely_pairs(columns: Floats, mediators: list[int]) -> Iterator[tuple[int, int]]:
     """Each mediator with each column whose product with it all columns together predict, in a few of the cases."""
-    if not mediators or columns.shape[1] < 2 or len(columns := _complete(columns)) < 10:
-        return []
-    some = columns[:: len(columns) // _SCREENED_CASES + 1]
+    if not mediators or len(columns) < _FEWEST_CASES:
+        return
+    some = columns[:: max(len(columns) // (_SPARE_CASES + columns.shape[1]), 1)]
     some = some - some.mean(axis=0)
-    both = (some[:, mediators, None] * some[:, None]).reshape(len(some), -1)
-    both -= both.mean(axis=0)
-    rest = both - some @ np.linalg.lstsq(some, both)[0]
-    is_likely = np.vecdot(rest.T, rest.T) <= _UNEXPLAINED * np.vecdot(both.T, both.T)
-    return list(compress(product(mediators, range(some.shape[1])), is_likely))
+    basis = np.linalg.qr(some).Q
+    for mediator in mediators:
+        both = some[:, [mediator]] * some
+        both -= both.mean(axis=0)
+        explained = basis.T @ both
+        is_likely = np.vecdot(explained.T, explained.T) > (1 - _UNEXPLAINED) * np.vecdot(both.T, both.T)
+        yield from ((mediator, other) for other in np.flatnonzero(is_likely).tolist())
 
 
 def _complete(columns: Floats) -> Floats:

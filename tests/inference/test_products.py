@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import lavpy
 from tests.models import quietly
@@ -112,3 +113,64 @@ def test_the_lines_that_mend_a_product_with_a_mediator_give_the_errors_of_least_
 
 def test_a_product_of_covariates_draws_no_warning(mediated):
     assert not quietly(lavpy.sem, "m ~ x + w + x:w; y ~ m + x + w", mediated).warnings
+
+
+@pytest.mark.parametrize("predictors", ["m + rounded", "w + rounded"])
+def test_a_computed_product_is_found_when_its_variables_are_in_other_equations(mediated, predictors):
+    model = f"m ~ x + w; y ~ {predictors}"
+    with pytest.warns(lavpy.LavpyWarning, match="'rounded' is a product with 'm'"):
+        fit = lavpy.sem(model, mediated)
+    assert "rounded ~~ " in fit.warnings[0]
+
+
+def test_the_lines_for_a_product_whose_moderator_is_elsewhere_give_the_errors_of_least_squares(mediated):
+    model = "m ~ x + w; y ~ m + rounded"
+    mended = lavpy.sem(
+        f"{model}; " + quietly(lavpy.sem, model, mediated).warnings[0].split("covariances: ")[1], mediated
+    )
+    errors = mended.parameter_estimates().query("lhs == 'y' and op == '~'").se
+    np.testing.assert_allclose(errors, smf.ols("y ~ m + rounded", mediated).fit().bse[1:] * np.sqrt(57 / 60), rtol=1e-4)
+
+
+def test_a_computed_product_is_found_although_few_cases_are_complete(mediated):
+    data = mediated.assign(y=mediated.y.mask(mediated.index < 25), z=mediated.square.mask(mediated.index >= 35))
+    fit = quietly(lavpy.sem, "m ~ x + w; y ~ m + rounded; z ~ x; y ~~ 0*z", data, missing="fiml")
+    assert any("'rounded' is a product" in text for text in fit.warnings)
+
+
+def advised_model(model, data, **options):
+    (message,) = (text for text in quietly(lavpy.sem, model, data, **options).warnings if "only predict: " in text)
+    return message.split("only predict: ")[1]
+
+
+@pytest.mark.parametrize("covariances", ["", "; m:w ~~ m + x + w; m ~~ w; x ~~ w"])
+def test_the_model_advised_for_an_ordinal_outcome_agrees_with_an_ordered_probit(latent, covariances):
+    data = pd.DataFrame({"x": latent.a1, "m": latent.a2, "w": latent.c1, "y": np.digitize(latent.b1, [2.5, 3.5])})
+    fit = lavpy.sem(advised_model("m ~ x; y ~ m + w + m:w" + covariances, data, ordered="y"), data, ordered="y")
+    probit = OrderedModel(data.y, data[["m", "w"]].eval("mw = m * w"), distr="probit").fit(method="newton", disp=0)
+    (row,) = fit.parameter_estimates().query("op == '~' and rhs == 'm:w'").itertuples()
+    assert row.est == pytest.approx(probit.params["mw"], abs=1e-4)
+    assert row.se == pytest.approx(probit.bse["mw"], rel=0.15)  # one is robust, and the other is not
+
+
+def test_the_model_advised_for_ordinal_items_keeps_its_factors(latent):
+    items = ["b1", "b2", "b3"]
+    data = latent.assign(**{name: np.digitize(latent[name], [2.5, 3.5]) for name in items})
+    model = "g =~ b1 + b2 + b3; h =~ c1 + c2 + c3; a1 ~ a2; g ~ h + a1 + x + a1:x"
+    advised = advised_model(model, data, ordered=items)
+    assert advised == "g =~ b1 + b2 + b3; h =~ c1 + c2 + c3; g ~ h + a1 + x + a1:x; h ~ a1 + x + a1:x"
+    assert lavpy.sem(advised, data, ordered=items).admissible
+
+
+@pytest.mark.parametrize("between", ["y ~~ y", "y ~ w"])
+def test_the_lines_for_two_levels_name_their_level(between):
+    random, cluster = np.random.default_rng(0), np.arange(300) // 6
+    x, m, w, y = random.normal(size=(4, 300))
+    w, y = w + random.normal(5, 1, 50)[cluster], y + random.normal(size=50)[cluster]
+    data = pd.DataFrame({"x": x, "m": x + m, "w": w, "y": y, "cluster": cluster})
+    model = "level: 1\nm ~ x; y ~ m + w + m:w\n{}\nlevel: 2\n" + between
+    (message,) = quietly(lavpy.sem, model.format(""), data, cluster="cluster").warnings
+    assert "under 'level: 1'" in message
+    mended = lavpy.sem(model.format(message.split("covariances: ")[1]), data, cluster="cluster")
+    assert mended.test().df == 1  # only the direct path from x to y is left out
+    assert mended.test().pvalue > 0.01
