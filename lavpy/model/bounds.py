@@ -43,6 +43,10 @@ _POSITIVE = {
 BOUNDS = (*_POSITIVE, *_WIDENINGS, "adaptive")
 
 
+def bounds_all_variances(kind: str) -> bool:
+    return kind not in ("none", "pos.ov.var", "pos.lv.var")
+
+
 def automatic_bounds(
     rows: Sequence[Row], roles: Roles, variances: dict[str, float], kind: str, std_lv: bool, n: int
 ) -> list[Interval]:
@@ -71,6 +75,8 @@ def automatic_bounds(
         variance_bounds[name] = _stretched((least, most), 0.0, widening.above_factor)
 
     def interval(row: Row) -> Interval:
+        if row.lhs in roles.products or row.rhs in roles.products:  # no indicator limits a latent product's size
+            return (0.0, math.inf) if row.is_variance else _UNBOUNDED
         if row.is_variance:
             return variance_bounds[row.lhs]
         if row.op == "~~":

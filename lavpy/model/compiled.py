@@ -38,6 +38,7 @@ class Model:
     constraints: Constraints | None  # other than bounds
     rotation: Rotation | None = None  # with exploratory blocks, `table` and the parameters are the unrotated ones
     directions: Floats | None = None  # values with whose loadings every fit's factors are to agree in sign
+    bounds_option: str = "none"  # the value of `bounds` that the user passed
 
     @property
     def reported_table(self) -> ParameterTable:
@@ -153,7 +154,8 @@ def compile_models(
     for i in range(len(samples)):
         own = tuple(template.take(np.array([i])) for template in templates)
         scaled = replace(constraints, units=units[i]) if constraints and i else constraints
-        models.append(Model(table, own, lower[i], upper[i], starts[i], units[i], *kinds, written, scaled))
+        arrays = lower[i], upper[i], starts[i], units[i], *kinds, written
+        models.append(Model(table, own, *arrays, scaled, bounds_option=bounds))
     return models
 
 

@@ -48,7 +48,8 @@ class Recentring:
         model = self.model
         theta = model.units * np.random.default_rng(0).uniform(0.2, 0.8, (1, len(model.units)))
         restored = self.restored(theta)
-        is_restricted = np.isfinite([model.lower, model.upper]).any(axis=0)
+        # Automatic bounds hold at any origin, since they only keep a product's variance positive.
+        is_restricted = np.isfinite(model.written_bounds).any(axis=0)
         if model.constraints is not None:
             is_restricted |= model.constraints.involved.any(axis=0)
         pairs = zip(model.templates, self.centred.model.templates, strict=True)

@@ -56,7 +56,8 @@ def cut(
             directions = np.zeros(len(model.start))
             directions[own] = parent.directions[whole]
         start, scaled = model.start.clip(least, most), constraints and replace(constraints, units=model.units)
-        return replace(model, lower=least, upper=most, start=start, directions=directions, constraints=scaled)
+        model = replace(model, lower=least, upper=most, bounds_option=parent.bounds_option)
+        return replace(model, start=start, directions=directions, constraints=scaled)
 
     return [Part(model, own, whole) for model in map(inheriting, models, parents)]
 
