@@ -1,12 +1,16 @@
 """Advice that several messages give. It names only options that the problem at hand accepts, and that suit it."""
 
+from lavpy.estimators.collinearity import centring_advice
 from lavpy.estimators.problem import Problem
+from lavpy.model.bounds import bounds_all_variances
 
 
 def suitable_bounds(problem: Problem) -> str:
     """The option to try against improper or endless solutions, or "" if the variances have bounds already."""
     model, table = problem.model, problem.model.table
-    if not problem.sample.kind.has_normal_theory or (model.lower[model.is_variance] > -float("inf")).all():
+    # A step of SAM has variances of its own, which no option bounds.
+    are_bounded = bounds_all_variances(model.bounds_option) or (model.lower[model.is_variance] > -float("inf")).all()
+    if are_bounded or not problem.sample.kind.has_normal_theory:
         return ""
     loadings = [row for row in table.rows if row.op == "=~"]
     with_free = {(row.lhs, row.block) for row in loadings if row.free}
@@ -22,10 +26,10 @@ def takes_rbm(problem: Problem) -> bool:
     is_bent = constraints is not None and not constraints.are_linear_equalities
     has_cases = all(group.cases is not None for group in sample.groups) and sample.design.missing != "pairwise"
     is_ml = problem.discrepancy.is_likelihood and problem.procedure is None and not sample.design.wishart
-    return is_ml and has_cases and not is_bent and not model.table.has_composites
+    return is_ml and has_cases and not is_bent and not model.table.has_composites and not centring_advice(problem)
 
 
 def try_irbm(problem: Problem) -> str:
-    """A sentence, or "" where iRBM would be refused."""
+    """A sentence, or "" where iRBM would be refused or must fail."""
     bounds = suitable_bounds(problem)
     return f"Try estimator='iRBM'{f' with {bounds}' if bounds else ''}." if takes_rbm(problem) else ""

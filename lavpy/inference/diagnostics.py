@@ -7,6 +7,7 @@ from scipy.linalg import lapack
 
 from lavpy.errors import listing, sentences
 from lavpy.estimators.advice import suitable_bounds, try_irbm
+from lavpy.estimators.collinearity import TOO_COLLINEAR_FOR_STEP, centring_advice
 from lavpy.inference.absent_categories import describe_absences
 from lavpy.inference.cluster_trouble import beyond_the_unrestricted_model, few_clusters
 from lavpy.inference.exploratory_trouble import exploratory_findings
@@ -33,7 +34,7 @@ def diagnose(solution: Solution) -> tuple[Finding, ...]:
             _weak_markers,
             _of_correction,
         )
-        return (Finding(solution.estimate.failure), *(finding for check in causes for finding in check(solution)))
+        return (Finding(_failure(solution)), *(finding for check in causes for finding in check(solution)))
     checks = (
         _identification,
         sam_findings,
@@ -51,7 +52,26 @@ def diagnose(solution: Solution) -> tuple[Finding, ...]:
         _refits,
     )
     caveats = (Finding(caveat, inadmissible=False) for caveat in solution.estimate.caveats)
-    return (*(finding for check in checks for finding in check(solution)), *caveats)
+    findings = [finding for check in checks for finding in check(solution)]
+    return (*findings, *_rounding_in_rbm(solution, findings), *caveats)
+
+
+def _uses_rbm(solution: Solution) -> bool:
+    return solution.method.correction is not None and solution.method.correction.is_unconditional
+
+
+def _failure(solution: Solution) -> str:
+    """Where an uncentred product defeats RBM, the estimator's own guess at the cause would mislead."""
+    failure, advice = solution.estimate.failure, centring_advice(solution.problem)
+    if advice and _uses_rbm(solution):
+        return f"{solution.method.estimator} cannot be computed here, so the values shown are not estimates. {advice}"
+    return sentences(failure, advice)
+
+
+def _rounding_in_rbm(solution: Solution, earlier: list[Finding]) -> Iterator[Finding]:
+    advice = centring_advice(solution.problem, TOO_COLLINEAR_FOR_STEP) if _uses_rbm(solution) else ""
+    if advice and not any(advice in finding.message for finding in earlier):
+        yield Finding(f"The {solution.method.estimator} correction is inaccurate here. {advice}", inadmissible=False)
 
 
 def _identification(solution: Solution) -> Iterator[Finding]:
@@ -68,12 +88,14 @@ def _identification(solution: Solution) -> Iterator[Finding]:
             "Centre that variable."
         )
         return
+    if excess <= 0 and (advice := centring_advice(solution.problem, TOO_COLLINEAR_FOR_STEP)):
+        yield Finding(f"The data do not determine {listing(names, 12)}, so there are no standard errors. {advice}")
+        return
+    noun = "parameters" if excess > 1 else "parameter"
     yield Finding(
         sentences(
             "The model is not identified, so its estimates are arbitrary and have no standard errors.",
-            f"It has {excess} more free parameter{'s' * (excess > 1)} than the data have moments."
-            if excess > 0
-            else "",
+            f"It has {excess} more free {noun} than the data have moments." if excess > 0 else "",
             f"The data cannot determine {listing(names, 12)}." if names else "",
             "Fix or equate some of these. Every factor needs a scale (a fixed loading or variance), "
             "and three indicators unless it is related to other variables.",
@@ -102,6 +124,8 @@ def _remedy(solution: Solution, for_ml: str) -> str:
     correction = solution.method.correction
     if correction is None or correction.is_maximum:
         return for_ml
+    if advice := centring_advice(solution.problem):
+        return advice
     cause = f"The {correction.name} correction is not held inside the parameter space."
     return sentences(cause, try_irbm(solution.problem) or for_ml)
 
@@ -116,8 +140,12 @@ def _variances(solution: Solution) -> Iterator[Finding]:
         remedy = _remedy(solution, f"Check the model for misspecification{advice}.")
         yield Finding(f"A variance is negative (a Heywood case): {listing(negative)}. {remedy}")
     elif impossible := list(_impossible_covariances(solution)):
-        remedy = _remedy(solution, "Factors this alike may be one factor; otherwise drop or bound the covariance.")
-        yield Finding(f"The covariance matrix is not positive definite: {'; '.join(impossible)}. {remedy}")
+        if any(are_factors for _, are_factors in impossible):
+            remedy = _remedy(solution, "Factors this alike may be one factor; otherwise drop or bound the covariance.")
+        else:
+            remedy = _remedy(solution, "Check the model for misspecification, or drop the covariance.")
+        described = "; ".join(text for text, _ in impossible)
+        yield Finding(f"The covariance matrix is not positive definite: {described}. {remedy}")
     if not solution.evaluated.has_value:
         yield Finding(
             "The implied covariance matrix of the observed variables is not positive definite, "
@@ -125,7 +153,8 @@ def _variances(solution: Solution) -> Iterator[Finding]:
         )
 
 
-def _impossible_covariances(solution: Solution) -> Iterator[str]:
+def _impossible_covariances(solution: Solution) -> Iterator[tuple[str, bool]]:
+    """Each block's in words, and whether the cause is that factors are too alike."""
     table = solution.model.table
     for block, template, implied in zip(table.blocks, solution.model.templates, solution.implied, strict=True):
         where = f" in group {block.group}" if len(table.groups) > 1 else ""
@@ -142,14 +171,19 @@ def _impossible_covariances(solution: Solution) -> Iterator[str]:
             continue
         names = [template.nodes[node] for node in related]
         i, j = np.unravel_index(np.abs(np.triu(correlations, 1)).argmax(), correlations.shape)
+        factors = set(block.roles.latent) - set(block.roles.products)
         if abs(correlations[i, j]) > 1e6:
-            yield f"'{names[i]}' and '{names[j]}' covary although one of them has no variance{where}"
+            yield f"'{names[i]}' and '{names[j]}' covary although one of them has no variance{where}", False
         elif abs(correlations[i, j]) > 1:
-            yield f"the correlation in '{names[i]} ~~ {names[j]}' is {correlations[i, j]:.3f}{where}"
+            text = f"the correlation in '{names[i]} ~~ {names[j]}' is {correlations[i, j]:.3f}{where}"
+            yield text, factors.issuperset((names[i], names[j]))
         else:
             weights = np.abs(np.linalg.eigh(correlations)[1][:, 0])
-            involved = (name for name, weight in zip(names, weights, strict=True) if weight > 0.1)
-            yield f"the correlations among {listing(involved)} cannot hold together{where}"
+            involved = [name for name, weight in zip(names, weights, strict=True) if weight > 0.1]
+            yield (
+                f"the correlations among {listing(involved)} cannot hold together{where}",
+                factors.issuperset(involved),
+            )
 
 
 def _bounds(solution: Solution) -> Iterator[Finding]:
@@ -197,7 +231,7 @@ def _standard_errors(solution: Solution) -> Iterator[Finding]:
     missing = ~(solution.compact_vcov.diagonal() >= 0)
     if missing.any():
         other = "Simplify the model." if method.information == "expected" else "Try information='expected'."
-        remedy = _remedy(solution, other)
+        remedy = centring_advice(solution.problem) or _remedy(solution, other)
         yield Finding(
             f"The {method.information} information matrix is singular or indefinite, so there is no standard error "
             f"for {listing(solution.problem.names(missing))}. {remedy}"
@@ -205,12 +239,12 @@ def _standard_errors(solution: Solution) -> Iterator[Finding]:
     elif solution.uses_stand_in and solution.stand_in is not None:
         if method.is_maximum:
             source = "come from the expected information"
+        elif solution.stand_in.uses_stand_in:
+            source = "are those at the ML estimate, from the expected information"
         else:
-            source = (
-                "are those at the ML estimate" + ", from the expected information" * solution.stand_in.uses_stand_in
-            )
+            source = "are those at the ML estimate"
         problem = f"The Hessian is not positive definite at the {method.estimator} estimate"
-        advice = "" if method.estimator == "iRBM" else try_irbm(solution.problem)
+        advice = centring_advice(solution.problem) or ("" if method.estimator == "iRBM" else try_irbm(solution.problem))
         yield Finding(sentences(f"{problem}, so the standard errors {source}.", advice), inadmissible=False)
 
 

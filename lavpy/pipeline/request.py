@@ -20,6 +20,8 @@ class Request:
     options: dict[str, Any]  # as they were given
     seed: int  # used if the options give none, so that results computed later see the same resamples
     file_warnings: tuple[str, ...] = ()  # from reading the data, which is not repeated
+    # If there are any, the covariates' moments are fixed in this one fit, although the options leave them free.
+    collinear_covariates: tuple[str, ...] = ()
 
 
 def make_request(function: str, model: Any, data: Any, options: Mapping[str, Any]) -> Request:

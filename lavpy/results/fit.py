@@ -22,7 +22,7 @@ from lavpy.options.resolve import defaults_of, resolve_options
 from lavpy.options.start import as_start_table
 from lavpy.options.unused import without_unused
 from lavpy.options.values import flag
-from lavpy.pipeline.collinear import estimated
+from lavpy.pipeline.collinear import collinear_covariates, estimate_unless_hopeless, with_fixed_covariates
 from lavpy.pipeline.copies import detached
 from lavpy.pipeline.exploratory import with_pivots
 from lavpy.pipeline.problems import prepare
@@ -68,12 +68,16 @@ class Fit(Stored, BaseFit):
     def __init__(self, request: Request, options: FitOptions, stored: StoredFit | None = None) -> None:
         with noting_warnings() as notes:
             problem, specification = prepare(request.model, request.data, options, request.options, request.seed)
+            if not stored and not request.collinear_covariates:
+                request = replace(request, collinear_covariates=collinear_covariates(problem, specification.method))
+            if request.collinear_covariates:
+                problem, specification = with_fixed_covariates(request, options)
         if stored and stored.names and "pivots" in stored.names:
             problem = with_pivots(problem, stored.names["pivots"], options)
         if stored:
             found = stored.estimate_for(problem, specification.method)
         else:
-            request, specification, problem, found = estimated(request, specification, problem)
+            found = estimate_unless_hopeless(problem, specification.method)
         self._request, self._solution = request, solved(problem, found, specification.method, specification)
         findings = diagnose(self._solution)
         for finding in findings:

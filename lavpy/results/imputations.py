@@ -1,6 +1,7 @@
 """Fitting one model to each of several imputed data sets, and to all of them at once."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Number
 from typing import Any, TypeGuard
 
@@ -40,10 +41,17 @@ def fit_each(function: str, model: Any, imputations: Sequence[Any], given: Mappi
             if number == 1 and not isinstance(error, DataError):
                 raise
             raise type(error)(f"Imputation {number}: {error}") from None
-    if given.get("fixed_x") is None and any(fit._request.options.get("fixed_x") for fit in fits):
-        with quietly():  # collinear covariates have made one imputation fix them, and all must have one model
-            return [fit if fit._request.options.get("fixed_x") else fit.update(fixed_x=True) for fit in fits]
-    return fits
+    collinear = max((fit._request.collinear_covariates for fit in fits), key=len)
+    return [_with_collinear_covariates(fit, collinear) for fit in fits]
+
+
+def _with_collinear_covariates(fit: Fit, names: tuple[str, ...]) -> Fit:
+    """All imputations must have one model, so all fix their covariates if one must."""
+    request = fit._request
+    if request.collinear_covariates == names:
+        return fit
+    with quietly():
+        return Fit(replace(request, collinear_covariates=names), resolve_options(request.function, request.options))
 
 
 def _with_groups_of(first: Fit, fit: Fit) -> Fit:
@@ -59,7 +67,7 @@ def fit_stack(fits: Sequence[Fit]) -> Solution:
     """The uncorrected fit to all imputations as one sample."""
     request = fits[0]._request
     frames = [as_frame(data_of(fit)) for fit in fits]
-    given = request.options
+    given = (request.options | {"fixed_x": True}) if request.collinear_covariates else request.options
     with quietly():
         stack = pd.concat(frames, ignore_index=True, join="inner")
         sample = solution_of(fits[0]).problem.sample
