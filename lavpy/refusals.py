@@ -82,8 +82,10 @@ CLASHES = (
         ("sample_cov",), _PASS_DATA,
     ),
     Clash(("group",), ("sample_cov",), "Pass a list with a matrix for each group instead."),
+    Clash(("aux",), ("ordinal data",)),
+    Clash(("FIML",), ("ordinal data",), f"Use missing='pairwise', {_OR_AS_NUMBERS}"),
     Clash(
-        ("GLS", "aux", "FIML", "std_ov", "robust.sem.nt", "Browne's NT tests", "effect_coding", "bounds from the data"),
+        ("GLS", "std_ov", "robust.sem.nt", "Browne's NT tests", "effect_coding", "bounds from the data"),
         ("ordinal data",),
     ),
     Clash(("equal ordinal residuals",), ("delta parameterization",), "Pass parameterization='theta'."),
@@ -118,6 +120,7 @@ CLASHES = (
 
     # SAM
     Clash(("SAM",), ("two levels", "composites", "exploratory blocks"), "Use sem()."),
+    Clash(("invariance()",), ("SAM",), "Its steps test the measurement model, which ML fits: leave SAM out."),
     Clash(
         ("least squares", "aux", "pairwise deletion", *_SMALL_SAMPLE_METHODS, "penalty", "Wishart likelihood",
          "robust.sem.nt", "first-order information", "profile intervals", "Satorra-Bentler tests",

@@ -75,6 +75,7 @@ DETAILS = {f"SAM's {se} errors": {"estimator": "SAM", "se": se} for se in SAM_ER
     "global SAM": {"sam_method": "global"},
     "local_options": {"estimator": "SAM", "local_options": {"alpha_correction": 1}},
     "latent products": {"estimator": "SAM"},
+    "invariance()": {"group": "female"},
     "mimic": {"mimic": "EQS"},
     "mimic of Mplus": {"mimic": "Mplus"},
     "equal intercepts": {"group": "female", "group_equal": "intercepts"},
@@ -133,7 +134,8 @@ def options_with(features):
 
 def fit_with(features):
     options = options_with(features)
-    fit = quietly(lavpy.cfa, model_with(features), data_with(features, options), **options)
+    function = lavpy.invariance if "invariance()" in features else lavpy.cfa
+    fit = quietly(function, model_with(features), data_with(features, options), **options)
     for question in QUESTIONS.keys() & set(features):
         quietly(QUESTIONS[question], fit)
     return fit

@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
+from lavpy.data.categories import ordered_columns
 from lavpy.data.covariances import by_group
 from lavpy.errors import (
     DataError,
@@ -71,10 +72,19 @@ def efa(
     if isinstance(data, str) and "=~" in data:
         raise OptionError("efa() takes the data and no model. Fit model text with efa() blocks by sem(model, data).")
     if is_imputed(data):
-        raise NotSupportedError("efa() cannot be combined with imputed data sets yet. Use missing='fiml'.")
+        missing = "pairwise" if _has_ordinal_items(data, options) else "fiml"
+        raise NotSupportedError(
+            f"efa() cannot be combined with imputed data sets yet. Use missing='{missing}' on the incomplete data."
+        )
     with noting_warnings() as notes:
         frame = None if data is None else as_frame(data)
     return explore(frame, nfactors, ov_names, options, tuple(notes))
+
+
+def _has_ordinal_items(imputations: Sequence[object], given: Mapping[str, Any]) -> bool:
+    with quietly():
+        ordered = resolve_options("efa", {"ordered": given.get("ordered")})["ordered"]
+        return bool(ordered or (ordered is not False and imputations and ordered_columns(as_frame(imputations[0]))))
 
 
 def explore(

@@ -11,9 +11,11 @@ from lavpy.api.invariance_steps import StepWarnings, compare_steps
 from lavpy.errors import NotSupportedError, OptionError, warn
 from lavpy.options.declared import InvarianceOptions
 from lavpy.options.documentation import shows_options
-from lavpy.options.resolve import defaults_of
+from lavpy.options.resolve import defaults_of, resolve_options
+from lavpy.options.sam import uses_sam
 from lavpy.options.values import one_or_more
 from lavpy.partable.table import ParameterTable
+from lavpy.refusals import named, refuse_clashes
 from lavpy.results.pooled_fit import solutions_of
 
 _STEPS = {
@@ -74,6 +76,8 @@ def invariance(
             "std_ov cannot be combined with invariance(): standardizing removes the differences in means and "
             "variances that it tests."
         )
+    if uses_sam(resolve_options("cfa", {name: options.get(name) for name in ("estimator", "sam_method")})):
+        refuse_clashes(named("invariance()", "SAM"))
     if group is None and time is None and options.get("sample_cov") is None:
         raise OptionError("invariance() needs group, the column of the groups, or time, the factors of each occasion.")
     if group is not None and time is not None:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from lavpy.errors import DataError, listing
+from lavpy.errors import DataError, listing, warn
 from lavpy.support.arrays import Floats, with_quiet_nans
 
 _ADVICE_FOR_OUTCOMES = (
@@ -28,6 +28,8 @@ def numeric_column(column: "pd.Series", is_predictor: bool) -> tuple[Floats, tup
     As in lavaan, a predictor with two levels is coded 1 and 2.
     """
     if not is_predictor:
+        if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
+            return _category_scores(column), None
         return plain_numbers(column, _ADVICE_FOR_OUTCOMES), None
     values, levels = _numbers_or_codes(column)
     if len(levels) > 2:
@@ -37,6 +39,16 @@ def numeric_column(column: "pd.Series", is_predictor: bool) -> tuple[Floats, tup
             "drop_first=True), or convert it to numbers."
         )
     return values, (str(levels[0]), str(levels[-1])) if levels else None
+
+
+def _category_scores(column: "pd.Series") -> Floats:
+    """An ordered categorical under `ordered=False`. Categories that are numbers keep their values."""
+    categories = column.cat.categories
+    if types.is_numeric_dtype(categories):
+        return column.to_numpy(dtype=np.float64, na_value=np.nan)
+    scores = ", ".join(f"'{category}' = {score}" for score, category in enumerate(categories, start=1))
+    warn(f"Ordered categories are analysed as numbers: {scores}. For other scores, convert the columns to numbers.")
+    return _coded(column, list(categories))[0]
 
 
 def plain_numbers(column: "pd.Series", advice: str) -> Floats:

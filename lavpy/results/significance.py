@@ -1,6 +1,6 @@
 """The tests that can be asked of one solution: of the model, of equalities, and of freeing parameters."""
 
-from lavpy.errors import ModelError
+from lavpy.errors import ModelError, warn
 from lavpy.inference.availability import check_available
 from lavpy.inference.model_tests.chi_square import standard_test
 from lavpy.inference.model_tests.choice import further_test, own_test
@@ -42,7 +42,13 @@ def constraints_test(results: SingleResults, constraints: str) -> Test:
     solution, relations = valid_solution(results, "Wald test"), parse_constraints(text("constraints", constraints))
     if solution.method.small_sample:
         return as_test(calibrated_test(solution, relations))
-    return as_test(wald_test(as_rotated(solution), relations))
+    test = wald_test(as_rotated(solution), relations)
+    if solution.method.intervals == "calibrated":
+        warn(
+            "Unlike this fit's intervals and p-values, the Wald test is not calibrated, and can mislead with few "
+            "cases. For a calibrated test, refit with small_sample=True."
+        )
+    return as_test(test)
 
 
 def score_test(results: SingleResults, add: str | None) -> Test:
