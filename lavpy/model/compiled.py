@@ -14,7 +14,8 @@ from lavpy.model.bounds import automatic_bounds
 from lavpy.model.constraints import Constraints, compile_constraints, free_directions
 from lavpy.model.intercepts import fit_intercepts
 from lavpy.model.rotating import Rotation
-from lavpy.model.start import response_spread, start_values
+from lavpy.model.start import Starts, response_spread, start_values
+from lavpy.model.start_signs import start_turns
 from lavpy.model.template import Template, build_template
 from lavpy.partable.table import ParameterTable, Row, TableBlock
 from lavpy.support.arrays import Flags, Floats, Indices
@@ -179,25 +180,61 @@ def _kinds(table: ParameterTable) -> tuple[Flags, Flags, Flags, Flags]:
 def start_and_units(
     table: ParameterTable, templates: tuple[Template, ...], sample: Sequence[Descriptives], anchors: Mapping[str, str]
 ) -> tuple[Floats, Floats]:
-    """Each parameter's mean over the rows that share it, (batch, parameters), for a stacked `sample`."""
+    """Each parameter's start value and unit, (batch, parameters), for a stacked `sample`."""
+
+    def of_block(number: int, own_anchors: Mapping[str, str], turns: Floats | None = None) -> Starts:
+        spread = response_spread(templates[number])
+        cov = sample[number].cov * spread * spread[:, None]
+        return start_values(templates[number], table.rows, cov, own_anchors, turns)
+
+    blocks = [of_block(number, anchors) for number in range(len(templates))]
+    start, units = _averaged(table, templates, sample, blocks)
+    if not any(own.is_unmarked.any() for own in blocks):
+        return start, units
+    unanchored = [of_block(number, {}) for number in range(len(templates))] if anchors else blocks
+    if (turns := start_turns(table, templates, unanchored, [own.n for own in sample], units[0])) is None:
+        return start, units
+    blocks = [of_block(number, anchors, own) for number, own in enumerate(turns)]
+    start, units = _averaged(table, templates, sample, blocks)
+    # The start of a factor's first loading decides how the fit is reported, so it must not cancel in the average.
+    has_turned = (np.hstack(turns) < 0).any(axis=1)
+    for parameter, values in _first_loadings(table, templates, blocks).items():
+        start[has_turned, parameter] = values[has_turned]
+    return start, units
+
+
+def _first_loadings(
+    table: ParameterTable, templates: Sequence[Template], blocks: Sequence[Starts]
+) -> dict[int, Floats]:
+    """For each parameter that is the first loading of an unmarked factor, its starts in the first such factor."""
+    found: dict[int, Floats] = {}
+    for template, own in zip(templates, blocks, strict=True):
+        is_loading = np.array([table.rows[i].op == "=~" and table.rows[i].ustart != 0 for i in template.rows])
+        for factor in np.flatnonzero(own.is_unmarked):
+            for place in np.flatnonzero(is_loading & (template.source == factor))[:1]:
+                found.setdefault(int(template.parameter[place]), own.values[:, place])
+    return found
+
+
+def _averaged(
+    table: ParameterTable, templates: Sequence[Template], sample: Sequence[Descriptives], blocks: Sequence[Starts]
+) -> tuple[Floats, Floats]:
+    """Each parameter's mean start value and unit over the rows that share it."""
     parameters, starts, units = [], [], []
-    for template, moments in zip(templates, sample, strict=True):
-        spread = response_spread(template)
-        values, deviation = start_values(template, table.rows, moments.cov * spread * spread[:, None], anchors)
+    for template, moments, block in zip(templates, sample, blocks, strict=True):
         if template.responses is not None and moments.thresholds is not None:
-            responses, sample_thresholds = template.responses, moments.thresholds
+            responses, sample_thresholds, spread = template.responses, moments.thresholds, response_spread(template)
             for entries, guesses in (
                 (responses.thresholds, sample_thresholds * spread[responses.threshold_nodes]),
-                (responses.scales, np.tile(1 / spread[responses.nodes], (len(values), 1))),
+                (responses.scales, np.tile(1 / spread[responses.nodes], (len(block.values), 1))),
             ):
                 is_free = entries.parameter >= 0
                 parameters.append(entries.parameter[is_free])
                 starts.append(guesses[:, is_free])
                 units.append(np.ones(starts[-1].shape))
-        target, source = deviation[:, template.target], deviation[:, template.source]
         parameters.append(template.parameter[template.slots])
-        starts.append(values[:, template.slots])
-        units.append(np.where(template.is_path, target / source, target * source)[:, template.slots])
+        starts.append(block.values[:, template.slots])
+        units.append(block.units[:, template.slots])
     parameter = np.concatenate(parameters)
     counts = np.bincount(parameter)
     start, unit = (

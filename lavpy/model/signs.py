@@ -6,16 +6,14 @@ zero, so solutions that are to be compared or averaged are aligned by all their 
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from lavpy.model.compiled import Model
+from lavpy.model.reversals import Factor, conditions, factor_bits, is_odd, is_one_factor, reversible_sets, sign_mask
 from lavpy.partable.table import Row
 from lavpy.support.arrays import Flags, Floats
-
-Factor = tuple[str, tuple[int, int]]  # its name and block
 
 
 class Reversal(NamedTuple):
@@ -34,13 +32,28 @@ def oriented(model: Model, theta: Floats, starts: Floats | None = None, units: F
     The members of a batch may have `starts` and `units` of their own.
     """
     starts, units = model.start if starts is None else starts, model.units if units is None else units
-    if model.directions is not None:
-        return aligned(model, theta, model.directions, units)
+    theta = _by_first_loadings(model, theta, starts, units)
+    return theta if model.directions is None else aligned(model, theta, model.directions, units)
+
+
+def tied_directions(model: Model) -> Floats | None:
+    """The start values of the loadings of those factors that a single fit does not turn by their first loading.
+
+    The other parameters get 0, and the result is None if there are no such factors.
+    """
+    if not (loadings := _free_loadings(model)):
+        return None
+    untied = {factor for own in _reversals(model) if is_one_factor(own.factors) for factor in own.factors}
+    tied = [number for factor, own in loadings.items() if factor not in untied for number in own]
+    return np.where(np.isin(np.arange(len(model.start)), tied), model.start, 0.0) if tied else None
+
+
+def _by_first_loadings(model: Model, theta: Floats, starts: Floats, units: Floats) -> Floats:
     leading = _leading_loadings(model, starts)
     if any((theta[..., row.free - 1] * starts[..., row.free - 1] < 0).any() for row in leading.values()):
         for reversal in _reversals(model):
             own = [leading[factor] for factor in sorted(reversal.factors) if factor in leading]
-            if own and len({name for name, _ in reversal.factors}) == 1:
+            if own and is_one_factor(reversal.factors):
                 first = own[0].free - 1
                 theta = reversal.applied(theta, theta[..., first] * starts[..., first] < 0)
     return _like_the_first_group(model, theta, units) if leading and len(model.table.groups) > 1 else theta
@@ -104,43 +117,12 @@ def _reversals(model: Model) -> list[Reversal]:
 
     Turning a factor round changes its loading on a higher one, whose direction can therefore be judged only afterwards.
     """
-    factors = [(name, (block.group, block.level)) for block in model.table.blocks for name in block.roles.latent]
-    bits = {factor: 1 << place for place, factor in enumerate(factors)}
-    free_masks = [_mask(row, bits) for row in model.free_rows]
+    bits = factor_bits(model.table)
+    free_masks = [sign_mask(row, bits) for row in model.free_rows]
     indicators = {(row.rhs, row.block) for row in model.table.rows if row.op == "=~"}
-    sets, found = [bit for (name, _), bit in bits.items() if ":" not in name], []
-    # Gaussian elimination modulo 2: each condition asks that an even number of the factors in its mask be turned.
-    for condition in set(_conditions(model, bits, free_masks)):
-        if odd := [own for own in sets if _is_odd(own & condition)]:
-            sets = [own ^ odd[0] if own in odd else own for own in sets if own != odd[0]]
-    for own in sets:
-        members = frozenset(factor for factor, bit in bits.items() if bit & own)
-        found.append(Reversal(members, np.array([_is_odd(mask & own) for mask in free_masks], dtype=bool)))
+    sets = reversible_sets(bits, conditions(model.table, model.lower, model.upper, model.constraints))
+    found = [
+        Reversal(factors, np.array([is_odd(mask & own) for mask in free_masks], dtype=bool))
+        for own, factors in sets.items()
+    ]
     return sorted(found, key=lambda reversal: reversal.factors.isdisjoint(indicators))
-
-
-def _conditions(model: Model, bits: dict[Factor, int], free_masks: list[int]) -> Iterator[int]:
-    for row in model.table.rows:
-        if row.free:  # the rows that share a parameter change sign together
-            yield _mask(row, bits) ^ free_masks[row.free - 1]
-        elif row.ustart != 0 and not (row.derived or row.exo):
-            yield _mask(row, bits)
-    yield from (free_masks[i] for i in np.flatnonzero(model.lower != -model.upper))
-    if (constraints := model.constraints) is not None:
-        at_zero = constraints.at(np.zeros((1, len(free_masks))))[0][0]
-        keeps_its_sense = constraints.is_linear & ~constraints.is_inequality & (at_zero == 0)  # such as a == b
-        for involved, may_turn in zip(constraints.involved, keeps_its_sense, strict=True):
-            masks = [free_masks[i] for i in np.flatnonzero(involved)]
-            yield from (mask ^ masks[0] if may_turn else mask for mask in masks)
-
-
-def _mask(row: Row, bits: dict[Factor, int]) -> int:
-    """The factors whose reversal changes the row's sign. A latent product turns with each of its variables."""
-    mask, ends = 0, [row.lhs] if row.op == "|" else [row.lhs, row.rhs]
-    for name in (part for end in ends for part in end.split(":")):
-        mask ^= bits.get((name, row.block), 0)
-    return mask
-
-
-def _is_odd(mask: int) -> bool:
-    return mask.bit_count() % 2 == 1

@@ -8,6 +8,7 @@ All of it is done for a batch of samples, which is the first axis of the arrays.
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh, lapack
@@ -16,21 +17,36 @@ from lavpy.model.template import Template
 from lavpy.partable.table import Row
 from lavpy.support.arrays import Flags, Floats, Indices
 
+_STRONG = 0.25  # the least standardized loading whose sign says something about the factor's direction
+
+
+class Starts(NamedTuple):
+    """The start values of one block, and what its loadings say about the direction of each factor."""
+
+    values: Floats  # (batch, rows), intercepts aside
+    units: Floats  # (batch, rows): what a standardized value of 1 would be
+    is_unmarked: Flags  # (nodes): a factor of which no loading is given, so that it could start either way round
+    direction: Floats  # (batch, nodes): −1 for such a factor if it points away from its first strong indicator, or 1
+    is_unanimous: Flags  # (batch, nodes): False for such a factor if its strong indicators point both ways
+
 
 def start_values(
-    template: Template, rows: Sequence[Row], cov: Floats, anchors: Mapping[str, str]
-) -> tuple[Floats, Floats]:
-    """Start values for the template's rows, intercepts aside, and a standard deviation for each node.
+    template: Template, rows: Sequence[Row], cov: Floats, anchors: Mapping[str, str], turns: Floats | None = None
+) -> Starts:
+    """Start values for the template's rows.
 
-    A factor in `anchors` starts as nearly the same thing as the indicator named there.
+    A factor in `anchors` starts as nearly the same thing as the indicator named there. One without a given loading
+    starts with a positive first loading, and is then turned round where `turns` (batch, nodes) is −1.
     """
-    guess, index = _Guess(template, rows, cov), {name: node for node, name in enumerate(template.nodes)}
+    guess, index = _Guess(template, rows, cov, turns), {name: node for node, name in enumerate(template.nodes)}
     guess.weigh_components()
     guess.measure_latent_variables({index[f]: index[i] for f, i in anchors.items() if f in index and i in index})
     with guess.composites_as_factors():
         guess.regress()
         guess.fill_residual_covariances()
-    return template.row_values(guess.matrices), guess.deviation
+    target, source = guess.deviation[:, template.target], guess.deviation[:, template.source]
+    units = np.where(template.is_path, target / source, target * source)
+    return Starts(template.row_values(guess.matrices), units, guess.is_unmarked, guess.direction, guess.is_unanimous)
 
 
 def response_spread(template: Template) -> Floats:
@@ -76,7 +92,7 @@ def _best_weights(cov: Floats, is_own: Flags, given: Floats) -> Floats:
 class _Guess:
     """One group's A and S while they are being filled in."""
 
-    def __init__(self, template: Template, rows: Sequence[Row], cov: Floats) -> None:
+    def __init__(self, template: Template, rows: Sequence[Row], cov: Floats, turns: Floats | None) -> None:
         size, self._n_observed, self._n_variables = (
             len(template.nodes),
             template.n_observed,
@@ -95,7 +111,9 @@ class _Guess:
         ):
             self._enter(rows[position], i, j)
         spread, observed = np.sqrt(cov.diagonal(0, 1, 2)), slice(self._n_observed)
-        self.deviation, self._unexplained = np.ones((2, len(cov), size))
+        self.deviation, self._unexplained, self.direction = np.ones((3, len(cov), size))
+        self.is_unmarked, self.is_unanimous = np.zeros(size, dtype=bool), np.ones((len(cov), size), dtype=bool)
+        self._turns = turns
         self.deviation[:, observed] = spread
         # Among observed variables and proxies, in units of `deviation`; a proxy's variance exceeds 1.
         self._cov = np.eye(size)[None].repeat(len(cov), axis=0)
@@ -166,7 +184,12 @@ class _Guess:
         else:
             scale = np.sqrt(np.abs(self._residual_cov[:, factor, factor]))
             scale[scale == 0] = 1.0
-            loadings *= np.sign(loadings[:, :1])
+            # The anchor may be a weak indicator, so the factor points as it would without one.
+            unanchored = _one_factor_loadings(correlations) if is_anchored else loadings
+            loadings *= np.copysign(1.0, unanchored[:, 0] * np.vecdot(unanchored, loadings))[:, None]
+            if self._turns is not None:
+                loadings *= self._turns[:, factor, None] * self._turns[:, indicators[:1]]
+            self._note_direction(factor, indicators, loadings)
         self.deviation[:, factor] = scale
         weights = loadings / (1 - loadings**2) if is_anchored else loadings
         self._set_proxy(factor, indicators, weights / np.vecdot(weights, loadings)[:, None])
@@ -174,6 +197,18 @@ class _Guess:
         is_open = self._open[0, indicators, factor]
         self._paths[:, indicators[is_open], factor] = (shares * deviation / scale[:, None])[:, is_open]
         self._unexplained[:, indicators] -= shares**2
+
+    def _note_direction(self, factor: int, indicators: Indices, loadings: Floats) -> None:
+        """An indicator that is a factor itself counts in the direction of its own indicators."""
+        self.is_unmarked[factor], keyed = True, loadings * self.direction[:, indicators]
+        self.is_unanimous[:, factor] = self.is_unanimous[:, indicators].all(axis=1)
+        if keyed.min() > 0:
+            return
+        is_strong = np.abs(keyed) > _STRONG
+        first_strong = keyed[np.arange(len(keyed)), is_strong.argmax(axis=1)]
+        direction = np.copysign(1.0, np.where(is_strong.any(axis=1), first_strong, keyed.sum(axis=1)))
+        self.direction[:, factor] = direction
+        self.is_unanimous[:, factor] &= (keyed * direction[:, None] >= -_STRONG).all(axis=1)
 
     def _compose(self, phantom: int) -> None:
         causes = np.flatnonzero(self._paths[0, phantom, : self._n_variables])

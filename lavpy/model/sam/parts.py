@@ -11,6 +11,7 @@ from lavpy.data.sample import Descriptives
 from lavpy.model.compiled import Model, compile_models
 from lavpy.model.constraints import Constraints
 from lavpy.model.sam.blocks import factors_of, is_measurement
+from lavpy.model.signs import tied_directions
 from lavpy.partable.roles import Roles
 from lavpy.partable.table import ParameterTable, Row, TableBlock, cell
 from lavpy.support.arrays import Floats, Indices
@@ -52,9 +53,9 @@ def cut(
         least, most, directions = model.lower.copy(), model.upper.copy(), None
         if bounds is None:
             least[own], most[own] = parent.lower[whole], parent.upper[whole]
-        if parent.directions is not None:
+        if (wanted := tied_directions(parent) if parent.directions is None else parent.directions) is not None:
             directions = np.zeros(len(model.start))
-            directions[own] = parent.directions[whole]
+            directions[own] = wanted[whole]
         start, scaled = model.start.clip(least, most), constraints and replace(constraints, units=model.units)
         model = replace(model, lower=least, upper=most, bounds_option=parent.bounds_option)
         return replace(model, start=start, directions=directions, constraints=scaled)
