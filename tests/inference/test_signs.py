@@ -46,6 +46,34 @@ def test_imputations_are_pooled_in_one_direction():
     np.testing.assert_allclose(weak.effects()[["est", "se"]].abs(), strong.effects()[["est", "se"]], rtol=1e-4)
 
 
+def test_standardized_imputations_are_pooled_in_one_direction_beside_a_weak_marker():
+    """Standardized values do not depend on the marker, so a strong one gives the expected ones."""
+    data, random = cases(2), np.random.default_rng(1)
+    copies = [data.assign(y1=sign * 0.15 * data.y2 + random.normal(size=len(data))) for sign in (-1, 1, 1, -1, 1, 1)]
+    defined = "; out ~~ v*out; twice := 2*b; mixed := b + v"
+    weak, strong = (quietly(lavpy.sem, model + defined, copies) for model in (WEAK_FIRST, STRONG_FIRST))
+    assert len({np.sign(fit.coef()["b"]) for fit in weak.imputations}) == 2
+    tables = [fit.standardized_solution().set_index(["lhs", "op", "rhs"])[["est_std", "se"]] for fit in (weak, strong)]
+    np.testing.assert_allclose(tables[0], tables[1].loc[tables[0].index], atol=1e-4)
+    effects = [fit.effects(standardized=True)[["est", "se"]] for fit in (weak, strong)]
+    np.testing.assert_allclose(*effects, atol=1e-4)
+
+
+@pytest.mark.parametrize(("other", "seed"), [({"estimator": "ULS"}, 18), ({"sam_method": "local"}, 56)])
+def test_compared_estimators_point_one_way(other, seed):
+    """With a strong first indicator no factor needs turning, which gives the expected values."""
+    data, estimators = cases(seed), {"ML": {}, "other": other}
+    signs = [np.sign(quietly(lavpy.sem, WEAK_FIRST, data, std_lv=True, **own).coef()["b"]) for own in ({}, other)]
+    assert signs == [1, -1]
+    weak, strong = (
+        quietly(lavpy.compare, model + "; shifted := b + 1", data, estimators, std_lv=True).set_index(
+            ["lhs", "op", "rhs"]
+        )
+        for model in (WEAK_FIRST, STRONG_FIRST)
+    )
+    np.testing.assert_allclose(weak.loc[strong.index, "ML":], strong.loc[:, "ML":], atol=1e-4)
+
+
 @pytest.mark.parametrize("estimator", ["ML", "iRBM", "SAM"])
 def test_a_study_turns_each_data_set_like_its_population(estimator):
     options = {"n": 100, "replications": 12, "seed": 1, "std_lv": True, "progress": False}

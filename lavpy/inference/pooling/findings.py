@@ -91,7 +91,7 @@ def _reflections(solutions: Sequence[Solution]) -> Iterator[Finding]:
         if turned:
             yield Finding(
                 f"The {kind} of {listing(turned)} change their sign between imputations, so their averages mislead. "
-                "Put a strong indicator first."
+                "Put a strong indicator first. Only the standardized solution is pooled in one direction."
             )
 
 

@@ -16,8 +16,9 @@ from lavpy.inference.pooling.model_tests import Imputed, pooled_scaled_test, poo
 from lavpy.inference.pooling.rules import Combined, average, rubins_rules, total_covariance
 from lavpy.inference.results import Estimates, Finding, Measures, ModelTests
 from lavpy.inference.single_results import SingleResults
+from lavpy.inference.turning import row_signs, standardized_turns, turned_errors, turned_values
 from lavpy.model.reporting import Scaling
-from lavpy.partable.table import ParameterTable
+from lavpy.partable.table import ParameterTable, Row
 from lavpy.support.arrays import Floats
 
 
@@ -57,12 +58,27 @@ class PooledResults:
     def combined(self, scaling: Scaling = "raw") -> Combined:
         """Standardized and defined parameters are pooled like any other, which keeps their corrections."""
         if scaling not in self._combined:
-            errors = np.array([member.standard_errors(scaling) for member in self.members])
+            pairs = zip(self.members, self._signs(scaling), strict=True)
+            errors = np.array([turned_errors(member.solution, signs, scaling) for member, signs in pairs])
             self._combined[scaling] = rubins_rules(self._each(scaling), errors)
         return Combined(*(part.copy() for part in self._combined[scaling]))
 
     def _each(self, scaling: Scaling) -> Floats:
-        return np.array([member.values(scaling) for member in self.members])
+        pairs = zip(self.members, self._signs(scaling), strict=True)
+        return np.array([turned_values(member.solution, signs, scaling) for member, signs in pairs])
+
+    def _signs(self, scaling: Scaling) -> Floats:
+        return self.signs_of(self.table.rows, scaling)
+
+    def signs_of(self, rows: Sequence[Row], scaling: Scaling) -> Floats:
+        """(members, rows): what the values are multiplied by, so that each factor points one way in all members."""
+        if not scaling.startswith("std"):
+            return np.ones((len(self.members), len(rows)))
+        return np.array([row_signs(self.table, rows, turned) for turned in self._standardized_turns])
+
+    @cached_property
+    def _standardized_turns(self) -> list[int]:
+        return standardized_turns([member.solution for member in self.members])
 
     def values(self, scaling: Scaling = "raw") -> Floats:
         return average(self._each(scaling))
