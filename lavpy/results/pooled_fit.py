@@ -15,6 +15,7 @@ from lavpy.inference.pooling.measures import mean_residuals
 from lavpy.inference.pooling.model_tests import Imputed, pooled_standard_test, pooled_test, pooled_wald_test
 from lavpy.inference.pooling.pooled_results import PooledResults, student_estimates
 from lavpy.inference.pooling.rules import rubins_rules
+from lavpy.inference.results import Finding
 from lavpy.inference.single_results import SingleResults
 from lavpy.inference.solution import Solution
 from lavpy.model.signs import aligned, alignment, oriented
@@ -23,6 +24,7 @@ from lavpy.options.documentation import shows_options
 from lavpy.options.resolve import defaults_of
 from lavpy.options.tests import names_standard_test
 from lavpy.options.values import choice, probability, text
+from lavpy.partable.table import Row
 from lavpy.results.base_fit import BaseFit
 from lavpy.results.blocks import by_group
 from lavpy.results.effects import Levels, Names
@@ -31,7 +33,8 @@ from lavpy.results.fit import Fit, fit_model, solution_of, turned
 from lavpy.results.hypothesis import Test, as_test
 from lavpy.results.imputations import fit_each, fit_stack, is_imputed
 from lavpy.results.moments import as_pandas, estimated_matrices
-from lavpy.storage.pooled_fits import fit_states, to_state
+from lavpy.results.scalings import asked_scaling
+from lavpy.storage.pooled_fits import REPOOLED, fit_states, to_state
 from lavpy.syntax.parser import parse_constraints
 
 
@@ -55,15 +58,18 @@ class PooledFit(BaseFit):
         for message in self.warnings:
             warn(message)
 
-    def _pool(self, fits: Sequence[Fit]) -> None:
+    def _pool(self, fits: Sequence[Fit], is_stored: bool = False) -> None:
         check_available(solution_of(fits[0]), "imputed data", "imputed data sets")
         check_alike(list(map(solution_of, fits)))
-        fits = _turned_alike(fits)
+        given, fits = fits, _turned_alike(fits)
         members = [SingleResults(solution_of(fit), fit._results.findings) for fit in fits]
         used = usable(members)
         self._fits, self._used = tuple(fits), used if len(used) > 1 else list(range(len(fits)))
         imputed = Imputed([members[i].solution for i in self._used], partial(fit_stack, [fits[i] for i in self._used]))
         findings = tuple(pooled_findings(members, used))
+        if is_stored and any(fits[i] is not given[i] for i in self._used):
+            warn(REPOOLED)
+            findings += (Finding(REPOOLED, inadmissible=False),)
         self._results = PooledResults([members[i] for i in self._used], imputed, len(used) > 1, findings)
 
     @property
@@ -157,7 +163,10 @@ class PooledFit(BaseFit):
         """
         self._valid("effects")
         each = [self._fits[i].effects(of, on, standardized=standardized, at=at, products=products) for i in self._used]
-        combined = rubins_rules(np.array([table.est for table in each]), np.array([table.se for table in each]))
+        with quietly():
+            scaling = asked_scaling(self._results.table, standardized)
+        values = np.array([table.est for table in each]) * self._results.signs_of(_as_paths(each[0]), scaling)
+        combined = rubins_rules(values, np.array([table.se for table in each]))
         columns = student_estimates(combined, probability("level", level))._asdict()
         return _pooled_keys(each).assign(**with_pooling_columns(columns, combined._asdict()))
 
@@ -214,7 +223,7 @@ class PooledFit(BaseFit):
         return to_state(fit.__getstate__() for fit in self._fits)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._pool([Fit._from_state(fit_state) for fit_state in fit_states(state)])
+        self._pool([Fit._from_state(fit_state) for fit_state in fit_states(state)], is_stored=True)
 
 
 AnyFit = Fit | PooledFit
@@ -253,6 +262,12 @@ def check_same_imputations(named: Mapping[str, object]) -> list[PooledFit]:
 
 def checked_pool_method(pool_method: object) -> str | None:
     return None if pool_method is None else choice("pool_method", pool_method, ("D4", "D2"))
+
+
+def _as_paths(effects: pd.DataFrame) -> list[Row]:
+    """An effect changes its sign as a path between the same variables would."""
+    records = effects.to_dict("records")
+    return [Row(own["lhs"], "~", own["rhs"], own.get("group", 1), level=own.get("level", 1)) for own in records]
 
 
 def _pooled_keys(each: Sequence[pd.DataFrame]) -> pd.DataFrame:

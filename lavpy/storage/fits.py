@@ -74,6 +74,9 @@ class StoredFit:
             found = self.estimate if _solves(self.estimate, problem, method) else None
         elif self.names.get("rules") == TABLE_RULES or not _differences(self.names, _names(problem)):
             found = _reordered(self.estimate, _positions(self.names, _names(problem)))
+            # Version 0.2.0, which stored no rules, centred the data under the switch even if that changed the model.
+            if "rules" not in self.names and method.small_sample and not _solves(found, problem, method):
+                found = None
         else:
             found = None
         if found is not None and _has_aligned_refits(found, problem):
@@ -163,7 +166,7 @@ def _has_aligned_refits(stored: Estimate, problem: Problem) -> bool:
 
 
 def _solves(stored: Estimate, problem: Problem, method: Method) -> bool:
-    """Whether estimates without names belong to this model: the estimator, started from them, returns to them."""
+    """Whether stored estimates belong to this model: the estimator, started from them, returns to them."""
     if len(stored.theta) != problem.model.table.n_free:
         return False
     if not stored.converged or not len(stored.theta):

@@ -7,6 +7,10 @@ from lavpy.storage.formats import checked_format, refuse_unknown
 from lavpy.version import __version__
 
 FORMAT = 1
+REPOOLED = (
+    "This fit was saved by an earlier lavpy, which let a factor point both ways in its imputations. They are now "
+    "turned alike, so its pooled estimates and standard errors differ from those that were shown then."
+)
 
 
 def to_state(fit_states: Iterable[dict[str, Any]]) -> dict[str, Any]:

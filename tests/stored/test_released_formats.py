@@ -1,5 +1,6 @@
 """Files that released versions wrote, named by format. They are never written again: a new format adds new files."""
 
+import pickle
 import shutil
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from pandas.testing import assert_frame_equal
 
 import lavpy
 from lavpy.simulation import runner
+from lavpy.storage.plain import from_plain, to_plain
 from tests.models import quietly
 
 HERE = Path(__file__).parent
@@ -138,3 +140,31 @@ def test_a_checkpoints_wrong_records_are_made_again_once(tmp_path, name, populat
         resumed = run(checkpoint=path)
     assert resumed.mean_bias.tolist() == pytest.approx(run().mean_bias.tolist())
     assert_frame_equal(run(checkpoint=path), resumed)
+
+
+def test_a_fit_whose_centring_changed_its_restricted_means_is_fitted_again():
+    """It has time-varying covariates and the switch. Version 0.2.0 showed a χ² of 706.8."""
+    with pytest.warns(lavpy.LavpyWarning, match="fitted again"):
+        fit = pickle.loads((HERE / "refitted" / "fit-2-restricted-means.pkl").read_bytes())
+    slopes = fit.parameter_estimates().query("op == '~'").est
+    assert slopes.tolist() == pytest.approx([0.5] * 4, abs=0.1)  # the population's, within two standard errors
+    ml = fit.update(small_sample=False)
+    assert fit.test("standard").stat == pytest.approx(ml.test("standard").stat, abs=1)
+
+
+def test_a_right_fit_with_the_switch_opens_as_it_was_saved():
+    fit = lavpy.cfa("f =~ x1 + x2 + x3 + x4", lavpy.datasets.holzinger_swineford(), small_sample=True)
+    state = from_plain(fit.__getstate__())
+    del state["names"]["rules"]
+    opened = lavpy.Fit._from_state(to_plain(state))
+    assert opened.coef().equals(fit.coef())
+    assert opened.warnings == fit.warnings
+
+
+def test_a_pooled_fit_that_mixed_a_factors_directions_says_once_that_they_are_turned():
+    with pytest.warns(lavpy.LavpyWarning, match="imputations. They are now turned alike"):
+        fit = pickle.loads((HERE / "refitted" / "pooled-fit-1-mixed-signs.pkl").read_bytes())
+    assert any("turned alike" in message for message in fit.warnings)
+    strong_first = fit.update("f =~ x2 + x1 + x3 + x4; y ~ f")
+    assert abs(fit.coef()["y~f"]) == pytest.approx(strong_first.coef()["y~f"], rel=1e-4)
+    assert pickle.loads(pickle.dumps(fit)).coef().equals(fit.coef())
