@@ -19,16 +19,18 @@ _MOST_COMPARED = 1000  # cases
 def warn_of_stacked_imputations(frame: pd.DataFrame, group: str | None = None) -> None:
     """A table with a single imputation is fine, and so is one in which each is a `group`."""
     for name, column in _candidates(frame):
-        codes, numbers = pd.factorize(column, sort=True)
+        is_numeric = column.dtype.kind == "f"
+        codes, numbers = pd.factorize(column, sort=is_numeric)
         if name == group or not 1 < len(numbers) <= len(frame) / 3:
             continue
         first, before_last, last = (np.flatnonzero(codes == k) for k in (0, len(numbers) - 2, len(numbers) - 1))
         if _PROGRAMS_NAMES.fullmatch(name) or _are_same_cases(frame, before_last, last):
-            has_original = numbers[0] == 0 and _n_gaps(frame, first) > _n_gaps(frame, last)
+            has_original = (not is_numeric or numbers[0] == 0) and _n_gaps(frame, first) > _n_gaps(frame, last)
+            original = numbers[0] if has_original else None
             warn(
                 f"The data seem to be {len(numbers)} copies of the same cases from multiple imputation, numbered by "
                 f"'{name}'. Taken as one sample, they give standard errors that are too small and tests that reject "
-                f"too often. {_advice(name, has_original, copies_are_whole=len(last) >= len(first))}"
+                f"too often. {_advice(name, original, copies_are_whole=len(last) >= len(first))}"
             )
             return
 
@@ -39,8 +41,16 @@ def _candidates(frame: pd.DataFrame) -> Iterator[tuple[str, "pd.Series"]]:
         if isinstance(name, str) and (_PROGRAMS_NAMES.fullmatch(name) or _POSSIBLE_NAMES.fullmatch(name)):
             level = position - frame.shape[1]
             values = frame.iloc[:, position] if level < 0 else frame.index.get_level_values(level).to_series()
-            if (_as_numbers(values.head(_MOST_COMPARED)).dropna() % 1 == 0).all():
+            head = values.head(_MOST_COMPARED)
+            if _is_text(head):
+                yield name, values.astype(str).where(values.notna().to_numpy())
+            elif (_as_numbers(head).dropna() % 1 == 0).all():
                 yield name, _as_numbers(values)
+
+
+def _is_text(values: "pd.Series") -> bool:
+    """Whether it holds labels such as "imp1" or "Original data"."""
+    return bool(_as_numbers(values).count() < values.count())
 
 
 def _as_numbers(values: "pd.Series") -> "pd.Series":
@@ -68,9 +78,12 @@ def _n_gaps(frame: pd.DataFrame, rows: Indices) -> int:
     return int(frame.iloc[rows].isna().to_numpy().sum())
 
 
-def _advice(name: str, has_original: bool, copies_are_whole: bool) -> str:
-    if has_original and not copies_are_whole:
+def _advice(name: str, original: float | str | None, copies_are_whole: bool) -> str:
+    """`original` is the number or label of the incomplete data, if the table has them too."""
+    if original is not None and not copies_are_whole:
         return "Each copy holds only some cases. Export whole ones, in Stata after 'mi convert flong'."
-    condition = " if int(k) > 0" if has_original else ""
+    condition = ""
+    if original is not None:
+        condition = f" if k != {original!r}" if isinstance(original, str) else " if int(k) > 0"
     parts = f"[part for k, part in data.groupby({name!r}){condition}]"
     return f"In Python, sem, cfa and growth pool them if you pass {parts} as the data."

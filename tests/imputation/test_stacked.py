@@ -49,6 +49,15 @@ def test_the_advice_leaves_out_the_incomplete_original(incomplete, copies, dtype
     assert [part.x1.tolist() for part in advised(data)] == [part.x1.tolist() for part in copies]
 
 
+@pytest.mark.parametrize("name", [".imp", "imputation"])
+@pytest.mark.parametrize("labels", [["imp0", "imp1", "imp2", "imp3"], ["Original data", "1", "2", "3"]])
+def test_a_stack_may_be_labelled_with_text(incomplete, copies, name, labels):
+    data = stack([incomplete, *copies], name, first=0)
+    data[name] = data[name].map(dict(enumerate(labels)))
+    for own in (data, data[len(incomplete) :]):
+        assert [part.x1.tolist() for part in advised(own)] == [part.x1.tolist() for part in copies]
+
+
 def test_a_stack_numbered_in_its_index_and_sorted_by_case(copies):
     assert len(advised(pd.concat(copies, keys=[1, 2, 3], names=["imp", "case"]).sort_index(level="case"))) == 3
 
