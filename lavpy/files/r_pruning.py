@@ -15,7 +15,8 @@ _Reader = Iterator["_Reader"]
 _SYMBOL, _PAIRLIST, _ENVIRONMENT, _TEXT = 1, 2, 4, 9
 _BYTE_CODE, _POINTER, _WEAK_REFERENCE, _RAW = 21, 22, 23, 24
 _ALTREP, _REPEATED_CALL, _FIRST_CALL, _NULL, _REFERENCE = 238, 243, 244, 254, 255
-_NUMBER_SIZES = {10: 4, 13: 4, 14: 8, 15: 16}  # logical, integer, real and complex
+_LOGICAL, _WHOLE, _REAL, _COMPLEX = 10, 13, 14, 15
+_NUMBER_SIZES = {_LOGICAL: 4, _WHOLE: 4, _REAL: 8, _COMPLEX: 16}
 _ITEM_SIZES = _NUMBER_SIZES | dict.fromkeys((_TEXT, _RAW, 7, 8), 1)  # the last two name built-in functions
 _VECTORS_OF_OBJECTS = (16, 19, 20)  # texts, lists and expressions
 _NAMED_ENVIRONMENTS = (247, 248, 249)
@@ -30,18 +31,21 @@ _DATA = {_SYMBOL, _PAIRLIST, _TEXT, _ALTREP, _REFERENCE, *_NUMBER_SIZES, *_VECTO
 _HAS_ATTRIBUTES, _HAS_TAG = 1 << 9, 1 << 10
 _INTEGER = struct.Struct(">i")
 _NOTHING = _INTEGER.pack(_NULL)
-_USUAL_FORMAT = re.compile(rb"(RDX[23]\n)?X\n")
+_OPENING = re.compile(rb"(?:RD[XA](?P<workspace>[23])\r?\n)?(?P<format>[XA])\r?\n")
+_MISSING_INTEGER, _MISSING_REAL = _INTEGER.pack(-(2**31)), bytes.fromhex("7ff00000000007a2")
 
 
 def pruned_files(raw: bytes) -> Iterator[bytes]:
-    """The .rds file, or a workspace for each object. R's rare text and native formats stay as they are."""
-    if not (start := _USUAL_FORMAT.match(raw)):
+    """The .rds file, or a workspace for each object, in R's usual format. Its rare native format stays as it is."""
+    if not (start := _OPENING.match(raw)):
         yield raw
         return
-    stream = _Stream(raw[start.end() :])
-    versions = stream.take(12)
-    header = start[0] + versions + (stream.counted(1) if _INTEGER.unpack_from(versions)[0] == 3 else b"")
-    if not start[1]:
+    stream = (_TextStream if start["format"] == b"A" else _Stream)(raw[start.end() :])
+    versions = stream.items(_WHOLE, 3)
+    header = (b"RDX%s\n" % start["workspace"] if start["workspace"] else b"") + b"X\n" + versions
+    if _INTEGER.unpack_from(versions)[0] == 3:
+        header += stream.counted(_TEXT)  # the encoding
+    if not start["workspace"]:
         yield header + stream.pruned_object()
         return
     while (flags := stream.integer()) != _NULL:
@@ -57,17 +61,19 @@ class _Stream:
         self._referable: list[bytes] = []  # a symbol is written out wherever it recurs, so no reference is left
         self._kept: list[bytes] = []
 
-    def take(self, size: int) -> bytes:
+    def items(self, kind: int, count: int) -> bytes:
+        """The next values of a vector of this kind."""
+        size = count * _ITEM_SIZES[kind]
         if len(part := self._file.read(size)) != size:
             raise ValueError("the file is cut short")
         return part
 
     def integer(self) -> int:
-        return int(_INTEGER.unpack(self.take(4))[0])
+        return int(_INTEGER.unpack(self.items(_WHOLE, 1))[0])
 
-    def counted(self, item_size: int) -> bytes:
+    def counted(self, kind: int) -> bytes:
         count = self.integer()
-        return _INTEGER.pack(count) + self.take(max(count, 0) * item_size)  # a missing text has the length -1
+        return _INTEGER.pack(count) + (self.items(kind, count) if count >= 0 else b"")  # a missing text has -1
 
     def pruned_object(self) -> bytes:
         self._kept, pending = [], [self._object(is_kept=True)]
@@ -85,10 +91,10 @@ class _Stream:
         if kind == _REFERENCE:
             content = self._referable[((flags >> 8) or self.integer()) - 1]
         elif kind == _SYMBOL:
-            content += self.take(4) + self.counted(1)
+            content += self.items(_WHOLE, 1) + self.counted(_TEXT)
             self._referable.append(content)
         elif kind in _ITEM_SIZES:
-            content += self.counted(_ITEM_SIZES[kind])
+            content += self.counted(kind)
         elif kind in _VECTORS_OF_OBJECTS:
             count = self.integer()
             content, n_parts = content + _INTEGER.pack(count), n_parts + count
@@ -136,3 +142,29 @@ class _Stream:
             yield self._constant()
         else:
             yield self._byte_code() if kind == _BYTE_CODE else self._object()
+
+
+class _TextStream(_Stream):
+    """R's `ascii=TRUE` format has a line for each number, byte or text. Its values are given in the usual format."""
+
+    def items(self, kind: int, count: int) -> bytes:
+        if kind in (_LOGICAL, _WHOLE):
+            return b"".join(_MISSING_INTEGER if own == "NA" else _INTEGER.pack(int(own)) for own in self._lines(count))
+        if kind in (_REAL, _COMPLEX):
+            return b"".join(map(_real, self._lines(2 * count if kind == _COMPLEX else count)))
+        if kind == _RAW:
+            return bytes.fromhex("".join(self._lines(count)))
+        # A text has C's escapes, with octal ones for each byte that is not plain ASCII. Python lacks only "\\?".
+        escaped = re.sub(r"\\(.)", lambda found: "?" if found[1] == "?" else found[0], next(self._lines(1)))
+        return escaped.encode("ascii").decode("unicode_escape").encode("latin-1")
+
+    def _lines(self, count: int) -> Iterator[str]:
+        for _ in range(count):
+            if not (line := self._file.readline()).endswith(b"\n"):
+                raise ValueError("the file is cut short")
+            yield line.decode("ascii").strip()
+
+
+def _real(text: str) -> bytes:
+    """With `ascii=NA`, R writes numbers in hexadecimal."""
+    return _MISSING_REAL if text == "NA" else struct.pack(">d", float.fromhex(text) if "x" in text else float(text))

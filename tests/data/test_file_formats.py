@@ -175,10 +175,22 @@ def test_escapes_in_xlsx_text(tmp_path, is_shared):
     assert read_data(tmp_path / "a.xlsx", sheet="My data").to_dict("list") == {"my label": list(ESCAPED.values())}
 
 
-def test_a_workspace_may_hold_anything_beside_the_data():
+@pytest.mark.parametrize("name", ["ascii.rds", "ascii_hexadecimal.rds"])
+@pytest.mark.parametrize("line_end", [b"\n", b"\r\n"])
+def test_rs_text_format_keeps_numbers_gaps_and_escapes(tmp_path, name, line_end):
+    pytest.importorskip("rdata")
+    (tmp_path / name).write_bytes((FILES / name).read_bytes().replace(b"\n", line_end))
+    data = read_data(tmp_path / name)
+    assert data.iloc[1].isna().all()
+    expected = {"x": [0.1, -np.inf, 1e-300], "n": [1, -7, 2], "note": ["é b?", "", '\\?\n"q"']}
+    assert data.dropna().to_dict("list") == expected
+
+
+@pytest.mark.parametrize("name", ["session.RData", "session_ascii.RData"])
+def test_a_workspace_may_hold_anything_beside_the_data(name):
     """It has a lavaan fit, a linear model, compiled code, environments, a long formula and a thousand numbers."""
     pytest.importorskip("rdata")
-    assert read_data(FILES / "session.RData").to_dict("list") == {"x": [1, 2, 4, 5], "y": [1.5, 2, 5, 4]}
+    assert read_data(FILES / name).to_dict("list") == {"x": [1, 2, 4, 5], "y": [1.5, 2, 5, 4]}
 
 
 def test_a_fit_says_where_reading_options_go(tmp_path):

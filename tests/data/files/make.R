@@ -17,6 +17,9 @@ d$day <- as.Date("2020-01-01") + 0:3
 d$coded <- structure(c(1, 2, 1, NA), labels = c(no = 1, yes = 2), class = c("haven_labelled", "vctrs_vctr", "double"))
 saveRDS(d, "named.rds")
 saveRDS(1:3, "vector.rds")
+texts <- data.frame(x = c(0.1, NA, -Inf, 1e-300), n = c(1L, NA, -7L, 2L), note = c("é b?", NA, "", "\\?\n\"q\""))
+saveRDS(texts, "ascii.rds", ascii = TRUE, compress = FALSE)
+saveRDS(texts, "ascii_hexadecimal.rds", ascii = NA, version = 2, compress = FALSE)
 
 spss <- function(x, ...) structure(x, ..., class = c("haven_labelled_spss", "haven_labelled", "vctrs_vctr", typeof(x)))
 odd <- data.frame(x = c(1, 2, 3), x = 4:6, check.names = FALSE)
@@ -49,4 +52,5 @@ local({
   long <- reformulate(paste0("v", 1:400), env = globalenv())
   for (i in 1:1000) assign(paste0("n", i), 0)
   suppressWarnings(save(list = ls(), file = "session.RData", compress = "xz"))
+  suppressWarnings(save(list = ls(), file = "session_ascii.RData", ascii = TRUE, compress = "xz"))
 })
