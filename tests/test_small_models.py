@@ -72,6 +72,16 @@ def test_intervals_nest_and_hold_their_estimates(name, switch):
                 assert not (lower[:, is_variance(tables[0])] < 0).any()
 
 
+@pytest.mark.parametrize(("name", "seed"), [("growth", 3), ("panel", 3), ("ordinal", 1)])
+def test_the_switch_keeps_limits_of_correlations_and_shares_in_range(name, seed):
+    """In these samples the likelihood alone lets some limits pass the edge, so they must lie on it."""
+    table = quietly(draw(name, seed).fit(small_sample=True).standardized_solution).query("op == '~~' and se > 0")
+    least = np.where(is_variance(table), 0, -1)
+    assert (table.ci_lower >= least).all()
+    assert (table.ci_upper <= 1).all()
+    assert ((table.ci_lower == least) | (table.ci_upper == 1)).any()
+
+
 @pytest.mark.parametrize("name", [name for name in DESIGNS if draw(name, 0).indicators])
 @BOTH_WAYS
 def test_the_order_of_indicators_does_not_matter_under_std_lv(name, switch):
@@ -82,6 +92,34 @@ def test_the_order_of_indicators_does_not_matter_under_std_lv(name, switch):
         if fit in answered(fits):
             tables = [by_parameter(own) for own in (fit, design.fit(rotation=1, std_lv=True, small_sample=switch))]
             np.testing.assert_allclose(tables[0], tables[1].loc[tables[0].index], rtol=0.02, atol=0.005)
+
+
+def with_useless_first_item(design):
+    """Its loading is 0, so the sign of its estimate is a matter of chance in each group and resample."""
+    return design._replace(data=design.data.assign(a1=np.random.default_rng(0).normal(size=len(design.data))))
+
+
+@pytest.mark.parametrize("estimator", ["ML", "iRBM"])
+def test_the_order_of_indicators_does_not_matter_to_bootstrap_errors(estimator):
+    design, options = with_useless_first_item(draw("mediation", 0)), {"se": "bootstrap", "bootstrap": 20, "seed": 1}
+    fits = [design.fit(rotation, std_lv=True, estimator=estimator, **options) for rotation in (0, 1)]
+    errors = [by_parameter(fit).se for fit in fits]
+    np.testing.assert_allclose(errors[0], errors[1].loc[errors[0].index], rtol=0.02, atol=0.005)
+    assert np.sign(fits[0].refits()["f=~a1"]).nunique() == 2
+
+
+@pytest.mark.parametrize("equal", [[], ["regressions"]], ids=["free", "equal slopes"])
+def test_a_factor_points_one_way_in_all_groups_whichever_indicator_is_first(equal):
+    n_opposed = 0
+    for design in (with_useless_first_item(draw("groups", seed)) for seed in range(6)):
+        fits = [design.fit(rotation, std_lv=True, group_equal=equal) for rotation in (0, 1)]
+        if not any(fit.converged for fit in fits):
+            continue
+        assert fits[0].test().stat == pytest.approx(fits[1].test().stat, abs=1e-3)
+        loadings = fits[0].parameter_estimates().query("op == '=~'").pivot(index="rhs", columns="group", values="est")
+        assert loadings[1] @ loadings[2] > 0
+        n_opposed += loadings.loc["a1"].prod() < 0
+    assert n_opposed > 0
 
 
 def by_parameter(fit):
