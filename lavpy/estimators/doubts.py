@@ -16,7 +16,7 @@ _LARGE_RESIDUAL, _LARGE_SHARE = 0.35, 0.75
 
 def are_doubtful(problems: Problems, theta: Floats, sample_covs: Sequence[Floats]) -> Flags:
     """Which members have a negative variance, a weak marker, or a rival to a factor in any block's `sample_covs`."""
-    model = problems.typical.model
+    model = problems.representative.model
     # Between clusters, chance alone often makes a small variance negative.
     telling = model.is_variance & np.array([row.level == 1 for row in model.free_rows], dtype=bool)
     found = np.count_nonzero(theta[:, telling] < 0, axis=1) > 0

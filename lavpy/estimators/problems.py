@@ -20,9 +20,9 @@ from lavpy.support.arrays import Floats, Indices
 
 @dataclass(frozen=True)
 class Problems:
-    """The members share a table, constraints and a discrepancy, which `typical` stands for."""
+    """The members share a table, constraints and a discrepancy, which `representative` stands for."""
 
-    typical: Problem
+    representative: Problem
     surface: Likelihood | LeastSquares
     space: SearchSpace
     starts: Floats  # (batch, parameters): the start values of each member's model
@@ -41,12 +41,12 @@ class Problems:
         """Their samples must have one shape. Each keeps its own bounds, units and start values."""
         if len(members) == 1:
             return cls.of_one(members[0])
-        typical, samples = members[0], Samples.of([member.sample for member in members])
+        representative, samples = members[0], Samples.of([member.sample for member in members])
         arrays = ((m.model.least_values, m.model.upper, m.model.units, m.model.start) for m in members)
         lower, upper, units, starts = map(np.array, zip(*arrays, strict=True))
-        space = typical.space._replace(box=Box.of(lower, upper), units=units)
-        surface, numbers = _surface(typical, samples, _templates(members)), np.arange(len(members))
-        return cls(typical, surface, space, starts, samples.sizes, numbers, members.__getitem__, samples)
+        space = representative.space._replace(box=Box.of(lower, upper), units=units)
+        surface, numbers = _surface(representative, samples, _templates(members)), np.arange(len(members))
+        return cls(representative, surface, space, starts, samples.sizes, numbers, members.__getitem__, samples)
 
     @classmethod
     def of_resamples(cls, problem: Problem, samples: Samples) -> "Problems":
@@ -87,13 +87,13 @@ class Problems:
     @property
     def unrestricted_log_likelihoods(self) -> Floats:
         """(groups, members)"""
-        samples = self.samples or Samples.of([self.typical.sample])
+        samples = self.samples or Samples.of([self.representative.sample])
         return np.array([stack.unrestricted_log_likelihoods[self.numbers] for stack in samples.stacks])
 
     @property
     def procedures(self) -> list[Procedure]:
         """Each member's, if one takes the place of the search."""
-        if self.typical.procedure is None:
+        if self.representative.procedure is None:
             return []
         return [member.procedure for member in self._members if member.procedure is not None]
 
@@ -105,18 +105,18 @@ class Problems:
         """A member may be taken several times, as for several starts."""
         surface, space, numbers = self.surface.take(members), self.space.take(members), self.numbers[members]
         starts, sizes = self.starts[members], self.sizes[members]
-        return Problems(self.typical, surface, space, starts, sizes, numbers, self.build, self.samples)
+        return Problems(self.representative, surface, space, starts, sizes, numbers, self.build, self.samples)
 
     def at_estimates(self, thetas: Floats) -> Evaluation:
-        is_alone = self.surface is self.typical.surface and len(thetas) == 1
-        return self.typical.at_estimate(thetas[0], keep=True) if is_alone else self.likelihood.at(thetas)
+        is_alone = self.surface is self.representative.surface and len(thetas) == 1
+        return self.representative.at_estimate(thetas[0], keep=True) if is_alone else self.likelihood.at(thetas)
 
     def climb(self, starts: Floats, settings: Settings = THOROUGH) -> Optimum:
-        return self.typical.climb(self.surface, starts, settings, self.space, self.starts)
+        return self.representative.climb(self.surface, starts, settings, self.space, self.starts)
 
     def oriented(self, thetas: Floats) -> Floats:
         """With each member's factors turned as in its start values."""
-        return oriented(self.typical.model, thetas, self.starts, self.space.units)
+        return oriented(self.representative.model, thetas, self.starts, self.space.units)
 
 
 def _templates(members: Sequence[Problem]) -> tuple[Template, ...]:
@@ -124,11 +124,11 @@ def _templates(members: Sequence[Problem]) -> tuple[Template, ...]:
     return tuple(Template.joined(parts, [1] * len(members)) for parts in by_block)
 
 
-def _surface(typical: Problem, samples: Samples, templates: Sequence[Template]) -> Likelihood | LeastSquares:
-    if typical.discrepancy.is_likelihood:
-        return samples.stacks[0].likelihood_of(samples.stacks, typical.likelihood, templates)
-    model, terms = replace(typical.model, templates=tuple(templates)), []
-    for i, (group, stack) in enumerate(zip(typical.sample.groups, samples.stacks, strict=True)):
+def _surface(representative: Problem, samples: Samples, templates: Sequence[Template]) -> Likelihood | LeastSquares:
+    if representative.discrepancy.is_likelihood:
+        return samples.stacks[0].likelihood_of(samples.stacks, representative.likelihood, templates)
+    model, terms = replace(representative.model, templates=tuple(templates)), []
+    for i, (group, stack) in enumerate(zip(representative.sample.groups, samples.stacks, strict=True)):
         structure = group.statistics.structure(model.templates_of(i), len(model.start))
-        terms.append(Term(structure, stack.statistics, typical.discrepancy.weights_of_each(stack)))
+        terms.append(Term(structure, stack.statistics, representative.discrepancy.weights_of_each(stack)))
     return LeastSquares(tuple(terms))

@@ -30,7 +30,7 @@ def feasible_start(problem: Problem) -> Floats:
 
 def scattered_starts(problems: Problems, count: int) -> Iterator[Floats]:
     """Variations of each member's start values, the same on every call. Some flip the sign of a variable's paths."""
-    model, start, units = problems.typical.model, problems.starts, problems.space.units
+    model, start, units = problems.representative.model, problems.starts, problems.space.units
     random = np.random.default_rng(0)
     causes = np.unique([row.lhs if row.op == "=~" else row.rhs for row in model.free_rows], return_inverse=True)[1]
     for attempt in range(count):
@@ -47,7 +47,7 @@ def anchored_starts(problems: Problems, count: int) -> Iterator[Floats]:
     The maxima of a misspecified factor model differ in which cluster of indicators each factor follows. If there are
     more combinations than `count`, every indicator gets its turn as often as any other of its factor.
     """
-    model, random = problems.typical.model, np.random.default_rng(0)
+    model, random = problems.representative.model, np.random.default_rng(0)
     loadings = [row for row in model.table.rows if row.op == "=~" and (row.free or row.marker) and not row.efa]
     indicators: dict[str, dict[str, None]] = {}
     for row in loadings:
@@ -64,7 +64,7 @@ def anchored_starts(problems: Problems, count: int) -> Iterator[Floats]:
 
 
 def _tidy(problems: Problems, theta: Floats) -> Floats:
-    model, box = problems.typical.model, problems.space.box
+    model, box = problems.representative.model, problems.space.box
     theta = np.clip(np.where(model.is_scale, np.abs(theta), theta), box.lower, box.upper)
     if model.is_intercept.any():
         theta = fit_intercepts(theta, model.is_intercept, problems.templates, problems.descriptives)

@@ -51,7 +51,7 @@ class _Batch:
 
     @np.errstate(all="ignore")
     def __init__(self, problems: Problems, thetas: Floats) -> None:
-        self.problems, self.thetas, model = problems, thetas, problems.typical.model
+        self.problems, self.thetas, model = problems, thetas, problems.representative.model
         self.point: Point = problems.surface.at(thetas)
         self.has_value = np.isfinite(self.point.log_likelihood)
         # Linear equalities leave all members the same directions to move in.
@@ -67,7 +67,7 @@ class _Batch:
     @cached_property
     @np.errstate(all="ignore")
     def row_values(self) -> Floats:
-        return replace(self.problems.typical.model, templates=self.problems.templates).row_values(self.thetas)
+        return replace(self.problems.representative.model, templates=self.problems.templates).row_values(self.thetas)
 
     @cached_property
     def likelihood_ratios(self) -> list[list[float]]:

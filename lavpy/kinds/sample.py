@@ -58,9 +58,9 @@ class Sample:
 
 @dataclass(frozen=True)
 class Samples:
-    """The members share all but their numbers with the `typical` sample."""
+    """The members share all but their numbers with the `representative` sample."""
 
-    typical: Sample
+    representative: Sample
     stacks: tuple[Stack, ...]  # for each group
 
     @classmethod
@@ -69,7 +69,7 @@ class Samples:
         return cls(members[0], tuple(map(members[0].kind.stacked, by_group)))
 
     def member(self, position: int) -> Sample:
-        return replace(self.typical, groups=tuple(stack.member(position) for stack in self.stacks))
+        return replace(self.representative, groups=tuple(stack.member(position) for stack in self.stacks))
 
     @property
     def sizes(self) -> Floats:

@@ -108,10 +108,12 @@ def _closest(problem: Problem, population: Population, nominal: Floats) -> Float
     theta = aligned(problem.model, fitted.theta, nominal)
     is_same = np.abs(theta - nominal) < (_SIMULATED_PRECISION if is_rough else _PRECISION) * units
     # SAM centres the factors whatever the text says, and no text gives the moments of a product.
-    follows = [_is_moment_of_product(row) or (problem.procedure and row.op == "~1") for row in problem.model.free_rows]
+    is_determined = [
+        _is_moment_of_product(row) or (problem.procedure and row.op == "~1") for row in problem.model.free_rows
+    ]
     found = np.where(np.abs(theta) < 1e-9 * units, 0.0, theta)
     can_confirm = is_rough or not _can_check_moments(problem)
-    if can_confirm and (is_same | np.array(follows, dtype=bool)).all():
+    if can_confirm and (is_same | np.array(is_determined, dtype=bool)).all():
         return np.where(is_same, nominal, found)
     estimator = "SAM" if problem.procedure else problem.discrepancy.name
     warn(

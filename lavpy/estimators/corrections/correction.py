@@ -73,7 +73,9 @@ def where_converged(
     name: str, correct: Correct, problems: Problems, firsts: list[Estimate], tuning: Tuning
 ) -> list[Estimate]:
     """`correct` for the members that have a first estimate. The others' failures call the correction `name`."""
-    estimates = [first if first.converged else nothing_to_correct(problems.typical, first, name) for first in firsts]
+    estimates = [
+        first if first.converged else nothing_to_correct(problems.representative, first, name) for first in firsts
+    ]
     converged, size = [i for i, first in enumerate(firsts) if first.converged], problems.surface.capacity
     for members in (converged[first : first + size] for first in range(0, len(converged), size)):
         own = tuning._replace(seeds=tuple(tuning.seeds[i] for i in members)) if tuning.seeds else tuning

@@ -28,7 +28,7 @@ def _correct(problems: Problems, ml: list[Estimate], tuning: Tuning) -> list[Est
         "The Ozenne iteration did not settle, so the values shown are the uncorrected ML estimates. "
         "Check that the model is identified and has clearly fewer coefficients than cases, or try estimator='iRBM'."
     )
-    thetas = _iterate(problems.typical.model, problems.likelihood, np.array([first.theta for first in ml]))
+    thetas = _iterate(problems.representative.model, problems.likelihood, np.array([first.theta for first in ml]))
     return [
         replace(first, failure=unsettled) if np.isnan(theta).any() else replace(first, theta=theta)
         for first, theta in zip(ml, thetas, strict=True)

@@ -38,9 +38,9 @@ def _derivatives(problem: Problem) -> BiasDerivatives:
 
 def _explicit(problems: Problems, ml: list[Estimate], tuning: Tuning) -> list[Estimate]:
     """One step from the ML estimate: θ + j⁻¹ ∇P. It is not clipped to the bounds."""
-    typical, thetas = problems.typical, np.array([first.theta for first in ml])
-    point, basis = problems.at_estimates(thetas), typical.model.equality_basis(thetas[0])
-    penalty = _derivatives(typical).penalty(point, basis)
+    representative, thetas = problems.representative, np.array([first.theta for first in ml])
+    point, basis = problems.at_estimates(thetas), representative.model.equality_basis(thetas[0])
+    penalty = _derivatives(representative).penalty(point, basis)
     is_defined = np.isfinite(penalty.value) & _are_identified(problems, point, basis)
     corrected = thetas + (penalty.inverse_information @ penalty.gradient[..., None])[..., 0]
     return [
@@ -59,7 +59,7 @@ def _undefined(problems: Problems, point: Point, member: int) -> str:
 
 def _implicit(problems: Problems, ml: list[Estimate], tuning: Tuning) -> list[Estimate]:
     """The maximum of ℓ + P − penalty/n inside the bounds, from the first start that leads to one."""
-    thetas, model = np.array([first.theta for first in ml]), problems.typical.model
+    thetas, model = np.array([first.theta for first in ml]), problems.representative.model
     if not thetas.size:
         return ml
     basis = model.equality_basis(thetas[0])
@@ -91,7 +91,7 @@ def _implicit(problems: Problems, ml: list[Estimate], tuning: Tuning) -> list[Es
 
 
 def _no_maximum(problems: Problems, point: Point, member: int, had_start: bool, has_plug_in: bool) -> str:
-    bounds = suitable_bounds(problems.typical)
+    bounds = suitable_bounds(problems.representative)
     return sentences(
         "iRBM found no maximum of the penalized likelihood, so the values shown are not estimates.",
         "" if had_start else "The penalty needs a positive definite Hessian, and no start with one was found.",
@@ -108,8 +108,8 @@ def _are_identified(problems: Problems, point: Point, basis: Floats | None) -> F
 
 def _restrained(problems: Problems, surface: Surface, members: Indices) -> Surface:
     """The surface of some members, held to the model's linear equalities."""
-    typical, space = problems.typical, problems.space.take(members)
-    return held_to_equalities(surface, typical.model.constraints, typical.sample.n, space, len(members))
+    representative, space = problems.representative, problems.space.take(members)
+    return held_to_equalities(surface, representative.model.constraints, representative.sample.n, space, len(members))
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ class _BiasCost:
 
 def _ascend_from(starts: Floats, problems: Problems, basis: Floats | None, penalty: PenaltyChoice | None) -> Ascent:
     (lower, upper, _), units = problems.space.box, problems.space.units
-    surface = Penalized(problems.surface, _BiasCost(_derivatives(problems.typical), basis))
+    surface = Penalized(problems.surface, _BiasCost(_derivatives(problems.representative), basis))
     if penalty is not None:
         surface = Penalized(surface, plug_in(penalty, problems.space, problems.sizes))
         margin = 1e-3 * np.minimum(units, upper - lower)  # the penalty may be infinite on a bound
@@ -145,11 +145,11 @@ def _starts(
 
     P exists only where the Hessian is positive definite, so all points but the ML estimate are first moved there.
     """
-    typical, has_ml = problems.typical, np.array([first.converged for first in ml])
+    representative, has_ml = problems.representative, np.array([first.converged for first in ml])
     if has_ml.any():
         yield np.flatnonzero(has_ml), np.array([first.theta for first in ml if first.converged])
     origins = {i: _origins(problems, i, ml[i]) for i in np.flatnonzero(waiting).tolist()}
-    gradient = _derivatives(typical).information_gradient
+    gradient = _derivatives(representative).information_gradient
     while drawn := {i: theta for i, own in origins.items() if waiting[i] and (theta := next(own, None)) is not None}:
         members = np.array(list(drawn))
         own = problems.take(members)
@@ -173,7 +173,7 @@ def _flattest(problems: Problems, point: Point, member: int) -> list[str]:
     scale = np.sqrt(point.expected_information[member].diagonal()) + 1e-8 / units
     scaled = np.nan_to_num(point.observed_information[member] / scale / scale[:, None])
     direction = np.abs(eigh(scaled, subset_by_index=(0, 0))[1][:, 0])
-    return problems.typical.names(direction >= direction.max() / 2)
+    return problems.representative.names(direction >= direction.max() / 2)
 
 
 def _centred_if_asked(correct: Correct, problems: Problems, ml: list[Estimate], tuning: Tuning) -> list[Estimate]:

@@ -24,7 +24,7 @@ from lavpy.support.arrays import Flags, Floats, Indices
 
 
 def _maximize(problems: Problems, ml: list[Estimate], tuning: Tuning) -> list[Estimate]:
-    model = problems.typical.model
+    model = problems.representative.model
     effects = fixed_effects(model)
     if not len(effects):
         return ml

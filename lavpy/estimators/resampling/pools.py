@@ -31,14 +31,14 @@ def uncorrected_refits(
 
     `starts` are the members' own estimates. The progress line counts a batch once the caller asks for the next.
     """
-    typical, is_jackknife = problems.typical, plans[0].kind == "jackknife"
+    representative, is_jackknife = problems.representative, plans[0].kind == "jackknife"
     drawn = (
         (owner, resamples)
         for owner, plan in enumerate(plans)
         for resamples in resamples_of(problems.member(owner), plan, needs_cases)
     )
-    size = max(_POOL_ENTRIES // (typical.sample.n + BATCH_ENTRIES // typical.surface.capacity), 1)
-    with progress(plans[0].kind.capitalize(), len(plans) * plans[0].size(typical.sample)) as advance:
+    size = max(_POOL_ENTRIES // (representative.sample.n + BATCH_ENTRIES // representative.surface.capacity), 1)
+    with progress(plans[0].kind.capitalize(), len(plans) * plans[0].size(representative.sample)) as advance:
         for pool in _pools(drawn, size):
             found = _fit_pool(problems, starts, pool, is_jackknife)
             ends = np.cumsum([len(resamples.problems) for _, resamples in pool])
@@ -72,10 +72,12 @@ def _fit_pool(problems: Problems, starts: Floats, pool: Pool, is_jackknife: bool
         return maximize_pool(first.problems, members, first.problems.surface, starts[[owner] * len(members)], near=True)
     owners = np.repeat([owner for owner, _ in pool], [len(resamples.problems) for _, resamples in pool])
     if not _are_moments(first):
-        near = is_jackknife or not problems.typical.discrepancy.is_likelihood
+        near = is_jackknife or not problems.representative.discrepancy.is_likelihood
         return maximize_pool(problems, owners, first.problems.surface, starts, near)
     likelihood, *others = (resamples.problems.likelihood for _, resamples in pool)
-    first_step = None if problems.typical.model.constraints else _first_steps(problems, starts, pool, is_jackknife)
+    first_step = (
+        None if problems.representative.model.constraints else _first_steps(problems, starts, pool, is_jackknife)
+    )
     surface = likelihood.joined(others) if others else likelihood
     return maximize_pool(problems, owners, surface, starts, is_jackknife, first_step)
 
@@ -107,9 +109,11 @@ def maximize_pool(
     settings = usual._replace(near=near, first_step=first_step)
     for starts in chain([firsts, problems.starts], scattered_starts(problems, _RESTARTS)):
         own = owners[waiting]
-        optimum = problems.typical.climb(surface, starts[own], settings, problems.space.take(own), problems.starts[own])
+        optimum = problems.representative.climb(
+            surface, starts[own], settings, problems.space.take(own), problems.starts[own]
+        )
         thetas[waiting[optimum.definite]] = optimum.theta[optimum.definite]
         if not len(failed := np.flatnonzero(~optimum.definite)):
             break
         waiting, surface, settings = waiting[failed], surface.take(failed), usual
-    return aligned(problems.typical.model, thetas, firsts[owners], problems.space.take(owners).units)
+    return aligned(problems.representative.model, thetas, firsts[owners], problems.space.take(owners).units)

@@ -38,7 +38,7 @@ def refit_each(
                     for member, estimate in _estimates(resamples, found, starts[owner], correct).items():
                         found[member] = estimate.theta if estimate.converged else np.nan
                 thetas[owner].append(found)
-    model, strata = problems.typical.model, units_by_group(problems.typical.sample)
+    model, strata = problems.representative.model, units_by_group(problems.representative.sample)
     all_units = np.broadcast_to(problems.space.units, origins.shape)
     return [
         Refits(plan, aligned(model, np.concatenate(parts), origin, units), origin, strata)

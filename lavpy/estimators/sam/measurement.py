@@ -50,7 +50,7 @@ def _block_by_block(problem: Problem, blocks: Sequence[frozenset[str]], theta: F
 def _are_doubtful(problems: Problems, blocks: Sequence[frozenset[str]], thetas: Floats) -> Flags:
     """The correlations between blocks are not theirs to explain, and so are left out."""
     covs = []
-    for group, moments in zip(problems.typical.sample.groups, problems.descriptives, strict=True):
+    for group, moments in zip(problems.representative.sample.groups, problems.descriptives, strict=True):
         members = np.array([[name in names for names in blocks] for name in group.names])
         covs.append(moments.cov * (members @ members.T | np.eye(len(members), dtype=bool)))
     return are_doubtful(problems, thetas, covs)

@@ -36,7 +36,7 @@ class _Tested(Solution):
     """What SAM's test and fit indices are about."""
 
     trace: float | None
-    n_following: int = 0  # parameters that the others determine
+    n_determined: int = 0  # parameters that the others determine
 
     @property
     def known_trace(self) -> float | None:
@@ -44,7 +44,7 @@ class _Tested(Solution):
 
     @cached_property
     def n_parameters(self) -> int:
-        return super().n_parameters - self.n_following
+        return super().n_parameters - self.n_determined
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class SamSolution(Solution):
         return self.memory[Member]
 
     @cached_property
-    def following(self) -> Indices:
+    def determined(self) -> Indices:
         """The intercepts and residual variances that keep the origins and scales of the first step."""
         rows = (self.model.table.rows[position] for position in self.steps.metric)
         return np.array([row.free - 1 for row in rows if row.free], dtype=np.intp)
@@ -95,7 +95,7 @@ class SamSolution(Solution):
         """The moments of products are functions of the data's higher moments, which are not counted either."""
         products = {name for roles in self.model.table.roles for name in roles.products}
         of_products = sum(row.op != "~" and not products.isdisjoint(row[:3]) for row in self.model.free_rows)
-        return super().n_parameters - len(self.following) - of_products
+        return super().n_parameters - len(self.determined) - of_products
 
     @cached_property
     def unidentified(self) -> Flags:
@@ -142,8 +142,8 @@ class SamSolution(Solution):
         return self._completed(vcov)
 
     def _completed(self, vcov: Floats) -> Floats:
-        """With the errors of the `following` parameters derived from those of the others."""
-        return self._completion @ vcov @ self._completion.T if len(self.following) else vcov
+        """With the errors of the `determined` parameters derived from those of the others."""
+        return self._completion @ vcov @ self._completion.T if len(self.determined) else vcov
 
     def _placed(self, vcov: Floats) -> Floats:
         """The whole model's part of a covariance matrix of both steps' parameters."""
@@ -172,9 +172,9 @@ class SamSolution(Solution):
 
     def _from_information(self, counts_first: bool) -> Floats:
         """I₂₂⁻¹ + I₂₂⁻¹ I₂₁ V₁ I₁₂ I₂₂⁻¹, with the whole model's information I and the first step's variance V₁."""
-        measured, second = self.steps.first.part, np.setdiff1d(self._second_step.part.whole, self.following)
+        measured, second = self.steps.first.part, np.setdiff1d(self._second_step.part.whole, self.determined)
         information = of_kind(self.evaluated.point, self.method.information)[0]
-        if len(self.following):
+        if len(self.determined):
             information = self._completion.T @ information @ self._completion
         bread = inverse_information(information[np.ix_(second, second)], self._basis_of(second))
         by_first = np.eye(len(self.theta))[:, measured.whole]
@@ -186,8 +186,8 @@ class SamSolution(Solution):
     @cached_property
     def _completion(self) -> Floats:
         """How all parameters change with those that do not follow from others."""
-        model, table, following = self.steps.whole.model, self.model.table, self.following
-        rows = [model.free_rows[i] for i in following]
+        model, table, determined = self.steps.whole.model, self.model.table, self.determined
+        rows = [model.free_rows[i] for i in determined]
         places = [(table.block_of(row).number, row) for row in rows]
 
         def kept_moments(thetas: Floats) -> Floats:
@@ -201,7 +201,7 @@ class SamSolution(Solution):
         theta, moved = self.steps.of_whole.theta, self._second_step.part.whole
         jacobian = partial_derivatives(kept_moments, theta, DIFFERENCE_STEP * model.units, moved, at_once=size).T
         completion = np.eye(len(self.theta))
-        completion[following] -= np.linalg.solve(jacobian[:, following], jacobian)
+        completion[determined] -= np.linalg.solve(jacobian[:, determined], jacobian)
         return completion
 
     @cached_property
@@ -224,7 +224,7 @@ class SamSolution(Solution):
             trace = self._global_error.trace
             if issubclass(problem.sample.kind, CompleteGroup):
                 problem = _with_variances(problem, list(map(moment_variance, problem.sample.groups)))
-        return _Tested(problem, self.steps.estimate(), method, trace=trace, n_following=len(self.following))
+        return _Tested(problem, self.steps.estimate(), method, trace=trace, n_determined=len(self.determined))
 
     def _tested_structure(self, method: Method) -> Solution:
         second, n_first = self.second, len(self.first.theta)

@@ -20,7 +20,7 @@ def table_for_sam(table: ParameterTable, mm_list: Sequence[Sequence[str]]) -> Pa
     """The model as SAM estimates it. The rows keep their positions."""
     check_separable(table)
     table = with_latent_products(table) if any(map(latent_products, table.roles)) else table
-    changed = dict(_equal_loadings(table, measurement_blocks(table, mm_list))) | dict(_following(table))
+    changed = dict(_equal_loadings(table, measurement_blocks(table, mm_list))) | dict(_determined_rows(table))
     if not changed:
         return table
     return replace(table, rows=number_parameters([changed.get(i, row) for i, row in enumerate(table.rows)]))
@@ -54,7 +54,7 @@ def _rivals(block: TableBlock, moment: Row) -> list[Row]:
     return [row for row in block.rows if row.op == "~1" and row.lhs in below and row.lhs in block.roles.observed]
 
 
-def _following(table: ParameterTable) -> Iterator[tuple[int, Row]]:
+def _determined_rows(table: ParameterTable) -> Iterator[tuple[int, Row]]:
     metric = metric_rows(table)
     for position in metric:
         row = table.rows[position]
