@@ -5,17 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from lavpy.report.diagram.canvas import Canvas
-from lavpy.report.diagram.geometry import Layout, Route, Shape, across, bezier, evenly, unit
+from lavpy.report.diagram.geometry import Placement, Route, Shape, across, bezier, evenly, unit
 from lavpy.report.diagram.graph import Graph
 from lavpy.support.arrays import Floats
 
 _TRIANGLE = np.array([8.0, 8.0])
 
 
-def variance_loop(graph: Graph, node: int, layout: Layout, canvas: Canvas, label: Floats) -> Route:
-    shape, options = layout.shapes[node], []
+def variance_loop(graph: Graph, node: int, placement: Placement, canvas: Canvas, label: Floats) -> Route:
+    shape, options = placement.shapes[node], []
     shift = -0.4 if any(edge.target == node for edge in graph.of_kind("intercept")) else 0.0
-    for foot, outward, penalty in _footholds(shape, _open_side(graph, layout, node), shift):
+    for foot, outward, penalty in _footholds(shape, _open_side(graph, placement, node), shift):
         sideways = across(outward)
         start, end = shape.toward(foot - 4.5 * sideways), shape.toward(foot + 4.5 * sideways)
         loop = bezier(np.array([start, foot + 17 * outward - 11 * sideways, foot + 17 * outward + 11 * sideways, end]))
@@ -25,11 +25,13 @@ def variance_loop(graph: Graph, node: int, layout: Layout, canvas: Canvas, label
     return min(options, key=lambda option: option[0])[1]
 
 
-def intercept_arrow(graph: Graph, node: int, layout: Layout, canvas: Canvas, label: Floats) -> tuple[Route, Shape]:
-    shape, side, options = layout.shapes[node], _open_side(graph, layout, node), []
+def intercept_arrow(
+    graph: Graph, node: int, placement: Placement, canvas: Canvas, label: Floats
+) -> tuple[Route, Shape]:
+    shape, side, options = placement.shapes[node], _open_side(graph, placement, node), []
     shift = 0.8 if any(edge.target == node for edge in graph.of_kind("variance")) else 0.0
     if shift and shape.form == "ellipse":
-        side = unit(side + _outward_along_row(layout, node))
+        side = unit(side + _outward_along_row(placement, node))
     for foot, outward, penalty in _footholds(shape, side, shift):
         radius = _radius(label, outward)
         # The longer stems carry the label past a variance's loop, and past its label too.
@@ -47,20 +49,20 @@ def _radius(label: Floats, direction: Floats) -> float:
     return np.hypot(*Shape(np.zeros(2), label / 2).toward(direction)) if label.all() else 0.0
 
 
-def _open_side(graph: Graph, layout: Layout, node: int) -> Floats:
+def _open_side(graph: Graph, placement: Placement, node: int) -> Floats:
     """The direction away from a variable's paths: across its row if they leave that free, else along it."""
-    if node in layout.beside:
-        return np.array([float(layout.beside[node]), 0.0])
+    if node in placement.beside:
+        return np.array([float(placement.beside[node]), 0.0])
     others = [path.source + path.target - node for path in graph.paths if node in (path.source, path.target)]
-    taken = {np.sign(layout.ranks[other] - layout.ranks[node]) for other in others}
+    taken = {np.sign(placement.ranks[other] - placement.ranks[node]) for other in others}
     for side in (-1, 1):
         if side not in taken:
             return np.array([0.0, side])
-    return np.array([1.0, 0.0]) if node in graph.factors else _outward_along_row(layout, node)
+    return np.array([1.0, 0.0]) if node in graph.factors else _outward_along_row(placement, node)
 
 
-def _outward_along_row(layout: Layout, node: int) -> Floats:
-    x = [shape.centre[0] for shape in layout.shapes]
+def _outward_along_row(placement: Placement, node: int) -> Floats:
+    x = [shape.centre[0] for shape in placement.shapes]
     return np.array([1.0 if x[node] > (min(x) + max(x)) / 2 - 1 else -1.0, 0.0])
 
 

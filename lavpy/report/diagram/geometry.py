@@ -37,7 +37,9 @@ class Shape(NamedTuple):
         return np.array([self.centre - self.half, self.centre + self.half])
 
 
-class Layout(NamedTuple):
+class Placement(NamedTuple):
+    """Where the nodes of a diagram stand."""
+
     shapes: list[Shape]  # for each node
     ranks: list[int]  # for each node
     bands: Floats  # (rows, 2): the range of y that each row's shapes occupy; the channels between are empty

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lavpy.errors import OptionError, listing
-from lavpy.report.diagram.geometry import Layout, Shape, crossings
+from lavpy.report.diagram.geometry import Placement, Shape, crossings
 from lavpy.report.diagram.graph import Graph
 from lavpy.support.arrays import Floats
 
@@ -54,7 +54,7 @@ def _next_to(factor: Cell, given: Sequence[Cell]) -> Cell:
     return factor._replace(row=factor.row + (-0.5 if factor.row == min(rows) < max(rows) else 0.5))
 
 
-def place_on_grid(graph: Graph, grid: Grid, halves: Floats, label: Floats, stretch: float) -> Layout:
+def place_on_grid(graph: Graph, grid: Grid, halves: Floats, label: Floats, stretch: float) -> Placement:
     """Lay out nodes of half-sizes `halves`, leaving room for labels of size `label`. `stretch` widens all spaces."""
     offsets = _offsets(graph, grid, halves, label)
     x = _column_width(graph, grid, halves, offsets, label) * np.array([cell.column for cell in grid.cells])
@@ -76,7 +76,7 @@ def place_on_grid(graph: Graph, grid: Grid, halves: Floats, label: Floats, stret
     beside = {node: cell.side for node, cell in enumerate(grid.cells) if cell.side}
     depths = np.zeros(len(levels))
     np.maximum.at(depths, ranks, halves[:, 1] + stretch * np.abs(offsets[:, 1]))
-    return Layout(shapes, ranks, np.column_stack([stretch * y - depths, stretch * y + depths]), beside)
+    return Placement(shapes, ranks, np.column_stack([stretch * y - depths, stretch * y + depths]), beside)
 
 
 def _offsets(graph: Graph, grid: Grid, halves: Floats, label: Floats) -> Floats:

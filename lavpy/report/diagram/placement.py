@@ -7,13 +7,13 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import nnls
 
-from lavpy.report.diagram.geometry import Layout, Shape, crossings
+from lavpy.report.diagram.geometry import Placement, Shape, crossings
 from lavpy.report.diagram.graph import Graph
 from lavpy.report.diagram.ordering import Rows
 from lavpy.support.arrays import Floats
 
 
-def place(graph: Graph, rows: Rows, halves: Floats, label: Floats, stretch: float) -> Layout:
+def place(graph: Graph, rows: Rows, halves: Floats, label: Floats, stretch: float) -> Placement:
     """Lay out nodes of half-sizes `halves`, leaving room for labels of size `label`. `stretch` widens all spaces."""
     x = stretch * _along_rows(graph, rows, _separations(graph, rows, halves, label))
     rank, n_nodes = rows.ranks(), len(graph.nodes)
@@ -24,7 +24,7 @@ def place(graph: Graph, rows: Rows, halves: Floats, label: Floats, stretch: floa
         Shape(np.array([x[index], y[rank[index]]]), halves[index], "ellipse" if node.latent else "box")
         for index, node in enumerate(graph.nodes)
     ]
-    return Layout(shapes, [rank[node] for node in range(n_nodes)], np.column_stack([y - depths, y + depths]))
+    return Placement(shapes, [rank[node] for node in range(n_nodes)], np.column_stack([y - depths, y + depths]))
 
 
 def _separations(graph: Graph, rows: Rows, halves: Floats, label: Floats) -> dict[tuple[int, int], float]:

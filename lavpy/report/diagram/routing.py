@@ -7,59 +7,62 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from lavpy.report.diagram.canvas import BLOCKED, Canvas
-from lavpy.report.diagram.geometry import Layout, Route, Shape, across, bezier, distances, evenly, points_at, unit
+from lavpy.report.diagram.geometry import Placement, Route, Shape, across, bezier, distances, evenly, points_at, unit
 from lavpy.report.diagram.graph import Edge, Graph
 from lavpy.support.arrays import Floats
 
 Ports = dict[tuple[Edge, int], Floats]
 
 
-def box_ports(graph: Graph, layout: Layout) -> Ports:
+def box_ports(graph: Graph, placement: Placement) -> Ports:
     """Where paths from other rows meet each box: on the side that faces them, in order, with their heads apart."""
     sides, ports = defaultdict(list), {}
     for path in graph.paths:
         for end, other in ((path.source, path.target), (path.target, path.source)):
-            if end in layout.beside and other in graph.factors[end]:
-                box = layout.shapes[end]
-                ports[path, end] = box.centre - (layout.beside[end] * box.half[0], 0)
-            elif layout.shapes[end].form == "box" and layout.ranks[end] != layout.ranks[other]:
-                along, down = unit(layout.shapes[other].centre - layout.shapes[end].centre)
+            if end in placement.beside and other in graph.factors[end]:
+                box = placement.shapes[end]
+                ports[path, end] = box.centre - (placement.beside[end] * box.half[0], 0)
+            elif placement.shapes[end].form == "box" and placement.ranks[end] != placement.ranks[other]:
+                along, down = unit(placement.shapes[other].centre - placement.shapes[end].centre)
                 sides[end, np.sign(down)].append((along, path))
     for (end, side), arrivals in sides.items():
         arrivals.sort()
-        room = layout.shapes[end].half[0] - 2
+        room = placement.shapes[end].half[0] - 2
         steps = min(7, 2 * room / len(arrivals)) * np.arange(len(arrivals))
         wanted = np.array([0.7 * room * along for along, _ in arrivals])
         offsets = steps + np.clip(isotonic_regression(wanted - steps).x, -room, room - steps[-1])
         for (_, path), offset in zip(arrivals, offsets, strict=True):
-            ports[path, end] = layout.shapes[end].port(offset, side)
+            ports[path, end] = placement.shapes[end].port(offset, side)
     return ports
 
 
-def route_path(path: Edge, layout: Layout, canvas: Canvas, ports: Ports, graph: Graph) -> Route:
+def route_path(path: Edge, placement: Placement, canvas: Canvas, ports: Ports, graph: Graph) -> Route:
     reciprocal = any((other.target, other.source) == (path.source, path.target) for other in graph.paths)
-    source, target = layout.shapes[path.source], layout.shapes[path.target]
+    source, target = placement.shapes[path.source], placement.shapes[path.target]
     start = ports.get((path, path.source), source.toward(ports.get((path, path.target), target.centre)))
     end = ports.get((path, path.target), target.toward(start))
     points = bezier(np.linspace(start, end, 4))
     if reciprocal or canvas.curve_costs(points[None], (path.source, path.target))[0] >= BLOCKED:
-        points = _best_curve(path, layout, canvas, 0.3 if reciprocal else 0.1)
+        points = _best_curve(path, placement, canvas, 0.3 if reciprocal else 0.1)
     spots = _spots(points)
-    if layout.ranks[path.source] == layout.ranks[path.target]:
+    if placement.ranks[path.source] == placement.ranks[path.target]:
         return _labelled_midway(points)
     # Measuring between the rows, not along each arrow, lines up the labels of a fan.
-    down = int(layout.ranks[path.target] > layout.ranks[path.source])
-    leaves, arrives = layout.bands[layout.ranks[path.source], down], layout.bands[layout.ranks[path.target], 1 - down]
+    down = int(placement.ranks[path.target] > placement.ranks[path.source])
+    leaves, arrives = (
+        placement.bands[placement.ranks[path.source], down],
+        placement.bands[placement.ranks[path.target], 1 - down],
+    )
     wanted = 0.6 if path.kind == "loading" else 0.48
     rivals = {factor for item in graph.items_of(path.source) for factor in graph.factors[item]}
-    if path.kind == "loading" and sum(layout.ranks[factor] == layout.ranks[path.source] for factor in rivals) > 1:
+    if path.kind == "loading" and sum(placement.ranks[factor] == placement.ranks[path.source] for factor in rivals) > 1:
         wanted = 0.75  # where fans cross, it is only near the items that each label is plainly on one arrow
     return Route(points, spots, np.abs((spots[:, 1] - leaves) / (arrives - leaves) - wanted))
 
 
-def route_covariance(edge: Edge, layout: Layout, canvas: Canvas) -> Route:
-    in_one_row = layout.ranks[edge.source] == layout.ranks[edge.target]
-    return _labelled_midway(_best_curve(edge, layout, canvas, 0.2 if in_one_row else 0.14))
+def route_covariance(edge: Edge, placement: Placement, canvas: Canvas) -> Route:
+    in_one_row = placement.ranks[edge.source] == placement.ranks[edge.target]
+    return _labelled_midway(_best_curve(edge, placement, canvas, 0.2 if in_one_row else 0.14))
 
 
 def _spots(points: Floats) -> Floats:
@@ -71,22 +74,22 @@ def _labelled_midway(points: Floats) -> Route:
     return Route(points, spots, np.abs(np.linspace(-0.5, 0.5, len(spots))))
 
 
-def _best_curve(edge: Edge, layout: Layout, canvas: Canvas, least_bend: float) -> Floats:
-    source, target = layout.shapes[edge.source], layout.shapes[edge.target]
-    rank, options = layout.ranks[edge.source], []
-    in_one_row = rank == layout.ranks[edge.target]
+def _best_curve(edge: Edge, placement: Placement, canvas: Canvas, least_bend: float) -> Floats:
+    source, target = placement.shapes[edge.source], placement.shapes[edge.target]
+    rank, options = placement.ranks[edge.source], []
+    in_one_row = rank == placement.ranks[edge.target]
     low, high = sorted((source.centre[0], target.centre[0]))
-    jumps = in_one_row and any(low < shape.centre[0] < high for shape in layout.row(rank))
+    jumps = in_one_row and any(low < shape.centre[0] < high for shape in placement.row(rank))
     if not jumps:
         options += _bows(source, target, least_bend, 5 if in_one_row else 60)
-    is_far = edge.is_two_headed and abs(rank - layout.ranks[edge.target]) > 2
+    is_far = edge.is_two_headed and abs(rank - placement.ranks[edge.target]) > 2
     if is_far:
         options += _detours(source, target)
     if jumps or (in_one_row and edge.is_two_headed):
         options += _arches(source, target)
     controls, penalties = (np.array(column) for column in zip(*options, strict=True))
     # Covariances gather on the outer side of the first and last rows, where no paths are.
-    outer = (rank == len(layout.bands) - 1) - (rank == 0) if in_one_row and edge.is_two_headed else 0
+    outer = (rank == len(placement.bands) - 1) - (rank == 0) if in_one_row and edge.is_two_headed else 0
     penalties += 80 * (outer * (controls[:, 1, 1] - source.centre[1]) < 0)
 
     def costs(curves: Floats) -> Floats:
@@ -102,7 +105,7 @@ def _best_curve(edge: Edge, layout: Layout, canvas: Canvas, least_bend: float) -
     shortlist = np.argsort(costs(bezier(controls, 40)) + penalties, kind="stable")[:24]
     curves = bezier(controls[shortlist])
     totals = costs(curves) + penalties[shortlist]
-    return curves[totals.argmin()] if totals.min() < BLOCKED else _through_gaps(edge, layout)
+    return curves[totals.argmin()] if totals.min() < BLOCKED else _through_gaps(edge, placement)
 
 
 def _bows(source: Shape, target: Shape, least: float, stiffness: float) -> list[tuple[Floats, float]]:
@@ -146,17 +149,17 @@ def _arches(source: Shape, target: Shape) -> list[tuple[Floats, float]]:
     return options
 
 
-def _through_gaps(edge: Edge, layout: Layout) -> Floats:
+def _through_gaps(edge: Edge, placement: Placement) -> Floats:
     """A course that always exists: along the empty channels, and straight through each row at a gap."""
-    source, target = layout.shapes[edge.source], layout.shapes[edge.target]
-    first, last = layout.ranks[edge.source], layout.ranks[edge.target]
+    source, target = placement.shapes[edge.source], placement.shapes[edge.target]
+    first, last = placement.ranks[edge.source], placement.ranks[edge.target]
     side = 1 if last >= first else -1
-    bands = layout.bands[:, ::side]
+    bands = placement.bands[:, ::side]
     start = source.port(0.6 * source.half[0], side)
     end = target.port(0.6 * target.half[0], side if first == last else -side)
     stops = [start, np.array([start[0], bands[first, 1]])]
     for rank in range(first + side, last, side):
-        x = _nearest_gap(layout, rank, start[0] + (end[0] - start[0]) * (rank - first) / (last - first))
+        x = _nearest_gap(placement, rank, start[0] + (end[0] - start[0]) * (rank - first) / (last - first))
         stops += [np.array([x, y]) for y in bands[rank]]
     stops += [np.array([end[0], bands[last, int(first == last)]]), end]
     return evenly(np.vstack([_bend(a, b) for a, b in pairwise(stops)]), 2)
@@ -169,8 +172,8 @@ def _bend(start: Floats, end: Floats) -> Floats:
     return bezier(np.array([start, (x0, middle), (x1, middle), end]))
 
 
-def _nearest_gap(layout: Layout, rank: int, x: float) -> float:
-    sides = np.sort(np.concatenate([shape.corners[:, 0] for shape in layout.row(rank)]))
+def _nearest_gap(placement: Placement, rank: int, x: float) -> float:
+    sides = np.sort(np.concatenate([shape.corners[:, 0] for shape in placement.row(rank)]))
     gaps = np.concatenate([[-np.inf], sides, [np.inf]]).reshape(-1, 2)
     margins = np.minimum((gaps[:, 1] - gaps[:, 0]) / 2, 12)
     nearest = np.clip(x, gaps[:, 0] + margins, gaps[:, 1] - margins)

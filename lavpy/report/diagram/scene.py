@@ -9,7 +9,7 @@ import numpy as np
 from lavpy.report.diagram.attachments import intercept_arrow, variance_loop
 from lavpy.report.diagram.canvas import Canvas
 from lavpy.report.diagram.choices import Choices
-from lavpy.report.diagram.geometry import Layout, Route, Shape
+from lavpy.report.diagram.geometry import Placement, Route, Shape
 from lavpy.report.diagram.graph import Edge, Graph
 from lavpy.report.diagram.grid import authors_grid, place_on_grid
 from lavpy.report.diagram.labels import place_labels
@@ -23,7 +23,7 @@ from lavpy.support.arrays import Floats
 _PAGE = np.array([470.0, 650.0])  # the text area of a portrait page
 _MAX_EDGES_TO_RETRY = 150
 
-Placer = Callable[[Floats, Floats, float], Layout]  # from the nodes' half-sizes, the size of a label and a stretch
+Placer = Callable[[Floats, Floats, float], Placement]  # from the nodes' half-sizes, the size of a label and a stretch
 
 
 class Scene(NamedTuple):
@@ -43,8 +43,8 @@ def compose(graph: Graph, name_sizes: Floats, label_sizes: Floats, choices: Choi
     mirror = np.array([-1 if choices.direction == "left" else 1, -1 if choices.direction == "up" else 1])
     attempts = []
     for stretch in (1.0, 1.2, 1.45) if len(graph.edges) <= _MAX_EDGES_TO_RETRY else (1.2,):
-        layout = placer(halves[:, axes], label[axes], stretch)
-        routes, shapes = _route_all(graph, layout, label_sizes[:, axes])
+        placement = placer(halves[:, axes], label[axes], stretch)
+        routes, shapes = _route_all(graph, placement, label_sizes[:, axes])
         labels = place_labels(routes, label_sizes[:, axes], shapes)
         shapes = [Shape(mirror * shape.centre[axes], shape.half[axes], shape.form) for shape in shapes]
         scene = Scene(shapes, [mirror * route.points[:, axes] for route in routes], mirror * labels.centres[:, axes])
@@ -68,30 +68,30 @@ def _plan(graph: Graph, halves: Floats, label: Floats, choices: Choices) -> tupl
     return placer, _reads_better_turned(graph, upright, turned)
 
 
-def _reads_better_turned(graph: Graph, upright: Layout, turned: Layout) -> bool:
+def _reads_better_turned(graph: Graph, upright: Placement, turned: Placement) -> bool:
     """Factor models run down the page and path models across it, unless the other way fits the page much better."""
 
-    def shrinkage(layout: Layout, page: Floats) -> float:
-        extent = np.ptp(np.vstack([shape.corners for shape in layout.shapes]), axis=0)
+    def shrinkage(placement: Placement, page: Floats) -> float:
+        extent = np.ptp(np.vstack([shape.corners for shape in placement.shapes]), axis=0)
         return max(1.0, *(extent / page))
 
     ratio = shrinkage(upright, _PAGE) / shrinkage(turned, _PAGE[::-1])
     return ratio > 1.35 if any(node.latent for node in graph.nodes) else ratio > 1 / 1.35
 
 
-def _route_all(graph: Graph, layout: Layout, label_sizes: Floats) -> tuple[list[Route], list[Shape]]:
+def _route_all(graph: Graph, placement: Placement, label_sizes: Floats) -> tuple[list[Route], list[Shape]]:
     """Paths have the least freedom and go first; covariances have the most and go last, the short ones innermost."""
-    canvas, ports, shapes = Canvas(layout.shapes), box_ports(graph, layout), list(layout.shapes)
+    canvas, ports, shapes = Canvas(placement.shapes), box_ports(graph, placement), list(placement.shapes)
     sizes = dict(zip(graph.edges, label_sizes, strict=True))
     routes: dict[Edge, Route] = {}
     for path in graph.paths:
-        routes[path] = route_path(path, layout, canvas, ports, graph)
+        routes[path] = route_path(path, placement, canvas, ports, graph)
         canvas.add_route(routes[path], sizes[path])
     for edge in graph.of_kind("variance"):
-        routes[edge] = variance_loop(graph, edge.target, layout, canvas, sizes[edge])
+        routes[edge] = variance_loop(graph, edge.target, placement, canvas, sizes[edge])
         canvas.add_route(routes[edge], sizes[edge])
     for edge in graph.of_kind("intercept"):
-        routes[edge], triangle = intercept_arrow(graph, edge.target, layout, canvas, sizes[edge])
+        routes[edge], triangle = intercept_arrow(graph, edge.target, placement, canvas, sizes[edge])
         canvas.add_route(routes[edge], sizes[edge])
         canvas.reserve(triangle.padded(2), 50)
         shapes.append(triangle)
@@ -100,6 +100,6 @@ def _route_all(graph: Graph, layout: Layout, label_sizes: Floats) -> tuple[list[
         return round(np.hypot(*(shapes[edge.source].centre - shapes[edge.target].centre)))
 
     for edge in sorted(graph.of_kind("covariance"), key=span):
-        routes[edge] = route_covariance(edge, layout, canvas)
+        routes[edge] = route_covariance(edge, placement, canvas)
         canvas.add_route(routes[edge], sizes[edge])
     return [routes[edge] for edge in graph.edges], shapes
