@@ -9,12 +9,12 @@ from lavpy.kinds.sample import Sample
 
 
 def describe_absences(sample: Sample, plan: Plan) -> str:
-    """Empty if every resample holds every category. The plan gives the same resamples again."""
+    """The warning, or "" if every resample holds every category. The plan reproduces the resamples."""
     if not (categories := sample.design.categories):
         return ""
     columns = [name for name in sample.groups[0].names if name in categories]
     names = [f"{name} = {label_text(category)}" for name in columns for category in categories[name]]
-    members = [
+    memberships = [
         np.hstack(
             [cases_of(group).values[:, [group.names.index(name)]] == range(len(categories[name])) for name in columns]
         )
@@ -22,8 +22,10 @@ def describe_absences(sample: Sample, plan: Plan) -> str:
     ]
     is_missed, count = np.zeros(len(names), dtype=bool), 0
     for frequencies in plan.frequencies(sample, most_resamples(sample)):
-        is_absent = np.any([own.of_cases @ held == 0 for own, held in zip(frequencies, members, strict=True)], axis=0)
-        is_missed, count = is_missed | is_absent.any(axis=0), count + int(is_absent.any(axis=1).sum())
+        pairs = zip(frequencies, memberships, strict=True)
+        is_absent = np.any([drawn.of_cases @ in_category == 0 for drawn, in_category in pairs], axis=0)
+        is_missed = is_missed | is_absent.any(axis=0)
+        count += int(is_absent.any(axis=1).sum())
     if not count:
         return ""
     return (

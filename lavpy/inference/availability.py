@@ -5,7 +5,7 @@ from lavpy.refusals import named, refuse_clashes
 
 
 def check_available(solution: Solution, request: str, words: str = "") -> None:
-    """`request` is a feature of `refusals.CLASHES`, and `words` name it in the error in place of the usual ones."""
+    """Refuse a `request` (a feature of `refusals.CLASHES`) that clashes with the fit. `words` name it in the error."""
     features = solution.model.reported_table.features | named(*solution.problem.sample.kind.features)
     features |= {request: words} if words else named(request)
     if solution.method.sam is not None:

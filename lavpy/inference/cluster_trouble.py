@@ -12,7 +12,7 @@ _FEW_CLUSTERS = 10
 
 
 def n_unit_parameters(solution: Solution) -> int:
-    """Those that the number of cases or clusters must support: in a two-level model, the second level's."""
+    """How many parameters the cases or clusters must support. In a two-level model, only level 2 counts."""
     if not solution.problem.sample.kind.models_clusters:
         return solution.n_parameters
     return len({row.free for blocks in solution.model.table.groups for row in blocks[-1].rows} - {0})
@@ -23,17 +23,17 @@ def few_clusters(solution: Solution) -> Iterator[Finding]:
     counts = [group.cases.n_clusters if group.cases else 0 for group in groups]
     # The covariates' own moments, which only a correction estimates, do not bear on the other parameters.
     n_unasked = sum(row.estimated_exo for blocks in table.groups for row in blocks[-1].rows)
-    found = [("", sum(counts), n_unit_parameters(solution) - n_unasked)]
+    scopes = [("", sum(counts), n_unit_parameters(solution) - n_unasked)]
     kind, advice = "", "A column with few values is better used as group= or as a predictor."
     if solution.problem.sample.kind.models_clusters:
         kind, advice = "between-level ", "Simplify level 2."
         free = [{row.free for row in blocks[-1].rows} - {0} for blocks in table.groups]
         unshared = [len(numbers.difference(*free[:i], *free[i + 1 :])) for i, numbers in enumerate(free)]
         if len(groups) > 1:
-            found += zip((f" in group '{group.label}'" for group in groups), counts, unshared, strict=True)
-    for where, count, size in found:
-        if 0 < count <= max(size, 0 if where else _FEW_CLUSTERS):
-            problem = f"There are only {count} clusters for {size} {kind}parameters{where}"
+            scopes += zip((f" in group '{group.label}'" for group in groups), counts, unshared, strict=True)
+    for where, count, n_parameters in scopes:
+        if 0 < count <= max(n_parameters, 0 if where else _FEW_CLUSTERS):
+            problem = f"There are only {count} clusters for {n_parameters} {kind}parameters{where}"
             yield Finding(f"{problem}, so standard errors and tests are unreliable. {advice}", inadmissible=False)
             return
 

@@ -17,7 +17,7 @@ def counted_share(point: Evaluation) -> Floats:
 
 
 def inverse_information(information: Floats, basis: Floats | None) -> Floats:
-    """The inverse among the directions `basis` (all, if None), or NaN if it is singular. It may be indefinite."""
+    """The inverse within the directions `basis` (all, if None), or NaN if it is singular. It may be indefinite."""
     reduced = information if basis is None else basis.T @ information @ basis
     inverse, sizes = invert(reduced)[0], np.abs(reduced.diagonal())
     if not (inverse.diagonal() * sizes < 1 / LEAST_PIVOT).all():
@@ -38,7 +38,7 @@ def _indefinite_inverse(matrix: Floats, scale: Floats) -> Floats:
 def sandwich(bread: Floats, meat: Floats, usual_variances: Floats) -> Floats:
     """B M B, with exact zeros for an estimate that no case moves, such as the variance of a balanced 0/1 variable.
 
-    Rounding leaves such a variance a little to either side of zero. B alone does not say what is little, because under
+    Rounding leaves such a variance slightly above or below zero. B alone cannot tell what is negligible, because under
     least squares it is not in the units of a variance.
     """
     vcov = bread @ meat @ bread
@@ -56,16 +56,16 @@ def delta_method(
 ) -> Floats:
     """The standard errors of the quantities at one parameter vector."""
     values = reported.values[0]
-    variances = 0.0 * values  # NaN where a value is
+    variances = 0.0 * values  # a value of NaN gets a variance of NaN
     for quantities, parameters, (gradients,) in reported.bands:
-        own = vcov.among(parameters) if isinstance(vcov, ArrowheadInverse) else vcov[parameters[:, None], parameters]
+        cov = vcov.among(parameters) if isinstance(vcov, ArrowheadInverse) else vcov[parameters[:, None], parameters]
         sizes = np.abs(gradients)
-        found = np.einsum("ij,ij->i", gradients @ own, gradients)
-        # What standardizing or a constraint makes constant keeps a gradient or a variance of rounding error.
+        spread = np.einsum("ij,ij->i", gradients @ cov, gradients)
+        # A quantity made constant by standardizing or a constraint still has a gradient or variance from rounding.
         constant = (sizes * units[parameters] <= 1e-13 * is_standardized * np.abs(values[quantities, None])).all(axis=1)
         if is_constrained:
-            constant |= np.abs(found) <= 1e-13 * np.einsum("ij,ij->i", sizes @ np.abs(own), sizes)
-        variances[quantities] = np.where(constant, 0.0, found)
+            constant |= np.abs(spread) <= 1e-13 * np.einsum("ij,ij->i", sizes @ np.abs(cov), sizes)
+        variances[quantities] = np.where(constant, 0.0, spread)
     return square_roots(variances)
 
 

@@ -126,7 +126,7 @@ def _resampling_facts(solution: Solution) -> ResamplingFacts | None:
 
 
 def _needs_small_sample(solution: Solution) -> bool:
-    """Whether there are few cases for the model, where small_sample=True applies and no part of it is in use."""
+    """Whether to recommend small_sample=True: it applies, is not yet in use, and the cases are few for the model."""
     method, sample = solution.method, solution.problem.sample
     applies = takes_rbm(solution.problem) or (
         not sample.kind.has_normal_theory and method.discrepancy.diagonal is not None

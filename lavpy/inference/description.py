@@ -22,8 +22,8 @@ class GroupCounts:
 class SampleFacts:
     groups: Sequence[GroupCounts]
     missing: str  # the value of the option
-    cluster: str | None  # the name of the column, as is the next
-    sampling_weights: str | None
+    cluster: str | None  # the name of the column
+    sampling_weights: str | None  # the name of the column
     codings: Mapping[str, Sequence[object]]  # for each text column, the values that became 1 and 2
 
     @property
@@ -43,7 +43,7 @@ class ModelFacts:
 
 @dataclass(frozen=True, kw_only=True)
 class EstimatorFacts:
-    name: str  # of the whole, such as "DWLS + eRBM"
+    name: str  # of the discrepancy with its correction, such as "DWLS + eRBM"
     discrepancy: str
     correction: str | None
     penalty: str | None  # its name, or "custom" for the user's own function
@@ -85,10 +85,10 @@ class SamFacts:
 
 @dataclass(frozen=True, kw_only=True)
 class PoolingFacts:
-    n_imputations: int  # those that are pooled
+    n_imputations: int  # the number that are pooled
     test_method: str  # "D4" or "D2"
-    pools_residual_tests: bool  # Browne's statistics, where the estimator's own has no χ² distribution
-    groups_differ: bool  # between imputations; the counts are then those of the first
+    pools_residual_tests: bool  # Browne's statistics are pooled if the estimator's has no χ² distribution
+    groups_differ: bool  # the groups vary between imputations; the counts are then those of the first
 
 
 @dataclass(frozen=True, kw_only=True)

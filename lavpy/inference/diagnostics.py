@@ -11,7 +11,7 @@ from lavpy.estimators.collinearity import TOO_COLLINEAR_FOR_STEP, centring_advic
 from lavpy.inference.absent_categories import describe_absences
 from lavpy.inference.cluster_trouble import beyond_the_unrestricted_model, few_clusters
 from lavpy.inference.exploratory_trouble import exploratory_findings
-from lavpy.inference.inspection import own_residual_cov
+from lavpy.inference.inspection import modelled_residual_cov
 from lavpy.inference.model_tests.bollen_stine import bollen_stine
 from lavpy.inference.model_tests.chi_square import degrees_of_freedom
 from lavpy.inference.quantities import estimated_values, resampled_values
@@ -32,7 +32,7 @@ def diagnose(solution: Solution) -> tuple[Finding, ...]:
             sam_findings,
             few_clusters,
             _weak_markers,
-            _of_correction,
+            _correction_cautions,
         )
         return (Finding(_failure(solution)), *(finding for check in causes for finding in check(solution)))
     checks = (
@@ -46,7 +46,7 @@ def diagnose(solution: Solution) -> tuple[Finding, ...]:
         few_clusters,
         beyond_the_unrestricted_model,
         _weak_markers,
-        _of_correction,
+        _correction_cautions,
         _profile_without_maximum,
         _definitions,
         _refits,
@@ -61,7 +61,7 @@ def _uses_rbm(solution: Solution) -> bool:
 
 
 def _failure(solution: Solution) -> str:
-    """Where an uncentred product defeats RBM, the estimator's own guess at the cause would mislead."""
+    """Why the fit failed. If an uncentred product defeats RBM, this replaces the estimator's misleading guess."""
     failure, advice = solution.estimate.failure, centring_advice(solution.problem)
     if advice and _uses_rbm(solution):
         return f"{solution.method.estimator} cannot be computed here, so the values shown are not estimates. {advice}"
@@ -107,16 +107,16 @@ def _identification(solution: Solution) -> Iterator[Finding]:
 
 
 def _uncentred_product(solution: Solution) -> str:
-    """An undetermined parameter's product term with a variable whose mean is hundreds of standard deviations."""
+    """The product term, if any, that has an undetermined parameter and a variable with a mean beyond 100 SDs."""
     rows, samples = solution.model.free_rows, solution.problem.sample.descriptives
-    far = {
+    far_from_zero = {
         name
-        for roles, own in zip(solution.model.table.roles, samples, strict=True)
-        for name, mean, variance in zip(roles.observed, own.mean, own.cov.diagonal(), strict=True)
+        for roles, sample in zip(solution.model.table.roles, samples, strict=True)
+        for name, mean, variance in zip(roles.observed, sample.mean, sample.cov.diagonal(), strict=True)
         if mean**2 > 100**2 * variance
     }
     ends = (end for i in np.flatnonzero(solution.unidentified) for end in (rows[i].lhs, rows[i].rhs))
-    return next((end for end in ends if ":" in end and not far.isdisjoint(end.split(":"))), "")
+    return next((end for end in ends if ":" in end and not far_from_zero.isdisjoint(end.split(":"))), "")
 
 
 def _remedy(solution: Solution, for_ml: str) -> str:
@@ -154,12 +154,12 @@ def _variances(solution: Solution) -> Iterator[Finding]:
 
 
 def _impossible_covariances(solution: Solution) -> Iterator[tuple[str, bool]]:
-    """Each block's in words, and whether the cause is that factors are too alike."""
+    """A description of each block's impossible covariances, and whether the cause is that factors are too alike."""
     table = solution.model.table
     for block, template, implied in zip(table.blocks, solution.model.templates, solution.implied, strict=True):
         where = f" in group {block.group}" if len(table.groups) > 1 else ""
         where += f" at level {block.level}" if "level" in table.keys_of(block) else ""
-        cov = own_residual_cov(solution, block.number)
+        cov = modelled_residual_cov(solution, block.number)
         related = np.flatnonzero((cov != 0).sum(axis=1) > (cov.diagonal() != 0))
         if not len(related):
             continue
@@ -230,8 +230,8 @@ def _standard_errors(solution: Solution) -> Iterator[Finding]:
         return
     missing = ~(solution.compact_vcov.diagonal() >= 0)
     if missing.any():
-        other = "Simplify the model." if method.information == "expected" else "Try information='expected'."
-        remedy = centring_advice(solution.problem) or _remedy(solution, other)
+        usual_advice = "Simplify the model." if method.information == "expected" else "Try information='expected'."
+        remedy = centring_advice(solution.problem) or _remedy(solution, usual_advice)
         yield Finding(
             f"The {method.information} information matrix is singular or indefinite, so there is no standard error "
             f"for {listing(solution.problem.names(missing))}. {remedy}"
@@ -262,7 +262,7 @@ def _weak_markers(solution: Solution) -> Iterator[Finding]:
         )
 
 
-def _of_correction(solution: Solution) -> Iterator[Finding]:
+def _correction_cautions(solution: Solution) -> Iterator[Finding]:
     correction = solution.method.correction
     if correction and correction.cautions and solution.evaluated.has_value:
         cautions = correction.cautions(solution.problem, solution.estimate, solution.method.tuning)

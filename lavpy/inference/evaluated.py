@@ -19,7 +19,7 @@ from lavpy.support.arrays import Flags, Floats
 
 
 class Evaluated:
-    """A `kind` of information is a value of the option `information`."""
+    """The argument `kind` of these methods is a value of the option `information`."""
 
     def __init__(self, problem: Problem, theta: Floats) -> None:
         self.problem, self.theta = problem, theta
@@ -34,7 +34,7 @@ class Evaluated:
 
     @cached_property
     def _by_groups(self) -> Evaluation:
-        """The same, with its information matrices laid out as `problem.arrowhead`."""
+        """The likelihood, with its information matrices laid out as `problem.arrowhead`."""
         assert self.problem.arrowhead is not None
         return Evaluation(self.likelihood.blocks, self.problem.arrowhead)
 
@@ -45,7 +45,7 @@ class Evaluated:
 
     @cached_property
     def likelihood_ratios(self) -> list[float]:
-        """Each group's share of the statistic."""
+        """Each group's share of the likelihood-ratio statistic."""
         ratios = [2 * group.unrestricted_log_likelihood for group in self.problem.sample.groups]
         for block in self.likelihood.blocks:
             ratios[block.block.group] -= 2 * block.log_likelihood[0]
@@ -57,7 +57,7 @@ class Evaluated:
 
     @property
     def has_value(self) -> bool:
-        """For ML, the implied covariances must be positive definite."""
+        """Whether the function is defined at the estimate. ML needs positive definite implied covariances."""
         return bool(np.isfinite(self.point.log_likelihood[0]))
 
     @cached_property
@@ -74,21 +74,21 @@ class Evaluated:
         return unidentified_parameters(self.point.expected_information[0], units, self.equality_basis)
 
     def inverse(self, kind: str, basis: Floats | None) -> Floats:
-        """Of the information, among the directions `basis`."""
+        """The inverse information within the directions `basis`."""
         return inverse_information(
-            self.score_products if kind == "first.order" else of_kind(self.point, kind)[0], basis
+            self.score_products if kind == "first.order" else information_of(self.point, kind)[0], basis
         )
 
     def compact_inverse(self, kind: str) -> ArrowheadInverse | None:
-        """The same among all directions, in a form that grows no faster than the groups; None if there is none."""
+        """The inverse information in a form whose size is linear in the number of groups, or None if there is none."""
         if (layout := self.problem.arrowhead) is None or kind == "first.order":
             return None
-        return layout.inverse(of_kind(self._by_groups, kind)[0])
+        return layout.inverse(information_of(self._by_groups, kind)[0])
 
     def is_concave(self, basis: Floats | None) -> bool:
         """Whether the observed information is positive definite among the directions `basis`."""
         return bool(np.isfinite(invert_within(self.point.observed_information[0], basis)[1]))
 
 
-def of_kind(point: Point, kind: str) -> Floats:
+def information_of(point: Point, kind: str) -> Floats:
     return point.observed_information if kind == "observed" else point.expected_information

@@ -22,29 +22,31 @@ def exploratory_findings(solution: Solution) -> Iterator[Finding]:
         return
     is_solved = solution.estimate.converged and not solution.unidentified.any()
     standardized = reported_values(solution.model, solution.theta[None], "std.all")[0]
-    for own in rotation.sets:
+    for factor_set in rotation.sets:
         if is_solved:
-            yield from _of_rotation(own)
-            yield from _thin_factors(own, standardized)
+            yield from _ambiguous_rotation(factor_set)
+            yield from _thin_factors(factor_set, standardized)
         else:
-            yield from _too_many_factors(solution, own, standardized)
+            yield from _too_many_factors(solution, factor_set, standardized)
     if is_solved:
         yield from _heywood_cases(solution, rotation.sets)
         yield from _unrotated_refits(solution)
 
 
-def _too_many_factors(solution: Solution, own: FactorSet, standardized: Floats) -> Iterator[Finding]:
-    block = own.blocks[0]
-    p, m = own.loadings.shape
+def _too_many_factors(solution: Solution, factor_set: FactorSet, standardized: Floats) -> Iterator[Finding]:
+    block = factor_set.blocks[0]
+    p, m = factor_set.loadings.shape
     if m > most_factors(p):
         yield Finding(f"{block} has too many factors for its items. {describe_most_factors(p)}")
-    elif lost := [item for item, i in zip(block.items, own.residuals[0], strict=True) if standardized[i] < 0]:
+    elif negative := [
+        item for item, i in zip(block.items, factor_set.residuals[0], strict=True) if standardized[i] < 0
+    ]:
         advice = "Try fewer factors, or bounds='pos.var'" if suitable_bounds(solution.problem) else "Try fewer factors"
-        yield Finding(f"In {block}, the unique variance of {listing(lost)} is negative (a Heywood case). {advice}.")
+        yield Finding(f"In {block}, the unique variance of {listing(negative)} is negative (a Heywood case). {advice}.")
 
 
-def _of_rotation(own: FactorSet) -> Iterator[Finding]:
-    block, reference = own.blocks[0], own.reference
+def _ambiguous_rotation(factor_set: FactorSet) -> Iterator[Finding]:
+    block, reference = factor_set.blocks[0], factor_set.reference
     assert reference is not None
     if not reference.is_isolated:
         yield Finding(
@@ -60,10 +62,11 @@ def _of_rotation(own: FactorSet) -> Iterator[Finding]:
         )
 
 
-def _thin_factors(own: FactorSet, standardized: Floats) -> Iterator[Finding]:
-    block, counts = own.blocks[0], (np.abs(standardized[own.loadings]) >= _SALIENT).sum(axis=0)
+def _thin_factors(factor_set: FactorSet, standardized: Floats) -> Iterator[Finding]:
+    block = factor_set.blocks[0]
+    counts = (np.abs(standardized[factor_set.loadings]) >= _SALIENT).sum(axis=0)
     thin = [name for name, count in zip(block.factors, counts, strict=True) if count < 2]
-    if thin and len(counts) > 1 and own.rotator.settings.method != "none":
+    if thin and len(counts) > 1 and factor_set.rotator.settings.method != "none":
         yield Finding(
             f"{block} may have too many factors: {listing(thin)} has fewer than two standardized loadings of "
             f"{_SALIENT} or more.",
@@ -72,9 +75,9 @@ def _thin_factors(own: FactorSet, standardized: Floats) -> Iterator[Finding]:
 
 
 def _heywood_cases(solution: Solution, sets: tuple[FactorSet, ...]) -> Iterator[Finding]:
-    """Negative variances are reported for any model. These are the ones that a bound has stopped."""
+    """Warn of unique variances that a bound has stopped at 0. Negative ones get the warning that any model gets."""
     rows, theta = solution.model.table.rows, solution.theta
-    free = (rows[i] for own in sets for i in own.residuals.ravel() if rows[i].free)
+    free = (rows[i] for factor_set in sets for i in factor_set.residuals.ravel() if rows[i].free)
     if stopped := [row for row in free if theta[row.free - 1] == solution.model.lower[row.free - 1] == 0]:
         yield Finding(
             f"A unique variance is 0 (a Heywood case): {listing(stopped)}. The usual causes are too many factors, "

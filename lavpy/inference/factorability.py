@@ -9,11 +9,11 @@ from lavpy.inference.results import ChiSquare
 from lavpy.numerics.linalg import invert
 from lavpy.support.arrays import Floats
 
-_MOST_PERMUTED = 5000  # complete cases; the eigenvalues of more are as those of normal data, which are quicker to draw
+_MOST_PERMUTED = 5000  # complete cases; more give the eigenvalues of normal data, which are quicker to draw
 
 
 def sampling_adequacy(cov: Floats) -> tuple[Floats, float]:
-    """Each item's and all items' squared correlations, as a share of those and the partial ones (Kaiser 1970)."""
+    """Kaiser's (1970) measure for each item and overall: squared correlations over squared plain and partial ones."""
     plain, partial = ((correlations(m) - np.eye(len(cov))) ** 2 for m in (cov, invert(cov)[0]))
     return plain.sum(axis=0) / (plain + partial).sum(axis=0), float(plain.sum() / (plain + partial).sum())
 
@@ -35,16 +35,16 @@ def pairwise_products(values: Floats) -> Floats:
 
 
 def chance_eigenvalues(values: Floats | None, n: int, p: int, draws: int, seed: int) -> Floats:
-    """(draws, items) for unrelated items: each item's `values` shuffled among the cases that show it, or normal."""
-    random, found = np.random.default_rng(seed), []
+    """Eigenvalues (draws, items) of unrelated items: each item's observed `values` shuffled, or normal data."""
+    random, eigenvalues = np.random.default_rng(seed), []
     if values is None or (n > _MOST_PERMUTED and not np.isnan(values).any()):
         for _ in range(draws):  # Bartlett's decomposition of a Wishart matrix
             root = np.tril(random.standard_normal((p, p)), -1) + np.diag(random.chisquare(n - 1 - np.arange(p)) ** 0.5)
-            found.append(component_eigenvalues(root @ root.T))
-        return np.array(found)
+            eigenvalues.append(component_eigenvalues(root @ root.T))
+        return np.array(eigenvalues)
     shuffled, shown = values.T.copy(), ~np.isnan(values.T)
     for _ in range(draws):
         for item, cases in zip(shuffled, shown, strict=True):
             item[cases] = random.permutation(item[cases])
-        found.append(component_eigenvalues(pairwise_products(shuffled.T)))
-    return np.array(found)
+        eigenvalues.append(component_eigenvalues(pairwise_products(shuffled.T)))
+    return np.array(eigenvalues)

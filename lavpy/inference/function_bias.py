@@ -17,7 +17,7 @@ _SCALE_FREE = ("std.all", "std.nox")  # these do not depend on how latent respon
 
 @np.errstate(all="ignore")
 def corrected_values(model: Model, theta: Floats, vcov: Floats, scaling: Scaling) -> Floats:
-    """The reported values less that bias. The trace is a sum of second differences along the principal axes of V."""
+    """The reported values less ½ tr(∇²g V). The trace is a sum of second differences along the principal axes of V."""
     values, bias, se = _curvature(model, theta, principal_axes(vcov).root().T, scaling)
     bias = np.clip(_without_rounding(bias, se, values), -_LARGEST * se, _LARGEST * se)
     return kept_in_range(model, theta, scaling, values, values - bias)
@@ -25,7 +25,7 @@ def corrected_values(model: Model, theta: Floats, vcov: Floats, scaling: Scaling
 
 @np.errstate(all="ignore")
 def staged_values(problem: Problem, first: Floats, theta: Floats, scaling: Scaling) -> Floats:
-    """Each quantity's own eRBM estimate under least squares, where `theta` is that of the parameters.
+    """The eRBM estimate of each quantity under least squares. `theta` is the eRBM estimate of the parameters.
 
     It is the value at the uncorrected estimate `first` less its bias, and so is the same in any parameterization.
     """
@@ -35,21 +35,21 @@ def staged_values(problem: Problem, first: Floats, theta: Floats, scaling: Scali
         return plain
     values, bias, se = expanded_values(model, first, expanded, scaling)
     if scaling in _SCALE_FREE:
-        most = np.fmax(se, _usual_errors(model, first, expansions_of(problem, first, holds_all_bounds=True), scaling))
-    else:  # never less than the step to `theta`, which linear functions take
-        most = np.fmax(se, np.abs(values - plain))
-    corrected = values - np.clip(expanded.share * bias, -most, most)
-    found = kept_in_range(model, theta, scaling, values, plain + _without_rounding(corrected - plain, se, plain))
+        limit = np.fmax(se, _usual_errors(model, first, expansions_of(problem, first, holds_all_bounds=True), scaling))
+    else:  # the limit must allow the step to `theta`, which is the correction of a linear function
+        limit = np.fmax(se, np.abs(values - plain))
+    corrected = values - np.clip(expanded.share * bias, -limit, limit)
+    kept = kept_in_range(model, theta, scaling, values, plain + _without_rounding(corrected - plain, se, plain))
     if scaling != "std.lv":
-        return found
+        return kept
     # Among factors, std.lv and std.all are one quantity, which must have one estimate.
     is_shared = values == reported_values(model, first[None], "std.all")[0]
-    return np.where(is_shared, staged_values(problem, first, theta, "std.all"), found)
+    return np.where(is_shared, staged_values(problem, first, theta, "std.all"), kept)
 
 
 @np.errstate(all="ignore")
 def expansion_for(problem: Problem, theta: Floats, scaling: Scaling, holds_all_bounds: bool) -> ExpandedEstimate | None:
-    """`expand_estimate`, but judged on the scale of the quantities that it is to serve.
+    """Like `expand_estimate`, but the expansion's size is judged under the scaling of the reported quantities.
 
     Under the theta parameterization, a strong item's loading has a huge bias although its standardized one has little.
     """
@@ -58,11 +58,11 @@ def expansion_for(problem: Problem, theta: Floats, scaling: Scaling, holds_all_b
     model, expansions = problem.model, expansions_of(problem, theta, holds_all_bounds)
     if not expansions.is_identified:
         return None
-    if (found := expansions.with_residuals) is not None:
-        bias = expanded_values(model, theta, found, "std.all")[1]
+    if (expanded := expansions.with_residuals) is not None:
+        bias = expanded_values(model, theta, expanded, "std.all")[1]
         se = _usual_errors(model, theta, expansions, "std.all")
         if not (np.abs(bias) > se + 1e-4)[: len(model.table.rows)].any():
-            return found
+            return expanded
     return expansions.without_residuals
 
 
@@ -81,9 +81,9 @@ def _curvature(model: Model, theta: Floats, axes: Floats, scaling: Scaling) -> t
     """The values, ½ tr(∇²g V) and the standard errors, for V = axesᵀ axes."""
     values = reported_values(model, theta[None], scaling)[0]
     bias, variance = np.zeros((2, len(values)))
-    for part in model.in_parts(axes):
-        sizes = step_sizes(part, theta, model.units, _STEP)[:, None]
-        points = np.concatenate([theta + sizes * part, theta - sizes * part])
+    for directions in model.in_parts(axes):
+        sizes = step_sizes(directions, theta, model.units, _STEP)[:, None]
+        points = np.concatenate([theta + sizes * directions, theta - sizes * directions])
         above, below = np.split(reported_values(model, points, scaling), 2)
         bias += ((above + below - 2 * values) / (2 * sizes**2)).sum(axis=0)
         variance += (((above - below) / (2 * sizes)) ** 2).sum(axis=0)
@@ -91,5 +91,5 @@ def _curvature(model: Model, theta: Floats, axes: Floats, scaling: Scaling) -> t
 
 
 def _without_rounding(change: Floats, se: Floats, values: Floats) -> Floats:
-    """What is constant, or linear in the parameters, keeps differences of rounding error. They and NaN become 0."""
+    """The change, with 0 for NaN and for the rounding error that constant or linear functions leave."""
     return np.where(np.abs(change) > 1e-7 * se + 1e-9 * np.abs(values), change, 0.0)

@@ -17,12 +17,12 @@ from lavpy.support.arrays import Floats
 
 @dataclass(frozen=True)
 class GroupFit:
-    """Its matrices are for the group's own `parameters`."""
+    """One group at the estimate. Its matrices cover only the `parameters` that the group depends on."""
 
     group: Group
     structure: Structure
     theta: Floats
-    own_weights: Symmetric | None  # of least squares
+    given_weights: Symmetric | None  # such as those of least squares; None for the implied information
 
     @property
     def statistics(self) -> Statistics:
@@ -61,7 +61,7 @@ class GroupFit:
     @property
     def weights(self) -> Symmetric:
         """W"""
-        return self.own_weights or self.implied_information
+        return self.given_weights or self.implied_information
 
     @cached_property
     def weighted_jacobian(self) -> Floats:
@@ -79,8 +79,8 @@ class GroupFit:
 
 
 def group_fits(problem: Problem, theta: Floats) -> list[GroupFit]:
-    own = problem.weights or [None] * len(problem.structures)
-    parts = zip(problem.sample.groups, problem.structures, own, strict=True)
+    all_weights = problem.weights or [None] * len(problem.structures)
+    parts = zip(problem.sample.groups, problem.structures, all_weights, strict=True)
     return [GroupFit(group, structure, theta, weights) for group, structure, weights in parts]
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lavpy.errors import OptionError
-from lavpy.inference.evaluated import of_kind
+from lavpy.inference.evaluated import information_of
 from lavpy.inference.quantities import resampled_values
 from lavpy.inference.solution import Solution
 from lavpy.kinds.group import Group
@@ -24,7 +24,7 @@ def correlations(cov: Floats) -> Floats:
 
 
 def is_conditional(solution: Solution, block: int) -> bool:
-    """Ordinal data are described given their fixed covariates."""
+    """Whether the block is modelled conditionally on its fixed covariates, as ordinal data are."""
     template = solution.model.templates[block]
     return template.responses is not None and len(template.covariates) > 0
 
@@ -53,17 +53,21 @@ def node_means(solution: Solution, block: int) -> Floats:
 
 
 def under_lavaans_names(group: Group, tables: MomentTables, covariates: bool = True) -> MomentTables:
-    """Moments that are given the covariates are marked as residual, and come with those of the covariates."""
+    """The tables under lavaan's names. Conditional moments get the prefix "res.", and the covariates' are added."""
     if "slopes" not in tables:
         return tables
     renamed = {f"res.{'int' if name == 'mean' else name}": table for name, table in tables.items()}
     names, fixed, (moments,) = tables["slopes"].columns or (), group.outline.is_fixed, group.descriptives
-    own = {"cov.x": Labelled(moments.cov[np.ix_(fixed, fixed)], names, names)}
-    return renamed | own | {"mean.x": Labelled(moments.mean[fixed], names)} if covariates else renamed
+    if not covariates:
+        return renamed
+    return renamed | {
+        "cov.x": Labelled(moments.cov[np.ix_(fixed, fixed)], names, names),
+        "mean.x": Labelled(moments.mean[fixed], names),
+    }
 
 
 def standardized_moments(tables: MomentTables) -> MomentTables:
-    """Divided by the standard deviations in their own covariance matrices."""
+    """The moments, standardized by the standard deviations in the tables' covariance matrices."""
     deviations = {
         name: deviation
         for key in ("cov", "res.cov", "cov.x")
@@ -87,16 +91,20 @@ def score_reliabilities(solution: Solution, block: int) -> Labelled:
     return Labelled(ratio(explained.diagonal(), cov.diagonal()[latent]), template.nodes[latent])
 
 
-def own_residual_cov(solution: Solution, block: int) -> Floats:
-    """With zeros for the auxiliary variables, whose covariances with the residuals stand in for those with factors."""
-    is_own = [name not in solution.model.table.roles[block].auxiliary for name in solution.model.templates[block].nodes]
-    return solution.implied[block].residual_cov[0] * np.outer(is_own, is_own)
+def modelled_residual_cov(solution: Solution, block: int) -> Floats:
+    """The residual covariances, with zeros for auxiliary variables.
+
+    Their covariances with the residuals stand in for those with the factors, and are no part of the user's model.
+    """
+    auxiliary = solution.model.table.roles[block].auxiliary
+    is_modelled = [name not in auxiliary for name in solution.model.templates[block].nodes]
+    return solution.implied[block].residual_cov[0] * np.outer(is_modelled, is_modelled)
 
 
 def is_proper(solution: Solution) -> bool:
     """Whether no combination of residuals has a negative variance."""
     for block in range(len(solution.implied)):
-        cov = own_residual_cov(solution, block)
+        cov = modelled_residual_cov(solution, block)
         scales = np.sqrt(np.where(cov.diagonal() > 0, cov.diagonal(), 1.0))
         if not (cov.diagonal() >= 0).all() or np.linalg.eigvalsh(cov / np.outer(scales, scales))[0] < -1e-8:
             return False
@@ -104,7 +112,7 @@ def is_proper(solution: Solution) -> bool:
 
 
 def reported_vcov(solution: Solution, scaling: Scaling, quantities: Indices) -> Floats:
-    """The covariance matrix of some of `solution.values`, from the same source as their standard errors."""
+    """The covariance matrix of some reported quantities, from the same source as their standard errors."""
     refits = solution.estimate.refits
     if refits is not None and solution.method.se in ("bootstrap", "jackknife") and solution.has_standard_errors:
         deviations = refits.deviations(resampled_values(solution, scaling)[:, quantities])
@@ -121,5 +129,5 @@ def unit_information(solution: Solution, kind: str) -> Floats:
             raise OptionError("The first-order information needs casewise scores, which missing='pairwise' lacks.")
         information = solution.evaluated.score_products
     else:
-        information = of_kind(solution.evaluated.point, kind)[0]
+        information = information_of(solution.evaluated.point, kind)[0]
     return information / solution.problem.sample.count

@@ -18,7 +18,7 @@ from lavpy.support.arrays import Floats
 
 
 def missing_fractions(solution: Solution) -> Floats:
-    """For each row and then each defined parameter; NaN where there is no standard error."""
+    """The fraction for each row and then each defined parameter; NaN where there is no standard error."""
     check_available(solution, "fmi")
     _check(solution)
     sample = solution.problem.sample

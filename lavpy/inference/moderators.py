@@ -16,8 +16,8 @@ from lavpy.support.arrays import Floats
 
 def product_terms(solution: Solution, declared: Mapping[str, str]) -> Products:
     """The predictors that are written "x:w", and those that the user has `declared` to be such a product."""
-    roles = solution.model.table.roles
-    predictors, variables = set[str]().union(*(own.predictors for own in roles)), variable_names(solution)
+    predictors = set[str]().union(*(roles.predictors for roles in solution.model.table.roles))
+    variables = variable_names(solution)
     if unknown := [name for name in declared if name not in predictors]:
         raise OptionError(f"products names {listing(unknown)}, which predicts nothing in the model.")
     for name, term in declared.items():
@@ -28,7 +28,9 @@ def product_terms(solution: Solution, declared: Mapping[str, str]) -> Products:
 
 
 def variable_names(solution: Solution) -> list[str]:
-    return list(dict.fromkeys(name for own in solution.model.table.roles for name in (*own.latent, *own.observed)))
+    return list(
+        dict.fromkeys(name for roles in solution.model.table.roles for name in (*roles.latent, *roles.observed))
+    )
 
 
 def check_products(solution: Solution, products: Products) -> None:
@@ -37,7 +39,8 @@ def check_products(solution: Solution, products: Products) -> None:
         raise ModelError(
             "The model has no product term such as 'x:w'. Name one that you computed with products={'xw': 'x:w'}."
         )
-    sample, involved = solution.problem.sample, {name for term, parts in products.items() for name in (term, *parts)}
+    sample = solution.problem.sample
+    involved = {name for term, parts in products.items() for name in (term, *parts)}
     if ordinal := sorted(involved & set(sample.design.categories)):
         raise NotSupportedError(f"There are no simple slopes for products with the ordinal {listing(ordinal)}.")
     for number, group in enumerate(sample.groups):
@@ -46,9 +49,8 @@ def check_products(solution: Solution, products: Products) -> None:
                 f"There are no simple slopes for products with {listing(split)}, which a two-level model splits into "
                 "two parts: the product is that of the whole. Name each variable of a product at one level."
             )
-        if (standards := group.outline.standardized_by) and (standards[1] != 1)[
-            np.isin(group.names, [*involved])
-        ].any():
+        standards = group.outline.standardized_by
+        if standards and (standards[1] != 1)[np.isin(group.names, [*involved])].any():
             raise NotSupportedError("There are no simple slopes with std_ov, which rescales each product on its own.")
         for term, parts in products.items():
             if ":" not in term and group.cases and {term, *parts} <= set(group.names):
@@ -67,26 +69,26 @@ def _check_column(group: Group, term: str, parts: list[str]) -> None:
 
 
 def is_of_other_level(solution: Solution, block: TableBlock, name: str) -> bool:
-    levels = [own.level for own in solution.model.table.groups[block.group - 1] if name in own.roles.observed]
+    levels = [other.level for other in solution.model.table.groups[block.group - 1] if name in other.roles.observed]
     return levels == [3 - block.level] and name not in block.roles.latent
 
 
 def usual_levels(solution: Solution, block: int, name: str, deviations: Floats) -> list[float]:
-    """The mean plus so many standard `deviations`. Several levels of a two-valued variable are its two values."""
-    own, sample = solution.model.table.blocks[block], solution.problem.sample
-    group = sample.groups[own.group - 1]
-    if is_of_other_level(solution, own, name):
-        other = solution.model.table.groups[own.group - 1][2 - own.level]
+    """The mean plus these numbers of SDs. If several levels are wanted, a two-valued variable gives its two values."""
+    table_block, sample = solution.model.table.blocks[block], solution.problem.sample
+    group = sample.groups[table_block.group - 1]
+    if is_of_other_level(solution, table_block, name):
+        other = solution.model.table.groups[table_block.group - 1][2 - table_block.level]
         return usual_levels(solution, other.number, name, deviations)
-    if name in own.roles.latent:
+    if name in table_block.roles.latent:
         node = solution.model.templates[block].nodes.index(name)
         mean, variance = node_means(solution, block)[node], solution.implied[block].cov[0, node, node]
-    elif name in own.roles.observed and (group.cases or group.outline.has_means):
+    elif name in table_block.roles.observed and (group.cases or group.outline.has_means):
         if group.cases and len(deviations) > 1:
             column = group.with_missing_values()[:, group.names.index(name)]
             if len(values := np.unique(column[~np.isnan(column)])) == 2:
                 return values.tolist()
-        moments, node = sample.descriptives[block], own.roles.observed.index(name)
+        moments, node = sample.descriptives[block], table_block.roles.observed.index(name)
         divisor = moments.n - (not sample.design.wishart and not sample.design.categories)
         mean, variance = moments.mean[node], moments.cov[node, node] * moments.n / divisor
     else:

@@ -11,7 +11,7 @@ from lavpy.support.arrays import Floats
 
 def with_sample_weights(fits: Sequence[GroupFit]) -> list[GroupFit]:
     """The normal-theory weights come from the sample's moments, not the implied ones."""
-    return [replace(fit, own_weights=fit.own_weights or fit.statistics.normal_information) for fit in fits]
+    return [replace(fit, given_weights=fit.given_weights or fit.statistics.normal_information) for fit in fits]
 
 
 def mplus_score_variance(fits: Sequence[GroupFit]) -> Floats:
@@ -21,7 +21,7 @@ def mplus_score_variance(fits: Sequence[GroupFit]) -> Floats:
         group, weighted = fit.group, fit.weighted_jacobian
         is_mean = np.array([group.has_normal_theory and len(key) == 1 for key in group.statistics.statistic_keys()])
         of_all, of_means = (
-            group.statistics.robust_variance.between(part) for part in (weighted, weighted * is_mean[:, None])
+            group.statistics.robust_variance.between(columns) for columns in (weighted, weighted * is_mean[:, None])
         )
         return (group.n * of_all - of_means) / (group.n - 1)
 
@@ -29,15 +29,15 @@ def mplus_score_variance(fits: Sequence[GroupFit]) -> Floats:
 
 
 def mplus_srmr(fits: Sequence[GroupFit]) -> float:
-    """Of the correlations, the standardized means and the variances' relative errors, for continuous data."""
+    """Mplus's SRMR for continuous data, from correlations, standardized means and the variances' relative errors."""
     total = 0.0
     for fit in fits:
         observed, implied = fit.group.tables.observed, fit.tables
-        own, of_model = observed["cov"].values.diagonal(), implied["cov"].values.diagonal()
+        of_sample, of_model = observed["cov"].values.diagonal(), implied["cov"].values.diagonal()
         gaps = fit.group.tables.residuals(implied, "cor.bollen")
-        np.fill_diagonal(gaps["cov"].values, 1 - of_model / own)
+        np.fill_diagonal(gaps["cov"].values, 1 - of_model / of_sample)
         if "mean" in gaps:
-            gaps["mean"].values[:] = observed["mean"].values / own**0.5 - implied["mean"].values / of_model**0.5
+            gaps["mean"].values[:] = observed["mean"].values / of_sample**0.5 - implied["mean"].values / of_model**0.5
         total += fit.group.n * np.sqrt(
             np.mean(fit.group.tables.counted_residuals(gaps, variances=True, means=True)[0] ** 2)
         )

@@ -27,26 +27,26 @@ def predicted(
         return score_columns(latent[:n_factors], scores[:, :n_factors], errors[:, :n_factors], with_errors)
     if block.roles.products and not block.roles.predicted.isdisjoint(block.roles.observed):
         raise NotSupportedError(f"type='{kind}' cannot be combined with latent products and an observed outcome.")
-    found = _observed_from(solution, block.number, values, scores)
-    columns = zip(block.roles.observed, (found if kind == "ov" else values - found).T, strict=True)
+    fitted = _observed_from(solution, block.number, values, scores)
+    columns = zip(block.roles.observed, (fitted if kind == "ov" else values - fitted).T, strict=True)
     return {name: column for name, column in columns if name not in block.roles.auxiliary}
 
 
 def score_columns(latent: Sequence[str], scores: Floats, errors: Floats, with_errors: bool) -> dict[str, Floats]:
-    of_errors = {f"{name}_se": own for name, own in zip(latent, errors.T, strict=True) if with_errors}
+    of_errors = {f"{name}_se": column for name, column in zip(latent, errors.T, strict=True) if with_errors}
     if taken := [name for name in of_errors if name in latent]:
         raise ModelError(f"The standard errors' column {listing(taken)} has the name of a factor. Rename that.")
     return dict(zip(latent, scores.T, strict=True)) | of_errors
 
 
 def _observed_from(solution: Solution, block: int, values: Floats, scores: Floats) -> Floats:
-    """Each variable from its direct causes. As in lavaan, one that has none is its own prediction."""
+    """Each variable predicted from its direct causes. As in lavaan, one that has none is its own prediction."""
     template, means = solution.model.templates[block], node_means(solution, block)
     p, n_variables = template.n_observed, template.n_variables
     paths = solution.implied[block].paths[0, :p, :n_variables]
     deviations = np.hstack([values, scores]) - means[:n_variables]
-    found = np.where(np.isnan(deviations) @ (paths != 0).T, np.nan, means[:p] + np.nan_to_num(deviations) @ paths.T)
+    fitted = np.where(np.isnan(deviations) @ (paths != 0).T, np.nan, means[:p] + np.nan_to_num(deviations) @ paths.T)
     roles = solution.model.table.roles[block]
     ordinal = () if template.responses is None else template.responses.nodes.tolist()
     is_given = [not roles.is_endogenous(name) and node not in ordinal for node, name in enumerate(roles.observed)]
-    return np.where(is_given, values, found)
+    return np.where(is_given, values, fitted)

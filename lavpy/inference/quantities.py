@@ -34,10 +34,10 @@ def _corrected_values(solution: Solution, scaling: Scaling) -> Floats:
     refits, is_least_squares = solution.estimate.refits, not method.discrepancy.is_likelihood
     if refits and method.corrects_by_refits and (scaling == "raw" or method.corrects_functions):
         origin = reported_values(solution.model, refits.origin[None], scaling)[0]
-        found = refits.correct(origin, resampled_values(solution, scaling))
+        corrected = refits.correct(origin, resampled_values(solution, scaling))
         if method.corrects_functions:
-            found = kept_in_range(solution.model, solution.theta, scaling, origin, found)
-        values[functions] = found[functions]
+            corrected = kept_in_range(solution.model, solution.theta, scaling, origin, corrected)
+        values[functions] = corrected[functions]
     elif is_least_squares:
         values[functions] = staged_values(solution.problem, solution.minimum.theta, solution.theta, scaling)[functions]
     elif method.small_sample:
@@ -57,22 +57,22 @@ def _functions_to_correct(solution: Solution, values: Floats, scaling: Scaling) 
         functions = np.union1d(functions, np.flatnonzero(solution.model.rotation.is_rotated))
     if not solution.method.discrepancy.is_likelihood:
         derived = np.flatnonzero([row.derived for row in rows])
-        # A negative variance stays as its warning finds it.
+        # A negative variance is not corrected, so that it agrees with its warning.
         functions = np.union1d(functions, derived[values[derived] >= 0])
     return functions
 
 
 def resampled_values(solution: Solution, scaling: Scaling) -> Floats:
-    """`values` in each successful refit, NaN where they are not finite."""
+    """The reported values in each successful refit, NaN where they are not finite."""
     assert solution.estimate.refits is not None
-    parts = solution.model.in_parts(solution.estimate.refits.successes)
-    draws = np.concatenate([reported_values(solution.model, part, scaling) for part in parts if len(part)])
+    batches = solution.model.in_parts(solution.estimate.refits.successes)
+    draws = np.concatenate([reported_values(solution.model, batch, scaling) for batch in batches if len(batch)])
     return np.where(np.isfinite(draws), draws, np.nan)
 
 
 @np.errstate(invalid="ignore")
 def standard_errors(solution: Solution, scaling: Scaling = "raw") -> Floats:
-    """Of `values`, from the refits or by the delta method."""
+    """The standard errors of `estimated_values`, from the refits or by the delta method."""
     table = solution.model.table
     if scaling == "raw" and not table.definitions and solution.model.rotation is None:
         return np.append(0.0, square_roots(solution.compact_vcov.diagonal()))[[row.free for row in table.rows]]

@@ -34,21 +34,21 @@ def _padded(model: Model, of_rows: list[bool]) -> Flags:
 
 def _are_coefficients(model: Model, scaling: Scaling) -> Flags:
     """The paths, variances and covariances among variables that have a variance of 1 under this scaling."""
-    found = _padded(model, [False] * len(model.table.rows))
+    is_coefficient = _padded(model, [False] * len(model.table.rows))
     for template, cells in zip(model.templates, model.cells, strict=True):
         is_scaled = scaled_nodes(template, scaling)
         has_scaled_ends = is_scaled[cells.target] & is_scaled[cells.source]
-        found[cells.positions] = has_scaled_ends & (cells.is_path | cells.is_covariance)
-    return found
+        is_coefficient[cells.positions] = has_scaled_ends & (cells.is_path | cells.is_covariance)
+    return is_coefficient
 
 
 def _depend_on_bounds(model: Model, theta: Floats, scaling: Scaling, plain: Floats) -> Flags:
-    """An expansion around the estimate says nothing about these, since it would reach across the bound."""
+    """Which values depend on a parameter on its bound. An expansion of them would reach across the bound."""
     inwards = 1.0 * (theta <= model.lower) - (theta >= model.upper)
     if not inwards.any():
         return np.zeros(len(plain), dtype=bool)
     thetas = theta + np.diag(1e-3 * inwards * model.units)[inwards != 0]
-    moved = np.concatenate([reported_values(model, part, scaling) for part in model.in_parts(thetas) if len(part)])
+    moved = np.concatenate([reported_values(model, batch, scaling) for batch in model.in_parts(thetas) if len(batch)])
     return np.count_nonzero(~(np.abs(moved - plain) <= _ROUNDING * np.abs(plain)), axis=0) > 0
 
 

@@ -48,22 +48,22 @@ class Measurement:
                 )
 
     def higher_order(self) -> Iterator[tuple[str, Scale]]:
-        """Those of all items below a factor with latent indicators, and "omega_l2" for the sum of the latter."""
+        """The scale of all items below each factor with latent indicators. "omega_l2" is for the sum of those."""
         p, cov = self._n_observed, self._cov
         reach = self._loadings @ np.linalg.pinv(np.eye(len(cov)) - self._loadings)
         is_below = np.linalg.matrix_power(np.eye(len(cov), dtype=bool) | (self._loadings != 0), len(cov))
         for factor in self._factors:
             if self._loadings[p:, factor].any() and len(items := self._items(is_below[:, [factor]])):
-                own = np.flatnonzero(self._loadings[:, factor])
-                true = self._loadings[own, factor].sum() ** 2 * cov[factor, factor]
-                level_two = {"omega_l2": float(ratio(true, cov[np.ix_(own, own)].sum()))}
+                indicators = np.flatnonzero(self._loadings[:, factor])
+                true = self._loadings[indicators, factor].sum() ** 2 * cov[factor, factor]
+                level_two = {"omega_l2": float(ratio(true, cov[np.ix_(indicators, indicators)].sum()))}
                 yield (
                     self._nodes[factor],
                     Scale(self._coefficients(items, reach, [factor]) | level_two, self._reversed(items)),
                 )
 
     def total(self) -> Scale:
-        """Those of the sum of all indicators, with all first-order factors as its true part."""
+        """The scale of all indicators, with all first-order factors as its true part."""
         items = self._items(self._loadings[:, self._factors])
         return Scale(
             self._coefficients(items, self._loadings, self._factors) if len(items) else {}, self._reversed(items)
@@ -72,27 +72,25 @@ class Measurement:
     def htmt(self, absolute: bool, geometric: bool) -> Labelled:
         """The mean correlation between two factors' indicators, over the geometric mean of those within each."""
         sample = np.abs(correlations(self._observed)) if absolute else correlations(self._observed)
-        own = {factor: self._items(self._loadings[:, [factor]]) for factor in self._factors}
-        own = {factor: items for factor, items in own.items() if len(items)}
-        within = [_mean(sample[np.ix_(i, i)][np.triu_indices(len(i), 1)], geometric) for i in own.values()]
-        ratios, names = np.eye(len(own)), [self._nodes[factor] for factor in own]
-        for (i, first), (j, second) in combinations(enumerate(own.values()), 2):
+        items_of = {factor: self._items(self._loadings[:, [factor]]) for factor in self._factors}
+        items_of = {factor: items for factor, items in items_of.items() if len(items)}
+        within = [_mean(sample[np.ix_(i, i)][np.triu_indices(len(i), 1)], geometric) for i in items_of.values()]
+        ratios, names = np.eye(len(items_of)), [self._nodes[factor] for factor in items_of]
+        for (i, first), (j, second) in combinations(enumerate(items_of.values()), 2):
             between = _mean(sample[np.ix_(first, second)], geometric)
             ratios[i, j] = ratios[j, i] = between * np.sqrt(ratio(1.0, within[i]) * ratio(1.0, within[j]))
         return Labelled(ratios, names, names)
 
     def _coefficients(self, items: Indices, loadings: Floats, factors: list[int]) -> Coefficients:
-        among, own = np.ix_(items, items), loadings[items][:, factors]
-        true, implied = own @ self._cov[factors][:, factors] @ own.T, self._cov[among]
-        errors, observed = (
-            self._in_units(self.solution.implied[self.block].residual_cov[0])[among],
-            self._observed[among],
-        )
+        among, pattern = np.ix_(items, items), loadings[items][:, factors]
+        true = pattern @ self._cov[factors][:, factors] @ pattern.T
+        errors = self._in_units(self.solution.implied[self.block].residual_cov[0])[among]
+        implied, observed = self._cov[among], self._observed[among]
         wholes = {"omega1": true + errors, "omega2": implied, "omega3": observed}
-        found = {"omega": ratio(true.sum(), implied.sum()), "ave": ratio(true.trace(), implied.trace())}
+        ratios = {"omega": ratio(true.sum(), implied.sum()), "ave": ratio(true.trace(), implied.trace())}
         explained = self._variance_of_sum(items, true)
-        found |= {name: ratio(explained, self._variance_of_sum(items, whole)) for name, whole in wholes.items()}
-        coefficients = {name: float(value) for name, value in found.items()} | {"alpha": _alpha(observed)}
+        ratios |= {name: ratio(explained, self._variance_of_sum(items, whole)) for name, whole in wholes.items()}
+        coefficients = {name: float(value) for name, value in ratios.items()} | {"alpha": _alpha(observed)}
         if any(item in self._thresholds for item in items):
             coefficients["alpha_ord"] = _alpha(correlations(observed))
             if self.on_score_scale:
@@ -108,8 +106,8 @@ class Measurement:
         like_first = is_positive == is_positive[0]
         is_kept = like_first if like_first.mean() >= 0.5 else ~like_first
         # An item that is merely unrelated to the rest has a negative sign half of the time.
-        typical = np.abs(sample[np.triu_indices(len(items), 1)]).mean()
-        opposes = sample[:, is_kept].mean(axis=1) < -min(_CLEAR_CORRELATION, typical / 4)
+        mean_size = np.abs(sample[np.triu_indices(len(items), 1)]).mean()
+        opposes = sample[:, is_kept].mean(axis=1) < -min(_CLEAR_CORRELATION, mean_size / 4)
         return [self._nodes[item] for item in items[opposes & ~is_kept]]
 
     def _variance_of_sum(self, items: Indices, cov: Floats) -> float:
@@ -118,7 +116,7 @@ class Measurement:
         return variance_of_sum_score(cov, self._cov.diagonal()[items], [self._thresholds.get(item) for item in items])
 
     def _covariances_of_scores(self, items: Indices) -> Floats:
-        """Each from the cases that show both items."""
+        """The covariances of the items' scores, each from the cases that show both items."""
         number = self.solution.model.table.blocks[self.block].group - 1
         group = self.solution.problem.sample.groups[number]
         assert group.cases is not None
@@ -149,7 +147,7 @@ class Measurement:
 
     @cached_property
     def _units(self) -> Floats:
-        """A latent response's standard deviation, which passes to a factor that it is the marker of. Otherwise 1."""
+        """Each node's unit: the SD for a latent response and for a factor that has it as its marker, otherwise 1."""
         variances = self.solution.implied[self.block].cov[0].diagonal()
         units, responses = np.ones(len(variances)), self.solution.model.templates[self.block].responses
         if responses is None:
@@ -170,14 +168,14 @@ class Measurement:
     def _loadings(self) -> Floats:
         """The paths that are written with '=~'."""
         template, rows = self.solution.model.templates[self.block], self.solution.model.table.rows
-        own = np.array([rows[row].op == "=~" for row in template.rows])
-        loadings, cells = np.zeros_like(self._cov), (template.target[own], template.source[own])
+        is_loading = np.array([rows[row].op == "=~" for row in template.rows])
+        loadings, cells = np.zeros_like(self._cov), (template.target[is_loading], template.source[is_loading])
         loadings[cells] = self.solution.implied[self.block].paths[0][cells]
         return loadings * self._units / self._units[:, None]
 
     @cached_property
     def _thresholds(self) -> dict[int, Floats]:
-        """Of each ordinal item, from the mean of its latent response."""
+        """Each ordinal item's thresholds, measured from the mean of its latent response."""
         responses = self.solution.model.templates[self.block].responses
         if responses is None:
             return {}
@@ -196,12 +194,12 @@ class Measurement:
         cov = group.tables.of_level(group.tables.observed, block.level)["cov"].values if block.level > 1 else cov
         scales, ordinal = np.ones(len(cov)), list(self._thresholds)
         scales[ordinal] = np.sqrt(ratio(self._cov.diagonal()[ordinal], cov.diagonal()[ordinal]))
-        shown, own = group.missing_patterns()[1], [group.names.index(name) for name in self._nodes[: len(cov)]]
-        return np.where(shown[:, own].T @ shown[:, own], cov * np.outer(scales, scales), np.nan)
+        shown = group.missing_patterns()[1][:, [group.names.index(name) for name in self._nodes[: len(cov)]]]
+        return np.where(shown.T @ shown, cov * np.outer(scales, scales), np.nan)
 
 
 def _alpha(cov: Floats) -> float:
-    """Cronbach's."""
+    """Cronbach's alpha."""
     return float(ratio(len(cov), len(cov) - 1) * (1 - ratio(cov.trace(), cov.sum())))
 
 

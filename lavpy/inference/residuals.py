@@ -70,7 +70,7 @@ def _residual_variances(solution: Solution, group: int) -> Floats:
 
 
 def root_mean_square(sample: Sample, by_group: Sequence[MomentTables], variances: bool, means: bool) -> float:
-    """That of each group's residuals, averaged with the groups' sizes as weights."""
+    """The root mean square of each group's residuals, averaged with the groups' sizes as weights."""
     total = 0.0
     for group, tables in zip(sample.groups, by_group, strict=True):
         entries = np.concatenate(group.tables.counted_residuals(tables, variances, means))
@@ -81,15 +81,16 @@ def root_mean_square(sample: Sample, by_group: Sequence[MomentTables], variances
 @np.errstate(all="ignore")
 def r_squared(solution: Solution, block: int) -> dict[str, float]:
     """The explained share of each endogenous variable's variance; NaN where a variance is negative."""
-    own, nodes, implied = (
-        solution.model.table.blocks[block],
-        solution.model.templates[block].nodes,
-        solution.implied[block],
-    )
+    table_block, nodes = solution.model.table.blocks[block], solution.model.templates[block].nodes
+    implied = solution.implied[block]
     total, residual = implied.cov[0].diagonal(), implied.residual_cov[0].diagonal()
     shares = np.where((residual >= 0) & (total > 0), 1 - residual / total, np.nan)
-    variances = {row.lhs: position for position, row in zip(own.positions, own.rows, strict=True) if row.is_variance}
+    variances = {
+        row.lhs: position
+        for position, row in zip(table_block.positions, table_block.rows, strict=True)
+        if row.is_variance
+    }
     if solution.method.corrects_functions:  # the standardized residual variances have a correction of their own
         places = [nodes.index(name) for name in variances]
         shares[places] += 1 - shares[places] - estimated_values(solution, "std.all")[list(variances.values())]
-    return {name: float(shares[nodes.index(name)]) for name in variances if own.roles.is_endogenous(name)}
+    return {name: float(shares[nodes.index(name)]) for name in variances if table_block.roles.is_endogenous(name)}

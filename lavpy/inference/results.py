@@ -70,7 +70,7 @@ class ScaledTest(ChiSquare):
 
 @dataclass(frozen=True)
 class PooledTest(ScaledTest):
-    """Over imputations. The statistic divided by `df` has an F distribution."""
+    """A test pooled over imputations. The statistic divided by `df` has an F distribution."""
 
     df2: float = math.nan
     ariv: float = math.nan  # the average relative increase in variance
@@ -121,7 +121,7 @@ class Results(Protocol):
 
     @property
     def level_names(self) -> Sequence[str]:
-        """One for each level of the model."""
+        """The name of each level of the model."""
 
     @property
     def converged(self) -> bool: ...
@@ -142,7 +142,7 @@ class Results(Protocol):
     def r_squared(self, block: int) -> dict[str, float]: ...
 
     def measures_by_level(self) -> Sequence[Measures]:
-        """The fit of each level with the other saturated. Empty where there is no such thing."""
+        """The fit of each level with the other saturated. Empty for single-level and pooled fits."""
 
     def measurement_step(self) -> MeasurementStep | None:
         """None unless the estimator is SAM."""

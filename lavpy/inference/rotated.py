@@ -18,30 +18,37 @@ from lavpy.model.reporting import report, reported_values
 from lavpy.support.arrays import Floats, Indices
 
 
-def solved(problem: Problem, found: Estimate, method: Method, specification: Specification | None = None) -> Solution:
+def solved(
+    problem: Problem, estimate: Estimate, method: Method, specification: Specification | None = None
+) -> Solution:
     """The solution, with the rotation that its resamples and neighbours are to follow."""
     if method.sam is not None:
-        return SamSolution(problem, found, method, specification=specification)
+        return SamSolution(problem, estimate, method, specification=specification)
     if (rotation := problem.model.rotation) is None:
-        return Solution(problem, found, method, specification=specification)
-    rotation = rotation.anchored(problem.model.row_values((found.refits.origin if found.refits else found.theta)[None]))
-    failed = [own.blocks[0] for own in rotation.sets if own.reference and not own.reference.is_found]
-    if failed and found.converged:
+        return Solution(problem, estimate, method, specification=specification)
+    origin = estimate.refits.origin if estimate.refits else estimate.theta
+    rotation = rotation.anchored(problem.model.row_values(origin[None]))
+    failed = [
+        factor_set.blocks[0]
+        for factor_set in rotation.sets
+        if factor_set.reference and not factor_set.reference.is_found
+    ]
+    if failed and estimate.converged:
         failure = (
             f"The rotation of {failed[0]} found no minimum from any start, so there are no estimates. An oblique "
             "criterion can merge the factors: try another rotation, a smaller gamma, fewer factors or "
             "a larger max_iter."
         )
-        found = replace(found, failure=failure)
+        estimate = replace(estimate, failure=failure)
     model = replace(problem.model, rotation=rotation)
     return Solution(
-        replace(problem, model=model, known_weights=problem.weights), found, method, specification=specification
+        replace(problem, model=model, known_weights=problem.weights), estimate, method, specification=specification
     )
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Rotated(Solution):
-    """It has more parameters than the data determine, and varies only as the fitted solution makes it."""
+    """A solution in the rotated parameters. They outnumber the fitted ones, and vary only as functions of those."""
 
     fitted: Solution
     positions: Indices  # of its parameters among the rows
@@ -65,18 +72,18 @@ def _as_rotated(solution: Solution) -> Solution:
     assert rotation is not None
     model = compile_model(rotation.table, problem.sample.descriptives)
     theta = reported_values(solution.model, solution.theta[None])[0, rotation.parameter_rows]
-    found = Estimate(theta, solution.estimate.iterations, solution.estimate.method, solution.estimate.failure)
+    estimate = Estimate(theta, solution.estimate.iterations, solution.estimate.method, solution.estimate.failure)
     shown = Problem(model, problem.sample, problem.discrepancy, problem.weights)
-    return _Rotated(shown, found, solution.method, fitted=solution, positions=rotation.parameter_rows)
+    return _Rotated(shown, estimate, solution.method, fitted=solution, positions=rotation.parameter_rows)
 
 
 def as_rotated(solution: Solution) -> Solution:
-    """For what takes parameters one by one: scores, information, and tests of single ones. Not for tests of fit."""
+    """The solution in rotated parameters, for scores, information and tests of parameters, but not for tests of fit."""
     return solution if solution.model.rotation is None else _as_rotated(solution)
 
 
 def reported_parameters(model: Model, thetas: Floats) -> Floats:
-    """(batch, the free parameters of the reported table). A row of NaN stays one."""
+    """The free parameters of the reported table, (batch, parameters). A row of NaN stays NaN."""
     if model.rotation is None:
         return thetas
     parts = model.in_parts(thetas)

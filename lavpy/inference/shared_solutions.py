@@ -10,7 +10,7 @@ from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.method import Method, estimate_each
 from lavpy.estimators.problems import Problems
 from lavpy.inference.covariance import counted_share
-from lavpy.inference.evaluated import Evaluated, of_kind
+from lavpy.inference.evaluated import Evaluated, information_of
 from lavpy.inference.rotated import solved
 from lavpy.inference.sam.solution import SamSolution, share_derivatives
 from lavpy.inference.solution import Solution
@@ -23,11 +23,11 @@ from lavpy.support.arrays import Flags, Floats
 
 
 def solve_each(problems: Problems, firsts: list[Estimate], method: Method, seeds: Sequence[int]) -> list[Solution]:
-    """From the members' uncorrected estimates. Each resamples, if the method does, with its own seed."""
-    found = estimate_each(problems, replace(method, tuning=method.tuning._replace(seeds=tuple(seeds))), firsts)
+    """The members' solutions, from their uncorrected estimates. Each resamples, if at all, with its own seed."""
+    estimates = estimate_each(problems, replace(method, tuning=method.tuning._replace(seeds=tuple(seeds))), firsts)
     solutions = [
         solved(problems.member(i), estimate, replace(method, tuning=method.tuning._replace(seed=seed)))
-        for i, (estimate, seed) in enumerate(zip(found, seeds, strict=True))
+        for i, (estimate, seed) in enumerate(zip(estimates, seeds, strict=True))
     ]
     _share(solutions, problems)
     by_sam = [solution for solution in solutions if isinstance(solution, SamSolution)]
@@ -47,7 +47,7 @@ def _share(solutions: Sequence[Solution], problems: Problems | None = None) -> N
 
 
 class _Batch:
-    """Each result is computed for all members when the first asks for it. Some of them may have failed."""
+    """Each result is computed for all members when one first needs it. Some members may have failed."""
 
     @np.errstate(all="ignore")
     def __init__(self, problems: Problems, thetas: Floats) -> None:
@@ -88,10 +88,10 @@ class _Batch:
         return all_score_products(self._likelihood) * counted_share(self._likelihood)[:, None, None]
 
     def inverses(self, kind: str) -> tuple[Floats, Flags]:
-        """Among the directions `basis`, and whether each member's information is positive definite there."""
+        """The inverse informations within the directions `basis`, and whether each is positive definite there."""
         if kind not in self._inverses:
             with np.errstate(all="ignore"):
-                information = self.score_products if kind == "first.order" else of_kind(self.point, kind)
+                information = self.score_products if kind == "first.order" else information_of(self.point, kind)
                 inverses, log_determinants = invert_within(information, self.basis)
             self._inverses[kind] = inverses, np.isfinite(log_determinants)
         return self._inverses[kind]
@@ -125,7 +125,7 @@ class _MemberPoint:
 
 
 class _Member(Evaluated):
-    """Whatever is unusual about it, it works out alone."""
+    """One member's view of a batch. It computes alone what the batch cannot share, such as a singular inverse."""
 
     def __init__(self, batch: _Batch, number: int) -> None:
         super().__init__(batch.problems.member(number), batch.thetas[number])

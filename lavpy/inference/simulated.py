@@ -14,7 +14,7 @@ from lavpy.inference.solution import Solution
 from lavpy.populations.population import Population
 from lavpy.support.progress import progress
 
-_MOST_SAMPLES, _MOST_VALUES = 200, 2**21  # that are held at once
+_MOST_SAMPLES, _MOST_VALUES = 200, 2**21  # limits on what is held in memory at once
 
 
 def fitted_population(solution: Solution) -> Population:
@@ -26,7 +26,7 @@ def fitted_population(solution: Solution) -> Population:
 def simulated_solutions(
     solution: Solution, count: int, seed: int, population: Population | None = None
 ) -> Iterator[Solution | None]:
-    """The solutions of so many samples like the fit's own, with None for one that cannot be fitted at all.
+    """The solutions of `count` samples like the fit's own, with None for one that cannot be fitted at all.
 
     The samples keep its groups, sizes, clusters, weights, gaps and covariates. By default they come from its estimates.
     """
@@ -37,15 +37,15 @@ def simulated_solutions(
     size = max(min(_MOST_SAMPLES, _MOST_VALUES // sum(group.n * len(group.names) for group in sample.groups)), 1)
     streams = np.random.default_rng(seed).spawn(count)
     with progress("Simulated samples", count) as advance:
-        for part in (streams[first : first + size] for first in range(0, count, size)):
-            found: dict[int, Solution] = {}
+        for batch in (streams[first : first + size] for first in range(0, count, size)):
+            solutions: dict[int, Solution] = {}
             with quietly():
-                data_sets = [_data_set(solution, population, random) for random in part]
+                data_sets = [_data_set(solution, population, random) for random in batch]
                 for positions, problems, firsts in specification.fit_each(data_sets):
-                    seeds = [int(part[position].integers(2**63)) for position in positions]
-                    found.update(zip(positions, solve_each(problems, firsts, solution.method, seeds), strict=True))
-            yield from map(found.get, range(len(part)))
-            advance(len(part))
+                    seeds = [int(batch[position].integers(2**63)) for position in positions]
+                    solutions.update(zip(positions, solve_each(problems, firsts, solution.method, seeds), strict=True))
+            yield from map(solutions.get, range(len(batch)))
+            advance(len(batch))
 
 
 def _data_set(solution: Solution, population: Population, random: np.random.Generator) -> DataSet:

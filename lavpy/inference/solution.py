@@ -47,7 +47,7 @@ class Solution:
         return self.estimate.theta
 
     def with_definitions(self, table: ParameterTable) -> "Solution":
-        """`table` is the reported one, with further definitions."""
+        """The solution with more definitions. `table` is the reported table with these added."""
         problem = self.problem
         model = problem.model.with_definitions(table)
         return replace(self, problem=replace(problem, model=model, known_weights=problem.weights))
@@ -77,7 +77,7 @@ class Solution:
 
     @property
     def linearized_at(self) -> "Solution":
-        """Where `vcov` was taken, and so where the delta method must be."""
+        """The solution at which `vcov` was computed, and at which the delta method must therefore be applied."""
         return self.minimum if self.method.has_staged_errors else self
 
     @property
@@ -87,7 +87,7 @@ class Solution:
 
     @property
     def evaluated(self) -> Evaluated:
-        """A batch of solutions may have left one in `memory` that shares its work with theirs."""
+        """The function at the estimate. A batch of solutions may have left a shared evaluation in `memory`."""
         if Evaluated not in self.memory:
             self.memory[Evaluated] = Evaluated(self.problem, self.theta)
         return self.memory[Evaluated]
@@ -98,7 +98,7 @@ class Solution:
 
     @cached_property
     def implied(self) -> list[Implied]:
-        """For each block of the table, with any exploratory factors rotated."""
+        """The implied matrices of each block of the table, with any exploratory factors rotated."""
         return reported_matrices(self.model, self.theta[None])
 
     @cached_property
@@ -138,13 +138,13 @@ class Solution:
 
     @property
     def compact_vcov(self) -> Floats | ArrowheadInverse:
-        """`vcov`, in a form that grows no faster than the groups if there is one."""
+        """`vcov`, if possible in a form whose size is linear in the number of groups."""
         is_bread = self.has_standard_errors and self.method.se == "standard" and self.estimate.vcov is None
         return (is_bread and self._compact_bread) or self.vcov
 
     @cached_property
     def vcov(self) -> Floats:
-        """NaN throughout where there are no standard errors."""
+        """The covariance matrix of the estimates; NaN throughout if there are no standard errors."""
         method = self.method
         if not self.has_standard_errors:
             return np.broadcast_to(np.nan, (len(self.theta), len(self.theta)))
@@ -180,7 +180,7 @@ class Solution:
 
     @cached_property
     def stand_in(self) -> "Solution | None":
-        """Whose standard errors to use if these would come from a Hessian that is not positive definite.
+        """The solution whose standard errors are used instead, if this one's Hessian is not positive definite.
 
         Such errors can be far too small. A correction's are replaced by those at the uncorrected estimate, and those
         of a maximum on a bound by ones from the expected information.
@@ -196,8 +196,9 @@ class Solution:
 
     @property
     def uses_stand_in(self) -> bool:
-        has_own = self.error_refits is not None or (self.estimate.vcov is not None and self.method.se == "standard")
-        return self.has_standard_errors and not has_own and self.stand_in is not None
+        if self.error_refits is not None or (self.estimate.vcov is not None and self.method.se == "standard"):
+            return False
+        return self.has_standard_errors and self.stand_in is not None
 
     @cached_property
     def _compact_bread(self) -> ArrowheadInverse | None:

@@ -48,10 +48,12 @@ def standardized_turns(solutions: Sequence[Solution]) -> list[int]:
     bits = factor_bits(table)
     if not bits:
         return turns
-    values = np.nan_to_num([reported_values(own.model, own.theta[None], "std.all")[0] for own in solutions])
+    values = np.nan_to_num(
+        [reported_values(solution.model, solution.theta[None], "std.all")[0] for solution in solutions]
+    )
     for bit, positions in _measures(table):
         rows = [table.rows[i] for i in positions]
-        loadings = values[:, positions] * [row_signs(table, rows, own) for own in turns]
+        loadings = values[:, positions] * [row_signs(table, rows, turned) for turned in turns]
         is_opposed = loadings @ loadings[np.abs(loadings).sum(axis=1).argmax()] < 0
         if is_opposed.any():
             average = np.where(is_opposed[:, None], -loadings, loadings).mean(axis=0)
@@ -59,7 +61,7 @@ def standardized_turns(solutions: Sequence[Solution]) -> list[int]:
             marker = next((i for i, row in enumerate(rows) if not row.free and row.ustart != 0), None)
             leading = average[0] if marker is None else average[marker] * rows[marker].ustart
             is_turned = ~is_opposed if leading < 0 else is_opposed
-            turns = [own | bit if turn else own for own, turn in zip(turns, is_turned, strict=True)]
+            turns = [turned | bit if turn else turned for turned, turn in zip(turns, is_turned, strict=True)]
     return turns
 
 
@@ -73,15 +75,19 @@ def row_signs(table: ParameterTable, rows: Sequence[Row], turned: int) -> Floats
 
 def _measures(table: ParameterTable) -> list[tuple[int, list[int]]]:
     """Each factor's bit with the positions of its loadings or weights. A factor comes after its indicators."""
-    bits, waiting, found = factor_bits(table), dict[int, list[int]](), list[tuple[int, list[int]]]()
+    bits = factor_bits(table)
+    waiting, ordered = dict[int, list[int]](), list[tuple[int, list[int]]]()
     for position, row in enumerate(table.rows):
         if row.op in ("=~", "<~") and not row.is_phantom:
             waiting.setdefault(bits[row.lhs, row.block], []).append(position)
     while waiting:
-        needs = {bit: {bits.get((table.rows[i].rhs, table.rows[i].block)) for i in own} for bit, own in waiting.items()}
+        needs = {
+            bit: {bits.get((table.rows[i].rhs, table.rows[i].block)) for i in positions}
+            for bit, positions in waiting.items()
+        }
         ready = [bit for bit, indicators in needs.items() if indicators.isdisjoint(waiting)]
-        found += [(bit, waiting.pop(bit)) for bit in ready or list(waiting)]
-    return found
+        ordered += [(bit, waiting.pop(bit)) for bit in ready or list(waiting)]
+    return ordered
 
 
 def _defined_from_turned_rows(solution: Solution, signs: Floats) -> Solution:
@@ -91,7 +97,7 @@ def _defined_from_turned_rows(solution: Solution, signs: Floats) -> Solution:
     defined = {str(definition.lhs) for definition in table.definitions}
     of_labels = label_values(table, lambda position: Dual(signs[position]))
     negated = {label for label, sign in of_labels.items() if label not in defined and sign.value < 0}
-    definitions = tuple(replace(own, rhs=_negated(own.rhs, negated)) for own in table.definitions)
+    definitions = tuple(replace(definition, rhs=_negated(definition.rhs, negated)) for definition in table.definitions)
     return solution.with_definitions(replace(table, definitions=definitions))
 
 

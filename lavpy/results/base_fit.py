@@ -315,5 +315,5 @@ class BaseFit(ChecksKeywords):
 
 
 def results_of(fit: BaseFit) -> Results:
-    """The inside of a fit, for the package's functions that take fits."""
+    """A fit's private `Results`, for the package's functions that take fits."""
     return fit._results

@@ -22,7 +22,7 @@ def each_group(sample: Sample, of_group: Callable[[Group], Any]) -> Any:
 
 
 def by_block(results: Results, of_block: Callable[[int], Any]) -> Any:
-    """Nested by the group's label and then the level's name. `of_block` takes the block's number."""
+    """`of_block` applied to each block's number, nested by the group's label and then the level's name."""
     if len(results.table.blocks) == 1:
         return of_block(0)
     nested: dict[str, Any] = {}

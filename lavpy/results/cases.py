@@ -42,7 +42,8 @@ def case_table(sample: Sample, group: Group, data: pd.DataFrame | None) -> pd.Da
     """The used cases as they were fitted, in the data's order and under its index. Categories count from 1."""
     if data is None or group.cases is None:
         raise DataError("This model was fitted to sample_cov, so it has no individual cases.")
-    order, is_ordinal = np.argsort(group.cases.positions), [name in sample.design.categories for name in group.names]
+    order = np.argsort(group.cases.positions)
+    is_ordinal = [name in sample.design.categories for name in group.names]
     values = group.with_missing_values()[order] + np.where(is_ordinal, 1, 0)
     return pd.DataFrame(values, data.index[group.cases.positions[order]], list(group.names))
 

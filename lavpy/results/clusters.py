@@ -26,7 +26,7 @@ def _two_level(group: Group) -> TwoLevelGroup:
 
 
 def intraclass_correlations(group: Group) -> "pd.Series[float]":
-    """Of the first level's variables, from the unrestricted model. One that the second level lacks has 0."""
+    """The ICC of each level-1 variable under the unrestricted model. It is 0 for a variable that level 2 lacks."""
     nested = _two_level(group)
     within, between = (level.cov.diagonal() for level in nested.unrestricted.moments)
     split, shared = nested.layout.split  # where the variables of both levels stand at the first, and at the second
@@ -47,14 +47,14 @@ def cluster_sizes(data: pd.DataFrame | None, column: str | None, group: Group) -
     return pd.Series(np.bincount(group.cases.clusters), cluster_index(data, column, group.cases))
 
 
-def by_cluster(parts: list[pd.DataFrame], labels: Sequence[str]) -> pd.DataFrame:
-    """The groups' tables as one. With several, the index gains their labels, since clusters may share theirs."""
-    return parts[0] if len(labels) == 1 else pd.concat(parts, keys=labels, names=["group"])
+def by_cluster(tables: list[pd.DataFrame], labels: Sequence[str]) -> pd.DataFrame:
+    """The groups' tables as one. With several groups, the index gains their labels, since cluster labels may repeat."""
+    return tables[0] if len(labels) == 1 else pd.concat(tables, keys=labels, names=["group"])
 
 
 def cluster_score_table(solution: Solution, data: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     sample = solution.problem.sample
-    parts = [
+    tables = [
         pd.DataFrame(
             stratum.parameters.widened(np.concatenate(list(stratum.scores))),
             cluster_index(data, sample.design.cluster, _two_level(group).cases),
@@ -62,7 +62,7 @@ def cluster_score_table(solution: Solution, data: pd.DataFrame, names: list[str]
         )
         for group, stratum in zip(sample.groups, strata(solution.evaluated.likelihood), strict=True)
     ]
-    return by_cluster(parts, [group.label for group in sample.groups])
+    return by_cluster(tables, [group.label for group in sample.groups])
 
 
 def nested_scores(

@@ -32,7 +32,7 @@ def confirmatory_text(loadings: pd.DataFrame, settings: Settings, cutoff: float,
 
 
 def _kept_loadings(sizes: Floats, has_general: bool, cutoff: float, cross_loadings: bool) -> Flags:
-    """A general factor keeps every item that is kept at all, and does not compete with the specific factors."""
+    """Which loadings to keep. A general factor gets every kept item, and does not compete with specific factors."""
     kept, first_specific = sizes >= cutoff, 1 if has_general else 0
     if not cross_loadings:
         specific = sizes[:, first_specific:]

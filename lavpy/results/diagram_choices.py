@@ -94,7 +94,7 @@ def _cells(layout: object, names: Collection[str]) -> dict[str, tuple[int, int]]
     return cells
 
 
-def _in_order(part: object) -> Iterable[object]:
-    if not isinstance(part, Iterable) or isinstance(part, str | Mapping | Set):
+def _in_order(sequence: object) -> Iterable[object]:
+    if not isinstance(sequence, Iterable) or isinstance(sequence, str | Mapping | Set):
         raise OptionError("layout must be a list of rows, each a list of names, as in [['x', 'y'], ['m', '']].")
-    return part
+    return sequence

@@ -193,9 +193,9 @@ def _estimated(
 ) -> pd.DataFrame:
     keys, widened = pd.DataFrame(rows), results.solution.with_definitions(definitions.table())
     with noting_warnings() as notes:
-        found = estimates(widened, scaling, probability("level", level), interval_kind(boot_ci_type))
+        estimated = estimates(widened, scaling, probability("level", level), interval_kind(boot_ci_type))
     positions = keys.pop("position").to_numpy()
-    return with_notes(keys.assign(**{name: values[positions] for name, values in found._asdict().items()}), notes)
+    return with_notes(keys.assign(**{name: values[positions] for name, values in estimated._asdict().items()}), notes)
 
 
 def _warn_of_unstable_loops(solution: Solution) -> None:

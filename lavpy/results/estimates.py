@@ -125,14 +125,14 @@ def _kept_rows(table: ParameterTable, frame: pd.DataFrame, remove_nonfree: objec
 
 
 def with_notes(table: pd.DataFrame, notes: Sequence[str]) -> pd.DataFrame:
-    """What a summary would say of the table's intervals, such as why a limit is infinite."""
+    """The table with the notes on its intervals, such as why a limit is infinite, stored in its `attrs`."""
     if notes:
         table.attrs["notes"] = list(notes)
     return table
 
 
 def parameter_names(results: Results) -> list[str]:
-    """Of the free parameters: the label, or a name such as "f=~x2"."""
+    """Each free parameter's label, or else a name such as "f=~x2"."""
     return [row.label or row.name for row in results.table.free_rows()]
 
 

@@ -177,8 +177,8 @@ class Exploration(ChecksKeywords, Mapping[int, Fit]):
         cross_loadings : bool
             Keep all loadings that reach the cutoff.
         """
-        tables, *others = self._tables(nfactors)
-        if others:
+        tables, *further_groups = self._tables(nfactors)
+        if further_groups:
             raise NotSupportedError("to_cfa() needs one solution, but each group has its own. Fit without group=.")
         settings = _rotation_of(self._solved(nfactors))
         return confirmatory_text(tables.loadings, settings, _cutoff(cutoff), flag("cross_loadings", cross_loadings))
@@ -197,11 +197,8 @@ class Exploration(ChecksKeywords, Mapping[int, Fit]):
         nd : int
             The number of decimals.
         """
-        sections, cutoff, sort = (
-            [*self._opening(), *items.adequacy_sections(self._sample)],
-            _cutoff(cutoff),
-            flag("sort", sort),
-        )
+        sections = [*self._opening(), *items.adequacy_sections(self._sample)]
+        cutoff, sort = _cutoff(cutoff), flag("sort", sort)
         for m, fit in self.items() if nfactors is None else [(nfactors, self[nfactors])]:
             for tables, group in zip(self._tables(m), self._sample.groups, strict=True) if fit.converged else ():
                 sections += report.solution_tables(tables, count_factors(m) + items.in_brackets(group), cutoff, sort)
@@ -240,7 +237,7 @@ class Exploration(ChecksKeywords, Mapping[int, Fit]):
 
     @property
     def _sample(self) -> Sample:
-        """All fits share it."""
+        """The sample, which all fits share."""
         return solution_of(self._first).problem.sample
 
     @property
@@ -319,12 +316,14 @@ class Exploration(ChecksKeywords, Mapping[int, Fit]):
         return self
 
 
-def exploration_sheets(found: Exploration) -> dict[str, pd.DataFrame]:
-    """The tables of its workbook, for the solutions that converged."""
+def exploration_sheets(exploration: Exploration) -> dict[str, pd.DataFrame]:
+    """The tables of an exploration's workbook, for the solutions that converged."""
     return {
-        "Fit measures": found.fit_measures().reset_index(),
-        **factor_sheets({nfactors: found._tables(nfactors) for nfactors, fit in found.items() if fit.converged}),
-        "Warnings": pd.DataFrame({"warning": found.warnings}),
+        "Fit measures": exploration.fit_measures().reset_index(),
+        **factor_sheets(
+            {nfactors: exploration._tables(nfactors) for nfactors, fit in exploration.items() if fit.converged}
+        ),
+        "Warnings": pd.DataFrame({"warning": exploration.warnings}),
     }
 
 

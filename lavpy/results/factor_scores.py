@@ -56,10 +56,10 @@ def predict(results: SingleResults, request: Request, newdata: object, asked: Pr
     score = _scorer(solution, data, asked)
     used = ((group.cases.positions, group.with_missing_values()) for group in sample.groups if group.cases)
     cases = used if newdata is None else new_cases(data, request.options.get("group"), table, sample)
-    parts = [score(block, positions, values) for block, (positions, values) in zip(blocks, cases, strict=True)]
+    tables = [score(block, positions, values) for block, (positions, values) in zip(blocks, cases, strict=True)]
     if asked.level == 2:
-        return by_cluster(parts, results.group_labels)
-    scores = pd.concat([part for part in parts if len(part)] or parts[:1]).sort_index()
+        return by_cluster(tables, results.group_labels)
+    scores = pd.concat([frame for frame in tables if len(frame)] or tables[:1]).sort_index()
     scored = data.iloc[scores.index.to_numpy()]
     scores = scores.set_axis(scored.index)
     return _beside(scores, scored) if asked.append_data else scores

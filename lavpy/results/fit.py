@@ -75,10 +75,10 @@ class Fit(Stored, BaseFit):
         if stored and stored.names and "pivots" in stored.names:
             problem = with_pivots(problem, stored.names["pivots"], options)
         if stored:
-            found = stored.estimate_for(problem, specification.method)
+            estimate = stored.estimate_for(problem, specification.method)
         else:
-            found = estimate_unless_hopeless(problem, specification.method)
-        self._request, self._solution = request, solved(problem, found, specification.method, specification)
+            estimate = estimate_unless_hopeless(problem, specification.method)
+        self._request, self._solution = request, solved(problem, estimate, specification.method, specification)
         findings = diagnose(self._solution)
         for finding in findings:
             warn(finding.message)
@@ -443,7 +443,7 @@ class Fit(Stored, BaseFit):
 
 
 def solution_of(fit: Fit) -> Solution:
-    """The inside of a fit, for the package's functions that take fits."""
+    """A fit's private solution, for the package's functions that take fits."""
     return fit._solution
 
 

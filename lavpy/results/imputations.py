@@ -21,7 +21,7 @@ from lavpy.support.process import set_up_for_fitting
 
 
 def is_imputed(data: object) -> TypeGuard[Sequence[Any]]:
-    """Whether it is a list of tables, rather than of rows or numbers."""
+    """Whether `data` is a list of tables, rather than of rows or numbers."""
     return isinstance(data, list | tuple) and not any(isinstance(x, list | tuple | np.ndarray | Number) for x in data)
 
 
@@ -46,7 +46,7 @@ def fit_each(function: str, model: Any, imputations: Sequence[Any], given: Mappi
 
 
 def _with_collinear_covariates(fit: Fit, names: tuple[str, ...]) -> Fit:
-    """All imputations must have one model, so all fix their covariates if one must."""
+    """The fit with these covariates marked as collinear. If one imputation fixes its covariates, all must."""
     request = fit._request
     if request.collinear_covariates == names:
         return fit
@@ -55,7 +55,7 @@ def _with_collinear_covariates(fit: Fit, names: tuple[str, ...]) -> Fit:
 
 
 def _with_groups_of(first: Fit, fit: Fit) -> Fit:
-    """By default groups come in their order of appearance, which an imputed group column can change."""
+    """`fit` with its groups in the order of `first`. An imputed group column can change their order of appearance."""
     expected, labels = first._results.group_labels, fit._results.group_labels
     if set(labels) != set(expected):
         raise DataError(f"It has the groups {listing(labels)}, but the first imputation has {listing(expected)}.")

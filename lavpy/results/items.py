@@ -20,7 +20,8 @@ _ALL_CASES = "The baseline test in fit_measures() asks the same of all cases."
 
 def kmo(group: Group) -> "pd.Series[float]":
     _warn_of_unknown_correlations(group, "The Kaiser-Meyer-Olkin measure depends on them, and so is arbitrary.")
-    (each, overall), items = factorability.sampling_adequacy(_item_cov(group)), group.names[: group.n_variables]
+    each, overall = factorability.sampling_adequacy(_item_cov(group))
+    items = group.names[: group.n_variables]
     return pd.Series([*each, overall], [*items, "(overall)" if "overall" in items else "overall"])
 
 
@@ -71,7 +72,7 @@ def adequacy_sections(sample: Sample) -> Iterator[Section]:
         facts, notes = [], []
         with quietly(), noting_warnings() as caveats:
             facts.append(Fact("Kaiser-Meyer-Olkin measure", (kmo(group).iloc[-1],)))
-            with suppress(NotSupportedError):  # asked for by themselves, they say why there are none
+            with suppress(NotSupportedError):  # their own methods explain why they are unavailable
                 try:
                     facts += _sphericity_facts(sample, group)
                 except DataError as error:
@@ -94,7 +95,7 @@ def _sphericity_facts(sample: Sample, group: Group) -> Iterator[Fact]:
 
 
 def _item_values(sample: Sample, group: Group, wanted: str) -> Floats | None:
-    """None for a fit to a covariance matrix."""
+    """The items' values (cases, items), or None for a fit to a covariance matrix."""
     design = sample.design
     if design.cluster is not None or design.sampling_weights is not None:
         raise NotSupportedError(f"{wanted} cannot be combined with cluster or sampling_weights.")

@@ -21,7 +21,8 @@ def reliability(results: SingleResults, higher: bool, total: bool, ord_scale: bo
     def of_block(block: int) -> pd.DataFrame:
         measurement = Measurement(results.solution, block, omitted, flag("ord_scale", ord_scale))
         scales = dict(measurement.first_order())
-        scales |= dict(measurement.higher_order()) if flag("higher", higher) else {}
+        if flag("higher", higher):
+            scales.update(measurement.higher_order())
         if flag("total", total):
             scales["(total)" if "total" in known else "total"] = measurement.total()
         _warn_of_reversed_items(scales, _where(results, block))

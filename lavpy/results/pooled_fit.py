@@ -238,7 +238,7 @@ def _turned_alike(fits: Sequence[Fit]) -> list[Fit]:
 
 
 def imputed_of(fit: PooledFit) -> Imputed:
-    """The inside of a pooled fit, for the package's functions that take fits."""
+    """A pooled fit's private solutions, for the package's functions that take fits."""
     return fit._results.imputed
 
 
@@ -249,8 +249,8 @@ def solutions_of(fit: AnyFit) -> Sequence[Solution]:
 
 def check_same_imputations(named: Mapping[str, object]) -> list[PooledFit]:
     fits = {label: fit for label, fit in named.items() if isinstance(fit, PooledFit)}
-    if others := [label for label in named if label not in fits]:
-        raise OptionError(f"{listing(others)} is not pooled, so it cannot be compared with multiple imputation.")
+    if unpooled := [label for label in named if label not in fits]:
+        raise OptionError(f"{listing(unpooled)} is not pooled, so it cannot be compared with multiple imputation.")
     if len({tuple(fit._used) for fit in fits.values()}) > 1:
         raise DataError(
             f"{listing(fits)} do not pool the same imputations. Fit all to one list, without any that a fit left out."
@@ -265,9 +265,9 @@ def checked_pool_method(pool_method: object) -> str | None:
 
 
 def _as_paths(effects: pd.DataFrame) -> list[Row]:
-    """An effect changes its sign as a path between the same variables would."""
+    """Each effect as a path between the same variables, which changes its sign as the effect does."""
     records = effects.to_dict("records")
-    return [Row(own["lhs"], "~", own["rhs"], own.get("group", 1), level=own.get("level", 1)) for own in records]
+    return [Row(row["lhs"], "~", row["rhs"], row.get("group", 1), level=row.get("level", 1)) for row in records]
 
 
 def _pooled_keys(each: Sequence[pd.DataFrame]) -> pd.DataFrame:

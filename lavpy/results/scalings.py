@@ -17,7 +17,7 @@ def named_scaling(table: ParameterTable, argument: str, value: object) -> Scalin
 
 
 def asked_scaling(table: ParameterTable, standardized: object) -> Scaling:
-    """For an argument `standardized` that is a name or a flag."""
+    """The scaling that the argument `standardized`, a name or a flag, asks for."""
     if isinstance(standardized, str):
         return named_scaling(table, "standardized", standardized)
     return "std.all" if flag("standardized", standardized) else "raw"

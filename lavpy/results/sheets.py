@@ -67,12 +67,12 @@ def factor_sheets(solutions: Mapping[int, Sequence[FactorTables]]) -> dict[str, 
     """Long tables over exploratory solutions, which are given by their number of factors and then by group."""
 
     def stacked(of_solution: Callable[[FactorTables], pd.DataFrame], row: str) -> pd.DataFrame:
-        parts = [
+        frames = [
             of_solution(tables).rename_axis(row).reset_index().assign(nfactors=nfactors, group=group)
             for nfactors, of_groups in solutions.items()
             for group, tables in enumerate(of_groups, start=1)
         ]
-        table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+        table = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
         return table.reindex(columns=list(dict.fromkeys(["nfactors", "group", row, *table.columns])))
 
     return {

@@ -3,7 +3,7 @@
 from lavpy.errors import ModelError, warn
 from lavpy.inference.availability import check_available
 from lavpy.inference.model_tests.chi_square import standard_test
-from lavpy.inference.model_tests.choice import further_test, own_test
+from lavpy.inference.model_tests.choice import chosen_test, further_test
 from lavpy.inference.model_tests.joint import calibrated_test
 from lavpy.inference.model_tests.score_tests import additions_test, equalities_test
 from lavpy.inference.model_tests.wald import wald_test
@@ -35,7 +35,7 @@ def model_test(results: SingleResults, request: Request, name: str | None) -> Te
         if method.further_tests:
             return as_test(further_test(solution, method.further_tests[0]))
         solution = Solution(solution.problem, solution.estimate, method)
-    return as_test(standard_test(solution.tested) if name and names_standard_test(name) else own_test(solution))
+    return as_test(standard_test(solution.tested) if name and names_standard_test(name) else chosen_test(solution))
 
 
 def constraints_test(results: SingleResults, constraints: str) -> Test:

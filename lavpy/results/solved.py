@@ -10,7 +10,7 @@ from lavpy.pipeline.request import Request
 
 
 def valid_solution(results: SingleResults, wanted: str) -> Solution:
-    """`wanted` names, in the error, what a failed or unidentified fit cannot give."""
+    """The solution, unless the fit failed or is unidentified. The error then says that it has no `wanted`."""
     solution = results.solution
     if not results.converged or not solution.evaluated.has_value or solution.unidentified.any():
         raise LavpyError(f"This fit has no {wanted}. {results.findings[0].message}")

@@ -180,7 +180,8 @@ def _rows(run: dict[str, Any], rules: dict[str, Any]) -> Iterator[dict[str, Any]
         "acceptable": acceptable,
         "acceptable_strict": acceptable & (status["failed_refits"] == 0),
     }
-    rates, level = with_errors({name: share(flags) for name, flags in shares.items()}), rules["level"]
+    rates = with_errors({name: share(flags) for name, flags in shares.items()})
+    level = rules["level"]
     lower, upper, pvalues = (values[used] for values in _intervals(run, level).values())
     rejection = rejection_rate(status["test_pvalue"][used], level)
     for i, (parameter, truth) in enumerate(zip(run["parameters"], run["true"], strict=True)):

@@ -31,7 +31,7 @@ class Analysis:
     standardized: bool
     level: float | None  # of the intervals to record; None for Wald's, which follow from the standard errors
     items: Items | None = None  # if any variables are treated as ordinal
-    # By population and parameter. Each data set's factors are turned to agree with them.
+    # The true loadings by population and parameter. Each data set's factors are turned to agree with them.
     true_loadings: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
     @property
@@ -43,15 +43,15 @@ class Analysis:
         return self.specification.method
 
     def specified(self, **changes: Any) -> "Analysis":
-        """With these fields of its specification changed."""
+        """A copy with these fields of its specification changed."""
         return replace(self, specification=replace(self.specification, **changes))
 
     def with_truths(self, truths: Mapping[str, Floats]) -> "Analysis":
-        """`truths` are the values at `positions`, for each population."""
+        """A copy that knows the true loadings. `truths` holds each population's values at `positions`."""
         rows = [self.table.rows[position] for position in self.positions["raw"] if position < len(self.table.rows)]
         loadings = {
-            name: {row.name: value for row, value in zip(rows, own.tolist(), strict=False) if row.op == "=~"}
-            for name, own in truths.items()
+            name: {row.name: value for row, value in zip(rows, values.tolist(), strict=False) if row.op == "=~"}
+            for name, values in truths.items()
         }
         return replace(self, true_loadings=loadings)
 
@@ -63,7 +63,7 @@ class Analysis:
         for i, values in zip(self.positions["raw"], records["est"][records["converged"] > 0].T, strict=False):
             if i < len(rows) and rows[i].name in truths and rows[i].lhs not in with_marker:
                 agreements[rows[i].lhs + rows[i].place] += values * truths[rows[i].name]
-        return any(np.any(own < 0) for own in agreements.values())
+        return any(np.any(agreement < 0) for agreement in agreements.values())
 
     @cached_property
     def positions(self) -> dict[Scaling, list[int]]:
@@ -71,40 +71,43 @@ class Analysis:
         first = {row.free: position for position, row in reversed(list(enumerate(self.table.rows)))}
         defined = range(len(self.table.rows), len(self.table.rows) + len(self.table.definitions))
         raw = [*(first[number] for number in range(1, self.table.n_free + 1)), *defined]
-        found: dict[Scaling, list[int]] = {"raw": raw}
+        by_scaling: dict[Scaling, list[int]] = {"raw": raw}
         if self.standardized:
-            found["std.all"] = _varying_when_standardized(self.table)
+            by_scaling["std.all"] = _varying_when_standardized(self.table)
         hidden = {position for position, row in enumerate(self.table.rows) if row.auxiliary}
-        return {scaling: [i for i in own if i not in hidden] for scaling, own in found.items()}
+        return {scaling: [i for i in places if i not in hidden] for scaling, places in by_scaling.items()}
 
     def positions_in(self, problem: Problem) -> dict[Scaling, list[int]]:
         """`positions` for one data set, whose table lacks the thresholds of any empty categories; -1 for no value."""
         if not self.items:
             return self.positions
         places = places_in(problem.model.table, self.table, problem.sample.design.categories)
-        return {scaling: places[own].tolist() for scaling, own in self.positions.items()}
+        return {scaling: places[full_positions].tolist() for scaling, full_positions in self.positions.items()}
 
     @cached_property
     def parameters(self) -> list[str]:
-        """A name for each position. Rows that share a label differ once standardized, so there they go without."""
+        """A name for each position. Standardized rows that share a label differ, so they take the row's name."""
         rows, defined = self.table.rows, [str(definition.lhs) for definition in self.table.definitions]
         automatic = set(map(position_label, range(len(rows)))) if len(self.table.groups) > 1 else set()
         labels = ["" if row.label in automatic else row.label for row in rows]
         uses = Counter(labels)
         raw = [label or row.name for label, row in zip(labels, rows, strict=True)] + defined
-        own = [label if label and uses[label] == 1 else row.name for label, row in zip(labels, rows, strict=True)]
-        own += defined
-        return [raw[i] for i in self.positions["raw"]] + [f"std({own[i]})" for i in self.positions.get("std.all", ())]
+        standardized = [
+            label if label and uses[label] == 1 else row.name for label, row in zip(labels, rows, strict=True)
+        ]
+        standardized += defined
+        names = [raw[i] for i in self.positions["raw"]]
+        return names + [f"std({standardized[i]})" for i in self.positions.get("std.all", ())]
 
     @property
     def ml_key(self) -> str:
-        """Shared by analyses with the same ML fit. It is text because a table's NaNs are unequal once pickled."""
-        own, method = self.specification, self.method
-        return repr((own.table, own.bounds, own.std_lv, own.design, method.discrepancy, method.sam))
+        """A key shared by analyses with the same ML fit. It is text because a table's NaNs are unequal once pickled."""
+        spec, method = self.specification, self.method
+        return repr((spec.table, spec.bounds, spec.std_lv, spec.design, method.discrepancy, method.sam))
 
     @cached_property
     def width(self) -> int:
-        """Of the widest matrix in a fit, which is over the parameters, or a block's free cells or variables."""
+        """The size of a fit's widest matrix, which is over the parameters, or a block's free cells or variables."""
         blocks = self.table.blocks
         n_cells = max(sum(row.free > 0 for row in block.rows) for block in blocks)
         return max(self.table.n_free, n_cells, *(len(b.roles.observed) + len(b.roles.latent) for b in blocks))
@@ -119,19 +122,19 @@ class Analysis:
     def fit_each(
         self, population: Population, name: str, data_sets: Sequence[Sequence[Floats]]
     ) -> Iterator[FittedBatch]:
-        """Data sets drawn from the population of this `name`. One that cannot be fitted is in no batch."""
+        """The fits of data sets drawn from the population of this `name`. One that cannot be fitted is in no batch."""
         specification, read = self._directed(name), {}
         for position, data in enumerate(data_sets):
             with suppress(DataError):
                 read[position] = self._read(specification, population, data)
         positions = list(read)
-        for same in positions_by_key(repr(own.design.categories) for own, _ in read.values()):
-            shared, members = read[positions[same[0]]][0], [positions[i] for i in same]
+        for alike in positions_by_key(repr(spec.design.categories) for spec, _ in read.values()):
+            shared, members = read[positions[alike[0]]][0], [positions[i] for i in alike]
             for batch in shared.fit_each([read[position][1] for position in members]):
                 yield batch._replace(positions=[members[i] for i in batch.positions])
 
     def problem(self, population: Population, data: Sequence[Floats]) -> Problem:
-        """For each group's cases, drawn from `population`."""
+        """The problem for one data set, which holds each group's cases drawn from `population`."""
         specification, data_set = self._read(self.specification, population, data)
         return specification.problem(data_set)
 
@@ -153,16 +156,21 @@ class Analysis:
         if self.items:
             design = replace(design, categories=self.items.shown(columns, self.table, design.missing))
             specification = replace(specification, table=self.items.table_for(design.categories), design=design)
-            columns |= {name: category_numbers(columns[name], found) for name, found in design.categories.items()}
+            columns |= {
+                name: category_numbers(columns[name], categories) for name, categories in design.categories.items()
+            }
         names = list(dict.fromkeys(name for outline in specification.outlines for name in outline.names))
         used = np.array([reduce(np.multiply, [columns[part] for part in name.split(":")]) for name in names]).T
         clusters = None if design.cluster is None else population.cluster_numbers(data)
-        rows = (np.arange(own.start, own.stop) for own in consecutive_slices(list(map(len, data))))
+        rows = (np.arange(span.start, span.stop) for span in consecutive_slices(list(map(len, data))))
         return specification, usable_cases(Columns(names, used, clusters), specification.outlines, rows, design)
 
 
 def _varying_when_standardized(table: ParameterTable) -> list[int]:
-    """Found at two arbitrary points. A marker's loading varies, for example, and an exogenous variance does not."""
+    """The positions whose standardized values differ between two arbitrary parameter vectors.
+
+    A marker's loading varies, for example, and an exogenous variance does not.
+    """
     sample = []
     for block in table.blocks:
         size, n_thresholds = len(block.roles.observed), sum(row.op == "|" for row in block.rows)

@@ -17,7 +17,7 @@ class Items:
     """The variables that an analysis treats as ordinal."""
 
     counts: dict[str, int]  # the most thresholds that each has in any population
-    read: Callable[[Mapping[str, int]], ParameterTable]  # the table for so many thresholds
+    read: Callable[[Mapping[str, int]], ParameterTable]  # builds the table for these numbers of thresholds
     _tables: dict[tuple[int, ...], ParameterTable] = field(default_factory=dict, compare=False, repr=False)
 
     def table_for(self, categories: Categories) -> ParameterTable:
@@ -34,13 +34,13 @@ class Items:
         # No case is complete where the groups have different variables.
         used = is_complete if needed and is_complete.any() else slice(None)
         items = {name: columns[name][used] for name in self.counts}
-        found = {name: np.unique(own[~np.isnan(own)]).tolist() for name, own in items.items()}
+        categories = {name: np.unique(column[~np.isnan(column)]).tolist() for name, column in items.items()}
         written = {row.lhs for row in table.rows if row.op == "|" and row.user}
-        for name, own in found.items():
+        for name, levels in categories.items():
             # The model's "t2" would come to mean another threshold.
-            if len(own) < 2 or (name in written and own[-1] != len(own)):
+            if len(levels) < 2 or (name in written and levels[-1] != len(levels)):
                 raise DataError(f"'{name}' has too few of its categories in these cases.")
-        return found
+        return categories
 
 
 def category_numbers(values: Floats, categories: Sequence[object]) -> Floats:
@@ -49,12 +49,12 @@ def category_numbers(values: Floats, categories: Sequence[object]) -> Floats:
     return np.where(np.isin(values, known), np.searchsorted(known, values), np.nan)
 
 
-def places_in(own: ParameterTable, full: ParameterTable, categories: Categories) -> Indices:
+def places_in(reduced: ParameterTable, full: ParameterTable, categories: Categories) -> Indices:
     """For each row and definition of `full`, its position in the table for these categories, or else -1.
 
     The thresholds on both sides of an empty category share an estimate. One beyond all cases has none.
     """
-    positions = {_key(row): position for position, row in enumerate(own.rows)}
+    positions = {_key(row): position for position, row in enumerate(reduced.rows)}
 
     def place(row: Row) -> int:
         if row.op == "|":
@@ -62,7 +62,7 @@ def places_in(own: ParameterTable, full: ParameterTable, categories: Categories)
             row = row._replace(rhs=f"t{n_below}")
         return positions.get(_key(row), -1)
 
-    return np.array([*map(place, full.rows), *range(len(own.rows), len(own.rows) + len(own.definitions))])
+    return np.array([*map(place, full.rows), *range(len(reduced.rows), len(reduced.rows) + len(reduced.definitions))])
 
 
 def _key(row: Row) -> tuple[object, ...]:

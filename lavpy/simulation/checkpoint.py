@@ -34,7 +34,7 @@ class Checkpoint:
         """`parameters` names those of each estimator, in the order of its records."""
         self._path, self._parameters = path, parameters
         self._design: Design = {}
-        self._is_older = False  # than the present rules for building and turning models
+        self._is_older = False  # written under earlier rules for building and turning models
         self._order_in_format_1: dict[str, list[str]] | None = None
 
     @contextmanager
@@ -178,18 +178,18 @@ class Checkpoint:
 
     def _read_records(self, connection: sqlite3.Connection) -> tuple[dict[Task, Records], list[int]]:
         """The finished tasks, and the ids of the damaged rows."""
-        found: dict[Task, Records] = defaultdict(dict)
+        by_task: dict[Task, Records] = defaultdict(dict)
         damaged, checksums = [], "checksum" if self._order_in_format_1 is None else "NULL"
         for row, *content in connection.execute(f"SELECT rowid, task, estimator, numbers, {checksums} FROM records"):
             try:
                 task, estimator, records = self._decoded(*content)
-                found[task][estimator] = records
+                by_task[task][estimator] = records
             except _UNREADABLE:
                 damaged.append(row)
         counts = self._design["replications"]
         return {
             task: records
-            for task, records in found.items()
+            for task, records in by_task.items()
             if records.keys() == {label for label, count in counts.items() if task.first < count}
         }, damaged
 
@@ -213,7 +213,7 @@ def _checksum(*parts: bytes) -> bytes:
 
 
 def _plausible_columns(numbers: bytes, size: int, n_parameters: int) -> dict[str, Floats]:
-    """Without a checksum, only what no study could have written is known to be damage."""
+    """The columns of a format 1 record. It has no checksum, so only impossible values reveal damage."""
     expected = np.empty((size, 4 + 2 * n_parameters), "<f8")
     np.save(buffer := io.BytesIO(), expected)
     start = len(numbers) - expected.nbytes

@@ -31,7 +31,7 @@ def describe_model(table: ParameterTable) -> dict[str, Any]:
 
 
 def _by_name(rows: Iterable[Row]) -> dict[str, Any]:
-    """What bears on the estimates. Defaults are left out, so that a new column changes no older design."""
+    """Each row's settings that affect the estimates. Defaults are omitted, so a new column changes no older design."""
     described = {}
     for row in rows:
         numbers = {"ustart": row.ustart, "lower": row.lower, "upper": row.upper}
@@ -39,7 +39,8 @@ def _by_name(rows: Iterable[Row]) -> dict[str, Any]:
         marks["theta"] = row.op == "~*~" and row.derived  # the parameterization
         stated: dict[str, Any] = {name: value for name, value in marks.items() if value}
         stated |= {name: value for name, value in numbers.items() if math.isfinite(value)}
-        described[" ".join((*cell(row.lhs, row.op, row.rhs), str(row.group), *["level 2"] * (row.level > 1)))] = stated
+        key = " ".join((*cell(row.lhs, row.op, row.rhs), str(row.group)))
+        described[f"{key} level 2" if row.level > 1 else key] = stated
     return described
 
 
@@ -63,21 +64,21 @@ def _row(texts: Mapping[str, str]) -> Row:
 
 
 def with_corrected_means(stored: Design, current: Design) -> list[str]:
-    """The estimators whose model differs from a stored one only in means that it left at zero and that are now free.
+    """The estimators whose model differs from the stored one only in means that were fixed at zero and are now free.
 
-    Version 0.2.0 and earlier did that to covariates under a correction, and to all variables under the switch.
+    Version 0.2.0 and earlier fixed the covariates' means under a correction, and all means under `small_sample=True`.
     """
-    found = []
+    labels = []
     for label, rows in current["model"].items():
         old = stored["model"].get(label, rows)
         changed = [name for name in rows | old if not are_same(rows.get(name), old.get(name))]
         if changed and all(" ~1 " in name and rows.get(name, {}).get("free") for name in changed):
-            found.append(label)
-    return found
+            labels.append(label)
+    return labels
 
 
 def are_same(one: Any, other: Any) -> bool:
-    """Equal but for rounding, by which a population taken from a fit differs between machines."""
+    """Whether two values are equal up to rounding, by which a population taken from a fit differs between machines."""
     if isinstance(one, dict) and isinstance(other, dict):
         return all(are_same(one.get(name), other.get(name)) for name in one.keys() | other.keys())
     if isinstance(one, list) and isinstance(other, list):

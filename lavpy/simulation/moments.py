@@ -22,11 +22,11 @@ from lavpy.simulation.analysis import Analysis
 from lavpy.simulation.sam import in_exact_steps
 
 _CASES_FOR_WEIGHTS = 20_000
-_MOST_SIZES = 24  # a longer list of cluster sizes is represented by so many of its quantiles
+_MOST_SIZES = 24  # a longer list of cluster sizes is represented by this many of its quantiles
 
 
 def population_problem(analysis: Analysis, population: Population) -> Problem:
-    """An ordinal item stands for its latent response, also where the analysis takes its categories for numbers."""
+    """The problem for the exact moments. An ordinal item gives those of its latent response, however it is analysed."""
     if analysis.items:
         return _ordinal_problem(analysis, population)
     if population.has_levels:
@@ -41,14 +41,15 @@ def population_problem(analysis: Analysis, population: Population) -> Problem:
 
 
 def _clustered_problem(analysis: Analysis, population: Population) -> Problem:
-    """With cases that have the exact moments. The sizes of the clusters matter only to a model that does not fit."""
+    """The problem for cases that have the exact moments. Cluster sizes matter only to a model that does not fit."""
     groups = [group for group in population.groups if isinstance(group, TwoLevels)]
     n_sizes = min(max(len(group.sizes) for group in groups), _MOST_SIZES)
     repeats, exact, data = len(population.names) + 1, [], []
     for group in groups:
         sizes = np.quantile(group.sizes, (np.arange(n_sizes) + 0.5) / n_sizes, method="inverted_cdf")
-        exact.append(own := replace(group, sizes=(*sizes[:-1].tolist(), max(int(sizes[-1]), 2))))
-        data.append(exact_clusters(own, own.clusters(repeats * sum(own.sizes)), np.random.default_rng(0)))
+        resized = replace(group, sizes=(*sizes[:-1].tolist(), max(int(sizes[-1]), 2)))
+        exact.append(resized)
+        data.append(exact_clusters(resized, resized.clusters(repeats * sum(resized.sizes)), np.random.default_rng(0)))
     with quietly():
         design = replace(analysis.specification.design, wishart=False)
         plain = analysis.specified(bounds="none", design=design, method=Method(sam=analysis.method.sam))
@@ -56,7 +57,7 @@ def _clustered_problem(analysis: Analysis, population: Population) -> Problem:
 
 
 def _ordinal_problem(analysis: Analysis, population: Population) -> Problem:
-    """The weights, which matter only to a model that does not fit, are those of one large sample."""
+    """The problem for the exact statistics. Its weights come from one large sample, and matter only under misfit."""
     sizes, random = [_CASES_FOR_WEIGHTS] * len(population.groups), np.random.default_rng(0)
     complete = population.incomplete(0.0)
     data = complete.draw(sizes, random)
@@ -66,10 +67,10 @@ def _ordinal_problem(analysis: Analysis, population: Population) -> Problem:
     with quietly():
         drawn = analysis.problem(complete, data)
     groups, moments = [], []
-    for own, group in zip(drawn.sample.groups, population.blocks, strict=True):
-        assert isinstance(own, OrdinalGroup)
-        groups.append(_with_exact_statistics(own, group))
-        moments.append(Descriptives(*moments_of(group, own.names), own.n))
+    for drawn_group, group in zip(drawn.sample.groups, population.blocks, strict=True):
+        assert isinstance(drawn_group, OrdinalGroup)
+        groups.append(_with_exact_statistics(drawn_group, group))
+        moments.append(Descriptives(*moments_of(group, drawn_group.names), drawn_group.n))
     sample = replace(drawn.sample, groups=tuple(groups))
     model = compile_model(drawn.model.table, sample.descriptives).with_covariates(moments)
     return Problem(model, sample, drawn.discrepancy)

@@ -10,7 +10,7 @@ import numpy as np
 from lavpy.errors import quietly
 from lavpy.estimators.specification import FittedBatch
 from lavpy.inference.intervals.choice import estimates
-from lavpy.inference.model_tests.choice import own_test
+from lavpy.inference.model_tests.choice import chosen_test
 from lavpy.inference.quantities import estimated_values, standard_errors
 from lavpy.inference.shared_solutions import solve_each
 from lavpy.inference.solution import Solution
@@ -41,7 +41,7 @@ def batch_size(cell: Cell, population: Population, analyses: Mapping[str, Analys
 
 
 def run_task(task: Task, population: Population, analyses: Mapping[str, Analysis], seed: int) -> tuple[Task, Records]:
-    """One BLAS thread keeps workers from competing, and makes the results the same for any number of them."""
+    """The task's records. With one BLAS thread, workers do not compete and their number changes no result."""
     sharing: dict[str, list[str]] = {}
     for label, analysis in analyses.items():
         sharing.setdefault(analysis.ml_key, []).append(label)
@@ -53,9 +53,9 @@ def run_task(task: Task, population: Population, analyses: Mapping[str, Analysis
             for labels in sharing.values():
                 fits = _ml_fits(analyses[labels[0]], population, task.cell.population, data_sets)
                 for label in labels:
-                    found = dict(pair for ml in fits for pair in _rows(analyses[label], ml, data_sets))
-                    rows[label] += [found.get(position, _NOT_FITTED) for position in range(len(data_sets))]
-    return task, {label: records_of_rows(own, len(analyses[label].parameters)) for label, own in rows.items()}
+                    by_position = dict(pair for ml in fits for pair in _rows(analyses[label], ml, data_sets))
+                    rows[label] += [by_position.get(position, _NOT_FITTED) for position in range(len(data_sets))]
+    return task, {label: records_of_rows(of_label, len(analyses[label].parameters)) for label, of_label in rows.items()}
 
 
 class _DataSet(NamedTuple):
@@ -75,7 +75,7 @@ class _MLFits(NamedTuple):
 
 
 def _ml_fits(analysis: Analysis, population: Population, name: str, data_sets: Sequence[_DataSet]) -> list[_MLFits]:
-    """The data sets share the time equally."""
+    """The uncorrected fits. Each data set is charged an equal share of the time."""
     start = time.perf_counter()
     batches = list(analysis.fit_each(population, name, [data_set.values for data_set in data_sets]))
     return [_MLFits(batch, (time.perf_counter() - start) / len(data_sets)) for batch in batches]
@@ -96,18 +96,18 @@ def _row(analysis: Analysis, solution: Solution) -> dict[str, Any]:
         "failed_refits": refits.n_failed if refits else 0,
     }
     positions = analysis.positions_in(solution.problem)
-    parts = [_quantities(solution, scaling, own, analysis.level) for scaling, own in positions.items()]
-    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    by_scaling = [_quantities(solution, scaling, places, analysis.level) for scaling, places in positions.items()]
+    columns = {name: np.concatenate([quantities[name] for quantities in by_scaling]) for name in by_scaling[0]}
     return status | columns | {"test_pvalue": _test_pvalue(solution)}
 
 
 def _quantities(solution: Solution, scaling: Scaling, positions: list[int], level: float | None) -> dict[str, Floats]:
     columns = {"est": estimated_values(solution, scaling), "se": standard_errors(solution, scaling)}
     if level is not None and solution.estimate.converged:
-        found = estimates(solution, scaling, level)
-        columns |= {name: getattr(found, name) for name in INTERVAL}
+        intervals = estimates(solution, scaling, level)
+        columns |= {name: getattr(intervals, name) for name in INTERVAL}
     return {name: np.append(values, np.nan)[positions] for name, values in columns.items()}  # -1 is no value
 
 
 def _test_pvalue(solution: Solution) -> float:
-    return own_test(solution).pvalue if solution.estimate.converged and solution.evaluated.has_value else np.nan
+    return chosen_test(solution).pvalue if solution.estimate.converged and solution.evaluated.has_value else np.nan

@@ -35,7 +35,7 @@ def run_study(
     tasks = {cell: _parts(Task(cell, 0, replications)) for cell in cells}
     finished = checkpoint.load(partial(_has_turned_factor, analyses)) if checkpoint else {}
     wanted = {first: {label: a for label, a in analyses.items() if first < counts[label]} for first in firsts}
-    merged = (t for cell, own in tasks.items() for t in _merged(own, cells[cell], wanted, finished))
+    merged = (t for cell, of_cell in tasks.items() for t in _merged(of_cell, cells[cell], wanted, finished))
     # Going round the cells keeps the progress bar's forecast steady, although cells differ in cost.
     calls = [partial(run_task, t, cells[t.cell], wanted[t.first], seed) for t in sorted(merged, key=lambda t: t.first)]
     done = sum(task.size for task in finished)
@@ -53,21 +53,21 @@ def run_study(
             advance(task.size)
 
         run_calls(calls, n_jobs, receive)
-    return {cell: _joined([finished[task] for task in own], counts) for cell, own in tasks.items()}
+    return {cell: _joined([finished[task] for task in of_cell], counts) for cell, of_cell in tasks.items()}
 
 
 def _has_turned_factor(analyses: Mapping[str, Analysis], task: Task, records: Records) -> bool:
-    return any(analyses[label].has_turned_factor(own, task.cell.population) for label, own in records.items())
+    return any(analyses[label].has_turned_factor(array, task.cell.population) for label, array in records.items())
 
 
 def _parts(task: Task) -> list[Task]:
-    """The tasks that a checkpoint knows."""
+    """The task split into the units that a checkpoint stores."""
     stop = task.first + task.size
     return [Task(task.cell, first, min(_TASK_SIZE, stop - first)) for first in range(task.first, stop, _TASK_SIZE)]
 
 
 def _records_of(part: Task, whole: Task, records: Records) -> Records:
-    return {label: own[part.first - whole.first :][: part.size] for label, own in records.items()}
+    return {label: array[part.first - whole.first :][: part.size] for label, array in records.items()}
 
 
 def _merged(
@@ -86,8 +86,8 @@ def _merged(
 
     for (is_finished, *_), run in groupby(tasks, place):
         if not is_finished:
-            first, *others = run
-            yield first._replace(size=first.size + sum(task.size for task in others))
+            first, *rest = run
+            yield first._replace(size=first.size + sum(task.size for task in rest))
 
 
 def _joined(parts: list[Records], counts: Mapping[str, int]) -> Records:

@@ -21,7 +21,7 @@ from lavpy.support.arrays import Floats
 
 
 def in_exact_steps(problem: Problem, settings: SamSettings, population: Population) -> Problem:
-    """`problem` has the population's moments. The corrections for small samples vanish in it."""
+    """`problem`, which has the population's moments, with SAM's steps taken and no small-sample corrections."""
     settings = settings._replace(lambda_correction=False, alpha_correction=0.0)
     moments = partial(_exact_moments, population, problem.model.table.roles)
     return replace(problem, procedure=take_steps([problem], settings, moments)[0])
@@ -35,19 +35,19 @@ def _exact_moments(
 
 
 def _of_group(theta: Floats, mapping: Mapping, names: tuple[str, ...], group: Subpopulation) -> LatentMoments:
-    """Products are of the population's own factors, on the scales and origins that the first step gives them."""
+    """One group's exact latent moments. Products use the population's factors, scaled and centred as in step 1."""
     plain = replace(mapping, parts=mapping.parts[:0]).moments(theta[None], mapping.own_sample)
     if not len(mapping.parts):
         return plain
-    own = names[: -len(mapping.parts)]
-    if absent := [name for name in own if name not in group.template.nodes]:
+    singles = names[: -len(mapping.parts)]
+    if absent := [name for name in singles if name not in group.template.nodes]:
         raise ModelError(
             "For the true values of latent products, the population must have the model's factor "
             f"{listing(absent)}. Give it the same name in both."
         )
-    mean, cov = moments_of(group, [*own, *mapping.group.names])
-    slopes = np.diagonal(plain.mapping[0] @ cov[len(own) :, : len(own)]) / cov.diagonal()[: len(own)]
-    shifts = plain.mean[0] - slopes * mean[: len(own)]
-    metric = {name: (a, b) for name, a, b in zip(own, slopes, shifts, strict=True) if name not in group.names}
+    mean, cov = moments_of(group, [*singles, *mapping.group.names])
+    slopes = np.diagonal(plain.mapping[0] @ cov[len(singles) :, : len(singles)]) / cov.diagonal()[: len(singles)]
+    shifts = plain.mean[0] - slopes * mean[: len(singles)]
+    metric = {name: (a, b) for name, a, b in zip(singles, slopes, shifts, strict=True) if name not in group.names}
     mean, cov = moments_of(group, names, metric)
     return plain._replace(mean=mean[None], cov=cov[None])

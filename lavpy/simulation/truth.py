@@ -34,11 +34,13 @@ def true_values(analysis: Analysis, population: Population, example: Problem) ->
     if not _can_check_moments(problem) or not _reproduces(problem, theta):
         theta = _closest(problem, population, oriented(model, theta))
     theta = oriented(model, theta)[None]
-    return np.concatenate([reported_values(problem.model, theta, kind)[0, own] for kind, own in positions.items()])
+    return np.concatenate(
+        [reported_values(problem.model, theta, kind)[0, places] for kind, places in positions.items()]
+    )
 
 
 def involves_products(analysis: Analysis, population: Population) -> bool:
-    """Only then can true values depend on skewness and kurtosis."""
+    """Whether the model or the population has products. Only then can true values depend on skewness and kurtosis."""
     names = (name for roles in analysis.table.roles for name in (*roles.observed, *roles.products))
     return any(":" in name for name in names) or any(block.products for block in population.blocks)
 
@@ -65,7 +67,7 @@ def _breaks_constraints(model: Model, theta: Floats) -> bool:
 
 
 def _check_with_products(model: Model, population: Population, theta: Floats) -> None:
-    """The two models are compared row by row."""
+    """Compare the model with the population row by row. Refuse other constraints, and warn of omitted parameters."""
     rows = model.table.rows
     given = zip(rows, model.row_values(theta[None])[0], map(population.value_of, rows), strict=True)
     if _breaks_constraints(model, theta) or any(ours != theirs for row, ours, theirs in given if not row.exo):
@@ -111,13 +113,13 @@ def _closest(problem: Problem, population: Population, nominal: Floats) -> Float
     is_determined = [
         _is_moment_of_product(row) or (problem.procedure and row.op == "~1") for row in problem.model.free_rows
     ]
-    found = np.where(np.abs(theta) < 1e-9 * units, 0.0, theta)
+    estimates = np.where(np.abs(theta) < 1e-9 * units, 0.0, theta)
     can_confirm = is_rough or not _can_check_moments(problem)
     if can_confirm and (is_same | np.array(is_determined, dtype=bool)).all():
-        return np.where(is_same, nominal, found)
+        return np.where(is_same, nominal, estimates)
     estimator = "SAM" if problem.procedure else problem.discrepancy.name
     warn(
         "The model differs from the population in its paths, scales or constraints, so the true values are taken to be "
         f"those of the model fitted to the population's moments, by {estimator}."
     )
-    return found
+    return estimates

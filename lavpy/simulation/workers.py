@@ -73,11 +73,11 @@ def _work(call: Callable[[], Result], owner: int) -> Result:
 
 
 def _watch_from_the_start(backend: Any) -> dict[str, Any]:
-    """Settings that reach workers which never get a call. joblib takes them from version 1.5; the user's come first."""
+    """Settings that make even idle workers end with this process. They need joblib 1.5, and yield to the user's."""
     is_possible = inspect.getfullargspec(Parallel.__init__).varkw is not None
     if is_possible and isinstance(backend, LokyBackend | MultiprocessingBackend):
-        own = backend.backend_kwargs
-        return {} if "initializer" in own else {"initializer": _end_with, "initargs": (os.getpid(),)}
+        given = backend.backend_kwargs
+        return {} if "initializer" in given else {"initializer": _end_with, "initargs": (os.getpid(),)}
     return {}
 
 
@@ -100,7 +100,7 @@ def _exit_after(parent: BaseProcess) -> None:
 
 @contextmanager
 def _usable_standard_error() -> Iterator[None]:
-    """Starting a worker flushes standard error, and the worker needs one of its own."""
+    """Provide a working standard error: starting a worker flushes it, and the worker needs one too."""
     _replace_closed_descriptor()
     if _can_flush(sys.stderr):
         yield

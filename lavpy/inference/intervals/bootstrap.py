@@ -44,8 +44,8 @@ def _limits(solution: Solution, refits: Refits, scaling: Scaling, tails: Floats,
     if kind == "basic":
         return 2 * origin - _quantiles(draws, tails[::-1])
     if kind == "stud":
-        own_se, pivots = _pivots(solution, refits, scaling, origin)
-        return origin - own_se * _quantiles(pivots, tails[::-1])
+        sample_se, pivots = _pivots(solution, refits, scaling, origin)
+        return origin - sample_se * _quantiles(pivots, tails[::-1])
     below = ((draws < origin).sum(axis=0) + (draws == origin).sum(axis=0) / 2) / np.isfinite(draws).sum(axis=0)
     bias = scipy.special.ndtri(np.clip(below, 0.5 / len(draws), 1 - 0.5 / len(draws)))
     acceleration = _acceleration(solution, refits, scaling) if kind == "bca" else 0.0
@@ -63,7 +63,7 @@ def _quantiles(draws: Floats, probabilities: Floats) -> Floats:
 
 
 def _pivots(solution: Solution, refits: Refits, scaling: Scaling, origin: Floats) -> tuple[Floats, Floats]:
-    """The sandwich standard errors of the sample, and each resample's t statistics with its own."""
+    """The sample's sandwich standard errors, and each resample's t statistics from its own sandwich errors."""
     check_available(solution, "studentized intervals")
     method = replace(solution.method, se="robust.huber.white", information="observed")
     method = method if method.discrepancy.is_likelihood else replace(method, se="robust.sem", information="expected")
@@ -75,8 +75,8 @@ def _pivots(solution: Solution, refits: Refits, scaling: Scaling, origin: Floats
     ):
         if estimate.converged:
             turned = replace(estimate, theta=aligned(solution.model, estimate.theta, refits.origin))
-            found = Solution(problem, turned, method)
-            pivots.append((estimated_values(found, scaling) - origin) / standard_errors(found, scaling))
+            resampled = Solution(problem, turned, method)
+            pivots.append((estimated_values(resampled, scaling) - origin) / standard_errors(resampled, scaling))
     return standard_errors(Solution(solution.problem, plain, method), scaling), np.reshape(pivots, (-1, len(origin)))
 
 

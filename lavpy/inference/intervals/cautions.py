@@ -11,7 +11,7 @@ _VANISHED, _EXPLODED = 0.02, 10.0  # a parameter's size at the end of a search, 
 
 
 def better_fit(solution: Solution, theta: Floats) -> str:
-    """`theta` fits better than the estimate that the search set out from."""
+    """The warning that `theta` fits better than the estimate from which the search began."""
     model, first = solution.model, solution.uncorrected.theta
     moved = np.abs(theta - first) / model.units * ~model.is_intercept
     furthest = np.argsort(-moved)[: min(np.count_nonzero(moved > moved.max() / 3), 3)]
@@ -24,12 +24,12 @@ def better_fit(solution: Solution, theta: Floats) -> str:
 
 
 def infinite_limits(solution: Solution, scaling: str, quantities: Indices, last_points: Floats) -> str:
-    """For each infinite limit, its quantity and the furthest parameters that its search did not reject."""
+    """The note on infinite limits. Each has its quantity and the furthest parameters that its search did not reject."""
     model = solution.model
     names = [*map(str, model.reported_table.rows), *(str(definition.lhs) for definition in model.table.definitions)]
     kind = "standardized interval" if scaling.startswith("std") else "interval"
-    own = listing(dict.fromkeys(names[quantity] for quantity in quantities))
-    return f"The {kind} of {own} has an infinite limit. {_cause(solution, last_points)}"
+    affected = listing(dict.fromkeys(names[quantity] for quantity in quantities))
+    return f"The {kind} of {affected} has an infinite limit. {_cause(solution, last_points)}"
 
 
 def _cause(solution: Solution, points: Floats) -> str:
@@ -49,7 +49,7 @@ def _cause(solution: Solution, points: Floats) -> str:
 
 
 def endless_markers(solution: Solution, quantities: Indices, limits: Floats) -> str:
-    """Under theta, a marker's standardized loading of 1 takes an infinite factor variance, which no search reaches."""
+    """A warning, if a marker's standardized loading may be 1. Under theta, that needs an infinite factor variance."""
     rows, items = solution.model.table.rows, items_under_theta(solution.model)
     at_edge = [rows[i] for i in quantities[np.abs(limits).max(axis=0) > 0.999] if i < len(rows)]
     if not (markers := [row.rhs for row in at_edge if row.op == "=~" and not row.free and row.rhs in items]):

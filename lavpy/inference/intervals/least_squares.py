@@ -1,4 +1,4 @@
-"""What the root of a rise in the least-squares function is referred to. docs/ordinal-methods.md describes it."""
+"""The reference distribution of the signed root of a rise in the least-squares function (docs/ordinal-methods.md)."""
 
 from dataclasses import dataclass
 
@@ -21,7 +21,7 @@ _MOST_BEND = 0.25
 
 @dataclass(frozen=True)
 class BentReference:
-    """The root over `scale`, less `shift`, is t + `bend` t² where these have one sign, and else Student's t itself."""
+    """root / `scale` − `shift` is t + `bend` t² for Student's t. The square counts only if t has the sign of `bend`."""
 
     scale: Floats
     shift: Floats
@@ -41,7 +41,7 @@ class BentReference:
 
 @np.errstate(all="ignore")
 def least_squares_reference(sensitivity: Sensitivity, is_calibrated: bool) -> BentReference:
-    """The function is no likelihood, so its root is always scaled by the sandwich of all stages."""
+    """Each quantity's reference. Least squares are no likelihood, so the sandwich of all stages scales the root."""
     solution, gradients = sensitivity.solution, sensitivity.gradients
     expanded = expansion_for(solution.problem, solution.theta, sensitivity.scaling, holds_all_bounds=False)
     if expanded is None:
@@ -52,39 +52,45 @@ def least_squares_reference(sensitivity: Sensitivity, is_calibrated: bool) -> Be
         return BentReference(se / unit, 0 * se, 0 * se, np.full(len(se), NORMAL), unit)
     sizes = np.array([cases_of(group).n_units for group in solution.problem.sample.groups])
     by_group = np.split(influence, np.cumsum(sizes)[:-1], axis=1)
-    shares, spare = np.array([(own**2).sum(axis=1) for own in by_group]) / se**2, np.maximum(sizes - 2.0, LEAST_DF)
+    shares = np.array([(in_group**2).sum(axis=1) for in_group in by_group]) / se**2
+    spare_units = np.maximum(sizes - 2.0, LEAST_DF)
     # Satterthwaite's degrees of freedom for the sum of the squared influences
-    df = 2 * se**4 / sum(own.shape[1] * (own**2).var(axis=1) for own in by_group)
-    df = np.maximum(np.fmin(df, 1 / (1 / spare @ shares**2)), LEAST_DF)
+    df = 2 * se**4 / sum(in_group.shape[1] * (in_group**2).var(axis=1) for in_group in by_group)
+    df = np.maximum(np.fmin(df, 1 / (1 / spare_units @ shares**2)), LEAST_DF)
     bias = expanded_values(solution.model, solution.theta, expanded, sensitivity.scaling)[1, sensitivity.quantities]
     bend = _fisher_bend(sensitivity, expanded.influence)
     bend = np.where(np.isnan(bend), _bend_of_statistics(sensitivity, directions, by_group) / se, bend)
-    shift, bend = np.clip(np.nan_to_num(bias / se), -1.0, 1.0), np.clip(np.nan_to_num(bend), -_MOST_BEND, _MOST_BEND)
-    return BentReference(se / unit * np.sqrt(sizes / spare @ shares), shift, bend, df, unit)
+    shift = np.clip(np.nan_to_num(bias / se), -1.0, 1.0)
+    bend = np.clip(np.nan_to_num(bend), -_MOST_BEND, _MOST_BEND)
+    return BentReference(se / unit * np.sqrt(sizes / spare_units @ shares), shift, bend, df, unit)
 
 
 def threshold_limits(solution: Solution, scaling: Scaling, quantities: Indices, level: float) -> Floats:
-    """z, p and both limits. A threshold has a statistic of its own, so its root is taken to be straight."""
+    """z, p and both limits of thresholds. Each has its own sample statistic, so its root is taken to be linear."""
     first, is_calibrated = solution.uncorrected, solution.method.intervals == "calibrated"
     reference = least_squares_reference(Sensitivity(first, scaling, quantities), is_calibrated)
-    values, (below, above) = estimated_values(first, scaling)[quantities], reference.cutoffs(level) * reference.unit
-    reported = estimated_values(solution, scaling)[quantities]  # which the limits hold, as do those of other quantities
+    values = estimated_values(first, scaling)[quantities]
+    below, above = reference.cutoffs(level) * reference.unit
+    reported = estimated_values(solution, scaling)[quantities]  # like all intervals, these must contain it
     limits = np.minimum(values - below, reported), np.maximum(values + above, reported)
     return np.array([*reference.tests(values / reference.unit), *limits])
 
 
 def _bend_of_statistics(sensitivity: Sensitivity, directions: Floats, by_group: list[Floats]) -> Floats:
-    """Minus the covariance of a quantity with the log errors of the statistics, by their parts in its variance."""
-    solution, total, count = sensitivity.solution, np.zeros(len(directions)), np.zeros(len(directions))
-    for fit, own, influence in zip(solution.group_fits, expanded_statistics(solution.problem), by_group, strict=True):
-        parts = (fit.parameters.of_vector(directions) @ fit.weighted_jacobian.T) ** 2 * (own.values.influence**2).sum(1)
-        total -= np.vecdot(parts, influence @ own.log_variances.influence.T) / 2
-        count += parts.sum(axis=1)
-    return total / count
+    """Minus a quantity's covariance with the statistics' log standard errors, weighted by their variance shares."""
+    solution = sensitivity.solution
+    total, total_weight = np.zeros(len(directions)), np.zeros(len(directions))
+    groups = zip(solution.group_fits, expanded_statistics(solution.problem), by_group, strict=True)
+    for fit, expanded, influence in groups:
+        slopes = fit.parameters.of_vector(directions) @ fit.weighted_jacobian.T
+        contributions = slopes**2 * (expanded.values.influence**2).sum(1)
+        total -= np.vecdot(contributions, influence @ expanded.log_variances.influence.T) / 2
+        total_weight += contributions.sum(axis=1)
+    return total / total_weight
 
 
 def _fisher_bend(sensitivity: Sensitivity, influence: Floats) -> Floats:
-    """That of Fisher's z for a covariance or regression, going by its standardized value. NaN for other quantities."""
+    """The bend of Fisher's z at the standardized value of a covariance or regression; NaN for other quantities."""
     model, quantities = sensitivity.solution.model, sensitivity.quantities
     rows, standardized = model.reported_table.rows, report(model, sensitivity.solution.theta[None], "std.all")
     is_link = np.array([i < len(rows) and rows[i].op in ("~", "~~") and not rows[i].is_variance for i in quantities])

@@ -15,12 +15,12 @@ def monte_carlo_limits(solution: Solution, scaling: Scaling, level: float, draws
     if not np.isfinite(vcov).all():
         return np.full((2, len(table.definitions)), np.nan)
     root, random = principal_axes(vcov).unique_root(), np.random.default_rng(seed)
-    length = max(2**20 // len(solution.model.templates[0].nodes) ** 2, 1)
+    batch_size = max(2**20 // len(solution.model.templates[0].nodes) ** 2, 1)
     thetas = (
-        solution.theta + random.standard_normal((min(length, draws - first), len(root))) @ root.T
-        for first in range(0, draws, length)
+        solution.theta + random.standard_normal((min(batch_size, draws - first), len(root))) @ root.T
+        for first in range(0, draws, batch_size)
     )
-    values = np.concatenate([reported_values(solution.model, part, scaling)[:, len(table.rows) :] for part in thetas])
+    values = np.concatenate([reported_values(solution.model, batch, scaling)[:, len(table.rows) :] for batch in thetas])
     limits = np.full((2, len(table.definitions)), np.nan)
     for i, definition in enumerate(table.definitions):
         finite = values[np.isfinite(values[:, i]), i]

@@ -31,7 +31,7 @@ _LEVELS = (_USUAL_LEVEL, 0.9, 0.99, 0.8, 0.5, 0.975, 0.999, 0.85, 0.7, 0.6, 0.75
 
 
 def with_profile_limits(solution: Solution, wald: Estimates, scaling: Scaling, level: float) -> Estimates:
-    """The z value becomes the normal deviate of the new p-value. A quantity that cannot vary keeps what it has."""
+    """`wald` with profile limits and p-values, and the matching z values. Constant quantities are left as they are."""
     columns, table = np.array([wald.z, wald.pvalue, wald.ci_lower, wald.ci_upper]), solution.model.reported_table
     is_threshold = np.array([row.op == "|" for row in table.rows] + [False] * (len(wald.se) - len(table.rows)))
     thresholds, varies = (np.flatnonzero((wald.se > 0) & kind) for kind in (is_threshold, ~is_threshold))
@@ -50,15 +50,17 @@ def with_profile_limits(solution: Solution, wald: Estimates, scaling: Scaling, l
 def zero_test(solution: Solution, scaling: Scaling, contrast: int, quantities: Indices, df: int) -> tuple[float, float]:
     """The p-value that all `quantities` are 0, and its normal deviate. `df` of them are independent.
 
-    The reference is that of `contrast`, a weighted sum of them. With one, the test is that of its interval.
+    The reference distribution is that of `contrast`, a weighted sum of them. A single quantity gets the test that goes
+    with its interval.
     """
     solution = replace(solution, method=replace(solution.method, intervals="calibrated"))
     with set_up_for_fitting():
         varies = np.unique([*quantities, contrast])
         profiled = _Profiled(solution, scaling, varies, estimated_values(solution, scaling))
-        own, others = profiled.places[np.searchsorted(varies, contrast)], profiled.places[varies != contrast]
-        z, pvalue = profiled.tests if df == 1 else profiled.joint_tests(others, df)
-    return float(pvalue[own]), float(z[own])
+        place = profiled.places[np.searchsorted(varies, contrast)]
+        tested = profiled.places[varies != contrast]
+        z, pvalue = profiled.tests if df == 1 else profiled.joint_tests(tested, df)
+    return float(pvalue[place]), float(z[place])
 
 
 class _Ends(NamedTuple):
@@ -66,7 +68,7 @@ class _Ends(NamedTuple):
     points: Floats  # (2, quantities, parameters): the last that the searches found inside the limits
 
     def or_further(self, other: "_Ends", outwards: float) -> "_Ends":
-        """Of each two limits, the outer one if `outwards` is 1, and the inner one if it is −1."""
+        """For each limit, the outer of the two candidates if `outwards` is 1, and the inner if it is −1."""
         sides = outwards * np.array([[-1.0], [1.0]])
         is_taken = sides * other.limits > sides * self.limits
         return _Ends(
@@ -77,22 +79,25 @@ class _Ends(NamedTuple):
 def _neighbours(level: float) -> tuple[float | None, float | None]:
     """The nearest levels below and above it, among those that come before it in `_LEVELS`."""
     earlier = _LEVELS[: _LEVELS.index(level)] if level in _LEVELS else _LEVELS
-    below, above = (own for own in earlier if own < level), (own for own in earlier if own > level)
-    return max(below, default=None), min(above, default=None)
+    below = max((other for other in earlier if other < level), default=None)
+    above = min((other for other in earlier if other > level), default=None)
+    return below, above
 
 
 class _Profiled:
-    """The distinct quantities among those that vary. Arrays over both limits have the lower one first."""
+    """The profiles of the distinct quantities that vary. Arrays over both limits have the lower one first."""
 
     def __init__(self, solution: Solution, scaling: Scaling, varies: Indices, estimates: Floats) -> None:
         quantities, self._parameters, self.places = _distinct(solution.model, scaling, varies)
         self._solution, self._estimates = solution, estimates[quantities]
-        self._scaling, self._quantities, self._has_moved = scaling, quantities, False
+        self._scaling, self._quantities = scaling, quantities
+        self._has_moved = False  # to a higher maximum than the estimate
         self._searched, self._limits = dict[float, _Ends](), dict[float, _Ends]()  # by level
         first = solution.uncorrected
         at_maximum = solution if solution.method.is_maximum or not first.has_standard_errors else first
         self._sensitivity = Sensitivity(at_maximum, scaling, quantities)
-        self._se, self._zeros = self._sensitivity.errors, zero_searches(self._sensitivity, self._parameters)
+        self._se = self._sensitivity.errors
+        self._zeros = zero_searches(self._sensitivity, self._parameters)
         # After the quantities come the functions that are searched for their zeros.
         both = np.tile(quantities, 2), np.concatenate([self._parameters, self._zeros.parameters])
         self._functions = partial(_functions, solution.model, scaling, *both)
@@ -114,10 +119,10 @@ class _Profiled:
 
     def _search(self, level: float, with_zeros: bool) -> tuple[Floats, Floats, Floats, Floats]:
         """The limits (2, quantities) and the last parameters inside them; the roots at 0 and the parameters there."""
-        everything, cutoffs, parts = np.arange(len(self._se)), self._reference.cutoffs(level), []
-        size = max(16 * self._solution.problem.surface.capacity, 4)
+        everything, cutoffs, batches = np.arange(len(self._se)), self._reference.cutoffs(level), []
+        batch_size = max(16 * self._solution.problem.surface.capacity, 4)
         with progress("Intervals", len(everything)) as advance:
-            for which in np.array_split(everything, math.ceil(len(everything) / size)):
+            for which in np.array_split(everything, math.ceil(len(everything) / batch_size)):
                 both, sides = np.tile(which, 2), np.repeat([-1.0, 1.0], len(which))
                 tested = which if with_zeros else which[:0]
                 ends = LimitSearch(self._profile, both, sides, cutoffs[:, which].ravel(), self._se[both])
@@ -126,20 +131,21 @@ class _Profiled:
                 )
                 find_limits(self._profile, ends, zeros)
                 inside = ends.inner_theta.reshape(2, len(which), -1)
-                parts.append((ends.limits.reshape(2, -1), inside, zeros.roots, zeros.theta))
+                batches.append((ends.limits.reshape(2, -1), inside, zeros.roots, zeros.theta))
                 advance(len(which))
-        limits, insides, roots, thetas = zip(*parts, strict=True)
+        limits, insides, roots, thetas = zip(*batches, strict=True)
         return np.hstack(limits), np.hstack(insides), np.concatenate(roots), np.concatenate(thetas)
 
     @cached_property
     def _at_zero(self) -> tuple[Floats, Floats]:
-        """The signed root where each quantity is 0, and the parameters there. The usual limits serve as a check."""
+        """The signed root where each quantity is 0, and the parameters there. The 95% limits serve as a check."""
         limits, inside, roots, thetas = self._search(_USUAL_LEVEL, with_zeros=True)
         for _ in range(2):
             if self._profile.higher is not None:
                 self._profile, self._has_moved = self._profile_from(self._profile.higher), True
                 limits, inside, roots, thetas = self._search(_USUAL_LEVEL, with_zeros=True)
-        signs, limits = np.sign(self._profile.at_top(np.arange(len(roots)))), self._on_bounds(limits)
+        signs = np.sign(self._profile.at_top(np.arange(len(roots))))
+        limits = self._on_bounds(limits)
         # The leap to zero may end on a lower maximum than the one that the search for the limit has followed.
         is_missed = _holds_zero(limits) & (self._reference.tests(signs * roots)[1] < 1 - _USUAL_LEVEL)
         redone = np.flatnonzero(is_missed | self._have_escaped(thetas))
@@ -153,19 +159,19 @@ class _Profiled:
 
     @np.errstate(all="ignore")
     def _have_escaped(self, thetas: Floats) -> Flags:
-        """A raw parameter can reach zero while its standardized value does not, if a variance grows without end."""
+        """Which quantities are not 0 although their raw parameter is, as when a variance grows without limit."""
         has_escaped = np.zeros(len(thetas), dtype=bool)
-        if len(own := np.flatnonzero(self._zeros.parameters != self._parameters)):
-            model, quantities = self._solution.model, self._quantities[own]
+        if len(indirect := np.flatnonzero(self._zeros.parameters != self._parameters)):
+            model, quantities = self._solution.model, self._quantities[indirect]
             values = np.concatenate(
-                [reported_values(model, part, self._scaling) for part in model.in_parts(thetas[own])]
+                [reported_values(model, batch, self._scaling) for batch in model.in_parts(thetas[indirect])]
             )
-            has_escaped[own] = np.abs(values[np.arange(len(own)), quantities]) > 0.1 * self._se[own]
+            has_escaped[indirect] = np.abs(values[np.arange(len(indirect)), quantities]) > 0.1 * self._se[indirect]
         return has_escaped
 
     @cached_property
     def tests(self) -> tuple[Floats, Floats]:
-        """z and p. If only the corrected estimate brings zero into the usual interval, p is that interval's 0.05."""
+        """z and p. If zero is in the 95% interval only because that extends to the corrected estimate, p is 0.05."""
         z, pvalue = self._reference.tests(self._at_zero[0])
         edge = self._reference.tests(self._reference.cutoffs(_USUAL_LEVEL)[0] * (1 - 1e-9))
         is_kept = _holds_zero(self.limits(_USUAL_LEVEL)) & (pvalue < 1 - _USUAL_LEVEL)
@@ -177,7 +183,7 @@ class _Profiled:
         return self._reference.tests(np.full(len(self._se), root), df)
 
     def limits(self, level: float) -> Floats:
-        """They hold the reported estimate, which a correction or a higher maximum may have moved off the top."""
+        """The limits, extended to the reported estimate, which a correction or a higher maximum may put outside."""
         lower, upper = self._nested(level).limits
         return np.array([np.minimum(lower, self._estimates), np.maximum(upper, self._estimates)])
 
@@ -187,12 +193,12 @@ class _Profiled:
             warn(better_fit(self._solution, self._profile.top))
         if self._scaling == "std.all" and (message := endless_markers(self._solution, self._quantities, limits)):
             warn(message)
-        ends, own = np.nonzero(np.isinf(limits))
-        if len(own):
-            note(infinite_limits(self._solution, self._scaling, self._quantities[own], points[ends, own]))
+        ends, infinite = np.nonzero(np.isinf(limits))
+        if len(infinite):
+            note(infinite_limits(self._solution, self._scaling, self._quantities[infinite], points[ends, infinite]))
 
     def _nested(self, level: float) -> _Ends:
-        """Where the likelihood has several maxima, the searches for two levels need not follow the same one."""
+        """The limits, made to nest with those at other levels, whose searches may have followed another maximum."""
         if level not in self._limits:
             ends = self._in_range(self._past_zero(level))
             below, above = _neighbours(level)
@@ -203,7 +209,7 @@ class _Profiled:
         return self._limits[level]
 
     def _in_range(self, ends: _Ends) -> _Ends:
-        """Under the switch, a limit is cut back to what a proper solution can have, if the estimate is proper."""
+        """Under `small_sample=True`, limits are clipped to the range of proper solutions, if the estimate is in it."""
         if not self._solution.method.small_sample:
             return ends
         least, most = proper_range(self._solution.model, self._scaling)[:, self._quantities]
@@ -211,10 +217,12 @@ class _Profiled:
         return ends._replace(limits=np.where(is_proper, np.clip(ends.limits, least, most), ends.limits))
 
     def _past_zero(self, level: float) -> _Ends:
-        """If zero is not rejected although the root passes its cutoff sooner, the interval goes on beyond it."""
+        """The limits, extended past zero where zero is not rejected although the root reaches its cutoff earlier."""
         roots, thetas = self._at_zero
-        found, points = self._searched[level] if level in self._searched else self._search(level, with_zeros=False)[:2]
-        limits, points = self._on_bounds(found), points.copy()
+        searched, points = (
+            self._searched[level] if level in self._searched else self._search(level, with_zeros=False)[:2]
+        )
+        limits, points = self._on_bounds(searched), points.copy()
         apart = np.flatnonzero(~_holds_zero(limits) & (self._reference.tests(roots)[1] >= 1 - level))
         ends = (limits[0] < 0).astype(np.intp)
         limits[ends[apart], apart] = 0.0
@@ -227,9 +235,10 @@ class _Profiled:
         return _Ends(self._on_bounds(limits), points)
 
     def _on_bounds(self, limits: Floats) -> Floats:
-        """A limit that is a parameter's bound, or 0, but for rounding becomes exactly that."""
-        model, own = self._solution.model, self._parameters
-        lower, upper = (np.append(bound, side * np.inf)[own] for bound, side in ((model.lower, -1), (model.upper, 1)))
+        """The limits, where one within rounding error of 0 or of its parameter's bound is set to exactly that."""
+        model = self._solution.model
+        lower = np.append(model.lower, -np.inf)[self._parameters]
+        upper = np.append(model.upper, np.inf)[self._parameters]
         for exact in (lower, upper, 0.0):
             with np.errstate(invalid="ignore"):
                 limits = np.where(np.abs(limits - exact) < 1e-9 * self._se, exact, limits)
@@ -237,7 +246,7 @@ class _Profiled:
 
 
 def _distinct(model: Model, scaling: Scaling, varies: Indices) -> tuple[Indices, Indices, Indices]:
-    """The quantities, the parameter that each is or else -1, and the place of each of `varies` among them."""
+    """The distinct quantities, each one's parameter (or -1), and the place of each of `varies` among them."""
     rows = model.table.rows
     # In raw form, the rows that share a label are one parameter.
     free = np.array([rows[i].free if scaling == "raw" and i < len(rows) else 0 for i in varies], dtype=np.intp)
@@ -253,16 +262,17 @@ def _functions(
     model: Model, scaling: Scaling, quantities: Indices, parameters: Indices, theta: Floats, which: Indices
 ) -> tuple[Floats, Floats]:
     """Each member's quantity with its gradient. A raw parameter, for which `parameters` is not -1, takes no work."""
-    members, own = np.arange(len(theta)), parameters[which]
-    values, gradients = theta[members, own], 1.0 * (own[:, None] == np.arange(theta.shape[1]))
-    if len(others := np.flatnonzero(own < 0)):
-        values[others], gradients[others] = _of_each(report(model, theta[others], scaling), quantities[which[others]])
+    members, parameter = np.arange(len(theta)), parameters[which]
+    values, gradients = theta[members, parameter], 1.0 * (parameter[:, None] == np.arange(theta.shape[1]))
+    if len(derived := np.flatnonzero(parameter < 0)):
+        reported = report(model, theta[derived], scaling)
+        values[derived], gradients[derived] = _pick_per_member(reported, quantities[which[derived]])
     return values, gradients
 
 
-def _of_each(reported: Reported, quantities: Indices) -> tuple[Floats, Floats]:
+def _pick_per_member(reported: Reported, quantities: Indices) -> tuple[Floats, Floats]:
     members, gradients = np.arange(len(quantities)), np.zeros((len(quantities), reported.n_parameters))
     for band in reported.bands:
-        own, rows = np.nonzero(quantities[:, None] == band.quantities)
-        gradients[own[:, None], band.parameters] = band.gradients[own, rows]
+        in_band, rows = np.nonzero(quantities[:, None] == band.quantities)
+        gradients[in_band[:, None], band.parameters] = band.gradients[in_band, rows]
     return reported.values[members, quantities], gradients

@@ -46,17 +46,17 @@ def plain_reference(sensitivity: Sensitivity) -> Reference:
     solution, ratio = sensitivity.solution, np.ones(len(sensitivity.quantities))
     sample, is_robust = solution.problem.sample, solution.method.se.startswith(("robust", "boot", "jack"))
     if is_robust or sample.ignores_clusters or sample.design.sampling_weights is not None:
-        ratio = _variance_ratio(sensitivity, [len(own) / (len(own) - 1) for own in sensitivity.influence])
+        ratio = _variance_ratio(sensitivity, [n / (n - 1) for n in map(len, sensitivity.influence)])
     return Reference(0 * ratio, np.sqrt(ratio)[None], np.full((1, len(ratio)), NORMAL))
 
 
 def calibrated_reference(sensitivity: Sensitivity) -> Reference:
-    """The longer-tailed of two: what theory expects at this size, and what the cases' influence shows."""
+    """The longer-tailed of two references: one from theory at this sample size, and one from the cases' influence."""
     sizes, shares = _sizes(sensitivity.solution), sensitivity.shares_of_blocks
     influence, se = np.concatenate(sensitivity.influence), sensitivity.errors
     ratio = _variance_ratio(sensitivity, _unit_factors(sensitivity.solution))
     # Satterthwaite's degrees of freedom for the sum of the squared influences
-    unsteadiness = sum(len(own) * (own**2).var(axis=0) for own in sensitivity.influence)
+    unsteadiness = sum(len(in_group) * (in_group**2).var(axis=0) for in_group in sensitivity.influence)
     df = 2 * (influence**2).sum(axis=0) ** 2 / np.maximum(unsteadiness, 1e-300)
     df = np.clip(df, LEAST_DF, 1 / (1 / np.array([size.spare_units for size in sizes]) @ shares**2))
     # A sample that happens to lack one variable's outliers looks normal in it, so the others' kurtosis counts too.
@@ -69,8 +69,8 @@ def calibrated_reference(sensitivity: Sensitivity) -> Reference:
 
 def _variance_ratio(sensitivity: Sensitivity, factors: Sequence[float]) -> Floats:
     """The sandwich variance over the model-based one, with a factor for each group."""
-    by_block = np.array([(own**2).sum(axis=0) for own in sensitivity.influence])
-    return np.array(factors) @ by_block / sensitivity.variances
+    by_group = np.array([(in_group**2).sum(axis=0) for in_group in sensitivity.influence])
+    return np.array(factors) @ by_group / sensitivity.variances
 
 
 def _exposure(sensitivity: Sensitivity) -> Floats:
@@ -91,23 +91,23 @@ def _pooled_kurtosis(solution: Solution) -> float:
 
 
 class _Size(NamedTuple):
-    """What estimating a block's means and paths uses up."""
+    """The degrees of freedom that a block spends on estimating its means and paths."""
 
-    leverages: Floats  # for each node, the coefficients of its equation over the cases that show it
+    leverages: Floats  # for each node, the number of coefficients in its equation over the cases that show it
     inflation: float  # of the squared root; for a regression slope it is nearly exact
     units: int  # clusters, or else cases
     spare_units: float
 
 
 def _unit_factors(solution: Solution) -> list[float]:
-    """For each group. Its independent units are those of its last level."""
+    """Each group's ratio of units to spare units. The independent units are those of its last level."""
     sizes = (_sizes(solution)[blocks[-1].number] for blocks in solution.model.table.groups)
     return [size.units / size.spare_units for size in sizes]
 
 
 @remembered
 def _sizes(solution: Solution) -> list[_Size]:
-    model, found = solution.model, []
+    model, sizes = solution.model, []
     uses = np.bincount([row.free for row in model.table.rows])[1:]
     for block in solution.problem.likelihood.blocks:
         template, cases, observed = block.template, block.cases, block.moments.observed
@@ -123,5 +123,5 @@ def _sizes(solution: Solution) -> list[_Size]:
         unevenness = 1.0 if cases is None or cases.weights is None else float(np.mean(cases.weights**2))
         units = n if cases is None else cases.n_units
         spare_units = max(units - used * n, LEAST_DF)
-        found.append(_Size(coefficients / shown, unevenness * n / (n - used * n - 0.5), units, spare_units))
-    return found
+        sizes.append(_Size(coefficients / shown, unevenness * n / (n - used * n - 0.5), units, spare_units))
+    return sizes

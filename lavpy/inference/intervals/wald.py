@@ -11,12 +11,12 @@ from lavpy.support.arrays import Floats
 
 
 def normal_quantile(level: float) -> float:
-    """The standard library spares a first fit the slow import of scipy.special."""
+    """The two-sided critical value. The standard library spares a first fit the slow import of scipy.special."""
     return -NormalDist().inv_cdf((1 - level) / 2)
 
 
 def wald_estimates(est: Floats, se: Floats, level: float, df: Floats | None = None) -> Estimates:
-    """By the normal distribution or, with `df`, by Student's."""
+    """Wald tests and intervals from the normal distribution or, with `df`, from Student's."""
     z = np.divide(est, se, out=np.full_like(est, np.nan), where=se > 0)
     if df is None:
         half_width = normal_quantile(level) * se

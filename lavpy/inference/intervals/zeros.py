@@ -14,11 +14,11 @@ from lavpy.support.arrays import Floats, Indices
 class ZeroSearches(NamedTuple):
     parameters: Indices  # the one that is set to zero, or -1 if the quantity itself is
     se: Floats  # of what is set to zero
-    most_roots: Floats  # finite only for a marker
+    most_roots: Floats  # upper limits of the roots at zero, which are finite only for a marker
 
 
 def zero_searches(sensitivity: Sensitivity, parameters: Indices) -> ZeroSearches:
-    """`parameters` are those that the quantities are, or -1."""
+    """What to set to zero for each quantity. `parameters` gives the parameter that each quantity is, or -1."""
     solution, quantities, se = sensitivity.solution, sensitivity.quantities, sensitivity.errors
     if not sensitivity.scaling.startswith("std"):
         return ZeroSearches(parameters, se, np.full(len(quantities), np.inf))
@@ -33,9 +33,10 @@ def _parameters_at_zero(model: Model, quantities: Indices) -> Indices:
 
 
 def _marker_roots(solution: Solution, quantities: Indices) -> Floats:
-    """No finite parameters make a marker's standardized loading zero, and bounds keep it far from that.
+    """Upper limits of the root at zero: finite for a marker's standardized loading, and otherwise infinite.
 
-    So its root there is at most the z value that the loading would have with `std_lv=True`, and under delta.
+    No finite parameters make that loading zero, and bounds keep it far from zero. So its root is limited to the z value
+    that it would have with `std_lv=True`, and under the delta parameterization.
     """
     rows, model = solution.model.table.rows, solution.model
     is_marker = np.array([i < len(rows) and rows[i].op in ("=~", "<~") and not rows[i].free for i in quantities])

@@ -27,7 +27,7 @@ def fit_baseline(solution: Solution) -> Solution:
 
 
 def closed_form_test(solution: Solution) -> ChiSquare | None:
-    """The baseline's likelihood ratio, if its estimates are the sample's moments and only that test needs them."""
+    """The baseline's likelihood ratio from the sample's moments alone, or None if the baseline must be fitted."""
     problem, method = solution.problem, solution.method
     groups = [group for group in problem.sample.groups if isinstance(group, CompleteGroup)]
     has_small_sample_test = method.small_sample or method.correction is not None

@@ -10,7 +10,7 @@ from lavpy.kinds.tables import MomentTables
 
 
 def srmr_by_level(sample: Sample, residuals: Sequence[MomentTables]) -> Measures:
-    """From each group's residual correlations. As in lavaan, `srmr` is the sum of the two."""
+    """The SRMR of each level, from each group's residual correlations. As in lavaan, `srmr` is their sum."""
     total = np.zeros(2)
     for group, tables in zip(sample.groups, residuals, strict=True):
         levels = group.tables.counted_residuals(tables, variances=True, means=False)

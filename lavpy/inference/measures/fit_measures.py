@@ -33,7 +33,7 @@ Result = TypeVar("Result")
 
 
 def _attempt(compute: Callable[[Solution], Result], solution: Solution | None, otherwise: Result) -> Result:
-    """An ingredient that cannot be computed leaves only its own indices undefined."""
+    """The result of `compute`, or `otherwise` if that fails, so that only the indices that need it are undefined."""
     try:
         return otherwise if solution is None else compute(solution)
     except (ArithmeticError, np.linalg.LinAlgError, LavpyError):
@@ -110,9 +110,9 @@ def of_residuals(solution: Solution, of_group: Callable[[int, str], MomentTables
     if sample.groups[0].tables.has_indices_by_level:
         return srmr_by_level(sample, [of_group(number, "cor.bollen") for number in range(len(sample.groups))])
     for name, scaling in (("rmr", "raw"), ("srmr_bentler", "cor.bentler"), ("crmr", "cor.bollen")):
-        found = [of_group(number, scaling) for number in range(len(sample.groups))]
+        by_group = [of_group(number, scaling) for number in range(len(sample.groups))]
         for suffix in ("", "_nomean"):
-            measures[name + suffix] = root_mean_square(sample, found, variances=name != "crmr", means=not suffix)
+            measures[name + suffix] = root_mean_square(sample, by_group, variances=name != "crmr", means=not suffix)
     srmr = measures["srmr_bentler" if sample.groups[0].tables.srmr_counts_means else "srmr_bentler_nomean"]
     if solution.method.mimic == "Mplus" and solution.method.information != "expected":
         srmr = mplus_srmr(solution.group_fits)
@@ -152,10 +152,11 @@ def _scaled(solution: Solution, baseline: Solution | None) -> Measures:
 
 
 def _small_sample(solution: Solution, baseline: Solution | None) -> Measures:
-    """The baseline is far from true, where only the likelihood ratio measures misfit as the usual indices do.
+    """The small-sample CFI, RMSEA and their kin.
 
-    So it gets Swain's correction for the sample's size, and the model's correction for the data's kurtosis. That of
-    ordinal data gets the model's own kind of test, as in the scaled indices.
+    The baseline is far from true, and there only the likelihood ratio measures misfit as the usual indices do. So its
+    statistic gets Swain's correction for the sample's size, and the model's correction for the data's kurtosis. With
+    ordinal data, the baseline gets the same kind of test as the model, as in the scaled indices.
     """
     sample, test = solution.problem.sample, small_sample_test(solution)
     if sample.kind.has_normal_theory:

@@ -23,12 +23,12 @@ class Misfit(NamedTuple):
 
     @property
     def pivot(self) -> float:
-        """What intervals and tests refer to the noncentral χ² distribution."""
+        """The value that intervals and tests compare with the noncentral χ² distribution."""
         return self.stat / self.pivot_scaling + (self.shifted[1] if self.shifted else 0.0)
 
     @property
     def pivot_scaling(self) -> float:
-        """NaN unless it is positive."""
+        """The divisor of the statistic in `pivot`, or NaN if it is not positive."""
         scaling = self.shifted[0] if self.shifted else self.scaling
         return scaling if scaling > 0 else math.nan
 

@@ -7,7 +7,7 @@ from lavpy.inference.solution import Solution
 
 
 def information_criteria(solution: Solution, n_copies: int = 1) -> Measures:
-    """For a sample that holds each case so many times. With fixed covariates, the likelihoods are given these."""
+    """The sample holds each case `n_copies` times. The likelihoods are conditional on any fixed covariates."""
     sample, n = solution.problem.sample, solution.problem.sample.n / n_copies
     logl = sum(fit.group.reported_log_likelihood(fit.tables) for fit in solution.group_fits) / n_copies
     unrestricted = sum(group.reported_log_likelihood() for group in sample.groups) / n_copies

@@ -37,7 +37,7 @@ def _residual_and_weights(fit: GroupFit) -> tuple[Floats, Symmetric]:
         return fit.residual, fit.weights
     mean, cov = mean_and_cov_in(fit.tables)  # which spares a large model its Jacobian
     implied = group.layout.vector(group.mean if mean is None else mean, cov)
-    return group.statistics.vector - implied, fit.own_weights or group.statistics.information_at(implied)
+    return group.statistics.vector - implied, fit.given_weights or group.statistics.information_at(implied)
 
 
 def wrmr(solution: Solution) -> float:
@@ -47,7 +47,7 @@ def wrmr(solution: Solution) -> float:
 
 
 def _n_moments(group: Group) -> int:
-    """With those of fixed covariates, unless the statistics are conditional on them, and without auxiliary ones."""
+    """The number of moments, less those of auxiliary variables. Fixed covariates count unless conditioned on."""
     if not isinstance(group, ContinuousGroup):
         return group.statistics.size
     p = group.n_variables

@@ -26,7 +26,7 @@ from lavpy.partable.table import ParameterTable
 
 @remembered
 def measures_by_level(solution: Solution) -> list[Measures]:
-    """Those of ML, whatever corrects the estimates; none with one level."""
+    """Each level's fit measures at the ML estimates, whatever the correction. A single-level model has none."""
     levels = [block.level for block in solution.model.table.groups[0]]
     return [_of_level(solution, level) for level in levels] if len(levels) > 1 else []
 
@@ -35,7 +35,9 @@ def measures_by_level(solution: Solution) -> list[Measures]:
 def _of_level(solution: Solution, level: int) -> Measures:
     sample, table = solution.problem.sample, solution.model.table
     independent = baseline_table(table, sample, solution.method.mimic)
-    fits = [_fitted(solution, saturated_beside(level, own, independent, table), level) for own in (table, independent)]
+    fits = [
+        _fitted(solution, saturated_beside(level, tested, independent, table), level) for tested in (table, independent)
+    ]
     n, n_groups = sum(block.n for block in sample.descriptives[level - 1 :: 2]), len(sample.groups)
 
     def from_tests(test: ChiSquare, base: ChiSquare) -> Measures:
@@ -57,7 +59,7 @@ def _of_level(solution: Solution, level: int) -> Measures:
 
 
 def _test(solution: Solution) -> ChiSquare:
-    """A factor that took its scale from the other level has lost it, which leaves one parameter fewer to count."""
+    """The standard test, with more degrees of freedom if a factor has lost the scale that the other level gave it."""
     test = standard_test(solution)
     if not (solution.estimate.converged and solution.unidentified.any()):
         return test
@@ -71,9 +73,9 @@ def _fitted(solution: Solution, table: ParameterTable, level: int) -> Solution:
     problem = Problem(compile_model(table, sample.descriptives), sample)
     method = replace(solution.method, correction=None, se="standard", further_tests=(), small_sample=False)
     if level == 2 or all(group.statistics.is_regular for group in sample.groups):
-        found = Solution(problem, best_fit(problem), method)
-        if level == 2 or (found.estimate.converged and _has_proper_between_matrices(found)):
-            return found
+        fitted = Solution(problem, best_fit(problem), method)
+        if level == 2 or (fitted.estimate.converged and _has_proper_between_matrices(fitted)):
+            return fitted
     return Solution(problem, _with_unrestricted_between_matrices(problem), method)
 
 
@@ -85,12 +87,15 @@ def _has_proper_between_matrices(solution: Solution) -> bool:
 
 
 def _with_unrestricted_between_matrices(problem: Problem) -> Estimate:
-    """Left free, these would gain from leaving the bound that the unrestricted model keeps, and hide misfit."""
+    """The fit with the between covariances fixed at the unrestricted model's estimates.
+
+    If free, they could cross the bound that the unrestricted model keeps, and that gain would hide misfit.
+    """
     model, held = problem.model, np.full(len(problem.model.start), np.nan)
     for (_, block), group in zip(model.table.groups, problem.sample.groups, strict=True):
         cov, index = group.tables.of_level(group.tables.observed, 2)["cov"].values, block.roles.observed.index
         for row in block.rows:
             if row.free and row.op == "~~":
                 held[row.free - 1] = cov[index(row.lhs), index(row.rhs)]
-    lower, upper, start = (np.where(np.isnan(held), own, held) for own in (model.lower, model.upper, model.start))
+    lower, upper, start = (np.where(np.isnan(held), values, held) for values in (model.lower, model.upper, model.start))
     return best_fit(replace(problem, model=replace(model, lower=lower, upper=upper, start=start)))

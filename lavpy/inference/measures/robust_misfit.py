@@ -30,8 +30,8 @@ def robust_misfit(solution: Solution) -> Misfit:
         return Misfit(test.stat, test.df, scaled.trace / test.df if test.df else 1.0, (scaled.scaling, scaled.shift))
     variances = [fit.statistics.variance(normal_theory=not solution.method.is_scaled) for fit in fits]
     parts = list(zip(fits, (misfit.weights for misfit in misfits), variances, strict=True))
-    own, cross, spread, normal = sum_matrices((part[0].parameters, _products(*part)) for part in parts)
-    bread = inverse_information(own, solution.basis)
+    information, cross, spread, normal = sum_matrices((part[0].parameters, _products(*part)) for part in parts)
+    bread = inverse_information(information, solution.basis)
     mean = sum(variance.trace_with(weights) for _, weights, variance in parts)
     mean += np.vdot(bread @ spread @ bread, normal) - 2 * np.vdot(bread, cross)
     return Misfit(sum(misfit.stat for misfit in misfits), test.df, float(mean) / test.df if test.df else 1.0)
@@ -39,10 +39,13 @@ def robust_misfit(solution: Solution) -> Misfit:
 
 def _products(fit: GroupFit, weights: Symmetric, variance: Symmetric) -> Floats:
     """ΔᵀW₀Δ, ΔᵀW₀ΓWΔ, ΔᵀW₀ΓW₀Δ and ΔᵀWΔ"""
-    if fit.own_weights is not None and variance is fit.statistics.robust_variance:  # the scaled test has these too
+    if fit.given_weights is not None and variance is fit.statistics.robust_variance:  # the scaled test has these too
         columns = SparseColumns(weights @ fit.jacobian)
         cross, outer = (columns.transposed_times(values).T for values in (fit.varied_jacobian, fit.jacobian))
-        return np.array([fit.own_weights.between(fit.jacobian), cross, fit.score_variance, outer])
-    own, normal = (fit.own_weights or fit.statistics.normal_information) @ fit.jacobian, weights @ fit.jacobian
-    varied = variance @ own
-    return np.array([fit.jacobian.T @ own, varied.T @ normal, varied.T @ own, fit.jacobian.T @ normal])
+        return np.array([fit.given_weights.between(fit.jacobian), cross, fit.score_variance, outer])
+    by_estimator = (fit.given_weights or fit.statistics.normal_information) @ fit.jacobian
+    by_normal = weights @ fit.jacobian
+    varied = variance @ by_estimator
+    return np.array(
+        [fit.jacobian.T @ by_estimator, varied.T @ by_normal, varied.T @ by_estimator, fit.jacobian.T @ by_normal]
+    )

@@ -24,16 +24,16 @@ def bollen_stine(solution: Solution) -> BollenStine:
     if not solution.estimate.converged:
         return BollenStine(np.nan, 0, plan.count)
     groups = tuple(map(_made_to_fit, solution.group_fits))
-    fitting, statistics = Problems.of_one(Problem(problem.model, replace(problem.sample, groups=groups))), []
+    fitting = Problems.of_one(Problem(problem.model, replace(problem.sample, groups=groups)))
+    statistics = []
     with closing(uncorrected_refits(fitting, solution.theta[None], [plan])) as batches:
         for _, (resamples, *_), thetas in batches:
             fitted = resamples.likelihood.at(thetas).log_likelihood
             statistics.append(2 * (resamples.unrestricted_log_likelihoods.sum(axis=0) - fitted))
-    found = np.concatenate(statistics)
-    found = found[np.isfinite(found)]
-    return BollenStine(
-        float(np.mean(found >= test.stat)) if len(found) and test.df > 0 else np.nan, len(found), plan.count
-    )
+    draws = np.concatenate(statistics)
+    draws = draws[np.isfinite(draws)]
+    pvalue = float(np.mean(draws >= test.stat)) if len(draws) and test.df > 0 else np.nan
+    return BollenStine(pvalue, len(draws), plan.count)
 
 
 def _made_to_fit(fit: GroupFit) -> CompleteGroup:

@@ -16,7 +16,7 @@ from lavpy.support.arrays import Floats
 
 
 def degrees_of_freedom(solution: Solution) -> int:
-    """The moments that the data inform about, less the free parameters and the moments that fix others."""
+    """The moments that the data inform about, less the free parameters and the components' fixed covariances."""
     n_moments = sum(group.statistics.n_informed for group in solution.problem.sample.groups)
     return n_moments - solution.n_parameters - solution.model.table.n_sampled
 
@@ -37,7 +37,7 @@ def standard_test(solution: Solution) -> ChiSquare:
 
 
 def standard_difference(full: Solution, restricted: Solution) -> ChiSquare:
-    """A negative variance can take a two-level model past the unrestricted one, where its own statistic stops at 0."""
+    """The difference of the untruncated statistics. A negative variance can take a two-level statistic below 0."""
     first, second = reference_test(full), reference_test(restricted)
     stat = second.stat + second.below_zero - (first.stat + first.below_zero)
     return ChiSquare(stat, second.df - first.df)
@@ -52,7 +52,7 @@ def needs_residual_test(solution: Solution) -> bool:
 
 
 def reference_test(solution: Solution) -> ChiSquare:
-    """What fit indices rest on, as in lavaan."""
+    """The test that the fit indices are computed from, as in lavaan."""
     return browne_test(solution) if needs_residual_test(solution) else standard_test(solution)
 
 
@@ -82,7 +82,7 @@ def model_based_browne_test(solution: Solution) -> ChiSquare:
 
 
 class _Residuals(NamedTuple):
-    """Of one group, for its own parameters."""
+    """The weighted residuals of one group, for the parameters that it depends on."""
 
     parameters: Subset
     square: float  # rᵀWr
@@ -90,20 +90,20 @@ class _Residuals(NamedTuple):
     information: Floats  # ΔᵀWΔ
 
     def square_after(self, step: Floats) -> float:
-        own = self.parameters.of_vector(step)
-        return float(self.square - 2 * self.score @ own + own @ self.information @ own)
+        change = self.parameters.of_vector(step)
+        return float(self.square - 2 * self.score @ change + change @ self.information @ change)
 
 
-def _left_over(solution: Solution, parts: list[_Residuals]) -> ChiSquare:
-    """What is left of rᵀWr when the parameters have removed all they can."""
-    layout, informations = solution.problem.arrowhead, [(part.parameters, part.information) for part in parts]
-    score = sum_vectors((part.parameters, part.score) for part in parts)
+def _left_over(solution: Solution, groups: list[_Residuals]) -> ChiSquare:
+    """The test of what remains of rᵀWr after the parameters have removed all they can."""
+    layout, informations = solution.problem.arrowhead, [(group.parameters, group.information) for group in groups]
+    score = sum_vectors((group.parameters, group.score) for group in groups)
     if layout is not None and solution.basis is None:
         inverse = layout.inverse(layout.sum(informations))
         step = inverse.times(score) if inverse else score + np.nan
     else:
         step = inverse_information(sum_matrices(informations), solution.basis) @ score
-    return _test(solution, [part.square_after(step) for part in parts])
+    return _test(solution, [group.square_after(step) for group in groups])
 
 
 def _weighted_residuals(fit: GroupFit, weights: Symmetric) -> _Residuals:
@@ -114,7 +114,7 @@ def _weighted_residuals(fit: GroupFit, weights: Symmetric) -> _Residuals:
 
 
 def _normal_residuals(block: BlockEvaluation) -> _Residuals:
-    """The same under ML with complete data, without forming Δ."""
+    """`_weighted_residuals` under ML with complete data, computed without forming Δ."""
     p, precision, n, slots = block.block.template.n_observed, block.precision[0, 0], block.counts.item(), block.slots
     residual = precision @ (block.block.moments.covs[0, 0] - block.implied.cov[0, :p, :p])
     square = np.vdot(residual, residual.T) / 2

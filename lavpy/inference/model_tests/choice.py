@@ -27,7 +27,7 @@ _TITLES = {
 
 
 def further_test(solution: Solution, name: str) -> ChiSquare:
-    """These are taken at the uncorrected estimate, where their theory holds."""
+    """The named test, taken at the uncorrected estimate, where its theory holds."""
     if name == SMALL_SAMPLE:
         return small_sample_test(solution)
     first = solution.uncorrected
@@ -41,14 +41,15 @@ def further_test(solution: Solution, name: str) -> ChiSquare:
 
 
 def further_tests(solution: Solution) -> dict[str, ChiSquare]:
-    """Those that were asked for, and the small-sample test of a bias-corrected fit unless that is too large for it."""
+    """The tests that were asked for, and a bias-corrected fit's small-sample test unless the model is too large."""
     method = solution.method
     names = dict.fromkeys(method.further_tests)
     is_corrected = method.correction is not None and method.discrepancy.is_likelihood
     if (method.small_sample or is_corrected) and solution.problem.sample.kind.has_normal_theory:
-        names |= {SMALL_SAMPLE: None} if _is_feasible(solution) else {}
+        if _is_feasible(solution):
+            names[SMALL_SAMPLE] = None
     elif method.small_sample:
-        names |= {SMALL_SAMPLE: None}
+        names[SMALL_SAMPLE] = None
     return {name: further_test(solution, name) for name in names}
 
 
@@ -72,7 +73,7 @@ def main_test(solution: Solution) -> ChiSquare:
     return standard if method.discrepancy.is_chi_square else KnownTail(standard.stat, standard.df, standard.by_group)
 
 
-def own_test(solution: Solution) -> ChiSquare:
+def chosen_test(solution: Solution) -> ChiSquare:
     """The one test that the fit's options choose."""
     names = solution.method.further_tests
     return further_test(solution, names[0]) if names else main_test(solution.tested)
@@ -83,7 +84,7 @@ def _has_browne_test(solution: Solution) -> bool:
 
 
 def model_tests(solution: Solution) -> ModelTests:
-    """What a summary shows."""
+    """The tests that a summary shows."""
     solution = solution.minimum
     method, shown = solution.method, dict[str, ChiSquare]()
     tests = ModelTests(standard_test(solution), method.discrepancy.is_chi_square)

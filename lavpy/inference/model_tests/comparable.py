@@ -11,10 +11,10 @@ from lavpy.kinds.group import Group
 
 
 def check_comparable(solutions: Mapping[str, Solution]) -> None:
-    (first_label, first), *others = solutions.items()
+    (first_label, first), *later = solutions.items()
     if failed := [label for label, solution in solutions.items() if not solution.estimate.converged]:
         raise OptionError(f"{listing(failed)} did not converge, so there is no test statistic to compare.")
-    for label, other in others:
+    for label, other in later:
         if difference := _difference_in_data(first, other):
             raise DataError(f"{first_label} and {label} were fitted to different data: {difference}.")
         if (ours := _method_in_words(first)) != (theirs := _method_in_words(other)):
@@ -60,13 +60,13 @@ def _difference_in_data(first: Solution, second: Solution) -> str:
 
 def _with_other_moments(a: Group, b: Group) -> list[str]:
     # A two-level group's moments come from a search, whose end depends a little on the order of the variables.
-    found, tolerance = dict[str, None](), 1e-4 if a.outline.levels else 1e-6
+    differing, tolerance = dict[str, None](), 1e-4 if a.outline.levels else 1e-6
     all_names = ([level.names for level in group.outline.levels] or [group.names] for group in (a, b))
-    for names, other_names, own, other in zip(*all_names, a.descriptives, b.descriptives, strict=True):
-        order, scale = [other_names.index(name) for name in names], np.sqrt(own.cov.diagonal())
+    for names, other_names, moments, other_moments in zip(*all_names, a.descriptives, b.descriptives, strict=True):
+        order, scale = [other_names.index(name) for name in names], np.sqrt(moments.cov.diagonal())
         # Under the Wishart likelihood the divisor differs, which the check of the methods reports.
-        cov = other.cov[np.ix_(order, order)] * (b.count / a.count)
-        differs = (np.abs(own.cov - cov) > tolerance * np.outer(scale, scale)).any(axis=1)
-        differs |= np.abs(own.mean - other.mean[order]) > tolerance * scale
-        found |= {name: None for name, flag in zip(names, differs, strict=True) if flag}
-    return list(found)
+        cov = other_moments.cov[np.ix_(order, order)] * (b.count / a.count)
+        differs = (np.abs(moments.cov - cov) > tolerance * np.outer(scale, scale)).any(axis=1)
+        differs |= np.abs(moments.mean - other_moments.mean[order]) > tolerance * scale
+        differing |= {name: None for name, flag in zip(names, differs, strict=True) if flag}
+    return list(differing)

@@ -22,23 +22,25 @@ _MATCH_VARIANCES = ("scaled.shifted", "mean.var.adjusted")
 
 
 def difference_method(wanted: str | None, solutions: Mapping[str, Solution]) -> str:
-    """By default the one that goes with the fits' own tests, which are of one kind."""
+    """The name of the difference test, checked. By default it follows from the fits' tests, which are of one kind."""
     first, methods = next(iter(solutions.values())), [solution.method for solution in solutions.values()]
-    own = first.method
+    fitted = first.method
     are_small = all(method.small_sample or SMALL_SAMPLE in method.further_tests for method in methods)
-    if wanted is None and are_small and own.discrepancy.is_likelihood:
+    if wanted is None and are_small and fitted.discrepancy.is_likelihood:
         wanted = SMALL_SAMPLE
-    name = wanted or (SATORRA if own.test in _MATCH_VARIANCES else SB_2001 if own.is_scaled else "standard")
-    if name == SMALL_SAMPLE and not (own.discrepancy.is_likelihood and first.problem.sample.kind.has_normal_theory):
-        raise OptionError(f"method='{name}' needs ML with continuous data, but the estimator is {own.estimator}.")
-    if name in (SB_2001, SB_2010, SATORRA) and not own.is_scaled:
+    name = wanted or (SATORRA if fitted.test in _MATCH_VARIANCES else SB_2001 if fitted.is_scaled else "standard")
+    if name == SMALL_SAMPLE and not (fitted.discrepancy.is_likelihood and first.problem.sample.kind.has_normal_theory):
+        raise OptionError(f"method='{name}' needs ML with continuous data, but the estimator is {fitted.estimator}.")
+    if name in (SB_2001, SB_2010, SATORRA) and not fitted.is_scaled:
         raise OptionError(f"method='{name}' needs fits with a scaled test, such as those of estimator='MLR'.")
-    if name in (SB_2001, SB_2010) and own.test in _MATCH_VARIANCES:
-        raise OptionError(f"method='{name}' cannot be combined with test='{own.test}'. Use method='{SATORRA}'.")
+    if name in (SB_2001, SB_2010) and fitted.test in _MATCH_VARIANCES:
+        raise OptionError(f"method='{name}' cannot be combined with test='{fitted.test}'. Use method='{SATORRA}'.")
     if name == SATORRA and first.problem.sample.design.is_fiml:
         raise OptionError(f"method='{name}' cannot be combined with missing='fiml'. Use method='{SB_2010}'.")
-    if wanted == "standard" and own.is_scaled and not own.discrepancy.is_chi_square:
-        warn(f"Under {own.estimator} the standard difference is not chi-square distributed, so its p-value misleads.")
+    if wanted == "standard" and fitted.is_scaled and not fitted.discrepancy.is_chi_square:
+        warn(
+            f"Under {fitted.estimator} the standard difference is not chi-square distributed, so its p-value misleads."
+        )
     sizes = {
         tuple(group.statistics.size for group in solution.problem.sample.groups) for solution in solutions.values()
     }
@@ -62,9 +64,10 @@ def difference_test(full: Solution, restricted: Solution, method: str, scaled_sh
         scaled_test(embedded(restricted, full) if method == SB_2010 else full).trace if reference_test(full).df else 0.0
     )
     if (trace := scaled_test(restricted).trace - of_full) <= 0:
+        advice = f" Try method='{SB_2010}'." if method == SB_2001 else ""
         warn(
             "The scaling factor of a difference test is negative, as can happen in small samples, so there is no test."
-            + f" Try method='{SB_2010}'." * (method == SB_2001)
+            + advice
         )
     return corrected(difference, "satorra.bentler", trace, math.nan, np.ones(0))
 

@@ -35,7 +35,7 @@ def linearized(solution: Solution) -> list[Linearized]:
 def inverse_curvature(solution: Solution) -> Floats:
     """(ΔᵀWΔ)⁻¹, whether or not the estimate lies on a bound: the degrees of freedom count such a parameter too."""
     pairs = zip(solution.group_fits, linearized(solution), strict=True)
-    information = sum_matrices((fit.parameters, part.weights.between(fit.jacobian)) for fit, part in pairs)
+    information = sum_matrices((fit.parameters, linear.weights.between(fit.jacobian)) for fit, linear in pairs)
     basis = solution.model.equality_basis(solution.theta)
     if np.isfinite(inverse := inverse_information(information, basis)).all():
         return inverse
@@ -43,25 +43,31 @@ def inverse_curvature(solution: Solution) -> Floats:
     return basis @ principal_axes(basis.T @ information @ basis).inverse() @ basis.T
 
 
-def projected_factors(fits: Sequence[GroupFit], parts: Sequence[Linearized], factors: Sequence[Floats]) -> Floats:
+def projected_factors(
+    fits: Sequence[GroupFit], linearizations: Sequence[Linearized], factors: Sequence[Floats]
+) -> Floats:
     """RWΔ for all groups and parameters, where RᵀR is a group's Γ."""
-    terms = zip(fits, parts, factors, strict=True)
-    return np.vstack([fit.parameters.widened(factor @ (part.weights @ fit.jacobian)) for fit, part, factor in terms])
+    terms = zip(fits, linearizations, factors, strict=True)
+    return np.vstack(
+        [fit.parameters.widened(factor @ (linear.weights @ fit.jacobian)) for fit, linear, factor in terms]
+    )
 
 
 def largest_eigenvalues(matrix: Floats, count: int) -> Floats:
-    """In descending order, with zeros for those that a matrix of a few cases lacks."""
+    """The `count` largest eigenvalues in descending order, padded with zeros if the matrix is smaller."""
     values = np.linalg.eigvalsh(matrix) if np.isfinite(matrix).all() else np.full(count, np.nan)
     return np.maximum(np.pad(-np.sort(-values), (0, count))[:count], 0.0)
 
 
 @remembered
 def eigenvalues(solution: Solution) -> Floats:
-    """R U Rᵀ has those of UΓ, and only as many rows as there are cases, if they are few."""
-    parts = linearized(solution)
-    factors = [part.variance.factor() for part in parts]
-    projected = projected_factors(solution.group_fits, parts, factors)
-    whole = scipy.linalg.block_diag(*(part.weights.between(r.T) for part, r in zip(parts, factors, strict=True)))
+    """The eigenvalues of UΓ. R U Rᵀ has the same ones, and no more rows than there are cases."""
+    linearizations = linearized(solution)
+    factors = [linear.variance.factor() for linear in linearizations]
+    projected = projected_factors(solution.group_fits, linearizations, factors)
+    whole = scipy.linalg.block_diag(
+        *(linear.weights.between(r.T) for linear, r in zip(linearizations, factors, strict=True))
+    )
     return largest_eigenvalues(
         whole - projected @ inverse_curvature(solution) @ projected.T, degrees_of_freedom(solution)
     )
@@ -69,11 +75,13 @@ def eigenvalues(solution: Solution) -> Floats:
 
 @remembered
 def _unbiased_eigenvalues(solution: Solution) -> Floats:
-    """That Γ is not positive definite, so it has no factor."""
-    fits, parts = solution.group_fits, linearized(solution)
+    """The eigenvalues of UΓ for the unbiased Γ, which is not positive definite and so has no factor R."""
+    fits, linearizations = solution.group_fits, linearized(solution)
     check_size("cases or moments for this test", sum(fit.statistics.size for fit in fits))
-    weighted = np.vstack([f.parameters.widened(part.weights @ f.jacobian) for f, part in zip(fits, parts, strict=True)])
-    u = scipy.linalg.block_diag(*(part.weights.dense() for part in parts))
+    weighted = np.vstack(
+        [f.parameters.widened(linear.weights @ f.jacobian) for f, linear in zip(fits, linearizations, strict=True)]
+    )
+    u = scipy.linalg.block_diag(*(linear.weights.dense() for linear in linearizations))
     u -= weighted @ inverse_curvature(solution) @ weighted.T
     gamma = scipy.linalg.block_diag(*(fit.statistics.unbiased_variance_at(fit.implied).dense() for fit in fits))
     root = principal_axes(u).root()
@@ -81,7 +89,7 @@ def _unbiased_eigenvalues(solution: Solution) -> Floats:
 
 
 def penalized_blocks(values: Floats, n_blocks: int) -> Floats:
-    """Halfway between the mean of a value's block and the mean of all."""
+    """Each value replaced by the average of its block's mean and the overall mean."""
     blocks = np.arange(len(values)) // -(-len(values) // n_blocks)
     return ((np.bincount(blocks, values) / np.bincount(blocks))[blocks] + values.mean()) / 2
 
@@ -104,7 +112,7 @@ def eigenvalue_test(solution: Solution, name: EigenvalueTestName) -> ChiSquare:
         )
     weights = _weights(values, name)
     pvalue = _scaled_f_tail(test.stat, values) if name.method == "sf" else upper_tail(test.stat, weights)
-    # Beyond the smallest number there is, the largest weight alone decides the tail.
+    # Where the p-value underflows, the largest weight alone decides the tail.
     return ChiSquare(
         float(scipy.special.chdtri(test.df, pvalue)) if pvalue > 1e-300 else test.stat / weights.max(), test.df
     )
@@ -125,10 +133,12 @@ def _scaled_f_tail(stat: float, values: Floats) -> float:
     skew = first * third - second**2  # zero for equal weights, whose sum is a χ²
     if skew <= 1e-12 * second**2:
         return float(scipy.special.chdtrc(first**2 / second, stat * first / second))
-    below = 6 + second * (first**2 + 2 * second) / skew
+    denominator_df = 6 + second * (first**2 + 2 * second) / skew
     # Given that, the variance decides the numerator's degrees of freedom, and the mean the scale.
-    spare = second / first**2 * (below - 4) - 1
+    spare = second / first**2 * (denominator_df - 4) - 1
     if spare <= 0:
-        below = 4 + first**2 / second
-        return float(scipy.special.chdtr(below, first * (below - 2) / stat))
-    return float(scipy.special.fdtrc((below - 2) / spare, below, stat * below / (first * (below - 2))))
+        denominator_df = 4 + first**2 / second
+        return float(scipy.special.chdtr(denominator_df, first * (denominator_df - 2) / stat))
+    numerator_df = (denominator_df - 2) / spare
+    scaled = stat * denominator_df / (first * (denominator_df - 2))
+    return float(scipy.special.fdtrc(numerator_df, denominator_df, scaled))

@@ -11,10 +11,10 @@ from lavpy.numerics.least_squares import LeastSquares, Term
 def embedded(restricted: Solution, full: Solution) -> Solution:
     """The full model where it implies the restricted one's moments, however each sets its scales and origins."""
     terms = []
-    for own, other in zip(full.group_fits, restricted.group_fits, strict=True):
-        moments = dict(zip(other.statistics.statistic_keys(), other.implied, strict=True))
-        target = np.array([moments[key] for key in own.statistics.statistic_keys()])
-        terms.append(Term(own.structure, target[None], own.weights))
+    for of_full, of_restricted in zip(full.group_fits, restricted.group_fits, strict=True):
+        moments = dict(zip(of_restricted.statistics.statistic_keys(), of_restricted.implied, strict=True))
+        target = np.array([moments[key] for key in of_full.statistics.statistic_keys()])
+        terms.append(Term(of_full.structure, target[None], of_full.weights))
     surface = LeastSquares(tuple(terms))
     theta = full.problem.climb(surface, full.theta[None]).theta
     if not surface.at(theta).log_likelihood[0] > -1e-4:

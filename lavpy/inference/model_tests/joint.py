@@ -21,7 +21,7 @@ from lavpy.syntax.statements import Relation
 
 
 def calibrated_test(solution: Solution, relations: Sequence[Relation]) -> ChiSquare:
-    """The likelihood ratio, calibrated like that of the one contrast in which the estimates depart most from them.
+    """The likelihood-ratio test, calibrated like that of the contrast that departs most from the equalities.
 
     The statistic is the χ² value that has the test's p-value.
     """
@@ -30,8 +30,10 @@ def calibrated_test(solution: Solution, relations: Sequence[Relation]) -> ChiSqu
     scaling: Scaling = "raw" if solution.model.rotation is None else "rotated"
     defined = [relation for relation in relations if relation.op == ":="]
     definitions = Definitions(assemble(table.rows, table.roles, [*table.definitions, *defined, *table.constraints]))
-    differences = [weighted_sum([1.0, -1.0], [own.lhs, own.rhs]) for own in equalities_in(relations)]
-    positions = np.array([definitions.position(f"difference {i}", own) for i, own in enumerate(differences, start=1)])
+    differences = [weighted_sum([1.0, -1.0], [equality.lhs, equality.rhs]) for equality in equalities_in(relations)]
+    positions = np.array(
+        [definitions.position(f"difference {i}", difference) for i, difference in enumerate(differences, start=1)]
+    )
     if df == 1 and (row := _row_set_to_zero(table, equalities_in(relations)[0])) is not None:
         positions = np.array([row])  # a path or covariance has a reference of its own
     if df > 1:

@@ -16,15 +16,15 @@ _NAME = re.compile(r"(fmg|sb(?=_)|ss(?=_)|sf(?=_)|std(?=_)|all|pall|peba|pols)(\
 class EigenvalueTestName(NamedTuple):
     method: str
     number: float  # of blocks for "peba"; what the slope is divided by for "pols"
-    is_unbiased: bool  # Γ
+    is_unbiased: bool  # whether Γ is the unbiased estimate
     statistic: str  # "ml" or "rls"
 
 
 def eigenvalue_test_name(name: str) -> EigenvalueTestName | None:
     """lavaan's names: a method, then "_ug" for the unbiased Γ, then the statistic, by default the likelihood ratio."""
-    if not (found := _NAME.fullmatch(name)):
+    if not (match := _NAME.fullmatch(name)):
         return None
-    method, number, unbiased, statistic = found.groups()
+    method, number, unbiased, statistic = match.groups()
     if number and not (method in ("peba", "pols") and float(number) > 0 and (method == "pols" or number.isdigit())):
         return None
     if method == "fmg":

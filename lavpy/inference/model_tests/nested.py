@@ -28,15 +28,15 @@ def small_sample_difference_test(full: Solution, restricted: Solution) -> ChiSqu
 
 
 def _restrictions_eigenvalues(full: Solution, restricted: Solution, df: int) -> Floats:
-    """With the restricted model's weights, under which an outlying group shows its spread."""
-    wide, parts = _jacobian(full), linearized(restricted)
+    """The restrictions' eigenvalues. They use the restricted model's weights, which show an outlying group's spread."""
+    wide, linearizations = _jacobian(full), linearized(restricted)
     directions = np.linalg.lstsq(wide, _jacobian(restricted))[0]
     information, projected = np.zeros((wide.shape[1],) * 2), []
     by_group = np.split(wide, np.cumsum([fit.statistics.size for fit in restricted.group_fits])[:-1])
-    for fit, part, rows in zip(restricted.group_fits, parts, by_group, strict=True):
+    for fit, linear, rows in zip(restricted.group_fits, linearizations, by_group, strict=True):
         jacobian = rows[np.argsort(_key_order(fit))]
-        information += part.weights.between(jacobian)
-        projected.append(part.variance.factor() @ (part.weights @ jacobian))
+        information += linear.weights.between(jacobian)
+        projected.append(linear.variance.factor() @ (linear.weights @ jacobian))
     kept = directions @ principal_axes(directions.T @ information @ directions).inverse() @ directions.T
     factor = np.linalg.qr(np.vstack(projected)).R
     return largest_eigenvalues(factor @ (principal_axes(information).inverse() - kept) @ factor.T, df)

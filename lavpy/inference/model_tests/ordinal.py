@@ -13,13 +13,13 @@ from lavpy.numerics.rank import principal_axes
 from lavpy.numerics.subsets import sum_matrices
 from lavpy.support.arrays import Floats
 
-_MOST_THRESHOLDS = 4  # more of them, or a continuous variable, cost no more cases than these
+_MOST_THRESHOLDS = 4  # an item with more thresholds, or a continuous one, uses up only this many cases
 
 
 def ordinal_test(solution: Solution) -> ScaledTest:
     """The unweighted sum of squared residual correlations, scaled and shifted by unbiased estimates of its moments."""
     fits, df = solution.group_fits, standard_test(solution).df
-    influences = [own.values.influence for own in expanded_statistics(solution.problem)]
+    influences = [expanded.values.influence for expanded in expanded_statistics(solution.problem)]
     residuals, jacobians, factors = zip(*map(_weighted, fits, influences), strict=True)
     subsets, basis = [fit.parameters for fit in fits], solution.model.equality_basis(solution.theta)
     information = sum_matrices(zip(subsets, (jacobian.T @ jacobian for jacobian in jacobians), strict=True))
@@ -34,7 +34,8 @@ def ordinal_test(solution: Solution) -> ScaledTest:
     everyone = np.vstack(along)
     lengths = np.concatenate([(factor**2).sum(axis=0) for factor in factors]) - (everyone**2).sum(axis=1)
     square_trace = _square_norm(everyone) + sum(
-        _square_norm(factor) - 2 * ((factor @ own) ** 2).sum() for factor, own in zip(factors, along, strict=True)
+        _square_norm(factor) - 2 * ((factor @ projection) ** 2).sum()
+        for factor, projection in zip(factors, along, strict=True)
     )
     # A unit's product with itself is no estimate of tr((UΓ)²), and dominates it when there are many statistics.
     trace, square_trace = lengths.sum(), (square_trace - lengths @ lengths) * len(lengths) / (len(lengths) - 1)
@@ -54,7 +55,7 @@ def _weighted(fit: GroupFit, influence: Floats) -> tuple[Floats, Floats, Floats]
     (i, j), pairs = layout.pairs, layout.places.pairs
     weights = 1 / group.statistics.weighting_variances
     weights[pairs] = group.count / (variances[i] * variances[j])
-    # The cases' influence understates a statistic's variance, as residuals do a regression's.
+    # The cases' influence understates a statistic's variance, as residuals understate a regression's.
     used = np.where(layout.is_continuous, _MOST_THRESHOLDS, np.minimum(layout.n_thresholds, _MOST_THRESHOLDS))
     lost = np.zeros(layout.size)
     lost[pairs] = np.minimum((used[i] + used[j]) / 2 + len(layout.covariates), group.n / 2) / group.n

@@ -64,7 +64,7 @@ def _weights_and_bread(solution: Solution) -> tuple[list[GroupFit], Floats]:
     method, fits = solution.method, solution.group_fits
     if method.test == "yuan.bentler":
         observed = method.information == "observed"
-        fits = [replace(fit, own_weights=fit.statistics.information_at(fit.implied, observed)) for fit in fits]
+        fits = [replace(fit, given_weights=fit.statistics.information_at(fit.implied, observed)) for fit in fits]
     elif method.mimic == "Mplus":
         fits = with_sample_weights(fits)
     else:

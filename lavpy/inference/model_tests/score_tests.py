@@ -50,11 +50,11 @@ def modification_indices(solution: Solution) -> Iterator[Modification]:
     for first in range(0, len(candidates), _CANDIDATES_AT_ONCE):
         rows = candidates[first : first + _CANDIDATES_AT_ONCE]
         score, information = _score_and_information(solution, *extended(solution.model, solution.theta, rows))
-        cross, own = information[size:, :size], information.diagonal()[size:]
-        remaining = own - np.einsum("ij,ij->i", cross @ bread, cross)
+        cross, diagonal = information[size:, :size], information.diagonal()[size:]
+        remaining = diagonal - np.einsum("ij,ij->i", cross @ bread, cross)
         # Away from the ML estimate, as after a bias correction, the free parameters have scores of their own.
         net_score = score[size:] - cross @ bread @ score[:size]
-        for i in np.flatnonzero(remaining > 1e-7 * own):
+        for i in np.flatnonzero(remaining > 1e-7 * diagonal):
             yield Modification(rows[i], shrink * net_score[i] ** 2 / remaining[i], shrink * net_score[i] / remaining[i])
 
 
@@ -90,7 +90,7 @@ def _links(roles: Roles) -> Iterator[tuple[str, str, str]]:
 
 
 def additions_test(solution: Solution, rows: Sequence[Row]) -> tuple[ChiSquare, dict[str, ChiSquare]]:
-    """The joint test of freeing these rows, and each one's own."""
+    """The joint test of freeing these rows, and a test of each alone."""
     model, theta = extended(solution.model, solution.theta, rows)
     added = np.eye(len(theta))[len(solution.theta) :]
     kept = np.pad(solution.restrictions.gradients, ((0, 0), (0, len(rows))))
@@ -98,7 +98,7 @@ def additions_test(solution: Solution, rows: Sequence[Row]) -> tuple[ChiSquare, 
 
 
 def equalities_test(solution: Solution) -> tuple[ChiSquare, dict[str, ChiSquare]]:
-    """The joint test of releasing all shared labels and equality constraints, and each one's own."""
+    """The joint test of releasing all shared labels and equality constraints, and a test of each alone."""
     table, size = solution.model.table, len(solution.theta)
     firsts = solution.model.free_rows
     tied = [row for row in table.rows if row.free and row is not firsts[row.free - 1]]
@@ -127,11 +127,11 @@ def _release(
             return _quadratic_form(score, information)
         return _quadratic_form(score @ basis, basis.T @ information @ basis)
 
-    nothing = gain([])
+    unreleased = gain([])
 
     def test(released: Sequence[str]) -> ChiSquare:
-        found = gain(released)
-        return replace(found, stat=found.stat - nothing.stat, df=found.df - nothing.df)
+        gained = gain(released)
+        return replace(gained, stat=gained.stat - unreleased.stat, df=gained.df - unreleased.df)
 
     joint = test(list(tested))
     if tested and not joint.df:
@@ -140,6 +140,6 @@ def _release(
 
 
 def _quadratic_form(score: Floats, information: Floats) -> ChiSquare:
-    """Only the identified directions count: without equal intercepts, say, the factor means drop out."""
+    """The score statistic over the identified directions. Without equal intercepts, say, factor means drop out."""
     axes = principal_axes(information)
     return ChiSquare(axes.quadratic_form(score), axes.rank)

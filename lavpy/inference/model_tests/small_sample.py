@@ -23,18 +23,18 @@ _BLOCKS = 4
 
 def reweighted_least_squares(solution: Solution) -> float:
     """rᵀUr, with the weights at the implied moments."""
-    pairs = [
-        (fit, part, part.weights @ part.residual)
-        for fit, part in zip(solution.group_fits, linearized(solution), strict=True)
+    terms = [
+        (fit, linear, linear.weights @ linear.residual)
+        for fit, linear in zip(solution.group_fits, linearized(solution), strict=True)
     ]
-    score = sum_vectors((fit.parameters, weighted @ fit.jacobian) for fit, _, weighted in pairs)
+    score = sum_vectors((fit.parameters, weighted @ fit.jacobian) for fit, _, weighted in terms)
     return float(
-        sum(weighted @ part.residual for _, part, weighted in pairs) - score @ inverse_curvature(solution) @ score
+        sum(weighted @ linear.residual for _, linear, weighted in terms) - score @ inverse_curvature(solution) @ score
     )
 
 
 def referred(stat: float, values: Floats) -> ScaledTest:
-    """A statistic whose weights are estimated by `values`, on the scale of a χ²."""
+    """The statistic, scaled and shifted to a χ². `values` estimate the weights of its χ²₁ terms."""
     weights = penalized_blocks(values, _BLOCKS)
     scaling = float(np.sqrt(np.mean(weights**2)))
     shifted = np.maximum(scaled_and_shifted(stat, weights), 0.0)
@@ -44,7 +44,7 @@ def referred(stat: float, values: Floats) -> ScaledTest:
 @remembered
 @np.errstate(all="ignore")
 def small_sample_test(solution: Solution) -> ScaledTest:
-    """It judges the model, and so is the same with any correction of the estimates."""
+    """The small-sample test. It judges the model, and so is the same with any correction of the estimates."""
     fitted = best_fitting(solution)
     test = standard_test(fitted)
     if not test.df > 0 or math.isnan(test.stat):
@@ -55,7 +55,7 @@ def small_sample_test(solution: Solution) -> ScaledTest:
 
 
 def best_fitting(solution: Solution) -> Solution:
-    """The ML solution. Where there is none, the statistic's projection makes up for the distance from it."""
+    """The uncorrected solution, unless only the corrected one converged. The test's projection allows for the gap."""
     first = solution.uncorrected
     return first if first.estimate.converged or not solution.estimate.converged else solution
 

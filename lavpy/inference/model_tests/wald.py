@@ -55,7 +55,7 @@ def wald_test(solution: Solution, relations: Sequence[Relation], is_model_based:
 
 
 def departures(solution: Solution, relations: Sequence[Relation]) -> tuple[Floats, Floats]:
-    """How far the estimates are from meeting each equality, and the gradients of that."""
+    """How far the estimates are from meeting each equality, and the gradients of those distances."""
     table = solution.model.table
     widened = assemble(table.rows, table.roles, [*table.definitions, *relations])
     values, gradients = Constraints(widened, equalities_in(relations), solution.model.units).at(solution.theta[None])

@@ -15,24 +15,24 @@ from lavpy.partable.table import Row
 
 
 def check_alike(solutions: Sequence[Solution]) -> None:
-    """Each parameter must mean the same in all."""
+    """Refuse imputations that differ in size or categories, since each parameter must mean the same in all."""
     first = solutions[0].problem.sample
     for number, solution in enumerate(solutions[1:], start=2):
-        own, pair = solution.problem.sample, f"Imputations 1 and {number}"
-        if own.n != first.n:
+        sample, pair = solution.problem.sample, f"Imputations 1 and {number}"
+        if sample.n != first.n:
             raise DataError(
-                f"{pair} have {first.n} and {own.n} usable cases. Pass only completed copies of one data set."
+                f"{pair} have {first.n} and {sample.n} usable cases. Pass only completed copies of one data set."
             )
-        ours, theirs = ({**sample.codings, **sample.design.categories} for sample in (first, own))
+        ours, theirs = ({**each.codings, **each.design.categories} for each in (first, sample))
         if unlike := [name for name in ours | theirs if list(ours.get(name, ())) != list(theirs.get(name, ()))]:
             raise DataError(f"{pair} differ in the categories of {listing(unlike)}. Impute only values that occur.")
 
 
 def usable(members: Sequence[SingleResults]) -> list[int]:
-    """The positions of the fits to pool: those that converged and, if any has standard errors, have them."""
-    found = [i for i, member in enumerate(members) if member.converged]
-    with_errors = [i for i in found if members[i].solution.has_standard_errors]
-    return with_errors if len(with_errors) > 1 else found
+    """The positions of the converged fits. Those without standard errors are left out if at least two have them."""
+    converged = [i for i, member in enumerate(members) if member.converged]
+    with_errors = [i for i in converged if members[i].solution.has_standard_errors]
+    return with_errors if len(with_errors) > 1 else converged
 
 
 def pooled_findings(members: Sequence[SingleResults], used: Sequence[int]) -> Iterator[Finding]:
@@ -52,25 +52,27 @@ def pooled_findings(members: Sequence[SingleResults], used: Sequence[int]) -> It
 
 
 def _numbered(positions: Sequence[int]) -> str:
-    return f"Imputation{'s' * (len(positions) > 1)} {', '.join(str(i + 1) for i in positions)}"
+    noun = "Imputations" if len(positions) > 1 else "Imputation"
+    return f"{noun} {', '.join(str(i + 1) for i in positions)}"
 
 
 def _of_members(members: Sequence[SingleResults]) -> Iterator[Finding]:
-    """Warnings that differ only in their numbers are given once, with those of the first."""
+    """The members' warnings. Those that differ only in their numbers are given once, with the numbers of the first."""
     alike: dict[str, dict[int, Finding]] = {}
     for position, member in enumerate(members):
         for finding in member.findings:
             key = re.sub(r"(?<![\w'])-?\d[\d.]*(e[-+]\d+)?", "", finding.message)
             alike.setdefault(key, {})[position] = finding
-    for found in alike.values():
-        first = next(iter(found.values()))
-        where = "All imputations" if len(found) == len(members) else _numbered(list(found))
+    for by_position in alike.values():
+        first = next(iter(by_position.values()))
+        where = "All imputations" if len(by_position) == len(members) else _numbered(list(by_position))
         yield first._replace(message=f"{where}: {first.message}")
 
 
 def _repeats(solutions: Sequence[Solution]) -> Iterator[Finding]:
-    statistics = (np.concatenate([g.statistics.vector for g in own.problem.sample.groups]) for own in solutions)
-    if len({own.tobytes() for own in statistics}) == 1:
+    samples = (solution.problem.sample for solution in solutions)
+    statistics = (np.concatenate([group.statistics.vector for group in sample.groups]) for sample in samples)
+    if len({vector.tobytes() for vector in statistics}) == 1:
         yield Finding(
             "The model's variables are the same in all imputations, so the results allow for no missing values. "
             "If an imputer returns one table again and again, copy it each time.",
@@ -79,7 +81,7 @@ def _repeats(solutions: Sequence[Solution]) -> Iterator[Finding]:
 
 
 def _reflections(solutions: Sequence[Solution]) -> Iterator[Finding]:
-    """Loadings or weights of opposite signs would cancel."""
+    """Warn of loadings or weights that change sign between imputations, and so cancel in the average."""
     rows = list(enumerate(solutions[0].model.table.rows))
     loadings = {position: row for position, row in rows if row.op == "=~" and row.free}
     # Weights near zero are common and may change sign harmlessly, so the fixed one counts too, on a common scale.
@@ -96,11 +98,11 @@ def _reflections(solutions: Sequence[Solution]) -> Iterator[Finding]:
 
 
 def _turned(solutions: Sequence[Solution], rows: Mapping[int, Row], scaling: Scaling) -> list[str]:
-    """The latent variables whose rows point away from those of the first imputation in another."""
+    """The latent variables whose `rows` have, in some imputation, the opposite direction to that in the first."""
     if not rows:
         return []
     positions: dict[tuple[str, object], list[int]] = {}
     for position, row in rows.items():
         positions.setdefault((row.lhs, row.block), []).append(position)
     values = np.array([estimated_values(solution, scaling) for solution in solutions])
-    return list({name: None for (name, _), own in positions.items() if (values[:, own] @ values[0, own] < 0).any()})
+    return list({name: None for (name, _), at in positions.items() if (values[:, at] @ values[0, at] < 0).any()})

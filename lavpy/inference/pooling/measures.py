@@ -15,10 +15,10 @@ from lavpy.kinds.tables import MomentTables
 
 
 def mean_residuals(imputed: Imputed, group: int, kind: str) -> MomentTables:
-    """Averaging them before they are squared keeps the imputations' noise out of the SRMR."""
+    """The residuals averaged over imputations. Averaging before squaring keeps their noise out of the SRMR."""
     each = [residuals(solution, group, kind) for solution in imputed.solutions]
     return {
-        name: first._replace(values=np.mean([own[name].values for own in each], axis=0))
+        name: first._replace(values=np.mean([tables[name].values for tables in each], axis=0))
         for name, first in each[0].items()
     }
 
@@ -27,14 +27,14 @@ def mean_residuals(imputed: Imputed, group: int, kind: str) -> MomentTables:
 def pooled_measures(imputed: Imputed, pool_method: str, baseline: Imputed | None = None) -> Measures:
     first, baseline = imputed.solutions[0], baseline or imputed.baseline
     sample, method = first.problem.sample, first.method
-    test, base_test = (pooled_standard_test(own, pool_method) for own in (imputed, baseline))
+    test, base_test = (pooled_standard_test(model, pool_method) for model in (imputed, baseline))
     measures = {"npar": first.n_parameters, **_of_tests(imputed, test, base_test), "ntotal": sample.n}
     if method.discrepancy.is_likelihood:
         measures |= information_criteria(imputed.stack, len(imputed.solutions))
     measures |= of_residuals(first, lambda group, kind: mean_residuals(imputed, group, kind))
     measures |= indices.goodness_of_fit(Misfit(test.stat, test.df), sample.count * sample.groups[0].n_variables)
     if method.is_scaled:
-        scaled, base_scaled = (pooled_scaled_test(own, pool_method) for own in (imputed, baseline))
+        scaled, base_scaled = (pooled_scaled_test(model, pool_method) for model in (imputed, baseline))
         measures |= suffixed(_of_tests(imputed, scaled, base_scaled), "scaled")
         measures |= {"chisq_scaling_factor": scaled.scaling, "baseline_chisq_scaling_factor": base_scaled.scaling}
         if not method.discrepancy.is_chi_square:

@@ -23,11 +23,11 @@ class Imputed:
     """One model in each imputation."""
 
     solutions: Sequence[Solution]
-    fit_stack: Callable[[], Solution]  # to all imputations as one sample, without any correction
+    fit_stack: Callable[[], Solution]  # fits all imputations as one sample, without any correction
 
     @cached_property
     def best(self) -> list[Solution]:
-        """The theory of the pooled tests is for the uncorrected estimates."""
+        """The uncorrected solutions, for which the theory of the pooled tests holds."""
         return list(map(best_fitting, self.solutions))
 
     @cached_property
@@ -43,7 +43,7 @@ class Imputed:
 
     @property
     def share(self) -> float:
-        """Of one imputation in the stack."""
+        """One imputation's share of the stacked sample."""
         return self.solutions[0].problem.sample.count / self.stack.problem.sample.count
 
     def pool_method(self, wanted: str | None = None) -> str:
@@ -64,7 +64,7 @@ def pooled_scaled_test(imputed: Imputed, pool_method: str) -> PooledTest:
 
 
 def pooled_test(imputed: Imputed, pool_method: str) -> PooledTest:
-    """Scaled if the imputations' own tests are."""
+    """The pooled test, which is scaled if the imputations' tests are."""
     return (pooled_scaled_test if imputed.solutions[0].method.is_scaled else pooled_standard_test)(imputed, pool_method)
 
 
@@ -87,7 +87,8 @@ def pooled_wald_test(solutions: Sequence[Solution], relations: Sequence[Relation
     if pool_method == "D2":
         return d2(tests)
     values, gradients = zip(*(departures(solution, relations) for solution in solutions), strict=True)
-    return d1(np.array(values), np.array([g @ own.vcov @ g.T for g, own in zip(gradients, solutions, strict=True)]))
+    covariances = [g @ solution.vcov @ g.T for g, solution in zip(gradients, solutions, strict=True)]
+    return d1(np.array(values), np.array(covariances))
 
 
 def _ratio(full: Solution, restricted: Solution) -> ChiSquare:
@@ -102,7 +103,7 @@ def _scaled(ratio: PooledTest | None, tests: Sequence[ScaledTest]) -> PooledTest
     """
     df, scaling, shift, trace = np.mean([(t.df, t.scaling, t.shift, t.trace) for t in tests], axis=0).tolist()
     if ratio is None:
-        found = d2(tests)
+        pooled = d2(tests)
     else:
-        found = replace(ratio, stat=ratio.stat / scaling + shift, df=df) if ratio.df > 0 else ratio
-    return replace(found, scaling=scaling, shift=shift, trace=trace)
+        pooled = replace(ratio, stat=ratio.stat / scaling + shift, df=df) if ratio.df > 0 else ratio
+    return replace(pooled, scaling=scaling, shift=shift, trace=trace)

@@ -61,7 +61,7 @@ class PooledResults:
             pairs = zip(self.members, self._signs(scaling), strict=True)
             errors = np.array([turned_errors(member.solution, signs, scaling) for member, signs in pairs])
             self._combined[scaling] = rubins_rules(self._each(scaling), errors)
-        return Combined(*(part.copy() for part in self._combined[scaling]))
+        return Combined(*(column.copy() for column in self._combined[scaling]))
 
     def _each(self, scaling: Scaling) -> Floats:
         pairs = zip(self.members, self._signs(scaling), strict=True)
@@ -71,7 +71,7 @@ class PooledResults:
         return self.signs_of(self.table.rows, scaling)
 
     def signs_of(self, rows: Sequence[Row], scaling: Scaling) -> Floats:
-        """(members, rows): what the values are multiplied by, so that each factor points one way in all members."""
+        """Signs (members, rows) to multiply the values by, so that each factor points the same way in all members."""
         if not scaling.startswith("std"):
             return np.ones((len(self.members), len(rows)))
         return np.array([row_signs(self.table, rows, turned) for turned in self._standardized_turns])
@@ -139,11 +139,11 @@ class PooledResults:
         }
 
     def slacks(self) -> dict[str, float]:
-        """At the pooled estimates, which need not meet a nonlinear constraint that each imputation does."""
+        """The slacks at the pooled estimates, which can violate a nonlinear constraint that each imputation meets."""
         return self.members[0].slacks(self.theta)
 
     def describe(self) -> Description:
-        """That of the first imputation, with the most iterations that any took."""
+        """The first imputation's description, with the most iterations that any took."""
         each = [member.describe() for member in self.members]
         first = each[0]
         pooling = PoolingFacts(

@@ -1,4 +1,4 @@
-"""The formulas that combine estimates and tests over imputations. Each is an array's first axis."""
+"""The formulas that combine estimates and tests over imputations, which lie along the first axis of each array."""
 
 import math
 from collections.abc import Sequence
@@ -20,13 +20,13 @@ class Combined(NamedTuple):
 
 
 def average(values: Floats) -> Floats:
-    """Exact where all imputations agree, as on a fixed value or a bound."""
+    """The mean over imputations. It is exact where all agree, as on a fixed value or a bound."""
     return values[0] + (values - values[0]).mean(axis=0)
 
 
 @np.errstate(all="ignore")
 def rubins_rules(estimates: Floats, errors: Floats) -> Combined:
-    """Rubin (1987). What no imputation gives an error, such as a fixed covariate's variance, gets none."""
+    """Rubin's (1987) rules. The standard error is 0 if it is 0 in every imputation, as for a fixed covariate."""
     m, within = len(estimates), np.mean(errors**2, axis=0)
     added = (1 + 1 / m) * (estimates - estimates[0]).var(axis=0, ddof=1)
     riv = np.where(within > 0, added / within, np.nan)
@@ -47,14 +47,14 @@ def d1(values: Floats, covariances: Floats) -> PooledTest:
     m, mean = len(values), average(values)
     axes = principal_axes(covariances.mean(axis=0), SINGULAR_AFTER_INVERSION)
     k, t = axes.rank, axes.rank * (m - 1)
-    ariv = (1 + 1 / m) * np.sum([axes.quadratic_form(own - mean) for own in values]) / t
+    ariv = (1 + 1 / m) * np.sum([axes.quadratic_form(row - mean) for row in values]) / t
     df2 = 4 + (t - 4) * (1 + (1 - 2 / t) / ariv) ** 2 if t > 4 else t * (1 + 1 / k) * (1 + 1 / ariv) ** 2 / 2
     return _test(axes.quadratic_form(mean) / (1 + ariv), k, df2, ariv)
 
 
 @np.errstate(all="ignore")
 def d2(tests: Sequence[ChiSquare]) -> PooledTest:
-    """From the χ² statistics alone (Li, Meng, Raghunathan and Rubin 1991)."""
+    """The pooled test from the χ² statistics alone (Li, Meng, Raghunathan and Rubin 1991)."""
     m, k = len(tests), float(np.mean([test.df for test in tests]))
     stats = np.maximum([test.stat for test in tests], 0.0)
     if not k > 0:
@@ -66,7 +66,7 @@ def d2(tests: Sequence[ChiSquare]) -> PooledTest:
 
 @np.errstate(all="ignore")
 def d4(tests: Sequence[ChiSquare], stacked: float) -> PooledTest:
-    """From the likelihood ratios, and that of all imputations as one sample divided by m (Chan and Meng 2022)."""
+    """Chan and Meng's (2022) test. `stacked` is the likelihood ratio of all imputations as one sample, divided by m."""
     m, k = len(tests), tests[0].df
     if not k > 0:
         return PooledTest(stacked, k)

@@ -15,20 +15,24 @@ def block_test(first: Solution, names: frozenset[str]) -> ChiSquare:
     """`first` is the solution of all blocks, in which they are independent."""
     model, stat, n_moments = first.model, 0.0, 0
     for group, implied in zip(continuous_groups(first.problem.sample), first.implied, strict=True):
-        own = np.array([name in names for name in group.names])
-        nodes, moments = np.flatnonzero(own), group.moments.of_variables(own)
+        in_block = np.array([name in names for name in group.names])
+        nodes, moments = np.flatnonzero(in_block), group.moments.of_variables(in_block)
         mean = implied.total_effects[0, nodes, -1] if model.table.has_means else None
         fitted = log_likelihood_of(moments, mean, implied.cov[0][np.ix_(nodes, nodes)])
-        stat += 2 * (_unrestricted(group, own) - fitted)
-        n_moments += len(nodes) * model.table.has_means + int(np.triu(group.shown_together[np.ix_(own, own)]).sum())
-    is_own = np.array([row.lhs in names for row in model.free_rows], dtype=bool)
+        stat += 2 * (_unrestricted(group, in_block) - fitted)
+        n_means = len(nodes) if model.table.has_means else 0
+        n_moments += n_means + int(np.triu(group.shown_together[np.ix_(in_block, in_block)]).sum())
+    is_block_parameter = np.array([row.lhs in names for row in model.free_rows], dtype=bool)
     basis = model.equality_basis(first.theta)
-    n_parameters = is_own.sum() if basis is None else np.linalg.matrix_rank((basis / model.units[:, None])[is_own])
+    if basis is None:
+        n_parameters = is_block_parameter.sum()
+    else:
+        n_parameters = np.linalg.matrix_rank((basis / model.units[:, None])[is_block_parameter])
     return ChiSquare(max(stat, 0.0), n_moments - int(n_parameters))
 
 
-def _unrestricted(group: ContinuousGroup, own: Flags) -> float:
-    moments = group.moments.of_variables(own)
+def _unrestricted(group: ContinuousGroup, in_block: Flags) -> float:
+    moments = group.moments.of_variables(in_block)
     if moments.observed is None:
         return log_likelihood_of(moments, None, moments.covs[0, 0])
     return log_likelihood_of(moments, *expectation_maximization(moments)[:2])

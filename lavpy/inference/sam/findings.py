@@ -54,9 +54,9 @@ def _shrinkage(solution: SamSolution) -> Iterator[Finding]:
 def _unstated_correlations(solution: SamSolution) -> Iterator[Finding]:
     pairs = dict[str, None]()
     for block, group in zip(solution.model.table.blocks, solution.second.problem.sample.groups, strict=True):
-        found = correlations(group.descriptives[0].cov)
+        correlation = correlations(group.descriptives[0].cov)
         for lhs, rhs in unstated_pairs(block):
-            if abs(found[group.names.index(lhs), group.names.index(rhs)]) > max(_NOTABLE, _CLEAR / group.n**0.5):
+            if abs(correlation[group.names.index(lhs), group.names.index(rhs)]) > max(_NOTABLE, _CLEAR / group.n**0.5):
                 pairs[f"{lhs} ~~ {rhs}"] = None
     if pairs:
         yield Finding(
@@ -69,7 +69,8 @@ def _unstated_correlations(solution: SamSolution) -> Iterator[Finding]:
 
 def _unscored_cases(solution: SamSolution) -> Iterator[Finding]:
     n, moments = solution.problem.sample.n, solution.steps.moments
-    if solution.steps.has_products and (lost := n - round(sum(own.scores.n_cases[0] for own in moments if own.scores))):
+    n_scored = sum(latent.scores.n_cases[0] for latent in moments if latent.scores)
+    if solution.steps.has_products and (lost := n - round(n_scored)):
         yield Finding(
             f"{lost} of the {n} cases lack a structural variable, or all indicators of a factor. They count for the "
             "measurement, but not for the structural part of a model with latent products.",

@@ -64,7 +64,7 @@ def moment_sources(member: Member, bread: Floats, normal_theory: bool = False) -
 
 
 def _observed_bread(first: Solution) -> Floats:
-    """The Hessian tells how the estimates move in this very sample, unless a bound has stopped them."""
+    """The inverse observed information, unless the estimate is on a bound or the Hessian is indefinite."""
     if first.restrictions.on_bound.any() or not first.evaluated.is_concave(first.basis):
         return first.bread
     return first.evaluated.inverse("observed", first.basis)
@@ -76,14 +76,14 @@ def _of_em_moments(group: ContinuousGroup) -> Floats:
 
 
 def _with_scores(first: Solution, bread: Floats, contributions: Sequence[Floats]) -> list[Source]:
-    """From what each case adds to its group's statistics."""
+    """Each group's source, from what each case adds to its statistics and to the first step's score."""
     groups, sources = first.problem.sample.groups, []
     scores = np.split(casewise_scores(first.evaluated.likelihood), np.cumsum([group.n for group in groups])[:-1])
-    for group, own, score in zip(groups, contributions, scores, strict=True):
+    for group, by_case, score in zip(groups, contributions, scores, strict=True):
         assert group.cases is not None
         shares = np.ones(group.n) if group.cases.weights is None else group.cases.weights
-        both = np.hstack([own, score - np.outer(shares / shares.sum(), score.sum(axis=0))])
-        to_first = np.hstack([np.zeros((len(first.theta), own.shape[1])), bread])
+        both = np.hstack([by_case, score - np.outer(shares / shares.sum(), score.sum(axis=0))])
+        to_first = np.hstack([np.zeros((len(first.theta), by_case.shape[1])), bread])
         sources.append(Source(variance_of_sum(group.cases, [both], both.shape[1]), to_first))
     return sources
 
@@ -102,16 +102,16 @@ def latent_variance(member: Member, kind: str) -> Floats:
     else:
         contributions = list(map(_of_products, steps.moments))
         if kind != "twostep.robust":  # lavaan's: the two sources of error are taken to be independent
-            of_cases = block_diag(0 * first.vcov, *(own.T @ own for own in contributions))
+            of_cases = block_diag(0 * first.vcov, *(by_case.T @ by_case for by_case in contributions))
             rescaling = block_diag(np.eye(len(first.theta)), _at_fixed_scales(steps))
             return rescaling @ (through_first @ first.vcov @ through_first.T + of_cases) @ rescaling.T
         sources = _with_scores(first, _observed_bread(first), contributions)
-        direct = [np.eye(own.shape[1]) for own in contributions]
+        direct = [np.eye(by_case.shape[1]) for by_case in contributions]
     total, start = np.zeros((len(through_first),) * 2), len(first.theta)
-    for source, own in zip(sources, direct, strict=True):
+    for source, effect in zip(sources, direct, strict=True):
         influence = through_first @ source.to_first
-        influence[start : start + len(own)] += _padded(own, source)
-        total, start = total + source.variance.between(influence.T), start + len(own)
+        influence[start : start + len(effect)] += _padded(effect, source)
+        total, start = total + source.variance.between(influence.T), start + len(effect)
     return total
 
 
@@ -120,7 +120,7 @@ def _at_fixed_scales(steps: SamSteps) -> Floats:
 
     Such a variance cannot vary. Without this step, two sources of error that cancel in it would be added up.
     """
-    vectors = [as_vector(own)[0] for own in steps.moments]
+    vectors = [as_vector(moments)[0] for moments in steps.moments]
     values, starts = np.concatenate(vectors), np.cumsum([0, *map(len, vectors)])
     jacobian, scale_places = np.eye(len(values)), dict[str, int]()
     for mapping, (start, stop) in zip(steps.mappings, pairwise(starts), strict=True):

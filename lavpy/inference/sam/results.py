@@ -22,7 +22,7 @@ class SamResults(SingleResults):
     solution: SamSolution
 
     def measures(self) -> Measures:
-        """Without those of a likelihood, since SAM maximizes none that could be compared with another fit's."""
+        """The fit measures, less those of a likelihood: SAM maximizes none that is comparable with another fit's."""
         return {name: value for name, value in fit_measures(self.solution.tested).items() if name not in _OF_A_MAXIMUM}
 
     def tests(self) -> ModelTests:

@@ -13,7 +13,7 @@ from lavpy.estimators.problem import Problem
 from lavpy.estimators.sam.measurement import continuous_groups
 from lavpy.estimators.sam.steps import SamStep, SamSteps
 from lavpy.inference.covariance import inverse_information
-from lavpy.inference.evaluated import Evaluated, of_kind
+from lavpy.inference.evaluated import Evaluated, information_of
 from lavpy.inference.sam.derivatives import DIFFERENCE_STEP, StepDerivatives
 from lavpy.inference.sam.influence import (
     GlobalError,
@@ -33,7 +33,7 @@ from lavpy.support.arrays import Flags, Floats, Indices
 
 @dataclass(frozen=True, kw_only=True)
 class _Tested(Solution):
-    """What SAM's test and fit indices are about."""
+    """The solution from which SAM's test and fit indices are computed."""
 
     trace: float | None
     n_determined: int = 0  # parameters that the others determine
@@ -60,9 +60,9 @@ class SamSolution(Solution):
 
     @cached_property
     def first(self) -> Solution:
-        """Of all measurement blocks."""
-        _, problem, found = self.steps.first
-        return Solution(problem, found, Method(information=self.method.information))
+        """The solution of the first step, which fits all measurement blocks."""
+        _, problem, estimate = self.steps.first
+        return Solution(problem, estimate, Method(information=self.method.information))
 
     @property
     def _second_step(self) -> SamStep:
@@ -71,7 +71,7 @@ class SamSolution(Solution):
 
     @cached_property
     def second(self) -> Solution:
-        """With the first step's results taken as known."""
+        """The solution of the second step, with the first step's results taken as known."""
         return Solution(self._second_step.problem, self._second_step.estimate, Method())
 
     @property
@@ -92,7 +92,7 @@ class SamSolution(Solution):
 
     @cached_property
     def n_parameters(self) -> int:
-        """The moments of products are functions of the data's higher moments, which are not counted either."""
+        """The free parameters, less the determined ones and the products' moments, which follow from higher moments."""
         products = {name for roles in self.model.table.roles for name in roles.products}
         of_products = sum(row.op != "~" and not products.isdisjoint(row[:3]) for row in self.model.free_rows)
         return super().n_parameters - len(self.determined) - of_products
@@ -142,7 +142,7 @@ class SamSolution(Solution):
         return self._completed(vcov)
 
     def _completed(self, vcov: Floats) -> Floats:
-        """With the errors of the `determined` parameters derived from those of the others."""
+        """`vcov` with the errors of the `determined` parameters derived from those of the others."""
         return self._completion @ vcov @ self._completion.T if len(self.determined) else vcov
 
     def _placed(self, vcov: Floats) -> Floats:
@@ -173,7 +173,7 @@ class SamSolution(Solution):
     def _from_information(self, counts_first: bool) -> Floats:
         """I₂₂⁻¹ + I₂₂⁻¹ I₂₁ V₁ I₁₂ I₂₂⁻¹, with the whole model's information I and the first step's variance V₁."""
         measured, second = self.steps.first.part, np.setdiff1d(self._second_step.part.whole, self.determined)
-        information = of_kind(self.evaluated.point, self.method.information)[0]
+        information = information_of(self.evaluated.point, self.method.information)[0]
         if len(self.determined):
             information = self._completion.T @ information @ self._completion
         bread = inverse_information(information[np.ix_(second, second)], self._basis_of(second))
@@ -193,8 +193,8 @@ class SamSolution(Solution):
         def kept_moments(thetas: Floats) -> Floats:
             implied, columns = {block: model.templates[block].implied(thetas) for block, _ in places}, []
             for block, row in places:
-                own, node = implied[block], model.templates[block].nodes.index(row.lhs)
-                columns.append(own.cov[:, node, node] if row.is_variance else own.total_effects[:, node, -1])
+                matrices, node = implied[block], model.templates[block].nodes.index(row.lhs)
+                columns.append(matrices.cov[:, node, node] if row.is_variance else matrices.total_effects[:, node, -1])
             return np.column_stack(columns)
 
         size = max(2**18 // len(model.templates[0].nodes) ** 2, 1)
@@ -208,7 +208,7 @@ class SamSolution(Solution):
     def _global_error(self) -> GlobalError:
         fits = Solution(self.steps.whole, self.steps.estimate(), Method()).group_fits
         if self.problem.sample.design.is_fiml:  # the expected information holds only if values are missing by chance
-            fits = [replace(fit, own_weights=fit.statistics.normal_information) for fit in fits]
+            fits = [replace(fit, given_weights=fit.statistics.normal_information) for fit in fits]
         second = self._second_step.part.whole
         return global_error(self._member, fits, second, self._basis_of(second))
 
@@ -234,13 +234,13 @@ class SamSolution(Solution):
         # Measurement parameters that groups share make their moments covary, which no group's own variance shows.
         influence = local_influence(self._member, second)
         weights = (
-            group.layout.normal_information(own.cov[0, : len(group.names), : len(group.names)], group.count)
-            for group, own in zip(groups, second.implied, strict=True)
+            group.layout.normal_information(implied.cov[0, : len(group.names), : len(group.names)], group.count)
+            for group, implied in zip(groups, second.implied, strict=True)
         )
         trace = sum(map(Dense.trace_with, by_group, weights))
         trace -= float(np.vdot(second.evaluated.point.expected_information[0], influence @ variance @ influence.T))
         tested = _Tested(_with_variances(second.problem, by_group), second.estimate, method, trace=trace)
-        tested.memory[Evaluated] = second.evaluated  # the variances have no part in it
+        tested.memory[Evaluated] = second.evaluated  # the evaluation does not depend on the variances
         return tested
 
 
@@ -253,5 +253,5 @@ def share_derivatives(solutions: Sequence[SamSolution]) -> None:
 
 def _with_variances(problem: Problem, variances: list[Symmetric] | list[Dense]) -> Problem:
     complete = (group for group in problem.sample.groups if isinstance(group, CompleteGroup))
-    groups = tuple(replace(group, known_variance=own) for group, own in zip(complete, variances, strict=True))
+    groups = tuple(replace(group, known_variance=variance) for group, variance in zip(complete, variances, strict=True))
     return Problem(problem.model, replace(problem.sample, groups=groups))
