@@ -60,8 +60,8 @@ def compare(
     function, estimates, errors = choice("type", type, FUNCTIONS), {}, {}
     with quietly():
         fits = {
-            name: fit_model(function, model, data, own)
-            for name, own in options_by_estimator(estimators, options).items()
+            name: fit_model(function, model, data, settings)
+            for name, settings in options_by_estimator(estimators, options).items()
         }
     for message in dict.fromkeys(message for fit in fits.values() for message in fit.warnings):
         concerned = [name for name, fit in fits.items() if message in fit.warnings]

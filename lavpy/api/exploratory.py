@@ -110,12 +110,12 @@ def explore(
         prefix += "f"
     factors, fits = [f"{prefix}{k + 1}" for k in range(counts[-1])], {}
     for m in counts:
-        own = dict(given)
+        settings = dict(given)
         if options["group_partial"]:
-            own["group_partial"] = _without(factors[m:], options["group_partial"])
+            settings["group_partial"] = _without(factors[m:], options["group_partial"])
         try:
             with quietly(), noting_warnings() as issued:
-                fits[m] = fit_model("sem", _model(factors[:m], items), frame, own, notes)
+                fits[m] = fit_model("sem", _model(factors[:m], items), frame, settings, notes)
         except DataError as error:
             if ov_names is not None or not any(f"'{item}'" in str(error) for item in items):
                 raise
@@ -123,11 +123,11 @@ def explore(
         for message in issued:
             if message not in fits[m].warnings:  # it concerns the call itself, and so all solutions
                 warn(message)
-    found = Exploration(fits)
-    for message in found.warnings:
+    exploration = Exploration(fits)
+    for message in exploration.warnings:
         if message not in notes:
             warn(message)
-    return found
+    return exploration
 
 
 def _check_orthogonality(options: FitOptions, nfactors: int) -> None:
@@ -144,7 +144,7 @@ def _check_orthogonality(options: FitOptions, nfactors: int) -> None:
 
 
 def _without(factors: Sequence[str], parameters: Sequence[str]) -> list[str]:
-    """A solution with fewer factors lacks the parameters of the others."""
+    """The parameters that involve none of these factors, which a solution with fewer factors lacks."""
     return [name for name in parameters if not set(factors) & set(re.findall(r"[\w.]+", name))]
 
 

@@ -91,19 +91,20 @@ def invariance(
             if time is None
             else over_time(model, data, _constructs(time), exempt, options, heard)
         )
-        steps, equal, solution = {}, list[str](), solutions_of(configural)[0]
+        solution = solutions_of(configural)[0]
+        steps, equal = {}, list[str]()
         for step in _steps_of(solution.model.table, options):
             equal = [*equal, *_STEPS[step]]
             steps[step] = partial(restrict, equal)
-        found = compare_steps(configural, steps, method, heard)
-        has_binary = any(len(own) == 2 for own in solution.problem.sample.design.categories.values())
-        if has_binary and configural.converged and "scalar" in found.index[found.chisq.isna() & found.df.notna()]:
+        table = compare_steps(configural, steps, method, heard)
+        has_binary = any(len(categories) == 2 for categories in solution.problem.sample.design.categories.values())
+        if has_binary and configural.converged and "scalar" in table.index[table.chisq.isna() & table.df.notna()]:
             heard.add("scalar", [_BINARY_ITEMS])
-        return found
+        return table
 
 
 def _steps_of(table: ParameterTable, options: InvarianceOptions) -> list[str]:
-    """Those whose parameters the model has."""
+    """The steps whose parameters the model has."""
     if not table.has_means:
         cause = "With meanstructure=False" if options.get("meanstructure") is False else "Without sample_mean"
         warn(f"{cause} the intercepts are unknown, so the steps end with metric invariance.")
@@ -118,8 +119,8 @@ def _steps_of(table: ParameterTable, options: InvarianceOptions) -> list[str]:
 def _constructs(time: object) -> list[list[str]]:
     given = list(one_or_more("time", list(time.values()) if isinstance(time, Mapping) else time))
     lists = [given] if all(isinstance(name, str) for name in given) else given
-    found = [list(map(str, one_or_more("time", own))) for own in lists]
-    names = [name for own in found for name in own]
-    if min(map(len, found)) < 2 or len(set(names)) < len(names):
+    constructs = [list(map(str, one_or_more("time", factors))) for factors in lists]
+    names = [name for factors in constructs for name in factors]
+    if min(map(len, constructs)) < 2 or len(set(names)) < len(names):
         raise OptionError(f"time needs two or more factors for each construct, each named once, not {time!r}.")
-    return found
+    return constructs

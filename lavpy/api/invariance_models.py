@@ -21,7 +21,7 @@ Restrict = Callable[[list[str]], AnyFit]  # the fit in which these kinds of para
 
 
 def across_groups(model: str, data: object, options: Mapping[str, Any], heard: StepWarnings) -> tuple[AnyFit, Restrict]:
-    """The configural fit, and the way to the others."""
+    """The configural fit, and a function that fits the restricted models."""
     if isinstance(model, pd.DataFrame):
         raise ModelError("invariance() across groups needs the model as text, not as a parameter table.")
     configural = _first_fit(model, data, {**options, "group_equal": "none", "group_partial": None}, heard)
@@ -47,7 +47,7 @@ def across_groups(model: str, data: object, options: Mapping[str, Any], heard: S
     scales = [row for row in first.rows if row.lhs in ordinal and (row.is_variance or row.op == "~*~")]
 
     def restrict(equal: list[str]) -> AnyFit:
-        """`group_equal` never frees a binary item's scale, which would make every step test equal residuals too."""
+        """The fit with binary items' scales freed, since fixed ones would make each step test equal residuals too."""
         with quietly():
             fit = configural.update(group_equal=equal, group_partial=partial)
         may_differ = [row for row in scales if "residuals" not in equal or cell(row.lhs, row.op, row.rhs) in exempt]
@@ -78,7 +78,7 @@ def over_time(
     options: Mapping[str, Any],
     heard: StepWarnings,
 ) -> tuple[AnyFit, Restrict]:
-    """As `across_groups`. `factors` holds each construct's."""
+    """Like `across_groups`, but over occasions. `factors` holds each construct's factors."""
     if options.get("meanstructure") is False:
         raise OptionError("time cannot be combined with meanstructure=False, because the steps test the intercepts.")
     if options.get("effect_coding"):
@@ -105,7 +105,7 @@ def over_time(
 
 
 def _first_fit(model: str, data: object, options: Mapping[str, Any], heard: StepWarnings) -> AnyFit:
-    """Ordinal items need the theta parameterization, in which alone their residual variances are parameters."""
+    """The first fit. Ordinal items get the theta parameterization, which makes their residual variances parameters."""
     with quietly(), noting_warnings() as notes:
         fit = fit_or_pool("cfa", model, data, options)
     # The warnings that a fit does not keep concern the call itself.
@@ -143,17 +143,17 @@ def _check_categories(items: Sequence[Sequence[str]], categories: Mapping[str, S
             f"{listing(shown)} are one item over time, but {listing(continuous)} is not ordered as the rest is. "
             "Name all of them in ordered, or none."
         )
-    found = "; ".join(f"'{name}' has {', '.join(map(label_text, categories[name]))}" for name in shown)
+    described = "; ".join(f"'{name}' has {', '.join(map(label_text, categories[name]))}" for name in shown)
     # Where no item keeps its categories, the occasions may only be coded differently.
     if not uneven and len(unlike) == len(items):
         warn(
-            f"No ordinal item has the same categories at all occasions ({found}). They are matched by their order, "
+            f"No ordinal item has the same categories at all occasions ({described}). They are matched by their order, "
             "which is right only if the occasions code the same answers differently. Otherwise merge categories."
         )
         return
-    others = [name for item in unlike if item is not shown for name in item]
+    further = [name for item in unlike if item is not shown for name in item]
     raise DataError(
-        f"{listing(shown)} are one item over time, but their categories differ: {found}. Equal thresholds would "
+        f"{listing(shown)} are one item over time, but their categories differ: {described}. Equal thresholds would "
         "compare unlike boundaries. Merge each category that an occasion lacks with its neighbour, at all occasions."
-        + (f" The same holds for {listing(others)}." if others else "")
+        + (f" The same holds for {listing(further)}." if further else "")
     )

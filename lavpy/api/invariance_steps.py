@@ -35,8 +35,8 @@ class StepWarnings:
         return self
 
     def __exit__(self, *error: object) -> None:
-        for message, (*others, last) in self._steps.items():
-            steps = f"{', '.join(others)} and {last} steps" if others else f"{last} step"
+        for message, (*earlier, last) in self._steps.items():
+            steps = f"{', '.join(earlier)} and {last} steps" if earlier else f"{last} step"
             warn(f"In the {steps}: {message}")
 
 
@@ -58,7 +58,7 @@ def compare_steps(
     if len(fits) == 1 and configural.converged:
         with heard.during("configural"):
             return anova(configural, names=["configural"], method=method).join(indices)
-    table = pd.DataFrame({step: own.reindex(_OF_MODEL) for step, own in measures.items()}).T
+    table = pd.DataFrame({step: of_step.reindex(_OF_MODEL) for step, of_step in measures.items()}).T
     table = table.assign(**dict.fromkeys(_OF_TEST, np.nan))
     solved = {step: fit for step, fit in fits.items() if fit is not None and _is_solved(fit)}
     order, compared_with = list(fits), {}
@@ -79,7 +79,7 @@ def _is_solved(fit: AnyFit) -> bool:
 def _fit_steps(
     configural: AnyFit, steps: Mapping[str, Callable[[], AnyFit]], heard: StepWarnings
 ) -> dict[str, AnyFit | None]:
-    """None stands for a step that raised an error."""
+    """Each step's fit, or None for a step that raised an error."""
     fits: dict[str, AnyFit | None] = {"configural": configural}
     n_parameters = solutions_of(configural)[0].n_parameters
     for step, restricted in steps.items():

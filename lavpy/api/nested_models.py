@@ -178,12 +178,12 @@ def main_indices(measures: Mapping[str, "pd.Series[float]"], fit: AnyFit) -> pd.
     is_ordinal = solutions_of(fit)[0].problem.sample.design.categories
     kinds = ("_scaled", "") if is_ordinal else ("_small_sample", "_robust", "_scaled", "")
     versions = ([name + kind for kind in kinds if name + kind in table] for name in ("cfi", "tli", "rmsea", "srmr"))
-    return table[[found[0] for found in versions if found]]
+    return table[[names[0] for names in versions if names]]
 
 
 def _compared(fit: AnyFit) -> list[Solution]:
     """Least-squares fits are compared at their minima, whatever corrects them."""
-    return [own.minimum for own in solutions_of(fit)]
+    return [solution.minimum for solution in solutions_of(fit)]
 
 
 def _comparable(function: str, fits: Sequence[AnyFit], names: object) -> dict[str, AnyFit]:
@@ -225,7 +225,7 @@ def _measures(
 
 
 def _by_freedom(measures: Mapping[str, "pd.Series[float]"]) -> pd.DataFrame:
-    table = pd.DataFrame({label: own.reindex(_COLUMNS) for label, own in measures.items()}).T
+    table = pd.DataFrame({label: of_fit.reindex(_COLUMNS) for label, of_fit in measures.items()}).T
     return table.sort_values("df", kind="stable")
 
 

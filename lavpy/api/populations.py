@@ -80,7 +80,7 @@ def simulate_data(
     )
     random = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
     n_groups = len(population.groups)
-    sizes = size.numbers(1) * (1 if _is_list(size.value) else n_groups)
+    sizes = size.numbers(1) if _is_list(size.value) else size.numbers(1) * n_groups
     if len(sizes) != n_groups:
         raise OptionError(
             f"{size.argument} must be one number, or one for each of the population's {n_groups} groups, "
@@ -124,17 +124,20 @@ def population_of(model: object) -> Population:
     if not model.converged:
         raise ModelError("This fit did not converge, so it has no estimates to simulate from.")
     solutions = [as_rotated(solution) for solution in solutions_of(model)]
-    theta, labels = np.mean([own.theta for own in solutions], axis=0), results_of(model).group_labels
-    moments = [_averaged(block) for block in zip(*(own.problem.sample.descriptives for own in solutions), strict=True)]
+    theta = np.mean([solution.theta for solution in solutions], axis=0)
+    labels = results_of(model).group_labels
+    descriptives = (solution.problem.sample.descriptives for solution in solutions)
+    moments = [_averaged(block) for block in zip(*descriptives, strict=True)]
     population = Population.from_estimates(solutions[0].model.with_covariates(moments), theta, labels, moments)
     if not population.has_levels:
         return population
     clusters = (group.cases.clusters for group in solutions[0].problem.sample.groups if group.cases)
-    return population.with_cluster_sizes([np.bincount(own).tolist() for own in clusters if own is not None])
+    return population.with_cluster_sizes([np.bincount(numbers).tolist() for numbers in clusters if numbers is not None])
 
 
 def _averaged(imputations: Sequence[Descriptives]) -> Descriptives:
-    mean, cov = np.mean([own.mean for own in imputations], axis=0), np.mean([own.cov for own in imputations], axis=0)
+    mean = np.mean([moments.mean for moments in imputations], axis=0)
+    cov = np.mean([moments.cov for moments in imputations], axis=0)
     return Descriptives(mean, cov, imputations[0].n)
 
 

@@ -36,7 +36,7 @@ _USUAL_ESTIMATORS = ("ML", "eRBM", "iRBM")
 
 
 class _Options(StudyOptions, SamOptions, EqualityOptions, total=False):
-    """Of the options about data, a study takes only these."""
+    """The options of `study`. Among those about the data, it takes only the four below."""
 
     missing: Annotated[str, OPTIONS["missing"]]
     ordered: Annotated[bool | str | Sequence[str] | None, OPTIONS["ordered"]]
@@ -133,8 +133,8 @@ def study(
         estimators = _usual_estimators(options, populations.values())
     function, by_estimator = choice("type", type, FUNCTIONS), options_by_estimator(estimators, options)
     counts = {
-        name: whole_number("replications", own.pop("replications", replications), 1)
-        for name, own in by_estimator.items()
+        name: whole_number("replications", settings.pop("replications", replications), 1)
+        for name, settings in by_estimator.items()
     }
     shapes, sizes = _shapes(distributions), list(dict.fromkeys(size.numbers(2)))
     cells = {
@@ -148,8 +148,8 @@ def study(
     _check_same_groups(populations)
     standardized = flag("standardized", standardized)
     analyses = {
-        name: analysis_of(function, model, own, list(populations.values()), standardized, rules["level"])
-        for name, own in by_estimator.items()
+        name: analysis_of(function, model, settings, list(populations.values()), standardized, rules["level"])
+        for name, settings in by_estimator.items()
     }
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise OptionError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
@@ -180,9 +180,9 @@ def study(
     progress = flag("progress", progress)
     records = run_study(cells, analyses, counts, design["seed"], n_jobs=n_jobs, checkpoint=store, progress=progress)
     runs = [
-        {"keys": (*cell, label)} | _run(analyses[label], cells[cell], truths[cell, label], as_columns(found))
+        {"keys": (*cell, label)} | _run(analyses[label], cells[cell], truths[cell, label], as_columns(array))
         for cell, by_label in records.items()
-        for label, found in by_label.items()
+        for label, array in by_label.items()
     ]
     return study_of(runs, rules)
 
@@ -195,8 +195,8 @@ def _usual_estimators(options: Mapping[str, Any], populations: Iterable[Populati
 
 
 def _check_same_groups(populations: Mapping[str, Population]) -> None:
-    first, *others = (population.labels for population in populations.values())
-    if any(labels != first for labels in others):
+    first, *later = (population.labels for population in populations.values())
+    if any(labels != first for labels in later):
         raise ModelError(
             "One model is fitted to all populations, so they must have the same groups, in the same order."
         )
@@ -205,20 +205,21 @@ def _check_same_groups(populations: Mapping[str, Population]) -> None:
 
 
 def _truths(cells: Mapping[Cell, Population], analyses: Mapping[str, Analysis]) -> dict[tuple[Cell, str], Floats]:
-    found: dict[tuple[str, ...], Floats] = {}
+    computed: dict[tuple[str, ...], Floats] = {}
     truths, least = {}, min(cell.n for cell in cells)
     for (cell, population), (label, analysis) in product(cells.items(), analyses.items()):
-        key = cell.population, label, cell.distribution * involves_products(analysis, population)
-        if key not in found:
-            found[key] = truth_of(analysis, population, least)
-        truths[cell, label] = found[key]
+        distribution = cell.distribution if involves_products(analysis, population) else ""
+        key = cell.population, label, distribution
+        if key not in computed:
+            computed[key] = truth_of(analysis, population, least)
+        truths[cell, label] = computed[key]
     return truths
 
 
 def _run(analysis: Analysis, population: Population, true: Floats, records: Mapping[str, Floats]) -> dict[str, Any]:
     """What a study stores of one cell and estimator. Thresholds that only other populations have are left out."""
     rows, counts = dict(enumerate(analysis.table.rows)), population.n_thresholds
-    positions = [position for own in analysis.positions.values() for position in own]
+    positions = [position for places in analysis.positions.values() for position in places]
     thresholds = {i: row for i, position in enumerate(positions) if (row := rows.get(position)) and row.op == "|"}
     absent = {i for i, row in thresholds.items() if int(row.rhs[1:]) > counts[row.lhs]}
     kept = [i for i in range(len(positions)) if i not in absent]

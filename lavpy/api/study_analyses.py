@@ -76,32 +76,32 @@ def _ordinal_items(model: object, settings: FitOptions, populations: Sequence[Po
     """The variables to treat as ordinal, with the most thresholds that each has in any population."""
     ordered, available = settings["ordered"], [population.n_thresholds for population in populations]
     roles, with_thresholds = variables_of(model, populations[0].labels)
-    observed = dict.fromkeys(name for own in roles for name in own.observed)
-    modelled = [name for name in observed if not all(only_predicts(name, own) for own in roles)]
+    observed = dict.fromkeys(name for of_block in roles for name in of_block.observed)
+    modelled = [name for name in observed if not all(only_predicts(name, of_block) for of_block in roles)]
     if isinstance(ordered, bool):
         declared = modelled if ordered else []
     elif ordered is None:  # ML and GLS know only numbers
         takes_items = choose_method(settings, OrdinalGroup).discrepancy.name not in ("ML", "GLS")
-        declared = [name for own in available for name in own if takes_items]
+        declared = [name for counts in available for name in counts if takes_items]
     else:
         declared = list(ordered)
     names = [name for name in observed if name in with_thresholds or (name in declared and name in modelled)]
-    for population, own in zip(populations, available, strict=True):
-        if continuous := [name for name in (*names, *declared) if name not in own]:
+    for population, counts in zip(populations, available, strict=True):
+        if continuous := [name for name in (*names, *declared) if name not in counts]:
             first = continuous[0]
-            advice = did_you_mean(first, own) if first not in population.names else ""
+            advice = did_you_mean(first, counts) if first not in population.names else ""
             raise ModelError(
                 sentences(
                     f"'{first}' is to be fitted as ordinal, but a population gives it no thresholds.",
                     advice or f"Write them as in '{first} | -0.5*t1 + 0.5*t2'.",
                 )
             )
-    if as_numbers := [name for name in observed if name not in names and any(name in own for own in available)]:
+    if as_numbers := [name for name in observed if name not in names and any(name in counts for counts in available)]:
         warn(
             f"The ordinal {listing(as_numbers)} is analysed as a number. The true values are those of its latent "
             "response, so the bias includes the change of scale. Compare standardized values (standardized=True)."
         )
-    return {name: max(own[name] for own in available) for name in names}
+    return {name: max(counts[name] for counts in available) for name in names}
 
 
 def truth_of(analysis: Analysis, population: Population, n: int) -> Floats:
@@ -113,7 +113,7 @@ def truth_of(analysis: Analysis, population: Population, n: int) -> Floats:
             raise ModelError(f"The model has {listing(absent)} in group '{label}', but the population does not.")
     if population.has_levels:
         _check_clusters(analysis, population, n)
-    analysis = analysis.specified(table=without_auxiliary(analysis.table))  # they change no true value
+    analysis = analysis.specified(table=without_auxiliary(analysis.table))  # auxiliary variables change no true value
     if population.n_thresholds:  # a few cases may fail by chance, with an empty category
         example = population_problem(analysis, population)
     else:

@@ -40,7 +40,7 @@ _PLOTS = ("plot", "scree")
 
 class Outcome(NamedTuple):
     text: str
-    converged: bool = True  # every fit
+    converged: bool = True  # whether every fit did
     pictures: Iterable[Picture] = ()
 
 
@@ -95,7 +95,7 @@ def _workbook_target(flags: Flags, style: str) -> Path | None:
 
 
 def _write_workbook(sheets: dict[str, pd.DataFrame], target: Path | None) -> str:
-    """Save it, or write it to standard output. The text that is left to print is empty."""
+    """Save the workbook, or write it to standard output. Returns "", since no text is left to print."""
     if target is None:
         sys.stdout.buffer.write(workbook_bytes(sheets))
     else:

@@ -1,4 +1,4 @@
-"""Messages name options as Python does. Here they get the flags that stand for them."""
+"""Adding to a message the flags for the options that it names as Python does."""
 
 import re
 import shlex

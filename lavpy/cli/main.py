@@ -81,7 +81,7 @@ def _tell(kind: str, message: object) -> None:
 
 
 def _write_to_standard_error(text: str) -> None:
-    """If nobody reads the messages, the result and the exit code still count."""
+    """Write the text if possible. A closed standard error must not change the result or the exit code."""
     if sys.stderr is None or sys.stderr.closed:
         return
     try:
@@ -91,6 +91,6 @@ def _write_to_standard_error(text: str) -> None:
 
 
 def _discard(stream: TextIO) -> None:
-    """Python flushes the stream again at its exit, and would report the failure."""
+    """Redirect a broken stream to the null device. Python flushes it again at exit, and would report the failure."""
     with suppress(OSError), open(os.devnull, "w") as nowhere:
         os.dup2(nowhere.fileno(), stream.fileno())

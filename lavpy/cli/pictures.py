@@ -34,7 +34,7 @@ class Picture(NamedTuple):
 
 
 def diagrams(fit: Fit, file: str | None, standardized: bool) -> Iterator[Picture]:
-    """One for each group and level."""
+    """A diagram for each group and level."""
     if file is None:
         return
     if not fit.converged:

@@ -301,11 +301,11 @@ class SeedOptions(TypedDict, total=False):
 
 
 class TableOptions(ModelOptions, EqualityOptions, total=False):
-    """Those of `lavaanify`."""
+    """The options of `lavaanify`."""
 
 
 class StudyOptions(ModelOptions, MethodOptions, total=False):
-    """Those that `study`, `compare` and `invariance` share."""
+    """The options that `study`, `compare` and `invariance` share."""
 
 
 class CompareOptions(
@@ -319,17 +319,17 @@ class CompareOptions(
     SamOptions,
     total=False,
 ):
-    """Those of `compare`."""
+    """The options of `compare`."""
 
 
 class InvarianceOptions(
     StudyOptions, EstimatorOptions, CaseOptions, MomentOptions, ScriptOptions, SeedOptions, total=False
 ):
-    """Those of `invariance`."""
+    """The options of `invariance`."""
 
 
 class FitOptions(EstimatorOptions, CompareOptions, total=False):
-    """All of them. Once resolved, each is present and holds its checked value."""
+    """All options. Once resolved, each is present and holds its checked value."""
 
 
 def options_of(*kinds: type) -> dict[str, Option]:

@@ -39,7 +39,7 @@ def _correction_words(options: FitOptions, name: str) -> str:
 
 
 def option_features(options: FitOptions, method: Method) -> dict[str, str]:
-    """Those that the options declare, and SAM's."""
+    """The features that the options declare, and those of SAM."""
     features = {
         feature.name: name if feature.values is None else words
         for name, feature in _DECLARED

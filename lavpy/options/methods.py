@@ -24,7 +24,7 @@ _SANDWICH = "robust.huber.white"
 
 @dataclass(frozen=True)
 class _Call:
-    """What the decisions go by."""
+    """The facts about a call on which the decisions depend."""
 
     options: FitOptions
     shorthand: Mapping[str, str]  # the options that an estimator such as MLR stands for
@@ -44,7 +44,7 @@ class _Call:
 
     @property
     def is_casewise(self) -> bool:
-        """Whether robust inference must go by the cases' scores, because the sample moments do not suffice."""
+        """Whether robust inference must use the cases' scores, because the sample moments do not suffice."""
         is_corrected = self.correction is not None and not uses_sam(self.options)
         is_fiml = self.options["missing"].startswith("fiml")
         return self.is_ml and (self.is_complex_sample or self.kind.models_clusters or is_fiml or is_corrected)
@@ -59,7 +59,8 @@ def choose_method(options: FitOptions, kind: type[Group], seed: int = 0) -> Meth
     estimator = _estimator(options, kind)
     shorthand, discrepancy = SHORTHANDS.get(estimator, {}), _discrepancy(estimator)
     call = _Call(options, shorthand, discrepancy, _correction(options, discrepancy), kind)
-    se, test, sam, small_sample = _errors(call), _test(call), sam_settings(options), options["small_sample"]
+    se, test = _errors(call), _test(call)
+    sam, small_sample = sam_settings(options), options["small_sample"]
     has_normal_weights = discrepancy.name == "DWLS" and _uncorrected_errors(call) == "robust.sem.nt"
     return Method(
         discrepancy=NORMAL_DWLS if has_normal_weights else discrepancy,
@@ -85,7 +86,7 @@ def _decide(*lines: tuple[object, str | None], otherwise: str) -> str:
 
 
 def _estimator(options: FitOptions, kind: type[Group]) -> str:
-    """A correction's name stands for the data's default estimator with it, if it can correct that."""
+    """The estimator's name. A correction's name stands for the data's default estimator, if it can correct that."""
     name, default = options["estimator"], _discrepancy(kind.default_estimator)
     corrects_default = name in CORRECTIONS and CORRECTIONS[name].version_for(default).suits(default)
     return kind.default_estimator if name is None or corrects_default else name
@@ -140,7 +141,7 @@ def _fitted_to_data(call: _Call, default: str) -> str:
 
 
 def _sam_errors(call: _Call, se: str) -> str:
-    """What the errors that another fit would have stand for in SAM."""
+    """SAM's counterpart of the standard errors `se`."""
     is_plain = se == "twostep" or (se == "standard" and call.options["se"] is None)
     return _decide(
         (se in ("robust.sem", _SANDWICH), "twostep.robust"),

@@ -19,7 +19,8 @@ def mimicking(options: FitOptions, given: Mapping[str, Any], kind: type[Group], 
     else:
         method = choose_method(options, kind)
         defaults = {"likelihood": "wishart"} if method.discrepancy.is_likelihood and not method.correction else {}
-        defaults |= {"fixed_x": False} if kind.has_normal_theory else {}
+        if kind.has_normal_theory:
+            defaults["fixed_x"] = False
     return cast(FitOptions, {**options, **{name: value for name, value in defaults.items() if name not in stated}})
 
 

@@ -77,7 +77,7 @@ def _arguments(name: str, value: object) -> dict[str, Any]:
 
 
 def _from_text(name: str, text: object) -> tuple[str, object]:
-    """As on the command line: "rstarts=100"."""
+    """A setting's name and value, from text as on the command line: "rstarts=100"."""
     if not isinstance(text, str) or "=" not in text:
         raise OptionError(f"{name} must be a dict such as {{'orthogonal': True}}, or text such as 'orthogonal=true'.")
     key, _, value = (part.strip() for part in text.partition("="))
@@ -87,7 +87,7 @@ def _from_text(name: str, text: object) -> tuple[str, object]:
 
 
 def _rotation(name: str, value: object) -> object:
-    """lavaan also takes the method and its settings as one list."""
+    """The checked method. As in lavaan, a dict may hold it together with its settings."""
     if not isinstance(value, Mapping):
         return _METHOD.check(name, value)
     settings = _arguments(name, {key: given for key, given in value.items() if key != name})
@@ -121,7 +121,8 @@ def rotation_settings(options: Mapping[str, Any]) -> Settings:
 def _targets(method: str, values: object, masks: object) -> dict[str | int | None, Target]:
     if values is None:
         raise OptionError(f"rotation='{method}' needs rotation_args={{'target': matrix}}, with a row for each item.")
-    targets, by_key = _matrices("target", values), {} if masks is None else _matrices("target_mask", masks)
+    targets = _matrices("target", values)
+    by_key = {} if masks is None else _matrices("target_mask", masks)
     if by_key and by_key.keys() != targets.keys():
         raise OptionError("target and target_mask must be given for the same blocks or groups.")
     for key, target in targets.items():
@@ -139,7 +140,7 @@ def _mask_for(target: Target, mask: Target) -> Any:
 
 
 def _matrices(name: str, value: Any) -> dict[str | int | None, Target]:
-    """One for all, a dict by the blocks' names, or a list by group."""
+    """The matrices by key: None for a single one, the block's name in a dict, or the group's number in a list."""
     try:
         if isinstance(value, Mapping):
             return {str(key): _matrix(matrix) for key, matrix in value.items()}

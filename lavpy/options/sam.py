@@ -42,16 +42,16 @@ def _not_negative(name: str, value: object) -> float:
 
 
 def _settings(**checks: Callable[[str, Any], Any]) -> Values:
-    """A dict or, as on the command line, a list such as ['alpha_correction=2']."""
+    """An option that takes settings, as a dict or, as on the command line, a list such as ['alpha_correction=2']."""
 
     def check(name: str, value: object) -> dict[str, Any]:
-        found = {}
+        checked = {}
         for key, item in value.items() if isinstance(value, Mapping) else _from_text(name, value):
             if (setting := str(key).lower().replace(".", "_")) not in checks:
                 advice = did_you_mean(setting, checks) or f"It takes {listing(checks)}."
                 raise OptionError(sentences(f"{name} has no setting '{key}'.", advice))
-            found[setting] = checks[setting](f"{name}['{key}']", item)
-        return found
+            checked[setting] = checks[setting](f"{name}['{key}']", item)
+        return checked
 
     return Values(check, "dict", "list")
 
@@ -81,7 +81,7 @@ def uses_sam(options: Mapping[str, Any]) -> bool:
 
 
 def sam_settings(options: Mapping[str, Any]) -> SamSettings | None:
-    """None unless the options ask for SAM."""
+    """The settings of SAM, or None if the options do not ask for it."""
     if not uses_sam(options):
         misplaced = [name for name in SAM_ARGUMENTS if options[name]]
         if options["se"] in SAM_ERRORS:

@@ -13,8 +13,8 @@ def with_plain_information(given: Mapping[str, Any]) -> dict[str, Any]:
     """`information` may be a pair, for the errors and for the test, and `se` may name it for the standard errors."""
     plain = dict(given)
     if isinstance(pair := plain.get("information"), list | tuple) and pair:
-        plain["information"], *others = dict.fromkeys(choice("information", kind, INFORMATION) for kind in pair)
-        if others:
+        plain["information"], *further = dict.fromkeys(choice("information", kind, INFORMATION) for kind in pair)
+        if further:
             raise NotSupportedError(
                 "One information matrix for the standard errors and another for the test is not supported yet. "
                 "Give information one value."

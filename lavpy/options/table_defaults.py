@@ -13,7 +13,7 @@ from lavpy.refusals import named, refuse_clashes
 
 
 def table_defaults(options: FitOptions, method: Method, n_groups: int, thresholds: Mapping[str, int]) -> Defaults:
-    """`thresholds` counts those of each ordinal variable."""
+    """The table's defaults. `thresholds` gives the number of thresholds of each ordinal variable."""
     would_fix_x = bool(thresholds or _conditions_on_covariates(options, method)) and not options["aux"]
     corrects_x = method.correction is not None and method.correction.is_unconditional
     chosen: dict[str, Any] = {

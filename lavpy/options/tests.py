@@ -55,7 +55,7 @@ _NAMED = one_of(
 
 
 class EigenvalueTests:
-    """The endless set of their names. Listing it gives one example, for the manual."""
+    """The unlimited set of the eigenvalue tests' names. Iterating over it gives one example, for the manual."""
 
     def __contains__(self, name: object) -> bool:
         return isinstance(name, str) and eigenvalue_test_name(name) is not None

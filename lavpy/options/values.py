@@ -44,8 +44,8 @@ def _plain(spelling: str) -> str:
 
 
 def choice(name: str, value: object, choices: Collection[str], aliases: Mapping[str, str] | None = None) -> str:
-    if (found := spelled_as(value, choices, aliases)) is not None:
-        return found
+    if (chosen := spelled_as(value, choices, aliases)) is not None:
+        return chosen
     raise OptionError(
         sentences(
             f"{name} cannot be {value!r}.",

@@ -28,22 +28,22 @@ from lavpy.pipeline.request import Request
 
 def collinear_covariates(problem: Problem, method: Method) -> tuple[str, ...]:
     """The covariates whose moments the correction would estimate by default, but cannot."""
-    table, sample, found = problem.model.table, problem.sample, list[str]()
+    table, sample, collinear = problem.model.table, problem.sample, list[str]()
     limit = TOO_COLLINEAR_FOR_SEARCH if method.is_maximum else TOO_COLLINEAR_FOR_STEP
     for block, moments in zip(table.blocks, sample.descriptives, strict=True):
-        found += collinear_among({row.lhs for row in block.rows if row.estimated_exo}, block, moments, limit)
-    if found and _are_complete([name for roles in table.roles for name in roles.covariates], sample):
-        return tuple(dict.fromkeys(found))
+        collinear += collinear_among({row.lhs for row in block.rows if row.estimated_exo}, block, moments, limit)
+    if collinear and _are_complete([name for roles in table.roles for name in roles.covariates], sample):
+        return tuple(dict.fromkeys(collinear))
     return ()
 
 
 def _are_complete(names: list[str], sample: Sample) -> bool:
-    """Covariates with gaps cannot be fixed without dropping cases."""
+    """Whether no case lacks these variables. Covariates with gaps cannot be fixed without dropping cases."""
     return all(group.missing_patterns()[1][:, np.isin(group.names, names)].all() for group in sample.groups)
 
 
 def with_fixed_covariates(request: Request, options: FitOptions) -> tuple[Problem, Specification]:
-    """For a request that has `collinear_covariates`. Any other warning has come from preparing it as it was given."""
+    """The request prepared again with fixed_x=True. Other warnings were given when it was first prepared."""
     with quietly():
         fixed = options | {"fixed_x": True}
         problem, specification = prepare(request.model, request.data, fixed, request.options, request.seed)
@@ -56,7 +56,7 @@ def with_fixed_covariates(request: Request, options: FitOptions) -> tuple[Proble
 
 
 def estimate_unless_hopeless(problem: Problem, method: Method) -> Estimate:
-    """iRBM would try all its starts in vain where rounding hides the maximum."""
+    """The estimate. If rounding hides iRBM's maximum, it fails at once instead of trying all its starts."""
     is_irbm = method.correction is not None and method.correction.is_unconditional and method.is_maximum
     if not (is_irbm and (advice := centring_advice(problem))):
         return estimate(problem, method)
@@ -65,7 +65,7 @@ def estimate_unless_hopeless(problem: Problem, method: Method) -> Estimate:
 
 
 def _is_ill_conditioned(problem: Problem, first: Estimate) -> bool:
-    """Collinear variables do no harm where the model explains their likeness by paths and not by covariances."""
+    """Whether the information is nearly singular. Collinearity that the model explains by paths does no harm."""
     information = problem.at_estimate(first.theta).expected_information[0]
     if (basis := problem.model.equality_basis(first.theta)) is not None:
         information = basis.T @ information @ basis

@@ -25,12 +25,12 @@ def detached(value: Any) -> Any:
 
 
 def _frame(frame: pd.DataFrame) -> pd.DataFrame:
-    own = frame.copy(deep=True)
-    own.index, own.columns = _index(frame.index), _index(frame.columns)
+    copied = frame.copy(deep=True)
+    copied.index, copied.columns = _index(frame.index), _index(frame.columns)
     for position, dtype in enumerate(frame.dtypes.tolist()):
         if isinstance(dtype, pd.CategoricalDtype | pd.ArrowDtype):
-            own.isetitem(position, _array(frame.iloc[:, position].array))
-    return own
+            copied.isetitem(position, _array(frame.iloc[:, position].array))
+    return copied
 
 
 def _index(index: pd.Index) -> pd.Index:

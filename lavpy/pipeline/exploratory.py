@@ -27,7 +27,10 @@ def with_pivots(problem: Problem, pivots: Sequence[Sequence[str]], options: FitO
     """The problem in the unrotated form in which its estimates were stored, whichever would be chosen now."""
     rotation = problem.model.rotation
     assert rotation is not None
-    numbers = [list(map(own.blocks[0].items.index, names)) for own, names in zip(rotation.sets, pivots, strict=True)]
+    numbers = [
+        list(map(factor_set.blocks[0].items.index, names))
+        for factor_set, names in zip(rotation.sets, pivots, strict=True)
+    ]
     sample, bounds = problem.sample.descriptives, str(options["bounds"])
     model = compile_exploratory(rotation, sample, bounds=bounds, std_lv=options["std_lv"], pivots=numbers)
     return replace(problem, model=model)

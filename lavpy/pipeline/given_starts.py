@@ -25,12 +25,12 @@ def started_from(model: Model, start: str | pd.DataFrame | None) -> Model:
 
 
 def _simple(row: Row) -> float:
-    """Thresholds keep the sample's values, which are in order."""
+    """A row's value under start="simple". It is NaN for thresholds, which keep the sample's ordered values."""
     return math.nan if row.op == "|" else _SIMPLE.get(row.op, float(row.is_variance))
 
 
 def _from_table(model: Model, table: pd.DataFrame) -> list[float]:
-    """NaN for the parameters that it lacks. The values of a single group serve all groups."""
+    """Each free parameter's value in the table, or else NaN. The values of a single group serve all groups."""
     known = {(cell(*link), group, level): est for *link, group, level, est in table.itertuples(index=False, name=None)}
     last = max(table["group"], default=0)
     values = [math.nan] * len(model.start)

@@ -23,7 +23,7 @@ from lavpy.syntax.statements import ParsedModel
 
 
 def is_two_level(model: object) -> bool:
-    """Defaults depend on it, and the table on them."""
+    """Whether the model has two levels. This must be known before the table is built, since defaults depend on it."""
     if isinstance(model, pd.DataFrame):
         return "level" in model and any(
             LEVEL_NUMBERS.get(str(level).lower().removesuffix(".0")) == 2 for level in np.ravel(model["level"])
@@ -39,7 +39,7 @@ def read_model(
     labels: tuple[str, ...] = ("",),
     thresholds: Mapping[str, int] | None = None,
 ) -> ParameterTable:
-    """The parameter table for the groups with these labels, and ordinal variables with so many thresholds."""
+    """The parameter table for the groups with these labels, and ordinal variables with these numbers of thresholds."""
     table = table_as_written(model, options, method, labels, thresholds)
     if method.sam is None:
         refuse_latent_products(table)

@@ -1,4 +1,4 @@
-"""Which variables are ordinal. The table needs their categories, but says which variables and cases count."""
+"""Which variables are ordinal. The table needs their categories, so the model is also read before that is built."""
 
 from collections.abc import Sequence
 
@@ -45,7 +45,7 @@ def only_predicts(name: str, roles: Roles) -> bool:
 
 
 def _cases_used(data: pd.DataFrame, rows: dict[str, Indices], required: list[str]) -> Flags:
-    """If no case shows all of `required`, all count here, and reading the sample reports the gaps."""
+    """The cases that show all of `required`. If none does, all are used, and reading the sample reports the gaps."""
     used = np.zeros(len(data), dtype=bool)
     used[np.concatenate(list(rows.values()))] = True
     complete = used & data.loc[:, data.columns.isin(required)].notna().to_numpy().all(axis=1)
@@ -56,7 +56,7 @@ def variables_of(model: object, labels: tuple[str, ...]) -> tuple[list[Roles], s
     """The roles in each group, and the variables that the model gives thresholds."""
     if isinstance(model, str):
         links: Sequence[Sequence[Link]] = list(formulas_by_block(parse(model), labels).values())
-        return list(map(assign_roles, links)), {link.lhs for own in links for link in own if link.op == "|"}
-    with quietly():  # the second reading gives them
+        return list(map(assign_roles, links)), {link.lhs for of_block in links for link in of_block if link.op == "|"}
+    with quietly():  # the second reading gives the warnings
         table = read_model(model, resolve_options("lavaan", {}), Method(), labels)
     return list(table.roles), {row.lhs for row in table.rows if row.op == "|"}

@@ -16,7 +16,7 @@ def check_parameter_count(table: ParameterTable, method: Method, missing: str) -
         return
     if _is_plain_ml(method) and missing == "listwise" and not _ties_groups(table):
         numbers = (np.unique([row.free - 1 for row in block.rows if row.free]) for block in table.blocks)
-        layout = Arrowhead.if_smaller([Subset(own.astype(np.intp), table.n_free) for own in numbers])
+        layout = Arrowhead.if_smaller([Subset(indices.astype(np.intp), table.n_free) for indices in numbers])
         if layout is not None and is_within_limit("entries in its information matrix", math.prod(layout.shape)):
             return
     check_size("free parameters", table.n_free)

@@ -13,7 +13,7 @@ from lavpy.partable.table import ParameterTable, TableBlock
 from lavpy.support.arrays import Flags, Floats
 
 _FEWEST_CASES = 10
-_SPARE_CASES = 40  # the screening takes so many more cases than variables
+_SPARE_CASES = 40  # the screening uses this many more cases than variables
 _UNEXPLAINED = 1e-3  # allows for a product that was stored with few decimals
 
 
@@ -26,7 +26,7 @@ def warn_of_unrelated_products(table: ParameterTable, sample: Sample) -> None:
 
 
 def _computed_products(block: TableBlock, group: Group) -> Iterator[tuple[str, list[str]]]:
-    """The predictors that the user has made as a product of an explained variable with another in the regressions."""
+    """The predictors that the user computed as the product of an explained variable and another regression variable."""
     roles = block.roles
     names = [name for name in roles.observed if name in roles.predicted or name in roles.predictors]
     candidates = [name for name in names if name in roles.predictors and ":" not in name]
@@ -38,8 +38,8 @@ def _computed_products(block: TableBlock, group: Group) -> Iterator[tuple[str, l
         mediators = [i for i, name in enumerate(screened) if name in roles.predicted]
         values = _complete(np.column_stack([columns[name] for name in screened]))
         for m, w in _likely_pairs(values, mediators):
-            others = [i for i, name in enumerate(screened) if i not in (m, w) and name in candidates]
-            for i in compress(others, _are_products(values[:, [m, w, *others]])):
+            tested = [i for i, name in enumerate(screened) if i not in (m, w) and name in candidates]
+            for i in compress(tested, _are_products(values[:, [m, w, *tested]])):
                 candidates.remove(screened[i])
                 yield screened[i], [screened[m], screened[w]]
 
@@ -49,25 +49,25 @@ def _screened_together(block: TableBlock, columns: dict[str, Floats]) -> list[li
     if len(_complete(np.column_stack(list(columns.values())))) >= len(columns) + _FEWEST_CASES:
         return [list(columns)]
     paths = [(row.lhs, row.rhs) for row in block.rows if row.op == "~" and row.rhs in columns]
-    found = []
+    name_lists = []
     for outcome in sorted(block.roles.predicted):
-        own = [rhs for lhs, rhs in paths if lhs == outcome]
-        found += [own, list(dict.fromkeys([*own, *(rhs for lhs, rhs in paths if lhs in own)]))]
-    return [names for names in found if names]
+        direct = [rhs for lhs, rhs in paths if lhs == outcome]
+        name_lists += [direct, list(dict.fromkeys([*direct, *(rhs for lhs, rhs in paths if lhs in direct)]))]
+    return [names for names in name_lists if names]
 
 
 def _likely_pairs(columns: Floats, mediators: list[int]) -> Iterator[tuple[int, int]]:
-    """Each mediator with each column whose product with it all columns together predict, in a few of the cases."""
+    """The pairs of a mediator and a column whose product is nearly a linear function of all columns, in a subsample."""
     if not mediators or len(columns) < _FEWEST_CASES:
         return
-    some = columns[:: max(len(columns) // (_SPARE_CASES + columns.shape[1]), 1)]
-    some = some - some.mean(axis=0)
-    basis = np.linalg.qr(some).Q
+    subsample = columns[:: max(len(columns) // (_SPARE_CASES + columns.shape[1]), 1)]
+    subsample = subsample - subsample.mean(axis=0)
+    basis = np.linalg.qr(subsample).Q
     for mediator in mediators:
-        both = some[:, [mediator]] * some
-        both -= both.mean(axis=0)
-        explained = basis.T @ both
-        is_likely = np.vecdot(explained.T, explained.T) > (1 - _UNEXPLAINED) * np.vecdot(both.T, both.T)
+        products = subsample[:, [mediator]] * subsample
+        products -= products.mean(axis=0)
+        explained = basis.T @ products
+        is_likely = np.vecdot(explained.T, explained.T) > (1 - _UNEXPLAINED) * np.vecdot(products.T, products.T)
         yield from ((mediator, other) for other in np.flatnonzero(is_likely).tolist())
 
 
@@ -78,8 +78,8 @@ def _complete(columns: Floats) -> Floats:
 def _are_products(columns: Floats) -> Flags:
     """Whether each later column is the product of the first two, each perhaps centred or scaled."""
     centred = columns - columns.mean(axis=0)
-    both = centred[:, 0] * centred[:, 1]
-    rest = np.column_stack([both - both.mean(), centred[:, 2:]])
+    product = centred[:, 0] * centred[:, 1]
+    rest = np.column_stack([product - product.mean(), centred[:, 2:]])
     rest -= centred[:, :2] @ np.linalg.lstsq(centred[:, :2], rest)[0]
     products = rest.T @ rest
     return products[0, 1:] ** 2 > (1 - _UNEXPLAINED) * products[0, 0] * products.diagonal()[1:]

@@ -33,7 +33,7 @@ from lavpy.syntax.parser import parse
 def prepare(
     model: object, data: pd.DataFrame | None, options: FitOptions, given: Mapping[str, Any], seed: int = 0
 ) -> tuple[Problem, Specification]:
-    """`given` are the options as the user passed them."""
+    """The problem and the specification of a call. `given` are the options as the user passed them."""
     if (data is None) == (options["sample_cov"] is None):
         if data is None:
             raise DataError("No data were given. Pass a DataFrame as data, or sample_cov with sample_nobs.")
@@ -91,7 +91,7 @@ def _check_moments(specification: Specification) -> None:
     design = specification.design
     if specification.method.weighs_moments or design.is_fiml or specification.kind.models_clusters:
         # Two of an item's thresholds take the places of its mean and variance.
-        n_further = sum(len(found) - 3 for found in design.categories.values())
+        n_further = sum(len(categories) - 3 for categories in design.categories.values())
         for outline, blocks in zip(specification.outlines, specification.table.groups, strict=True):
             size = outline.n_moments + n_further
             n_parameters = len({row.free for block in blocks for row in block.rows} - {0})

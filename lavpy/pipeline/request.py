@@ -25,7 +25,7 @@ class Request:
 
 
 def make_request(function: str, model: Any, data: Any, options: Mapping[str, Any]) -> Request:
-    """`options` are the caller's no longer."""
+    """The request keeps the values in `options`, so they must already be copies of the user's."""
     if isinstance(model, pd.DataFrame) and isinstance(data, str) and "~" in data:
         raise OptionError(f"The model comes first and the data second: {function}(model, data).")
     with noting_warnings() as notes:

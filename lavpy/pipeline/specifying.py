@@ -33,14 +33,14 @@ def specify(
     categories: Mapping[str, Sequence[object]],
     seed: int = 0,
 ) -> Specification:
-    """For groups with these labels, and ordinal variables with these categories. `given` are the options as passed."""
+    """The specification for these group labels and ordinal categories. `given` are the options as passed."""
     model = parse(model) if isinstance(model, str) else model
     kind_for = partial(kind_of, is_two_level(model), bool(categories))
     options = mimicking(options, given, kind_for(options["missing"]), len(labels))
     kind = kind_for(options["missing"])  # which mimic may have changed
     method = choose_method(options, kind, seed)
     check_compatibility(options, method, kind)
-    table = read_model(model, options, method, labels, {name: len(found) - 1 for name, found in categories.items()})
+    table = read_model(model, options, method, labels, {name: len(levels) - 1 for name, levels in categories.items()})
     _check_table(table, options, method, kind, len(labels))
     table = with_auxiliary(table, options["aux"]) if options["aux"] else table
     columns = options["cluster"], options["sampling_weights"]

@@ -42,11 +42,11 @@ _OUTDATED = (
 _LOST_PENALTY = "a function that could not be pickled"
 
 
-def to_state(request: Request, problem: Problem, found: Estimate) -> dict[str, Any]:
+def to_state(request: Request, problem: Problem, fitted: Estimate) -> dict[str, Any]:
     options = request.options
     if callable(options.get("penalty")):
         options = options | {"penalty": _LOST_PENALTY}
-    parts = {"request": vars(request) | {"options": options}, "estimate": asdict(found), "names": _names(problem)}
+    parts = {"request": vars(request) | {"options": options}, "estimate": asdict(fitted), "names": _names(problem)}
     return {"format": FORMAT, "lavpy": __version__, **to_plain(parts)}
 
 
@@ -60,30 +60,30 @@ class StoredFit:
     def from_state(cls, state: dict[str, Any]) -> "StoredFit":
         if checked_format(state.get("format"), FORMAT, "fit") > 1:
             state = from_plain(state)
-        request, found = _built(Request, state["request"]), _built(Estimate, state["estimate"])
+        request, stored = _built(Request, state["request"]), _built(Estimate, state["estimate"])
         refuse_unknown(request.options, OPTIONS)
         if request.options.get("penalty") == _LOST_PENALTY:
             request = replace(request, options=request.options | {"penalty": _lost_penalty})
-        if refits := found.refits:
-            found = replace(found, refits=_built(Refits, refits | {"plan": _built(Plan, refits["plan"])}))
-        return cls(request, found, state["names"] if state["format"] > 1 else None)
+        if refits := stored.refits:
+            stored = replace(stored, refits=_built(Refits, refits | {"plan": _built(Plan, refits["plan"])}))
+        return cls(request, stored, state["names"] if state["format"] > 1 else None)
 
     def estimate_for(self, problem: Problem, method: Method) -> Estimate:
         """The stored estimate, in the order of the parameters as this release builds them."""
         if self.names is None:
-            found = self.estimate if _solves(self.estimate, problem, method) else None
+            stored = self.estimate if _solves(self.estimate, problem, method) else None
         elif self.names.get("rules") == TABLE_RULES or not _differences(self.names, _names(problem)):
-            found = _reordered(self.estimate, _positions(self.names, _names(problem)))
-            # Version 0.2.0, which stored no rules, centred the data under the switch even if that changed the model.
-            if "rules" not in self.names and method.small_sample and not _solves(found, problem, method):
-                found = None
+            stored = _reordered(self.estimate, _positions(self.names, _names(problem)))
+            # Version 0.2.0, which stored no rules, centred the data under small_sample even if that changed the model.
+            if "rules" not in self.names and method.small_sample and not _solves(stored, problem, method):
+                stored = None
         else:
-            found = None
-        if found is not None and _has_aligned_refits(found, problem):
-            return found
-        if found is not None and found.refits and not method.corrects_by_refits:
-            refits = replace(found.refits, thetas=aligned(problem.model, found.refits.thetas, found.refits.origin))
-            return replace(found, refits=refits, caveats=(*found.caveats, REALIGNED))
+            stored = None
+        if stored is not None and _has_aligned_refits(stored, problem):
+            return stored
+        if stored is not None and stored.refits and not method.corrects_by_refits:
+            refits = replace(stored.refits, thetas=aligned(problem.model, stored.refits.thetas, stored.refits.origin))
+            return replace(stored, refits=refits, caveats=(*stored.caveats, REALIGNED))
         if method.tuning.penalty is _lost_penalty and self.names is not None:
             return Estimate(_by_name(self.estimate, self.names, problem), 0, self.estimate.method, _OUTDATED)
         fresh = estimate(problem, method)
@@ -91,16 +91,18 @@ class StoredFit:
 
     def news_in(self, opened: Estimate) -> list[str]:
         """What opening the fit has changed, which the user must be told."""
-        before, now = ((own.failure, *own.caveats) for own in (self.estimate, opened))
+        before, now = ((version.failure, *version.caveats) for version in (self.estimate, opened))
         return [message for message in (REFITTED, REALIGNED, _OUTDATED) if message in now and message not in before]
 
 
 def _by_name(stored: Estimate, names: dict[str, Any], problem: Problem) -> Floats:
     """Each parameter's saved value, whether it was free or fixed then, or else its start value."""
-    values = {name: value for own, value in zip(names["free"], stored.theta, strict=True) for name in own.split(" = ")}
+    values = {
+        name: value for joined, value in zip(names["free"], stored.theta, strict=True) for name in joined.split(" = ")
+    }
     values |= names["fixed"]
     current = zip(_names(problem)["free"], problem.model.start, strict=True)
-    return np.array([values.get(own.split(" = ")[0], start) for own, start in current])
+    return np.array([values.get(joined.split(" = ")[0], start) for joined, start in current])
 
 
 def _built(kind: Any, stored: dict[str, Any]) -> Any:

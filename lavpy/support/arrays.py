@@ -37,7 +37,7 @@ def upper_triangle(size: int) -> Triangle:
 
 def positions_by_key(keys: Iterable[Hashable]) -> list[list[int]]:
     """The positions that share a key, for each key in the order of its first appearance."""
-    found: dict[Hashable, list[int]] = {}
+    by_key: dict[Hashable, list[int]] = {}
     for position, key in enumerate(keys):
-        found.setdefault(key, []).append(position)
-    return list(found.values())
+        by_key.setdefault(key, []).append(position)
+    return list(by_key.values())

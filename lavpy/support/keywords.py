@@ -17,10 +17,10 @@ class _UnknownKeyword(OptionError, TypeError):
 
 def checks_keywords(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """A function that takes `**options` checks them itself, and is left as it is."""
-    found = inspect.getfullargspec(function)
+    spec = inspect.getfullargspec(function)
     if function.__code__.co_flags & inspect.CO_VARKEYWORDS:
         return function
-    known = [name for name in (*found.args, *found.kwonlyargs) if name != "self"]
+    known = [name for name in (*spec.args, *spec.kwonlyargs) if name != "self"]
 
     @functools.wraps(function)
     def checked(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:

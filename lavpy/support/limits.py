@@ -7,7 +7,7 @@ _LIMITS = {
     "variables in one group": 2_000,
     "rows in its parameter table": 100_000,
     "free parameters": 5_000,
-    # With more, the groups' parameters must be kept apart: each has a row for its own group's and the shared ones.
+    # With more free parameters, groups are kept apart: a row spans one group's parameters and the shared ones.
     "entries in its information matrix": 25_000_000,
     "parameters in one matrix for this result": 10_000,
     "definitions and constraints": 2_000,

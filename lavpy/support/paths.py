@@ -5,5 +5,5 @@ from pathlib import Path
 
 
 def user_path(path: str | os.PathLike[str]) -> Path:
-    """With the home folder for a leading '~'. Unlike `Path.expanduser`, this lets a name such as '~old.xlsx' be."""
+    """The path with a leading '~' expanded. Unlike `Path.expanduser`, this leaves a name such as '~old.xlsx' alone."""
     return Path(os.path.expanduser(os.fsdecode(path)))

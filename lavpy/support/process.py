@@ -32,7 +32,7 @@ def _set_threads(wanted: Threads) -> None:
 
 
 def _still_limited(originals: Threads) -> Threads:
-    """A library that is not on one thread has been set by the user, whose setting stands."""
+    """The libraries that are still on one thread. Any other has been set by the user, whose setting stands."""
     return {library: count for library, count in originals.items() if library.num_threads == 1}
 
 
@@ -65,7 +65,7 @@ class _OneThread:
                 self._hand_over(originals)
 
     def _hand_over(self, originals: Threads) -> None:
-        """Limit again for the other fits, from a new thread: what that can set, the last fit's thread can restore."""
+        """Limit again for the other fits. A new thread sets only process-wide limits, which the last fit can undo."""
         stranger = threading.Thread(target=_set_threads, args=(dict.fromkeys(originals, 1),))
         with suppress(RuntimeError):  # no thread can start, as when Python shuts down
             stranger.start()

@@ -45,7 +45,7 @@ class _Job:
 
 
 class _Line:
-    """Of all jobs under way, nested or in other threads, it shows the oldest that has a total."""
+    """The progress line. Of all jobs under way, nested or in other threads, it shows the oldest that has a total."""
 
     def __init__(self) -> None:
         self.lock = threading.RLock()
