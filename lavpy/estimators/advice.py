@@ -6,7 +6,7 @@ from lavpy.model.bounds import bounds_all_variances
 
 
 def suitable_bounds(problem: Problem) -> str:
-    """The option to try against improper or endless solutions, or "" if the variances have bounds already."""
+    """The `bounds` option to suggest for an improper or divergent solution, or "" if it is set or unsuitable."""
     model, table = problem.model, problem.model.table
     # A step of SAM has variances of its own, which no option bounds.
     are_bounded = bounds_all_variances(model.bounds_option) or (model.lower[model.is_variance] > -float("inf")).all()
@@ -23,13 +23,14 @@ def suitable_bounds(problem: Problem) -> str:
 def takes_rbm(problem: Problem) -> bool:
     """Whether eRBM and iRBM, and so `small_sample=True`, can serve this model and these continuous data."""
     model, sample, constraints = problem.model, problem.sample, problem.model.constraints
-    is_bent = constraints is not None and not constraints.are_linear_equalities
+    has_other_constraints = constraints is not None and not constraints.are_linear_equalities
     has_cases = all(group.cases is not None for group in sample.groups) and sample.design.missing != "pairwise"
     is_ml = problem.discrepancy.is_likelihood and problem.procedure is None and not sample.design.wishart
-    return is_ml and has_cases and not is_bent and not model.table.has_composites and not centring_advice(problem)
+    suits_model = not has_other_constraints and not model.table.has_composites
+    return is_ml and has_cases and suits_model and not centring_advice(problem)
 
 
 def try_irbm(problem: Problem) -> str:
-    """A sentence, or "" where iRBM would be refused or must fail."""
+    """A sentence that suggests iRBM, or "" where iRBM would be refused or must fail."""
     bounds = suitable_bounds(problem)
     return f"Try estimator='iRBM'{f' with {bounds}' if bounds else ''}." if takes_rbm(problem) else ""

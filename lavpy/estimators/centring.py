@@ -19,7 +19,7 @@ from lavpy.support.arrays import Flags, Floats
 
 
 def at_centre(correct: Callable[[Problem, Estimate], Estimate], problem: Problem, first: Estimate) -> Estimate:
-    """The correction of the centred data, for the data as they are."""
+    """Apply the correction to the centred data, and return its estimate at the data's original location."""
     model, movable = problem.model, _movable_intercepts(problem.model)
     if not movable.any():
         return correct(problem, first)
@@ -29,7 +29,7 @@ def at_centre(correct: Callable[[Problem, Estimate], Estimate], problem: Problem
     centred = replace(problem, model=model.with_covariates(sample.descriptives), sample=sample)
 
     def moved(theta: Floats, source: Problem, target: Problem) -> Floats:
-        """The same implied means, relative to the sample's."""
+        """`theta` with intercepts that give the same mean residuals in `target` as it has in `source`."""
         wanted = []
         for template, old, new in zip(
             source.model.templates, source.sample.descriptives, target.sample.descriptives, strict=True
@@ -39,8 +39,8 @@ def at_centre(correct: Callable[[Problem, Estimate], Estimate], problem: Problem
         return fit_intercepts(theta, movable, target.model.templates, wanted)
 
     centred = replace(centred, model=replace(centred.model, start=moved(model.start, problem, centred)))
-    found = correct(centred, replace(first, theta=moved(first.theta, problem, centred)))
-    return replace(found, theta=moved(found.theta, centred, problem))
+    corrected = correct(centred, replace(first, theta=moved(first.theta, problem, centred)))
+    return replace(corrected, theta=moved(corrected.theta, centred, problem))
 
 
 def _movable_intercepts(model: Model) -> Flags:

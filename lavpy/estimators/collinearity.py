@@ -20,7 +20,7 @@ _FAR = 30.0  # standard deviations
 
 
 def collinear_among(names: Collection[str], block: TableBlock, moments: Descriptives, limit: float) -> list[str]:
-    """Those of the observed variables `names` that take part in a linear relation with an eigenvalue below `limit`."""
+    """The observed variables among `names` that take part in a linear relation with an eigenvalue below `limit`."""
     columns = [i for i, name in enumerate(block.roles.observed) if name in names and moments.cov[i, i] > 0]
     if len(columns) < 2:
         return []
@@ -31,7 +31,7 @@ def collinear_among(names: Collection[str], block: TableBlock, moments: Descript
 
 
 def centring_advice(problem: Problem, limit: float = TOO_COLLINEAR_FOR_SEARCH) -> str:
-    """The cause and its cure, if the model estimates covariances that an uncentred product makes collinear, or ""."""
+    """Advice to centre a variable if its product makes the estimated covariances collinear, or else ""."""
     for block, moments in zip(problem.model.table.blocks, problem.sample.descriptives, strict=True):
         sizes = zip(block.roles.observed, moments.mean, moments.cov.diagonal(), strict=True)
         far = [name for name, mean, variance in sizes if mean**2 > _FAR**2 * variance]

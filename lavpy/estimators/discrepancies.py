@@ -16,18 +16,18 @@ from lavpy.support.arrays import Floats
 
 
 class BiasDerivatives(NamedTuple):
-    """What analytic bias reduction asks of a surface. Both take one of its points first."""
+    """The derivatives that analytic bias reduction needs. Each takes the evaluated likelihood first."""
 
-    penalty: Callable[[Any, Floats | None], Penalty]  # of a batch, within a basis
-    information_gradient: Callable[[Any, Floats], Floats]  # of tr(K j), for weights K
+    penalty: Callable[[Any, Floats | None], Penalty]  # the bias penalty, in the directions of a basis
+    information_gradient: Callable[[Any, Floats], Floats]  # the gradient of tr(K j), for weights K
 
 
 @dataclass(frozen=True)
 class Discrepancy:
     name: str
-    weights: Callable[[Group], Symmetric] | None = None  # of least squares, for a whole group
+    weights: Callable[[Group], Symmetric] | None = None  # gives a group's least-squares weights; None for ML
     is_chi_square: bool = True  # whether twice its minimum has that distribution
-    se: str = "standard"  # the default
+    se: str = "standard"  # the default kind of standard errors
     derivatives: BiasDerivatives | None = None
     diagonal: Literal["equal", "robust", "normal"] | None = None  # the variances that diagonal weights invert
 

@@ -9,33 +9,33 @@ from lavpy.model.markers import weak_markers
 from lavpy.model.template import Implied, Template
 from lavpy.support.arrays import Flags, Floats
 
-# A residual correlation this large, or this large beside the strongest that a factor explains, could be the basis of
-# another solution.
+# A residual correlation may point to another solution if it exceeds the first limit, or exceeds the second as a share
+# of the strongest correlation that the factor explains.
 _LARGE_RESIDUAL, _LARGE_SHARE = 0.35, 0.75
 
 
 def are_doubtful(problems: Problems, theta: Floats, sample_covs: Sequence[Floats]) -> Flags:
-    """Which members have a negative variance, a weak marker, or a rival to a factor in any block's `sample_covs`."""
+    """Which members have a negative variance, a weak marker, or large residuals from any block's `sample_covs`."""
     model = problems.representative.model
     # Between clusters, chance alone often makes a small variance negative.
-    telling = model.is_variance & np.array([row.level == 1 for row in model.free_rows], dtype=bool)
-    found = np.count_nonzero(theta[:, telling] < 0, axis=1) > 0
+    is_checked = model.is_variance & np.array([row.level == 1 for row in model.free_rows], dtype=bool)
+    is_doubtful = np.count_nonzero(theta[:, is_checked] < 0, axis=1) > 0
     if not any(roles.latent for roles in model.table.roles):
-        return found
+        return is_doubtful
     matrices = [template.implied(theta) for template in problems.templates]
     for weak in weak_markers(model, matrices):
-        found[weak.member] = True
+        is_doubtful[weak.member] = True
     for rivals in map(_have_rival, model.templates, matrices, sample_covs):
-        found |= rivals
-    return found
+        is_doubtful |= rivals
+    return is_doubtful
 
 
 def _have_rival(template: Template, implied: Implied, sample_cov: Floats) -> Flags:
     """Whether a factor leaves correlations unexplained that it might have explained instead."""
-    p, found = template.n_observed, np.zeros(len(implied.cov), dtype=bool)
+    p, has_rival = template.n_observed, np.zeros(len(implied.cov), dtype=bool)
     is_loading = template.is_path & (template.source >= p) & (template.source < template.n_variables)
     if not (factors := set(template.source[is_loading & (template.parameter >= 0)].tolist())):
-        return found
+        return has_rival
     explained, observed = _correlations(implied.cov[:, :p, :p]), _correlations(sample_cov)
     residuals, explained = np.abs(observed - explained).max(axis=2), np.abs(explained - np.eye(p))
     for factor in factors:
@@ -43,8 +43,8 @@ def _have_rival(template: Template, implied: Implied, sample_cov: Floats) -> Fla
             loads = implied.paths[:, indicators, factor] != 0  # a bound can hold some members' loadings at zero
             among = explained[:, indicators[:, None], indicators] * (loads[:, None] & loads[..., None])
             limit = np.minimum(_LARGE_RESIDUAL, _LARGE_SHARE * among.max(axis=(1, 2)))
-            found |= ((residuals[:, indicators] * loads).max(axis=1) > limit) & (loads.sum(axis=1) > 1)
-    return found
+            has_rival |= ((residuals[:, indicators] * loads).max(axis=1) > limit) & (loads.sum(axis=1) > 1)
+    return has_rival
 
 
 def _correlations(cov: Floats) -> Floats:

@@ -12,12 +12,12 @@ from lavpy.support.arrays import Floats
 class Estimate:
     theta: Floats
     iterations: int
-    method: str  # of optimization, for the summary
+    method: str  # the optimizer's name, for the summary
     failure: str = ""  # why `theta` is not the estimator's value, and what to do about it
     caveats: tuple[str, ...] = ()  # what the user should know although there is an estimate
     refits: Refits | None = None
     vcov: Floats | None = None  # from an estimator that has a likelihood of its own
-    uncorrected: Floats | None = None  # what a correction started from, if that had converged
+    uncorrected: Floats | None = None  # the estimate before a bias correction, if that fit converged
 
     @property
     def converged(self) -> bool:

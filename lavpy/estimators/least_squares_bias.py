@@ -20,19 +20,19 @@ from lavpy.numerics.subsets import sum_matrices, sum_vectors
 from lavpy.support.arrays import Flags, Floats
 from lavpy.support.limits import check_size
 
-_LONGEST_STEP = 3e-4  # of a difference, relative to a parameter's size
+_LONGEST_STEP = 3e-4  # of a finite difference, relative to a parameter's size
 
 
 class ExpandedEstimate(NamedTuple):
     influence: Floats  # (parameters, the cases or clusters of all groups)
     bias: Floats
     inverse_hessian: Floats
-    has_residuals: bool  # without the terms in the residuals, it holds only if the model is true
-    share: float = 1.0  # of the bias that can be removed within the bounds and the expansion's reach
+    has_residuals: bool  # if False, the residual terms are left out, which assumes that the model is true
+    share: float = 1.0  # the share of the bias that can be removed within the bounds and the expansion's range
 
 
 class _Part(NamedTuple):
-    """One group."""
+    """One group's terms of the estimating equations."""
 
     term: Term
     jacobian: Floats
@@ -43,12 +43,12 @@ class _Part(NamedTuple):
 
     @property
     def pull(self) -> Floats:
-        """How each unit changes W r while the parameters stay, (statistics, units)."""
+        """How each case or cluster changes W r at fixed parameters, (statistics, units)."""
         return self.weights[:, None] * (self.values.influence - self.log_variances.influence * self.residual[:, None])
 
 
 class Expansions:
-    """Those of one estimate, with and without the terms in the residuals. Each is None if it does not exist."""
+    """An estimate's influence and bias, with and without the residual terms. Each is None if undefined."""
 
     @np.errstate(all="ignore")
     def __init__(self, problem: Problem, theta: Floats, held: Flags) -> None:
@@ -60,8 +60,8 @@ class Expansions:
         self.is_identified = not unidentified_parameters(self._information, model.units, self._basis).any()
         self._inverse = invert_within(self._information, self._basis)[0]
         constraints, on_bound = model.constraints, (theta == model.lower) | (theta == model.upper)
-        is_bent = constraints is not None and not constraints.are_linear_equalities
-        self._is_root = not (is_bent or (on_bound & ~held).any())
+        has_other_constraints = constraints is not None and not constraints.are_linear_equalities
+        self._is_root = not (has_other_constraints or (on_bound & ~held).any())
 
     @cached_property
     @np.errstate(all="ignore")
@@ -85,7 +85,7 @@ class Expansions:
 
     @cached_property
     def usual_influence(self) -> Floats:
-        """What the usual robust standard errors rest on, which take the model to be true."""
+        """The influence behind the usual robust standard errors, which assume that the model is true."""
         return np.hstack(
             [
                 self._inverse[:, p.term.parameters.indices] @ (p.jacobian.T * p.weights) @ p.values.influence
@@ -95,7 +95,7 @@ class Expansions:
 
 
 def expansions_of(problem: Problem, theta: Floats, holds_all_bounds: bool) -> Expansions:
-    """Estimates on a written bound, or on any, count as fixed."""
+    """Estimates on a bound written in the model are treated as fixed; with `holds_all_bounds`, on any bound."""
     model = problem.model
     held = (theta == model.lower) | (theta == model.upper) if holds_all_bounds else model.held_at(theta)
     if (key := (Expansions, theta.tobytes(), held.tobytes())) not in problem.memory:
@@ -107,21 +107,21 @@ def expansions_of(problem: Problem, theta: Floats, holds_all_bounds: bool) -> Ex
 def expand_estimate(problem: Problem, theta: Floats, holds_all_bounds: bool) -> ExpandedEstimate | None:
     """The expansion that suits the parameters, or None if the model is not identified.
 
-    Residuals of chance can make the Hessian nearly singular, and the terms in them wild. Then they are left out.
+    Sampling error in the residuals can make the Hessian nearly singular. The residual terms are then left out.
     """
     expansions, units = expansions_of(problem, theta, holds_all_bounds), problem.model.units
     if not expansions.is_identified:
         return None
-    # An expansion does not reach further than a standard error, nor than half of an estimate's own size.
+    # The expansion is trusted for at most one standard error, and at most half of the estimate's size.
     reach = np.clip(np.linalg.norm(expansions.usual_influence, axis=1), 1e-9 * units, (np.abs(theta) + units) / 2)
-    found = expansions.with_residuals
-    if found is None or not (np.abs(found.bias) <= reach).all():
-        found = expansions.without_residuals
-    return None if found is None else found._replace(share=_share(problem, theta, found.bias, reach))
+    expanded = expansions.with_residuals
+    if expanded is None or not (np.abs(expanded.bias) <= reach).all():
+        expanded = expansions.without_residuals
+    return None if expanded is None else expanded._replace(share=_share(problem, theta, expanded.bias, reach))
 
 
 def step_sizes(axes: Floats, theta: Floats, units: Floats, usual: float) -> Floats:
-    """For differences along each of `axes`. The `usual` share of an axis is too long where an error is huge."""
+    """Finite-difference steps as shares of `axes`: the `usual` share, or less where a standard error is huge."""
     return usual / np.maximum(usual * (np.abs(axes) / (np.abs(theta) + units)).max(axis=1) / _LONGEST_STEP, 1.0)
 
 
@@ -163,17 +163,18 @@ def _expanded(parts: Sequence[_Part], theta: Floats, units: Floats, inverse: Flo
     return Expansion(influence, inverse @ total)
 
 
-def _second_order(part: _Part, theta: Floats, units: Floats, influence: Floats, own_units: slice) -> Floats:
+def _second_order(part: _Part, theta: Floats, units: Floats, influence: Floats, group_units: slice) -> Floats:
     """Half the sum over all units of the second derivative of Δᵀ W r, but for the term in the bias itself."""
     _, jacobian, weights, residual, values, log_variances = part
     influence = influence[part.term.parameters.indices]
-    of_residuals = values.influence - jacobian @ influence[:, own_units]
+    of_residuals = values.influence - jacobian @ influence[:, group_units]
     of_weights = np.vecdot(log_variances.influence, log_variances.influence) / 2 - log_variances.bias
     of_statistics = values.bias + of_weights * residual - np.vecdot(log_variances.influence, of_residuals)
     shares, axes = np.linalg.qr(influence.T)
-    pulls, total = (part.pull @ shares[own_units]).T - weights * (axes @ jacobian.T), np.zeros(len(influence))
-    own = part.term.parameters.indices
-    steps = step_sizes(axes, theta[own], units[own], STEP)[:, None]
+    pulls = (part.pull @ shares[group_units]).T - weights * (axes @ jacobian.T)
+    total = np.zeros(len(influence))
+    indices = part.term.parameters.indices
+    steps = step_sizes(axes, theta[indices], units[indices], STEP)[:, None]
     both_ways = (jacobian_changes(part.term, theta, jacobian, sign * steps * axes) for sign in (1, -1))
     for (chunk, above), (_, below) in zip(*both_ways, strict=True):
         slopes = (above - below) / (2 * steps[chunk, None])

@@ -34,7 +34,7 @@ class Method:
 
     @property
     def estimator(self) -> str:
-        """The name that a summary gives it."""
+        """The estimator's name in a summary."""
         if self.sam is not None:
             return "SAM" if self.correction is None else f"SAM + {self.correction.name}"
         if self.correction is None:
@@ -53,13 +53,13 @@ class Method:
 
     @property
     def weighs_moments(self) -> bool:
-        """Whether it works with the vector of all sample moments."""
+        """Whether the estimator, the standard errors or the test need the vector of all sample moments."""
         in_test = self.is_scaled and self.test != "yuan.bentler.mplus"
         return in_test or not self.discrepancy.is_likelihood or self.se.startswith("robust.sem")
 
     @property
     def has_staged_errors(self) -> bool:
-        """Whether they are the sandwich of a least-squares estimate together with its statistics and weights."""
+        """Whether the standard errors are the joint sandwich of a least-squares estimate, its moments and weights."""
         return self.se == "robust.huber.white" and not self.discrepancy.is_likelihood
 
     @property
@@ -82,10 +82,10 @@ class Method:
 
     @property
     def correction_in_resamples(self) -> Corrector | None:
-        """What turns resamples' uncorrected estimates into the estimates to be resampled, if anything."""
+        """The correction to apply in each resample, if any."""
         if self.correction is None or self.corrects_by_refits:
             return None
-        return partial(_corrected, self.correction, self.tuning._replace(seeds=()))  # they belong to the samples
+        return partial(_corrected, self.correction, self.tuning._replace(seeds=()))  # seeds are by sample
 
 
 def _corrected(correction: Correction, tuning: Tuning, problems: Problems, firsts: list[Estimate]) -> list[Estimate]:
@@ -107,8 +107,9 @@ def estimate_each(problems: Problems, method: Method, firsts: list[Estimate]) ->
     if method.se not in ("bootstrap", "jackknife") or method.corrects_by_refits or not members:
         return results
     starts = np.array([(firsts if firsts[i].converged else results)[i].theta for i in members])
-    origins, plans = np.array([results[i].theta for i in members]), [method.tuning.plan(method.se, i) for i in members]
-    found = refit_each(problems.take(np.array(members)), starts, plans, origins, method.correction_in_resamples)
-    for i, refits in zip(members, found, strict=True):
+    origins = np.array([results[i].theta for i in members])
+    plans = [method.tuning.plan(method.se, i) for i in members]
+    all_refits = refit_each(problems.take(np.array(members)), starts, plans, origins, method.correction_in_resamples)
+    for i, refits in zip(members, all_refits, strict=True):
         results[i] = replace(results[i], refits=refits)
     return results

@@ -29,7 +29,7 @@ class PlugIn:
 
     terms: Callable[[SearchSpace, Floats], _Terms]
     space: SearchSpace
-    sizes: Floats  # of the members' samples
+    sizes: Floats  # each member's sample size
 
     def take(self, members: Indices) -> "PlugIn":
         sizes = self.sizes if len(self.sizes) == 1 else self.sizes[members]
@@ -59,8 +59,8 @@ def _boundary(space: SearchSpace, theta: Floats) -> _Terms:
 
 
 def _custom(function: Callable[[Floats], float], space: SearchSpace, theta: Floats) -> _Terms:
-    found = map(partial(_with_gradient, function), theta, np.broadcast_to(space.units, theta.shape))
-    values, gradients = zip(*found, strict=True)
+    pairs = map(partial(_with_gradient, function), theta, np.broadcast_to(space.units, theta.shape))
+    values, gradients = zip(*pairs, strict=True)
     return _Terms(np.array(values), np.array(gradients), np.zeros(theta.shape))
 
 

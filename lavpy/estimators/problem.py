@@ -22,8 +22,8 @@ from lavpy.numerics.newton import THOROUGH, Optimum, SearchSpace, Settings, Surf
 from lavpy.numerics.operators import Symmetric
 from lavpy.support.arrays import Floats
 
-_LAST_STEPS = 30  # of a least-squares search with the whole Hessian, each of which costs as much as many plain ones
-_RUNAWAY = 10.0  # a parameter's distance from its start value, in its units
+_LAST_STEPS = 30  # the most full Newton steps of a least-squares search; each costs many Gauss-Newton steps
+_RUNAWAY = 10.0  # a parameter this many units from its start value is taken to diverge
 
 
 class Procedure(Protocol):
@@ -32,7 +32,7 @@ class Procedure(Protocol):
     def estimate(self) -> Estimate: ...
 
     def refits(self, plan: Plan) -> Floats:
-        """Its estimates (resamples, parameters), NaN where it fails."""
+        """The estimates in the plan's resamples, (resamples, parameters), NaN where a fit fails."""
 
 
 @dataclass(frozen=True)
@@ -44,14 +44,14 @@ class Problem:
     discrepancy: Discrepancy = ML
     known_weights: tuple[Symmetric, ...] | None = None  # saves computing them again
     procedure: Procedure | None = None  # takes the place of the search
-    memory: dict[object, Any] = field(default_factory=dict, init=False, repr=False)  # of costly results
+    memory: dict[object, Any] = field(default_factory=dict, init=False, repr=False)  # caches costly results
 
     @cached_property
     def likelihood(self) -> Likelihood:
         return self.sample.kind.likelihood_of(self.sample.groups, self.model)
 
     def at_estimate(self, theta: Floats, keep: bool = False) -> Evaluation:
-        """The likelihood there. A correction can `keep` its evaluation for the inference, which needs the same."""
+        """The likelihood at `theta`. A correction can `keep` the evaluation, so that inference reuses it."""
         key = (Evaluation, theta.tobytes())
         point = self.memory.pop(key, None) or self.likelihood.at(theta)
         if keep:
@@ -78,10 +78,10 @@ class Problem:
 
     @cached_property
     def arrowhead(self) -> Arrowhead | None:
-        """The layout that keeps the information of many groups apart, unless constraints or levels tie its blocks."""
+        """The sparse layout for the information of many groups, or None if constraints or levels link them."""
         if not self.discrepancy.is_likelihood or self.model.constraints is not None:
             return None
-        if len(self.model.start) <= LARGE:  # which saves building the likelihood
+        if len(self.model.start) <= LARGE:  # checked first, to avoid building the likelihood
             return None
         blocks = self.likelihood.independent_blocks
         return None if blocks is None else Arrowhead.if_smaller(blocks)
@@ -99,22 +99,20 @@ class Problem:
         Members that belong to other samples have a `space` and `model_starts` of their own.
         """
         space = space or self.space
-        found = self._climb(surface, starts, settings, space)
+        optimum = self._climb(surface, starts, settings, space)
         if not isinstance(surface, LeastSquares):
-            return found
-        # Members that have used up their steps without running away go on with the whole Hessian.
-        distances = np.abs(found.theta - (self.model.start if model_starts is None else model_starts))
+            return optimum
+        # Members that neither converged nor diverged under Gauss-Newton continue with the full Hessian.
+        distances = np.abs(optimum.theta - (self.model.start if model_starts is None else model_starts))
         is_near = (distances < _RUNAWAY * space.units).all(axis=1)
-        if len(slow := np.flatnonzero(~found.converged & np.isfinite(found.value) & is_near)):
-            curved, last_steps = (
-                WithCurvature(surface, space.units),
-                Settings(settings.tolerance, _LAST_STEPS, near=True),
-            )
-            again = self._climb(curved.take(slow), found.theta[slow], last_steps, space.take(slow))
-            again = again._replace(iterations=again.iterations + found.iterations[slow])
-            for whole, part in zip(found, again, strict=True):
-                whole[slow[again.definite]] = part[again.definite]
-        return found
+        if len(slow := np.flatnonzero(~optimum.converged & np.isfinite(optimum.value) & is_near)):
+            curved = WithCurvature(surface, space.units)
+            last_steps = Settings(settings.tolerance, _LAST_STEPS, near=True)
+            again = self._climb(curved.take(slow), optimum.theta[slow], last_steps, space.take(slow))
+            again = again._replace(iterations=again.iterations + optimum.iterations[slow])
+            for values, new_values in zip(optimum, again, strict=True):
+                values[slow[again.definite]] = new_values[again.definite]
+        return optimum
 
     def _climb(self, surface: Surface, starts: Floats, settings: Settings, space: SearchSpace) -> Optimum:
         constraints, n = self.model.constraints, self.sample.n
@@ -130,5 +128,5 @@ class Problem:
         return SearchSpace(Box.of(model.least_values, model.upper), model.units, model.is_intercept)
 
     def names(self, chosen: object) -> list[str]:
-        """The parameters that a mask picks, as a message names them."""
+        """The names, as messages give them, of the parameters that the mask `chosen` selects."""
         return [str(self.model.free_rows[i]) for i in np.flatnonzero(np.asarray(chosen))]

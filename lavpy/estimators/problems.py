@@ -26,10 +26,10 @@ class Problems:
     surface: Likelihood | LeastSquares
     space: SearchSpace
     starts: Floats  # (batch, parameters): the start values of each member's model
-    sizes: Floats  # of the samples
-    numbers: Indices  # what `build` calls each member
+    sizes: Floats  # each member's sample size
+    numbers: Indices  # each member's argument to `build`
     build: Callable[[int], Problem]
-    samples: Samples | None = None  # all that `numbers` refer to, unless there is only one
+    samples: Samples | None = None  # the samples that `numbers` index; None for a single problem
 
     @classmethod
     def of_one(cls, problem: Problem) -> "Problems":
@@ -38,7 +38,7 @@ class Problems:
 
     @classmethod
     def of(cls, members: Sequence[Problem]) -> "Problems":
-        """Their samples must have one shape. Each keeps its own bounds, units and start values."""
+        """A batch of problems whose samples have one shape. Each keeps its bounds, units and start values."""
         if len(members) == 1:
             return cls.of_one(members[0])
         representative, samples = members[0], Samples.of([member.sample for member in members])
@@ -50,13 +50,13 @@ class Problems:
 
     @classmethod
     def of_resamples(cls, problem: Problem, samples: Samples) -> "Problems":
-        """As in lavaan, they keep the bounds and start values of the problem whose sample was reweighted."""
+        """A batch of resamples. As in lavaan, they keep the bounds and start values of the original problem."""
         model, sizes = problem.model, samples.sizes
         templates = [t for i, stack in enumerate(samples.stacks) for t in stack.with_covariates(model.templates_of(i))]
 
         def build(member: int) -> Problem:
-            own = tuple(template.take(np.array([member])) for template in templates)
-            return Problem(replace(model, templates=own), samples.member(member), problem.discrepancy)
+            member_templates = tuple(template.take(np.array([member])) for template in templates)
+            return Problem(replace(model, templates=member_templates), samples.member(member), problem.discrepancy)
 
         surface, starts = _surface(problem, samples, templates), np.tile(model.start, (len(sizes), 1))
         return cls(problem, surface, problem.space, starts, sizes, np.arange(len(sizes)), build, samples)
@@ -71,12 +71,12 @@ class Problems:
 
     @cached_property
     def templates(self) -> tuple[Template, ...]:
-        """Each block's, with the fixed covariates of all members."""
+        """Each block's template, with the fixed covariates' moments of all members."""
         return _templates(self._members)
 
     @cached_property
     def descriptives(self) -> list[Descriptives]:
-        """Each block's, stacked."""
+        """Each block's sample moments, stacked over the members."""
         by_block = zip(*(member.sample.descriptives for member in self._members), strict=True)
         return list(map(Descriptives.stacked, by_block))
 
@@ -86,24 +86,26 @@ class Problems:
 
     @property
     def unrestricted_log_likelihoods(self) -> Floats:
-        """(groups, members)"""
+        """The unrestricted model's log-likelihoods, (groups, members)."""
         samples = self.samples or Samples.of([self.representative.sample])
         return np.array([stack.unrestricted_log_likelihoods[self.numbers] for stack in samples.stacks])
 
     @property
     def procedures(self) -> list[Procedure]:
-        """Each member's, if one takes the place of the search."""
+        """Each member's procedure, or an empty list if the model is fitted by the usual search."""
         if self.representative.procedure is None:
             return []
         return [member.procedure for member in self._members if member.procedure is not None]
 
     def member(self, position: int) -> Problem:
-        """One of them as a problem of its own, for the work that cannot be shared."""
+        """One member as a single problem, for work that the batch cannot share."""
         return self.build(int(self.numbers[position]))
 
     def take(self, members: Indices) -> "Problems":
-        """A member may be taken several times, as for several starts."""
-        surface, space, numbers = self.surface.take(members), self.space.take(members), self.numbers[members]
+        """The batch of these members. One may be repeated, as for several starts."""
+        surface = self.surface.take(members)
+        space = self.space.take(members)
+        numbers = self.numbers[members]
         starts, sizes = self.starts[members], self.sizes[members]
         return Problems(self.representative, surface, space, starts, sizes, numbers, self.build, self.samples)
 
@@ -115,7 +117,7 @@ class Problems:
         return self.representative.climb(self.surface, starts, settings, self.space, self.starts)
 
     def oriented(self, thetas: Floats) -> Floats:
-        """With each member's factors turned as in its start values."""
+        """`thetas` with each member's factors pointing in the direction of its start values."""
         return oriented(self.representative.model, thetas, self.starts, self.space.units)
 
 

@@ -18,7 +18,7 @@ from lavpy.numerics.layouts import SQUARE
 from lavpy.numerics.newton import Optimum, Settings
 from lavpy.support.arrays import Flags, Floats
 
-_SCATTERED, _ANCHORED = 16, 48  # further starts of a small model
+_SCATTERED, _ANCHORED = 16, 48  # numbers of further starts for a small model
 _SMALL, _LARGE = 100, 1000  # parameters
 
 
@@ -36,31 +36,33 @@ def best_fits(problems: Problems) -> list[Estimate]:
     first = problems.climb(problems.starts)
     if len(lost := np.flatnonzero(~np.isfinite(first.value))):
         again = problems.take(lost).climb(np.array([feasible_start(problems.member(i)) for i in lost.tolist()]))
-        for whole, part in zip(first, again, strict=True):
-            whole[lost] = part
-    found = np.array([_is_maximum(problems.member(i), first, i) for i in range(len(problems))])
+        for values, new_values in zip(first, again, strict=True):
+            values[lost] = new_values
+    is_maximum = np.array([_is_maximum(problems.member(i), first, i) for i in range(len(problems))])
     ends = zip(problems.oriented(first.theta), first.iterations.tolist(), strict=True)
     estimates = [Estimate(theta, iterations, "Newton") for theta, iterations in ends]
-    for chosen, max_evaluations in ((found & _are_doubtful(problems, first.theta), 70), (~found, 200)):
+    for chosen, max_evaluations in ((is_maximum & _are_doubtful(problems, first.theta), 70), (~is_maximum, 200)):
         if len(members := np.flatnonzero(chosen)):
             further = _climb_from_further_starts(problems.take(members), max_evaluations)
-            for i, others in zip(members.tolist(), further, strict=True):
-                reached = first.theta[i], first.value[i], found[i]
-                estimates[i] = _best_of(problems.member(i), estimates[i], *reached, others)
+            for i, restarts in zip(members.tolist(), further, strict=True):
+                reached = first.theta[i], first.value[i], is_maximum[i]
+                estimates[i] = _best_of(problems.member(i), estimates[i], *reached, restarts)
     return estimates
 
 
-def _best_of(problem: Problem, first: Estimate, theta: Floats, value: float, found: bool, others: Optimum) -> Estimate:
-    """The first search ended at `theta`, before any factor was turned, and `found` tells if that is a maximum."""
-    best = next((member for member in np.argsort(-others.value) if _is_maximum(problem, others, member)), None)
-    if best is None and not found:
-        _refuse_contradictions(problem, np.vstack([theta, others.theta]))
+def _best_of(
+    problem: Problem, first: Estimate, theta: Floats, value: float, is_top: bool, restarts: Optimum
+) -> Estimate:
+    """The better of the first search, which ended at `theta`, and the restarts. `is_top` says if it was a maximum."""
+    best = next((member for member in np.argsort(-restarts.value) if _is_maximum(problem, restarts, member)), None)
+    if best is None and not is_top:
+        _refuse_contradictions(problem, np.vstack([theta, restarts.theta]))
         return replace(first, failure=_no_convergence(problem, theta))
-    if best is None or (found and others.value[best] < value + 1e-3):
+    if best is None or (is_top and restarts.value[best] < value + 1e-3):
         return first
-    caveats = (_only_local(problem, theta),) if value > others.value[best] + 1e-3 else ()
-    iterations = first.iterations + int(others.iterations[best])
-    return Estimate(oriented(problem.model, others.theta[best]), iterations, "Newton", caveats=caveats)
+    caveats = (_only_local(problem, theta),) if value > restarts.value[best] + 1e-3 else ()
+    iterations = first.iterations + int(restarts.iterations[best])
+    return Estimate(oriented(problem.model, restarts.theta[best]), iterations, "Newton", caveats=caveats)
 
 
 def _are_doubtful(problems: Problems, theta: Floats) -> Flags:
@@ -70,7 +72,7 @@ def _are_doubtful(problems: Problems, theta: Floats) -> Flags:
 
 
 def _climb_from_further_starts(problems: Problems, max_evaluations: int) -> list[Optimum]:
-    """Where they lead for each member. Each start costs as much as a fit, so larger models get fewer."""
+    """Each member's optima from further starts. A start costs as much as a fit, so larger models get fewer."""
     size = problems.starts.shape[1]
     scattered = scattered_starts(problems, _SCATTERED if size <= _SMALL else 3 if size <= _LARGE else 1)
     starts = np.concatenate([*scattered, *anchored_starts(problems, int(_ANCHORED * min((_SMALL / size) ** 2, 1)))])
@@ -81,18 +83,18 @@ def _climb_from_further_starts(problems: Problems, max_evaluations: int) -> list
 
 
 def _is_maximum(problem: Problem, optimum: Optimum, member: int) -> bool:
-    """A flat top counts, since the fault is then the model's identification; a saddle point does not."""
+    """Whether the search ended at a maximum. The flat ridge of an unidentified model counts; a saddle does not."""
     if optimum.definite[member] or not optimum.converged[member]:
         return bool(optimum.definite[member])
     theta, model = optimum.theta[member], problem.model
-    if model.constraints is not None:  # the likelihood need not curve downwards across them
+    if model.constraints is not None:  # the Hessian need not be definite at a constrained maximum
         return True
     layout = problem.arrowhead or SQUARE
     point = (replace(problem.likelihood, layout=layout) if problem.arrowhead else problem.surface).at(theta[None])
     slack = 1e-5 * layout.diagonal(point.expected_information) + 1e-8 / model.units**2
     on_bound = (theta <= model.lower) | (theta >= model.upper)
     step = layout.solve(layout.plus_diagonal(point.observed_information, slack), point.score, on_bound[None])
-    return bool(np.isfinite(step).all())  # only a positive definite matrix gives one
+    return bool(np.isfinite(step).all())  # the step is finite only if the matrix is positive definite
 
 
 def _refuse_contradictions(problem: Problem, thetas: Floats) -> None:

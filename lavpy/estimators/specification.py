@@ -52,20 +52,22 @@ class Specification:
     def samples(
         self, data_sets: Sequence[DataSet], codings: Mapping[str, tuple[str, str]] | None = None
     ) -> list[Sample]:
-        data_sets = [list(by_blocks_if_few(own, self.table, self.design, self.method.sam)) for own in data_sets]
+        data_sets = [
+            list(by_blocks_if_few(data_set, self.table, self.design, self.method.sam)) for data_set in data_sets
+        ]
         by_group = []
-        for label, same in zip(self.labels, zip(*data_sets, strict=True), strict=True):
+        for label, of_group in zip(self.labels, zip(*data_sets, strict=True), strict=True):
             with in_group(label):
-                by_group.append(self.kind.of_each(same, self.design))
+                by_group.append(self.kind.of_each(of_group, self.design))
         return [Sample(groups, self.design, dict(codings or {})) for groups in zip(*by_group, strict=True)]
 
     def problems(self, samples: Sequence[Sample]) -> list[Problem]:
-        """For samples of one shape and size, which share the work of compiling."""
+        """A problem for each sample. The samples must have one shape and size, and share the compiling."""
         moments, bounds, std_lv = [sample.descriptives for sample in samples], self.bounds, self.std_lv
         if self.rotation is None:
             models = compile_models(self.table, moments, bounds=bounds, std_lv=std_lv)
         else:
-            models = [compile_exploratory(self.rotation, own, bounds=bounds, std_lv=std_lv) for own in moments]
+            models = [compile_exploratory(self.rotation, blocks, bounds=bounds, std_lv=std_lv) for blocks in moments]
         if self.with_starts is not None:
             models = list(map(self.with_starts, models))
         problems = [Problem(*pair, self.method.discrepancy) for pair in zip(models, samples, strict=True)]
@@ -75,11 +77,11 @@ class Specification:
         return self.problems(self.samples([data_set], codings))[0]
 
     def fit_each(self, data_sets: Sequence[DataSet]) -> Iterator[FittedBatch]:
-        """The data sets in as few batches as their shapes allow. One that cannot be read or fitted is in none."""
+        """Fit the data sets in as few batches as their shapes allow, skipping any that cannot be read or fitted."""
         samples = self._readable(data_sets)
         positions = list(samples)
-        for same in positions_by_key(self._batch_key(samples[i], i) for i in positions):
-            yield from self._fitted({positions[i]: samples[positions[i]] for i in same})
+        for members in positions_by_key(self._batch_key(samples[i], i) for i in positions):
+            yield from self._fitted({positions[i]: samples[positions[i]] for i in members})
 
     def _readable(self, data_sets: Sequence[DataSet]) -> dict[int, Sample]:
         with suppress(DataError):
@@ -91,7 +93,7 @@ class Specification:
         return samples
 
     def _batch_key(self, sample: Sample, position: int) -> Hashable:
-        """Each sample has an unrotated form of its own, so exploratory blocks go alone."""
+        """Samples with equal keys share a batch. Exploratory models go alone, since their pivots depend on the data."""
         if self.rotation is not None or not self.table.n_free:
             return position
         return sample.shape, tuple(group.n for group in sample.groups)
@@ -103,11 +105,12 @@ class Specification:
             size = members[0].surface.capacity
             parts = [slice(first, first + size) for first in range(0, len(members), size)]
             batches = [Problems.of(members[part]) for part in parts]
-            found = [
-                FittedBatch(positions[part], own, best_fits(own)) for part, own in zip(parts, batches, strict=True)
+            fitted = [
+                FittedBatch(positions[part], batch, best_fits(batch))
+                for part, batch in zip(parts, batches, strict=True)
             ]
-        except (DataError, ModelError):  # of one sample, which must not spoil the others
+        except (DataError, ModelError):  # one sample's error must not spoil the rest, so fit them singly
             for position in positions if len(positions) > 1 else ():
                 yield from self._fitted({position: samples[position]})
         else:
-            yield from found
+            yield from fitted

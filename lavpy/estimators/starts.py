@@ -56,7 +56,9 @@ def anchored_starts(problems: Problems, count: int) -> Iterator[Floats]:
     if math.prod(map(len, choices)) <= count:
         combinations = list(product(*choices))
     else:
-        turns = ([name for _ in range(count // len(own) + 1) for name in random.permutation(own)] for own in choices)
+        turns = (
+            [name for _ in range(count // len(names) + 1) for name in random.permutation(names)] for names in choices
+        )
         combinations = list(dict.fromkeys(islice(zip(*turns, strict=False), count)))
     for anchors in combinations if indicators else ():
         named = dict(zip(indicators, anchors, strict=True))

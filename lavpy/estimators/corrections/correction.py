@@ -36,16 +36,16 @@ Correct = Callable[[Problems, list[Estimate], Tuning], list[Estimate]]
 @dataclass(frozen=True)
 class Correction:
     name: str
-    correct: Correct  # a batch of samples, from their uncorrected estimates, which may have failed
+    correct: Correct  # corrects a batch of samples; their uncorrected fits may have failed
     needs: Literal["refits", "bias derivatives", "normal likelihood", "diagonal weights"]  # of the discrepancy
-    se: str  # the default
-    is_maximum: bool = False  # inside the bounds, rather than a step taken afterwards
+    se: str  # the default kind of standard errors
+    is_maximum: bool = False  # the estimate is a maximum inside the bounds, not a step from the uncorrected one
     # It treats the covariates as random, and so frees their moments by default and corrects the baseline model too.
     is_unconditional: bool = False
     check: Callable[[Model], object] | None = None  # raises an error for a model that it cannot correct
     cautions: Callable[[Problem, Estimate, Tuning], Iterable[str]] | None = None
     notes: Callable[[Model], Iterable[str]] | None = None  # for the foot of the summary
-    for_least_squares: "Correction | None" = None  # takes its place where that suits the discrepancy
+    for_least_squares: "Correction | None" = None  # the version to use with a discrepancy that it suits
 
     def apply(self, problem: Problem, first: Estimate, tuning: Tuning) -> Estimate:
         return self.correct(Problems.of_one(problem), [first], tuning)[0]
@@ -72,14 +72,14 @@ def nothing_to_correct(problem: Problem, failed: Estimate, correction: str) -> E
 def where_converged(
     name: str, correct: Correct, problems: Problems, firsts: list[Estimate], tuning: Tuning
 ) -> list[Estimate]:
-    """`correct` for the members that have a first estimate. The others' failures call the correction `name`."""
+    """Apply `correct` to the members whose first fit converged. The rest get a failure that mentions `name`."""
     estimates = [
         first if first.converged else nothing_to_correct(problems.representative, first, name) for first in firsts
     ]
     converged, size = [i for i, first in enumerate(firsts) if first.converged], problems.surface.capacity
     for members in (converged[first : first + size] for first in range(0, len(converged), size)):
-        own = tuning._replace(seeds=tuple(tuning.seeds[i] for i in members)) if tuning.seeds else tuning
-        corrected = correct(problems.take(np.array(members)), [firsts[i] for i in members], own)
+        member_tuning = tuning._replace(seeds=tuple(tuning.seeds[i] for i in members)) if tuning.seeds else tuning
+        corrected = correct(problems.take(np.array(members)), [firsts[i] for i in members], member_tuning)
         for i, estimate in zip(members, corrected, strict=True):
             estimates[i] = estimate
     return estimates

@@ -36,13 +36,13 @@ def _correct(problems: Problems, ml: list[Estimate], tuning: Tuning) -> list[Est
 
 
 def _iterate(model: Model, likelihood: Likelihood, ml: Floats) -> Floats:
-    """Where each member settles, or NaN."""
+    """Each member's estimates at the fixed point of the iteration, or NaN if it does not converge."""
     conditioned = [row.lhs in model.table.block_of(row).roles.covariates for row in model.free_rows]
     corrected = np.flatnonzero(model.is_dispersion & ~np.array(conditioned, dtype=bool))
     at_ml = point = likelihood.at(ml)
     projection = invert(at_ml.expected_information[:, corrected[:, None], corrected])[0]
     regressors = [_regressor_moments(block, model.covariate_nodes(g)) for g, block in enumerate(at_ml.blocks)]
-    theta, found, waiting = ml, np.full(ml.shape, np.nan), np.arange(len(ml))
+    theta, solutions, waiting = ml, np.full(ml.shape, np.nan), np.arange(len(ml))
     for _ in range(_MAX_ITERATIONS):
         vcov = invert(point.expected_information)[0]
         blocks = zip(at_ml.blocks, point.blocks, regressors, strict=True)
@@ -50,7 +50,7 @@ def _iterate(model: Model, likelihood: Likelihood, ml: Floats) -> Floats:
         previous, theta = theta, ml.copy()
         theta[:, corrected] += np.vecdot(projection, right_side[:, None, corrected])
         settled = (np.abs(theta - previous) <= 1e-9 * np.sqrt(vcov.diagonal(0, 1, 2))).all(axis=1)
-        found[waiting[settled]] = theta[settled]
+        solutions[waiting[settled]] = theta[settled]
         if not len(kept := np.flatnonzero(~settled & np.isfinite(theta).all(axis=1))):
             break
         if len(kept) < len(waiting):
@@ -58,7 +58,7 @@ def _iterate(model: Model, likelihood: Likelihood, ml: Floats) -> Floats:
             likelihood, regressors = likelihood.take(kept), [moments[kept] for moments in regressors]
             at_ml = likelihood.at(ml)
         point = likelihood.at(theta)
-    return found
+    return solutions
 
 
 def _regressor_moments(block: BlockEvaluation, covariates: Indices) -> Floats:

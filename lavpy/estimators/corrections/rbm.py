@@ -68,24 +68,23 @@ def _implicit(problems: Problems, ml: list[Estimate], tuning: Tuning) -> list[Es
     for members, starts in _starts(problems, ml, waiting, basis):
         ascent = _ascend_from(starts, problems.take(members), basis, tuning.penalty)
         iterations[members] += ascent.iterations
-        if len(tops := np.flatnonzero(ascent.converged)):
-            own = problems.take(members[tops])
-            waiting[members[tops]] = ~_are_identified(own, own.at_estimates(ascent.theta[tops]), basis)
+        if len(converged := np.flatnonzero(ascent.converged)):
+            at_maxima = problems.take(members[converged])
+            point = at_maxima.at_estimates(ascent.theta[converged])
+            waiting[members[converged]] = ~_are_identified(at_maxima, point, basis)
         kept = ~waiting[members] | (ascent.value > best[members])
         thetas[members[kept]], best[members[kept]] = ascent.theta[kept], ascent.value[kept]
         if not waiting.any():
             break
     # The estimate is compared with the ML one, so its factors must point the same way.
-    likes = np.array([first.theta if first.converged else np.zeros(len(first.theta)) for first in ml])
-    found = zip(
-        aligned(model, problems.oriented(thetas), likes, problems.space.units), iterations.tolist(), strict=True
-    )
-    estimates = [Estimate(theta, count, "BFGS") for theta, count in found]
+    references = np.array([first.theta if first.converged else np.zeros(len(first.theta)) for first in ml])
+    turned = aligned(model, problems.oriented(thetas), references, problems.space.units)
+    estimates = [Estimate(theta, count, "BFGS") for theta, count in zip(turned, iterations.tolist(), strict=True)]
     if len(failed := np.flatnonzero(waiting)):
         problems = problems.take(failed)
-        point = problems.surface.at(thetas[failed])
+        at_failures = problems.surface.at(thetas[failed])
         for position, i in enumerate(failed):
-            failure = _no_maximum(problems, point, position, best[i] > -np.inf, tuning.penalty is not None)
+            failure = _no_maximum(problems, at_failures, position, best[i] > -np.inf, tuning.penalty is not None)
             estimates[i] = replace(estimates[i], theta=thetas[i], failure=failure)
     return estimates
 
@@ -114,7 +113,7 @@ def _restrained(problems: Problems, surface: Surface, members: Indices) -> Surfa
 
 @dataclass(frozen=True)
 class _BiasCost:
-    """−P, whose curvature is left for BFGS to learn."""
+    """The cost −P. It has no Hessian, so BFGS approximates its curvature."""
 
     derivatives: BiasDerivatives
     basis: Floats | None
@@ -141,7 +140,7 @@ def _ascend_from(starts: Floats, problems: Problems, basis: Floats | None, penal
 def _starts(
     problems: Problems, ml: list[Estimate], waiting: Flags, basis: Floats | None
 ) -> Iterator[tuple[Indices, Floats]]:
-    """Round after round, members that are still `waiting` with their next starts.
+    """Yield, in each round, the members that are still `waiting` and their next start values.
 
     P exists only where the Hessian is positive definite, so all points but the ML estimate are first moved there.
     """
@@ -150,13 +149,13 @@ def _starts(
         yield np.flatnonzero(has_ml), np.array([first.theta for first in ml if first.converged])
     origins = {i: _origins(problems, i, ml[i]) for i in np.flatnonzero(waiting).tolist()}
     gradient = _derivatives(representative).information_gradient
-    while drawn := {i: theta for i, own in origins.items() if waiting[i] and (theta := next(own, None)) is not None}:
+    while drawn := {i: theta for i, rest in origins.items() if waiting[i] and (theta := next(rest, None)) is not None}:
         members = np.array(list(drawn))
-        own = problems.take(members)
-        points, restrain = np.array(list(drawn.values())), partial(_restrained, own)
-        starts = find_definite(own.surface, gradient, points, own.space, basis, restrain)
-        if (found := ~np.isnan(starts).any(axis=1)).any():
-            yield members[found], starts[found]
+        batch = problems.take(members)
+        points, restrain = np.array(list(drawn.values())), partial(_restrained, batch)
+        starts = find_definite(batch.surface, gradient, points, batch.space, basis, restrain)
+        if (has_start := ~np.isnan(starts).any(axis=1)).any():
+            yield members[has_start], starts[has_start]
 
 
 def _origins(problems: Problems, member: int, ml: Estimate) -> Iterator[Floats]:

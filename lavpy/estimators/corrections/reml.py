@@ -39,15 +39,16 @@ def _maximize(problems: Problems, ml: list[Estimate], tuning: Tuning) -> list[Es
         Estimate(first.theta if np.isnan(value) else theta, first.iterations, "BFGS", failure)
         for first, theta, value in zip(ml, ascent.theta, ascent.value, strict=True)
     ]
-    if len(found := np.flatnonzero(ascent.converged)):
-        for i, hessian in zip(found, _hessians(likelihood.take(found), ascent.theta[found], effects), strict=True):
+    if len(converged := np.flatnonzero(ascent.converged)):
+        hessians = _hessians(likelihood.take(converged), ascent.theta[converged], effects)
+        for i, hessian in zip(converged, hessians, strict=True):
             theta, iterations = ascent.theta[i], ml[i].iterations + int(ascent.iterations[i])
             estimates[i] = Estimate(theta, iterations, "BFGS", vcov=_covariance(hessian, effects, model.held_at(theta)))
     return estimates
 
 
 def fixed_effects(model: Model) -> Flags:
-    """The parameters of the means, or an error if the means are not linear in parameters of their own."""
+    """Which parameters are fixed effects. Raises an error unless the means are linear in separate parameters."""
     in_means, elsewhere = np.zeros((2, len(model.start)), dtype=bool)
     for block, template in enumerate(model.templates):
         is_regressor = np.arange(len(template.nodes)) >= template.n_variables
@@ -102,8 +103,7 @@ def _hessians(likelihood: Likelihood, theta: Floats, effects: Flags) -> Floats:
 
     def gradients(points: Floats) -> Floats:
         members = np.tile(np.arange(len(theta)), len(points))
-        found = _restricted(likelihood.take(members).at(np.concatenate(points)), effects)[1]
-        return found.reshape(points.shape)
+        return _restricted(likelihood.take(members).at(np.concatenate(points)), effects)[1].reshape(points.shape)
 
     steps = 1e-4 / np.sqrt(likelihood.at(theta).expected_information.diagonal(0, 1, 2))
     at_once = max(likelihood.capacity // len(theta), 1)
@@ -117,7 +117,8 @@ def _covariance(hessian: Floats, effects: Flags, held: Flags) -> Floats:
     vcov = np.zeros_like(hessian)
     vcov[np.ix_(moving, moving)] = invert(hessian[np.ix_(moving, moving)])[0]
     vcov[effects] = vcov[:, effects] = 0.0
-    vcov[np.ix_(*[effects & moving] * 2)] = invert(hessian[np.ix_(*[effects & moving] * 2)])[0]
+    among_effects = np.ix_(effects & moving, effects & moving)
+    vcov[among_effects] = invert(hessian[among_effects])[0]
     return vcov
 
 

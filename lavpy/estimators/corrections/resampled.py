@@ -17,7 +17,8 @@ from lavpy.estimators.resampling.refits import refit_each
 
 
 def _correct(kind: str, problems: Problems, firsts: list[Estimate], tuning: Tuning) -> list[Estimate]:
-    thetas, plans = np.array([first.theta for first in firsts]), [tuning.plan(kind, i) for i in range(len(firsts))]
+    thetas = np.array([first.theta for first in firsts])
+    plans = [tuning.plan(kind, i) for i in range(len(firsts))]
     return list(map(partial(_corrected, problems.representative), firsts, refit_each(problems, thetas, plans, thetas)))
 
 

@@ -48,10 +48,11 @@ def _caveats(model: Model, expanded: ExpandedEstimate) -> Iterator[str]:
     if not expanded.has_residuals:
         yield sentences(_WITHOUT_RESIDUALS, advice if expanded.share >= _NEARLY_ALL else "")
     if expanded.share < _NEARLY_ALL:
-        part = "almost none" if expanded.share < 0.01 else f"only {expanded.share:.0%}"
+        amount = "almost none" if expanded.share < 0.01 else f"only {expanded.share:.0%}"
         yield sentences(
-            f"eRBM removes {part} of the bias that it finds in the unstandardized estimates: a longer step would cross "
-            "a bound, or go further than its approximation holds. Standardized estimates are corrected by themselves.",
+            f"eRBM removes {amount} of the bias that it finds in the unstandardized estimates: a longer step would "
+            "cross a bound, or go further than its approximation holds. Standardized estimates are corrected by "
+            "themselves.",
             advice,
         )
 

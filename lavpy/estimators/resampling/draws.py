@@ -16,7 +16,7 @@ class Refits:
 
     plan: Plan
     thetas: Floats  # (resamples, parameters), NaN where a refit failed
-    origin: Floats  # the same estimator's value in the full sample
+    origin: Floats  # the estimate in the original sample
     strata: tuple[int, ...]  # the numbers of cases or clusters in the groups
 
     @cached_property
@@ -36,11 +36,11 @@ class Refits:
         return f"{self.n_failed} of the {len(self.thetas)} {self.plan.kind} refits failed."
 
     def _by_stratum(self, draws: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
-        """The draws with their counts and means: those of each group for the jackknife, all for the bootstrap."""
-        for part in np.split(draws, np.cumsum(self.strata)[:-1]) if self.plan.kind == "jackknife" else [draws]:
-            count = (~np.isnan(part)).sum(axis=0)
+        """Each stratum's draws, count and mean. The jackknife's strata are the groups; the bootstrap has one."""
+        for stratum in np.split(draws, np.cumsum(self.strata)[:-1]) if self.plan.kind == "jackknife" else [draws]:
+            count = (~np.isnan(stratum)).sum(axis=0)
             count = np.where(count > 1, count, np.nan)
-            yield part, count, np.nansum(part, axis=0) / count
+            yield stratum, count, np.nansum(stratum, axis=0) / count
 
     def correct(self, origin: Floats, draws: Floats) -> Floats:
         """`origin` less the bias that the draws show."""
@@ -53,8 +53,8 @@ class Refits:
         is_jackknife = self.plan.kind == "jackknife"
         return np.concatenate(
             [
-                np.where(np.isnan(part), 0.0, part - mean)
+                np.where(np.isnan(stratum), 0.0, stratum - mean)
                 * np.sqrt((count - 1) / count if is_jackknife else 1 / (count - 1))
-                for part, count, mean in self._by_stratum(draws)
+                for stratum, count, mean in self._by_stratum(draws)
             ]
         )

@@ -22,7 +22,7 @@ def shared_first_step(resamples: Likelihood, theta: Floats, information: Floats,
         step = _solve_among(linear & inside, information, score / counts)
         score = score + point.vector_sum(lambda block: block.score_change(step))
     step = box.move(theta, step + _solve_among(inside, information, score / counts)) - theta
-    uphill = np.vecdot(step, point.score) > 0  # a clipped step may not be, and a singular information gives NaN
+    uphill = np.vecdot(step, point.score) > 0  # False after some clipping, or if the information is singular
     return Direction(point.log_likelihood, point.score, np.where(uphill[:, None], step, 0.0))
 
 

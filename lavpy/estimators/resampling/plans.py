@@ -30,7 +30,7 @@ class Plan:
 
 
 def most_resamples(sample: Sample) -> int:
-    """In a batch that holds a number for each case of each resample."""
+    """The largest batch of resamples whose counts of each case fit in memory."""
     return max(MOST_ENTRIES // sample.n, 1)
 
 
@@ -40,7 +40,7 @@ def cases_of(group: Group) -> Cases:
 
 
 def units_by_group(sample: Sample) -> tuple[int, ...]:
-    """How many things each group has to resample: clusters, or else cases."""
+    """Each group's number of sampling units: its clusters, or else its cases."""
     return tuple(cases_of(group).n_units for group in sample.groups)
 
 

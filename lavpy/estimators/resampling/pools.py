@@ -19,7 +19,7 @@ from lavpy.support.progress import progress
 
 _RESTARTS = 3
 _QUICK = Settings(tolerance=1e-7, max_evaluations=60)
-_POOL_ENTRIES = 2**21  # in a pool's counts of cases and, were they all held at once, its Hessians
+_POOL_ENTRIES = 2**21  # limits a pool's case counts and Hessians together
 
 Pool = list[tuple[int, Resamples]]  # each batch with the position of its owner, the sample that it was drawn from
 
@@ -40,15 +40,15 @@ def uncorrected_refits(
     size = max(_POOL_ENTRIES // (representative.sample.n + BATCH_ENTRIES // representative.surface.capacity), 1)
     with progress(plans[0].kind.capitalize(), len(plans) * plans[0].size(representative.sample)) as advance:
         for pool in _pools(drawn, size):
-            found = _fit_pool(problems, starts, pool, is_jackknife)
+            pooled = _fit_pool(problems, starts, pool, is_jackknife)
             ends = np.cumsum([len(resamples.problems) for _, resamples in pool])
-            for (owner, resamples), thetas in zip(pool, np.split(found, ends[:-1]), strict=True):
+            for (owner, resamples), thetas in zip(pool, np.split(pooled, ends[:-1]), strict=True):
                 yield owner, resamples, np.where(resamples.is_usable[:, None], thetas, np.nan)
                 advance(len(thetas))
 
 
 def _are_moments(resamples: Resamples) -> bool:
-    """Whether they differ only in the moments of independent blocks, and so can be pooled and share a first step."""
+    """Whether the resamples differ only in their moments, so that they can be pooled and share a first step."""
     surface = resamples.problems.surface
     return resamples.are_reweighted and isinstance(surface, Likelihood) and surface.independent_blocks is not None
 
@@ -103,14 +103,14 @@ def maximize_pool(
     near: bool,
     first_step: Direction | None = None,
 ) -> Floats:
-    """Each resample from its owner's estimate and inside its owner's bounds, as in lavaan; failures get more starts."""
+    """Fit each resample from its owner's estimate and within its bounds, as in lavaan. Failures get more starts."""
     thetas, waiting = np.full((len(owners), firsts.shape[1]), np.nan), np.arange(len(owners))
-    usual = _QUICK._replace(capacity=2 * surface.capacity)  # a part shrinks as its members converge
+    usual = _QUICK._replace(capacity=2 * surface.capacity)  # a batch shrinks as its members converge
     settings = usual._replace(near=near, first_step=first_step)
     for starts in chain([firsts, problems.starts], scattered_starts(problems, _RESTARTS)):
-        own = owners[waiting]
+        of_waiting = owners[waiting]
         optimum = problems.representative.climb(
-            surface, starts[own], settings, problems.space.take(own), problems.starts[own]
+            surface, starts[of_waiting], settings, problems.space.take(of_waiting), problems.starts[of_waiting]
         )
         thetas[waiting[optimum.definite]] = optimum.theta[optimum.definite]
         if not len(failed := np.flatnonzero(~optimum.definite)):

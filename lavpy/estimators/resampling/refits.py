@@ -33,11 +33,11 @@ def refit_each(
     else:
         # An interrupt's traceback would keep an open generator's progress line alive.
         with closing(uncorrected_refits(problems, starts, plans, needs_cases=correct is not None)) as batches:
-            for owner, resamples, found in batches:
+            for owner, resamples, refitted in batches:
                 if correct is not None:
-                    for member, estimate in _estimates(resamples, found, starts[owner], correct).items():
-                        found[member] = estimate.theta if estimate.converged else np.nan
-                thetas[owner].append(found)
+                    for member, estimate in _estimates(resamples, refitted, starts[owner], correct).items():
+                        refitted[member] = estimate.theta if estimate.converged else np.nan
+                thetas[owner].append(refitted)
     model, strata = problems.representative.model, units_by_group(problems.representative.sample)
     all_units = np.broadcast_to(problems.space.units, origins.shape)
     return [
@@ -49,7 +49,7 @@ def refit_each(
 def single_refits(
     problem: Problem, start: Floats, plan: Plan, correct: Corrector | None
 ) -> Generator[tuple[Problem, Estimate], None, None]:
-    """Each resample that has statistics as a problem of its own, with its estimate."""
+    """Yield each usable resample as a single problem, with its estimate."""
     with closing(uncorrected_refits(Problems.of_one(problem), start[None], [plan], needs_cases=True)) as batches:
         for _, resamples, thetas in batches:
             for member, estimate in _estimates(resamples, thetas, start, correct).items():
@@ -57,9 +57,10 @@ def single_refits(
 
 
 def _estimates(resamples: Resamples, thetas: Floats, start: Floats, correct: Corrector | None) -> dict[int, Estimate]:
-    """By the positions of the usable resamples. A correction such as iRBM may succeed where the first fit failed."""
-    members, failed = np.flatnonzero(resamples.is_usable), Estimate(start, 0, "Newton", "The refit failed.")
-    found = [failed if np.isnan(theta).any() else Estimate(theta, 0, "Newton") for theta in thetas[members]]
-    if correct is not None and found:
-        found = correct(resamples.problems.take(members), found)
-    return dict(zip(members.tolist(), found, strict=True))
+    """The usable resamples' estimates, by position. A correction such as iRBM may succeed after a failed fit."""
+    members = np.flatnonzero(resamples.is_usable)
+    failed = Estimate(start, 0, "Newton", "The refit failed.")
+    estimates = [failed if np.isnan(theta).any() else Estimate(theta, 0, "Newton") for theta in thetas[members]]
+    if correct is not None and estimates:
+        estimates = correct(resamples.problems.take(members), estimates)
+    return dict(zip(members.tolist(), estimates, strict=True))

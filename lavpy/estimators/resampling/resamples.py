@@ -14,18 +14,18 @@ from lavpy.estimators.resampling.plans import Plan, most_resamples
 from lavpy.support.arrays import Flags
 
 _MOST_WITH_CASES = 250  # resamples in a batch, so that the progress line moves under a slow correction
-_BATCHES_AT_ONCE = 12  # that a correction gets, so that the slowest members of a search share their last steps
+_BATCHES_AT_ONCE = 12  # passed to a correction together, so that its slowest searches share their last steps
 _MOST_READ = 50
 
 
 class Resamples(NamedTuple):
     problems: Problems
-    is_usable: Flags  # the others lack statistics or weights, and the sample itself holds their places
+    is_usable: Flags  # False if a resample has no statistics or weights; the original sample stands in for it
     are_reweighted: bool
 
 
 def resamples_of(problem: Problem, plan: Plan, needs_cases: bool = False) -> Iterator[Resamples]:
-    """All that the plan asks for, in order. `needs_cases` says that the scores of their units will be used."""
+    """The plan's resamples, in order and in batches. `needs_cases` says that casewise scores will be used."""
     sample, size = problem.sample, problem.surface.capacity
     if needs_cases:
         size = min(_BATCHES_AT_ONCE * size, _MOST_WITH_CASES, most_resamples(sample))
@@ -49,16 +49,16 @@ def _can_reweight(problem: Problem, needs_cases: bool) -> bool:
 
 
 def _read_anew(problem: Problem, frequencies: Sequence[Frequencies]) -> Iterator[Resamples]:
-    """Neighbours of one shape share a batch."""
-    found = [_read(problem, frequencies, member) for member in range(len(frequencies[0].sizes))]
-    for _, same in groupby(found, lambda own: (own or problem).sample.shape):
-        members = list(same)
-        is_usable = np.array([own is not None for own in members])
-        yield Resamples(Problems.of([own or problem for own in members]), is_usable, are_reweighted=False)
+    """Read each resample from its cases. Consecutive resamples of one shape share a batch."""
+    resamples = [_read(problem, frequencies, i) for i in range(len(frequencies[0].sizes))]
+    for _, run in groupby(resamples, lambda member: (member or problem).sample.shape):
+        members = list(run)
+        is_usable = np.array([member is not None for member in members])
+        yield Resamples(Problems.of([member or problem for member in members]), is_usable, are_reweighted=False)
 
 
 def _read(problem: Problem, frequencies: Sequence[Frequencies], member: int) -> Problem | None:
-    """None if the resample's statistics or weights do not exist."""
+    """One resample's problem, or None if its statistics or weights do not exist."""
     try:
         with quietly():
             sample = problem.sample.resampled(frequencies, member)

@@ -13,7 +13,7 @@ from lavpy.partable.table import ParameterTable
 def by_blocks_if_few(
     groups: Iterable[tuple[Outline, Cases]], table: ParameterTable, design: Design, settings: SamSettings | None
 ) -> Iterator[tuple[Outline, Cases]]:
-    """The groups, of which one with too few cases for all its variables need have enough only for each block."""
+    """The groups. One with too few cases for all its variables is marked to be checked block by block."""
     # The global test, GLS's mapping and FIML's unrestricted moments do need that inverse.
     needs_all = settings is None or settings.method == "global" or settings.m_method == "GLS" or design.is_fiml
     for outline, cases in groups:

@@ -29,27 +29,28 @@ _NOT_DEFINITE = (
     "not estimates. lambda_correction in local_options prevents that, unless one variable repeats others."
 )
 
-# From the samples' first steps and each group's mappings to the latent moments, by sample and then by group.
+# Takes the samples' first steps and mappings, and returns the latent moments by sample and then by group.
 FindMoments = Callable[[Sequence[SamStep], Sequence[Sequence[Mapping]]], list[list[LatentMoments]]]
 
 
 def by_sam(problems: Sequence[Problem], settings: SamSettings) -> list[Problem]:
     """The problems with SAM as their estimator, and with the bounds that the measurement blocks have."""
-    shifts, found = list(map(recentring, problems)), []
+    shifts, with_sam = list(map(recentring, problems)), []
     wholes = [problem if shift is None else shift.centred for problem, shift in zip(problems, shifts, strict=True)]
     for problem, shift, steps in zip(problems, shifts, take_steps(wholes, settings), strict=True):
         part, lower, upper = steps.first.part, problem.model.lower.copy(), problem.model.upper.copy()
         lower[part.whole], upper[part.whole] = part.model.lower[part.own], part.model.upper[part.own]
         model = replace(problem.model, lower=lower, upper=upper)
-        found.append(replace(problem, model=model, procedure=replace(steps, recentring=shift)))
-    return found
+        with_sam.append(replace(problem, model=model, procedure=replace(steps, recentring=shift)))
+    return with_sam
 
 
 def take_steps(
     wholes: Sequence[Problem], settings: SamSettings, find_moments: FindMoments | None = None
 ) -> list[SamSteps]:
-    """`wholes` are one model's problems for samples of one shape."""
-    models, samples, table = [own.model for own in wholes], [own.sample for own in wholes], wholes[0].model.table
+    """Both steps in each sample. `wholes` are the whole model's problems for samples of one shape."""
+    models, samples = [whole.model for whole in wholes], [whole.sample for whole in wholes]
+    table = wholes[0].model.table
     blocks, metric = measurement_blocks(table, settings.mm_list), metric_rows(table)
     parts = measurement_parts(models, blocks, metric, [sample.descriptives for sample in samples], settings.bounds)
     problems = [Problem(part.model, sample) for part, sample in zip(parts, samples, strict=True)]
@@ -90,11 +91,12 @@ def _mappings(
 
 def _latent_moments(firsts: Sequence[SamStep], mappings: Sequence[Sequence[Mapping]]) -> list[list[LatentMoments]]:
     thetas, by_group = np.array([first.estimate.theta for first in firsts]), []
-    for same in zip(*mappings, strict=True):
-        if len(same[0].parts):  # products are scored from each sample's own cases
-            by_group.append([own.moments(theta[None], own.own_sample) for own, theta in zip(same, thetas, strict=True)])
+    for of_group in zip(*mappings, strict=True):
+        if len(of_group[0].parts):  # products are scored from each sample's own cases
+            pairs = zip(of_group, thetas, strict=True)
+            by_group.append([mapping.moments(theta[None], mapping.own_sample) for mapping, theta in pairs])
         else:
-            together = same[0].moments(thetas, Observed.of([own.group for own in same]))
+            together = of_group[0].moments(thetas, Observed.of([mapping.group for mapping in of_group]))
             by_group.append(list(map(together.of_member, range(len(thetas)))))
     return list(map(list, zip(*by_group, strict=True)))
 
@@ -106,16 +108,16 @@ def _latent_sample(whole: Problem, first: SamStep, moments: Sequence[LatentMomen
         return first.estimate.failure
     if any(group.n <= len(structural_names(roles)) for group, roles in zip(groups, table.roles, strict=True)):
         return _TOO_FEW
-    if not all(np.isfinite(own.mapping).all() for own in moments):
+    if not all(np.isfinite(latent.mapping).all() for latent in moments):
         has_products = any(roles.products for roles in table.roles)
         return _NO_MAPPING if has_products else f"{_NO_MAPPING} Try sam_method='global'."
-    if any(own.scores and own.scores.n_cases[0] <= own.cov.shape[1] for own in moments):
+    if any(latent.scores and latent.scores.n_cases[0] <= latent.cov.shape[1] for latent in moments):
         return _NO_SCORES
     latent_groups = []
-    for roles, group, own in zip(table.roles, groups, moments, strict=True):
+    for roles, group, latent in zip(table.roles, groups, moments, strict=True):
         outline = Outline(structural_names(roles), frozenset(), table.has_means, group.label)
         try:
-            latent_groups.append(CompleteGroup.of_moments(outline, own.mean[0], own.cov[0], group.n))
+            latent_groups.append(CompleteGroup.of_moments(outline, latent.mean[0], latent.cov[0], group.n))
         except DataError:
             return _NOT_DEFINITE
     return Sample(tuple(latent_groups))
@@ -125,7 +127,8 @@ def _local_steps(
     wholes: Sequence[Problem], samples: Sequence[Sample | str], metric: Sequence[int]
 ) -> list[SamStep | str]:
     usable = {i: sample for i, sample in enumerate(samples) if not isinstance(sample, str)}
-    models, moments = [wholes[i].model for i in usable], [sample.descriptives for sample in usable.values()]
+    models = [wholes[i].model for i in usable]
+    moments = [sample.descriptives for sample in usable.values()]
     return _second_steps(local_parts(models, metric, moments) if usable else [], samples)
 
 
@@ -140,7 +143,7 @@ def _global_steps(wholes: Sequence[Problem], firsts: Sequence[SamStep]) -> list[
 
 
 def _second_steps(parts: Sequence[Part], samples: Sequence[Sample | str]) -> list[SamStep | str]:
-    """There is a part for each of `samples` that is not the text of a failure."""
+    """Fit the second steps. A string in `samples` is a failure, which has no part and is passed on."""
     usable = (sample for sample in samples if not isinstance(sample, str))
     problems = [Problem(part.model, sample) for part, sample in zip(parts, usable, strict=True)]
     steps = map(SamStep, parts, problems, best_fits(Problems.of(problems)) if problems else [])

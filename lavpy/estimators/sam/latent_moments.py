@@ -25,7 +25,7 @@ class Observed(NamedTuple):
     mean: Floats
     cov: Floats
     n: Floats
-    counts: Floats | None = None  # (batch, cases): how often each holds each case, if not once
+    counts: Floats | None = None  # (batch, cases): each case's frequency in a resample
 
     @classmethod
     def of(cls, groups: Sequence[ContinuousGroup]) -> "Observed":
@@ -39,7 +39,7 @@ class Observed(NamedTuple):
 
 
 class Multipliers(NamedTuple):
-    """What the sample decides besides the moments. Standard errors take these as given."""
+    """Data-dependent corrections of the latent moments. Standard errors treat them as fixed."""
 
     error: Floats  # (batch,): the share of the scores' error that is taken away
     scales: Floats  # (batch, variables): restore the variances that set the factors' scales
@@ -65,22 +65,22 @@ class LatentMoments(NamedTuple):
     scores: ProductScores | None = None
 
     def of_member(self, member: int) -> "LatentMoments":
-        """As a batch of one. There must be no products."""
-        own = slice(member, member + 1)
-        multipliers = self.multipliers.take(own)
-        return LatentMoments(self.mean[own], self.cov[own], self.mapping[own], self.reliabilities[own], multipliers)
+        """One member's moments as a batch of one. There must be no products."""
+        rows = slice(member, member + 1)
+        multipliers = self.multipliers.take(rows)
+        return LatentMoments(self.mean[rows], self.cov[rows], self.mapping[rows], self.reliabilities[rows], multipliers)
 
 
 class _Measurement(NamedTuple):
     loadings: Floats
     errors: Floats
     intercepts: Floats
-    metric: Floats  # whose inverse weighs the indicators
+    metric: Floats  # its inverse weighs the indicators
 
 
 @dataclass(frozen=True)
 class Mapping:
-    """From one group's observed variables to its structural ones."""
+    """The map from one group's observed variables to its structural variables."""
 
     template: Template  # of the measurement model
     group: ContinuousGroup
@@ -95,7 +95,7 @@ class Mapping:
 
     @np.errstate(all="ignore")
     def moments(self, theta: Floats, sample: Observed, given: Multipliers | None = None) -> LatentMoments:
-        """NaN where the loadings do not tell the factors apart. Either of `theta` and `sample` may be one for all."""
+        """The latent moments, NaN if the loadings are collinear. One `theta` or `sample` may serve the batch."""
         measurement = self._measurement(theta, sample.cov)
         mapping = self._matrices(measurement, np.ones((1, self.template.n_observed), dtype=bool))[:, 0]
         total, error = mapping @ sample.cov @ mapping.mT, mapping @ measurement.errors @ mapping.mT
@@ -107,8 +107,8 @@ class Mapping:
         scales = multipliers.scales[..., None]
         mapping, reliabilities = mapping * scales, variances / total.diagonal(0, 1, 2)
         mean = (mapping @ (sample.mean - measurement.intercepts)[..., None])[..., 0]
-        found = LatentMoments(mean, cov * scales * scales.mT, mapping, reliabilities, multipliers)
-        return self._with_products(found, measurement, sample) if len(self.parts) else found
+        latent = LatentMoments(mean, cov * scales * scales.mT, mapping, reliabilities, multipliers)
+        return self._with_products(latent, measurement, sample) if len(self.parts) else latent
 
     def _measurement(self, theta: Floats, sample_cov: Floats) -> _Measurement:
         implied, p = self.template.implied(theta), self.template.n_observed
@@ -135,8 +135,8 @@ class Mapping:
         return share * np.minimum(root - 1 / (n - 1), 1.0)
 
     def _share_and_root(self, total: Floats, error: Floats, n: Floats) -> tuple[Floats, Floats]:
-        """How much of the error the alpha correction takes away, and the least root for that much."""
-        share = 1 - np.array([self.settings.alpha_share(own) for own in n.tolist()])
+        """The share of the error that is removed after the alpha correction, and `_least_root` for that share."""
+        share = 1 - np.array([self.settings.alpha_share(size) for size in n.tolist()])
         return share, self._least_root(total, share[:, None, None] * error)
 
     def _least_root(self, total: Floats, error: Floats) -> Floats:

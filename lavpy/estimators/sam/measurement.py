@@ -21,24 +21,25 @@ from lavpy.support.arrays import Flags, Floats
 
 @np.errstate(all="ignore")
 def fit_measurement(problems: Problems, blocks: Sequence[frozenset[str]]) -> list[Estimate]:
-    """One search serves all blocks. Only where its result is in doubt does each get the full search by itself."""
+    """Fit all blocks in one search. If its result is doubtful, each block gets the full search separately."""
     if not problems.starts.size:
         return best_fits(problems)
-    found = problems.climb(problems.starts)
-    is_sure, turned = found.definite & ~_are_doubtful(problems, blocks, found.theta), problems.oriented(found.theta)
+    optimum = problems.climb(problems.starts)
+    is_sure = optimum.definite & ~_are_doubtful(problems, blocks, optimum.theta)
+    turned = problems.oriented(optimum.theta)
     return [
         Estimate(turned[i], iterations, "Newton")
         if is_sure[i]
-        else _block_by_block(problems.member(i), blocks, found.theta[i].copy(), iterations)
-        for i, iterations in enumerate(found.iterations.tolist())
+        else _block_by_block(problems.member(i), blocks, optimum.theta[i].copy(), iterations)
+        for i, iterations in enumerate(optimum.iterations.tolist())
     ]
 
 
 def _block_by_block(problem: Problem, blocks: Sequence[frozenset[str]], theta: Floats, iterations: int) -> Estimate:
     failures, caveats = [], list[str]()
     for names in blocks:
-        part, own = _block_problem(problem, names)
-        estimate = best_fit(own)
+        part, block_problem = _block_problem(problem, names)
+        estimate = best_fit(block_problem)
         theta[part.whole], iterations = estimate.theta[part.own], iterations + estimate.iterations
         caveats += estimate.caveats
         if not estimate.converged:
@@ -48,7 +49,7 @@ def _block_by_block(problem: Problem, blocks: Sequence[frozenset[str]], theta: F
 
 
 def _are_doubtful(problems: Problems, blocks: Sequence[frozenset[str]], thetas: Floats) -> Flags:
-    """The correlations between blocks are not theirs to explain, and so are left out."""
+    """`are_doubtful` without the covariances between blocks, which the measurement model does not explain."""
     covs = []
     for group, moments in zip(problems.representative.sample.groups, problems.descriptives, strict=True):
         members = np.array([[name in names for names in blocks] for name in group.names])
@@ -62,7 +63,7 @@ def continuous_groups(sample: Sample) -> list[ContinuousGroup]:
 
 def _block_problem(problem: Problem, names: frozenset[str]) -> tuple[Part, Problem]:
     """One block of the measurement `problem`, with its own variables alone."""
-    with quietly():  # what is odd about the data has been said of the whole sample
+    with quietly():  # the whole sample has given its warnings already
         groups = tuple(_narrowed(problem.sample, group, names) for group in continuous_groups(problem.sample))
     sample = replace(problem.sample, groups=groups)
     part = single_block(problem.model, names, sample.descriptives)

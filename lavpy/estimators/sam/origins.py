@@ -26,14 +26,14 @@ class Recentring:
 
     def restored(self, thetas: Floats) -> Floats:
         """The model's parameters (batch, parameters), from those for the centred data. A row of NaN stays one."""
-        found = thetas.copy()
+        parameters = thetas.copy()
         for template in self.centred.model.templates:
             values = template.row_values(self._matrices(template, np.nan_to_num(thetas)))
-            found[:, template.parameter[template.slots]] = values[:, template.slots]
-        return found + 0 * thetas
+            parameters[:, template.parameter[template.slots]] = values[:, template.slots]
+        return parameters + 0 * thetas
 
     def jacobian(self, theta: Floats) -> Floats:
-        """Of `restored`, by complex steps."""
+        """The Jacobian of `restored`, by complex steps."""
         return self.restored(theta + 1j * COMPLEX_STEP * np.eye(len(theta))).imag.T / COMPLEX_STEP
 
     def _matrices(self, template: Template, thetas: Floats) -> Floats:
@@ -44,7 +44,7 @@ class Recentring:
 
     @property
     def keeps_the_model(self) -> bool:
-        """It does not if, say, the factor's own effect is fixed, since that is its slope at the moderator's zero."""
+        """Whether centring gives an equivalent model. It does not if, say, the factor's main effect is fixed."""
         model = self.model
         theta = model.units * np.random.default_rng(0).uniform(0.2, 0.8, (1, len(model.units)))
         restored = self.restored(theta)
@@ -54,12 +54,13 @@ class Recentring:
             is_restricted |= model.constraints.involved.any(axis=0)
         pairs = zip(model.templates, self.centred.model.templates, strict=True)
         return np.allclose(restored[:, is_restricted], theta[:, is_restricted]) and all(
-            np.allclose(own.fill(restored), self._matrices(centred, theta), rtol=1e-9, atol=0) for own, centred in pairs
+            np.allclose(original.fill(restored), self._matrices(centred, theta), rtol=1e-9, atol=0)
+            for original, centred in pairs
         )
 
 
 def recentring(problem: Problem) -> Recentring | None:
-    """None if no moderator is far from zero, or if its origin is part of the model."""
+    """The centred problem, or None if no moderator is far from zero or centring would change the model."""
     model, sample, origins = problem.model, problem.sample, {}
     for roles, moments in zip(model.table.roles, sample.descriptives, strict=True):
         moderators = {part for name in roles.products for part in name.split(":")}
@@ -70,7 +71,6 @@ def recentring(problem: Problem) -> Recentring | None:
         return None
     groups = (group.shifted({name: -origins.get(name, 0.0) for name in group.names}) for group in sample.groups)
     sample = replace(sample, groups=tuple(groups))
-    found = Recentring(
-        model, replace(problem, model=model.with_covariates(sample.descriptives), sample=sample), origins
-    )
-    return found if found.keeps_the_model else None
+    centred = replace(problem, model=model.with_covariates(sample.descriptives), sample=sample)
+    shift = Recentring(model, centred, origins)
+    return shift if shift.keeps_the_model else None

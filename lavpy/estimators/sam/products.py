@@ -24,7 +24,7 @@ class ProductScores(NamedTuple):
     errors: Floats  # (batch, patterns, 1 + variables, 1 + variables): B
     patterns: Indices  # of each case
     terms: Indices  # (2, terms): r and s
-    n_cases: Floats  # (batch,): those that are scored
+    n_cases: Floats  # (batch,): the number of scored cases
 
     @property
     def pattern_shares(self) -> Floats:
@@ -44,13 +44,13 @@ class ProductScores(NamedTuple):
 def product_scores(
     cases: Cases, counts: Floats | None, mappings: Floats, errors: Floats, intercepts: Floats, parts: Indices
 ) -> ProductScores:
-    """`mappings` has each pattern's M, and NaN where there is none."""
+    """The cases' factor scores. `mappings` has each missing-data pattern's M, or NaN where there is none."""
     is_scored = np.isfinite(mappings.sum(axis=(2, 3)))
     padded = np.pad(np.where(is_scored[..., None, None], mappings, 0.0), ((0, 0), (0, 0), (1, 0), (0, 0)))
     values = np.empty((len(padded), padded.shape[2], len(cases.values)))
-    for own, rows in zip(padded.swapaxes(0, 1), cases.patterns, strict=True):
-        products = own.reshape(-1, own.shape[2]) @ cases.values[rows].T  # one product serves the whole batch
-        np.subtract(products.reshape(*own.shape[:2], -1), own @ intercepts[..., None], out=values[..., rows])
+    for mapping, rows in zip(padded.swapaxes(0, 1), cases.patterns, strict=True):
+        products = mapping.reshape(-1, mapping.shape[2]) @ cases.values[rows].T  # one product serves the whole batch
+        np.subtract(products.reshape(*mapping.shape[:2], -1), mapping @ intercepts[..., None], out=values[..., rows])
     values[:, 0] = 1.0
     patterns = np.repeat(np.arange(len(cases.patterns)), [rows.stop - rows.start for rows in cases.patterns])
     used = is_scored[:, patterns] * (1.0 if counts is None else counts)
@@ -64,7 +64,7 @@ def product_scores(
 
 
 def product_moments(scores: ProductScores, mean: Floats, cov: Floats) -> tuple[Floats, Floats, Floats]:
-    """From the variables' moments: the terms' means, their scores' covariances, and the errors' part in those."""
+    """The terms' means, the covariances of their scores, and the part of these that is due to error."""
     (r, s), augmented = scores.terms, np.pad(mean, ((0, 0), (1, 0)), constant_values=1.0)
     second = np.pad(cov, ((0, 0), (1, 0), (1, 0))) + augmented[:, :, None] * augmented[:, None, :]
     centred = scores.centred_terms()
@@ -93,5 +93,5 @@ def case_contributions(scores: ProductScores, first_share: float, share: float) 
     error = _crossed(values[:, :, None] * values[:, None, :], scores.mean_error[0], scores.terms)[:, i, j]
     error += _among_errors(scores)[0][:, i, j][scores.patterns]
     of_means = centred - first_share * scores.errors[0][:, r, s][scores.patterns]
-    found = np.hstack([of_means, centred[:, i] * centred[:, j] - share * error])
-    return (found - weights @ found) * weights[:, None]
+    contributions = np.hstack([of_means, centred[:, i] * centred[:, j] - share * error])
+    return (contributions - weights @ contributions) * weights[:, None]

@@ -40,7 +40,7 @@ class SamSteps:
     first: SamStep
     mappings: list[Mapping]  # for each group under local SAM, as are the moments
     moments: list[LatentMoments]
-    second: SamStep | str  # or why it cannot be taken
+    second: SamStep | str  # a string says why the second step cannot be taken
     recentring: Recentring | None = None  # if there is one, `whole` and both steps have the centred data
 
     @property
@@ -48,10 +48,10 @@ class SamSteps:
         return any(roles.products for roles in self.whole.model.table.roles)
 
     def estimate(self) -> Estimate:
-        found = self.of_whole
-        return (
-            found if isinstance(self.second, str) else replace(found, theta=self._at_own_origins(found.theta[None])[0])
-        )
+        centred = self.of_whole
+        if isinstance(self.second, str):
+            return centred
+        return replace(centred, theta=self._at_own_origins(centred.theta[None])[0])
 
     @cached_property
     def of_whole(self) -> Estimate:
@@ -86,8 +86,8 @@ class SamSteps:
             likelihood, failed = second.problem.likelihood.with_moments(moments), failed | ~is_usable
         if len(second.estimate.theta):
             owner, owners = Problems.of_one(second.problem), np.zeros(len(thetas), np.intp)
-            found = maximize_pool(owner, owners, likelihood, second.estimate.theta[None], near=False)
-            thetas[:, second.part.whole] = found[:, second.part.own]
+            structural = maximize_pool(owner, owners, likelihood, second.estimate.theta[None], near=False)
+            thetas[:, second.part.whole] = structural[:, second.part.own]
         thetas[failed | np.isnan(thetas).any(axis=1)] = np.nan
         return self._at_own_origins(thetas)
 
@@ -95,7 +95,7 @@ class SamSteps:
         return thetas if self.recentring is None else self.recentring.restored(thetas)
 
     def _given_measurement(self, likelihood: Likelihood, thetas: Floats) -> Likelihood:
-        """With each member's own measurement parameters among the fixed values."""
+        """The likelihood with each member's measurement parameters fixed at its values in `thetas`."""
         blocks = []
         for block, whole in zip(likelihood.blocks, self.whole.model.templates, strict=True):
             fixed = replace(whole, fixed=block.template.fixed).fill(thetas)
@@ -105,19 +105,19 @@ class SamSteps:
     def _resampled_moments(
         self, stacks: Sequence[ContinuousStack], measured: Floats, originals: Sequence[Descriptives]
     ) -> tuple[list[Moments], Flags]:
-        """And which members have any. The others get the sample's own, so that the batch can be fitted."""
-        found, is_usable = [], np.ones(len(measured), dtype=bool)
+        """Each group's latent moments, and which resamples have valid ones. The rest get the original sample's."""
+        by_group, is_usable = [], np.ones(len(measured), dtype=bool)
         for mapping, stack, original in zip(self.mappings, stacks, originals, strict=True):
             sample = _unrestricted(stack.moments)
             if self.has_products and stack.frequencies is not None:
                 sample = sample._replace(counts=stack.frequencies.of_cases)
-            own = mapping.moments(measured, sample)
-            is_definite = np.isfinite(invert(own.cov)[1]) & np.isfinite(own.mean).all(axis=1)
-            mean = np.where(is_definite[:, None], own.mean, original.mean)
-            cov = np.where(is_definite[:, None, None], own.cov, original.cov)
-            found.append(Moments(sample.n[:, None], mean[:, None], cov[:, None]))
+            latent = mapping.moments(measured, sample)
+            is_definite = np.isfinite(invert(latent.cov)[1]) & np.isfinite(latent.mean).all(axis=1)
+            mean = np.where(is_definite[:, None], latent.mean, original.mean)
+            cov = np.where(is_definite[:, None, None], latent.cov, original.cov)
+            by_group.append(Moments(sample.n[:, None], mean[:, None], cov[:, None]))
             is_usable &= is_definite
-        return found, is_usable
+        return by_group, is_usable
 
 
 @np.errstate(all="ignore")
