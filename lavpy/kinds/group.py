@@ -36,7 +36,7 @@ class Group(ABC):
     default_estimator: ClassVar[str] = "ML"
     has_normal_theory: ClassVar[bool] = True  # the variables themselves can be taken to be normal
     has_residual_test: ClassVar[bool] = False  # Browne's statistic, not the likelihood ratio, is behind the GFI
-    models_clusters: ClassVar[bool] = False  # its likelihood is that of whole clusters, so no errors need correcting
+    models_clusters: ClassVar[bool] = False  # its likelihood models the clustering, so standard errors need not
 
     @classmethod
     @abstractmethod
@@ -53,18 +53,18 @@ class Group(ABC):
 
     @property
     def n_variables(self) -> int:
-        """Those whose moments are compared with a model's."""
+        """The number of variables whose moments are compared with the model's."""
         return len(self.names) - len(self.outline.auxiliary)
 
     @property
     @abstractmethod
     def count(self) -> float:
-        """What the group counts for: its cases or their weights, less any lost degree of freedom."""
+        """The effective sample size: the number of cases or the sum of their weights, less 1 if n − 1 is used."""
 
     @property
     @abstractmethod
     def descriptives(self) -> tuple[Descriptives, ...]:
-        """For each of the group's blocks."""
+        """The sample moments of each of the group's blocks."""
 
     def with_missing_values(self) -> Floats:
         """The cases' values, with NaN where they are missing."""
@@ -79,7 +79,7 @@ class Group(ABC):
         return [rows.stop - rows.start for rows in patterns.rows], patterns.observed
 
     def shifted(self, offsets: Mapping[str, float]) -> "Group":
-        """With these added to its variables."""
+        """The group with `offsets` added to its variables."""
         raise lacking("variables with an origin")
 
     # Many samples
@@ -99,15 +99,15 @@ class Group(ABC):
         return Stack.of(groups)
 
     def reweighted(self, frequencies: Frequencies, design: Design) -> "Stack":
-        """A batch of resamples, without reading their cases. It serves only where `can_reweight` says so."""
+        """A batch of resamples, computed from case frequencies. It works only where `can_reweight` is true."""
         raise lacking("resamples by their frequencies")
 
     def can_reweight(self, model: Model, number: int, needs: Collection[str]) -> bool:
-        """For the model's `number`-th group. `needs` may hold "likelihood", "unit scores" and "diagonal weights"."""
+        """Whether `reweighted` gives group `number` its `needs`: "likelihood", "unit scores", "diagonal weights"."""
         return False
 
     def resampled(self, counts: Floats, design: Design) -> "Group":
-        """The resample that holds each case so often, read like a sample."""
+        """The resample in which each case occurs `counts` times, read like a new sample."""
         assert self.cases is not None
         cases = replace(self.cases, values=self.with_missing_values(), patterns=(slice(0, self.n),))
         return self.of_cases(self.outline, repeated_cases(cases, counts), replace(design, may_lack_categories=True))
@@ -116,16 +116,16 @@ class Group(ABC):
         """Cases from a population, with this group's size, gaps, clusters, weights and the covariates to be `kept`."""
         if self.cases is None:
             return Cases.of(self._drawn(levels, {}, random))
-        own = self.with_missing_values()
-        covariates = {name: own[:, self.names.index(name)] for name in kept}
-        is_own = np.isnan(own) | [name in kept for name in self.names]
-        values = np.where(is_own, own, self._drawn(levels, covariates, random))
+        observed = self.with_missing_values()
+        covariates = {name: observed[:, self.names.index(name)] for name in kept}
+        is_kept = np.isnan(observed) | [name in kept for name in self.names]
+        values = np.where(is_kept, observed, self._drawn(levels, covariates, random))
         return replace(self.cases, values=values, patterns=(slice(0, self.n),))
 
     def _drawn(
         self, levels: Sequence[Subpopulation], covariates: Mapping[str, Floats], random: np.random.Generator
     ) -> Floats:
-        """Complete values of the group's variables, coded as its own are."""
+        """Complete simulated values of the group's variables, coded like its data."""
         (population,) = levels
         return population.draw(self.n, random, covariates)[:, list(map(population.names.index, self.names))]
 
@@ -156,10 +156,10 @@ class Group(ABC):
     def baseline_rows(self, block: TableBlock) -> Iterator[Row]:
         """The independence model, in which only exogenous covariates covary."""
         roles, fixed = block.roles, self.outline.fixed
-        own = [name for name in roles.observed if name not in roles.auxiliary]
-        cells = [(name, "~~", name) for name in own if name not in roles.covariates]
+        names = [name for name in roles.observed if name not in roles.auxiliary]
+        cells = [(name, "~~", name) for name in names if name not in roles.covariates]
         cells += [(lhs, "~~", rhs) for lhs, rhs in combinations_with_replacement(roles.covariates, 2)]
-        cells += [(name, "~1", "") for name in own if self.outline.has_means]
+        cells += [(name, "~1", "") for name in names if self.outline.has_means]
         for cell in cells:
             yield Row(*cell, block.group, free=int(cell[0] not in fixed), exo=cell[0] in fixed, level=block.level)
         yield from auxiliary_rows(block)
@@ -201,7 +201,7 @@ class Stack:
 
     @classmethod
     def likelihood_of(cls, stacks: Sequence["Stack"], like: Likelihood, templates: Sequence[Template]) -> Likelihood:
-        """The likelihood `like` for these stacks, one for each group, and for each block's batch of `templates`."""
+        """The likelihood `like` with each group's data from `stacks`, and each block's model from `templates`."""
         raise lacking("a likelihood")
 
     @property

@@ -33,12 +33,12 @@ class Sample:
 
     @cached_property
     def descriptives(self) -> tuple[Descriptives, ...]:
-        """For each block of the table."""
+        """The sample moments of each block of the parameter table."""
         return tuple(block for group in self.groups for block in group.descriptives)
 
     @property
     def ignores_clusters(self) -> bool:
-        """Whether the cases come in clusters that the fitted function knows nothing of, so that the errors must."""
+        """Whether the cases are clustered but the fit ignores it, so that the standard errors must allow for it."""
         return self.design.cluster is not None and not self.kind.models_clusters
 
     @property
@@ -49,16 +49,17 @@ class Sample:
     def resampled(self, frequencies: Sequence[Frequencies], member: int) -> "Sample":
         """One of a batch of resamples, read like a sample."""
         pairs = zip(self.groups, frequencies, strict=True)
-        return replace(self, groups=tuple(group.resampled(own.of_cases[member], self.design) for group, own in pairs))
+        groups = (group.resampled(counts.of_cases[member], self.design) for group, counts in pairs)
+        return replace(self, groups=tuple(groups))
 
     def reweighted(self, frequencies: Sequence[Frequencies]) -> "Samples":
         pairs = zip(self.groups, frequencies, strict=True)
-        return Samples(self, tuple(group.reweighted(own, self.design) for group, own in pairs))
+        return Samples(self, tuple(group.reweighted(counts, self.design) for group, counts in pairs))
 
 
 @dataclass(frozen=True)
 class Samples:
-    """The members share all but their numbers with the `representative` sample."""
+    """A batch of samples. They differ from the `representative` one only in their data."""
 
     representative: Sample
     stacks: tuple[Stack, ...]  # for each group

@@ -90,7 +90,7 @@ class Statistics(ABC):
         return Dense(self._inverse(self.normal_information.dense()))
 
     def _inverse(self, information: Floats) -> Floats:
-        """Among the statistics that the data inform about, with zeros for the rest."""
+        """The inverse information among the statistics that the data inform about, with zeros for the rest."""
         if self.is_informed.all():
             return invert(information)[0]
         inverse, known = np.zeros((self.size, self.size)), np.ix_(self.is_informed, self.is_informed)
@@ -98,7 +98,7 @@ class Statistics(ABC):
         return inverse
 
     def linearized(self, implied: Floats) -> Linearized:
-        """What a normal-theory test of the residuals from `implied` rests on."""
+        """The residuals from `implied`, with the normal-theory weights and the variance that a test needs."""
         return Linearized(self.vector - implied, self.information_at(implied), self.robust_variance)
 
     # Any distribution
@@ -123,7 +123,7 @@ class Statistics(ABC):
         raise lacking("an unbiased Γ")
 
     def unbiased_variance_at(self, implied: Floats) -> Symmetric:
-        """The same for the residuals from a model's statistics, which matter only with fixed covariates."""
+        """`unbiased_variance` for the residuals from `implied`. The two differ only with fixed covariates."""
         return self.unbiased_variance
 
     @property
@@ -141,5 +141,5 @@ class Statistics(ABC):
         return is_scaled
 
     def normal_misfit(self, fitted: MomentTables) -> NormalMisfit | None:
-        """None if the model's own test is that statistic."""
+        """The likelihood ratio for complete normal data, or None if the model's test is that statistic already."""
         return None

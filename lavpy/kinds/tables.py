@@ -31,7 +31,7 @@ class Tables(ABC):
 
     @abstractmethod
     def of_vector(self, vector: Floats) -> MomentTables:
-        """A value for each statistic, with zeros for the moments that are no statistics."""
+        """A vector of statistics as tables, with zeros for the moments that the vector leaves out."""
 
     def of_level(self, tables: MomentTables, level: int) -> MomentTables:
         """The tables of one of the group's blocks."""

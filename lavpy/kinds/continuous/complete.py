@@ -17,7 +17,7 @@ from lavpy.support.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class CompleteGroup(ContinuousGroup):
-    known_variance: Symmetric | None = None  # of moments that are estimates from an earlier step, as in SAM
+    known_variance: Symmetric | None = None  # the sampling variance of moments estimated earlier, as in SAM
 
     has_residual_test: ClassVar[bool] = True
 
@@ -49,12 +49,12 @@ class CompleteGroup(ContinuousGroup):
 
 def _check_blocks(outline: Outline, cov: Floats, n: int) -> None:
     for block in outline.blocks:
-        own = [column for column, name in enumerate(outline.names) if name in block]
-        names = tuple(outline.names[column] for column in own)
+        columns = [column for column, name in enumerate(outline.names) if name in block]
+        names = tuple(outline.names[column] for column in columns)
         if n <= len(names):
             raise DataError(
                 f"There are {n} usable cases for {listing(names)}, which are fitted together; "
                 f"at least {len(names) + 1} are needed. Use fewer variables or more cases."
             )
         if names:
-            check_positive_definite(names, cov[np.ix_(own, own)], n, from_cases=True)
+            check_positive_definite(names, cov[np.ix_(columns, columns)], n, from_cases=True)

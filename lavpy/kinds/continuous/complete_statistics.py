@@ -21,11 +21,11 @@ from lavpy.support.arrays import Flags, Floats
 class CompleteStatistics(ContinuousStatistics):
     n: int
     lost_degrees: int
-    known_variance: Symmetric | None = None  # stands for the robust one
+    known_variance: Symmetric | None = None  # replaces the robust variance
 
     @cached_property
     def _slopes(self) -> Floats:
-        """Of all variables on the fixed covariates. What these explain does not vary from sample to sample."""
+        """The slopes of all variables on the fixed covariates, whose moments have no sampling variance."""
         return invert(self.cov[np.ix_(self.layout.is_fixed, self.layout.is_fixed)])[0] @ self.cov[self.layout.is_fixed]
 
     @cached_property
@@ -59,7 +59,8 @@ class CompleteStatistics(ContinuousStatistics):
                 "the test's name."
             )
         n, k, moments = self.n, len(self.layout.means), self.vector
-        gamma, normal = self.count * self.robust_variance.dense(), self.count * self.normal_variance.dense()
+        gamma = self.count * self.robust_variance.dense()
+        normal = self.count * self.normal_variance.dense()
         gamma[k:, k:] = (n - 1) * gamma[k:, k:] - normal[k:, k:] + 2 / (n - 1) * np.outer(moments[k:], moments[k:])
         gamma[k:, k:] *= n / ((n - 2) * (n - 3))
         gamma[:k, k:] *= n / (n - 2)
@@ -69,7 +70,7 @@ class CompleteStatistics(ContinuousStatistics):
     def unbiased_variance_at(self, implied: Floats) -> Symmetric:
         """Browne's formula is for random variables, so it is applied to all moments, the fixed covariates' too.
 
-        The implied moments follow those of the covariates, so that part of the variance is no part of the residuals'.
+        The implied moments change with the covariates' moments, so that variation is removed from the residuals.
         """
         if not self.layout.is_fixed.any():
             return self.unbiased_variance
@@ -94,9 +95,8 @@ class CompleteStatistics(ContinuousStatistics):
             explained, products = z[:, fixed] @ self._slopes, z[:, i] * z[:, j]
             if fixed.any():
                 products -= explained[:, i] * explained[:, j]
-            deviations = (np.hstack([(z - explained)[:, layout.means], products]) - centre) / np.sqrt(
-                self.n * self.count
-            )
+            of_cases = np.hstack([(z - explained)[:, layout.means], products])
+            deviations = (of_cases - centre) / np.sqrt(self.n * self.count)
             yield deviations if cases.weights is None else deviations * cases.weights[first : first + length, None]
 
     @cached_property

@@ -19,17 +19,17 @@ def expand_moments(values: Floats, layout: ContinuousLayout, normal_theory: bool
     z, length = centred / centred.std(axis=1, keepdims=True), max(_CHUNK_ENTRIES // n, 1)
     products = centred[i] * centred[j]
     influence = np.vstack([centred[means], products - products.mean(axis=1, keepdims=True)]) / n
-    found = []
+    expansions = []
     for first, second, equations in (
         (means, means, _of_mean),
         (i, j, _normal if normal_theory else _distribution_free),
     ):
-        for part in (slice(start, start + length) for start in range(0, len(first), length)):
-            x, y = z[first[part]], z[second[part]]
+        for chunk in (slice(start, start + length) for start in range(0, len(first), length)):
+            x, y = z[first[chunk]], z[second[chunk]]
             roots = expand_roots(partial(_system, equations, x, y), 6, np.ones(x.shape))
             # A variance of 0, as of the square of a balanced binary variable, leaves no system to solve.
-            found.append((roots.influence[:, -1], np.nan_to_num(roots.bias[:, -1])))
-    log_variances = Expansion(*map(np.concatenate, zip(*found, strict=True)))
+            expansions.append((roots.influence[:, -1], np.nan_to_num(roots.bias[:, -1])))
+    log_variances = Expansion(*map(np.concatenate, zip(*expansions, strict=True)))
     if normal_theory:  # these variances are products of moments with the divisor n − 1
         log_variances.bias[:] += np.repeat([1 / n, 2 / n], [len(means), len(i)])
     return ExpandedStatistics(Expansion(influence, np.zeros(layout.size)), log_variances)

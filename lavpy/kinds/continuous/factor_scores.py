@@ -38,13 +38,13 @@ def factor_scores(
 
 def _standard_errors(cov: Floats, latent: slice, seen: Indices, weights: Floats) -> Floats:
     """The standard deviation of a score minus its factor."""
-    own = cov.diagonal()[latent]
-    variances = own + np.einsum("ij,ij->i", weights @ cov[np.ix_(seen, seen)] - 2 * cov[latent][:, seen], weights)
-    return error_deviations(variances, own)
+    of_factors = cov.diagonal()[latent]
+    changes = np.einsum("ij,ij->i", weights @ cov[np.ix_(seen, seen)] - 2 * cov[latent][:, seen], weights)
+    return error_deviations(of_factors + changes, of_factors)
 
 
 def error_deviations(variances: Floats, of_factors: Floats) -> Floats:
-    """The roots of the scores' error variances. An indicator without error leaves rounding error, of either sign."""
+    """The scores' standard errors. An error variance within rounding of zero counts as zero."""
     is_exact = np.abs(variances) < 1e-12 * np.abs(of_factors)
     return np.sqrt(np.where(is_exact, 0.0, np.where(variances > 0, variances, np.nan)))
 
@@ -53,16 +53,13 @@ def _bartlett(implied: Implied, latent: slice, seen: Flags, by_regression: Float
     """(ΛᵀΘ⁻¹Λ)⁻¹ΛᵀΘ⁻¹. A higher-order factor keeps its regression score; one with no indicator seen gets NaN."""
     p, paths = len(seen), implied.paths[0]
     among_observed = np.linalg.inv(np.eye(p) - paths[:p, :p])[seen]
-    loadings, errors = (
-        among_observed @ paths[:p, latent],
-        among_observed @ implied.residual_cov[0, :p, :p] @ among_observed.T,
-    )
+    loadings = among_observed @ paths[:p, latent]
+    errors = among_observed @ implied.residual_cov[0, :p, :p] @ among_observed.T
     measured = np.flatnonzero(loadings.any(axis=0))
     # Adding ΛΨΛᵀ to Θ leaves the weights as they are, and allows for indicators without error.
     loadings = loadings[:, measured]
-    weighted = (
-        loadings.T @ invert(errors + loadings * np.abs(implied.cov[0].diagonal()[latent][measured]) @ loadings.T)[0]
-    )
+    factor_variances = np.abs(implied.cov[0].diagonal()[latent][measured])
+    weighted = loadings.T @ invert(errors + loadings * factor_variances @ loadings.T)[0]
     weights = np.where(paths[:p, latent].any(axis=0)[:, None], np.nan, by_regression)
     weights[measured] = invert(weighted @ loadings)[0] @ weighted
     return weights

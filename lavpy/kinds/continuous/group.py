@@ -74,10 +74,11 @@ class ContinuousGroup(Group):
 
     @classmethod
     def stacked(cls, groups: Sequence[Group]) -> ContinuousStack:
-        own = [group for group in groups if isinstance(group, ContinuousGroup)]
-        moments, sizes = Moments.joined([group.moments for group in own]), np.array([float(group.n) for group in own])
-        cases = [group.scored_cases.values for group in own if group.scored_cases]
-        return ContinuousStack(own.__getitem__, sizes, moments, values=np.array(cases) if cases else None)
+        members = [group for group in groups if isinstance(group, ContinuousGroup)]
+        moments = Moments.joined([group.moments for group in members])
+        sizes = np.array([float(group.n) for group in members])
+        cases = [group.scored_cases.values for group in members if group.scored_cases]
+        return ContinuousStack(members.__getitem__, sizes, moments, values=np.array(cases) if cases else None)
 
     def can_reweight(self, model: Model, number: int, needs: Collection[str]) -> bool:
         """The moments of a composite's components would need the EM algorithm in each incomplete resample."""
@@ -89,15 +90,16 @@ class ContinuousGroup(Group):
         return ContinuousStack(member, frequencies.sizes, moments, frequencies=frequencies)
 
     def _with_frequencies(self, frequencies: Frequencies, batch: Moments, member: int) -> "ContinuousGroup":
-        """An incomplete resample keeps the sample's unrestricted moments, which only start values are taken from."""
-        moments, cases = batch.take(np.array([member])), repeated_cases(frequencies.cases, frequencies.of_cases[member])
+        """One resample as a group. If incomplete, it keeps the sample's EM moments, which serve only as starts."""
+        moments = batch.take(np.array([member]))
+        cases = repeated_cases(frequencies.cases, frequencies.of_cases[member])
         mean, cov = (moments.means[0, 0], moments.covs[0, 0]) if moments.observed is None else (self.mean, self.cov)
         return replace(self, n=len(cases.values), mean=mean, cov=cov, moments=moments, cases=cases)
 
     @classmethod
     def likelihood_of(cls, groups: Sequence[Group], model: Model) -> Likelihood:
-        own = (group for group in groups if isinstance(group, ContinuousGroup))
-        parts = enumerate(zip(model.templates, own, strict=True))
+        continuous = (group for group in groups if isinstance(group, ContinuousGroup))
+        parts = enumerate(zip(model.templates, continuous, strict=True))
         return Likelihood(tuple(block_of(t, len(model.start), g.moments, g.scored_cases, i) for i, (t, g) in parts))
 
     @cached_property
@@ -105,13 +107,14 @@ class ContinuousGroup(Group):
         return log_likelihood_of(self.moments, self.mean, self.cov)
 
     def reported_log_likelihood(self, moments: MomentTables | None = None) -> float:
-        own, fixed = self.moments, self.outline.is_fixed
+        sample, fixed = self.moments, self.outline.is_fixed
         if self.lost_degrees:
-            own = replace(own, counts=own.counts + self.lost_degrees)
-        joint = log_likelihood_of(own, *mean_and_cov_in(moments or self.tables.observed))
+            sample = replace(sample, counts=sample.counts + self.lost_degrees)
+        joint = log_likelihood_of(sample, *mean_and_cov_in(moments or self.tables.observed))
         if not fixed.any():
             return joint
-        return joint - normal_log_likelihood(own.of_variables(fixed), self.mean[fixed], self.cov[np.ix_(fixed, fixed)])
+        covariates = sample.of_variables(fixed)
+        return joint - normal_log_likelihood(covariates, self.mean[fixed], self.cov[np.ix_(fixed, fixed)])
 
     @property
     @abstractmethod

@@ -20,14 +20,14 @@ from lavpy.support.limits import check_size
 
 @dataclass(frozen=True, eq=False)
 class IncompleteGroup(ContinuousGroup):
-    """The cases are sorted by pattern. A group that happens to be complete has one, and no `moments.observed`."""
+    """The cases are sorted by missing-data pattern. If none has a missing value, `moments.observed` is None."""
 
     @classmethod
     def of_cases(cls, outline: Outline, cases: Cases, design: Design) -> "IncompleteGroup":
         present = ~np.isnan(cases.values)
         if present.all():
-            whole = CompleteGroup.of_cases(outline, cases, design)
-            return cls(outline, whole.n, cases, whole.mean, whole.cov, whole.moments)
+            complete = CompleteGroup.of_cases(outline, cases, design)
+            return cls(outline, complete.n, cases, complete.mean, complete.cov, complete.moments)
         patterns = find_patterns(present)
         for power, name in ((2, "variables²"), (3, "variables³")):
             check_size(f"missing-data patterns × {name}", len(patterns.rows) * len(outline.names) ** power)
@@ -50,7 +50,7 @@ class IncompleteGroup(ContinuousGroup):
 
     @cached_property
     def shown_together(self) -> Flags:
-        """For the other pairs, the EM algorithm's covariance is arbitrary."""
+        """Which pairs of variables are observed together. The EM covariance of any other pair is arbitrary."""
         return coverage(self.moments) > 0
 
     @cached_property
@@ -59,7 +59,7 @@ class IncompleteGroup(ContinuousGroup):
 
     @property
     def baseline_descriptives(self) -> tuple[Descriptives, ...]:
-        """The baseline's estimates are those of each variable's own cases, so it starts there.
+        """The baseline model's start values: each variable's mean and variance in the cases that have it.
 
         Where fixed covariates have gaps, lavaan fixes them at their pairwise moments.
         """

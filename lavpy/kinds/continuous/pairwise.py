@@ -18,7 +18,7 @@ from lavpy.numerics.operators import Symmetric
 
 @dataclass(frozen=True, eq=False)
 class PairwiseGroup(CompleteGroup):
-    """The cases hold NaN for missing values. The moments are no sums over them, so they have no casewise scores."""
+    """The cases hold NaN for missing values. Pairwise moments are not sums over cases, so there are no scores."""
 
     @classmethod
     def of_cases(cls, outline: Outline, cases: Cases, design: Design) -> "PairwiseGroup":
@@ -36,8 +36,8 @@ class PairwiseGroup(CompleteGroup):
                 "The pairwise covariances contradict each other: their matrix is not positive definite. "
                 "Use missing='fiml'."
             )
-        whole = CompleteGroup.of_moments(outline, mean, cov * n / (n - design.wishart), n, design.wishart, cases)
-        return cls(outline, n, cases, whole.mean, whole.cov, whole.moments, whole.lost_degrees)
+        complete = CompleteGroup.of_moments(outline, mean, cov * n / (n - design.wishart), n, design.wishart, cases)
+        return cls(outline, n, cases, complete.mean, complete.cov, complete.moments, complete.lost_degrees)
 
     @property
     def scored_cases(self) -> None:

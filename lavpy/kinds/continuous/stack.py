@@ -29,16 +29,12 @@ class ContinuousStack(Stack):
 
     @classmethod
     def likelihood_of(cls, stacks: Sequence[Stack], like: Likelihood, templates: Sequence[Template]) -> Likelihood:
-        own = (stack for stack in stacks if isinstance(stack, ContinuousStack))
-        return Likelihood(
-            tuple(
-                replace(block, template=template, moments=stack.moments, case_batch=stack._case_batch())
-                for block, template, stack in zip(like.blocks, templates, own, strict=True)
-            )
-        )
-
-    def _case_batch(self) -> CaseBatch:
-        return CaseBatch(np.arange(len(self.sizes)), self.values, self.frequencies)
+        continuous = (stack for stack in stacks if isinstance(stack, ContinuousStack))
+        blocks = []
+        for block, template, stack in zip(like.blocks, templates, continuous, strict=True):
+            cases = CaseBatch(np.arange(len(stack.sizes)), stack.values, stack.frequencies)
+            blocks.append(replace(block, template=template, moments=stack.moments, case_batch=cases))
+        return Likelihood(tuple(blocks))
 
     @property
     def unrestricted_log_likelihoods(self) -> Floats:
@@ -48,11 +44,11 @@ class ContinuousStack(Stack):
 
 
 def resampled_moments(frequencies: Frequencies, sample: Moments, variances: Floats, lost_degrees: int) -> Moments:
-    """The moments of each resample of the cases that have the moments `sample` and these `variances`."""
+    """Each resample's moments. `sample` and `variances` are those of the original cases."""
     cases, left_out = frequencies.cases, frequencies.left_out
     if left_out is None or cases.clusters is not None:
         sums = _sums(cases, sample, frequencies.of_cases)
-    else:  # subtracting a case from the sums of all avoids work that grows with the square of their number
+    else:  # the jackknife subtracts one case from the total sums, which avoids work of order n²
         sums = np.repeat(_sums_of_all(sample, lost_degrees), len(left_out), axis=0)
         members = np.flatnonzero(left_out >= 0)
         patterns = np.searchsorted([rows.stop for rows in cases.patterns], left_out[members], side="right")
@@ -73,7 +69,8 @@ def resampled_moments(frequencies: Frequencies, sample: Moments, variances: Floa
 def _sums(cases: Cases, sample: Moments, counts: Floats) -> Floats:
     """Σ w z zᵀ by pattern, as its upper triangle, for `counts` (batch, cases)."""
     n_products = math.comb(cases.values.shape[1] + 2, 2)
-    sums, length = np.zeros((len(counts), len(cases.patterns), n_products)), max(MOST_ENTRIES // n_products, 1)
+    sums = np.zeros((len(counts), len(cases.patterns), n_products))
+    length = max(MOST_ENTRIES // n_products, 1)
     for pattern, members in enumerate(cases.patterns):
         for first in range(members.start, members.stop, length):
             rows = slice(first, min(first + length, members.stop))

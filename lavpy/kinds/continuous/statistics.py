@@ -26,7 +26,7 @@ class ContinuousStatistics(Statistics):
     mean: Floats
     cov: Floats
     moments: Moments
-    cases: Cases | None  # unless the moments are no sums over them
+    cases: Cases | None  # None without raw data, and under pairwise deletion
 
     @cached_property
     def count(self) -> float:

@@ -62,7 +62,7 @@ class ContinuousLayout:
         return block_diag(weights[np.ix_(self.means, whole.means)], of_pairs * np.where(a == b, 0.5, 1.0))
 
     def normal_information(self, cov: Floats, count: float) -> PairProducts:
-        """That of complete normal cases: Σ⁻¹ for the means, and ½ Dᵀ(Σ⁻¹ ⊗ Σ⁻¹)D for the covariances."""
+        """The information of complete normal cases: Σ⁻¹ for the means, and ½ Dᵀ(Σ⁻¹ ⊗ Σ⁻¹)D for the covariances."""
         precision = invert(cov)[0]
         of_means = Dense(count * precision[self.means[:, None], self.means])
         return PairProducts(of_means, self.pairs, ((count, precision),), 0.5)
@@ -70,15 +70,16 @@ class ContinuousLayout:
     def saturated(self, mean: Floats, cov: Floats) -> Template:
         """The model whose parameters are the vector itself. The fixed covariates keep these moments."""
         (i, j), k, p = self.pairs, len(self.means), len(self.names)
-        nodes, count = (*self.names, *[""] * self.has_means), np.arange(self.size)
+        nodes = (*self.names, "") if self.has_means else tuple(self.names)
+        numbers = np.arange(self.size)
         fixed = np.zeros((1, 2, len(nodes), len(nodes)))
         fixed[0, 1, :p, :p] = cov
         if self.has_means:
             fixed[0, 0, :p, -1] = mean
         return Template(
-            nodes, p, self.has_means, rows=count, is_path=count < k, is_exo=count < 0,
+            nodes, p, self.has_means, rows=numbers, is_path=numbers < k, is_exo=numbers < 0,
             target=np.concatenate([self.means, i]), source=np.concatenate([np.full(k, len(nodes) - 1), j]),
-            parameter=count, fixed=fixed, longest_path=1,
+            parameter=numbers, fixed=fixed, longest_path=1,
         )  # fmt: skip
 
 
@@ -104,27 +105,25 @@ class ContinuousStructure:
             vectors, jacobians = self.at(theta[None])
             return vectors[0], jacobians[0]
         if self._template.composites is not None and len(theta) > 1:  # their slots differ from member to member
-            each = (self.take(np.array([i])).at(own) for i, own in enumerate(theta))
+            each = (self.take(np.array([i])).at(vector) for i, vector in enumerate(theta))
             vectors, jacobians = map(np.array, zip(*each, strict=True))
             return vectors, jacobians
         implied, p = self._template.implied(theta), len(self._layout.names)
         return self._layout.vector(implied.total_effects[:, :p, -1], implied.cov), self._jacobians(theta, implied)
 
     def normal_scores(self, theta: Floats, counts: Floats) -> Floats:
-        """WΔ for a batch: how the score of so many complete cases changes with their moments."""
+        """WΔ for a batch: the derivative of the score of `counts` complete cases by their moments."""
         implied, layout, p = self._template.implied(theta), self._layout, len(self._layout.names)
         scores = self._jacobians(theta, implied, invert(implied.cov[:, :p, :p])[0])
         scores[:, len(layout.means) + np.flatnonzero(np.equal(*layout.pairs))] /= 2
         return counts[:, None, None] * scores
 
     def _jacobians(self, theta: Floats, implied: Implied, weights: Floats | None = None) -> Floats:
-        """Of the moments of the observed variables, or of these multiplied by `weights`."""
-        layout, slots, total, p = (
-            self._layout,
-            self._slots.at(self._template, theta),
-            implied.total_effects,
-            len(self._layout.names),
-        )
+        """The Jacobians of the moments of the observed variables, or of `weights` times these variables."""
+        layout = self._layout
+        slots = self._slots.at(self._template, theta)
+        total = implied.total_effects
+        p = len(self._layout.names)
         n = np.concatenate([total[:, :p], implied.cov[:, :p, slots.sources]], axis=2)
         n = (n if weights is None else weights @ n).swapaxes(0, 1)
         at_u, at_v = n[..., slots.u], n[..., slots.v]

@@ -16,7 +16,7 @@ class ContinuousTables(Tables):
     mean: Floats
     cov: Floats
     shown_together: Flags  # for each pair of variables, whether any case shows both
-    n_variables: int  # the first so many count; auxiliary ones follow
+    n_variables: int  # without the auxiliary variables, which come last
 
     @property
     def observed(self) -> MomentTables:
@@ -38,7 +38,7 @@ class ContinuousTables(Tables):
 
     @cached_property
     def _counted_cells(self) -> tuple[Flags, Flags]:
-        """Without the variances, and with them."""
+        """The cells that residual indices count: first without the variances, then with them."""
         numbers = np.arange(len(self.mean))
         is_counted = self.shown_together & (numbers < self.n_variables)
         return is_counted & (numbers[:, None] < numbers), is_counted & (numbers[:, None] <= numbers)

@@ -18,11 +18,11 @@ from lavpy.support.arrays import Floats, Indices
 
 
 class Gaps(NamedTuple):
-    """From the estimates for the categories that occur to those for all."""
+    """Maps the estimates for the categories that occur to estimates for all categories."""
 
     sources: Indices
     shifts: Floats
-    stretches: Floats  # of the influence
+    stretches: Floats  # multiply the influence
 
     def estimates(self, variable: Univariate) -> Floats:
         return variable.estimates[self.sources] + self.shifts
@@ -55,11 +55,11 @@ def beyond_all_cases(totals: Floats, n_present: Floats | int) -> tuple[Indices, 
 
     `totals` (..., categories) are the categories' weights, of which at least two are positive.
     """
-    is_held, total, places = totals > 0, totals.sum(axis=-1, keepdims=True), np.arange(totals.shape[-1] - 1)
-    first, last = (
-        is_held.argmax(axis=-1, keepdims=True),
-        len(places) - is_held[..., ::-1].argmax(axis=-1, keepdims=True),
-    )
+    is_held = totals > 0
+    total = totals.sum(axis=-1, keepdims=True)
+    places = np.arange(totals.shape[-1] - 1)
+    first = is_held.argmax(axis=-1, keepdims=True)
+    last = len(places) - is_held[..., ::-1].argmax(axis=-1, keepdims=True)
     nearest, one_case = np.clip(places, first, last - 1), total / np.expand_dims(n_present, -1)
     shares = np.take_along_axis(np.cumsum(totals, axis=-1), nearest, -1) / total
     below, above = (np.minimum(np.take_along_axis(totals, end, -1), one_case) / (2 * total) for end in (first, last))
@@ -74,13 +74,13 @@ def without_gaps(variable: Univariate) -> tuple[Univariate, Gaps]:
     return variable, Gaps(np.arange(size), np.zeros(size), np.ones(size))
 
 
-def with_gaps(found: ExpandedStatistics, fitted: Sequence[tuple[Univariate, Gaps]]) -> ExpandedStatistics:
+def with_gaps(expanded: ExpandedStatistics, fitted: Sequence[tuple[Univariate, Gaps]]) -> ExpandedStatistics:
     """A threshold beyond all cases borrows its neighbour's bias and the changes of its weight."""
     if all(len(gaps.sources) == len(variable.estimates) for variable, gaps in fitted):
-        return found
+        return expanded
     firsts = np.cumsum([0, *(len(variable.estimates) for variable, _ in fitted)])
-    pairs = np.arange(firsts[-1], len(found.values.bias))
+    pairs = np.arange(firsts[-1], len(expanded.values.bias))
     sources = np.concatenate([*(first + gaps.sources for first, (_, gaps) in zip(firsts, fitted, strict=False)), pairs])
-    values, log_variances = (Expansion(own.influence[sources], own.bias[sources]) for own in found)
+    values, log_variances = (Expansion(expansion.influence[sources], expansion.bias[sources]) for expansion in expanded)
     values.influence[: len(sources) - len(pairs)] *= np.concatenate([gaps.stretches for _, gaps in fitted])[:, None]
     return ExpandedStatistics(values, log_variances)

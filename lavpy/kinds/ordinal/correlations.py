@@ -19,7 +19,7 @@ LARGEST = 0.999  # as in lavaan
 
 class Correlations(NamedTuple):
     rho: Floats  # (pairs,)
-    influence: Floats  # (pairs, cases): on the covariance over the product of the standard deviations
+    influence: Floats  # (pairs, cases): the influence on the covariance, divided by both standard deviations
 
 
 def correlate(variables: Sequence[Univariate], sides: Indices, has_covariates: bool, weights: Floats) -> Correlations:
@@ -36,11 +36,11 @@ def correlate(variables: Sequence[Univariate], sides: Indices, has_covariates: b
     )
     by_rho, *by_positions = terms(first, second, rho[:, None, None])
     by_rho = by_rho * present
-    own = by_rho / np.maximum(np.vecdot(by_rho * weights, by_rho), 1e-300)[:, None]
+    direct = by_rho / np.maximum(np.vecdot(by_rho * weights, by_rho), 1e-300)[:, None]
     # A case also acts on a correlation through the univariate estimates.
-    total = own.copy()
+    total = direct.copy()
     for side, by_position in zip(sides, by_positions, strict=True):
-        cross = np.repeat(own * weights, by_position.shape[2], axis=1) * by_position.reshape(len(own), -1)
+        cross = np.repeat(direct * weights, by_position.shape[2], axis=1) * by_position.reshape(len(direct), -1)
         for k in np.unique(side):
             chosen, variable = side == k, variables[k]
             total[chosen] -= cross[chosen] @ variable.jacobian.reshape(cross.shape[1], -1) @ variable.influence.T
@@ -91,9 +91,9 @@ def _polychoric_terms(first: Floats, second: Floats, rho: Floats) -> tuple[Float
     corners, root = (first[..., :, None], second[..., None, :], rho[..., None]), np.sqrt(1 - rho**2)
     probability, by_rho = _cells(bivariate_cdf(*corners), bivariate_density(*corners))
 
-    def along(own: Floats, other: Floats) -> Floats:
-        inside = between((other[..., :1] - rho * own) / root, (other[..., 1:] - rho * own) / root)
-        return density(own) * [-1, 1] * inside / probability[..., 0]
+    def along(limits: Floats, other: Floats) -> Floats:
+        inside = between((other[..., :1] - rho * limits) / root, (other[..., 1:] - rho * limits) / root)
+        return density(limits) * [-1, 1] * inside / probability[..., 0]
 
     return by_rho[..., 0, 0], along(first, second), along(second, first)
 
@@ -106,9 +106,9 @@ def _cells(cdf: Floats, densities: Floats) -> tuple[Floats, Floats]:
 
 
 def _table_cells(h: Floats, k: Floats, rho: Floats) -> tuple[Floats, Floats]:
-    """Of whole tables, whose outer limits are infinite."""
+    """`_cells` for whole contingency tables, whose outer limits are infinite."""
     cdf = np.minimum(scipy.special.ndtr(h)[:, :, None], scipy.special.ndtr(k)[:, None])
-    densities, inner = np.zeros(cdf.shape), (h.T[1:-1, None], k.T[1:-1], rho)  # the long axis is the quickest last
+    densities, inner = np.zeros(cdf.shape), (h.T[1:-1, None], k.T[1:-1], rho)  # NumPy is faster with pairs last
     cdf[:, 1:-1, 1:-1], densities[:, 1:-1, 1:-1] = (
         np.moveaxis(function(*map(np.ascontiguousarray, inner)), 2, 0)
         for function in (bivariate_cdf, bivariate_density)
@@ -120,7 +120,7 @@ class Margins(NamedTuple):
     """Ordinal variables without covariates. All have as many categories; a missing value is the next level."""
 
     limits: Floats  # (variables, categories + 1)
-    influence: Floats  # (variables, levels, thresholds): that of a case at each level
+    influence: Floats  # (variables, levels, thresholds): the influence of a case at each level
     is_held: Flags  # (variables, categories): whether the category has any case
 
     def take(self, variables: Indices) -> "Margins":
@@ -154,7 +154,7 @@ def _from_tables(variables: Sequence[Univariate], sides: Indices, weights: Float
     margins, levels = _by_level([variables[k] for k in used])
     n_levels = margins.limits.shape[1]
     cells = (levels * n_levels)[first] + levels[second]
-    tables = np.array([np.bincount(own, weights, n_levels**2) for own in cells], dtype=float)
+    tables = np.array([np.bincount(of_pair, weights, n_levels**2) for of_pair in cells], dtype=float)
     tables = tables.reshape(-1, n_levels, n_levels)
     rho, influence, is_filled = table_correlations(margins.take(first), margins.take(second), tables)
     if filled := [f"{variables[i].name} by {variables[j].name}" for i, j in sides.T[is_filled]]:
@@ -168,7 +168,8 @@ def _from_tables(variables: Sequence[Univariate], sides: Indices, weights: Float
 def _by_level(variables: Sequence[Univariate]) -> tuple[Margins, Indices]:
     """The variables' margins, and their cases' levels."""
     size = max(len(variable.estimates) for variable in variables) + 1
-    limits, of_levels = np.full((len(variables), size + 1), FAR), np.zeros((len(variables), size + 1, size - 1))
+    limits = np.full((len(variables), size + 1), FAR)
+    of_levels = np.zeros((len(variables), size + 1, size - 1))
     levels, examples = np.empty((len(variables), len(variables[0].present)), np.intp), np.empty(size + 1, np.intp)
     limits[:, 0] = -FAR
     for number, variable in enumerate(variables):
@@ -180,10 +181,10 @@ def _by_level(variables: Sequence[Univariate]) -> tuple[Margins, Indices]:
     return Margins(limits, of_levels, limits[:, :-1] < FAR), levels
 
 
-def _by_thresholds(own: Floats, other: Floats, rho: Floats, shares: Floats) -> Floats:
-    """The derivatives of Σ shares × probability over the cells (pairs, own categories, other's) by `own` thresholds."""
-    thresholds, slope = own[:, 1:-1, None], rho[:, None, None]
-    given = (other[:, None] - slope * thresholds) / np.sqrt(1 - slope**2)
+def _by_thresholds(row_limits: Floats, column_limits: Floats, rho: Floats, shares: Floats) -> Floats:
+    """The derivatives of Σ shares × probability over the cells (pairs, rows, columns) by the rows' thresholds."""
+    thresholds, slope = row_limits[:, 1:-1, None], rho[:, None, None]
+    given = (column_limits[:, None] - slope * thresholds) / np.sqrt(1 - slope**2)
     return density(thresholds[..., 0]) * np.vecdot(between(given[..., :-1], given[..., 1:]), -np.diff(shares, axis=1))
 
 

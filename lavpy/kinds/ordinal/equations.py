@@ -21,7 +21,7 @@ _SIDES = np.array([[-1.0], [1.0]])  # a probability falls with its lower limit, 
 
 
 def coordinates_of(variable: Univariate, weights: Floats) -> Floats:
-    """The moves of a variable's estimates (estimates, moves) along which a case's scores have the variance I."""
+    """A basis (estimates, moves) for a variable's estimates in which a case's scores have identity covariance."""
     return principal_axes((variable.influence.T * weights) @ variable.influence * len(weights)).root()
 
 
@@ -43,7 +43,7 @@ class Margin:
     """One variable of each system."""
 
     position: Floats
-    jacobian: Floats  # of a continuous variable, with its variance held
+    jacobian: Floats  # of `position`, with a continuous variable's variance held fixed
     stretch: Floats  # (systems, moves): the relative change of that variance
     present: Floats
 
@@ -51,7 +51,7 @@ class Margin:
     def of(cls, variables: Sequence[Univariate], coordinates: Sequence[Floats], rows: Indices) -> "Margin":
         moves, parts = np.array(coordinates), list(zip(variables, rows, strict=True))
         position, jacobian, present = (
-            np.array([getattr(variable, name)[own] for variable, own in parts])
+            np.array([getattr(variable, name)[examples] for variable, examples in parts])
             for name in ("position", "jacobian", "present")
         )
         stretch = np.zeros(moves.shape[:2])
@@ -115,17 +115,17 @@ class OfTwoVariables:
             self._rectangles = _Rectangles(first.position, second.position, self._rho)
         scores, by_rho, cross, _, growth = self._unmoved = self._terms(np.zeros((len(rho), self.size)))
         self._inverse = 1 / np.vecdot(weights * by_rho**2, shares[:, None])
-        own = weights * by_rho * self._inverse[..., None]
-        self._coefficients = np.vecdot(cross * own, shares[:, None]) - growth
-        influence = (own - weights * (self._coefficients[:, None] @ scores))[:, 0]
+        direct = weights * by_rho * self._inverse[..., None]
+        self._coefficients = np.vecdot(cross * direct, shares[:, None]) - growth
+        influence = (direct - weights * (self._coefficients[:, None] @ scores))[:, 0]
         self._variance = np.vecdot(influence**2, shares)[:, None]
         self.usual_influence = scale[:, None] * influence
-        self.is_root = (np.abs(np.vecdot(own[:, 0], shares)) < 1e-6) & (np.abs(rho) <= 0.99)
+        self.is_root = (np.abs(np.vecdot(direct[:, 0], shares)) < 1e-6) & (np.abs(rho) <= 0.99)
 
     def _terms(self, steps: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-        """The variables' own scores; the pair's by ρ and by their moves; the scale; ρ times its log's gradient."""
+        """The univariate scores, the pair's scores by ρ and by the moves, the scale, and ρ × its log's gradient."""
         *moves, covariance, _ = np.split(steps, self._ends[:3], axis=1)
-        first, second = (margin.moved(own) for margin, own in zip(self._margins, moves, strict=True))
+        first, second = (margin.moved(move) for margin, move in zip(self._margins, moves, strict=True))
         scale = first.deviation * second.deviation
         rho = (self._rho + covariance) / scale
         if first.position.shape[1] == 2:
@@ -140,18 +140,16 @@ class OfTwoVariables:
 
     def __call__(self, steps: Floats) -> Floats:
         moves, inverse, coefficients, log_variance = np.split(steps, self._ends[2:], axis=1)
-        (scores, by_rho, cross, scale, growth), weights = (
-            self._terms(steps) if moves.any() else self._unmoved,
-            self._weights,
-        )
-        own = weights * by_rho * (self._inverse * (1 + inverse))[..., None]
+        scores, by_rho, cross, scale, growth = self._terms(steps) if moves.any() else self._unmoved
+        weights = self._weights
+        direct = weights * by_rho * (self._inverse * (1 + inverse))[..., None]
         weighted, split = weights * scores, self._ends[0]
         coefficients = (self._coefficients + coefficients)[:, None]
         first, second = (coefficients[..., side] @ weighted[:, side] for side in (slice(split), slice(split, None)))
         fitted = np.hstack([first * scores[:, :split], second * scores[:, split:]])
-        spread = (own - first - second) ** 2 * (scale**2 / (self._variance * np.exp(log_variance)))[..., None] - 1
+        spread = (direct - first - second) ** 2 * (scale**2 / (self._variance * np.exp(log_variance)))[..., None] - 1
         return np.hstack(
-            [weighted, weights * by_rho, own * by_rho - 1, fitted - cross * own + growth[..., None], spread]
+            [weighted, weights * by_rho, direct * by_rho - 1, fitted - cross * direct + growth[..., None], spread]
         )
 
 
@@ -170,10 +168,10 @@ class _Rectangles:
     def _gradients(self, first: Floats, second: Floats, rho: Floats) -> list[Floats]:
         slope = rho[..., None]
         root = np.sqrt(1 - slope**2)
-        edges = [
-            density(own) * _SIDES * between((other[:, :1] - slope * own) / root, (other[:, 1:] - slope * own) / root)
-            for own, other in ((first, second), (second, first))
-        ]
+        edges = []
+        for limits, other in ((first, second), (second, first)):
+            inside = between((other[:, :1] - slope * limits) / root, (other[:, 1:] - slope * limits) / root)
+            edges.append(density(limits) * _SIDES * inside)
         return [self._inside(bivariate_density, first, second, rho), *edges]
 
     def scores(self, first: Floats, second: Floats, rho: Floats) -> tuple[Floats, Floats, Floats]:

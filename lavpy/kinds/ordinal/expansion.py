@@ -23,20 +23,21 @@ class _Statistic(NamedTuple):
 
 
 class _Rows(NamedTuple):
-    """Of a batch of systems. Cases that are alike share a row."""
+    """The data rows of a batch of systems. Cases with the same values share a row."""
 
     examples: Indices  # (systems, rows): a case of each row
     counts: Floats
-    of_cases: Indices | None  # (systems, cases), unless each case has its own
+    of_cases: Indices | None  # (systems, cases): each case's row; None if every case is a row
 
 
 @np.errstate(all="ignore")
 def expand_statistics(
     variables: Sequence[Univariate], has_covariates: bool, covariances: Floats, cases: Cases
 ) -> ExpandedStatistics:
-    """A correlation that is no root of its score keeps its usual influence, and has no bias and a fixed weight.
+    """The influence and bias of each statistic, and of the log variance behind its weight.
 
-    That is one near ±1, or from a table whose empty cell was filled.
+    A correlation near ±1, or from a table whose empty cell was filled, does not solve its score equation. It keeps
+    its usual influence, and has no bias and a fixed weight.
     """
     n = len(cases.values)
     weights = np.ones(n) if cases.weights is None else cases.weights
@@ -44,12 +45,13 @@ def expand_statistics(
     are_alike = not has_covariates and cases.weights is None and cases.clusters is None
     estimates = np.concatenate([*(variable.estimates for variable in variables), covariances])
     influence, bias = np.empty((2, len(estimates), cases.n_units)), np.empty((2, len(estimates)))
-    for like in _like_statistics(variables, coordinates):
-        examples = [variables[k] for k in like[0].variables]
+    for alike in _like_statistics(variables, coordinates):
+        examples = [variables[k] for k in alike[0].variables]
         n_cells = int(np.prod([len(v.estimates) + 2 if v.codes is not None and are_alike else n for v in examples]))
         length = max(_CHUNK_ENTRIES // (min(n_cells, n) * sum(2 * len(v.estimates) + 1 for v in examples)), 1)
-        for batch in (like[first : first + length] for first in range(0, len(like), length)):
-            places, sides = [own.place for own in batch], np.array([own.variables for own in batch]).T
+        for batch in (alike[first : first + length] for first in range(0, len(alike), length)):
+            places = [statistic.place for statistic in batch]
+            sides = np.array([statistic.variables for statistic in batch]).T
             rows = _cells([[variables[k] for k in side] for side in sides]) if n_cells < n else _each(len(batch), n)
             margins = [
                 Margin.of([variables[k] for k in side], [coordinates[k] for k in side], rows.examples) for side in sides
@@ -57,7 +59,8 @@ def expand_statistics(
             of_rows, shares = weights[rows.examples[0]], rows.counts / n
             system: OfOneVariable | OfTwoVariables
             if len(margins) == 1:
-                system = OfOneVariable(margins[0], np.array([own.direction for own in batch]), of_rows, shares)
+                directions = np.array([statistic.direction for statistic in batch])
+                system = OfOneVariable(margins[0], directions, of_rows, shares)
             else:
                 scale = np.array([variable.deviation for variable in variables])[sides].prod(axis=0)
                 system = OfTwoVariables(margins, estimates[places] / scale, scale, of_rows, shares)
@@ -66,15 +69,15 @@ def expand_statistics(
 
 
 def _like_statistics(variables: Sequence[Univariate], coordinates: Sequence[Floats]) -> Iterator[list[_Statistic]]:
-    """Those whose systems have one shape."""
+    """The statistics, grouped by the shape of their systems of equations."""
     owners: list[tuple[tuple[int, ...], Floats | None]]
     owners = [((k,), direction) for k, moves in enumerate(coordinates) for direction in moves]
     shapes = [(variable.codes is not None, len(variable.estimates)) for variable in variables]
     pairs = np.transpose(np.triu_indices(len(variables), 1)).tolist()
     owners += [(tuple(sorted(pair, key=shapes.__getitem__)), None) for pair in pairs]
     by_shape = defaultdict(list)
-    for place, (own, direction) in enumerate(owners):
-        by_shape[tuple(shapes[k] for k in own)].append(_Statistic(place, own, direction))
+    for place, (numbers, direction) in enumerate(owners):
+        by_shape[tuple(shapes[k] for k in numbers)].append(_Statistic(place, numbers, direction))
     return iter(by_shape.values())
 
 
@@ -98,21 +101,21 @@ def _cells(sides: Sequence[Sequence[Univariate]]) -> _Rows:
 
 
 def _expanded(system: OfOneVariable | OfTwoVariables, rows: _Rows, cases: Cases) -> Expansion:
-    """The statistics and their log variances, along the first axis."""
+    """The expansions of the statistics and of their log variances, stacked along the first axis."""
     usual, counts = system.usual_influence / len(cases.values), rows.counts
     if cases.clusters is None:
-        found = expand_roots(system, system.size, counts)
+        roots = expand_roots(system, system.size, counts)
     else:
         n = len(cases.clusters)
         members = scipy.sparse.csr_array((np.ones(n), (np.arange(n), cases.clusters)))
         usual, counts = usual @ members, counts[:, : cases.n_clusters]
-        found = expand_roots(
+        roots = expand_roots(
             lambda steps: (system(steps).reshape(-1, n) @ members).reshape(*steps.shape, -1), system.size, counts
         )
-    is_regular = system.is_root & np.isfinite(found.bias).all(axis=1)
-    influence = np.array([(system.gradients[:, None] @ found.influence)[:, 0], found.influence[:, -1]])
+    is_regular = system.is_root & np.isfinite(roots.bias).all(axis=1)
+    influence = np.array([(system.gradients[:, None] @ roots.influence)[:, 0], roots.influence[:, -1]])
     influence = np.where(is_regular[:, None], influence, [usual, np.zeros(usual.shape)])
-    bias = np.where(is_regular, [np.vecdot(system.gradients, found.bias), found.bias[:, -1]], 0.0)
+    bias = np.where(is_regular, [np.vecdot(system.gradients, roots.bias), roots.bias[:, -1]], 0.0)
     return Expansion(
         influence if rows.of_cases is None else np.take_along_axis(influence, rows.of_cases[None], 2), bias
     )

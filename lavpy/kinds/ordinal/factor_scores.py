@@ -9,12 +9,12 @@ from lavpy.kinds.ordinal.normal import FAR, between, density
 from lavpy.model.template import Implied, Template
 from lavpy.support.arrays import Flags, Floats
 
-# A prior this weak leaves a maximum of the likelihood where it is, and shows by a huge variance where there is none.
+# A prior with this precision does not move the likelihood's maximum. If there is no maximum, the variance is huge.
 _WEAK_PRIOR = 1e-8
 
 
 class _Answers(NamedTuple):
-    """The cases' indicators, from their means and in units of their residual standard deviations."""
+    """The cases' indicators, centred at their means and divided by their residual standard deviations."""
 
     lower: Floats  # (cases, indicators): where the latent response lies, or a continuous indicator's value
     upper: Floats
@@ -27,12 +27,10 @@ def factor_scores(template: Template, theta: Floats, values: Floats, method: str
     """Scores and standard errors (cases, latent variables). Ordinal `values` number the categories from 0."""
     implied = template.implied(theta[None])
     assert template.responses is not None
-    p, latent, paths, total = (
-        template.n_observed,
-        slice(template.n_observed, template.n_variables),
-        implied.paths[0],
-        implied.total_effects[0],
-    )
+    p = template.n_observed
+    latent = slice(template.n_observed, template.n_variables)
+    paths = implied.paths[0]
+    total = implied.total_effects[0]
     x, y = template.covariates, np.setdiff1d(np.arange(p), template.covariates)
     _check_independence(template, implied, y.tolist())
     means = total[:, -1] + (values[:, x] - paths[x, -1]) @ total[:, x].T
@@ -52,9 +50,9 @@ def factor_scores(template: Template, theta: Floats, values: Floats, method: str
     answers = _Answers(lower, upper, seen, np.isin(y, template.responses.nodes), loadings)
     scores, variances = _modes(answers, root, 1.0)
     if method == "Bartlett":
-        likeliest, own = _modes(answers, root, _WEAK_PRIOR)
+        ml_scores, ml_variances = _modes(answers, root, _WEAK_PRIOR)
         is_measured = paths[y, latent].any(axis=0)  # a higher-order factor keeps its posterior mode
-        is_unbounded = is_measured & (own * _WEAK_PRIOR > 1e-4 * np.einsum("ij,ij->i", root, root))
+        is_unbounded = is_measured & (ml_variances * _WEAK_PRIOR > 1e-4 * np.einsum("ij,ij->i", root, root))
         if count := (is_unbounded & (seen @ (paths[y, latent] != 0))).any(axis=1).sum():
             warn(
                 f"{count} of {len(values)} cases have no finite Bartlett score on some factor, because all their "
@@ -62,16 +60,18 @@ def factor_scores(template: Template, theta: Floats, values: Floats, method: str
             )
         scores, variances = (
             np.where(is_unbounded, np.nan, np.where(is_measured, new, old))
-            for new, old in ((likeliest, scores), (own, variances))
+            for new, old in ((ml_scores, scores), (ml_variances, variances))
         )
     usable = seen.any(axis=1, keepdims=True)
     return np.where(usable, means[:, latent] + scores, np.nan), np.where(usable, np.sqrt(variances), np.nan)
 
 
 def _modes(answers: _Answers, root: Floats, precision: float) -> tuple[Floats, Floats]:
-    """By Newton's method under a prior of this precision, with the variances that the curvature there gives."""
+    """The posterior modes under a prior of this precision, by Newton's method, and their approximate variances."""
     loadings, n = answers.loadings, len(answers.seen)
-    (modes, previous, variances), reach, active = np.zeros((3, n, len(root))), np.ones((n, 1)), np.arange(n)
+    modes, previous, variances = np.zeros((3, n, len(root)))
+    reach = np.ones((n, 1))
+    active = np.arange(n)
     for _ in range(1000):
         below, above = (
             np.nan_to_num(limit[active] - modes[active] @ loadings.T, posinf=1e9, neginf=-1e9) for limit in answers[:2]

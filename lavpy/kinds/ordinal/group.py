@@ -59,17 +59,15 @@ class OrdinalGroup(Group):
         variables = [variable for variable, _ in fitted]
         cov, of_pairs = covariances(variables, bool(covariates), cases.weights)
         estimates = np.concatenate([*(gaps.estimates(variable) for variable, gaps in fitted), cov[layout.pairs]])
-        parts, length = (
-            [*(gaps.influence(variable) for variable, gaps in fitted), of_pairs],
-            max(2**20 // layout.size, 1024),
-        )
+        parts = [*(gaps.influence(variable) for variable, gaps in fitted), of_pairs]
+        length = max(2**20 // layout.size, 1024)
         factors = (np.ones(n) if cases.weights is None else cases.weights)[:, None] * math.sqrt(n / (n - 1))
 
         def variance_among(units: Cases) -> Symmetric:
             chunks = (slice(first, first + length) for first in range(0, n, length))
             # Stacked as columns of cases, the large part is copied in the order in which it is stored.
             joined = ((np.vstack([part[rows].T for part in parts]), factors[rows].T) for rows in chunks)
-            influence = (np.multiply(values, own, out=values).T for values, own in joined)
+            influence = (np.multiply(values, weights, out=values).T for values, weights in joined)
             return variance_of_sum(units, influence, layout.size)
 
         variance = variance_among(cases)

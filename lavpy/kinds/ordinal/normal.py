@@ -47,7 +47,7 @@ def _legendre(count: int) -> tuple[Floats, Floats]:
 
 
 def _gain_from_correlation(h: Floats, k: Floats, rho: Floats) -> Floats:
-    """The density's integral from 0 to rho, taken over its arcsine. So many nodes leave only rounding error."""
+    """The density's integral from 0 to rho, by Gauss-Legendre quadrature over arcsin(rho), exact to rounding."""
     largest, angle = np.abs(rho).max(initial=0.0), np.arcsin(rho)
     count = next(count for bound, count in _NODES if largest < bound)
     product, squares, total = h * k, (h * h + k * k) / 2, np.zeros(np.broadcast(h, k, rho).shape)

@@ -45,7 +45,7 @@ def resampled_items(layout: OrdinalLayout, frequencies: Frequencies, member: Cal
     of_items, of_pairs = tally(counts)
     shows_two_categories = (np.count_nonzero(of_items[..., :-1], axis=2) > 1).all(axis=1)
     has_statistics = shows_two_categories & (of_pairs[..., :-1, :-1].sum(axis=(2, 3)) > 0).all(axis=1)
-    if not has_statistics.all():  # the sample itself holds their places in the batch
+    if not has_statistics.all():  # the original sample stands in for the unusable resamples
         counts = np.where(has_statistics[:, None], counts, 1.0)
         of_items, of_pairs = tally(counts)
     n_present = of_items[..., :-1].sum(axis=2)
@@ -93,7 +93,7 @@ class _Tally:
 
 
 def _margins(totals: Floats) -> Margins:
-    """From each variable's categories' weights. A threshold is the normal quantile of the share of cases below it."""
+    """The margins for these category totals. A threshold is the normal quantile of the share of cases below it."""
     sums, n_categories = np.cumsum(totals, axis=1), totals.shape[1]
     shares = sums[:, :-1] / sums[:, -1:]
     thresholds = np.clip(scipy.special.ndtri(shares), -FAR, FAR)

@@ -24,7 +24,7 @@ def fit_univariate(
     weights: Floats | None = None,
     may_lack: bool = False,
 ) -> tuple[Univariate, Gaps]:
-    """Only a resample `may_lack` a category."""
+    """One variable's first-stage estimates. An empty category is an error unless `may_lack`, as in a resample."""
     weights = np.ones(len(values)) if weights is None else weights
     if categories is None:
         return without_gaps(fit_linear(name, values, covariates, weights))
@@ -51,10 +51,13 @@ def covariances(
         by_kind[variables[i].codes is None, variables[j].codes is None].append((number, i, j))
     n = len(variables[0].present)
     weights = np.ones(n) if weights is None else weights
-    correlations, influence, length = np.eye(len(variables)), np.empty((len(pairs), n)), max(_CHUNK_ENTRIES // n, 1)
+    correlations = np.eye(len(variables))
+    influence = np.empty((len(pairs), n))
+    length = max(_CHUNK_ENTRIES // n, 1)
     if not has_covariates and all(variable.codes is not None for variable in variables):
         length *= 4  # tables take only two arrays over the cases
-    for members in (same[first : first + length] for same in by_kind.values() for first in range(0, len(same), length)):
+    chunks = (alike[first : first + length] for alike in by_kind.values() for first in range(0, len(alike), length))
+    for members in chunks:
         numbers, (firsts, seconds) = np.array(members)[:, 0], np.array(members).T[1:]
         rho, influence[numbers] = correlate(variables, np.array([firsts, seconds]), has_covariates, weights)
         correlations[firsts, seconds] = correlations[seconds, firsts] = rho

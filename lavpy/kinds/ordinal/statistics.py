@@ -52,7 +52,7 @@ class OrdinalStatistics(Statistics):
 
     @property
     def weighting_variances(self) -> Floats:
-        """As in lavaan, clusters leave the estimates as they are."""
+        """As in lavaan, the weights ignore clusters, so clustering does not change the estimates."""
         return np.maximum(self.unclustered_variance.diagonal(), LEAST_GAMMA / (len(self.cases.values) - 1))
 
     def expanded(self, normal_theory: bool) -> ExpandedStatistics:
@@ -70,14 +70,14 @@ class OrdinalStatistics(Statistics):
                 )
             ]
         variables = [variable for variable, _ in fitted]
-        found = expand_statistics(variables, bool(layout.covariates), self.estimates[layout.places.pairs], self.cases)
-        return with_gaps(found, fitted)
+        covariances = self.estimates[layout.places.pairs]
+        return with_gaps(expand_statistics(variables, bool(layout.covariates), covariances, self.cases), fitted)
 
     def has_robust_indices(self, is_scaled: bool) -> bool:
         return is_scaled and not self.layout.covariates and not self.layout.is_continuous.any()
 
     def normal_misfit(self, fitted: MomentTables) -> NormalMisfit:
-        """That of the polychoric correlations (Savalei 2021, Multivariate Behavioral Research 56, 390-407).
+        """The ML misfit of the polychoric correlations (Savalei 2021, Multivariate Behavioral Research 56, 390-407).
 
         It is NaN unless both correlation matrices are positive definite.
         """

@@ -69,12 +69,12 @@ class OrdinalLayout:
     def keys(self) -> list[tuple[str, ...]]:
         names, places = np.array(self.names), self.places
         keys: dict[int, tuple[str, ...]] = {}
-        for own, op, of in (
+        for positions, op, labels in (
             (places.thresholds, "|", self.threshold_names),
             (places.intercepts, "1", names[self.is_continuous].tolist()),
             (places.variances, "~~", names[self.is_continuous].tolist()),
         ):
-            keys |= {place: (name, op) for place, name in zip(own.tolist(), of, strict=True)}
+            keys |= {place: (name, op) for place, name in zip(positions.tolist(), labels, strict=True)}
         keys |= {int(place): (names[a], "~", self.covariates[b]) for (a, b), place in np.ndenumerate(places.slopes)}
         keys |= {
             int(place): ("", *sorted(names[[i, j]])) for place, i, j in zip(places.pairs, *self.pairs, strict=True)
@@ -82,9 +82,11 @@ class OrdinalLayout:
         return [keys[place] for place in range(self.size)]
 
     def tables(self, vector: Floats, of_ordinal: float = 1.0) -> MomentTables:
-        """All are given the covariates. `of_ordinal` fills the places of the ordinal variables' variances."""
+        """The moments given the covariates, as tables. `of_ordinal` is shown as an ordinal variable's variance."""
         names, places = self.names, self.places
-        cov, mean, variances = np.zeros((len(names), len(names))), np.zeros(len(names)), np.full(len(names), of_ordinal)
+        cov = np.zeros((len(names), len(names)))
+        mean = np.zeros(len(names))
+        variances = np.full(len(names), of_ordinal)
         cov[self.pairs] = vector[places.pairs]
         mean[self.is_continuous], variances[self.is_continuous] = vector[places.intercepts], vector[places.variances]
         tables = {
@@ -92,9 +94,9 @@ class OrdinalLayout:
             "mean": Labelled(mean, names),
             "th": Labelled(vector[places.thresholds], self.threshold_names),
         }
-        return (
-            tables | {"slopes": Labelled(vector[places.slopes], names, self.covariates)} if self.covariates else tables
-        )
+        if self.covariates:
+            tables["slopes"] = Labelled(vector[places.slopes], names, self.covariates)
+        return tables
 
 
 class OrdinalStructure:
@@ -115,7 +117,7 @@ class OrdinalStructure:
         return self._layout.tables(self.at(theta)[0])
 
     def _by_parameter(self, by_slot: Floats) -> Floats:
-        """The parameters that fill no cell come last."""
+        """Gradients by slot as gradients by parameter. Thresholds and scale factors come last, and get zeros."""
         gradients = np.zeros((*by_slot.shape[:-1], len(self.parameters)))
         gradients[..., : len(self._slots.parameters)] = self._slots.to_parameters(by_slot)
         return gradients
@@ -125,7 +127,8 @@ class OrdinalStructure:
         return (vector, jacobian) if theta.ndim == 2 else (vector[0], jacobian[0])
 
     def _at_batch(self, theta: Floats) -> tuple[Floats, Floats]:
-        template, slots, layout, y, own = self._template, self._slots, self._layout, self._variables, self.parameters
+        template, slots, layout, y = self._template, self._slots, self._layout, self._variables
+        n_parameters = len(self.parameters)
         responses, covariates, (i, j), places = template.responses, template.covariates, layout.pairs, layout.places
         assert responses is not None
         implied, is_ordinal = template.implied(theta), layout.n_thresholds > 0
@@ -138,7 +141,8 @@ class OrdinalStructure:
         of_sources = np.hstack([np.zeros_like(regression), regression[:, slots.sources]])[:, slots.v]
         d_regression = self._by_parameter(at_u[:, :, None] * of_sources.mT[:, None])
         variances, d_variances = cov[:, y, y], self._by_parameter(2 * at_u * at_v)
-        vector, jacobian = np.empty((len(theta), layout.size)), np.zeros((len(theta), layout.size, len(own)))
+        vector = np.empty((len(theta), layout.size))
+        jacobian = np.zeros((len(theta), layout.size, n_parameters))
         d_pairs, in_cells = jacobian[:, layout.size - len(i) :], slice(len(slots.parameters))
         at_u, at_v, out = (values.swapaxes(0, 1) for values in (at_u, at_v, d_pairs[..., in_cells]))
         slots.pair_gradients(at_u, at_v, layout.pairs, out=out)
@@ -171,7 +175,7 @@ class OrdinalStructure:
             vector[:, places.pairs] = cov[:, y[i], y[j]]
         if len(covariates):
             slopes = regression[:, y, 1:].reshape(len(theta), -1)
-            d_slopes = d_regression[:, :, 1:].reshape(*slopes.shape, len(own))
+            d_slopes = d_regression[:, :, 1:].reshape(*slopes.shape, n_parameters)
             put(places.slopes.ravel(), slopes, d_slopes, np.arange(len(y)).repeat(len(covariates)))
         if not is_ordinal.all():
             put(places.intercepts, regression[:, y[~is_ordinal], 0], d_regression[:, ~is_ordinal, 0])

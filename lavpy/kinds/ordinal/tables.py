@@ -42,6 +42,6 @@ class OrdinalTables(Tables):
         return [np.concatenate([entries, *others]) if means else entries]
 
     def hides_misfit(self, fitted: MomentTables) -> bool:
-        """Thresholds, means and slopes that the model leaves free are met exactly."""
+        """Whether any threshold, mean or slope is misfitted. Those that the model leaves free fit exactly."""
         gaps = self.residuals(fitted, "cor.bentler")
         return any(np.abs(table.values).max(initial=0.0) > 1e-5 for name, table in gaps.items() if name != "cov")

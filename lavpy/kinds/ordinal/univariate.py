@@ -29,7 +29,7 @@ class Univariate:
 
 
 def _influence(name: str, scores: Floats, weights: Floats) -> Floats:
-    """As in lavaan, the information is the scores' outer product."""
+    """Each case's influence on the estimates. As in lavaan, the information is the scores' outer product."""
     products = (scores.T * weights) @ scores
     scale = np.sqrt(products.diagonal())
     information = products / np.outer(scale, scale) if scale.all() else np.zeros((1, 1))
@@ -103,7 +103,7 @@ class _Probit:
 
 @cache
 def _one_case_of_each(n_categories: int) -> _Probit:
-    """Without covariates, and with a missing value last."""
+    """The probit model without covariates for one case in each category, followed by a missing one."""
     return _Probit(np.append(np.arange(n_categories), -1), n_categories, np.zeros((n_categories + 1, 0)))
 
 

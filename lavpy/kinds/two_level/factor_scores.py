@@ -8,9 +8,9 @@ from lavpy.support.arrays import Floats, Indices
 
 
 def scores_of_cases(levels: Levels, values: Floats, part: Indices) -> tuple[Floats, Floats]:
-    """`values` are those of the first level's variables, and `part` is each case's."""
+    """Level-1 scores and standard errors. `part` numbers each case's combination of cluster and pattern."""
     within, clusters = levels.within, levels.clusters
-    p, own = values.shape[1], clusters.split[0]
+    p, split = values.shape[1], clusters.split[0]
     latent, cov = slice(p, within.block.template.n_variables), within.implied.cov[0]
     weights = (cov[latent, :p] @ within.precision[0])[clusters.part_pattern.index]
     centres = clusters.part_means[0] - levels.posterior.residuals[0]
@@ -18,7 +18,7 @@ def scores_of_cases(levels: Levels, values: Floats, part: Indices) -> tuple[Floa
     scores = np.array([np.vecdot(of_factor[part], deviations) for of_factor in weights.swapaxes(0, 1)]).T
     of_effects = levels.posterior.cov[0, clusters.makeup.index[clusters.part_cluster.index]]
     variances = cov.diagonal()[latent] - np.vecdot(weights, cov[latent, :p])
-    variances += np.vecdot(weights[..., own] @ of_effects, weights[..., own])
+    variances += np.vecdot(weights[..., split] @ of_effects, weights[..., split])
     errors = error_deviations(variances, cov.diagonal()[latent])
     return within.implied.total_effects[0, latent, -1] + scores, errors[part]
 

@@ -37,18 +37,18 @@ from lavpy.populations.clusters import TwoLevels
 from lavpy.populations.subpopulation import Subpopulation
 from lavpy.support.arrays import Floats, positions_by_key
 
-_LEAST_SHARE = 0.05  # of its noise that a between variance starts with; also a floor for eigenvalues
+_LEAST_SHARE = 0.05  # the least start of a between variance, as a share of its noise; also a floor for eigenvalues
 
 
 @dataclass(frozen=True, eq=False)
 class TwoLevelGroup(Group):
-    """The cases keep their order, and their NaN."""
+    """The cases keep their order, and hold NaN for missing values."""
 
     cases: Cases
     layout: TwoLevelLayout
     clustered: ClusteredCases
     unrestricted: Unrestricted
-    noise: Floats  # the variances that sampling the cases gives the second level's variables
+    noise: Floats  # the sampling variance of the cluster means, for each level-2 variable
 
     features: ClassVar[tuple[str, ...]] = ("two levels",)
     models_clusters: ClassVar[bool] = True
@@ -63,13 +63,13 @@ class TwoLevelGroup(Group):
         layout, whole = (TwoLevelLayout.of(samples[0][0], with_fixed) for with_fixed in (False, True))
         clustered = [split_by_level(outline, whole, cases) for outline, cases in samples]
         with np.errstate(over="ignore", invalid="ignore"):  # reported as an extreme variance
-            spreads = [checked_spread(samples[0][0], own.clusters) for own in clustered]
-        found: dict[int, Unrestricted] = {}
-        for members in positions_by_key(own.clusters.shape for own in clustered):
+            spreads = [checked_spread(samples[0][0], sample.clusters) for sample in clustered]
+        unrestricted: dict[int, Unrestricted] = {}
+        for members in positions_by_key(sample.clusters.shape for sample in clustered):
             fitted = fit_unrestricted(whole, [clustered[i] for i in members], [spreads[i] for i in members])
-            found.update(zip(members, fitted, strict=True))
+            unrestricted.update(zip(members, fitted, strict=True))
         groups = [
-            cls(outline, len(cases.values), cases, layout, clustered[i], found[i], spreads[i].noise.diagonal())
+            cls(outline, len(cases.values), cases, layout, clustered[i], unrestricted[i], spreads[i].noise.diagonal())
             for i, (outline, cases) in enumerate(samples)
         ]
         for group in groups:
@@ -83,8 +83,8 @@ class TwoLevelGroup(Group):
             check_independence(tuple(within), self.cases.values[:, : len(within)], cov, has_maximum=False)
         levels = zip(self.layout.levels, self.clustered.clusters.shown_together, strict=True)
         if pairs := {
-            f"{own.names[i]} with {own.names[j]}": None
-            for own, shown in levels
+            f"{level.names[i]} with {level.names[j]}": None
+            for level, shown in levels
             for i, j in np.argwhere(np.triu(~shown))
         }:
             warn(
@@ -104,8 +104,9 @@ class TwoLevelGroup(Group):
 
     @cached_property
     def descriptives(self) -> tuple[Descriptives, ...]:
-        """Start values and bounds need a between matrix that is not singular. Fixed covariates keep their moments."""
-        within, (mean, cov), is_fixed = *self.unrestricted.moments, self.layout.levels[1].is_fixed
+        """Both levels' moments, with the between matrix made positive definite for start values and bounds."""
+        within, (mean, cov) = self.unrestricted.moments
+        is_fixed = self.layout.levels[1].is_fixed  # fixed covariates keep their moments
         least = _LEAST_SHARE * self.noise
         added = np.maximum(least - cov.diagonal(), 0.0)
         scale = np.sqrt(cov.diagonal() + added)
@@ -121,8 +122,8 @@ class TwoLevelGroup(Group):
         first[self.layout.split[0]] = 0.0
         within, between = self.unrestricted.moments
         moments = within._replace(mean=within.mean + first), between._replace(mean=between.mean + second)
-        own = split_by_level(self.outline, self.layout, cases)
-        return replace(self, cases=cases, clustered=own, unrestricted=self.unrestricted._replace(moments=moments))
+        clustered = split_by_level(self.outline, self.layout, cases)
+        return replace(self, cases=cases, clustered=clustered, unrestricted=self.unrestricted._replace(moments=moments))
 
     # Many samples
 
@@ -141,7 +142,7 @@ class TwoLevelGroup(Group):
         return "unit scores" not in needs and not any(self._depends_on_covariates(model, block) for block in blocks)
 
     def _depends_on_covariates(self, model: Model, block: TableBlock) -> bool:
-        """Their moments affect the estimates if one is split, has gaps, or covaries with a residual."""
+        """Whether the fixed covariates' moments matter: one is split, has gaps, or covaries with a residual."""
         if not (fixed := {row.lhs for row in block.rows if row.exo}):
             return False
         is_split = not fixed.isdisjoint(split_variables(model.table, block.group - 1))
@@ -166,9 +167,9 @@ class TwoLevelGroup(Group):
 
     @classmethod
     def likelihood_of(cls, groups: Sequence[Group], model: Model) -> TwoLevelLikelihood:
-        own = (group.clustered for group in groups if isinstance(group, TwoLevelGroup))
+        by_group = (group.clustered for group in groups if isinstance(group, TwoLevelGroup))
         return TwoLevelLikelihood.of(
-            [nesting_of(cases, model.templates_of(i), len(model.start), i) for i, cases in enumerate(own)]
+            [nesting_of(cases, model.templates_of(i), len(model.start), i) for i, cases in enumerate(by_group)]
         )
 
     @property
@@ -176,7 +177,7 @@ class TwoLevelGroup(Group):
         return self.unrestricted.log_likelihood
 
     def reported_log_likelihood(self, moments: MomentTables | None = None) -> float:
-        """As in lavaan, it is given only those fixed covariates that stand at one level."""
+        """As in lavaan, this conditions only on the fixed covariates that appear at a single level."""
         if moments is None:
             return self.unrestricted_log_likelihood - self._of_covariates
         whole = TwoLevelLayout.of(self.outline, with_fixed=True)
@@ -189,8 +190,8 @@ class TwoLevelGroup(Group):
         between = np.where(clusters.makeup_shown[clusters.makeup.index], clusters.between_values[0], np.nan)
         levels = self.layout.levels, self.layout.split, (self.cases.values, between), self.unrestricted.moments
         for level, split, values, (mean, cov) in zip(*levels, strict=True):
-            if len(own := np.setdiff1d(np.flatnonzero(level.is_fixed), split)):
-                total += _log_likelihood(values[:, own], mean[own], cov[np.ix_(own, own)])
+            if len(fixed := np.setdiff1d(np.flatnonzero(level.is_fixed), split)):
+                total += _log_likelihood(values[:, fixed], mean[fixed], cov[np.ix_(fixed, fixed)])
         return total
 
     @cached_property
@@ -215,19 +216,19 @@ class TwoLevelGroup(Group):
     def factor_scores(
         self, model: Model, block: TableBlock, theta: Floats, cases: Cases, method: str
     ) -> tuple[Floats, Floats]:
-        own = split_by_level(self.outline, self.layout, cases)
-        nesting = nesting_of(own, model.templates_of(block.group - 1), len(theta), block.group - 1)
-        levels = Levels(replace(nesting, clusters=own.clusters), theta[None])
+        clustered = split_by_level(self.outline, self.layout, cases)
+        nesting = nesting_of(clustered, model.templates_of(block.group - 1), len(theta), block.group - 1)
+        levels = Levels(replace(nesting, clusters=clustered.clusters), theta[None])
         if block.level == 2:
             return scores_of_clusters(levels)
-        return scores_of_cases(levels, cases.values[:, : self.n_variables], own.part)
+        return scores_of_cases(levels, cases.values[:, : self.n_variables], clustered.part)
 
 
 def _log_likelihood(values: Floats, mean: Floats, cov: Floats) -> float:
-    """Of independent rows, which may have gaps."""
+    """The normal log-likelihood of independent rows, which may have missing values."""
     if (present := ~np.isnan(values)).all():
-        own_mean, own_cov = mean_and_cov(values)
-        moments = Moments(np.full((1, 1), float(len(values))), own_mean[None, None], own_cov[None, None])
+        sample_mean, sample_cov = mean_and_cov(values)
+        moments = Moments(np.full((1, 1), float(len(values))), sample_mean[None, None], sample_cov[None, None])
     else:
         patterns = find_patterns(present)
         moments = pattern_moments(np.nan_to_num(values[patterns.order]), None, patterns)

@@ -17,7 +17,7 @@ class Spread(NamedTuple):
     """Rough moments, which take a missing value to be the mean."""
 
     within: LevelMoments
-    of_clusters: LevelMoments  # of their means and own values
+    of_clusters: LevelMoments  # of the cluster means and the cluster-level variables
     noise: Floats  # what the cases' variation adds to that covariance matrix
 
 
@@ -32,7 +32,7 @@ def split_by_level(outline: Outline, layout: TwoLevelLayout, cases: Cases) -> Cl
 
 
 def _cluster_values(name: str, column: Floats, cluster: Indices, count: int) -> Floats:
-    """One case of a cluster is enough to give it."""
+    """Each cluster's value of a level-2 variable. It needs to be observed in only one of the cluster's cases."""
     shown, values = ~np.isnan(column), np.full(count, np.nan)
     column, cluster = column[shown], cluster[shown]
     values[cluster] = column
@@ -45,7 +45,7 @@ def _cluster_values(name: str, column: Floats, cluster: Indices, count: int) -> 
 
 
 def checked_spread(outline: Outline, clusters: Clusters) -> Spread:
-    (first, second), (own, shared) = (level.names for level in outline.levels), clusters.split
+    (first, second), (in_within, in_between) = (level.names for level in outline.levels), clusters.split
     shown = clusters.observed[clusters.part_pattern.index]
     counts, totals = (
         clusters.part_cluster.sum((values * clusters.part_counts[:, None])[None])[0]
@@ -58,22 +58,23 @@ def checked_spread(outline: Outline, clusters: Clusters) -> Spread:
         gaps = (clusters.part_means[0] - centre[clusters.part_cluster.index]) * shown
         return clusters.scatter[0].sum(axis=0) + (gaps.T * clusters.part_counts) @ gaps
 
-    is_split = np.isin(np.arange(len(first)), own)
+    is_split = np.isin(np.arange(len(first)), in_within)
     total = scatter_about(np.broadcast_to(mean, centres.shape)).diagonal()
     _check_within(first, scatter_about(centres).diagonal() <= 1e-16 * total, is_split, counts.max() > 1)
     spare = counts.sum(axis=0) - np.where(is_split, np.count_nonzero(counts, axis=0), 0)
     cov = scatter_about(np.where(is_split, centres, mean)) / np.sqrt(np.outer(spare, spare))
-    _check_enough(first, int(spare.min()), "cases beyond one in each cluster" if len(own) else "cases")
+    _check_enough(first, int(spare.min()), "cases beyond one in each cluster" if len(in_within) else "cases")
     check_positive_definite(first, cov, len(first) + 1, from_cases=True)
 
     values, seen = clusters.between_values[0].copy(), clusters.makeup_shown[clusters.makeup.index]
-    values[:, shared] = centres[:, own] * seen[:, shared]
+    values[:, in_between] = centres[:, in_within] * seen[:, in_between]
     between_mean = values.sum(axis=0) / seen.sum(axis=0)
     gaps = (values - between_mean) * seen / np.sqrt(np.maximum(seen.sum(axis=0) - 1, 1))
-    noise, scales = np.zeros((len(second),) * 2), np.sqrt(np.mean(1 / np.maximum(counts[:, own], 1), axis=0))
-    noise[np.ix_(shared, shared)] = cov[np.ix_(own, own)] * np.outer(scales, scales)
+    noise = np.zeros((len(second),) * 2)
+    scales = np.sqrt(np.mean(1 / np.maximum(counts[:, in_within], 1), axis=0))
+    noise[np.ix_(in_between, in_between)] = cov[np.ix_(in_within, in_within)] * np.outer(scales, scales)
     spread = Spread(LevelMoments(mean * ~is_split, cov), LevelMoments(between_mean, gaps.T @ gaps), noise)
-    _check_between(outline, spread, shared, len(values))
+    _check_between(outline, spread, in_between, len(values))
     return spread
 
 
@@ -91,11 +92,9 @@ def _check_enough(names: Sequence[str], count: int, units: str) -> None:
         raise DataError(f"There are only {count} {units} for {len(names)} variables: {listing(names)}.")
 
 
-def _check_between(outline: Outline, spread: Spread, shared: Indices, n_clusters: int) -> None:
+def _check_between(outline: Outline, spread: Spread, split: Indices, n_clusters: int) -> None:
     names, cov = outline.levels[1].names, spread.of_clusters.cov
-    ratios = dict(
-        zip((names[i] for i in shared), cov.diagonal()[shared] / spread.noise.diagonal()[shared], strict=True)
-    )
+    ratios = dict(zip((names[i] for i in split), cov.diagonal()[split] / spread.noise.diagonal()[split], strict=True))
     if flat := [name for name, ratio in ratios.items() if ratio < 1e-6]:
         raise DataError(
             f"{listing(flat)} has no variance between clusters: its mean is the same in all of them, as after "
@@ -107,6 +106,7 @@ def _check_between(outline: Outline, spread: Spread, shared: Indices, n_clusters
             f"There is no sign of variance between clusters in {listing(flat)}{where}: the cluster means differ less "
             "than chance would make them. Such a variable's level-2 estimates rest on next to nothing."
         )
-    if own := [position for position, name in enumerate(names) if name not in ratios]:
-        _check_enough([names[i] for i in own], n_clusters - 1, "clusters beyond the first")
-        check_positive_definite(tuple(names[i] for i in own), cov[np.ix_(own, own)], n_clusters, from_cases=True)
+    if unsplit := [position for position, name in enumerate(names) if name not in ratios]:
+        of_clusters = [names[i] for i in unsplit]
+        _check_enough(of_clusters, n_clusters - 1, "clusters beyond the first")
+        check_positive_definite(tuple(of_clusters), cov[np.ix_(unsplit, unsplit)], n_clusters, from_cases=True)

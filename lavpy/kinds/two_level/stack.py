@@ -21,8 +21,8 @@ class TwoLevelStack(Stack):
     @classmethod
     def likelihood_of(cls, stacks: Sequence[Stack], like: Likelihood, templates: Sequence[Template]) -> Likelihood:
         assert isinstance(like, TwoLevelLikelihood)
-        own = (stack for stack in stacks if isinstance(stack, TwoLevelStack))
-        parts = zip(own, like.nestings, zip(templates[::2], templates[1::2], strict=True), strict=True)
+        two_level = (stack for stack in stacks if isinstance(stack, TwoLevelStack))
+        parts = zip(two_level, like.nestings, zip(templates[::2], templates[1::2], strict=True), strict=True)
         return like.of([stack._nesting(replace(nesting, templates=pair)) for stack, nesting, pair in parts])
 
     def _nesting(self, like: Nesting) -> Nesting:

@@ -20,7 +20,7 @@ class TwoLevelStatistics(Statistics):
     layout: TwoLevelLayout
     clustered: ClusteredCases
     moments: Pair
-    noise: Floats  # the variances that sampling the cases gives the second level's variables
+    noise: Floats  # the sampling variance of the cluster means, for each level-2 variable
 
     @cached_property
     def vector(self) -> Floats:
@@ -29,7 +29,7 @@ class TwoLevelStatistics(Statistics):
     @cached_property
     def is_informed(self) -> Flags:
         levels = zip(self.layout.levels, self.clustered.clusters.shown_together, strict=True)
-        return np.concatenate([np.append(shown.diagonal()[own.means], shown[own.pairs]) for own, shown in levels])
+        return np.concatenate([np.append(shown.diagonal()[level.means], shown[level.pairs]) for level, shown in levels])
 
     def statistic_keys(self) -> list[tuple[str, ...]]:
         keys: list[tuple[str, ...]] = []
@@ -63,7 +63,7 @@ class TwoLevelStatistics(Statistics):
 
     @cached_property
     def normal_information(self) -> Symmetric:
-        """Where the between matrix is singular, the likelihood need not curve downwards."""
+        """The observed information, or the expected one if a singular between matrix makes that indefinite."""
         observed = self._at_statistics.observed_information[0]
         is_definite = np.isfinite(self._inverse(observed)).all()
         return Dense(observed if is_definite else self._at_statistics.expected_information[0])

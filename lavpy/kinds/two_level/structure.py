@@ -55,8 +55,10 @@ class TwoLevelLayout:
             has_mean = np.array([name not in fixed_means and name not in elsewhere for name in level.names])
             return _LevelLayout(level.names, np.array([name in fixed for name in level.names]), True, has_mean)
 
-        own, shared = (np.array(list(map(level.names.index, split)), dtype=np.intp) for level in (first, second))
-        return cls((of_level(first, split), of_level(second, ())), (own, shared))
+        in_within, in_between = (
+            np.array(list(map(level.names.index, split)), dtype=np.intp) for level in (first, second)
+        )
+        return cls((of_level(first, split), of_level(second, ())), (in_within, in_between))
 
     @property
     def size(self) -> int:
@@ -64,28 +66,28 @@ class TwoLevelLayout:
 
     def vector(self, moments: Pair) -> Floats:
         pairs = zip(self.levels, self.with_means_between(moments), strict=True)
-        return np.concatenate([level.vector(*own) for level, own in pairs])
+        return np.concatenate([level.vector(*of_level) for level, of_level in pairs])
 
-    def unpack(self, vector: Floats, others: Pair) -> Pair:
-        """`others` with the vector's entries in their places."""
-        parts = zip(self.levels, np.split(vector, [self.levels[0].size]), others, strict=True)
-        first, second = (LevelMoments(*level.unpack(part, *own)) for level, part, own in parts)
+    def unpack(self, vector: Floats, defaults: Pair) -> Pair:
+        """`defaults` with the vector's entries in their places."""
+        parts = zip(self.levels, np.split(vector, [self.levels[0].size]), defaults, strict=True)
+        first, second = (LevelMoments(*level.unpack(entries, *of_level)) for level, entries, of_level in parts)
         return first, second
 
     def with_means_between(self, moments: Pair) -> Pair:
-        """The data show only the sum of a split variable's two means."""
-        (own, shared), (first, second) = self.split, moments
+        """The moments with each split variable's mean moved to level 2. Only the sum of the two is identified."""
+        (in_within, in_between), (first, second) = self.split, moments
         within, between = first.mean.copy(), second.mean.copy()
-        between[shared] += within[own]
-        within[own] = 0.0
+        between[in_between] += within[in_within]
+        within[in_within] = 0.0
         return first._replace(mean=within), second._replace(mean=between)
 
     def tables(self, moments: Pair) -> MomentTables:
-        return _joined(*(level.tables(*own) for level, own in zip(self.levels, moments, strict=True)))
+        return _joined(*(level.tables(*of_level) for level, of_level in zip(self.levels, moments, strict=True)))
 
-    def saturated(self, cases: ClusteredCases, others: Pair) -> TwoLevelLikelihood:
-        """The likelihood whose parameters are the vector itself. The fixed covariates have the moments of `others`."""
-        first, second = (level.saturated(*own) for level, own in zip(self.levels, others, strict=True))
+    def saturated(self, cases: ClusteredCases, moments: Pair) -> TwoLevelLikelihood:
+        """The likelihood whose parameters are the vector itself. The fixed covariates have the moments of `moments`."""
+        first, second = (level.saturated(*of_level) for level, of_level in zip(self.levels, moments, strict=True))
         second = replace(second, parameter=second.parameter + self.levels[0].size)
         return TwoLevelLikelihood.of([nesting_of(cases, (first, second), self.size, 0)])
 
@@ -111,17 +113,17 @@ def nesting_of(cases: ClusteredCases, templates: Sequence[Template], n_parameter
 
 
 def with_samples(nesting: Nesting, samples: Sequence[ClusteredCases]) -> Nesting:
-    """The same levels for a batch of samples that have the shape of its own."""
+    """`nesting` for a batch of samples, whose clusters have the same shape as its own."""
     condensed = Clusters.joined([cases.clusters.condensed for cases in samples])
     return replace(nesting, cases=StackedCases(samples), clusters=condensed)
 
 
 class TwoLevelStructure:
     def __init__(self, layout: TwoLevelLayout, templates: Sequence[Template], n_parameters: int) -> None:
-        (first, second), (own, shared) = layout.levels, layout.split
+        (first, second), (in_within, in_between) = layout.levels, layout.split
         # The first level also gives the split variables' means, which go to the second level's places.
         places = np.where(first.has_mean, np.cumsum(first.has_mean) - 1, -1)
-        places[own] = np.where(second.has_mean, first.size + np.cumsum(second.has_mean) - 1, -1)[shared]
+        places[in_within] = np.where(second.has_mean, first.size + np.cumsum(second.has_mean) - 1, -1)[in_between]
         levels = replace(first, has_mean=places >= 0), second
         self._layout = layout
         self._parts = [ContinuousStructure(*pair, n_parameters) for pair in zip(levels, templates, strict=True)]

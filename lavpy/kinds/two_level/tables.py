@@ -33,11 +33,11 @@ class TwoLevelTables(Tables):
 
     @np.errstate(divide="ignore", invalid="ignore")
     def residuals(self, fitted: MomentTables, scaling: str) -> MomentTables:
-        found, implied = [], self.layout.with_means_between(moments_in(fitted))
-        for own, of_model, shown in zip(self.moments, implied, self.shown_together, strict=True):
-            of_cov, scale = covariance_residuals(own.cov, of_model.cov, scaling)
-            found.append(LevelMoments((own.mean - of_model.mean) / scale, np.where(shown, of_cov, np.nan)))
-        return self.layout.tables((found[0], found[1]))
+        levels, implied = [], self.layout.with_means_between(moments_in(fitted))
+        for of_sample, of_model, shown in zip(self.moments, implied, self.shown_together, strict=True):
+            of_cov, scale = covariance_residuals(of_sample.cov, of_model.cov, scaling)
+            levels.append(LevelMoments((of_sample.mean - of_model.mean) / scale, np.where(shown, of_cov, np.nan)))
+        return self.layout.tables((levels[0], levels[1]))
 
     def counted_residuals(self, residuals: MomentTables, variances: bool, means: bool) -> list[Floats]:
         return [

@@ -20,7 +20,7 @@ from lavpy.numerics.two_level.likelihood import TwoLevelLikelihood, entries_of
 from lavpy.support.arrays import Floats, Indices, upper_triangle
 from lavpy.support.limits import check_size
 
-_LEAST_SHARE = 0.05  # of the cluster means' variance, in any direction, that the search starts with
+_LEAST_SHARE = 0.05  # the least start of the between variance in any direction, as a share of the cluster means'
 
 
 class Unrestricted(NamedTuple):
@@ -30,7 +30,7 @@ class Unrestricted(NamedTuple):
 
 
 class _Start(NamedTuple):
-    """Of one sample's search."""
+    """The start of one sample's search."""
 
     moments: Pair
     axes: Floats
@@ -41,7 +41,7 @@ class _Start(NamedTuple):
 def fit_unrestricted(
     layout: TwoLevelLayout, samples: Sequence[ClusteredCases], spreads: Sequence[Spread]
 ) -> list[Unrestricted]:
-    """For samples whose clusters have one shape. `layout` has all moments."""
+    """Fit samples whose clusters have one shape. `layout` must include the fixed covariates' moments."""
     rough, *arrays = zip(*(_start(layout, spread) for spread in spreads), strict=True)
     axes, starts, units = map(np.array, arrays)
     likelihood = layout.saturated(samples[0], rough[0])
@@ -51,9 +51,10 @@ def fit_unrestricted(
     is_mean = np.concatenate([np.arange(level.size) < len(level.means) for level in layout.levels])
     space = SearchSpace(Box.of(-np.inf * units[0], np.inf * units[0]), units, is_mean)
     surface, settings = _Factored(likelihood, axes), Settings(near=True, capacity=likelihood.capacity)
-    found = maximize(surface, starts, space, settings, n_cases=len(samples[0].part))
-    ends = zip(surface.moments_at(found.theta)[1], rough, found.value.tolist(), found.converged.tolist(), strict=True)
-    return [Unrestricted(layout.unpack(vector, others), *status) for vector, others, *status in ends]
+    optimum = maximize(surface, starts, space, settings, n_cases=len(samples[0].part))
+    vectors = surface.moments_at(optimum.theta)[1]
+    ends = zip(vectors, rough, optimum.value.tolist(), optimum.converged.tolist(), strict=True)
+    return [Unrestricted(layout.unpack(vector, moments), *status) for vector, moments, *status in ends]
 
 
 def _start(layout: TwoLevelLayout, spread: Spread) -> _Start:
@@ -132,7 +133,7 @@ class _FactoredPoint:
 
     @cached_property
     def expected_information(self) -> Floats:
-        """With the pull towards the boundary, which is all the curvature that a vanishing column has."""
+        """This includes the pull towards the boundary, which is the only curvature in a vanishing column of L."""
         values, vectors = np.linalg.eigh(self._pull)
         return self._information(
             self._point.expected_information, vectors * np.maximum(-values, 0)[:, None] @ vectors.mT
