@@ -51,7 +51,7 @@ class BlockValues(NamedTuple):
     gradients: Floats | None  # (batch, rows, the template's parameters)
 
     def variance_gradients(self, cov: Floats) -> Floats:
-        """Of the diagonal of `cov`, which are the nodes' covariances, given the covariates or not."""
+        """The gradients of the nodes' variances. `cov` holds their covariances, marginal or given the covariates."""
         assert self.gradients is not None
         cells, total = self.cells, self.implied.total_effects
         times = np.where(cells.is_variance, 1.0, 2.0 * (cells.is_path | cells.is_covariance))

@@ -14,7 +14,7 @@ COMPLEX_STEP = 1e-30
 
 
 def with_centred_products(block: BlockValues, is_centred: Flags) -> BlockValues:
-    """The rows' values and gradients, and the residual covariances. `is_centred` has a flag for each node."""
+    """The block with its products centred. `is_centred` says for each node whether its mean is removed."""
     template, cells = block.template, block.cells
     matrices = np.stack([block.implied.paths, block.implied.residual_cov], axis=1)
     places = 1 * cells.is_covariance, cells.target, cells.source

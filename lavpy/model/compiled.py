@@ -35,10 +35,10 @@ class Model:
     is_variance: Flags
     is_dispersion: Flags  # it fills only variances and covariances
     is_scale: Flags  # it fills an ordinal variable's scale factor
-    written_bounds: Floats  # (2, parameters): those that the model itself states
+    written_bounds: Floats  # (2, parameters): the bounds stated in the model text
     constraints: Constraints | None  # other than bounds
     rotation: Rotation | None = None  # with exploratory blocks, `table` and the parameters are the unrotated ones
-    directions: Floats | None = None  # values with whose loadings every fit's factors are to agree in sign
+    directions: Floats | None = None  # parameter values whose loadings set the signs of every fit's factors
     bounds_option: str = "none"  # the value of `bounds` that the user passed
 
     @property
@@ -46,8 +46,8 @@ class Model:
         return self.table if self.rotation is None else self.rotation.table
 
     def with_definitions(self, table: ParameterTable) -> "Model":
-        """`table` is the reported one, with other labels and definitions."""
-        rows = tuple(own._replace(label=row.label) for own, row in zip(self.table.rows, table.rows, strict=True))
+        """The model with the labels and definitions of `table`, which has the rows of the reported table."""
+        rows = tuple(fitted._replace(label=row.label) for fitted, row in zip(self.table.rows, table.rows, strict=True))
         return replace(self, table=replace(table, rows=rows))
 
     @cached_property
@@ -66,7 +66,7 @@ class Model:
 
     @cached_property
     def moving_cells(self) -> tuple[Cells, ...]:
-        """Those whose reported values can depend on the parameters."""
+        """Each block's rows whose reported values can depend on the parameters."""
         if any(template.products for template in self.templates):  # centring a product moves its main effects from 0
             return self.cells
         return self._cells_where(lambda row: bool(row.free or (row.ustart != 0 and not row.exo)))
@@ -84,7 +84,7 @@ class Model:
     def held_at(self, theta: Floats) -> Flags:
         """The estimates that count as fixed, because they lie on a bound that is written in the model.
 
-        Automatic bounds only guard the search, so they leave the uncertainty as it is.
+        Parameters on an automatic bound are treated as free, since those bounds only guard the search.
         """
         return (theta == self.written_bounds[0]) | (theta == self.written_bounds[1])
 
@@ -95,11 +95,13 @@ class Model:
         return free_directions(self.constraints.at(theta[None])[1][0, ~self.constraints.is_inequality], self.units)
 
     def with_covariates(self, sample: Sequence[Descriptives]) -> "Model":
-        """With the fixed covariates' moments of another sample."""
-        return replace(self, templates=_with_covariates(self.templates, sample))
+        """The model with its fixed covariates' moments taken from another sample."""
+        pairs = zip(self.templates, sample, strict=True)
+        templates = (template.with_covariates(moments.mean[None], moments.cov[None]) for template, moments in pairs)
+        return replace(self, templates=tuple(templates))
 
     def templates_of(self, group: int) -> tuple[Template, ...]:
-        """`group` counts from 0."""
+        """The templates of a group's levels. `group` counts from 0."""
         return tuple(self.templates[block.number] for block in self.table.groups[group])
 
     def covariate_nodes(self, block: int) -> Indices:
@@ -141,8 +143,8 @@ def compile_models(
     """A model for each sample. They share the work and the arrays that do not depend on the data."""
     stacked = [Descriptives.stacked(of_block) for of_block in zip(*samples, strict=True)]
     templates = tuple(
-        template_of(block, table.has_means).with_covariates(own.mean, own.cov)
-        for block, own in zip(table.blocks, stacked, strict=True)
+        template_of(block, table.has_means).with_covariates(moments.mean, moments.cov)
+        for block, moments in zip(table.blocks, stacked, strict=True)
     )
     starts, units = start_and_units(table, templates, stacked, {})
     constraints, written = compile_constraints(table, units[0])
@@ -153,15 +155,11 @@ def compile_models(
         starts = np.clip(fit_intercepts(starts, unset, templates, stacked), lower, upper)
     models = []
     for i in range(len(samples)):
-        own = tuple(template.take(np.array([i])) for template in templates)
+        of_sample = tuple(template.take(np.array([i])) for template in templates)
         scaled = replace(constraints, units=units[i]) if constraints and i else constraints
         arrays = lower[i], upper[i], starts[i], units[i], *kinds, written
-        models.append(Model(table, own, *arrays, scaled, bounds_option=bounds))
+        models.append(Model(table, of_sample, *arrays, scaled, bounds_option=bounds))
     return models
-
-
-def _with_covariates(templates: Sequence[Template], sample: Sequence[Descriptives]) -> tuple[Template, ...]:
-    return tuple(t.with_covariates(own.mean[None], own.cov[None]) for t, own in zip(templates, sample, strict=True))
 
 
 def template_of(block: TableBlock, has_means: bool) -> Template:
@@ -182,19 +180,19 @@ def start_and_units(
 ) -> tuple[Floats, Floats]:
     """Each parameter's start value and unit, (batch, parameters), for a stacked `sample`."""
 
-    def of_block(number: int, own_anchors: Mapping[str, str], turns: Floats | None = None) -> Starts:
+    def of_block(number: int, chosen_anchors: Mapping[str, str], turns: Floats | None = None) -> Starts:
         spread = response_spread(templates[number])
         cov = sample[number].cov * spread * spread[:, None]
-        return start_values(templates[number], table.rows, cov, own_anchors, turns)
+        return start_values(templates[number], table.rows, cov, chosen_anchors, turns)
 
     blocks = [of_block(number, anchors) for number in range(len(templates))]
     start, units = _averaged(table, templates, sample, blocks)
-    if not any(own.is_unmarked.any() for own in blocks):
+    if not any(block.is_unmarked.any() for block in blocks):
         return start, units
     unanchored = [of_block(number, {}) for number in range(len(templates))] if anchors else blocks
-    if (turns := start_turns(table, templates, unanchored, [own.n for own in sample], units[0])) is None:
+    if (turns := start_turns(table, templates, unanchored, [block.n for block in sample], units[0])) is None:
         return start, units
-    blocks = [of_block(number, anchors, own) for number, own in enumerate(turns)]
+    blocks = [of_block(number, anchors, block_turns) for number, block_turns in enumerate(turns)]
     start, units = _averaged(table, templates, sample, blocks)
     # The start of a factor's first loading decides how the fit is reported, so it must not cancel in the average.
     has_turned = (np.hstack(turns) < 0).any(axis=1)
@@ -206,14 +204,14 @@ def start_and_units(
 def _first_loadings(
     table: ParameterTable, templates: Sequence[Template], blocks: Sequence[Starts]
 ) -> dict[int, Floats]:
-    """For each parameter that is the first loading of an unmarked factor, its starts in the first such factor."""
-    found: dict[int, Floats] = {}
-    for template, own in zip(templates, blocks, strict=True):
+    """The start values of each unmarked factor's first loading, by parameter. If shared, the first factor's."""
+    starts: dict[int, Floats] = {}
+    for template, block in zip(templates, blocks, strict=True):
         is_loading = np.array([table.rows[i].op == "=~" and table.rows[i].ustart != 0 for i in template.rows])
-        for factor in np.flatnonzero(own.is_unmarked):
+        for factor in np.flatnonzero(block.is_unmarked):
             for place in np.flatnonzero(is_loading & (template.source == factor))[:1]:
-                found.setdefault(int(template.parameter[place]), own.values[:, place])
-    return found
+                starts.setdefault(int(template.parameter[place]), block.values[:, place])
+    return starts
 
 
 def _averaged(
@@ -238,7 +236,7 @@ def _averaged(
     parameter = np.concatenate(parameters)
     counts = np.bincount(parameter)
     start, unit = (
-        np.array([np.bincount(parameter, own) for own in np.hstack(parts)]) / counts for parts in (starts, units)
+        np.array([np.bincount(parameter, values) for values in np.hstack(parts)]) / counts for parts in (starts, units)
     )
     chosen = np.array([row.ustart for row in table.free_rows()])
     return np.where(np.isnan(chosen), start, chosen), unit

@@ -63,7 +63,7 @@ class Composites:
         return matrices
 
     def pull_back(self, written: Floats, total: Floats, cov: Floats, by_factor: Floats) -> Floats:
-        """A gradient for the cells of `as_factors` as one for the written cells, given what those imply.
+        """Turn a gradient by the cells of `as_factors` into one by the written cells, by the chain rule.
 
         Each gradient for S is symmetric, and counts the two cells of a covariance apart.
         """
@@ -92,7 +92,7 @@ class Composites:
 
 
 def complex_step(function: Callable[[Floats, Indices], Floats], theta: Floats, parameters: Indices) -> Floats:
-    """The Jacobian (batch, values, parameters) of a function of parameter vectors and of whose member each one is."""
+    """The Jacobian (batch, values, parameters) of `function`, which takes vectors and their members' numbers."""
     members = np.repeat(np.arange(len(theta)), len(parameters))
     moved = theta[members].astype(complex)
     moved[np.arange(len(members)), np.tile(parameters, len(theta))] += _STEP * 1j

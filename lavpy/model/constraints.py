@@ -37,10 +37,8 @@ class Constraints:
             return Dual(theta[:, row.free - 1, None], 1.0 * (np.arange(theta.shape[1]) == row.free - 1))
 
         labels = label_values(self.table, of_row, self.relations)
-        values, gradients = (
-            np.zeros((len(theta), len(self.relations), 1)),
-            np.zeros((len(theta), len(self.relations), theta.shape[1])),
-        )
+        values = np.zeros((len(theta), len(self.relations), 1))
+        gradients = np.zeros((len(theta), len(self.relations), theta.shape[1]))
         for k, relation in enumerate(self.relations):
             sides = (relation.rhs, relation.lhs) if relation.op == "<" else (relation.lhs, relation.rhs)
             with np.errstate(all="ignore"):
@@ -58,7 +56,7 @@ class Constraints:
 
     @cached_property
     def _probes(self) -> tuple[Floats, Floats]:
-        """`at` the origin and at the arbitrary points, which shows how each constraint behaves."""
+        """The values and gradients at the origin and at the arbitrary points, which reveal each constraint's form."""
         return self.at(np.vstack([np.zeros(len(self.units)), self._arbitrary_points * self.units]))
 
     @cached_property
@@ -72,7 +70,7 @@ class Constraints:
 
     @cached_property
     def involved(self) -> Flags:
-        """(constraints, parameters)"""
+        """Which parameters each constraint involves, (constraints, parameters)."""
         return (self._probes[1] != 0).any(axis=0)
 
     @cached_property
@@ -103,7 +101,7 @@ def _lengths(gradients: Floats) -> Floats:
 
 
 def compile_constraints(table: ParameterTable, units: Floats) -> tuple[Constraints | None, Floats]:
-    """The constraints, and the lower and upper bounds (2, parameters) that stand for those like `a > 0`."""
+    """The constraints, and the bounds (2, parameters). A simple constraint such as `a > 0` becomes a bound."""
     limits = np.array([[row.lower for row in table.free_rows()], [row.upper for row in table.free_rows()]])
     if not table.constraints:
         return None, limits
@@ -130,7 +128,8 @@ def _check_consistency(equalities: Constraints) -> None:
     if not equalities.relations:
         return
     offsets, gradients = equalities.linear_part()
-    system, offsets = gradients * equalities.units / equalities.scales[:, None], offsets / equalities.scales
+    system = gradients * equalities.units / equalities.scales[:, None]
+    offsets = offsets / equalities.scales
     misses = np.abs(system @ np.linalg.lstsq(system, offsets)[0] - offsets) > 1e-9 * (1 + np.abs(offsets).max())
     if misses.any():
         raise contradiction(equalities, misses)

@@ -17,7 +17,7 @@ def with_composite_gradients(block: BlockValues, theta: Floats) -> BlockValues:
 
 
 def with_derived_gradients(block: BlockValues) -> BlockValues:
-    """A response's variance given the covariates is 1/scale²."""
+    """Add the gradients of ordinal rows that follow from a response's variance given the covariates, 1/scale²."""
     responses, cells = block.template.responses, block.cells
     if responses is None or block.gradients is None:
         return block

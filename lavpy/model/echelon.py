@@ -28,14 +28,14 @@ def compile_exploratory(
     std_lv: bool,
     pivots: Sequence[Sequence[int]] | None = None,
 ) -> Model:
-    """`pivots` has, for each set of factors, the numbers of its items with the most zeros first."""
+    """The model in echelon form. `pivots` may give each factor set's pivot items, those with most zeros first."""
     table, starts, zeros = rotation.table, dict[int, float](), set[int]()
-    for number, own in enumerate(rotation.sets):
-        loadings, chosen = _start_loadings(own, sample, starts, None if pivots is None else pivots[number])
-        zeros |= {table.rows[i].free for k, item in enumerate(chosen) for i in own.loadings[item, k + 1 :]}
-        zeros |= {row.free for row in own_covariances(own.blocks[0])}
-        for block in own.blocks:
-            by_name = dict(zip(own.blocks[0].items, loadings, strict=True))
+    for number, factor_set in enumerate(rotation.sets):
+        loadings, chosen = _start_loadings(factor_set, sample, starts, None if pivots is None else pivots[number])
+        zeros |= {table.rows[i].free for k, item in enumerate(chosen) for i in factor_set.loadings[item, k + 1 :]}
+        zeros |= {row.free for row in own_covariances(factor_set.blocks[0])}
+        for block in factor_set.blocks:
+            by_name = dict(zip(factor_set.blocks[0].items, loadings, strict=True))
             for item, positions in zip(block.items, block.loadings, strict=True):
                 starts |= dict(zip(positions, by_name.get(item, np.full(len(positions), np.nan)), strict=True))
     model = compile_model(_fitted_table(rotation, zeros, starts), sample, bounds=bounds, std_lv=std_lv)
@@ -62,10 +62,10 @@ def _fitted_table(rotation: Rotation, zeros: set[int], starts: dict[int, float])
 
 
 def _start_loadings(
-    own: FactorSet, sample: Sequence[Descriptives], starts: dict[int, float], pivots: Sequence[int] | None
+    factor_set: FactorSet, sample: Sequence[Descriptives], starts: dict[int, float], pivots: Sequence[int] | None
 ) -> tuple[Floats, Sequence[int]]:
-    """In echelon form, with their pivots. The residual variances that go with them are entered in `starts`."""
-    block = own.blocks[0]
+    """Start loadings in echelon form, and their pivots. The matching residual variances go into `starts`."""
+    block = factor_set.blocks[0]
     nodes, m = [block.where.roles.observed.index(item) for item in block.items], len(block.factors)
     cov = sample[block.where.number].cov[np.ix_(nodes, nodes)]
     deviations = np.sqrt(cov.diagonal())
@@ -73,7 +73,7 @@ def _start_loadings(
     if pivots is None:
         pivots = qr(loadings.T, mode="r", pivoting=True)[1][: m - 1].tolist()
     loadings = loadings @ qr(loadings[list(pivots)].T)[0] if m > 1 else loadings
-    starts |= dict(zip(own.residuals[0].tolist(), unique * deviations**2, strict=True))
+    starts |= dict(zip(factor_set.residuals[0].tolist(), unique * deviations**2, strict=True))
     # With the theta parameterization, a latent response has a residual variance of 1 rather than a total one.
     by_residual = {row.lhs for row in block.where.rows if row.op == "~*~" and row.derived}
     scales = np.where([item in by_residual for item in block.items], unique**-0.5, deviations)
@@ -94,8 +94,9 @@ def _factored(correlations: Floats, m: int) -> tuple[Floats, Floats]:
 
 def pivots_of(model: Model) -> list[list[str]]:
     """For each set of factors, the items whose loadings are fixed at zero, those with the most zeros first."""
-    found = []
-    for own in model.rotation.sets if model.rotation else ():
-        counts = np.array([sum(not model.table.rows[i].free for i in item) for item in own.loadings])
-        found.append([own.blocks[0].items[np.argmax(counts == k)] for k in range(own.loadings.shape[1] - 1, 0, -1)])
-    return found
+    pivots = []
+    for factor_set in model.rotation.sets if model.rotation else ():
+        counts = np.array([sum(not model.table.rows[i].free for i in item) for item in factor_set.loadings])
+        items, n_factors = factor_set.blocks[0].items, factor_set.loadings.shape[1]
+        pivots.append([items[np.argmax(counts == k)] for k in range(n_factors - 1, 0, -1)])
+    return pivots

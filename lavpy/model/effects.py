@@ -55,7 +55,7 @@ class Definitions:
 
 
 class Effects:
-    """Among the variables of one block. The `products` are no variables here: they make paths depend on `levels`."""
+    """The effects among one block's variables. A product term makes a path depend on its moderator's `levels`."""
 
     def __init__(
         self, block: TableBlock, definitions: Definitions, products: Products, levels: Mapping[str, float], where: str
@@ -74,26 +74,28 @@ class Effects:
 
     @cached_property
     def ancestors(self) -> dict[str, set[str]]:
-        """Of each variable that has any."""
-        found = {outcome: set(causes) for outcome, causes in self._terms.items()}
-        for middle, earlier in found.items():
-            for own in found.values():
-                if middle in own:
-                    own |= earlier
-        return found
+        """The direct and indirect causes of each variable that has any."""
+        ancestors = {outcome: set(causes) for outcome, causes in self._terms.items()}
+        for middle, earlier in ancestors.items():
+            for of_outcome in ancestors.values():
+                if middle in of_outcome:
+                    of_outcome |= earlier
+        return ancestors
 
     def loop_of(self, name: str) -> tuple[str, ...]:
-        """The variables that affect it and are affected by it."""
+        """The variables that share a feedback loop with `name`."""
         return tuple(sorted(other for other in self.ancestors.get(name, ()) if name in self.ancestors.get(other, ())))
 
     def moderators(self, causes: Collection[str], indirectly: bool) -> list[str]:
         """The variables on whose level the effects of `causes` depend."""
-        moved = {*causes, *(name for name, own in self.ancestors.items() if indirectly and not own.isdisjoint(causes))}
-        terms = (term for own in self._terms.values() for cause in own if cause in moved for term in own[cause])
-        return list(dict.fromkeys(name for _, others in terms for name in others))
+        moved = set(causes)
+        if indirectly:
+            moved |= {name for name, ancestors in self.ancestors.items() if not ancestors.isdisjoint(causes)}
+        terms = (term for paths in self._terms.values() for cause in paths if cause in moved for term in paths[cause])
+        return list(dict.fromkeys(name for _, moderators in terms for name in moderators))
 
     def is_moderated(self, outcome: str, cause: str) -> bool:
-        return any(others for _, others in self._terms.get(outcome, {}).get(cause, ()))
+        return any(moderators for _, moderators in self._terms.get(outcome, {}).get(cause, ()))
 
     def position(self, kind: str, outcome: str, cause: str) -> int:
         value = {"direct": self._direct, "indirect": self._indirect, "total": self._total}[kind](outcome, cause)
@@ -104,8 +106,8 @@ class Effects:
 
     def _direct(self, outcome: str, cause: str) -> Expression:
         return _sum(
-            _times(coefficient, *(Number(self._levels[name], _NOWHERE) for name in others))
-            for coefficient, others in self._terms.get(outcome, {}).get(cause, ())
+            _times(coefficient, *(Number(self._levels[name], _NOWHERE) for name in moderators))
+            for coefficient, moderators in self._terms.get(outcome, {}).get(cause, ())
         )
 
     def _indirect(self, outcome: str, cause: str) -> Expression:
@@ -122,7 +124,7 @@ class Effects:
     def _totals_of(self, cause: str) -> dict[str, Expression]:
         if cause not in self._totals:
             totals = self._totals[cause] = {}
-            affected = [name for name, own in self.ancestors.items() if cause in own]
+            affected = [name for name, ancestors in self.ancestors.items() if cause in ancestors]
             for outcome in sorted(affected, key=lambda name: len(self.ancestors[name] | {name})):
                 if outcome not in totals:
                     totals |= self._solved(self.loop_of(outcome) or (outcome,), cause, totals)
@@ -135,7 +137,7 @@ class Effects:
         return {name: self._named(self._title("total", name, cause), value) for name, value in totals.items()}
 
     def _inverse(self, loop: tuple[str, ...]) -> dict[tuple[str, str], Expression]:
-        """(I − A)⁻¹, from the sums over all walks, whose inner steps are let through one more variable at a time."""
+        """(I − A)⁻¹ within a loop, as the sum over all walks. Each round allows one more intermediate variable."""
         if loop not in self._inverses:
             walks = {pair: self._direct(*pair) for pair in product(loop, loop)}
             for middle in loop:

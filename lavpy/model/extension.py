@@ -36,6 +36,5 @@ def extended(model: Model, theta: Floats, rows: Sequence[Row]) -> tuple[Model, F
         for row in rows
     ]
     theta = np.append(theta, values)
-    return replace(
-        model, table=table, templates=tuple(templates), start=theta, units=np.append(model.units, units)
-    ), theta
+    wider = replace(model, table=table, templates=tuple(templates), start=theta, units=np.append(model.units, units))
+    return wider, theta

@@ -1,4 +1,4 @@
-"""Which exploratory blocks turn together, and whether the rest of the model lets them turn."""
+"""Which exploratory blocks are rotated together, and whether the rest of the model allows their rotation."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -27,20 +27,20 @@ def plan_rotation(table: ParameterTable, settings: Settings) -> Rotation:
     if (n_listed := sum(isinstance(key, int) for key in settings.targets)) and n_listed != len(table.groups):
         raise OptionError(f"The rotation has targets for {n_listed} groups, but the model has {len(table.groups)}.")
     for block in blocks:
-        if partners := next((own for own in together if _share_loadings(table, own[0], block)), None):
+        if partners := next((members for members in together if _share_loadings(table, members[0], block)), None):
             partners.append(block)
         else:
             together.append([block])
     factors = {(block.where.number, name) for block in blocks for name in block.factors}
     is_rotated = [any((table.block_of(row).number, end) in factors for end in (row.lhs, row.rhs)) for row in table.rows]
-    rotation = Rotation(table, tuple(_factor_set(own, settings) for own in together), np.array(is_rotated))
+    rotation = Rotation(table, tuple(_factor_set(members, settings) for members in together), np.array(is_rotated))
     _check_restrictions(rotation)
     return rotation
 
 
 def _share_loadings(table: ParameterTable, first: ExploratoryBlock, second: ExploratoryBlock) -> bool:
-    """As many items with equal loadings as there are factors carry the rotation over."""
-    ours, theirs = ({tuple(table.rows[i].free for i in item) for item in own.loadings} for own in (first, second))
+    """Whether two blocks must share a rotation: they have equal loadings for as many items as there are factors."""
+    ours, theirs = ({tuple(table.rows[i].free for i in item) for item in block.loadings} for block in (first, second))
     return len(ours & theirs) >= len(first.factors)
 
 
@@ -81,16 +81,16 @@ def own_covariances(block: ExploratoryBlock) -> Iterator[Row]:
 
 def _check_restrictions(rotation: Rotation) -> None:
     table = rotation.table
-    for own in rotation.sets:
-        for row in own_covariances(own.blocks[0]):
+    for factor_set in rotation.sets:
+        for row in own_covariances(factor_set.blocks[0]):
             if row.is_variance and (row.free or row.ustart != 1):
                 raise mistake(row.rhs_span, f"'{row}' sets the scale of an efa() factor, so it must be fixed at 1.")
             if row.is_variance:
                 continue
-            if own.rotator.settings.orthogonal and (row.free or row.ustart != 0):
+            if factor_set.rotator.settings.orthogonal and (row.free or row.ustart != 0):
                 advice = "Leave it unsaid, or choose an oblique rotation."
                 raise mistake(row.rhs_span, f"The rotation is orthogonal, so '{row}' is 0.", advice)
-            if not own.rotator.settings.orthogonal and not row.free:
+            if not factor_set.rotator.settings.orthogonal and not row.free:
                 raise mistake(row.rhs_span, f"The rotation is oblique, so '{row}' cannot be fixed.", _ORTHOGONAL)
     free = [row for row, turns in zip(table.rows, rotation.is_rotated, strict=True) if turns and row.free]
     for row in free:
@@ -107,15 +107,13 @@ def _check_restrictions(rotation: Rotation) -> None:
 
 
 def check_invariance(model: Model, rotation: Rotation) -> None:
-    """At arbitrary values, an arbitrary rotation must leave a model of the same form. Otherwise it changes the fit."""
+    """Raise an error if rotation would change the fit. This tries a random rotation at random parameter values."""
     random, turns = np.random.default_rng(0), []
-    for own in rotation.sets:
-        m = len(own.blocks[0].factors)
+    for factor_set in rotation.sets:
+        m = len(factor_set.blocks[0].factors)
         matrix = random.standard_normal((1, m, m)) if m > 1 else -np.ones((1, 1, 1))
-        matrix = nearest_orthogonal(matrix) + (
-            0.0 if own.rotator.settings.orthogonal else random.random((m, m)) / m / 2
-        )
-        turns.append(Turn(unit_columns(matrix).mT, None))
+        obliqueness = 0.0 if factor_set.rotator.settings.orthogonal else random.random((m, m)) / m / 2
+        turns.append(Turn(unit_columns(nearest_orthogonal(matrix) + obliqueness).mT, None))
     theta, first_of = random.uniform(0.2, 0.8, (1, len(model.start))), dict[int, tuple[Row, float]]()
     for number, template in enumerate(model.templates):
         paths, cov = template.fill(theta).swapaxes(0, 1)

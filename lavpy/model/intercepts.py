@@ -12,7 +12,7 @@ from lavpy.support.arrays import Flags, Floats, Indices
 
 
 class _Equations(NamedTuple):
-    """One for each observed mean, for a batch."""
+    """A linear equation in the intercepts for each observed mean, for a batch."""
 
     parameters: Indices
     design: Floats  # (batch, means, parameters)
@@ -25,7 +25,7 @@ def fit_intercepts(theta: Floats, free: Flags, templates: Sequence[Template], sa
     batch = np.atleast_2d(np.where(free, 0.0, theta))
     systems = [_equations(batch, free, *pair) for pair in zip(templates, sample, strict=True)]
     # Blocks that share nothing are solved apart, since the time grows with the cube of their number.
-    if templates[-1].level > 1 or sum(len(own.parameters) for own in systems) > np.count_nonzero(free):
+    if templates[-1].level > 1 or sum(len(system.parameters) for system in systems) > np.count_nonzero(free):
         systems = [_joined(systems, list(mean_places(templates)), np.flatnonzero(free))]
     for parameters, design, gaps, variances in systems:
         design, gaps = design / np.sqrt(variances)[..., None], gaps / np.sqrt(variances)
@@ -37,7 +37,7 @@ def fit_intercepts(theta: Floats, free: Flags, templates: Sequence[Template], sa
 
 
 def _least_squares(design: Floats, gaps: Floats) -> Floats:
-    """The shortest solution. SciPy's `lstsq` spends several times as long on its checks."""
+    """The minimum-norm least-squares solution. SciPy's `lstsq` spends several times as long on its checks."""
     padded, width = np.zeros(max(design.shape)), design.shape[1]
     padded[: len(gaps)] = gaps
     workspace = int(lapack.dgelsy_lwork(*design.shape, 1, 1e-14)[0])
@@ -67,10 +67,10 @@ def _equations(theta: Floats, free: Flags, template: Template, moments: Descript
 
 
 def _joined(systems: Sequence[_Equations], places: Sequence[Indices], parameters: Indices) -> _Equations:
-    shape = (len(systems[0].gaps), max(own.max() for own in places) + 1)
+    shape = (len(systems[0].gaps), max(rows.max() for rows in places) + 1)
     design, gaps, variances = np.zeros((*shape, len(parameters))), np.zeros(shape), np.zeros(shape)
-    for own, rows in zip(systems, places, strict=True):
-        design[:, rows[:, None], np.searchsorted(parameters, own.parameters)] += own.design
-        gaps[:, rows] += own.gaps
-        variances[:, rows] += own.variances
+    for system, rows in zip(systems, places, strict=True):
+        design[:, rows[:, None], np.searchsorted(parameters, system.parameters)] += system.design
+        gaps[:, rows] += system.gaps
+        variances[:, rows] += system.variances
     return _Equations(parameters, design, gaps, variances)

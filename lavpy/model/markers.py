@@ -20,16 +20,16 @@ class WeakMarker(NamedTuple):
 
 
 def weak_markers(model: Model, matrices: Sequence[Implied]) -> Iterator[WeakMarker]:
-    """`matrices` are those of each block, for a batch."""
+    """The weak markers of factors that have a strong indicator. `matrices` holds each block's batch."""
     for template, implied in zip(model.templates, matrices, strict=True):
-        own = [model.table.rows[position] for position in template.rows.tolist()]
+        rows = [model.table.rows[position] for position in template.rows.tolist()]
         with np.errstate(all="ignore"):
             deviation = np.sqrt(np.abs(implied.cov.diagonal(0, 1, 2)))
             strengths = np.abs(implied.paths) * deviation[:, None] / deviation[..., None]
         strengths = strengths[:, template.target, template.source]
-        for member, place in np.argwhere((strengths < _WEAK) & [row.marker for row in own]).tolist():
-            marker, of_rows = own[place], strengths[member].tolist()
-            others = [i for i, row in enumerate(own) if row.op == "=~" and row.lhs == marker.lhs and row.free]
-            best = max(others, key=of_rows.__getitem__, default=place)
+        for member, place in np.argwhere((strengths < _WEAK) & [row.marker for row in rows]).tolist():
+            marker, of_rows = rows[place], strengths[member].tolist()
+            alternatives = [i for i, row in enumerate(rows) if row.op == "=~" and row.lhs == marker.lhs and row.free]
+            best = max(alternatives, key=of_rows.__getitem__, default=place)
             if of_rows[best] > 2 * _WEAK:
-                yield WeakMarker(member, marker, of_rows[place], own[best].rhs)
+                yield WeakMarker(member, marker, of_rows[place], rows[best].rhs)

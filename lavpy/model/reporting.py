@@ -21,7 +21,7 @@ from lavpy.support.arrays import Floats, Indices
 from lavpy.syntax.functions import Dual
 
 # Which variables are scaled to variance 1: none, the latent ones, all but exogenous covariates, or all.
-# "rotated" gives the raw values too, but tells that a free row need not be a parameter.
+# "rotated" gives the same values as "raw", but signals that a free row need not be a fitted parameter.
 Scaling = Literal["raw", "rotated", "std.lv", "std.nox", "std.all"]
 
 
@@ -49,7 +49,7 @@ class Reported:
 
 @np.errstate(all="ignore")
 def reported_values(model: Model, theta: Floats, scaling: Scaling = "raw") -> Floats:
-    """(batch, quantities) at `theta` (batch, parameters)."""
+    """The reported quantities (batch, quantities) at `theta` (batch, parameters)."""
     rows = model.row_values(theta)
     if scaling != "raw" or model.rotation is not None:
         for block in _blocks(model, theta, rows, scaling, with_gradients=False):
@@ -64,10 +64,8 @@ def reported_values(model: Model, theta: Floats, scaling: Scaling = "raw") -> Fl
 @np.errstate(all="ignore")
 def report(model: Model, theta: Floats, scaling: Scaling = "raw") -> Reported:
     """`reported_values` with their exact gradients."""
-    values, blocks = (
-        reported_values(model, theta, scaling),
-        _blocks(model, theta, model.row_values(theta), scaling, True),
-    )
+    values = reported_values(model, theta, scaling)
+    blocks = _blocks(model, theta, model.row_values(theta), scaling, True)
     bands = [
         Band(b.cells.positions, np.arange(theta.shape[1]) if model.rotation else b.template.parameters, b.gradients)
         for b in blocks
@@ -79,7 +77,7 @@ def report(model: Model, theta: Floats, scaling: Scaling = "raw") -> Reported:
 
 
 def reported_matrices(model: Model, theta: Floats) -> list[Implied]:
-    """Each block's, with any exploratory factors rotated."""
+    """Each block's matrices, with any exploratory factors rotated."""
     if model.rotation is None:
         return [template.as_written(theta) for template in model.templates]
     with np.errstate(all="ignore"):
@@ -98,8 +96,8 @@ def _fitted_blocks(model: Model, theta: Floats, rows: Floats, with_gradients: bo
     for template, cells in zip(model.templates, all_cells, strict=True):
         block = BlockValues(template, template.as_written(theta), cells, rows[:, cells.positions], None)
         if with_gradients:
-            own = 1.0 * (cells.parameter[:, None] == template.parameters)
-            block = with_derived_gradients(block._replace(gradients=np.repeat(own[None], len(theta), axis=0)))
+            selector = 1.0 * (cells.parameter[:, None] == template.parameters)
+            block = with_derived_gradients(block._replace(gradients=np.repeat(selector[None], len(theta), axis=0)))
             block = with_composite_gradients(block, theta)
         yield block
 
@@ -116,7 +114,8 @@ def _defined(model: Model, values: Floats, bands: list[Band]) -> Band:
         return Dual(values[:, position, None], gradient)
 
     defined = label_values(table, of_row)
-    found = (defined[str(definition.lhs)].gradient for definition in table.definitions)
-    gradients = np.stack([np.broadcast_to(0.0 if gradient is None else gradient, shape) for gradient in found], axis=1)
+    by_definition = (defined[str(definition.lhs)].gradient for definition in table.definitions)
+    columns = [np.broadcast_to(0.0 if gradient is None else gradient, shape) for gradient in by_definition]
+    gradients = np.stack(columns, axis=1)
     used = np.flatnonzero(gradients.any(axis=(0, 1)))
     return Band(np.arange(len(table.rows), values.shape[1]), used, gradients[..., used])

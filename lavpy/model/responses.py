@@ -50,5 +50,5 @@ def build_responses(rows: Sequence[tuple[int, Row]], index: Mapping[str, int]) -
         ((position, row) for position, row in rows if row.op == "|"),
         key=lambda pair: (index[pair[1].lhs], int(pair[1].rhs[1:])),
     )
-    nodes, threshold_nodes = (np.array([index[row.lhs] for _, row in found]) for found in (scales, thresholds))
+    nodes, threshold_nodes = (np.array([index[row.lhs] for _, row in entries]) for entries in (scales, thresholds))
     return Responses(nodes, Entries.of(scales), threshold_nodes, Entries.of(thresholds), not scales[0][1].derived)

@@ -32,7 +32,7 @@ def is_odd(mask: int) -> bool:
 
 
 def conditions(table: ParameterTable, lower: Floats, upper: Floats, constraints: Constraints | None) -> Iterator[int]:
-    """What shared parameters, fixed values, bounds and constraints ask of a reversal."""
+    """The conditions that shared parameters, fixed values, bounds and constraints put on a reversal."""
     bits = factor_bits(table)
     free_masks = [sign_mask(row, bits) for row in table.free_rows()]
     for row in table.rows:
@@ -56,13 +56,13 @@ def reversible_sets(bits: dict[Factor, int], ties: Iterable[int]) -> dict[int, f
     """Sets that meet the conditions `ties`, with their factors. Every reversal is a combination of them."""
     sets = [bit for (name, _), bit in bits.items() if ":" not in name]
     for condition in set(ties):  # Gaussian elimination modulo 2
-        if odd := [own for own in sets if is_odd(own & condition)]:
-            sets = [own ^ odd[0] if own in odd else own for own in sets if own != odd[0]]
-    return {own: frozenset(factor for factor, bit in bits.items() if bit & own) for own in sets}
+        if odd := [mask for mask in sets if is_odd(mask & condition)]:
+            sets = [mask ^ odd[0] if mask in odd else mask for mask in sets if mask != odd[0]]
+    return {mask: frozenset(factor for factor, bit in bits.items() if bit & mask) for mask in sets}
 
 
 def is_one_factor(factors: frozenset[Factor]) -> bool:
-    """Whether they are the same factor in different blocks."""
+    """Whether `factors` are one factor, perhaps in several groups or levels."""
     return len({name for name, _ in factors}) == 1
 
 

@@ -37,7 +37,7 @@ class FactorSet:
         return np.array(self.blocks[0].loadings)
 
     def variances(self, rows: Floats) -> Floats:
-        """The items', (batch, items, 1), as far as these factors and the residuals account for them, as in lavaan."""
+        """The items' variances (batch, items, 1) that these factors and the residuals account for, as in lavaan."""
         return ((rows[:, self.loadings] ** 2).sum(axis=2) + rows[:, self.residuals].mean(axis=1))[..., None]
 
     def units(self, rows: Floats) -> Floats:
@@ -60,16 +60,17 @@ class Rotation:
 
     @cached_property
     def fixed_values(self) -> Floats:
-        """NaN for a free row."""
+        """Each row's fixed value, or NaN for a free row."""
         return np.array([np.nan if row.free else row.ustart for row in self.table.rows])
 
     @np.errstate(all="ignore")
     def anchored(self, rows: Floats) -> "Rotation":
-        """With the best rotation of these fitted values (1, rows) as the one that all others follow."""
+        """The rotation with the best solution for the fitted `rows` (1, rows) as the reference for all others."""
 
-        def with_reference(own: FactorSet) -> FactorSet:
-            units, deviations = own.units(rows)[0], np.sqrt(own.variances(rows)[0])
-            return replace(own, reference=best_rotation(own.rotator, rows[0, own.loadings] / units, units, deviations))
+        def with_reference(factor_set: FactorSet) -> FactorSet:
+            units, deviations = factor_set.units(rows)[0], np.sqrt(factor_set.variances(rows)[0])
+            unrotated = rows[0, factor_set.loadings] / units
+            return replace(factor_set, reference=best_rotation(factor_set.rotator, unrotated, units, deviations))
 
         return replace(self, sets=tuple(map(with_reference, self.sets)))
 
@@ -80,40 +81,40 @@ class Turn(NamedTuple):
 
 
 def rotated(rotation: Rotation, blocks: Sequence[BlockValues], units: Floats) -> Iterator[BlockValues]:
-    """`blocks` must have all their rows. The gradients that come out are for all parameters, which have `units`."""
+    """The blocks after rotation, with gradients by all parameters. `blocks` must have all their rows."""
     rows = np.zeros((len(blocks[0].values), len(rotation.table.rows)))
     gradients = None if blocks[0].gradients is None else np.zeros((*rows.shape, len(units)))
     for block in blocks:
         rows[:, block.cells.positions] = block.values
         if gradients is not None:
             gradients[:, block.cells.positions[:, None], block.template.parameters] = block.gradients
-    turns = [_turn(own, rows, gradients) for own in rotation.sets]
+    turns = [_turn(factor_set, rows, gradients) for factor_set in rotation.sets]
     for number, block in enumerate(blocks):
         widened = block._replace(gradients=None if gradients is None else gradients[:, block.cells.positions])
         yield _turned_block(rotation, widened, turns_in(rotation, number, block.template.nodes, turns), units)
 
 
 def turns_in(rotation: Rotation, block: int, nodes: Sequence[str], turns: Sequence[Turn]) -> list[tuple[Indices, Turn]]:
-    """Of `turns`, one for each set, those in a block of the table, with their factors' nodes."""
+    """The rotations that apply to one block of the table, with their factors' nodes. `turns` has one for each set."""
     return [
         (np.array([nodes.index(name) for name in member.factors]), turn)
-        for own, turn in zip(rotation.sets, turns, strict=True)
-        for member in own.blocks
+        for factor_set, turn in zip(rotation.sets, turns, strict=True)
+        for member in factor_set.blocks
         if member.where.number == block
     ]
 
 
-def _turn(own: FactorSet, rows: Floats, gradients: Floats | None) -> Turn:
-    assert own.reference is not None, "a rotation needs the sample's solution"
-    units = own.units(rows)
-    unrotated = rows[:, own.loadings] / units
-    matrix, by_loading = follow(own.rotator, own.reference, unrotated, gradients is not None)
+def _turn(factor_set: FactorSet, rows: Floats, gradients: Floats | None) -> Turn:
+    assert factor_set.reference is not None, "a rotation needs the sample's solution"
+    units = factor_set.units(rows)
+    unrotated = rows[:, factor_set.loadings] / units
+    matrix, by_loading = follow(factor_set.rotator, factor_set.reference, unrotated, gradients is not None)
     if gradients is None or by_loading is None:
         return Turn(matrix.mT, None)
-    (size, p, m), of_loadings = unrotated.shape, gradients[:, own.loadings] / units[..., None]
-    if own.rotator.settings.std_ov:
+    (size, p, m), of_loadings = unrotated.shape, gradients[:, factor_set.loadings] / units[..., None]
+    if factor_set.rotator.settings.std_ov:
         of_logs = (unrotated[..., None] * of_loadings).sum(axis=2)
-        of_logs += gradients[:, own.residuals].mean(axis=1) / (2 * units**2)
+        of_logs += gradients[:, factor_set.residuals].mean(axis=1) / (2 * units**2)
         of_loadings -= unrotated[..., None] * of_logs[:, :, None]
     changes = inverse(matrix)[:, None] @ by_loading.swapaxes(1, 2)
     return Turn(matrix.mT, changes.reshape(size, m * m, p * m) @ of_loadings.reshape(size, p * m, -1))
@@ -132,25 +133,25 @@ def _turned_block(
     rotation: Rotation, block: BlockValues, turns: Sequence[tuple[Indices, Turn]], units: Floats
 ) -> BlockValues:
     (implied, forth, back), cells = turned(block.implied, turns), block.cells
-    own = np.flatnonzero(rotation.is_rotated[cells.positions])
-    target, source, is_path = cells.target[own], cells.source[own], cells.is_path[own]
-    found = np.where(is_path, implied.paths[:, target, source], implied.residual_cov[:, target, source])
+    rows = np.flatnonzero(rotation.is_rotated[cells.positions])
+    target, source, is_path = cells.target[rows], cells.source[rows], cells.is_path[rows]
+    entries = np.where(is_path, implied.paths[:, target, source], implied.residual_cov[:, target, source])
     # A criterion can make a value exactly 0, as a target does, and rounding error must not pass for an estimate.
     deviations = np.sqrt(np.abs(implied.cov.diagonal(0, 1, 2)))
-    is_zero = np.abs(found) < _ROUNDING * deviations[:, target] * (target != source)
-    fixed, values = rotation.fixed_values[cells.positions[own]], block.values.copy()
-    values[:, own] = np.where(np.isnan(fixed), np.where(is_zero, 0.0, found), fixed)
+    is_zero = np.abs(entries) < _ROUNDING * deviations[:, target] * (target != source)
+    fixed, values = rotation.fixed_values[cells.positions[rows]], block.values.copy()
+    values[:, rows] = np.where(np.isnan(fixed), np.where(is_zero, 0.0, entries), fixed)
     if block.gradients is None:
         return block._replace(implied=implied, values=values)
     by_target, mirrored = forth[:, target[:, None], target], forth[:, target[:, None], source] * (target != source)
     of_covariances = by_target * forth[:, source[:, None], source] + mirrored * forth[:, source[:, None], target]
     weights = np.where(is_path, by_target * back[:, source, source[:, None]], of_covariances)
-    moved = (weights * (is_path == is_path[:, None])) @ block.gradients[:, own]
+    moved = (weights * (is_path == is_path[:, None])) @ block.gradients[:, rows]
     for nodes, turn in turns:
         assert turn.changes is not None
         moved += _by_turn(implied, target, source, is_path, nodes) @ turn.changes
     is_constant = is_zero & (np.abs(moved) * units < 100 * _ROUNDING * deviations[:, target, None]).all(axis=2)
-    block.gradients[:, own] = np.where((is_constant | ~np.isnan(fixed))[..., None], 0.0, moved)
+    block.gradients[:, rows] = np.where((is_constant | ~np.isnan(fixed))[..., None], 0.0, moved)
     return block._replace(implied=implied, values=values)
 
 

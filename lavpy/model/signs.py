@@ -43,8 +43,10 @@ def tied_directions(model: Model) -> Floats | None:
     """
     if not (loadings := _free_loadings(model)):
         return None
-    untied = {factor for own in _reversals(model) if is_one_factor(own.factors) for factor in own.factors}
-    tied = [number for factor, own in loadings.items() if factor not in untied for number in own]
+    untied = {
+        factor for reversal in _reversals(model) if is_one_factor(reversal.factors) for factor in reversal.factors
+    }
+    tied = [number for factor, numbers in loadings.items() if factor not in untied for number in numbers]
     return np.where(np.isin(np.arange(len(model.start)), tied), model.start, 0.0) if tied else None
 
 
@@ -52,9 +54,9 @@ def _by_first_loadings(model: Model, theta: Floats, starts: Floats, units: Float
     leading = _leading_loadings(model, starts)
     if any((theta[..., row.free - 1] * starts[..., row.free - 1] < 0).any() for row in leading.values()):
         for reversal in _reversals(model):
-            own = [leading[factor] for factor in sorted(reversal.factors) if factor in leading]
-            if own and is_one_factor(reversal.factors):
-                first = own[0].free - 1
+            rows = [leading[factor] for factor in sorted(reversal.factors) if factor in leading]
+            if rows and is_one_factor(reversal.factors):
+                first = rows[0].free - 1
                 theta = reversal.applied(theta, theta[..., first] * starts[..., first] < 0)
     return _like_the_first_group(model, theta, units) if leading and len(model.table.groups) > 1 else theta
 
@@ -70,25 +72,25 @@ def alignment(model: Model, theta: Floats, like: Floats, units: Floats | None = 
     if not loadings:
         return signs
     products = theta * like / (model.units if units is None else units) ** 2
-    if not any((products[..., own].sum(axis=-1) < 0).any() for own in loadings.values()):
+    if not any((products[..., numbers].sum(axis=-1) < 0).any() for numbers in loadings.values()):
         return signs
     for reversal in _reversals(model):
-        own = [number for factor in reversal.factors for number in loadings.get(factor, ())]
-        agreement = (signs * products)[..., own] @ reversal.is_negated[own]
+        numbers = [number for factor in reversal.factors for number in loadings.get(factor, ())]
+        agreement = (signs * products)[..., numbers] @ reversal.is_negated[numbers]
         signs = reversal.applied(signs, agreement < 0)
     return signs
 
 
 def _free_loadings(model: Model) -> dict[Factor, list[int]]:
-    """The parameters of each factor's, if no observed indicator with a fixed loading decides its direction."""
-    found, marked = defaultdict(list), set()
+    """The free loadings' parameters, for each factor that has no observed marker."""
+    loadings, marked = defaultdict(list), set()
     for row in model.table.rows:
         if row.op in ("=~", "<~"):
             if row.free:
-                found[row.lhs, row.block].append(row.free - 1)
+                loadings[row.lhs, row.block].append(row.free - 1)
             elif row.ustart != 0 and row.rhs not in model.table.block_of(row).roles.latent:
                 marked.add((row.lhs, row.block))
-    return {factor: numbers for factor, numbers in found.items() if factor not in marked}
+    return {factor: numbers for factor, numbers in loadings.items() if factor not in marked}
 
 
 def _leading_loadings(model: Model, starts: Floats) -> dict[Factor, Row]:
@@ -113,7 +115,7 @@ def _like_the_first_group(model: Model, theta: Floats, units: Floats) -> Floats:
 
 
 def _reversals(model: Model) -> list[Reversal]:
-    """All that the model allows follow from these. Lower-order factors come first.
+    """The reversals from which all allowed ones can be combined. Lower-order factors come first.
 
     Turning a factor round changes its loading on a higher one, whose direction can therefore be judged only afterwards.
     """
@@ -121,8 +123,8 @@ def _reversals(model: Model) -> list[Reversal]:
     free_masks = [sign_mask(row, bits) for row in model.free_rows]
     indicators = {(row.rhs, row.block) for row in model.table.rows if row.op == "=~"}
     sets = reversible_sets(bits, conditions(model.table, model.lower, model.upper, model.constraints))
-    found = [
-        Reversal(factors, np.array([is_odd(mask & own) for mask in free_masks], dtype=bool))
-        for own, factors in sets.items()
+    reversals = [
+        Reversal(factors, np.array([is_odd(mask & turned) for mask in free_masks], dtype=bool))
+        for turned, factors in sets.items()
     ]
-    return sorted(found, key=lambda reversal: reversal.factors.isdisjoint(indicators))
+    return sorted(reversals, key=lambda reversal: reversal.factors.isdisjoint(indicators))

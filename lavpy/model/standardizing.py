@@ -41,7 +41,7 @@ def standardized(block: BlockValues, scaling: str) -> BlockValues:
 
 @np.errstate(all="ignore")
 def standardizing_factors(template: Template, implied: Implied, rows: Sequence[Row], scaling: str) -> Floats:
-    """What standardizing would multiply these rows by, which need not be in the model; NaN for no cell of A or S."""
+    """What standardizing would multiply these rows by. They need not be in the model; NaN if outside A and S."""
     cells = Cells.of(enumerate(rows), template)
     factors = _factors(cells, template, implied, _is_scaled(template, scaling))[0]
     return np.where(np.isfinite(factors) & (cells.is_path | cells.is_covariance), factors, np.nan)

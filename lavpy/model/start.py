@@ -38,7 +38,8 @@ def start_values(
     A factor in `anchors` starts as nearly the same thing as the indicator named there. One without a given loading
     starts with a positive first loading, and is then turned round where `turns` (batch, nodes) is −1.
     """
-    guess, index = _Guess(template, rows, cov, turns), {name: node for node, name in enumerate(template.nodes)}
+    guess = _Guess(template, rows, cov, turns)
+    index = {name: node for node, name in enumerate(template.nodes)}
     guess.weigh_components()
     guess.measure_latent_variables({index[f]: index[i] for f, i in anchors.items() if f in index and i in index})
     with guess.composites_as_factors():
@@ -50,7 +51,7 @@ def start_values(
 
 
 def response_spread(template: Template) -> Floats:
-    """What to multiply each observed variable by: with a residual variance of 1, a response's own is about 2."""
+    """What to multiply each observed variable by. A latent response with residual variance 1 has a total near 2."""
     spread = np.ones(template.n_observed)
     if template.responses is not None and not template.responses.is_delta:
         spread[template.responses.nodes] = np.sqrt(2)
@@ -63,7 +64,9 @@ def _one_factor_loadings(correlations: Floats) -> Floats:
     if size == 1:
         return np.full((len(correlations), 1), 0.9)
     reduced = np.subtract(correlations, np.eye(size), order="C")
-    communalities, axes, spreads = np.abs(reduced).max(axis=1), np.empty(reduced.shape[:2]), np.empty((len(reduced), 1))
+    communalities = np.abs(reduced).max(axis=1)
+    axes = np.empty(reduced.shape[:2])
+    spreads = np.empty((len(reduced), 1))
     for _ in range(2):
         reduced.reshape(len(reduced), -1)[:, :: size + 1] = communalities
         for i, matrix in enumerate(reduced):
@@ -77,12 +80,12 @@ def _anchored_loadings(correlations_with_anchor: Floats) -> Floats:
     return np.copysign(np.clip(np.abs(correlations_with_anchor), 0.05, 0.95), correlations_with_anchor)
 
 
-def _best_weights(cov: Floats, is_own: Flags, given: Floats) -> Floats:
-    """Of one composite's standardized components, on the scale that the `given` ones set."""
-    cross = cov[np.ix_(~is_own, is_own)]
-    explained = cross.T @ np.linalg.solve(cov[np.ix_(~is_own, ~is_own)], cross)
-    best, known = np.zeros(len(cov)), given * is_own
-    best[is_own] = eigh(explained, cov[np.ix_(is_own, is_own)])[1][:, -1]
+def _best_weights(cov: Floats, is_component: Flags, given: Floats) -> Floats:
+    """The weights of one composite's standardized components, on the scale that the `given` ones set."""
+    cross = cov[np.ix_(~is_component, is_component)]
+    explained = cross.T @ np.linalg.solve(cov[np.ix_(~is_component, ~is_component)], cross)
+    best, known = np.zeros(len(cov)), given * is_component
+    best[is_component] = eigh(explained, cov[np.ix_(is_component, is_component)])[1][:, -1]
     if not known.any():
         return np.sign(best.sum()) * best
     overlap = known @ best
@@ -93,11 +96,9 @@ class _Guess:
     """One group's A and S while they are being filled in."""
 
     def __init__(self, template: Template, rows: Sequence[Row], cov: Floats, turns: Floats | None) -> None:
-        size, self._n_observed, self._n_variables = (
-            len(template.nodes),
-            template.n_observed,
-            template.n_variables,
-        )
+        size = len(template.nodes)
+        self._n_observed = template.n_observed
+        self._n_variables = template.n_variables
         self.matrices = np.empty((len(cov), 2, size, size))
         self.matrices[:] = template.fixed
         self._composites = np.empty(0, dtype=np.intp) if template.composites is None else template.composites.nodes
@@ -112,7 +113,8 @@ class _Guess:
             self._enter(rows[position], i, j)
         spread, observed = np.sqrt(cov.diagonal(0, 1, 2)), slice(self._n_observed)
         self.deviation, self._unexplained, self.direction = np.ones((3, len(cov), size))
-        self.is_unmarked, self.is_unanimous = np.zeros(size, dtype=bool), np.ones((len(cov), size), dtype=bool)
+        self.is_unmarked = np.zeros(size, dtype=bool)
+        self.is_unanimous = np.ones((len(cov), size), dtype=bool)
         self._turns = turns
         self.deviation[:, observed] = spread
         # Among observed variables and proxies, in units of `deviation`; a proxy's variance exceeds 1.
@@ -126,7 +128,7 @@ class _Guess:
             self._is_loading[i, j] = True
         if row.free and row.op != "~1":
             for cell in [(1, i, j), (1, j, i)] if row.op == "~~" else [(0, i, j)]:
-                if row.ustart == row.ustart:
+                if row.ustart == row.ustart:  # False for NaN, which means no start value
                     self.matrices[(slice(None), *cell)] = row.ustart
                 else:
                     self._open[cell] = True
@@ -135,15 +137,16 @@ class _Guess:
         """A composite starts as the sum of its components that the other observed variables predict best."""
         observed = slice(self._n_observed)
         for node in self._composites:
-            is_open, is_own = self._open[0, node, observed], self._is_weight[node, observed]
+            is_open, is_component = self._open[0, node, observed], self._is_weight[node, observed]
             members = self._paths[:, node, observed], self._cov[:, observed, observed], self.deviation[:, observed]
             for given, cov, deviation in zip(*members, strict=True):
-                given[is_open & is_own] = (_best_weights(cov, is_own, given * deviation) / deviation)[is_open & is_own]
-            is_open[is_own] = False
+                weights = _best_weights(cov, is_component, given * deviation) / deviation
+                given[is_open & is_component] = weights[is_open & is_component]
+            is_open[is_component] = False
 
     @contextmanager
     def composites_as_factors(self) -> Iterator[None]:
-        """Meanwhile they have a variance, and the weights do not count as paths."""
+        """Within this context, composites have a variance, and their weights do not count as paths."""
         weights, nodes = self._paths[:, self._is_weight], self._composites
         self._paths[:, self._is_weight], self._residual_cov[:, nodes, nodes] = 0.0, self.deviation[:, nodes] ** 2
         yield

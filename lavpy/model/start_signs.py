@@ -56,7 +56,7 @@ def start_turns(
     units: Floats,
 ) -> list[Floats] | None:
     """For each block, −1 for the nodes (batch, nodes) to turn and 1 for the others; None if there are none to turn."""
-    is_settled = np.hstack([own.is_unanimous & (own.direction > 0) for own in starts])
+    is_settled = np.hstack([block.is_unanimous & (block.direction > 0) for block in starts])
     if is_settled.all():
         return None
     bits, (constraints, bounds) = factor_bits(table), compile_constraints(table, units)
@@ -65,10 +65,10 @@ def start_turns(
     if ties <= set(held):
         return None
     rules = _rules(table, templates, starts, sizes, constraints)
-    chosen = [0 if own.all() else _turned(held, rules, i, ties, len(bits)) for i, own in enumerate(is_settled)]
+    chosen = [0 if flags.all() else _turned(held, rules, i, ties, len(bits)) for i, flags in enumerate(is_settled)]
     if not any(chosen):
         return None
-    joint = [own for own, factors in reversible_sets(bits, ties).items() if not is_one_factor(factors)]
+    joint = [mask for mask, factors in reversible_sets(bits, ties).items() if not is_one_factor(factors)]
     strengths = _strengths(table, templates, starts, sizes)
     chosen = [_with_weaker_side_turned(turned, joint, strengths[i]) for i, turned in enumerate(chosen)]
     return [
@@ -78,7 +78,7 @@ def start_turns(
 
 
 def _turned(held: list[int], rules: list[Votes], member: int, ties: set[int], n_factors: int) -> int:
-    """Of the equivalent choices, this is the one that leaves the earliest factors with a positive first loading."""
+    """The factors to turn in one sample. Of equivalent choices, it takes the one that spares the earliest factors."""
     wishes = [(mask, False) for mask in held]
     for votes in rules:
         strongest_first = sorted(votes.items(), key=lambda item: -abs(item[1][member]))
@@ -90,10 +90,10 @@ def _turned(held: list[int], rules: list[Votes], member: int, ties: set[int], n_
 
 def _with_weaker_side_turned(turned: int, joint: list[int], strengths: Floats) -> int:
     """Different factors that can only be reversed together follow the first loadings of the majority."""
-    for own in joint:
+    for mask in joint:
         sides = [-1 if turned >> place & 1 else 1 for place in range(len(strengths))]
-        if sum(side * strengths[place] for place, side in enumerate(sides) if own >> place & 1) < 0:
-            turned ^= own
+        if sum(side * strengths[place] for place, side in enumerate(sides) if mask >> place & 1) < 0:
+            turned ^= mask
     return turned
 
 
@@ -103,10 +103,10 @@ def _strengths(
     """(batch, factors): n times the sum of an unmarked factor's squared standardized loadings, or 0."""
     bits = factor_bits(table)
     strengths = np.zeros((len(starts[0].values), len(bits)))
-    for template, own, n in zip(templates, starts, sizes, strict=True):
-        squares = n * (own.values / own.units) ** 2
+    for template, block, n in zip(templates, starts, sizes, strict=True):
+        squares = n * (block.values / block.units) ** 2
         for place, row in enumerate(table.rows[i] for i in template.rows):
-            if row.op == "=~" and own.is_unmarked[template.source[place]]:
+            if row.op == "=~" and block.is_unmarked[template.source[place]]:
                 strengths[:, bits[row.lhs, row.block].bit_length() - 1] += squares[:, place]
     return strengths
 
@@ -129,9 +129,9 @@ def _rules(
     """The votes of the second to the fifth rule. Loadings of observed indicators count before those of factors."""
     bits, rows = factor_bits(table), table.rows
     standardized, is_clear = np.zeros((2, len(starts[0].values), len(rows)))
-    for template, own, n in zip(templates, starts, sizes, strict=True):
-        standardized[:, template.rows] = own.values / own.units
-        is_clear[:, template.rows] = np.abs(own.values / own.units) * np.sqrt(n) > _CLEAR
+    for template, block, n in zip(templates, starts, sizes, strict=True):
+        standardized[:, template.rows] = block.values / block.units
+        is_clear[:, template.rows] = np.abs(block.values / block.units) * np.sqrt(n) > _CLEAR
     first_order, higher_order, structural, unanimous, leading = (Votes() for _ in range(5))
     for one, other, sign in dict.fromkeys(_pairs(table, constraints)):
         vote = sign * standardized[:, one] * standardized[:, other]
@@ -141,10 +141,10 @@ def _rules(
             votes = higher_order if (rows[one].rhs, rows[one].block) in bits else first_order
         if mask := sign_mask(rows[one], bits) ^ sign_mask(rows[other], bits):
             votes[mask] = votes.get(mask, 0.0) + vote
-    for of_nodes, own in zip(_node_bits(table, templates), starts, strict=True):
-        for node in np.flatnonzero(own.is_unmarked):
-            unanimous[of_nodes[node]] = own.direction[:, node] * own.is_unanimous[:, node]
-            leading[of_nodes[node]] = own.direction[:, node]
+    for of_nodes, block in zip(_node_bits(table, templates), starts, strict=True):
+        for node in np.flatnonzero(block.is_unmarked):
+            unanimous[of_nodes[node]] = block.direction[:, node] * block.is_unanimous[:, node]
+            leading[of_nodes[node]] = block.direction[:, node]
     return [first_order, higher_order, unanimous, structural, leading]
 
 

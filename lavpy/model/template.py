@@ -61,11 +61,11 @@ class Template:
 
     @cached_property
     def parameters(self) -> Indices:
-        """Those that the block depends on, in order of appearance: first in A and S, then as thresholds and scales."""
-        others = (
+        """The block's parameters in order of appearance: first those in A and S, then thresholds and scales."""
+        ordinal = (
             () if self.responses is None else (self.responses.thresholds.parameter, self.responses.scales.parameter)
         )
-        numbers = np.concatenate([self.parameter, *others])
+        numbers = np.concatenate([self.parameter, *ordinal])
         return np.array(list(dict.fromkeys(numbers[numbers >= 0].tolist())), dtype=np.intp)
 
     @cached_property
@@ -106,11 +106,9 @@ class Template:
         is_sampled = self.is_exo if self.composites is None else self.is_exo | self.composites.is_sampled
         if not is_sampled.any():
             return self
-        fixed, in_a, in_s = (
-            np.repeat(self.fixed[:1], len(covs), axis=0),
-            self.is_exo & self.is_path,
-            is_sampled & ~self.is_path,
-        )
+        fixed = np.repeat(self.fixed[:1], len(covs), axis=0)
+        in_a = self.is_exo & self.is_path
+        in_s = is_sampled & ~self.is_path
         i, j = self.target[in_s], self.source[in_s]
         fixed[:, 1, i, j] = fixed[:, 1, j, i] = covs[:, i, j]
         fixed[:, 0, self.target[in_a], -1] = means[:, self.target[in_a]]

@@ -58,7 +58,7 @@ class TwoLevels:
         of_cases = {name: values for name, values in covariates.items() if name in self.within.names}
         of_clusters = {name: np.full(clusters.max() + 1, np.nan) for name in covariates if name not in of_cases}
         for name, values in of_clusters.items():
-            np.fmax.at(values, clusters, covariates[name])  # one case of a cluster is enough to give it
+            np.fmax.at(values, clusters, covariates[name])  # any observed case gives the cluster's value
         cases = np.zeros((len(clusters), len(self.names)))
         cases[:, self.columns_of(self.between)] = self.between.draw(clusters.max() + 1, random, of_clusters)[clusters]
         cases[:, self.columns_of(self.within)] += self.within.draw(len(clusters), random, of_cases)

@@ -39,13 +39,14 @@ def _exact_cases(group: Subpopulation, n: int, random: np.random.Generator) -> F
 
 
 def exact_clusters(group: TwoLevels, clusters: Indices, random: np.random.Generator) -> Floats:
-    """Exact are the covariances within clusters, and for each size the means and covariances of the clusters' means."""
+    """Cases with exact within-cluster covariances, and exact moments of the cluster means for each cluster size."""
     sizes, p, inner = np.bincount(clusters), len(group.names), group.columns_of(group.within)
     mean, covs = np.zeros(p), np.zeros((2, p, p))
     for level, cov in zip(group.levels, covs, strict=True):
-        columns, own = group.columns_of(level), moments_of(level, level.names)
-        mean[columns] += own[0]
-        cov[np.ix_(columns, columns)] = own[1]
+        columns = group.columns_of(level)
+        level_mean, level_cov = moments_of(level, level.names)
+        mean[columns] += level_mean
+        cov[np.ix_(columns, columns)] = level_cov
     centres = np.empty((len(sizes), p))
     for size, count in zip(*np.unique(sizes, return_counts=True), strict=True):
         if count <= p:

@@ -29,9 +29,9 @@ def fitted_blocks(model: Model, theta: Floats, sample: Sequence[Descriptives]) -
         if block.roles.composites:
             yield _with_composites(rows, block.roles, implied, means)
         elif block.roles.auxiliary:
-            own = [row for row in rows if not row.auxiliary]
+            modelled = [row for row in rows if not row.auxiliary]
             regressions = _regressions(block.roles.observed, len(block.roles.auxiliary), implied, means)
-            yield Subpopulation.of_rows([*own, *regressions], block.roles)
+            yield Subpopulation.of_rows([*modelled, *regressions], block.roles)
         else:
             yield Subpopulation.of_rows(rows, block.roles)
 
@@ -50,10 +50,8 @@ def _regressions(observed: Sequence[str], n_last: int, implied: Implied, means: 
     p, first = len(observed), len(observed) - n_last
     cov = implied.cov[0, :p, :p]
     slopes = np.linalg.solve(cov[:first, :first], cov[:first, first:]).T
-    residual_cov, intercepts = (
-        cov[first:, first:] - slopes @ cov[:first, first:],
-        means[first:p] - slopes @ means[:first],
-    )
+    residual_cov = cov[first:, first:] - slopes @ cov[:first, first:]
+    intercepts = means[first:p] - slopes @ means[:first]
     for i, name in enumerate(observed[first:]):
         yield Row(name, "~1", "").fixed_at(float(intercepts[i]))
         yield from (Row(name, "~", observed[j]).fixed_at(float(slopes[i, j])) for j in range(first))

@@ -27,7 +27,7 @@ class Gap(NamedTuple):
 
 
 def read_gaps(missing_rate: object, names: Sequence[str]) -> tuple[Gap, ...]:
-    """In the order of `names`, so that the order of a dict changes no data."""
+    """The gaps that `missing_rate` asks for, in the order of `names`, so that a dict's order changes no data."""
     given = missing_rate if isinstance(missing_rate, Mapping) else dict.fromkeys(names, missing_rate)
     read = {name: _read_gap(name, value, names) for name, value in given.items()}
     gaps = {name: read[name] for name in names if name in read and read[name].rate}

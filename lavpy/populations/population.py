@@ -52,7 +52,7 @@ class Population:
 
     @property
     def blocks(self) -> list[Subpopulation]:
-        """In the order of a parameter table's."""
+        """Each level of each group, in the order of a parameter table's blocks."""
         return [level for group in self.groups for level in group.levels]
 
     def value_of(self, row: Row) -> float:
@@ -70,7 +70,7 @@ class Population:
 
     @property
     def n_thresholds(self) -> dict[str, int]:
-        """Of each ordinal item."""
+        """The number of thresholds of each ordinal item."""
         return {name: len(cuts) for group in self.groups for name, cuts in group.thresholds.items()}
 
     def shaped(self, skewness: Shape, kurtosis: Shape) -> "Population":
@@ -79,7 +79,8 @@ class Population:
 
     def with_cluster_sizes(self, by_group: Sequence[Sequence[int]]) -> "Population":
         pairs = zip(self.groups, by_group, strict=True)
-        return replace(self, groups=tuple(replace(g, sizes=tuple(own)) for g, own in pairs if isinstance(g, TwoLevels)))
+        groups = (replace(group, sizes=tuple(sizes)) for group, sizes in pairs if isinstance(group, TwoLevels))
+        return replace(self, groups=tuple(groups))
 
     def incomplete(self, missing_rate: object) -> "Population":
         """The population whose data sets lack values at these rates."""
@@ -93,19 +94,19 @@ class Population:
         return replace(self, gaps=gaps)
 
     def n_cases(self, sizes: Sequence[int]) -> list[int]:
-        """In each group of a sample of these sizes."""
+        """The number of cases in each group, for `sizes` that may count clusters."""
         pairs = zip(self.groups, sizes, strict=True)
         return [g.n_cases(n) if self.counts_clusters and isinstance(g, TwoLevels) else n for g, n in pairs]
 
     def draw(self, sizes: Sequence[int], random: np.random.Generator) -> list[Floats]:
-        """Each group's cases. Values are removed last, so that a seed gives the same others at any rate."""
+        """Each group's cases. Values are removed last, so that a seed gives the same data at any missing rate."""
         data = [group.draw(n, random) for group, n in zip(self.groups, self.n_cases(sizes), strict=True)]
         if not self.gaps:
             return data
         return [group.with_gaps(values, self.gaps, random) for group, values in zip(self.groups, data, strict=True)]
 
     def cluster_numbers(self, data: Sequence[Floats]) -> Indices:
-        """For the rows of `joined`. They count from 1, through all groups."""
+        """The cluster of each row of `joined`, numbered from 1 through all groups."""
         numbers = [np.zeros(1, dtype=np.intp)]
         for group, values in zip(self.groups, data, strict=True):
             assert isinstance(group, TwoLevels)

@@ -28,7 +28,7 @@ class _Quadratic(NamedTuple):
     square: Floats
 
     def times(self, other: "_Quadratic") -> "_Quadratic":
-        """Both must be linear."""
+        """The product of two forms, which must both be linear."""
         outer = np.outer(self.linear, other.linear)
         linear = self.constant * other.linear + other.constant * self.linear
         return _Quadratic(self.constant * other.constant, linear, (outer + outer.T) / 2)
@@ -64,13 +64,13 @@ def _terms(group: Subpopulation, names: Sequence[str], metric: Metric) -> list[_
     forms = dict(zip(group.template.nodes, of_nodes, strict=True))
     forms |= {name: forms[name].rescaled(a, b) for name, (a, b) in metric.items()}
     factors = [[forms[part] for part in name.split(":")] for name in names]
-    if any(len(own) > 2 or (len(own) == 2 and any(factor.square.any() for factor in own)) for own in factors):
+    if any(len(term) > 2 or (len(term) == 2 and any(factor.square.any() for factor in term)) for term in factors):
         return None
-    return [reduce(_Quadratic.times, own) for own in factors]
+    return [reduce(_Quadratic.times, term) for term in factors]
 
 
 def _quadratics(group: Subpopulation) -> list[_Quadratic] | None:
-    """Each node's, unless one is of a higher degree."""
+    """Each node as a quadratic form in the generators, or None if one has a higher degree."""
     paths, products = group.implied.paths[0].copy(), list(group.products)
     paths[products] = 0.0
     total = np.linalg.inv(np.eye(len(paths)) - paths)
@@ -81,9 +81,10 @@ def _quadratics(group: Subpopulation) -> list[_Quadratic] | None:
     squares = np.zeros((len(paths), len(group.root), len(group.root)))
     plain = list(map(_Quadratic, constants.tolist(), linear, squares))
     for effect, (first, second) in zip(effects.T, group.products.values(), strict=True):
-        own = plain[first].times(plain[second])
-        constants, linear = constants + effect * own.constant, linear + np.outer(effect, own.linear)
-        squares = squares + effect[:, None, None] * own.square
+        product = plain[first].times(plain[second])
+        constants = constants + effect * product.constant
+        linear = linear + np.outer(effect, product.linear)
+        squares = squares + effect[:, None, None] * product.square
     return list(map(_Quadratic, constants.tolist(), linear, squares))
 
 

@@ -52,16 +52,18 @@ class Subpopulation:
 
     @cached_property
     def thresholds(self) -> dict[str, Floats]:
-        """Of each ordinal item."""
+        """The thresholds of each ordinal item."""
         counts = Counter(name for name, op, _ in self.values if op == "|")
-        found = {name: np.array([self.values[name, "|", f"t{k + 1}"] for k in range(n)]) for name, n in counts.items()}
-        if unordered := [name for name, cuts in found.items() if (np.diff(cuts) <= 0).any()]:
+        by_item = {
+            name: np.array([self.values[name, "|", f"t{k + 1}"] for k in range(n)]) for name, n in counts.items()
+        }
+        if unordered := [name for name, cuts in by_item.items() if (np.diff(cuts) <= 0).any()]:
             raise ModelError(f"The thresholds of {listing(unordered)} must increase, as in 'y | -0.5*t1 + 0.5*t2'.")
-        return found
+        return by_item
 
     @cached_property
     def products(self) -> dict[int, list[int]]:
-        """The nodes of each product's factors, by its own."""
+        """For each product's node, the nodes that it multiplies."""
         nodes = self.template.nodes
         factors = {node: name.split(":") for node, name in enumerate(nodes) if ":" in name}
         for node, names in factors.items():
@@ -84,7 +86,7 @@ class Subpopulation:
         return implied
 
     def _circular_products(self, effects: Floats) -> list[str]:
-        """Those that are left when each is computed as soon as no other can change its factors."""
+        """The products that cannot be computed in any order, because they depend on a feedback loop of products."""
         waiting = self.products
         for _ in self.products:
             from_waiting = np.abs(effects[:, list(waiting)]).max(axis=1, initial=0.0) > 1e-12
@@ -198,7 +200,7 @@ Part = TypeVar("Part", bound=_Shapeable)
 
 
 def shaped_together(parts: Sequence[Part], skewness: Shape, kurtosis: Shape) -> list[Part]:
-    """Groups or levels. A variable that is named need be in only one of them."""
+    """Shape several groups or levels. A variable that is named needs to be in only one of them."""
     known = {name for part in parts for name in part.random_names}
 
     def within(part: Part, shape: Shape) -> Shape:

@@ -88,7 +88,7 @@ def with_response_scales(rows: list[Row], roles: Roles) -> list[Row]:
             f"response, which is 1 unless stated. Make them smaller, or write '{overfull[0]} ~~ 1*{overfull[0]}'."
         )
     with np.errstate(all="ignore"):
-        found = {"~~": np.where(is_open, np.maximum(residuals, 0.0), residuals)}
-        found["~*~"] = (variances + effects @ changes) ** -0.5
-    values = {(name, op, name): float(own[i]) for op, own in found.items() for i, name in enumerate(scales)}
+        by_op = {"~~": np.where(is_open, np.maximum(residuals, 0.0), residuals)}
+        by_op["~*~"] = (variances + effects @ changes) ** -0.5
+    values = {(name, op, name): float(of_items[i]) for op, of_items in by_op.items() for i, name in enumerate(scales)}
     return [row.fixed_at(values.get((row.lhs, row.op, row.rhs), row.ustart)) for row in rows]

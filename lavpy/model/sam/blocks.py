@@ -50,9 +50,9 @@ def measurement_blocks(table: ParameterTable, mm_list: Sequence[Sequence[str]]) 
         raise OptionError(sentences(problem, did_you_mean(unknown[0], factors)))
     block_of = _joined([*([name] for name in factors), *_ties(table), *mm_list])
     for names in mm_list:
-        if others := [name for name in factors if name in block_of[names[0]] and name not in names]:
+        if linked := [name for name in factors if name in block_of[names[0]] and name not in names]:
             raise OptionError(
-                f"mm_list separates {listing(names)} from {listing(others)}, but they share an indicator, a residual "
+                f"mm_list separates {listing(names)} from {listing(linked)}, but they share an indicator, a residual "
                 "covariance, a label or a constraint. Put them in one block."
             )
     return list(dict.fromkeys(block_of[name] for name in (*named, *factors)))

@@ -28,7 +28,7 @@ def table_for_sam(table: ParameterTable, mm_list: Sequence[Sequence[str]]) -> Pa
 
 def metric_rows(table: ParameterTable) -> list[int]:
     """The positions of the factors' variances and intercepts that set a scale or an origin, and restrict nothing."""
-    found, claimed = [], set[int]()
+    positions, claimed = [], set[int]()
     for block in table.blocks:
         factors = factors_of(block.roles)
         for position, row in zip(block.positions, block.rows, strict=True):
@@ -38,9 +38,9 @@ def metric_rows(table: ParameterTable) -> list[int]:
                 continue
             rivals = _rivals(block, row)
             if all(rival.free and rival.free not in claimed for rival in rivals):
-                found.append(position)
+                positions.append(position)
                 claimed |= {rival.free for rival in rivals}
-    return found
+    return positions
 
 
 def _rivals(block: TableBlock, moment: Row) -> list[Row]:
@@ -90,7 +90,8 @@ def _equal_loadings(table: ParameterTable, blocks: Sequence[frozenset[str]]) -> 
     """As in lavaan, a factor that is alone with two indicators is identified by fixing both loadings."""
     for names in (names for names in blocks if len(names) == 3):
         loadings = {i: row for i, row in enumerate(table.rows) if row.op == "=~" and row.lhs in names}
-        factors, free = {row.lhs for row in loadings.values()}, {i: row for i, row in loadings.items() if row.free}
+        factors = {row.lhs for row in loadings.values()}
+        free = {i: row for i, row in loadings.items() if row.free}
         is_usual = all(row.marker or row.free for row in loadings.values()) and 2 * len(free) == len(loadings)
         if len(factors) == 1 and is_usual and not _has_restricted_variance(table, names):
             warn(
@@ -102,7 +103,7 @@ def _equal_loadings(table: ParameterTable, blocks: Sequence[frozenset[str]]) -> 
 
 
 def _has_restricted_variance(table: ParameterTable, names: frozenset[str]) -> bool:
-    """One that the first step knows, or that two variables share, identifies a block of two indicators."""
+    """Whether a variance is fixed, or shared by two variables. Either identifies a block of two indicators."""
     variances = [r for r in table.rows if r.is_variance and r.lhs in names - table.block_of(r).roles.predicted]
     owners = {row.free: row.lhs for row in variances}
     return any(not row.free or owners[row.free] != row.lhs for row in variances)

@@ -16,15 +16,15 @@ from lavpy.partable.roles import Roles
 from lavpy.partable.table import ParameterTable, Row, TableBlock, cell
 from lavpy.support.arrays import Floats, Indices
 
-Entry = tuple[Row, bool]  # and whether its estimate is the larger model's; a `free` of -1 asks for a new parameter
+Entry = tuple[Row, bool]  # a row, and whether the larger model takes its estimate; free=-1 is a new parameter
 _NONE: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
 class Part:
     model: Model
-    own: Indices  # the parameters whose estimates count, among the part's
-    whole: Indices  # the same among the larger model's
+    own: Indices  # the positions in this model of the parameters that it estimates for the larger one
+    whole: Indices  # their positions in the larger model
 
 
 def cut(
@@ -35,7 +35,7 @@ def cut(
     bounds: str | None = None,
     std_lv: bool = False,
 ) -> list[Part]:
-    """A part of each of the models that one table has for several samples. Without `bounds`, it has its parent's."""
+    """Cut a part from each of `parents`, one model for several samples. Without `bounds`, it inherits its parent's."""
     rows, numbers, pairs = [], dict[int, int](), dict[int, int]()
     lower, upper = parents[0].written_bounds.tolist()
     for i, (row, counts) in enumerate(entries):
@@ -46,25 +46,26 @@ def cut(
             row = row._replace(free=number, lower=least, upper=most)
         rows.append(row)
     models = compile_models(ParameterTable(tuple(rows), tuple(roles)), samples, bounds=bounds or "none", std_lv=std_lv)
-    own, whole = np.array(list(pairs.values()), dtype=np.intp), np.array(list(pairs), dtype=np.intp)
+    in_part, in_parent = np.array(list(pairs.values()), dtype=np.intp), np.array(list(pairs), dtype=np.intp)
     constraints = _carried(parents[0].constraints, pairs, models[0].units)
 
     def inheriting(model: Model, parent: Model) -> Model:
         least, most, directions = model.lower.copy(), model.upper.copy(), None
         if bounds is None:
-            least[own], most[own] = parent.lower[whole], parent.upper[whole]
+            least[in_part], most[in_part] = parent.lower[in_parent], parent.upper[in_parent]
         if (wanted := tied_directions(parent) if parent.directions is None else parent.directions) is not None:
             directions = np.zeros(len(model.start))
-            directions[own] = wanted[whole]
-        start, scaled = model.start.clip(least, most), constraints and replace(constraints, units=model.units)
+            directions[in_part] = wanted[in_parent]
+        start = model.start.clip(least, most)
+        scaled = constraints and replace(constraints, units=model.units)
         model = replace(model, lower=least, upper=most, bounds_option=parent.bounds_option)
         return replace(model, start=start, directions=directions, constraints=scaled)
 
-    return [Part(model, own, whole) for model in map(inheriting, models, parents)]
+    return [Part(model, in_part, in_parent) for model in map(inheriting, models, parents)]
 
 
 def _carried(constraints: Constraints | None, pairs: dict[int, int], units: Floats) -> Constraints | None:
-    """Those on the part's parameters. They keep the whole table, in which labels and positions have their meaning."""
+    """The constraints on the part's parameters. They keep the whole table, which their labels refer to."""
     if constraints is None or not (kept := constraints.involved[:, list(pairs)].sum(axis=1) > 0).any():
         return None
     rows = (row._replace(free=pairs.get(row.free - 1, -1) + 1) for row in constraints.table.rows)
@@ -88,7 +89,7 @@ def measurement_parts(
     for row in table.rows:
         home = block_of.get(row.lhs) if _is_whole_moment(row, table.block_of(row).roles) else None
         homes.setdefault(row.free, set()).add(home if home is block_of.get(row.rhs or row.lhs) else None)
-    kept = {number for number, own in homes.items() if len(own) == 1 and None not in own}
+    kept = {number for number, candidates in homes.items() if len(candidates) == 1 and None not in candidates}
     entries = (entry for block in table.blocks for entry in _measuring(block, blocks, metric, kept, table.has_means))
     n_standardized = sum(table.rows[i].is_variance and table.rows[i].ustart == 1 for i in metric)
     std_lv = n_standardized >= len(factors_of(table.roles[0]))
@@ -119,7 +120,7 @@ def _moments_of_unmarked_factors(table: ParameterTable) -> list[Row]:
 
 
 def _with_written_bounds_alone(model: Model, moments: Sequence[Row]) -> Model:
-    """Variances keep their lower bounds."""
+    """The model without automatic bounds on these `moments`, except the lower bounds of variances."""
     lower, upper = model.lower.copy(), model.upper.copy()
     for row in moments:
         upper[row.free - 1] = model.written_bounds[1, row.free - 1]
@@ -129,7 +130,7 @@ def _with_written_bounds_alone(model: Model, moments: Sequence[Row]) -> Model:
 
 
 def _is_whole_moment(row: Row, roles: Roles) -> bool:
-    """A mean, variance or covariance that is no regression's residual one."""
+    """Whether the row is a mean, variance or covariance of variables that are not regressed on others."""
     return row.op in ("~~", "~1") and roles.predicted.isdisjoint((row.lhs, row.rhs))
 
 
@@ -148,28 +149,31 @@ def _measuring(
         elif row.lhs in factors and _is_whole_moment(row, roles) and (not row.free or row.free in kept):
             moments[cell(*row[:3])] = row
     fixed = {row.lhs for row in block.rows if row.exo}
-    # The structural part's observed variables stand by, independent too, so that the sample serves as it is.
+    # The structural part's observed variables are included as independent, so that the same sample can be used.
     names = [*factors, *(name for name in roles.observed if name not in roles.indicators and name not in fixed)]
     cells = [(name, "~~", name) for name in names] + [(name, "~1", "") for name in names if has_means]
-    cells += [(a, "~~", b) for own in blocks for a, b in combinations([name for name in factors if name in own], 2)]
+    cells += [
+        (a, "~~", b) for members in blocks for a, b in combinations([name for name in factors if name in members], 2)
+    ]
     for key in cells:
         yield (moments[cell(*key)], False) if cell(*key) in moments else _new(*key, block.group)
 
 
 def single_block(measurement: Model, names: frozenset[str], sample: Sequence[Descriptives]) -> Part:
-    """`sample` describes the indicators that `block_roles` lists."""
+    """One measurement block as a model. `sample` describes the indicators that `block_roles` lists."""
     rows = (row for row in measurement.table.rows if row.lhs in names and (row.rhs or row.lhs) in names)
     all_roles = (block_roles(roles, names) for roles in measurement.table.roles)
     return cut([measurement], ((row, True) for row in rows), all_roles, [sample])[0]
 
 
 def block_roles(roles: Roles, names: frozenset[str]) -> Roles:
-    observed, latent = (tuple(name for name in own if name in names) for own in (roles.observed, roles.latent))
+    observed = tuple(name for name in roles.observed if name in names)
+    latent = tuple(name for name in roles.latent if name in names)
     return Roles(observed, latent, roles.indicators & names, _NONE, _NONE, (), ())
 
 
 def structural_names(roles: Roles) -> tuple[str, ...]:
-    """The products come last."""
+    """The variables of the structural part: factors, then observed variables, then products."""
     observed = (name for name in roles.observed if name not in roles.indicators)
     return (*factors_of(roles), *observed, *roles.products)
 
