@@ -37,7 +37,7 @@ class Arrowhead(Layout):
 
     @classmethod
     def if_smaller(cls, subsets: Sequence[Subset]) -> "Arrowhead | None":
-        """None unless it saves most of a large matrix."""
+        """The layout for these blocks, or None unless it saves most of a large matrix."""
         total = subsets[0].total
         if total <= LARGE or len(subsets) < 3:
             return None
@@ -77,17 +77,19 @@ class Arrowhead(Layout):
         return solutions
 
     def inverse(self, matrix: Floats, pinned: Flags | None = None) -> "ArrowheadInverse | None":
-        """Of one matrix, with the identity's rows for pinned parameters; None unless it is positive definite."""
+        """One matrix's inverse, with identity rows for pinned parameters; None unless it is positive definite."""
         is_kept = np.append(np.ones(len(self.column), dtype=bool) if pinned is None else ~pinned, False)
-        own, shared = is_kept[self.own][..., None], is_kept[self.shared]
-        squares = np.where(own & own.mT, matrix[self.own, : self.n_own], np.eye(self.n_own))
-        borders = np.where(own & shared, matrix[self.own, self.n_own :], 0.0)
-        corner = np.where(shared & shared[:, None], matrix[self.shared, self.n_own :], np.eye(len(shared)))
+        kept_own, kept_shared = is_kept[self.own][..., None], is_kept[self.shared]
+        squares = np.where(kept_own & kept_own.mT, matrix[self.own, : self.n_own], np.eye(self.n_own))
+        borders = np.where(kept_own & kept_shared, matrix[self.own, self.n_own :], 0.0)
+        identity = np.eye(len(kept_shared))
+        corner = np.where(kept_shared & kept_shared[:, None], matrix[self.shared, self.n_own :], identity)
         roots = inverse_roots(squares)
         reduced = roots @ borders
         v = invert(corner - np.tensordot(reduced, reduced, ((0, 1), (0, 1))))[0]
-        own_rows, f = np.zeros((len(matrix), self.n_own)), np.zeros((len(matrix), len(shared)))
-        own_rows[self.own], f[self.own], f[self.shared] = roots.mT @ roots, -roots.mT @ reduced, np.eye(len(shared))
+        own_rows, f = np.zeros((len(matrix), self.n_own)), np.zeros((len(matrix), len(kept_shared)))
+        own_rows[self.own] = roots.mT @ roots
+        f[self.own], f[self.shared] = -roots.mT @ reduced, identity
         inverse = ArrowheadInverse(self, own_rows, f, v)
         return inverse if (inverse.diagonal() * self.diagonal(matrix) < 1 / LEAST_PIVOT)[is_kept[:-1]].all() else None
 

@@ -57,7 +57,7 @@ def stop_at_bounds(
 ) -> Floats:
     """Follow the Newton direction to the first bound in its way, pin that parameter, and solve again for the others.
 
-    Every leg lowers the model, which simply clipping the Newton step would not.
+    Every leg lowers the quadratic model, which simply clipping the Newton step need not do.
     """
     if box.is_open:
         return newton

@@ -1,6 +1,6 @@
 """Quantities of single cases, taken in chunks so that no array of cases × parameters is held whole.
 
-Those that work by slot take the evaluation of a batch, and the others that of one parameter vector.
+Functions that work by slot take the evaluation of a batch. The others take that of one parameter vector.
 """
 
 from collections.abc import Iterable, Iterator
@@ -53,18 +53,18 @@ def slot_chunks(block: BlockEvaluation) -> Iterator[SlotChunk]:
 
 
 def _pieces(cases: Cases, size: int, width: int) -> Iterator[tuple[int, slice, slice]]:
-    """Patterns with some of their rows and some members, for arrays with `width` numbers to a case."""
+    """Each chunk's pattern, rows and members, sized for arrays with `width` numbers for each case."""
     length = max(_CHUNK_ENTRIES // width, 512)
-    for pattern, own in enumerate(cases.patterns):
-        for first in range(own.start, own.stop, length):
-            rows = slice(first, min(first + length, own.stop))
+    for pattern, of_pattern in enumerate(cases.patterns):
+        for first in range(of_pattern.start, of_pattern.stop, length):
+            rows = slice(first, min(first + length, of_pattern.stop))
             together = max(_CHUNK_ENTRIES // (width * (rows.stop - first)), 1)
             for member in range(0, size, together):
                 yield pattern, rows, slice(member, member + together)
 
 
 def _part(array: Floats, members: slice, pattern: int) -> Floats:
-    """The members may share one array."""
+    """One pattern's entries for some members. An array with a batch of one serves all members."""
     return array[:, pattern] if len(array) == 1 else array[members, pattern]
 
 
@@ -136,7 +136,7 @@ def cluster_correction(cases: Cases | None) -> float:
 
 
 def variance_of_sum(cases: Cases, contributions: Iterable[Floats], size: int) -> Symmetric:
-    """From the cases' contributions, which come in chunks, in order, and add up to zero."""
+    """The variance of a sum of casewise `contributions`, which come in chunks, in order, and add up to zero."""
     if cases.clusters is None:
         return sum_of_products(contributions, len(cases.values), size)
     sums, first = np.zeros((cases.n_clusters, size)), 0
@@ -151,7 +151,7 @@ class Stratum(NamedTuple):
 
     parameters: Subset
     scores: Iterable[Floats]  # in chunks, (units, parameters)
-    correction: float  # of their products, for the number of clusters
+    correction: float  # multiplies their products, to allow for a small number of clusters
 
 
 @singledispatch

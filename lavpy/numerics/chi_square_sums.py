@@ -20,7 +20,8 @@ def upper_tail(x: float, weights: Floats) -> float:
         return np.nan
     if x <= 0:
         return 1.0
-    x, (weights, counts) = x / weights.max(), np.unique(weights[weights > 0] / weights.max(), return_counts=True)
+    x = x / weights.max()
+    weights, counts = np.unique(weights[weights > 0] / weights.max(), return_counts=True)
     is_upper = x > counts @ weights  # the smaller tail is integrated; a contour to the left of 0 gives the lower one
     low, high = (0.0, 0.5) if is_upper else (-(counts.sum() / 2 + 1) / x, 0.0)
     for _ in range(60):

@@ -33,7 +33,7 @@ def accurate_precision(cov: Floats) -> Floats:
 
 
 class Completion:
-    """Of one member of a batch of samples, under a normal distribution. `u` holds U for each entry of the gaps."""
+    """One sample's cases, completed under a normal distribution. `u` holds the entries of each pattern's U."""
 
     def __init__(self, incomplete: Moments, mean: Floats, precision: Floats, member: int = 0) -> None:
         self.incomplete, self.counts = incomplete, incomplete.counts[member]
@@ -61,7 +61,7 @@ class Completion:
 
     @cached_property
     def covs(self) -> Floats:
-        """Of the completed cases, in the patterns that have any scatter."""
+        """The covariance matrices of the completed cases, in the patterns that have any scatter."""
         has_scatter, gaps, p = self.incomplete.has_scatter, self.incomplete.gaps, len(self._mean)
         kept = has_scatter[gaps.pattern]
         u = np.zeros((np.count_nonzero(has_scatter), p, p))
@@ -71,7 +71,7 @@ class Completion:
 
     @cached_property
     def moments(self) -> Moments:
-        """Those that the complete data are expected to have."""
+        """The expected moments of the complete data."""
         gaps, n, p = self.incomplete.gaps, self.counts.sum(), len(self._mean)
         shares = self.counts / n
         shift = shares @ self.deviations
@@ -83,7 +83,7 @@ class Completion:
     @property
     @np.errstate(invalid="ignore")  # for a member without a likelihood
     def entropy(self) -> float:
-        """That of the missing values, by which the log-likelihood exceeds that of `moments`."""
+        """The entropy of the missing values, by which the log-likelihood exceeds that of `moments`."""
         total = 0.0
         for (patterns, missing), matrices in zip(self.incomplete.gaps.by_number, self._among_missing, strict=True):
             constant = missing.shape[1] * (1 + math.log(2 * math.pi))
@@ -92,7 +92,7 @@ class Completion:
 
 
 def quick_completion(moments: Moments, mean: Floats, cov: Floats) -> Completion | None:
-    """None where it is quicker or more accurate to take the patterns one by one."""
+    """The completed sample, or None where taking the patterns one by one is quicker or more accurate."""
     if has_many_patterns(moments) and np.isfinite(precision := accurate_precision(cov)).all():
         return Completion(moments, mean, precision)
     return None

@@ -67,9 +67,9 @@ class CompositeSlots(Slots):
 
         def score(moved: Floats, members: Indices) -> Floats:
             assert template.composites is not None
-            own = template.take(members)
-            implied = own.implied(moved)
-            by_cell = template.composites.pull_back(own.fill(moved), *implied[2:], by_factor[members])
+            of_members = template.take(members)
+            implied = of_members.implied(moved)
+            by_cell = template.composites.pull_back(of_members.fill(moved), *implied[2:], by_factor[members])
             return template.row_values(by_cell)[:, free] @ owners
 
         theta = np.broadcast_to(self._theta, (len(by_slot), self._theta.shape[1]))
@@ -77,24 +77,23 @@ class CompositeSlots(Slots):
 
 
 def _moving_cells(template: Template) -> tuple[Indices, ...]:
-    """The matrix, target and source of each."""
+    """The matrix, target and source of each cell that depends on the parameters."""
     assert template.composites is not None
     c, x, free = template.composites.nodes, template.composites.components, template.slots
     moves = np.zeros(template.fixed.shape[1:], dtype=bool)
     moves[1 * ~template.is_path[free], template.target[free], template.source[free]] = True
     is_weight = template.is_path & np.isin(template.source, x)
-    part, whole = template.source[is_weight], template.target[is_weight]
-    moves[0, whole, part], moves[0, part, whole], moves[1, c, c] = False, True, True
-    moves[1, part[:, None], part] = whole[:, None] == whole
+    component, composite = template.source[is_weight], template.target[is_weight]
+    moves[0, composite, component], moves[0, component, composite], moves[1, c, c] = False, True, True
+    moves[1, component[:, None], component] = composite[:, None] == composite
     moves[0, np.append(c, x), -1] |= template.has_means
     moves[1] = np.triu(moves[1] | moves[1].T)
     return np.nonzero(moves)
 
 
 def _times(values: Floats, matrices: Floats) -> Floats:
-    """One matrix serves any values; several belong to the members along the first axis."""
+    """`values` times one matrix, or each member's values along the first axis times its own matrix."""
     if len(matrices) == 1:
         return values @ matrices[0]
-    return (values.reshape(len(values), -1, values.shape[-1]) @ matrices).reshape(
-        len(matrices), *values.shape[1:-1], -1
-    )
+    products = values.reshape(len(values), -1, values.shape[-1]) @ matrices
+    return products.reshape(len(matrices), *values.shape[1:-1], -1)

@@ -53,7 +53,7 @@ class _Violations:
         constraints = self.constraints
 
         def weighted_gradients(points: Floats) -> Floats:
-            return np.array([np.einsum("bk,bki->bi", multipliers, constraints.at(own)[1]) for own in points])
+            return np.array([np.einsum("bk,bki->bi", multipliers, constraints.at(point)[1]) for point in points])
 
         curved = np.flatnonzero(constraints.involved[~constraints.is_linear].any(axis=0))
         curvature = partial_derivatives(weighted_gradients, theta, 1e-7 * constraints.units, curved).swapaxes(0, 1)
@@ -61,7 +61,7 @@ class _Violations:
 
 
 def violated(constraints: Constraints, theta: Floats, tolerance: float = 1e-6, scales: Floats | None = None) -> Flags:
-    """(batch, constraints). The members of a batch may have `scales` of their own."""
+    """Which constraints are violated, (batch, constraints). Each member may have its own `scales`."""
     values = constraints.at(theta)[0] / (constraints.scales if scales is None else scales)
     return ~(np.where(constraints.is_inequality, -values, np.abs(values)) <= tolerance)
 
@@ -83,13 +83,13 @@ def maximize_subject_to(
         violations = _Violations(constraints, multipliers[waiting], weight * n / scales[waiting] ** 2)
         limits = Settings(max_evaluations=settings.max_evaluations, near=number > 0, capacity=settings.capacity)
         augmented = Penalized(surface if len(waiting) == size else surface.take(waiting), violations)
-        found = maximize(augmented, theta[waiting], space.take(waiting), limits)
-        updated = np.nan_to_num(violations.next_multipliers(constraints.at(found.theta)[0]))
+        optimum = maximize(augmented, theta[waiting], space.take(waiting), limits)
+        updated = np.nan_to_num(violations.next_multipliers(constraints.at(optimum.theta)[0]))
         changes = np.abs(updated - violations.multipliers) / violations.penalty_weights / scales[waiting]
-        theta[waiting], multipliers[waiting] = found.theta, updated
-        converged[waiting], definite[waiting] = found.converged, found.definite
-        iterations[waiting] += found.iterations
-        is_done = (changes <= _HELD).all(axis=1) | (~found.converged & (number > 1))
+        theta[waiting], multipliers[waiting] = optimum.theta, updated
+        converged[waiting], definite[waiting] = optimum.converged, optimum.definite
+        iterations[waiting] += optimum.iterations
+        is_done = (changes <= _HELD).all(axis=1) | (~optimum.converged & (number > 1))
         if not len(waiting := waiting[~is_done]):
             break
     value = np.nan_to_num(surface.at(theta).log_likelihood, nan=-np.inf)
@@ -100,7 +100,7 @@ def maximize_subject_to(
 def held_to_equalities(
     surface: Surface, constraints: Constraints | None, n: float, space: SearchSpace, size: int
 ) -> Surface:
-    """For an optimizer that makes a single search. The batch has `size` members, and the constraints are linear."""
+    """The surface with a heavy penalty that enforces linear equalities in one search, for a batch of `size`."""
     if constraints is None:
         return surface
     weights = _HOLDING_WEIGHT * n / constraints.scales_of_members(space.units, size) ** 2

@@ -34,11 +34,11 @@ def find_definite(
 
     `restrain` holds the surface of some members to the constraints that `basis` stands for.
     """
-    found, waiting = np.full(theta.shape, np.nan), np.arange(len(theta))
+    points, waiting = np.full(theta.shape, np.nan), np.arange(len(theta))
     for attempt in range(_ROUNDS):
         point = surface.take(waiting).at(theta)
         least = _least_eigenvalues(point, basis)
-        found[waiting[least > 0]] = theta[least > 0]
+        points[waiting[least > 0]] = theta[least > 0]
         if not len(short := np.flatnonzero(least <= _MARGIN)):
             break
         waiting = waiting[short]
@@ -50,11 +50,11 @@ def find_definite(
         waiting, theta = waiting[began], ascent.theta[began]
         if not len(waiting):
             break
-    return found
+    return points
 
 
 def _least_eigenvalues(point: Point, basis: Floats | None) -> Floats:
-    """Of j relative to the expected information; NaN where that is singular."""
+    """The least eigenvalue of j relative to the expected information; NaN where that is singular."""
     observed, expected = (
         m if basis is None else basis.T @ m @ basis for m in (point.observed_information, point.expected_information)
     )

@@ -25,10 +25,10 @@ def partial_derivatives(
     moved, steps = np.arange(size) if moved is None else moved, np.broadcast_to(steps, theta.shape)
     length, parts = at_once or max(len(moved), 1), []
     origin = None if is_central else function(theta[None])
-    for part in np.split(moved, range(length, len(moved), length)):
-        lengths = np.moveaxis(steps[..., part], -1, 0)
-        shifts = np.zeros((len(part), *theta.shape))
-        shifts[np.arange(len(part)), ..., part] = lengths
+    for chunk in np.split(moved, range(length, len(moved), length)):
+        lengths = np.moveaxis(steps[..., chunk], -1, 0)
+        shifts = np.zeros((len(chunk), *theta.shape))
+        shifts[np.arange(len(chunk)), ..., chunk] = lengths
         above = function(theta + shifts)
         changes = (above - function(theta - shifts)) / 2 if origin is None else above - origin
         parts.append(changes / lengths.reshape(*lengths.shape, *[1] * (changes.ndim - lengths.ndim)))

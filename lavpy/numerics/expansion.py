@@ -31,7 +31,7 @@ class ExpandedStatistics(NamedTuple):
 
 @np.errstate(all="ignore")
 def expand_roots(equations: Callable[[Floats], Floats], size: int, counts: Floats) -> Expansion:
-    """Of many small systems, whose roots are at 0 and whose unknowns have a typical size of 1. NaN if one is singular.
+    """Expand the roots of many small systems, at 0 in unknowns of typical size 1. The bias is NaN if singular.
 
     `equations` takes (systems, size) and gives (systems, size, rows). A row stands for `counts` (systems, rows) units.
     """

@@ -30,7 +30,7 @@ def hidden_expected(completion: Completion, e: Floats, cov: Floats) -> Floats:
 
 
 def _products_with_u(completion: Completion, z: Floats, share: float) -> Floats:
-    """Σ n U[i, j] Z for each pair that is lacked together, after adding a `share` of U to `z` (patterns, cells)."""
+    """Σ n U[i, j] Z for each pair that is missing together, after adding a `share` of U to `z` (patterns, cells)."""
     gaps, places = completion.incomplete.gaps, upper_triangle(completion.deviations.shape[1] + 1).places
     pairs = gaps.pairs
     u, pattern = completion.u[pairs.entries], gaps.pattern[pairs.entries]
@@ -45,8 +45,8 @@ def _traces(completion: Completion, products: Floats, e: Floats) -> Floats:
     firsts, rows, size = np.flatnonzero(pairs.i == pairs.j), e[places], len(places)
     products[firsts] /= 2
     right = np.empty((len(firsts), size, e.shape[1]))
-    for own, first, stop in zip(right, firsts, [*firsts[1:], None], strict=True):
+    for of_variable, first, stop in zip(right, firsts, [*firsts[1:], None], strict=True):
         sums = products[first:stop].take(places, axis=1).reshape(-1, size)
-        np.matmul(sums.T, rows[pairs.j[first:stop]].reshape(len(sums), -1), out=own)
+        np.matmul(sums.T, rows[pairs.j[first:stop]].reshape(len(sums), -1), out=of_variable)
     half = rows[pairs.i[firsts]].reshape(-1, e.shape[1]).T @ right.reshape(-1, e.shape[1])
     return half + half.T

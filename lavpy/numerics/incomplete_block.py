@@ -28,7 +28,7 @@ class IncompleteBlock(Block):
             return super().at(theta)
         implied, p = self.template.implied(theta), self.template.n_observed
         precision = accurate_precision(implied.cov[:, :p, :p])
-        if (is_lost := np.isnan(precision[:, 0, 0])).any():  # each pattern's part of Σ may be sound all the same
+        if (is_lost := np.isnan(precision[:, 0, 0])).any():  # each pattern's part of Σ may still be invertible
             by_pattern = super().at(theta)
             if (is_lost & np.isfinite(by_pattern.log_likelihood)).any():
                 return by_pattern
@@ -36,7 +36,7 @@ class IncompleteBlock(Block):
 
     @cached_property
     def _is_worth_completing(self) -> bool:
-        """Chiefly by the operations that an information matrix takes in either way."""
+        """Whether completion is accurate here, and needs fewer operations for an information matrix."""
         moments, n_slots, p = self.moments, len(self.slots.u), self.template.n_observed
         if moments.observed is None or not self.template.has_means or not has_many_patterns(moments):
             return False
@@ -72,7 +72,7 @@ class CompletedEvaluation(BlockEvaluation):
         return self._whole.observed_information() - list(map(hidden_observed, self._completions, self._e))
 
     def casewise_scores(self) -> Iterator[Chunk]:
-        """Those of the completed cases, plus ½ tr(Eₐ U) for the variance that completing leaves out."""
+        """The completed cases' scores, plus ½ tr(Eₐ U) for the variance that completing leaves out."""
         cases, slots, whole, (completion,) = self.block.cases, self.slots, self._whole, self._completions
         assert cases is not None, "casewise results need raw data"
         p, length = cases.values.shape[1], max(_CHUNK_ENTRIES // len(slots.u), 512)
@@ -89,7 +89,9 @@ class CompletedEvaluation(BlockEvaluation):
     def _e(self) -> Floats:
         """Eₐ = B Dₐ Bᵀ for each member, where Bᵀ = [Qᵀ, m] takes a completed deviation, followed by 1, to x."""
         slots, b = self.slots, np.concatenate([self._whole.q[:, 0], self._whole.m[:, 0].mT], axis=1)
-        at_u, at_v, (i, j, _) = b.take(slots.u, axis=2), b.take(slots.v, axis=2), upper_triangle(b.shape[1])
+        at_u = b.take(slots.u, axis=2)
+        at_v = b.take(slots.v, axis=2)
+        i, j, _ = upper_triangle(b.shape[1])
         e = slots.to_parameters(at_u[:, i] * at_v[:, j] + at_u[:, j] * at_v[:, i])
         return np.broadcast_to(e, (len(self._completions), *e.shape[1:]))
 

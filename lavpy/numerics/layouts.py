@@ -13,10 +13,10 @@ from lavpy.support.arrays import Flags, Floats
 
 
 class Layout:
-    """The usual one, (batch, parameters, parameters)."""
+    """The usual layout: full squares, (batch, parameters, parameters)."""
 
     def sum(self, parts: Iterable[tuple[Subset, Floats]]) -> Floats:
-        """Of the blocks' matrices, each for its own parameters."""
+        """The sum of the blocks' matrices, each of which covers only that block's parameters."""
         return sum_matrices(parts)
 
     def diagonal(self, matrices: Floats) -> Floats:
@@ -31,7 +31,7 @@ class Layout:
         return (matrices @ vectors[..., None])[..., 0]
 
     def solve(self, matrices: Floats, vectors: Floats, pinned: Flags) -> Floats:
-        """Among the parameters that are not pinned, with zeros for the rest; NaN unless positive definite there."""
+        """Solve for the unpinned parameters, with zeros for the rest; NaN unless positive definite among them."""
         if np.count_nonzero(pinned):
             members, parameters = np.nonzero(pinned)
             matrices, vectors = matrices.copy(order="K"), np.where(pinned, 0.0, vectors)

@@ -22,13 +22,13 @@ _CHUNK_ENTRIES = 2**16  # of a batch of Jacobians
 class ImpliedMoments(Protocol):
     @property
     def parameters(self) -> Subset:
-        """Those that it depends on."""
+        """The parameters that the implied moments depend on."""
 
     def at(self, theta: Floats) -> tuple[Floats, Floats]:
         """The implied vector σ, and its Jacobian Δ for `parameters`, at one vector or a batch."""
 
     def take(self, members: Indices) -> "ImpliedMoments":
-        """For some members of a batch that have fixed values of their own."""
+        """The implied moments of some members of a batch, which may differ in their fixed values."""
 
 
 class Term(NamedTuple):
@@ -43,7 +43,7 @@ class Term(NamedTuple):
         return self.implied.parameters
 
     def take(self, members: Indices) -> "Term":
-        """One sample serves any number of members."""
+        """The term for some members. A single sample serves any number of members."""
         if len(self.statistics) == 1:
             return self
         return Term(self.implied.take(members), self.statistics[members], self.weights.take(members))
@@ -56,7 +56,7 @@ class SumOfSquares(NamedTuple):
 
     @property
     def observed_information(self) -> Floats:
-        """Leaving out the curvature of σ makes the optimizer's steps those of Gauss and Newton."""
+        """This leaves out the curvature of σ, so the optimizer takes Gauss-Newton steps."""
         return self.expected_information
 
 
@@ -76,18 +76,18 @@ class LeastSquares:
         theta = np.atleast_2d(theta)
         total = SumOfSquares(np.zeros(len(theta)), np.zeros(theta.shape), np.zeros((*theta.shape, theta.shape[1])))
         for whole in self.terms:
-            own = whole.parameters.indices
-            length = max(_CHUNK_ENTRIES // max(whole.statistics.shape[1] * len(own), 1), 1)
+            indices = whole.parameters.indices
+            length = max(_CHUNK_ENTRIES // max(whole.statistics.shape[1] * len(indices), 1), 1)
             for members in (slice(first, first + length) for first in range(0, len(theta), length)):
                 term = whole if len(theta) <= length else whole.take(np.arange(len(theta))[members])
                 implied, jacobians = term.implied.at(theta[members])
                 residuals = term.statistics - implied
                 weighted = term.weights.times_each(residuals)
                 total.log_likelihood[members] -= np.vecdot(weighted, residuals) / 2
-                total.score[members, own] += (weighted[:, None] @ jacobians)[:, 0]
+                total.score[members, indices] += (weighted[:, None] @ jacobians)[:, 0]
                 information, places = term.weights.between_each(jacobians), term.parameters.places
                 if places is None:
-                    total.expected_information[members, own[:, None], own] += information
+                    total.expected_information[members, indices[:, None], indices] += information
                 else:
                     total.expected_information[members] += information.take(places, 1).take(places, 2)
         return total
@@ -95,7 +95,7 @@ class LeastSquares:
 
 @dataclass(frozen=True)
 class WithCurvature:
-    """The same function with its whole Hessian. Where residuals are large, Gauss and Newton's steps only creep."""
+    """Least squares with the full Hessian. Gauss-Newton steps converge slowly where residuals are large."""
 
     plain: LeastSquares
     units: Floats  # one vector, or one for each member
@@ -114,21 +114,21 @@ class _CurvedPoint:
 
     @cached_property
     def observed_information(self) -> Floats:
-        found, units = self.expected_information.copy(), np.broadcast_to(self._surface.units, self._theta.shape)
+        information = self.expected_information.copy()
+        units = np.broadcast_to(self._surface.units, self._theta.shape)
         for term, (member, theta) in product(self._surface.plain.terms, enumerate(self._theta)):
-            own = np.ix_(term.parameters.indices, term.parameters.indices)
-            found[member][own] -= weighted_curvature(term.take(np.array([member])), theta, units[member])
-        return found
+            cells = np.ix_(term.parameters.indices, term.parameters.indices)
+            information[member][cells] -= weighted_curvature(term.take(np.array([member])), theta, units[member])
+        return information
 
 
 def weighted_curvature(term: Term, theta: Floats, units: Floats) -> Floats:
     """The second derivatives of σ in one sample, weighted by W (s − σ), from differences of Δ."""
     implied, jacobian = term.implied.at(theta)
-    weighted, own = term.weights.times_each(term.statistics - implied)[0], term.parameters.indices
+    weighted, indices = term.weights.times_each(term.statistics - implied)[0], term.parameters.indices
     steps, at_once = 1e-7 * (units + np.abs(theta)), max(_CHUNK_ENTRIES // max(jacobian.size, 1), 1)
-    curvature = partial_derivatives(lambda at: weighted @ term.implied.at(at)[1], theta, steps, own, at_once=at_once)[
-        own
-    ]
+    of_all = partial_derivatives(lambda at: weighted @ term.implied.at(at)[1], theta, steps, indices, at_once=at_once)
+    curvature = of_all[indices]
     return (curvature + curvature.T) / 2
 
 

@@ -27,8 +27,8 @@ class CaseBatch(NamedTuple):
     """How the members of a batch differ from a block's cases, whose patterns, clusters and weights they share."""
 
     numbers: Indices  # each member's place in the arrays, which are too large to be copied whenever one leaves
-    values: Floats | None = None  # (samples, cases, variables): cases of their own
-    frequencies: Frequencies | None = None  # with which resamples hold the block's cases
+    values: Floats | None = None  # (samples, cases, variables), if each member has its own cases
+    frequencies: Frequencies | None = None  # how often each of the block's cases occurs in each resample
 
     def take(self, members: Indices) -> "CaseBatch":
         return CaseBatch(self.numbers[members], self.values, self.frequencies)
@@ -40,7 +40,7 @@ class Block:
     slots: Slots
     moments: Moments
     cases: Cases | None
-    group: int = 0  # whose likelihood it is part of
+    group: int = 0  # the number of the group that the block belongs to
     case_batch: CaseBatch | None = None
 
     def take(self, members: Indices) -> "Block":
@@ -92,12 +92,12 @@ class Likelihood:
         return Likelihood(tuple(block.with_moments(new) for block, new in zip(self.blocks, moments, strict=True)))
 
     def joined(self, others: Sequence["Likelihood"]) -> "Likelihood":
-        """One batch of its own members and the others', without their cases. All have the same patterns."""
+        """This batch followed by `others`, without their cases. All must have the same missing-data patterns."""
         parts, blocks = [self, *others], []
-        for same in zip(*(part.blocks for part in parts), strict=True):
-            template = Template.joined([block.template for block in same], [part.batch_size for part in parts])
-            moments = Moments.joined([block.moments for block in same])
-            blocks.append(replace(same[0], template=template, moments=moments, cases=None, case_batch=None))
+        for versions in zip(*(part.blocks for part in parts), strict=True):
+            template = Template.joined([block.template for block in versions], [part.batch_size for part in parts])
+            moments = Moments.joined([block.moments for block in versions])
+            blocks.append(replace(versions[0], template=template, moments=moments, cases=None, case_batch=None))
         return Likelihood(tuple(blocks))
 
     def at(self, theta: Floats) -> "Evaluation":

@@ -46,12 +46,12 @@ class Surface(Protocol):
 
 
 class Optimum(NamedTuple):
-    """Where each member of a batch ended."""
+    """Where each member's search ended."""
 
     theta: Floats
     value: Floats
-    converged: Flags  # the gradient vanishes, bounds aside
-    definite: Flags  # and the point is a strict maximum
+    converged: Flags  # the gradient vanishes, except for parameters on a bound
+    definite: Flags  # it converged to a strict maximum
     iterations: Indices
 
 
@@ -67,7 +67,7 @@ class Settings(NamedTuple):
     tolerance: float = 1e-10  # for the Newton decrement: the squared distance to the maximum in standard errors
     max_evaluations: int = 200
     near: bool = False  # the start is already close to the maximum
-    first_step: Direction | None = None  # one that the caller could find more cheaply
+    first_step: Direction | None = None  # given by a caller that can compute it more cheaply
     capacity: int | None = None  # the most members to evaluate at once
 
 
@@ -79,7 +79,7 @@ class SearchSpace(NamedTuple):
 
     box: Box
     units: Floats  # their typical sizes: one vector, or one for each member
-    linear: Flags  # those in which the log-likelihood is quadratic (intercepts)
+    linear: Flags  # the parameters in which the log-likelihood is quadratic (intercepts)
     layout: Layout = SQUARE  # of the surface's information matrices
 
     def take(self, members: Indices) -> "SearchSpace":
@@ -159,8 +159,8 @@ def maximize(
         search = waiting.popleft()
         while waiting and len(search.members) + len(waiting[0].members) <= capacity:
             search = search.joined(waiting.popleft())
-        own = (surface, space) if size <= capacity else (surface.take(search.members), space.take(search.members))
-        if rest := _run(search, *own, result, settings.tolerance, near_below, capacity // 4 if waiting else 0):
+        batch = (surface, space) if size <= capacity else (surface.take(search.members), space.take(search.members))
+        if rest := _run(search, *batch, result, settings.tolerance, near_below, capacity // 4 if waiting else 0):
             waiting.append(rest)
     return result
 
@@ -174,7 +174,7 @@ def _run(
     near_below: float,
     few: int,
 ) -> _Search | None:
-    """Search until `few` members are left, and return any such. Those that end are entered in `result`."""
+    """Search until at most `few` members remain, and return these. Finished members are entered in `result`."""
     loosest = max(tolerance, 1e-6)
     while True:
         _try(search, surface.at(search.trial), space, near_below)
@@ -190,8 +190,8 @@ def _run(
             theta = np.where(converged[:, None], search.trial, search.x)
             ends = Optimum(theta, search.value, converged, converged & search.definite, search.iterations)
             members = search.members[done]
-            for whole, part in zip(result, ends, strict=True):
-                whole[members] = part[done]
+            for values, new_values in zip(result, ends, strict=True):
+                values[members] = new_values[done]
             if n_done == len(done):
                 return None
             kept = np.flatnonzero(~done)

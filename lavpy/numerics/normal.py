@@ -30,7 +30,7 @@ def invert_observed(matrices: Floats, observed: Flags | None) -> tuple[Floats, F
 
 
 def normal_terms(moments: Moments, mean: Floats | None, cov: Floats) -> NormalTerms:
-    """For means (batch, variables) and covariance matrices. Without a `mean`, the sample's own is used."""
+    """The terms at means (batch, variables) and covariance matrices. Without a `mean`, the sample's is used."""
     precision, log_determinant = invert_observed(cov[:, None], moments.observed)
     mean_gap = None if mean is None else (moments.means - mean[:, None])[..., None]
     spread = moments.covs if mean_gap is None else moments.covs + mean_gap * mean_gap.mT
@@ -41,5 +41,5 @@ def normal_terms(moments: Moments, mean: Floats | None, cov: Floats) -> NormalTe
 
 
 def normal_log_likelihood(moments: Moments, mean: Floats | None, cov: Floats) -> float:
-    """Of one sample."""
+    """The log-likelihood of one sample."""
     return float(normal_terms(moments, None if mean is None else mean[None], cov[None]).log_likelihood[0])

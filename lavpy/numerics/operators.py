@@ -132,7 +132,7 @@ class Diagonals:
 
 @dataclass(frozen=True)
 class OneForEach:
-    """Any matrix for each member of a batch."""
+    """A symmetric matrix of any form for each member of a batch."""
 
     matrices: Sequence[Symmetric]
 

@@ -21,7 +21,7 @@ _PSI_ENTRIES = 2**20  # Ψ holds slots² numbers for each matrix that it takes a
 
 
 class Penalty(NamedTuple):
-    """For a batch. A member's entries are NaN where its j is not positive definite, so that P is undefined."""
+    """The penalty of a batch. A member's entries are NaN where j is not positive definite, so that P is undefined."""
 
     value: Floats
     gradient: Floats

@@ -21,7 +21,7 @@ Functions = Callable[[Floats, Indices], tuple[Floats, Floats]]
 _SEARCH = Settings(tolerance=1e-4, max_evaluations=8, near=True)
 _PATIENT_SEARCH = _SEARCH._replace(max_evaluations=25)
 _ROUNDS = 40
-_MOST_ENTRIES = 2**23  # in the Hessians of the searches that go together
+_MOST_ENTRIES = 2**23  # in the Hessians of all searches that are evaluated at once
 
 
 @dataclass(frozen=True)
@@ -71,11 +71,14 @@ class Search(Protocol):
     live: Indices
 
     def request(self) -> Request: ...
-    def update(self, found: ProfilePoints) -> None: ...
+    def update(self, points: ProfilePoints) -> None: ...
 
 
 class Profile:
-    """`climb` maximizes a surface inside the model's bounds and constraints. `beside` is `top` off its bounds."""
+    """The profiles around the maximum `top`.
+
+    `beside` is `top` moved off its bounds. `climb` maximizes a surface inside the model's bounds and constraints.
+    """
 
     def __init__(
         self,
@@ -94,13 +97,13 @@ class Profile:
         return self.functions(np.tile(self.top, (len(which), 1)), which)[0]
 
     def starts(self, which: Indices) -> Floats:
-        """The top, unless a function has no gradient there, as the root of a variance of 0 has none."""
+        """Start values: `top`, or `beside` where a function has no gradient there, like √variance at 0."""
         tops = np.tile(self.top, (len(which), 1))
         return np.where(np.isfinite(self.functions(tops, which)[1]).all(axis=1, keepdims=True), tops, self._beside)
 
     @np.errstate(all="ignore")
     def root_at_zeros(self, which: Indices, se: Floats) -> float:
-        """The root where all these functions are 0. The penalty grows in steps, to follow the maximum at the top."""
+        """The root r where all these functions are 0. The penalty grows in steps, to stay on the same maximum."""
         theta, fall = self.top[None], np.nan
         for stiffness in 10.0 ** np.arange(7):
             weight = stiffness / se[None] ** 2
@@ -112,13 +115,13 @@ class Profile:
     def _points(self, request: Request, settings: Settings) -> ProfilePoints:
         which, starts, target, weight = request
         cost = _DistanceFromTargets(self.functions, which[:, None], target[:, None], weight[:, None])
-        found = self._climb(Penalized(self._surface, cost), starts, settings)
-        value = self.functions(found.theta, which)[0]
-        fall = np.nan_to_num(self._maximum - self._surface.at(found.theta).log_likelihood, nan=np.inf)
+        optimum = self._climb(Penalized(self._surface, cost), starts, settings)
+        value = self.functions(optimum.theta, which)[0]
+        fall = np.nan_to_num(self._maximum - self._surface.at(optimum.theta).log_likelihood, nan=np.inf)
         if fall.min() < -1e-2:
-            self.higher = found.theta[fall.argmin()]
+            self.higher = optimum.theta[fall.argmin()]
         return ProfilePoints(
-            found.theta, value, np.sqrt(2 * np.maximum(fall, 0)), weight * (target - value), found.converged
+            optimum.theta, value, np.sqrt(2 * np.maximum(fall, 0)), weight * (target - value), optimum.converged
         )
 
     @np.errstate(all="ignore")
@@ -130,7 +133,7 @@ class Profile:
             if not going:
                 break
             requests = [search.request() for search in going]
-            found = self._points(Request._make(map(np.concatenate, zip(*requests, strict=True))), settings)
+            points = self._points(Request._make(map(np.concatenate, zip(*requests, strict=True))), settings)
             for search, end in zip(going, np.cumsum([len(search.live) for search in going]), strict=True):
-                search.update(found.take(slice(end - len(search.live), end)))
+                search.update(points.take(slice(end - len(search.live), end)))
             going = [search for search in going if len(search.live)]

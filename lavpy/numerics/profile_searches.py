@@ -5,7 +5,7 @@ import numpy as np
 from lavpy.numerics.profile import Profile, ProfilePoints, Request, Search
 from lavpy.support.arrays import Flags, Floats, Indices
 
-_WEIGHT = 10.0  # w, relative to the profile's mean curvature so far; it must exceed any curvature upwards
+_WEIGHT = 10.0  # w, relative to the profile's mean curvature so far; it must outweigh any convexity
 _CLOSE = 0.02  # a root this near its cutoff leaves an error of about 1e-4 after the last Newton step
 _HOPELESS = 5.0
 _ENDLESS = 1e3  # a limit so many standard errors away is taken not to exist
@@ -23,24 +23,26 @@ class RootSearch:
         self.which, self.goal, self.live = which, goal, np.arange(len(which))
         self.theta = profile.starts(which) if starts is None else starts.copy()
         (self.roots, self.slope), self.rounds = np.zeros((2, len(which))), 0
-        self.scale, self.stiffness = np.clip(np.abs(goal - profile.at_top(which)), 1e-3 * se, se), 2 * _WEIGHT
+        self.scale = np.clip(np.abs(goal - profile.at_top(which)), 1e-3 * se, se)
+        self.stiffness = 2 * _WEIGHT
 
     def request(self) -> Request:
         live = self.live
         weight = self.stiffness / self.scale[live] ** 2
         return Request(self.which[live], self.theta[live], self.goal[live] + self.slope[live] / weight, weight)
 
-    def update(self, found: ProfilePoints) -> None:
+    def update(self, points: ProfilePoints) -> None:
         live, self.stiffness = self.live, min(5 * self.stiffness, 200 * _WEIGHT)
-        gap, last = self.goal[live] - found.value, self.roots[live]
-        self.theta[live], self.slope[live] = found.theta, np.where(found.converged, found.slope, self.slope[live] / 2)
-        roots = self.roots[live] = np.sqrt(np.maximum(found.root**2 + 2 * found.slope * gap, 0.0))
+        gap, last = self.goal[live] - points.value, self.roots[live]
+        self.theta[live] = points.theta
+        self.slope[live] = np.where(points.converged, points.slope, self.slope[live] / 2)
+        roots = self.roots[live] = np.sqrt(np.maximum(points.root**2 + 2 * points.slope * gap, 0.0))
         # A goal that bounds put out of reach gives a root that grows without end.
-        is_settled = (np.abs(roots - last) <= 2e-3 * np.maximum(last, 1.0)) | (roots > _HOPELESS * (1 + found.root))
+        is_settled = (np.abs(roots - last) <= 2e-3 * np.maximum(last, 1.0)) | (roots > _HOPELESS * (1 + points.root))
         # Far out in the tail, a point at the goal is taken as it is, although its search may not have ended.
-        is_there = (np.abs(gap) < 0.02 * self.scale[live]) & (found.converged | (found.root > _HOPELESS))
+        is_there = (np.abs(gap) < 0.02 * self.scale[live]) & (points.converged | (points.root > _HOPELESS))
         self.rounds += 1
-        self.live = live[~(is_settled | is_there | ((self.rounds >= 8) & (found.root > _HOPELESS)))]
+        self.live = live[~(is_settled | is_there | ((self.rounds >= 8) & (points.root > _HOPELESS)))]
 
 
 def find_limits(profile: Profile, search: "LimitSearch", *others: Search) -> None:
@@ -49,13 +51,14 @@ def find_limits(profile: Profile, search: "LimitSearch", *others: Search) -> Non
     A long step is quick, but can end on a lower maximum of the likelihood, where the root is too large.
     """
     profile.run(search, *others)
-    if len(own := np.flatnonzero(search.is_doubtful)):
-        parts = search.which[own], search.side[own], search.cutoff[own], search.se[own], search.first_theta[own]
-        again = LimitSearch(profile, *parts, stride=_SHORT_STRIDE)
+    if len(doubtful := np.flatnonzero(search.is_doubtful)):
+        which, starts = search.which[doubtful], search.first_theta[doubtful]
+        side, cutoff, se = search.side[doubtful], search.cutoff[doubtful], search.se[doubtful]
+        again = LimitSearch(profile, which, side, cutoff, se, starts, stride=_SHORT_STRIDE)
         profile.run(again, is_patient=True)
-        is_further = again.distance > search.distance[own]
-        search.distance[own[is_further]] = again.distance[is_further]
-        search.inner_theta[own[is_further]] = again.inner_theta[is_further]
+        is_further = again.distance > search.distance[doubtful]
+        search.distance[doubtful[is_further]] = again.distance[is_further]
+        search.inner_theta[doubtful[is_further]] = again.inner_theta[is_further]
 
 
 class LimitSearch:
@@ -80,7 +83,8 @@ class LimitSearch:
         self.which, self.side, self.cutoff, self.se = which, side, cutoff, se
         # A function that has no value at the top, such as a correlation with a variance of 0, can have any nearby.
         values = profile.at_top(which)
-        self.origin, self.live = np.where(np.isfinite(values), values, 0.0), np.flatnonzero(np.isfinite(values))
+        self.origin = np.where(np.isfinite(values), values, 0.0)
+        self.live = np.flatnonzero(np.isfinite(values))
         self.start = profile.starts(which) if starts is None else starts.copy()
         self.first_theta, self.stride = self.start.copy(), stride
         self.inner_theta, self.outer = self.start.copy(), np.full(len(which), np.inf)
@@ -102,17 +106,17 @@ class LimitSearch:
         target = self.origin[live] + self.side[live] * self.target[live]
         return Request(self.which[live], self.start[live], target, self.weight[live])
 
-    def update(self, found: ProfilePoints) -> None:
+    def update(self, points: ProfilePoints) -> None:
         live, side = self.live, self.side[self.live]
-        here, cutoff, se = side * (found.value - self.origin[live]), self.cutoff[live], self.se[live]
-        # A curved function makes a search slow to end. One that went on from its last point and gained nothing has.
-        is_still = (np.abs(here - self.last[0, live]) < 3e-3 * se) & (np.abs(found.root - self.last[1, live]) < 3e-3)
-        self.last[:, live] = here, found.root
-        is_exact = found.converged
-        found = found._replace(value=here, slope=side * found.slope, converged=found.converged | is_still)
-        theta, _, root, slope, converged = found
+        here, cutoff, se = side * (points.value - self.origin[live]), self.cutoff[live], self.se[live]
+        # A nonlinear function slows convergence, so a search that stayed at its last point counts as converged.
+        is_still = (np.abs(here - self.last[0, live]) < 3e-3 * se) & (np.abs(points.root - self.last[1, live]) < 3e-3)
+        self.last[:, live] = here, points.root
+        is_exact = points.converged
+        points = points._replace(value=here, slope=side * points.slope, converged=points.converged | is_still)
+        theta, _, root, slope, converged = points
         is_stalled = (root <= cutoff) & (np.abs(here - self.inner[live]) < 1e-4 * se)
-        inner, outer, is_narrow = self._narrow(live, found)
+        inner, outer, is_narrow = self._narrow(live, points)
         steepness = np.where((slope > 0) & (root > 0), slope / root, np.nan)  # of the root
         newton = here + (cutoff - root) / steepness
         is_doubted = converged & (newton > outer) & ~self.is_outer_sure[live]
@@ -122,7 +126,7 @@ class LimitSearch:
         is_bracketed = (newton >= inner) & (newton <= furthest)
         wanted = np.where(is_bracketed, newton, np.minimum(furthest, (inner + outer) / 2))
 
-        # The penalty yields by the profile's slope over its weight. It grows heavier as long as that is misjudged.
+        # A point misses its target by the profile's slope over the weight. That slope is a guess, so the weight grows.
         self.stiffness = min(2 * self.stiffness, 100 * _WEIGHT) if np.isinf(self.stride) else 3 * _WEIGHT
         local = np.where((np.abs(root - cutoff) < cutoff / 2) & (is_exact | np.isinf(self.stride)), steepness, np.nan)
         self.weight[live] = self.stiffness * np.fmax(cutoff / np.maximum(wanted, 1e-3 * se), local) ** 2
@@ -162,17 +166,20 @@ class LimitSearch:
         is_flat = (self.inner[live] > _FAR * self.se[live]) & (self.inner_root[live] < self.cutoff[live] - 0.1)
         return np.select([np.isfinite(edge), is_flat & ~is_stopped], [edge, np.inf], self.inner[live])
 
-    def _narrow(self, live: Indices, found: ProfilePoints) -> tuple[Floats, Floats, Flags]:
-        """The brackets with these points, and whether they have closed."""
-        here, is_inside, inner, outer = found.value, found.root <= self.cutoff[live], self.inner[live], self.outer[live]
+    def _narrow(self, live: Indices, points: ProfilePoints) -> tuple[Floats, Floats, Flags]:
+        """Update the brackets with these points. Return their ends, and whether they have closed."""
+        here = points.value
+        is_inside = points.root <= self.cutoff[live]
+        inner = self.inner[live]
+        outer = self.outer[live]
         moves_in, moves_out = is_inside & (here >= inner), ~is_inside & (here <= outer)
         inner, outer = np.where(moves_in, here, inner), np.where(moves_out, here, outer)
-        is_sure = self.is_outer_sure[live] = np.where(moves_out, found.converged, self.is_outer_sure[live])
-        is_narrow = outer - inner < 2e-3 * np.minimum(
-            np.maximum(inner, 1e-3 * self.se[live]), self.se[live] + inner / 10
-        )
+        is_sure = self.is_outer_sure[live] = np.where(moves_out, points.converged, self.is_outer_sure[live])
+        scale = np.minimum(np.maximum(inner, 1e-3 * self.se[live]), self.se[live] + inner / 10)
+        is_narrow = outer - inner < 2e-3 * scale
         # An outer point that is no further than an inner one was a lower maximum.
         is_refuted = (outer <= inner) | (is_narrow & ~is_sure)
         self.inner[live], self.outer[live] = inner, np.where(is_refuted, np.inf, outer)
-        self.inner_theta[live[moves_in]], self.inner_root[live[moves_in]] = found.theta[moves_in], found.root[moves_in]
+        self.inner_theta[live[moves_in]] = points.theta[moves_in]
+        self.inner_root[live[moves_in]] = points.root[moves_in]
         return inner, self.outer[live], is_narrow & ~is_refuted

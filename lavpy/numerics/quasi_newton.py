@@ -60,11 +60,11 @@ class _Search:
     x: Floats
     value: Floats
     gradient: Floats
-    own_curvature: Floats  # the objective's
-    curvature: Floats  # that of BFGS
-    is_fresh: Flags  # the two are the same
+    own_curvature: Floats  # as the objective gives it
+    curvature: Floats  # as BFGS has updated it
+    is_fresh: Flags  # BFGS has made no update since it started or restarted
     share: Floats  # of the longest step allowed, to be tried next
-    trials: Indices  # that have failed along this step
+    trials: Indices  # the number of failed trials along this step
     iterations: Indices
 
     @classmethod
@@ -109,7 +109,8 @@ def ascend(
     while len(search.members):
         step, decrement = bounded_step(search.curvature, -search.gradient, search.x, space.box)
         reach = (np.abs(step) / (np.abs(search.x) + space.units)).max(axis=1, initial=0.0)
-        stuck, spent = ~(decrement > 0) | (search.trials == _MOST_TRIALS), search.iterations == max_iterations
+        stuck = ~(decrement > 0) | (search.trials == _MOST_TRIALS)
+        spent = search.iterations == max_iterations
         if np.count_nonzero((decrement < tolerance) | stuck | spent):
             settled = (reach <= 1e-3) & ~spent
             arrived = _confirmed(search, settled & (decrement < tolerance), space.box, tolerance)
@@ -120,8 +121,8 @@ def ascend(
             if np.count_nonzero(done):
                 theta = np.where(arrived[:, None], space.box.move(search.x, step), search.x)
                 ends = Ascent(theta, search.value, arrived | (settled & (decrement < 1e-6)), search.iterations)
-                for whole, part in zip(result, ends, strict=True):
-                    whole[search.members[done]] = part[done]
+                for values, new_values in zip(result, ends, strict=True):
+                    values[search.members[done]] = new_values[done]
                 if not len(kept := np.flatnonzero(~done)):
                     break
                 search, space, step, reach = search.keep(kept), space.take(kept), step[kept], reach[kept]
@@ -132,8 +133,8 @@ def ascend(
 def _confirmed(search: _Search, near: Flags, box: Box, tolerance: float) -> Flags:
     """BFGS can overstate the curvature, so the objective's own matrix must agree that the top is near."""
     if len(unsure := np.flatnonzero(near & ~search.is_fresh)):
-        own = bounded_step(search.own_curvature[unsure], -search.gradient[unsure], search.x[unsure], box.take(unsure))
-        near[unsure] = own.decrement < 1e3 * tolerance
+        check = bounded_step(search.own_curvature[unsure], -search.gradient[unsure], search.x[unsure], box.take(unsure))
+        near[unsure] = check.decrement < 1e3 * tolerance
     return near
 
 
@@ -148,7 +149,7 @@ def _try(search: _Search, objective: Objective, step: Floats, box: Box) -> None:
     accepted |= (np.abs(gain) < _TINY_GAIN) & (promised < _TINY_GAIN) & (gain_by_slopes >= 1e-4 * promised)
     n_accepted = np.count_nonzero(accepted)
     if n_accepted < len(accepted):
-        peak = np.fmin(np.fmax(promised / (2 * (promised - gain)), 0.1), 0.5)  # the parabola's
+        peak = np.fmin(np.fmax(promised / (2 * (promised - gain)), 0.1), 0.5)  # of the interpolating parabola
         search.share *= np.where(np.isnan(gain), 0.3, peak)
         search.trials += 1
     if n_accepted:
@@ -158,11 +159,11 @@ def _try(search: _Search, objective: Objective, step: Floats, box: Box) -> None:
 def _updated(curvature: Floats, step: Floats, change: Floats) -> Floats:
     """The BFGS update with Powell's damping, which keeps the matrix positive definite."""
     predicted = (curvature @ step[..., None])[..., 0]
-    expected, found = np.vecdot(step, predicted)[:, None], np.vecdot(step, change)[:, None]
-    if np.count_nonzero(is_damped := found < 0.2 * expected):
-        share = np.where(is_damped, 0.8 * expected / (expected - found), 1.0)
-        change, found = share * change + (1 - share) * predicted, np.maximum(found, 0.2 * expected)
-    updated = curvature + change[..., None] * (change / found)[:, None]
+    expected, actual = np.vecdot(step, predicted)[:, None], np.vecdot(step, change)[:, None]
+    if np.count_nonzero(is_damped := actual < 0.2 * expected):
+        share = np.where(is_damped, 0.8 * expected / (expected - actual), 1.0)
+        change, actual = share * change + (1 - share) * predicted, np.maximum(actual, 0.2 * expected)
+    updated = curvature + change[..., None] * (change / actual)[:, None]
     updated -= predicted[..., None] * (predicted / expected)[:, None]
     moved = expected > 0
     return updated if np.count_nonzero(moved) == len(moved) else np.where(moved[..., None], updated, curvature)

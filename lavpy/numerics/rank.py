@@ -32,7 +32,7 @@ class Axes(NamedTuple):
         return float(np.sum(self.coordinates(vector)[self.is_informative] ** 2 / self.spreads[self.is_informative]))
 
     def inverse(self) -> Floats:
-        """A generalized one."""
+        """A generalized inverse of the matrix."""
         kept = self.axes[:, self.is_informative] / self.scale[:, None]
         return kept / self.spreads[self.is_informative] @ kept.T
 
@@ -41,7 +41,7 @@ class Axes(NamedTuple):
         return self.scale[:, None] * self.axes * np.sqrt(np.maximum(self.spreads, 0.0))
 
     def unique_root(self) -> Floats:
-        """The root for seeded draws. LAPACK leaves open the axes' signs, and their directions where spreads tie."""
+        """A root that seeded draws can reproduce: it does not depend on which eigenvectors LAPACK returns."""
         kept = self.axes[:, self.is_informative]
         return self.scale[:, None] * (kept * np.sqrt(self.spreads[self.is_informative]) @ kept.T)
 
@@ -74,8 +74,8 @@ def unidentified_parameters(information: Floats, units: Floats, basis: Floats | 
     diagonal = reduced.diagonal(0, 1, 2)
     scale, scaled = _scaled(reduced, ~(diagonal > 1e-20 * diagonal.max(axis=1, keepdims=True)))
     for i in np.flatnonzero(~are_definite(scaled - SINGULAR / 2 * np.eye(scale.shape[1]))):  # quicker than the axes
-        found = principal_axes(scaled[i])
-        flat = found.axes[:, ~found.is_informative]
+        axes = principal_axes(scaled[i])
+        flat = axes.axes[:, ~axes.is_informative]
         if basis is not None:
             flat = (basis / (units if units.ndim == 1 else units[i])[:, None]) @ (flat / scale[i, :, None])
             flat /= np.linalg.norm(flat, axis=0)

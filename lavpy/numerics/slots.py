@@ -21,11 +21,11 @@ from lavpy.support.arrays import Floats, Indices, upper_triangle
 _CHUNK_ENTRIES = 2**13  # gathered at a time for each of a pair's four cells, which keeps them in the cache
 _FEW_SLOTS = 400  # beyond this, index tables for all pairs and dense placements cost more than they save
 _MOST_PRODUCTS = 2**26
-_MANY_ENTRIES = 2**13  # of a batch's pairs of slots, from which fewer gathers repay more calls
+_MANY_ENTRIES = 2**13  # members × pairs of slots, from which it pays to skip the repeated cells
 
 
 class Slots:
-    """Values by parameter are those of `parameters`, the ones that fill a cell of this block."""
+    """The free cells of one block. Arrays by parameter cover only `parameters`, which fill these cells."""
 
     def __init__(self, template: Template, n_parameters: int) -> None:
         free, n_nodes = template.slots, len(template.nodes)
@@ -52,7 +52,7 @@ class Slots:
         return 0.0
 
     def entries(self, matrices: Floats) -> Floats:
-        """Each slot's, [u, v], along a last axis."""
+        """Each slot's entry [u, v] of `matrices`, along a last axis."""
         return matrices.reshape(*matrices.shape[:-2], -1).take(self._flat_cells, axis=-1)
 
     def to_parameters(self, values: Floats) -> Floats:
@@ -107,7 +107,7 @@ class Slots:
         cells, on_a, on_b = self._cells(a, b), self._c[a] < 1, self._c[b] < 1
         cells[1, on_b] = cells[2, on_b]
         sorts = [np.flatnonzero(chosen) for chosen in (on_a & on_b, on_a ^ on_b, ~(on_a | on_b))]
-        return [cells[: 2**i, own] for i, own in enumerate(sorts)], np.argsort(np.concatenate(sorts))[numbers]
+        return [cells[: 2**i, pairs] for i, pairs in enumerate(sorts)], np.argsort(np.concatenate(sorts))[numbers]
 
     def _all_pairs(self, of_cells: Callable[[Indices], Floats], batch: int) -> Floats:
         """Φ as (slots, slots, batch), from the pairs on and above the diagonal."""

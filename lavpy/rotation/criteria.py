@@ -15,7 +15,7 @@ from lavpy.support.arrays import Floats
 class Criterion(NamedTuple):
     at: Callable[[Floats], tuple[Floats, Floats]]
     degree: int  # the power of the loadings' size with which it grows
-    n_placed: int = 0  # so many leading columns have a meaning of their own; the order of the rest is arbitrary
+    n_placed: int = 0  # the number of leading columns whose position matters; the order of the rest is arbitrary
 
 
 def _quartic(of_all: float, of_row: float, of_column: float, loadings: Floats) -> tuple[Floats, Floats]:

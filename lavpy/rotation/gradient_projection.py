@@ -21,7 +21,7 @@ class Descent(NamedTuple):
 
 
 def inverse(matrices: Floats) -> Floats:
-    """NaN for a singular member."""
+    """The inverse of each matrix, or NaN for a singular one."""
     try:
         return cast(Floats, np.linalg.inv(matrices))
     except np.linalg.LinAlgError:
@@ -39,7 +39,7 @@ def unit_columns(matrices: Floats) -> Floats:
 
 
 def _value_and_slope(rotator: Rotator, weighted: Floats, turns: Floats) -> tuple[Floats, Floats]:
-    """The slope is the gradient's part along the matrices that are allowed."""
+    """The criterion, and its gradient projected onto the admissible rotation matrices."""
     if rotator.is_orthogonal:
         loadings = weighted @ turns
         value, gradient = rotator.criterion.at(loadings)
@@ -58,7 +58,7 @@ def _inner(first: Floats, second: Floats) -> Floats:
 
 @np.errstate(all="ignore")
 def descend(rotator: Rotator, unrotated: Floats, starts: Floats, tolerance: float) -> Descent:
-    """From `starts` (batch, factors, factors), for the loadings of each member or one matrix for all."""
+    """Minimize from `starts` (batch, factors, factors). `unrotated` is one matrix, or one for each member."""
     weighted = np.broadcast_to(rotator.weighted(unrotated), (len(starts), *unrotated.shape[-2:]))
     retract, scale = nearest_orthogonal if rotator.is_orthogonal else unit_columns, rotator.scale(weighted)
     turns, (values, slopes) = starts.copy(), _value_and_slope(rotator, weighted, starts)

@@ -58,8 +58,9 @@ def best_rotation(rotator: Rotator, unrotated: Floats, units: Floats, deviations
     if not np.isfinite(loadings).all():
         return Reference(unrotated, identity + np.nan, identity)
     close = ranking[values[ranking] <= value + _NEAR_EQUAL * abs(value) + 1e-8]
-    others = _loadings(rotator, unrotated, turns[close])
-    differences = np.abs((others @ _matching(rotator, others, loadings) - loadings) * units / deviations).max((1, 2))
+    close_loadings = _loadings(rotator, unrotated, turns[close])
+    matched = close_loadings @ _matching(rotator, close_loadings, loadings)
+    differences = np.abs((matched - loadings) * units / deviations).max((1, 2))
     rivals = (Rival(float(values[i]), float(d)) for i, d in zip(close, differences, strict=True) if d > _DISTINCT)
     is_single = bool(is_exact) and is_isolated(rotator, unrotated, turn)
     return Reference(unrotated, turn, _arrangement(rotator, loadings * units), value, is_single, next(rivals, None))
@@ -81,14 +82,14 @@ def follow(
         turns = _settle(rotator, unrotated, starts)[0] if reference.is_isolated else starts
         if not reference.is_isolated:  # any other sample has as many solutions, of which none corresponds
             turns[~np.isclose(unrotated, reference.unrotated, rtol=1e-12, atol=0).all(axis=(1, 2))] = np.nan
-    own, wanted = _loadings(rotator, unrotated, turns), _loadings(rotator, reference.unrotated, reference.turn)
-    arrangement = _matching(rotator, own, wanted) @ reference.arrangement
-    found = finished(rotator, unrotated, turns) @ arrangement
+    loadings, wanted = _loadings(rotator, unrotated, turns), _loadings(rotator, reference.unrotated, reference.turn)
+    arrangement = _matching(rotator, loadings, wanted) @ reference.arrangement
+    arranged = finished(rotator, unrotated, turns) @ arrangement
     if not with_derivative:
-        return found, None
+        return arranged, None
     if m == 1 or not reference.is_isolated:
-        return found, np.full((size, m, m, p * m), 0.0 if m == 1 else np.nan)
-    return found, arrangement.mT[:, None] @ derivative(rotator, unrotated, turns).reshape(size, m, m, p * m)
+        return arranged, np.full((size, m, m, p * m), 0.0 if m == 1 else np.nan)
+    return arranged, arrangement.mT[:, None] @ derivative(rotator, unrotated, turns).reshape(size, m, m, p * m)
 
 
 def _starts(rotator: Rotator, unrotated: Floats) -> list[Floats]:
@@ -102,7 +103,7 @@ def _starts(rotator: Rotator, unrotated: Floats) -> list[Floats]:
 
 
 def _settle(rotator: Rotator, unrotated: Floats, starts: Floats) -> tuple[Floats, Flags]:
-    """Newton's method takes over early, and later where that fails."""
+    """The minima from `starts`, and which were reached. Newton's method finishes a rough descent, or a finer one."""
     turns, is_exact = starts.copy(), np.zeros(len(starts), dtype=bool)
     busy = np.flatnonzero(np.isfinite(unrotated).all(axis=(1, 2)) & np.isfinite(starts).all(axis=(1, 2)))
     for tolerance in (1e-3, 1e-7):
@@ -133,7 +134,7 @@ def _matching(rotator: Rotator, loadings: Floats, wanted: Floats) -> Floats:
 
 
 def _arrangement(rotator: Rotator, raw: Floats) -> Floats:
-    """lavaan's: loadings have a positive sum, and factors come in the order of their strongest items."""
+    """The signed permutation that orders the factors as lavaan does, by default with positive sums of loadings."""
     settings, first, sizes = rotator.settings, rotator.criterion.n_placed, np.abs(raw)
     is_strong = sizes >= 0.8 * sizes.max(axis=0)
     keys = {

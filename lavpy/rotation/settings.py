@@ -18,7 +18,7 @@ METHODS = ("geomin", "oblimin", "quartimin", *ORTHOMAX, *_CRAWFORD_FERGUSON, "pr
 
 @dataclass(frozen=True)
 class Settings:
-    """Under lavaan's names, with all defaults filled in."""
+    """The rotation's options under lavaan's names, with all defaults filled in."""
 
     method: str = "geomin"
     orthogonal: bool = False
@@ -58,7 +58,7 @@ class Rotator:
 
     @property
     def is_orthogonal(self) -> bool:
-        """Of the search. Promax makes the factors oblique only afterwards."""
+        """Whether the search is over orthogonal rotations. Promax makes the factors oblique only afterwards."""
         return self.settings.orthogonal or self.settings.method == "promax"
 
     def weighted(self, unrotated: Floats) -> Floats:

@@ -42,7 +42,7 @@ def finished(rotator: Rotator, unrotated: Floats, turns: Floats) -> Floats:
 def _partial(
     function: Callable[[Rotator, Floats, Floats], Floats], rotator: Rotator, arguments: list[Floats], by: int
 ) -> Floats:
-    """(batch, cells of the result, cells of the argument at the position `by`)"""
+    """The Jacobian of `function` by the argument at position `by`, (batch, result's cells, argument's cells)."""
     shape, parts = arguments[by].shape[1:], []
     n_cells, length = shape[0] * shape[1], max(_MOST_ENTRIES // arguments[0].size, 1)
     for first in range(0, n_cells, length):
@@ -81,7 +81,7 @@ def is_isolated(rotator: Rotator, unrotated: Floats, turn: Floats) -> bool:
 
 @np.errstate(all="ignore")
 def derivative(rotator: Rotator, unrotated: Floats, turns: Floats) -> Floats:
-    """Of the `finished` matrices by the unrotated loadings, (batch, factors², items × factors)."""
+    """The derivative of the `finished` matrices by the unrotated loadings, (batch, factors², items × factors)."""
     at = [unrotated, turns]
     of_turns = -inverse(_partial(conditions, rotator, at, 1)) @ _partial(conditions, rotator, at, 0)
     if rotator.settings.method != "promax":

@@ -1,4 +1,4 @@
-"""What not knowing the cluster effects takes from the information (Louis 1982).
+"""The information that is lost because the cluster effects are not observed (Louis 1982).
 
 Given the effects b, the first level's score is sₐ + tₐᵀb + ½ bᵀEₐb. The information that is lost is its variance, and
 its covariance with the second level's score. Matrices are for the first level's parameters and then the second's.
@@ -35,7 +35,7 @@ class Coupling:
         )
 
     def expected_information(self) -> Floats:
-        """What to add to that of the two blocks."""
+        """What the coupling adds to the expected information of the two blocks."""
         levels, clusters, within = self.levels, self._clusters, self.levels.within
         slopes = mix(clusters.makeup_counts, _products(within.slots, levels.response, within.m[..., 0]))
         between = _products(levels.between.slots, levels.cross_cov, levels.between.m[..., 0])
@@ -45,7 +45,7 @@ class Coupling:
         return added
 
     def missing_information(self) -> Floats:
-        """What to take from the two blocks' observed information."""
+        """What to subtract from the two blocks' observed information."""
         levels, makeup = self.levels, self._clusters.makeup.index
         between = _products(levels.between.slots, levels.cross_cov[:, makeup], levels.cluster_x)
         return self._of_curvatures + self._of_slopes(
@@ -91,8 +91,8 @@ def _gram(left: Floats, right: Floats, weights: Floats) -> Floats:
     return flat(left * weights.reshape(*weights.shape, *[1] * (left.ndim - 2))) @ flat(right).mT
 
 
-def _bordered(own: Floats, cross: Floats) -> Floats:
-    size = own.shape[1]
-    whole = np.zeros((len(own), size + cross.shape[2], size + cross.shape[2]))
-    whole[:, :size, :size], whole[:, :size, size:], whole[:, size:, :size] = own, cross, cross.mT
+def _bordered(square: Floats, cross: Floats) -> Floats:
+    size = square.shape[1]
+    whole = np.zeros((len(square), size + cross.shape[2], size + cross.shape[2]))
+    whole[:, :size, :size], whole[:, :size, size:], whole[:, size:, :size] = square, cross, cross.mT
     return whole

@@ -1,6 +1,6 @@
 """One group's two levels at given parameters.
 
-Given the cluster effects b, the cases are an ordinary block. They tell of b as a measurement with noise would, which
+Given the cluster effects b, the cases are an ordinary block. They act as a noisy measurement of b, which
 makes the clusters an ordinary block too. Both get the moments that are expected given the data, so their scores add up
 to the exact one.
 """
@@ -41,7 +41,7 @@ class Nesting:
 
     @cached_property
     def between(self) -> Block:
-        """Its patterns are the clusters' make-ups."""
+        """The second level's block. Its patterns are the clusters' make-ups."""
         return self._block(1, self.clusters.makeup_weights, self.clusters.makeup_shown)
 
     def take(self, members: Indices) -> "Nesting":
@@ -66,12 +66,12 @@ class Nesting:
 
     @property
     def placement(self) -> Floats:
-        """From the first level's parameters and then the second's to `parameters`, where shared ones stand once."""
+        """The map from both levels' parameters, one after the other, to `parameters`, where shared ones occur once."""
         return self._joined[1]
 
 
 class Posterior(NamedTuple):
-    """What the data say of the cluster effects. Each array has a batch axis first."""
+    """The posterior distribution of the cluster effects. Each array has a batch axis first."""
 
     noise: Floats  # (make-ups, between, between): the error with which the cases measure the effects
     weighted_gaps: Floats  # (clusters, between): the measurements' gaps from their means, times their precision
@@ -87,7 +87,7 @@ class Levels:
             nesting,
             np.broadcast_to(theta, (max(len(theta), len(clusters.weights)), theta.shape[1])),
         )
-        own, shared = clusters.split
+        in_within, in_between = clusters.split
         implied = [template.implied(self.theta) for template in nesting.templates]
         (mean, cov), (between_mean, between_cov) = (
             (level.total_effects[:, :p, -1], level.cov[:, :p, :p])
@@ -95,19 +95,19 @@ class Levels:
         )
         precision, log_determinant = invert_observed(cov[:, None], clusters.observed)
         gaps = clusters.part_means - mean[:, None]
-        gaps[..., own] -= between_mean[:, None, shared]
-        terms, self.posterior = _between_terms(clusters, precision[:, :, own], gaps, between_mean, between_cov)
+        gaps[..., in_within] -= between_mean[:, None, in_between]
+        terms, self.posterior = _between_terms(clusters, precision[:, :, in_within], gaps, between_mean, between_cov)
         self.between = BlockEvaluation(nesting.between, theta, (implied[1], terms))
         terms = self._within_terms(precision, log_determinant)
         self.within = BlockEvaluation(nesting.within, theta, (implied[0], terms))
 
     def _within_terms(self, precision: Floats, log_determinant: Floats) -> NormalTerms:
-        clusters, residuals, own = self.clusters, self.posterior.residuals, self.clusters.split[0]
+        clusters, residuals, in_within = self.clusters, self.posterior.residuals, self.clusters.split[0]
         weighted, counts = residuals * clusters.part_weights[..., None], clusters.pattern_weights
         scatter = clusters.scatter + clusters.part_pattern.sum(weighted[..., None] * residuals[..., None, :])
         deviance = np.vecdot(log_determinant + _LOG_2PI * clusters.observed.sum(axis=1), counts)
         deviance += np.einsum("bkij,bkij->b", precision, scatter)
-        scatter[..., own[:, None], own] += self.uncertainty
+        scatter[..., in_within[:, None], in_within] += self.uncertainty
         return _averaged(deviance, precision, clusters.part_pattern.sum(weighted), scatter, counts)
 
     @cached_property
@@ -122,10 +122,10 @@ class Levels:
 
     @cached_property
     def cross_cov(self) -> Floats:
-        """B: between the effects and the second level's x, given the data, (batch, make-ups, split, size)."""
-        between, shared = self.between, self.clusters.split[1]
-        cov = between.implied.cov[:, None, shared, : between.block.template.n_observed]
-        return between.n[:, :, shared] - cov @ between.q
+        """B: the posterior covariance of the effects with the second level's x, (batch, make-ups, split, size)."""
+        between, in_between = self.between, self.clusters.split[1]
+        cov = between.implied.cov[:, None, in_between, : between.block.template.n_observed]
+        return between.n[:, :, in_between] - cov @ between.q
 
     @cached_property
     def part_x(self) -> Floats:
@@ -142,26 +142,28 @@ def _between_terms(
     clusters: Clusters, of_split: Floats, gaps: Floats, mean: Floats, cov: Floats
 ) -> tuple[NormalTerms, Posterior]:
     """`of_split` are the split variables' rows of the cases' precisions, and `gaps` those of the parts' means."""
-    (own, shared), shown, makeup = clusters.split, clusters.makeup_shown, clusters.makeup.index
-    of_effects, log_information = invert_observed(mix(clusters.makeup_counts, of_split[..., own]), shown[:, shared])
+    (in_within, split), shown, makeup = clusters.split, clusters.makeup_shown, clusters.makeup.index
+    of_effects, log_information = invert_observed(
+        mix(clusters.makeup_counts, of_split[..., in_within]), shown[:, split]
+    )
     noise = np.zeros((*of_effects.shape[:2], *cov.shape[1:]))
-    noise[..., shared[:, None], shared] = of_effects
+    noise[..., split[:, None], split] = of_effects
     precision, log_determinant = invert_observed(cov[:, None] + noise, shown)
     evidence = _times(clusters.part_pattern.spread(of_split), gaps * clusters.part_counts[:, None])
     measured = clusters.between_values - mean[:, None]
-    measured[..., shared] = _times(of_effects[:, makeup], clusters.part_cluster.sum(evidence))
+    measured[..., split] = _times(of_effects[:, makeup], clusters.part_cluster.sum(evidence))
     weighted_gaps = _times(precision[:, makeup], measured)
     effects = weighted_gaps @ cov
-    gaps[..., own] -= effects[..., shared][:, clusters.part_cluster.index]
+    gaps[..., in_within] -= effects[..., split][:, clusters.part_cluster.index]
     # Σ − ΣWΣ as ΣWE, which does not cancel, unless the cluster never shows the variable.
-    with_all = cov[:, None, shared] @ precision
-    left = (with_all @ noise)[..., shared]
-    if not shown[:, shared].all():
-        left = np.where(shown[:, None, shared], left, (cov[:, None, shared] - with_all @ cov[:, None])[..., shared])
+    with_all = cov[:, None, split] @ precision
+    left = (with_all @ noise)[..., split]
+    if not shown[:, split].all():
+        left = np.where(shown[:, None, split], left, (cov[:, None, split] - with_all @ cov[:, None])[..., split])
 
     weighted, counts = measured * clusters.weights[..., None], clusters.makeup_weights
-    n_own = shown.sum(axis=1) - shown[:, shared].sum(axis=1)
-    deviance = np.vecdot(log_information + log_determinant + _LOG_2PI * n_own, counts)
+    n_unsplit = shown.sum(axis=1) - shown[:, split].sum(axis=1)
+    deviance = np.vecdot(log_information + log_determinant + _LOG_2PI * n_unsplit, counts)
     deviance += np.vecdot(np.vecdot(weighted_gaps, effects), clusters.weights)
     products = clusters.makeup.sum(weighted[..., None] * measured[..., None, :])
     terms = _averaged(deviance, precision, clusters.makeup.sum(weighted), products, counts)

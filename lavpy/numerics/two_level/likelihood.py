@@ -22,16 +22,19 @@ class TwoLevelLikelihood(Likelihood):
 
     @classmethod
     def of(cls, nestings: Sequence[Nesting]) -> "TwoLevelLikelihood":
-        return cls(tuple(block for own in nestings for block in (own.within, own.between)), nestings=tuple(nestings))
+        return cls(
+            tuple(block for nesting in nestings for block in (nesting.within, nesting.between)),
+            nestings=tuple(nestings),
+        )
 
     @property
     def capacity(self) -> int:
-        return max(min(super().capacity, *(BATCH_ENTRIES // entries_of(own) for own in self.nestings)), 1)
+        return max(min(super().capacity, *(BATCH_ENTRIES // entries_of(nesting) for nesting in self.nestings)), 1)
 
     def take(self, members: Indices) -> "TwoLevelLikelihood":
         if self.batch_size == 1:
             return self
-        return self.of([own.take(members) for own in self.nestings])
+        return self.of([nesting.take(members) for nesting in self.nestings])
 
     @property
     def independent_blocks(self) -> list[Subset] | None:
@@ -40,13 +43,13 @@ class TwoLevelLikelihood(Likelihood):
     @np.errstate(invalid="ignore")
     def at(self, theta: Floats) -> "TwoLevelEvaluation":
         theta = theta[None] if theta.ndim == 1 else theta
-        groups = [Levels(own, theta) for own in self.nestings]
+        groups = [Levels(nesting, theta) for nesting in self.nestings]
         blocks = [block for levels in groups for block in (levels.within, levels.between)]
         return TwoLevelEvaluation(blocks, couplings=list(map(Coupling, groups)))
 
 
 def entries_of(nesting: Nesting) -> int:
-    """In the largest array that the information takes."""
+    """The number of entries in the largest array that the information needs."""
     clusters, n_slots = nesting.clusters, len(nesting.within.slots.u) + len(nesting.between.slots.u)
     n_split = max(len(clusters.split[0]), 1)
     return max(n_slots, 1) * n_split * max(len(clusters.makeup_counts) * n_split, len(clusters.part_counts))
@@ -65,17 +68,19 @@ class TwoLevelEvaluation(Evaluation):
         return self.matrix_sum(BlockEvaluation.observed_information) - self._coupling_sum(Coupling.missing_information)
 
     def _coupling_sum(self, of_coupling: Callable[[Coupling], Floats]) -> Floats:
-        pairs = ((own.levels.nesting, of_coupling(own)) for own in self.couplings)
-        return sum_matrices((own.parameters, own.placement.T @ part @ own.placement) for own, part in pairs)
+        pairs = ((coupling.levels.nesting, of_coupling(coupling)) for coupling in self.couplings)
+        return sum_matrices((group.parameters, group.placement.T @ part @ group.placement) for group, part in pairs)
 
     def information_by_block(self) -> Iterator[tuple[Subset, Floats]]:
         """One member's expected information in two parts: what the cases show within clusters, and all the rest."""
         for coupling in self.couplings:
             nesting, within, clusters = coupling.levels.nesting, coupling.levels.within, coupling.levels.clusters
             spare = 1 - clusters.weights.sum() / clusters.pattern_weights.sum()
-            own = within.slots.phi(within.g, within.g * (within.counts * spare / 2))[0]
-            rest = block_diag(within.expected_information()[0] - own, coupling.levels.between.expected_information()[0])
-            yield within.slots.parameters, own
+            of_cases = within.slots.phi(within.g, within.g * (within.counts * spare / 2))[0]
+            rest = block_diag(
+                within.expected_information()[0] - of_cases, coupling.levels.between.expected_information()[0]
+            )
+            yield within.slots.parameters, of_cases
             yield (
                 nesting.parameters,
                 nesting.placement.T @ (rest + coupling.expected_information()[0]) @ nesting.placement,
@@ -97,7 +102,7 @@ class TwoLevelEvaluation(Evaluation):
 
 
 class ClusterScores:
-    """One group's real clusters, where its likelihood may have had condensed ones."""
+    """The scores of one group's actual clusters, even if its likelihood used condensed ones."""
 
     def __init__(self, coupling: Coupling) -> None:
         nesting, theta = coupling.levels.nesting, coupling.levels.theta
@@ -108,11 +113,11 @@ class ClusterScores:
 
     @cached_property
     def part_scatter(self) -> Floats:
-        """Of each part's cases less the cluster's effects, as it is expected, (batch, parts, within, within)."""
+        """The expected scatter of each part's cases less the cluster effects, (batch, parts, within, within)."""
         levels = self.coupling.levels
-        clusters, own = levels.clusters, levels.clusters.split[0]
+        clusters, in_within = levels.clusters, levels.clusters.split[0]
         of_makeups = np.zeros((*levels.posterior.cov.shape[:2], *clusters.scatter.shape[2:]))
-        of_makeups[..., own[:, None], own] = levels.posterior.cov
+        of_makeups[..., in_within[:, None], in_within] = levels.posterior.cov
         scatter = of_makeups[:, clusters.makeup.index[clusters.part_cluster.index]]
         scatter *= clusters.part_counts[:, None, None]
         scatter += levels.nesting.cases.part_scatter
@@ -138,13 +143,13 @@ def _less_expected(block: BlockEvaluation, x: Floats, pattern: Membership) -> Fl
 
 @all_score_products.register
 def _(evaluation: TwoLevelEvaluation) -> Floats:
-    by_group = ((own.coupling.levels.nesting, own.scores) for own in evaluation.by_cluster)
+    by_group = ((group.coupling.levels.nesting, group.scores) for group in evaluation.by_cluster)
     placed = ((nesting.parameters, scores @ nesting.placement) for nesting, scores in by_group)
     return sum_matrices((parameters, scores.mT @ scores) for parameters, scores in placed)
 
 
 @strata.register
 def _(evaluation: TwoLevelEvaluation) -> Iterator[Stratum]:
-    for own in evaluation.by_cluster:
-        nesting = own.coupling.levels.nesting
-        yield Stratum(nesting.parameters, [own.scores[0] @ nesting.placement], 1.0)
+    for group in evaluation.by_cluster:
+        nesting = group.coupling.levels.nesting
+        yield Stratum(nesting.parameters, [group.scores[0] @ nesting.placement], 1.0)

@@ -20,7 +20,7 @@ from lavpy.support.limits import check_size
 
 
 class _Forms:
-    """Parameters are the first level's and then the second's."""
+    """The scores as quadratic forms in v, for the first level's parameters and then the second's."""
 
     def __init__(self, coupling: Coupling) -> None:
         levels, curvatures = coupling.levels, coupling.curvatures
@@ -37,7 +37,7 @@ class _Forms:
         self.slopes[:, :, k:, r:] = np.einsum("aik,bjk->bjai", second, levels.cluster_x)
 
     def covariances(self, slope: Floats, curvature: Floats) -> Floats:
-        """Of each parameter's score with a quadratic form in each cluster, summed. Make-ups sum their `curvature`."""
+        """Each score's covariance with a quadratic form, summed over clusters. `curvature` is summed by make-up."""
         linear = (self.cov[:, self.clusters.makeup.index] @ slope[..., None])[..., 0]
         quadratic = self.cov @ curvature @ self.cov / 2
         return np.einsum("bjai,bji->ba", self.slopes, linear) + np.einsum("btaij,btij->ba", self.curvatures, quadratic)
@@ -54,22 +54,23 @@ def _by_level(nesting: Nesting, matrix: Floats) -> Floats:
 
 @all_score_terms.register
 def _(evaluation: TwoLevelEvaluation, inverse: Floats) -> Iterator[tuple[Subset, ScoreTerms]]:
-    for own in evaluation.by_cluster:
-        nesting = own.coupling.levels.nesting
-        scores, change = own.scores @ nesting.placement, _score_change(own, own.scores @ _by_level(nesting, inverse))
+    for group in evaluation.by_cluster:
+        nesting = group.coupling.levels.nesting
+        scores = group.scores @ nesting.placement
+        change = _score_change(group, group.scores @ _by_level(nesting, inverse))
         yield nesting.parameters, ScoreTerms(scores.mT @ scores, change @ nesting.placement)
 
 
-def _score_change(own: ClusterScores, directions: Floats) -> Floats:
+def _score_change(group: ClusterScores, directions: Floats) -> Floats:
     """−Σ wᵀ∂s, for each cluster's direction w."""
-    levels, forms = own.coupling.levels, _Forms(own.coupling)
+    levels, forms = group.coupling.levels, _Forms(group.coupling)
     clusters, within, slots = levels.clusters, levels.within, levels.within.slots
     first, second = np.split(directions, [forms.n_first], axis=2)
     of_parts = slots.combine(slots.to_slots(first))[:, clusters.part_cluster.index]
     d = clusters.part_pattern.sum(of_parts * clusters.part_counts[:, None, None])
     q, x = clusters.part_pattern.spread(within.q), levels.part_x[..., None]
     v = clusters.part_pattern.sum(
-        of_parts @ (q.mT @ own.part_scatter @ q + clusters.part_counts[:, None, None] * x * x.mT)
+        of_parts @ (q.mT @ group.part_scatter @ q + clusters.part_counts[:, None, None] * x * x.mT)
     )
     given_effects = (
         slots.trace_gradient((within.r @ d @ within.r / 2 - within.h @ (d @ within.h / 2 + v)).sum(axis=1)),
@@ -88,8 +89,8 @@ def _through_r(block: BlockEvaluation, matrix: Floats) -> Floats:
 def _(evaluation: TwoLevelEvaluation, weights: Floats) -> Floats:
     def of_group(coupling: Coupling) -> tuple[Subset, Floats]:
         nesting, batch = coupling.levels.nesting, len(coupling.levels.theta)
-        own = _by_level(nesting, weights)
-        gradient = _information_gradient(coupling, np.broadcast_to(own, (batch, *own.shape[-2:])))
+        by_level = _by_level(nesting, weights)
+        gradient = _information_gradient(coupling, np.broadcast_to(by_level, (batch, *by_level.shape[-2:])))
         return nesting.parameters, gradient @ nesting.placement
 
     return sum_vectors(map(of_group, evaluation.couplings))
