@@ -39,9 +39,9 @@ class NotSupportedError(LavpyError, NotImplementedError):
 
 
 class CombinationError(OptionError, NotSupportedError):
-    """Two features of a call work by themselves, but not together. The manual's page on options lists such pairs."""
+    """Two features of a call work by themselves, but not together. The manual's page on options lists most pairs."""
 
-    features: tuple[str, ...] = ()  # the two, by their names in that list
+    features: tuple[str, ...] = ()  # the two, by their names in that list; empty for a pair that is not in it
 
 
 class LavpyWarning(UserWarning):

@@ -120,7 +120,6 @@ CLASHES = (
 
     # SAM
     Clash(("SAM",), ("two levels", "composites", "exploratory blocks"), "Use sem()."),
-    Clash(("invariance()",), ("SAM",), "Its steps test the measurement model, which ML fits: leave SAM out."),
     Clash(
         ("least squares", "aux", "pairwise deletion", *_SMALL_SAMPLE_METHODS, "penalty", "Wishart likelihood",
          "robust.sem.nt", "first-order information", "profile intervals", "Satorra-Bentler tests",
@@ -175,6 +174,14 @@ CLASHES = (
     Clash(("bootstrap",), ("jackknife errors",)),
     Clash(("jackknife",), ("bootstrap errors",)),
 
+    # Measurement invariance
+    Clash(("invariance()",), ("SAM",), "Its steps test the measurement model, which ML fits: leave SAM out."),
+    Clash(("std_ov",), ("invariance()",), "Standardizing removes the differences in means and variances."),
+    Clash(("time",), ("group",), "Test each group by itself, or the groups at one occasion."),
+    Clash(("time",), ("meanstructure=False",), "The steps test the intercepts."),
+    Clash(("time",), ("effect_coding",), "Leave it out: the tests do not depend on it."),
+    Clash(("time",), ("two levels",), "Share labels across the occasions."),
+
     # Questions put to a fit
     Clash(
         ("modindices()", "score_test()", "scores()", "baseline_model", "information matrix", "fmi"), ("SAM",),
@@ -190,6 +197,7 @@ CLASHES = (
     Clash(("comparison of fits",), ("SAM",), "Test restrictions with wald_test()."),
     Clash(("test() by name",), ("SAM",), "test() gives its own, which allows for both steps."),
     Clash(("standardized residuals",), ("SAM",), "Use 'normalized' or 'cor'."),
+    Clash(("boot_ci_type",), ("imputed data",), "Pooled estimates have t intervals."),
     Clash(("studentized intervals",), ("SAM",), "Use 'perc' or 'bca'."),
 )
 # fmt: on

@@ -76,6 +76,7 @@ DETAILS = {f"SAM's {se} errors": {"estimator": "SAM", "se": se} for se in SAM_ER
     "local_options": {"estimator": "SAM", "local_options": {"alpha_correction": 1}},
     "latent products": {"estimator": "SAM"},
     "invariance()": {"group": "female"},
+    "time": {"time": ["f", "g"]},
     "mimic": {"mimic": "EQS"},
     "mimic of Mplus": {"mimic": "Mplus"},
     "equal intercepts": {"group": "female", "group_equal": "intercepts"},
@@ -98,6 +99,7 @@ QUESTIONS = {
     "comparison of fits": lambda fit: lavpy.anova(fit, fit),
     "test() by name": lambda fit: fit.test("swain"),
     "standardized residuals": lambda fit: fit.residuals(type="standardized"),
+    "boot_ci_type": lambda fit: fit.parameter_estimates(boot_ci_type="perc"),
     "studentized intervals": lambda fit: fit.update(se="bootstrap").parameter_estimates(boot_ci_type="stud"),
 }
 OPTIONS = PAIRED | {name: {} for name in QUESTIONS} | DETAILS
@@ -105,6 +107,8 @@ OPTIONS = PAIRED | {name: {} for name in QUESTIONS} | DETAILS
 
 def model_with(features):
     model = WITH_PRODUCT if "latent products" in features else WITH_COMPOSITE if "composites" in features else MODEL
+    if "time" in features:
+        model = "f =~ a1 + a2 + a3; g =~ b2 + b3 + b4"
     if "exploratory blocks" in features:
         model = f"{EXPLORATORY}; c <~ a4 + female; f + g ~ c" if "composites" in features else EXPLORATORY
     return f"level: 1\n{model}\nlevel: 2\na1 ~~ a1" if "two levels" in features else model
@@ -134,7 +138,7 @@ def options_with(features):
 
 def fit_with(features):
     options = options_with(features)
-    function = lavpy.invariance if "invariance()" in features else lavpy.cfa
+    function = lavpy.invariance if {"invariance()", "time"} & set(features) else lavpy.cfa
     fit = quietly(function, model_with(features), data_with(features, options), **options)
     for question in QUESTIONS.keys() & set(features):
         quietly(QUESTIONS[question], fit)

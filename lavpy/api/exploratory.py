@@ -9,9 +9,9 @@ import pandas as pd
 from lavpy.data.categories import ordered_columns
 from lavpy.data.covariances import by_group
 from lavpy.errors import (
+    CombinationError,
     DataError,
     ModelError,
-    NotSupportedError,
     OptionError,
     did_you_mean,
     listing,
@@ -73,7 +73,7 @@ def efa(
         raise OptionError("efa() takes the data and no model. Fit model text with efa() blocks by sem(model, data).")
     if is_imputed(data):
         missing = "pairwise" if _has_ordinal_items(data, options) else "fiml"
-        raise NotSupportedError(
+        raise CombinationError(
             f"efa() cannot be combined with imputed data sets yet. Use missing='{missing}' on the incomplete data."
         )
     with noting_warnings() as notes:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from lavpy.api.invariance_models import across_groups, over_time
 from lavpy.api.invariance_steps import StepWarnings, compare_steps
-from lavpy.errors import NotSupportedError, OptionError, warn
+from lavpy.errors import OptionError, warn
 from lavpy.options.declared import InvarianceOptions
 from lavpy.options.documentation import shows_options
 from lavpy.options.resolve import defaults_of, resolve_options
@@ -72,16 +72,13 @@ def invariance(
     if "group_equal" in options:
         raise OptionError("invariance() sets group_equal itself. To exempt parameters, use group_partial.")
     if options.get("std_ov"):
-        raise OptionError(
-            "std_ov cannot be combined with invariance(): standardizing removes the differences in means and "
-            "variances that it tests."
-        )
+        refuse_clashes(named("std_ov", "invariance()"))
     if uses_sam(resolve_options("cfa", {name: options.get(name) for name in ("estimator", "sam_method")})):
         refuse_clashes(named("invariance()", "SAM"))
     if group is None and time is None and options.get("sample_cov") is None:
         raise OptionError("invariance() needs group, the column of the groups, or time, the factors of each occasion.")
     if group is not None and time is not None:
-        raise NotSupportedError("group cannot be combined with time in invariance(). Test one and then the other.")
+        refuse_clashes(named("group", "time"))
     exempt = list(map(str, one_or_more("time_partial", time_partial)))
     if exempt if time is None else options.get("group_partial") or options.get("group_label"):
         raise OptionError("group_partial and group_label belong with group, and time_partial with time.")

@@ -7,7 +7,7 @@ import pandas as pd
 
 from lavpy.api.invariance_steps import StepWarnings
 from lavpy.data.design import label_text
-from lavpy.errors import DataError, ModelError, NotSupportedError, OptionError, listing, noting_warnings, quietly, warn
+from lavpy.errors import DataError, ModelError, listing, noting_warnings, quietly, warn
 from lavpy.options.resolve import resolve_options
 from lavpy.partable.build import assemble
 from lavpy.partable.frames import to_frame
@@ -15,6 +15,7 @@ from lavpy.partable.groups import exempt_cells
 from lavpy.partable.identifying import superseded
 from lavpy.partable.over_time import OverTime, repeated_measures
 from lavpy.partable.table import ParameterTable, Row, cell
+from lavpy.refusals import named, refuse_clashes
 from lavpy.results.pooled_fit import AnyFit, fit_or_pool, solutions_of
 
 Restrict = Callable[[list[str]], AnyFit]  # the fit in which these kinds of parameter are equal
@@ -80,17 +81,17 @@ def over_time(
 ) -> tuple[AnyFit, Restrict]:
     """Like `across_groups`, but over occasions. `factors` holds each construct's factors."""
     if options.get("meanstructure") is False:
-        raise OptionError("time cannot be combined with meanstructure=False, because the steps test the intercepts.")
+        refuse_clashes(named("time", "meanstructure=False"))
     if options.get("effect_coding"):
-        raise OptionError("time cannot be combined with effect_coding. Leave it out: the tests do not depend on it.")
+        refuse_clashes(named("time", "effect_coding"))
     has_means = options.get("sample_cov") is None or options.get("sample_mean") is not None
     # This model lacks the residual covariances, and only gives the table.
     written = _first_fit(model, data, {**options, "meanstructure": has_means or None}, heard)
     table, sample = _table_of(written), solutions_of(written)[0].problem.sample
     if table.has_levels:
-        raise NotSupportedError("time cannot be combined with a two-level model. Share labels across the occasions.")
+        refuse_clashes(named("time", "two levels"))
     if len(sample.groups) > 1:
-        raise NotSupportedError("time cannot be combined with the matrices of several groups. Test each by itself.")
+        refuse_clashes({"time": "time", "group": "the matrices of several groups"})
     models = OverTime(table, repeated_measures(table, factors), partial)
     with heard.during("thresholds"):
         _check_categories(list(models.with_shared_thresholds(_categories_of(written))), _categories_of(written))

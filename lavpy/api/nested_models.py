@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from lavpy.errors import NotSupportedError, OptionError, listing, warn
+from lavpy.errors import OptionError, listing, warn
 from lavpy.inference.availability import check_available
 from lavpy.inference.model_tests.chi_square import reference_test, standard_difference
 from lavpy.inference.model_tests.choice import main_test
@@ -19,6 +19,7 @@ from lavpy.inference.pooling.model_tests import pooled_difference_test, pooled_s
 from lavpy.inference.results import ChiSquare, PooledTest
 from lavpy.inference.solution import Solution
 from lavpy.options.values import choice, flag, one_or_more
+from lavpy.refusals import WORDS, refuse_clashes
 from lavpy.results.fit import Fit
 from lavpy.results.pooled_fit import (
     AnyFit,
@@ -205,10 +206,10 @@ def _comparable(function: str, fits: Sequence[AnyFit], names: object) -> dict[st
 def _method(named: Mapping[str, AnyFit], wanted: object, scaled_shifted: bool) -> str:
     name = None if wanted is None else choice("method", str(wanted).replace("_", "."), (*METHODS, "default"))
     if name == SMALL_SAMPLE and any(isinstance(fit, PooledFit) for fit in named.values()):
-        raise NotSupportedError(f"method='{name}' cannot be combined with multiple imputation.")
+        refuse_clashes({"small-sample test": f"method='{name}'", "imputed data": WORDS["imputed data"]})
     name = difference_method(None if name == "default" else name, {k: _compared(f)[0] for k, f in named.items()})
     if name == SMALL_SAMPLE and any(_compared(fit)[0].model.table.has_composites for fit in named.values()):
-        raise OptionError(f"method='{name}' cannot be combined with composites ('<~').")
+        refuse_clashes({"small-sample test": f"method='{name}'", "composites": WORDS["composites"]})
     if not scaled_shifted and (name != SATORRA or len(named) == 1):
         raise OptionError(f"scaled_shifted=False is for two or more fits and method='{SATORRA}'.")
     return name

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lavpy.data.sample import Descriptives
-from lavpy.errors import ModelError, OptionError
+from lavpy.errors import CombinationError, ModelError, OptionError
 from lavpy.inference.rotated import as_rotated
 from lavpy.options.values import flag, whole_number
 from lavpy.populations.exact import draw_exactly
@@ -153,7 +153,9 @@ def sample_size(n: object, n_clusters: object) -> SampleSize:
     if n is None and n_clusters is None:
         raise OptionError("A sample needs n, its number of cases, or for a two-level population n_clusters.")
     if n is not None and n_clusters is not None:
-        raise OptionError("n cannot be combined with n_clusters. Give one of them, and the sizes with cluster_size.")
+        raise CombinationError(
+            "n cannot be combined with n_clusters. Give one of them, and the sizes with cluster_size."
+        )
     return SampleSize("n", n) if n_clusters is None else SampleSize("n_clusters", n_clusters)
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from lavpy.api.populations import population_of, sample_size, with_clusters
 from lavpy.api.study_analyses import analysis_of, truth_of
-from lavpy.errors import ModelError, OptionError
+from lavpy.errors import CombinationError, ModelError, OptionError
 from lavpy.options.declared import FUNCTIONS, OPTIONS, EqualityOptions, SamOptions, StudyOptions
 from lavpy.options.documentation import shows_options
 from lavpy.options.resolve import check_option_names, defaults_of, options_by_estimator
@@ -264,7 +264,7 @@ def _checkpoint_path(checkpoint: object, analyses: Mapping[str, Analysis]) -> Pa
     if not isinstance(checkpoint, str | os.PathLike):
         raise OptionError(f"checkpoint must be the path of a file, not {checkpoint!r}.")
     if any(callable(analysis.method.tuning.penalty) for analysis in analyses.values()):
-        raise OptionError(
+        raise CombinationError(
             "A checkpoint cannot tell whether a penalty function has changed, so the two cannot be combined."
         )
     return user_path(checkpoint)

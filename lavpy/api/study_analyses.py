@@ -15,6 +15,7 @@ from lavpy.options.resolve import resolve_options
 from lavpy.partable.auxiliary import without_auxiliary
 from lavpy.partable.cautions import warn_of_surprising_defaults
 from lavpy.partable.names import check_names
+from lavpy.pipeline.collinear import collinear_covariates
 from lavpy.pipeline.model_table import is_two_level, read_model
 from lavpy.pipeline.ordinal_variables import only_predicts, variables_of
 from lavpy.pipeline.specifying import specify
@@ -123,6 +124,11 @@ def truth_of(analysis: Analysis, population: Population, n: int) -> Floats:
             example = analysis.problem(population, complete)
     if (correction := analysis.method.correction) and correction.check:
         correction.check(example.model)
+    if names := collinear_covariates(example, analysis.method):
+        warn(
+            f"The covariates {listing(names)} are so nearly collinear that most {analysis.method.estimator} fits will "
+            "fail. A single fit takes their moments from the sample instead: to study that, pass fixed_x=True."
+        )
     return true_values(analysis, population, example)
 
 

@@ -20,6 +20,7 @@ from lavpy.numerics.likelihood import Evaluation, Likelihood
 from lavpy.numerics.linalg import LARGE
 from lavpy.numerics.newton import THOROUGH, Optimum, SearchSpace, Settings, Surface, maximize
 from lavpy.numerics.operators import Symmetric
+from lavpy.numerics.penalized import CostFunction, Penalized
 from lavpy.support.arrays import Floats
 
 _LAST_STEPS = 30  # the most full Newton steps of a least-squares search; each costs many Gauss-Newton steps
@@ -93,13 +94,14 @@ class Problem:
         settings: Settings = THOROUGH,
         space: SearchSpace | None = None,
         model_starts: Floats | None = None,
+        cost: CostFunction | None = None,
     ) -> Optimum:
-        """Maximize inside the bounds and constraints, from each of `starts` (batch, parameters).
+        """Maximize the surface less any `cost` inside the bounds and constraints, from each of `starts`.
 
         Members that belong to other samples have a `space` and `model_starts` of their own.
         """
         space = space or self.space
-        optimum = self._climb(surface, starts, settings, space)
+        optimum = self._climb(surface, cost, starts, settings, space)
         if not isinstance(surface, LeastSquares):
             return optimum
         # Members that neither converged nor diverged under Gauss-Newton continue with the full Hessian.
@@ -108,15 +110,21 @@ class Problem:
         if len(slow := np.flatnonzero(~optimum.converged & np.isfinite(optimum.value) & is_near)):
             curved = WithCurvature(surface, space.units)
             last_steps = Settings(settings.tolerance, _LAST_STEPS, near=True)
-            again = self._climb(curved.take(slow), optimum.theta[slow], last_steps, space.take(slow))
+            again = self._climb(
+                curved.take(slow), cost and cost.take(slow), optimum.theta[slow], last_steps, space.take(slow)
+            )
             again = again._replace(iterations=again.iterations + optimum.iterations[slow])
             for values, new_values in zip(optimum, again, strict=True):
                 values[slow[again.definite]] = new_values[again.definite]
         return optimum
 
-    def _climb(self, surface: Surface, starts: Floats, settings: Settings, space: SearchSpace) -> Optimum:
+    def _climb(
+        self, surface: Surface, cost: CostFunction | None, starts: Floats, settings: Settings, space: SearchSpace
+    ) -> Optimum:
         constraints, n = self.model.constraints, self.sample.n
-        if self.arrowhead is not None and isinstance(surface, Likelihood):
+        if cost is not None:  # its curvature is a square matrix, which may tie the groups
+            surface = Penalized(surface, cost)
+        elif self.arrowhead is not None and isinstance(surface, Likelihood):
             surface, space = replace(surface, layout=self.arrowhead), space._replace(layout=self.arrowhead)
         if constraints is None:
             return maximize(surface, starts, space, settings, n_cases=n)

@@ -15,6 +15,7 @@ from lavpy.numerics.box import Box
 from lavpy.numerics.least_squares import LeastSquares, Term
 from lavpy.numerics.likelihood import Evaluation, Likelihood
 from lavpy.numerics.newton import THOROUGH, Optimum, SearchSpace, Settings
+from lavpy.numerics.penalized import CostFunction
 from lavpy.support.arrays import Floats, Indices
 
 
@@ -30,6 +31,7 @@ class Problems:
     numbers: Indices  # each member's argument to `build`
     build: Callable[[int], Problem]
     samples: Samples | None = None  # the samples that `numbers` index; None for a single problem
+    cost: CostFunction | None = None  # a penalty, which every search subtracts from the surface
 
     @classmethod
     def of_one(cls, problem: Problem) -> "Problems":
@@ -107,14 +109,15 @@ class Problems:
         space = self.space.take(members)
         numbers = self.numbers[members]
         starts, sizes = self.starts[members], self.sizes[members]
-        return Problems(self.representative, surface, space, starts, sizes, numbers, self.build, self.samples)
+        cost = self.cost and self.cost.take(members)
+        return Problems(self.representative, surface, space, starts, sizes, numbers, self.build, self.samples, cost)
 
     def at_estimates(self, thetas: Floats) -> Evaluation:
         is_alone = self.surface is self.representative.surface and len(thetas) == 1
         return self.representative.at_estimate(thetas[0], keep=True) if is_alone else self.likelihood.at(thetas)
 
     def climb(self, starts: Floats, settings: Settings = THOROUGH) -> Optimum:
-        return self.representative.climb(self.surface, starts, settings, self.space, self.starts)
+        return self.representative.climb(self.surface, starts, settings, self.space, self.starts, self.cost)
 
     def oriented(self, thetas: Floats) -> Floats:
         """`thetas` with each member's factors pointing in the direction of its start values."""

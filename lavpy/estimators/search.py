@@ -11,8 +11,9 @@ from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.problem import Problem
 from lavpy.estimators.problems import Problems
 from lavpy.estimators.starts import anchored_starts, feasible_start, scattered_starts
+from lavpy.model.compiled import Model
 from lavpy.model.constraints import contradiction
-from lavpy.model.signs import oriented
+from lavpy.model.signs import aligned, oriented, tied_directions
 from lavpy.numerics.constrained import violated
 from lavpy.numerics.layouts import SQUARE
 from lavpy.numerics.newton import Optimum, Settings
@@ -62,7 +63,13 @@ def _best_of(
         return first
     caveats = (_only_local(problem, theta),) if value > restarts.value[best] + 1e-3 else ()
     iterations = first.iterations + int(restarts.iterations[best])
-    return Estimate(oriented(problem.model, restarts.theta[best]), iterations, "Newton", caveats=caveats)
+    return Estimate(_pointing_as_started(problem.model, restarts.theta[best]), iterations, "Newton", caveats=caveats)
+
+
+def _pointing_as_started(model: Model, theta: Floats) -> Floats:
+    """Mirror images tie among restarts, and rounding must not choose between those of jointly reversible factors."""
+    like = tied_directions(model)
+    return oriented(model, theta if like is None else aligned(model, theta, like))
 
 
 def _are_doubtful(problems: Problems, theta: Floats) -> Flags:

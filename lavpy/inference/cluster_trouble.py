@@ -39,7 +39,8 @@ def few_clusters(solution: Solution) -> Iterator[Finding]:
 
 
 def beyond_the_unrestricted_model(solution: Solution) -> Iterator[Finding]:
-    if not (solution.problem.sample.kind.models_clusters and solution.evaluated.has_value):
+    kind = solution.problem.sample.kind
+    if not (kind.models_clusters and kind.has_moments and solution.evaluated.has_value):
         return
     if degrees_of_freedom(solution) > 0 and min(solution.evaluated.likelihood_ratios) < -1e-3:
         problem = (

@@ -29,7 +29,7 @@ def describe(solution: Solution) -> Description:
         estimator=_estimator_facts(solution),
         errors=_error_facts(solution),
         intervals=_interval_kind(solution.method),
-        test=solution.method.test,
+        test=solution.method.test if solution.problem.sample.kind.has_moments else "none",
         resampling=_resampling_facts(solution),
         needs_small_sample=_needs_small_sample(solution),
     )

@@ -18,7 +18,7 @@ from lavpy.inference.quantities import estimated_values, resampled_values
 from lavpy.inference.results import Finding
 from lavpy.inference.sam.findings import sam_findings
 from lavpy.inference.solution import Solution
-from lavpy.model.markers import weak_markers
+from lavpy.model.markers import signed_restrictions, weak_markers
 from lavpy.model.reporting import reported_values
 from lavpy.numerics.constrained import violated
 
@@ -46,6 +46,7 @@ def diagnose(solution: Solution) -> tuple[Finding, ...]:
         few_clusters,
         beyond_the_unrestricted_model,
         _weak_markers,
+        _arbitrary_directions,
         _correction_cautions,
         _profile_without_maximum,
         _definitions,
@@ -75,7 +76,7 @@ def _rounding_in_rbm(solution: Solution, earlier: list[Finding]) -> Iterator[Fin
 
 
 def _identification(solution: Solution) -> Iterator[Finding]:
-    excess = -degrees_of_freedom(solution)
+    excess = -degrees_of_freedom(solution) if solution.problem.sample.kind.has_moments else 0
     # A two-level search that runs away ends where a cluster's covariance matrix is singular, and the information too.
     ran_away = solution.problem.sample.kind.models_clusters and not solution.estimate.converged
     if (ran_away or not solution.unidentified.any()) and excess <= 0:
@@ -258,6 +259,16 @@ def _weak_markers(solution: Solution) -> Iterator[Finding]:
         yield Finding(
             f"'{row.rhs}' sets the scale of '{row.lhs}', but is a weak indicator of it (standardized loading "
             f"{strength:.2f}), which makes the estimates unstable. List '{better}' first, or pass std_lv=True.",
+            inadmissible=False,
+        )
+
+
+def _arbitrary_directions(solution: Solution) -> Iterator[Finding]:
+    for row, factor, positive in signed_restrictions(solution.model, solution.implied):
+        yield Finding(
+            f"'{row}' is fixed or bounded, so the fit depends on the direction of '{factor}', whose indicators point "
+            f"both ways. It now points with {listing(positive)}. If that is not what you mean, list one of the others "
+            "first, or reverse these items in the data.",
             inadmissible=False,
         )
 

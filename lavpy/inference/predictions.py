@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lavpy.data.sample import Cases
-from lavpy.errors import ModelError, NotSupportedError, listing
+from lavpy.errors import CombinationError, ModelError, listing
 from lavpy.inference.inspection import node_means
 from lavpy.inference.rotated import as_rotated
 from lavpy.inference.solution import Solution
@@ -26,7 +26,7 @@ def predicted(
         n_factors = len(latent) - len(block.roles.products)  # a linear score says little of a product
         return score_columns(latent[:n_factors], scores[:, :n_factors], errors[:, :n_factors], with_errors)
     if block.roles.products and not block.roles.predicted.isdisjoint(block.roles.observed):
-        raise NotSupportedError(f"type='{kind}' cannot be combined with latent products and an observed outcome.")
+        raise CombinationError(f"type='{kind}' cannot be combined with latent products and an observed outcome.")
     fitted = _observed_from(solution, block.number, values, scores)
     columns = zip(block.roles.observed, (fitted if kind == "ov" else values - fitted).T, strict=True)
     return {name: column for name, column in columns if name not in block.roles.auxiliary}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from lavpy.estimators.specification import DataSet
 from lavpy.inference.rotated import as_rotated
 from lavpy.inference.shared_solutions import solve_each
 from lavpy.inference.solution import Solution
+from lavpy.model.compiled import Model
 from lavpy.populations.population import Population
 from lavpy.support.progress import progress
 
@@ -28,12 +30,14 @@ def simulated_solutions(
 ) -> Iterator[Solution | None]:
     """The solutions of `count` samples like the fit's own, with None for one that cannot be fitted at all.
 
-    The samples keep its groups, sizes, clusters, weights, gaps and covariates. By default they come from its estimates.
+    The samples keep its groups, sizes, clusters, weights, gaps and covariates. By default they come from its estimates,
+    which must then be proper. Each solution's factors point as the fit's do.
     """
     assert solution.specification is not None, "only a fit's own solution can be fitted again"
     sample, population = solution.problem.sample, population or fitted_population(solution)
     design = replace(sample.design, may_lack_categories=True)
     specification = replace(solution.specification, design=design, kind=sample.kind)
+    specification = replace(specification, with_starts=partial(_directed, solution))
     size = max(min(_MOST_SAMPLES, _MOST_VALUES // sum(group.n * len(group.names) for group in sample.groups)), 1)
     streams = np.random.default_rng(seed).spawn(count)
     with progress("Simulated samples", count) as advance:
@@ -46,6 +50,14 @@ def simulated_solutions(
                     solutions.update(zip(positions, solve_each(problems, firsts, solution.method, seeds), strict=True))
             yield from map(solutions.get, range(len(batch)))
             advance(len(batch))
+
+
+def _directed(solution: Solution, model: Model) -> Model:
+    """The model with any start values that the fit was given. Each exploratory sample has a form of its own."""
+    assert solution.specification is not None
+    if (with_starts := solution.specification.with_starts) is not None:
+        model = with_starts(model)
+    return model if model.rotation is not None else replace(model, directions=solution.theta)
 
 
 def _data_set(solution: Solution, population: Population, random: np.random.Generator) -> DataSet:

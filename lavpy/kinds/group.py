@@ -34,6 +34,7 @@ class Group(ABC):
 
     features: ClassVar[tuple[str, ...]] = ()  # its names in the table of clashes
     default_estimator: ClassVar[str] = "ML"
+    has_moments: ClassVar[bool] = True  # it has `statistics`, `tables` and an unrestricted model to test against
     has_normal_theory: ClassVar[bool] = True  # the variables themselves can be taken to be normal
     has_residual_test: ClassVar[bool] = False  # Browne's statistic, not the likelihood ratio, is behind the GFI
     models_clusters: ClassVar[bool] = False  # its likelihood models the clustering, so standard errors need not

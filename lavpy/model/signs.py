@@ -41,7 +41,7 @@ def tied_directions(model: Model) -> Floats | None:
 
     The other parameters get 0, and the result is None if there are no such factors.
     """
-    if not (loadings := _free_loadings(model)):
+    if not (loadings := free_loadings(model)):
         return None
     untied = {
         factor for reversal in _reversals(model) if is_one_factor(reversal.factors) for factor in reversal.factors
@@ -68,7 +68,7 @@ def aligned(model: Model, theta: Floats, like: Floats, units: Floats | None = No
 
 def alignment(model: Model, theta: Floats, like: Floats, units: Floats | None = None) -> Floats:
     """What `aligned` multiplies each parameter by: 1 or −1."""
-    signs, loadings = np.ones(theta.shape), _free_loadings(model)
+    signs, loadings = np.ones(theta.shape), free_loadings(model)
     if not loadings:
         return signs
     products = theta * like / (model.units if units is None else units) ** 2
@@ -81,7 +81,7 @@ def alignment(model: Model, theta: Floats, like: Floats, units: Floats | None = 
     return signs
 
 
-def _free_loadings(model: Model) -> dict[Factor, list[int]]:
+def free_loadings(model: Model) -> dict[Factor, list[int]]:
     """The free loadings' parameters, for each factor that has no observed marker."""
     loadings, marked = defaultdict(list), set()
     for row in model.table.rows:

@@ -7,7 +7,7 @@ observed variable. That is a parameter for each new moment, so the degrees of fr
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from lavpy.errors import OptionError, listing
+from lavpy.errors import CombinationError, OptionError, listing
 from lavpy.partable.build import assemble
 from lavpy.partable.table import ParameterTable, Row, TableBlock
 from lavpy.support.limits import check_size
@@ -19,7 +19,9 @@ def with_auxiliary(table: ParameterTable, names: Sequence[str]) -> ParameterTabl
     if taken := [name for name in names if any(name in (*roles.observed, *roles.latent) for roles in table.roles)]:
         raise OptionError(f"aux names {listing(taken)}, which is in the model already. Leave it out of aux.")
     if any(row.exo for row in table.rows):
-        raise OptionError("aux cannot be combined with fixed covariates. Pass fixed_x=False, and the model as text.")
+        raise CombinationError(
+            "aux cannot be combined with fixed covariates. Pass fixed_x=False, and the model as text."
+        )
     extended = tuple(replace(roles, observed=(*roles.observed, *names), auxiliary=names) for roles in table.roles)
     check_size("variables in one group", max(len(roles.observed) + len(roles.latent) for roles in extended))
     rows = [row for block in table.blocks for row in auxiliary_rows(block._replace(roles=extended[block.number]))]

@@ -26,6 +26,7 @@ from lavpy.pipeline.model_table import is_two_level
 from lavpy.pipeline.ordinal_variables import ordinal_categories
 from lavpy.pipeline.predictors import warn_of_unrelated_products
 from lavpy.pipeline.specifying import specify
+from lavpy.refusals import named, refuse_clashes
 from lavpy.support.limits import check_size
 from lavpy.syntax.parser import parse
 
@@ -74,7 +75,7 @@ def _from_moments(
     specification = specify(model, options, given, tuple(inputs), {}, seed)
     table, wishart, groups = specification.table, specification.method.wishart, []
     if any(row.op == "|" for row in table.rows):
-        raise OptionError("Thresholds cannot be combined with sample_cov. Ordinal variables need the individual cases.")
+        refuse_clashes({"ordinal data": "a model with thresholds", **named("sample_cov")})
     if table.has_means and options["sample_mean"] is None:
         raise DataError("The model has a mean structure, so sample_cov needs sample_mean too.")
     check_names(table, {name: None for matrix, _, _ in inputs.values() for name in _column_names(matrix)}, "sample_cov")

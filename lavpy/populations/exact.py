@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from lavpy.errors import ModelError, OptionError
+from lavpy.errors import CombinationError, ModelError, OptionError
 from lavpy.populations.clusters import TwoLevels
 from lavpy.populations.population import Population
 from lavpy.populations.products import moments_of
@@ -22,7 +22,7 @@ def draw_exactly(population: Population, sizes: list[int], random: np.random.Gen
         (bool(population.n_thresholds), "ordinal items"),
     ):
         if clashes:
-            raise OptionError(f"empirical=True cannot be combined with {other}.")
+            raise CombinationError(f"empirical=True cannot be combined with {other}.")
     return [
         exact_clusters(group, group.clusters(n), random)
         if isinstance(group, TwoLevels)

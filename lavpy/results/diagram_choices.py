@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Set
 import pandas as pd
 
 from lavpy.data.design import label_text
-from lavpy.errors import OptionError, did_you_mean, listing, sentences, warn
+from lavpy.errors import CombinationError, OptionError, did_you_mean, listing, sentences, warn
 from lavpy.inference.results import Results
 from lavpy.options.values import choice, flag, one_or_more, whole_number
 from lavpy.report.diagram.choices import DIRECTIONS, PARTS, Choices
@@ -19,7 +19,7 @@ def check_choices(results: Results, arguments: Mapping[str, object]) -> Choices:
     names = {name: None for roles in results.table.roles for name in (*roles.latent, *roles.observed)}
     omit, layout, direction = arguments["omit"], arguments["layout"], arguments["direction"]
     if layout is not None and direction is not None:
-        raise OptionError("layout and direction cannot be combined: a layout is drawn as it is written.")
+        raise CombinationError("layout and direction cannot be combined: a layout is drawn as it is written.")
     variances, covariances, intercepts, structural, stars = (flag(name, arguments[name]) for name in _FLAGS)
     choices = Choices(
         group=_group(list(results.group_labels), arguments["group"]),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 
-from lavpy.errors import OptionError, noting_warnings, quietly, warn
+from lavpy.errors import CombinationError, OptionError, noting_warnings, quietly, warn
 from lavpy.inference.availability import check_available
 from lavpy.inference.diagnostics import diagnose
 from lavpy.inference.measures.fit_measures import measures_against
@@ -125,7 +125,7 @@ class Fit(Stored, BaseFit):
         """
         if level is not None:
             if baseline_model is not None or len(self._results.level_names) == 1:
-                raise OptionError("level needs a two-level model, and cannot be combined with baseline_model.")
+                raise CombinationError("level needs a two-level model, and cannot be combined with baseline_model.")
             return chosen_measures(self._results.measures_by_level()[asked_level(self._results, level) - 1], names)
         if baseline_model is None:
             return chosen_measures(self._results.measures(), names)

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from lavpy.errors import DataError, NotSupportedError, listing, noting_warnings, quietly, warn
+from lavpy.errors import CombinationError, DataError, NotSupportedError, listing, noting_warnings, quietly, warn
 from lavpy.inference import factorability
 from lavpy.kinds.group import Group
 from lavpy.kinds.sample import Sample
@@ -98,7 +98,7 @@ def _item_values(sample: Sample, group: Group, wanted: str) -> Floats | None:
     """The items' values (cases, items), or None for a fit to a covariance matrix."""
     design = sample.design
     if design.cluster is not None or design.sampling_weights is not None:
-        raise NotSupportedError(f"{wanted} cannot be combined with cluster or sampling_weights.")
+        raise CombinationError(f"{wanted} cannot be combined with cluster or sampling_weights.")
     if group.cases is None:
         return None
     values = group.with_missing_values()[:, : group.n_variables]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, Unpack
 import numpy as np
 import pandas as pd
 
-from lavpy.errors import DataError, LavpyError, NotSupportedError, OptionError, listing, quietly, warn
+from lavpy.errors import CombinationError, DataError, LavpyError, OptionError, listing, quietly, warn
 from lavpy.inference.availability import check_available
 from lavpy.inference.model_tests.comparable import check_baseline, check_comparable
 from lavpy.inference.pooling.findings import check_alike, pooled_findings, usable
@@ -101,7 +101,7 @@ class PooledFit(BaseFit):
             The fit of one level of a two-level model is not pooled. Each of `imputations` gives its own.
         """
         if level is not None:
-            raise NotSupportedError("level cannot be combined with multiple imputation. Ask each of fit.imputations.")
+            raise CombinationError("level cannot be combined with multiple imputation. Ask each of fit.imputations.")
         baseline = None
         if baseline_model is not None:
             _, other = check_same_imputations({"The fit": self, "baseline_model": baseline_model})
@@ -279,7 +279,7 @@ def _pooled_keys(each: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 
 def _refuse(name: str) -> NoReturn:
-    raise NotSupportedError(
+    raise CombinationError(
         f"{name}() needs a single fitted solution, so it cannot be combined with multiple imputation. "
         f"Each of fit.imputations has it, as in fit.imputations[0].{name}(...)."
     )

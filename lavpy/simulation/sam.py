@@ -36,7 +36,7 @@ def _exact_moments(
 
 def _of_group(theta: Floats, mapping: Mapping, names: tuple[str, ...], group: Subpopulation) -> LatentMoments:
     """One group's exact latent moments. Products use the population's factors, scaled and centred as in step 1."""
-    plain = replace(mapping, parts=mapping.parts[:0]).moments(theta[None], mapping.own_sample)
+    plain = replace(mapping, parts=mapping.parts[:0]).moments(theta[None], mapping.sample)
     if not len(mapping.parts):
         return plain
     singles = names[: -len(mapping.parts)]

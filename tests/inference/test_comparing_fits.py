@@ -167,7 +167,7 @@ def test_ordinal_items_over_time(options):
     ("arguments", "message"),
     [
         ({}, "needs group"),
-        ({"time": TIME, "group": "x1"}, "group cannot be combined with time"),
+        ({"time": TIME, "group": "x1"}, "time cannot be combined with group"),
         ({"time": ["dem60"]}, "two or more factors"),
         ({"time": ["dem60", "dem66"]}, "no factor"),
         ({"time": TIME, "time_partial": "y9 ~ 1"}, "no parameter"),

@@ -86,3 +86,9 @@ def test_a_sample_that_cannot_be_fitted_keeps_its_place():
     solutions = list(simulated_solutions(solution_of("y1 ~~ y2", rare, ordered=True), 30, seed=1))
     assert len(solutions) == 30
     assert 0 < solutions.count(None) < 30
+
+
+def test_factors_point_as_in_the_fit_however_weak_the_first_item():
+    data = lavpy.simulate_data("f =~ 0.01*y0 + 1*y1 + 1*y2 + 1*y3", 150, seed=1)
+    solution = solution_of("f =~ y0 + y1 + y2 + y3", data, std_lv=True)
+    assert all(refit.theta[1] * solution.theta[1] > 0 for refit in simulated_solutions(solution, 40, seed=1))

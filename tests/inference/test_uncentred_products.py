@@ -102,3 +102,12 @@ def test_irbm_fits_collinear_outcomes_that_a_path_explains():
     data = sample(100).eval("y = year + y / 500").eval("z = year + z / 500")
     fit, exact = lavpy.sem("y + z ~ year", data, estimator="iRBM"), np.polyfit(data.year, data.y, 1)[0]
     assert fit.coef()["y~year"] == pytest.approx(exact, abs=1e-4)
+
+
+def test_a_study_says_how_to_fix_collinear_covariates_as_a_fit_does():
+    models = "y ~ 0.3*x + 0.001*x:year; year ~ 2000*1; year ~~ 1*year; x ~~ 1*x", "y ~ x + year + x:year"
+    design = {"n": 60, "estimators": ["eRBM"], "replications": 5, "seed": 1, "progress": False}
+    with pytest.warns(lavpy.LavpyWarning) as caught:
+        lavpy.study(*models, **design)
+    assert any("to study that, pass fixed_x=True" in str(warning.message) for warning in caught)
+    assert lavpy.study(*models, **design, fixed_x=True).replications().converged.all()

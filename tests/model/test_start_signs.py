@@ -96,3 +96,28 @@ def test_each_sample_of_a_batch_starts_as_it_would_alone():
     samples = [problem.sample.descriptives for problem in alone]
     together = compile_models(alone[0].model.table, samples, bounds="none", std_lv=True)
     np.testing.assert_allclose([own.start for own in together], [own.model.start for own in alone])
+
+
+def with_a_reversed_item(path, seed=0):
+    return lavpy.simulate_data(f"f =~ .8*y1 + .8*y2 + .8*y3; g =~ -.8*y4 + .8*y5 + .8*y6; g ~ {path}*f", 300, seed=seed)
+
+
+@pytest.mark.parametrize("restriction", ["g ~ 0.15*f", "g ~~ 0.15*f", "g ~ c*f; c > 0"])
+def test_a_signed_restriction_on_a_scale_with_reversed_items_names_its_direction(restriction):
+    model, data = "f =~ y1 + y2 + y3; g =~ y4 + y5 + y6; ", with_a_reversed_item(0.15)
+
+    def about_direction(text, data):
+        return [message for message in quietly(lavpy.sem, text, data, std_lv=True).warnings if "direction" in message]
+
+    (message,) = about_direction(model + restriction, data)
+    assert "the direction of 'g', whose indicators point both ways. It now points with 'y4'." in message
+    assert not about_direction(model + restriction, data.assign(y4=-data.y4))
+    assert not about_direction(model + "g ~ 0*f", data)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_order_of_cases_does_not_choose_between_mirror_images(seed):
+    model, data = "f =~ y1 + y2 + y3; g =~ y4 + y5 + y6; g ~ 0.6*f", with_a_reversed_item(0.6, seed)
+    first, *shuffled = (quietly(lavpy.sem, model, data.sample(frac=1, random_state=i), std_lv=True) for i in range(4))
+    for fit in shuffled:
+        assert fit.coef().to_numpy() == pytest.approx(first.coef().to_numpy(), abs=1e-5)

@@ -1,10 +1,14 @@
 """A penalty on any surface, and the finite differences that check it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import optimize
 
+from lavpy.estimators import search
 from lavpy.estimators.penalties import plug_in
+from lavpy.estimators.problems import Problems
 from lavpy.numerics.differences import partial_derivatives
 from lavpy.numerics.newton import maximize
 from lavpy.numerics.penalized import Penalized
@@ -40,6 +44,25 @@ def test_nested_penalties_are_climbed_on_any_surface(data, options):
 
     found = maximize(surface, problem.model.start[None], problem.space)
     assert found.theta[0] == pytest.approx(optimize.minimize(loss, problem.model.start).x, abs=1e-4)
+
+
+@pytest.mark.parametrize("options", [{}, {"estimator": "GLS"}, {"constraints": "a == b"}], ids=str)
+def test_a_cost_enters_the_whole_search_of_a_batch(options, monkeypatch):
+    monkeypatch.setattr(search, "_are_doubtful", lambda problems, theta: np.ones(len(theta), dtype=bool))
+    samples = [two_factor_data(40, seed) for seed in (1, 2)]
+    members = [problem_of("f =~ y1 + a*y2 + b*y3", data, **options) for data in samples]
+    batch = Problems.of(members)
+    estimates = search.best_fits(
+        replace(batch, cost=plug_in(lambda theta: 50 * theta @ theta, batch.space, batch.sizes))
+    )
+    equality = {"type": "eq", "fun": lambda theta: theta[0] - theta[1]} if "constraints" in options else ()
+    for problem, estimate in zip(members, estimates, strict=True):
+
+        def loss(theta, problem=problem):
+            return 50 * theta @ theta / problem.sample.n - problem.surface.at(theta[None]).log_likelihood[0]
+
+        best = optimize.minimize(loss, estimate.theta + 0.01, method="SLSQP", constraints=equality, tol=1e-12)
+        assert estimate.theta == pytest.approx(best.x, abs=1e-4)
 
 
 def test_the_score_and_hessian_of_a_penalized_surface_are_its_derivatives():

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lavpy.errors import OptionError, sentences
+from lavpy.errors import CombinationError, sentences
 from lavpy.estimators.corrections.correction import Correction, Tuning, nothing_to_correct
 from lavpy.estimators.estimate import Estimate
 from lavpy.estimators.least_squares_bias import ExpandedEstimate, expand_estimate
@@ -60,7 +60,7 @@ def _caveats(model: Model, expanded: ExpandedEstimate) -> Iterator[str]:
 def _refuse_fixed_moments(model: Model) -> None:
     """The statistics of ordinal data are conditional on the covariates, and so do not depend on their moments."""
     if any(template.is_exo.any() and template.responses is None for template in model.templates):
-        raise OptionError("Under least squares on continuous data, eRBM cannot be combined with fixed_x=True.")
+        raise CombinationError("Under least squares on continuous data, eRBM cannot be combined with fixed_x=True.")
 
 
 STAGED = Correction(

@@ -94,7 +94,7 @@ def _latent_moments(firsts: Sequence[SamStep], mappings: Sequence[Sequence[Mappi
     for of_group in zip(*mappings, strict=True):
         if len(of_group[0].parts):  # products are scored from each sample's own cases
             pairs = zip(of_group, thetas, strict=True)
-            by_group.append([mapping.moments(theta[None], mapping.own_sample) for mapping, theta in pairs])
+            by_group.append([mapping.moments(theta[None], mapping.sample) for mapping, theta in pairs])
         else:
             together = of_group[0].moments(thetas, Observed.of([mapping.group for mapping in of_group]))
             by_group.append(list(map(together.of_member, range(len(thetas)))))

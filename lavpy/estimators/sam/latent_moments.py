@@ -90,7 +90,7 @@ class Mapping:
     settings: SamSettings
 
     @property
-    def own_sample(self) -> Observed:
+    def sample(self) -> Observed:
         return Observed.of([self.group])
 
     @np.errstate(all="ignore")

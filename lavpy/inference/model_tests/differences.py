@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lavpy.errors import OptionError, warn
+from lavpy.errors import CombinationError, OptionError, warn
 from lavpy.inference.group_fits import score_variance
 from lavpy.inference.model_tests.chi_square import reference_test, standard_difference
 from lavpy.inference.model_tests.embedding import embedded
@@ -34,9 +34,9 @@ def difference_method(wanted: str | None, solutions: Mapping[str, Solution]) -> 
     if name in (SB_2001, SB_2010, SATORRA) and not fitted.is_scaled:
         raise OptionError(f"method='{name}' needs fits with a scaled test, such as those of estimator='MLR'.")
     if name in (SB_2001, SB_2010) and fitted.test in _MATCH_VARIANCES:
-        raise OptionError(f"method='{name}' cannot be combined with test='{fitted.test}'. Use method='{SATORRA}'.")
+        raise CombinationError(f"method='{name}' cannot be combined with test='{fitted.test}'. Use method='{SATORRA}'.")
     if name == SATORRA and first.problem.sample.design.is_fiml:
-        raise OptionError(f"method='{name}' cannot be combined with missing='fiml'. Use method='{SB_2010}'.")
+        raise CombinationError(f"method='{name}' cannot be combined with missing='fiml'. Use method='{SB_2010}'.")
     if wanted == "standard" and fitted.is_scaled and not fitted.discrepancy.is_chi_square:
         warn(
             f"Under {fitted.estimator} the standard difference is not chi-square distributed, so its p-value misleads."

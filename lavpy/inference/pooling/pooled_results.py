@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from lavpy.errors import NotSupportedError
 from lavpy.inference.description import Description, PoolingFacts
 from lavpy.inference.intervals.wald import wald_estimates
 from lavpy.inference.model_tests.chi_square import degrees_of_freedom, needs_residual_test
@@ -19,6 +18,7 @@ from lavpy.inference.single_results import SingleResults
 from lavpy.inference.turning import row_signs, standardized_turns, turned_errors, turned_values
 from lavpy.model.reporting import Scaling
 from lavpy.partable.table import ParameterTable, Row
+from lavpy.refusals import named, refuse_clashes
 from lavpy.support.arrays import Floats
 
 
@@ -88,7 +88,7 @@ class PooledResults:
 
     def estimates(self, scaling: Scaling = "raw", level: float = 0.95, boot_ci_type: str | None = None) -> Estimates:
         if boot_ci_type is not None:
-            raise NotSupportedError("boot_ci_type cannot be combined with multiple imputation, which has t intervals.")
+            refuse_clashes(named("boot_ci_type", "imputed data"))
         return student_estimates(self.combined(scaling), level)
 
     def pooling_columns(self, scaling: Scaling = "raw") -> dict[str, Floats]:

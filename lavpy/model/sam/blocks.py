@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from lavpy.errors import ModelError, NotSupportedError, OptionError, did_you_mean, listing, sentences
+from lavpy.errors import CombinationError, ModelError, OptionError, did_you_mean, listing, sentences
 from lavpy.model.constraints import compile_constraints
 from lavpy.partable.roles import Roles
 from lavpy.partable.table import ParameterTable, Row
@@ -34,11 +34,11 @@ def check_separable(table: ParameterTable) -> None:
         indicators = table.block_of(row).roles.indicators
         if row.is_phantom:
             problem = f"SAM cannot be combined with a latent variable without indicators, such as '{row.lhs}'."
-            raise NotSupportedError(pointing(row.lhs_span, problem, "Use sem() instead."))
+            raise CombinationError(pointing(row.lhs_span, problem, "Use sem() instead."))
         ends = (row.lhs in indicators) + (row.rhs in indicators)
         if not is_zero(row) and ((row.op == "~" and ends) or (row.op == "~~" and ends == 1)):
             problem = f"SAM fits the measurement by itself, so it cannot be combined with '{row}', which has an "
-            raise NotSupportedError(pointing(row.rhs_span, problem + "indicator in the structural part.", "Use sem()."))
+            raise CombinationError(pointing(row.rhs_span, problem + "indicator in the structural part.", "Use sem()."))
 
 
 def measurement_blocks(table: ParameterTable, mm_list: Sequence[Sequence[str]]) -> list[frozenset[str]]:
@@ -74,8 +74,8 @@ def _ties(table: ParameterTable) -> Iterator[list[str]]:
         yield names
 
 
-def _across_steps(tie: str) -> NotSupportedError:
-    return NotSupportedError(
+def _across_steps(tie: str) -> CombinationError:
+    return CombinationError(
         f"SAM cannot be combined with {tie}, which ties a measurement parameter to a structural one. Use sem()."
     )
 

@@ -8,7 +8,7 @@ become free rows, whose start values are what the first step fixes.
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from lavpy.errors import NotSupportedError, listing, warn
+from lavpy.errors import CombinationError, listing, warn
 from lavpy.model.sam.blocks import check_separable, factors_of, is_zero, measurement_blocks
 from lavpy.partable.labels import number_parameters
 from lavpy.partable.products import latent_products, with_latent_products
@@ -71,7 +71,7 @@ def _determined_rows(table: ParameterTable) -> Iterator[tuple[int, Row]]:
                 f"SAM sets the {kind} of '{row.lhs}' before it sees its predictors, so it cannot be combined with "
                 f"fixing '{obstacle}'."
             )
-            raise NotSupportedError(pointing(obstacle.lhs_span, problem, f"Leave that to {way}, or use sem()."))
+            raise CombinationError(pointing(obstacle.lhs_span, problem, f"Leave that to {way}, or use sem()."))
         yield position, row._replace(free=1, label="")
 
 
