@@ -88,39 +88,20 @@ class Problem:
         return None if blocks is None else Arrowhead.if_smaller(blocks)
 
     def climb(
-        self,
-        surface: Surface,
-        starts: Floats,
-        settings: Settings = THOROUGH,
-        space: SearchSpace | None = None,
-        model_starts: Floats | None = None,
-        cost: CostFunction | None = None,
+        self, surface: Surface, starts: Floats, settings: Settings = THOROUGH, space: SearchSpace | None = None
     ) -> Optimum:
-        """Maximize the surface less any `cost` inside the bounds and constraints, from each of `starts`.
+        """Maximize inside the bounds and constraints, from each of `starts` (batch, parameters).
 
-        Members that belong to other samples have a `space` and `model_starts` of their own.
+        Members that belong to other samples have a `space` of their own.
         """
         space = space or self.space
-        optimum = self._climb(surface, cost, starts, settings, space)
-        if not isinstance(surface, LeastSquares):
-            return optimum
-        # Members that neither converged nor diverged under Gauss-Newton continue with the full Hessian.
-        distances = np.abs(optimum.theta - (self.model.start if model_starts is None else model_starts))
-        is_near = (distances < _RUNAWAY * space.units).all(axis=1)
-        if len(slow := np.flatnonzero(~optimum.converged & np.isfinite(optimum.value) & is_near)):
-            curved = WithCurvature(surface, space.units)
-            last_steps = Settings(settings.tolerance, _LAST_STEPS, near=True)
-            again = self._climb(
-                curved.take(slow), cost and cost.take(slow), optimum.theta[slow], last_steps, space.take(slow)
-            )
-            again = again._replace(iterations=again.iterations + optimum.iterations[slow])
-            for values, new_values in zip(optimum, again, strict=True):
-                values[slow[again.definite]] = new_values[again.definite]
-        return optimum
+        optimum = self.search(surface, starts, settings, space)
+        return self.finished(optimum, surface, space, self.model.start, settings.tolerance)
 
-    def _climb(
-        self, surface: Surface, cost: CostFunction | None, starts: Floats, settings: Settings, space: SearchSpace
+    def search(
+        self, surface: Surface, starts: Floats, settings: Settings, space: SearchSpace, cost: CostFunction | None = None
     ) -> Optimum:
+        """The first part of `climb`, on the surface less any `cost`."""
         constraints, n = self.model.constraints, self.sample.n
         if cost is not None:  # its curvature is a square matrix, which may tie the groups
             surface = Penalized(surface, cost)
@@ -129,6 +110,29 @@ class Problem:
         if constraints is None:
             return maximize(surface, starts, space, settings, n_cases=n)
         return maximize_subject_to(constraints, n, surface, starts, space, settings)
+
+    def finished(
+        self,
+        optimum: Optimum,
+        surface: Surface,
+        space: SearchSpace,
+        model_starts: Floats,
+        tolerance: float = THOROUGH.tolerance,
+        cost: CostFunction | None = None,
+    ) -> Optimum:
+        """Least-squares members that neither converged nor diverged under Gauss-Newton go on with the full Hessian."""
+        if not isinstance(surface, LeastSquares):
+            return optimum
+        is_near = (np.abs(optimum.theta - model_starts) < _RUNAWAY * space.units).all(axis=1)
+        if not len(slow := np.flatnonzero(~optimum.converged & np.isfinite(optimum.value) & is_near)):
+            return optimum
+        curved, settings = WithCurvature(surface, space.units).take(slow), Settings(tolerance, _LAST_STEPS, near=True)
+        again = self.search(curved, optimum.theta[slow], settings, space.take(slow), cost and cost.take(slow))
+        again = again._replace(iterations=again.iterations + optimum.iterations[slow])
+        finished = Optimum._make(values.copy() for values in optimum)
+        for values, new_values in zip(finished, again, strict=True):
+            values[slow[again.definite]] = new_values[again.definite]
+        return finished
 
     @cached_property
     def space(self) -> SearchSpace:

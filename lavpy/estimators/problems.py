@@ -116,8 +116,11 @@ class Problems:
         is_alone = self.surface is self.representative.surface and len(thetas) == 1
         return self.representative.at_estimate(thetas[0], keep=True) if is_alone else self.likelihood.at(thetas)
 
-    def climb(self, starts: Floats, settings: Settings = THOROUGH) -> Optimum:
-        return self.representative.climb(self.surface, starts, settings, self.space, self.starts, self.cost)
+    def search(self, starts: Floats, settings: Settings = THOROUGH) -> Optimum:
+        return self.representative.search(self.surface, starts, settings, self.space, self.cost)
+
+    def finished(self, optimum: Optimum) -> Optimum:
+        return self.representative.finished(optimum, self.surface, self.space, self.starts, cost=self.cost)
 
     def oriented(self, thetas: Floats) -> Floats:
         """`thetas` with each member's factors pointing in the direction of its start values."""

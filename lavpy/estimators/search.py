@@ -14,7 +14,7 @@ from lavpy.estimators.starts import anchored_starts, feasible_start, scattered_s
 from lavpy.model.compiled import Model
 from lavpy.model.constraints import contradiction
 from lavpy.model.signs import aligned, oriented, tied_directions
-from lavpy.numerics.constrained import violated
+from lavpy.numerics.constrained import can_be_met, violated
 from lavpy.numerics.layouts import SQUARE
 from lavpy.numerics.newton import Optimum, Settings
 from lavpy.support.arrays import Flags, Floats
@@ -34,15 +34,17 @@ def best_fits(problems: Problems) -> list[Estimate]:
         return [procedure.estimate() for procedure in procedures]
     if not problems.starts.size:
         return [Estimate(feasible_start(problems.member(i)), 0, "Newton") for i in range(len(problems))]
-    first = problems.climb(problems.starts)
+    first = problems.search(problems.starts)
     if len(lost := np.flatnonzero(~np.isfinite(first.value))):
-        again = problems.take(lost).climb(np.array([feasible_start(problems.member(i)) for i in lost.tolist()]))
+        again = problems.take(lost).search(np.array([feasible_start(problems.member(i)) for i in lost.tolist()]))
         for values, new_values in zip(first, again, strict=True):
             values[lost] = new_values
+    is_slow, first = ~first.converged, problems.finished(first)
     is_maximum = np.array([_is_maximum(problems.member(i), first, i) for i in range(len(problems))])
     ends = zip(problems.oriented(first.theta), first.iterations.tolist(), strict=True)
     estimates = [Estimate(theta, iterations, "Newton") for theta, iterations in ends]
-    for chosen, max_evaluations in ((is_maximum & _are_doubtful(problems, first.theta), 70), (~is_maximum, 200)):
+    is_doubtful = is_slow | _are_doubtful(problems, first.theta)
+    for chosen, max_evaluations in ((is_maximum & is_doubtful, 70), (~is_maximum, 200)):
         if len(members := np.flatnonzero(chosen)):
             further = _climb_from_further_starts(problems.take(members), max_evaluations)
             for i, restarts in zip(members.tolist(), further, strict=True):
@@ -85,7 +87,8 @@ def _climb_from_further_starts(problems: Problems, max_evaluations: int) -> list
     starts = np.concatenate([*scattered, *anchored_starts(problems, int(_ANCHORED * min((_SMALL / size) ** 2, 1)))])
     owners = np.arange(len(starts)) % len(problems)
     settings = Settings(max_evaluations=max_evaluations, capacity=max(2 * problems.surface.capacity, 4))
-    ends = problems.take(owners).climb(starts, settings)
+    repeated = problems.take(owners)
+    ends = repeated.finished(repeated.search(starts, settings))
     return [Optimum._make(values[i :: len(problems)] for values in ends) for i in range(len(problems))]
 
 
@@ -105,10 +108,12 @@ def _is_maximum(problem: Problem, optimum: Optimum, member: int) -> bool:
 
 
 def _refuse_contradictions(problem: Problem, thetas: Floats) -> None:
-    """Constraints that the heaviest penalty could not enforce from any start cannot be met."""
+    """A search that runs away can miss constraints that could be met, so these are also tried by themselves."""
     constraints = problem.model.constraints
     if constraints is not None and (misses := violated(constraints, thetas, 1e-3)).any(axis=1).all():
-        raise contradiction(constraints, misses[0])
+        starts = np.concatenate([problem.model.start[None], *scattered_starts(Problems.of_one(problem), 8)])
+        if not can_be_met(constraints, starts, problem.model.lower, problem.model.upper):
+            raise contradiction(constraints, misses[0])
 
 
 def _drifting(problem: Problem, theta: Floats) -> str:

@@ -313,7 +313,7 @@ def _refits(solution: Solution) -> Iterator[Finding]:
     if refits.n_failed:
         consequence = "They are left out" if refits.is_usable else "That leaves no standard errors"
         bounds = suitable_bounds(solution.problem)
-        advice = f"{bounds} prevents most failures." if bounds else ""
+        advice = f"Unless a variable is constant in those resamples, {bounds} prevents most failures." if bounds else ""
         yield Finding(sentences(refits.describe_failures(), f"{consequence}.", advice), not refits.is_usable)
     if text := describe_absences(solution.problem.sample, refits.plan):
         yield Finding(text, inadmissible=False)

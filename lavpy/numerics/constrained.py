@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import scipy
 
 from lavpy.model.constraints import Constraints
 from lavpy.numerics.differences import partial_derivatives
@@ -64,6 +65,22 @@ def violated(constraints: Constraints, theta: Floats, tolerance: float = 1e-6, s
     """Which constraints are violated, (batch, constraints). Each member may have its own `scales`."""
     values = constraints.at(theta)[0] / (constraints.scales if scales is None else scales)
     return ~(np.where(constraints.is_inequality, -values, np.abs(values)) <= tolerance)
+
+
+def can_be_met(constraints: Constraints, starts: Floats, lower: Floats, upper: Floats) -> bool:
+    """Whether minimizing the violations alone, from any of `starts`, finds a point in the bounds that has none."""
+    units = constraints.units
+    upper = np.maximum(upper, lower + 1e-9 * units)  # scipy needs some room between the bounds
+
+    def violations(theta: Floats) -> Floats:
+        values = constraints.at(theta[None])[0][0] / constraints.scales
+        return np.nan_to_num(np.where(constraints.is_inequality, np.minimum(values, 0.0), values), nan=1e3)
+
+    searches = (
+        scipy.optimize.least_squares(violations, start, bounds=(lower, upper), x_scale=units, max_nfev=50)
+        for start in np.clip(starts, lower, upper)
+    )
+    return any(np.abs(search.fun).max() < 1e-6 for search in searches)
 
 
 @np.errstate(all="ignore")

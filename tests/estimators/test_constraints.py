@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import lavpy
+from lavpy.estimators.search import _refuse_contradictions
 from tests.conformance.references import CASES, fit_case
-from tests.models import quietly
+from tests.models import problem_of, quietly
 
 MODEL = "f =~ x4 + a*x5 + b*x6 + c*x1"
 
@@ -49,3 +50,11 @@ def test_effect_coding_across_groups(hs):
     sums = fit.parameter_table().query("group == 2 and free > 0 and lhs != 'f' and op == '~1'").est.sum()
     assert sums == pytest.approx(0, abs=1e-7)
     assert fit.fit_measures()["chisq"] == pytest.approx(fit.update(effect_coding=False).fit_measures()["chisq"])
+
+
+def test_constraints_that_a_failed_search_misses_are_not_called_contradictory(democracy):
+    model = "y1 ~ a*x1; y2 ~ b*y1 + c*x2 + d*x3; a*b == 0.2; c > d"
+    misses = np.zeros((1, problem_of(model, democracy).model.table.n_free))
+    assert _refuse_contradictions(problem_of(model, democracy), misses) is None
+    with pytest.raises(lavpy.ModelError, match="contradict"):
+        _refuse_contradictions(problem_of(model + "; a*b < 0.1", democracy), misses)

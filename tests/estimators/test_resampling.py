@@ -158,3 +158,27 @@ def test_a_resample_in_which_a_predictor_is_constant_counts_as_failed(estimator)
     refits = quietly(lavpy.sem, "y1 ~ arm + y2", data, estimator=estimator, se="jackknife")._solution.error_refits
     assert np.isnan(refits.thetas[0]).all()
     assert refits.n_failed == 1
+
+
+@pytest.mark.parametrize(("seed", "draw"), [(3, 5), (4, 12)])
+def test_a_slow_least_squares_refit_keeps_the_best_optimum_of_its_starts(seed, draw):
+    """The slow search leads to the better optimum in the first case, and the next start in the second."""
+    data = lavpy.simulate_data("m ~ .4*x + .3*z; k ~ .3*x + .4*m; y ~ .4*m + .3*k + .3*z", 26, seed=seed)
+    model = "m ~ x + z; k ~ x + m; y ~ m + k"
+    refits = quietly(lavpy.sem, model, data, estimator="WLS", se="bootstrap", bootstrap=40, seed=3).refits()
+    problem = problem_of(model, list(resampled_frames(data, model, Plan("bootstrap", 40, 3)))[draw], estimator="WLS")
+    starts = problem.model.start + np.random.default_rng(0).normal(size=(100, len(problem.model.start)))
+    best = problem.climb(problem.surface, starts).value.max()
+    assert problem.surface.at(refits.to_numpy()[[draw]]).log_likelihood[0] == pytest.approx(best, abs=1e-4)
+
+
+def test_draws_that_equal_the_estimate_count_half_in_the_bias_correction():
+    items = two_factor_data(40, 1)[["y1", "y2", "y3", "y4"]].gt(0).astype(int)
+    fit = quietly(lavpy.cfa, "f =~ y1 + y2 + y3", items, ordered=True, se="bootstrap", bootstrap=99, seed=1)
+    table = fit.parameter_estimates(boot_ci_type="bca.simple").query("op == '|'")
+    for row in table.itertuples():
+        draws = fit.refits()[f"{row.lhs}|t1"].dropna()
+        zeros, own_zeros = np.round(40 * stats.norm.cdf(draws)), (items[row.lhs] == 0).sum()
+        bias = stats.norm.ppf((zeros < own_zeros).mean() + (zeros == own_zeros).mean() / 2)
+        tails = stats.norm.cdf(2 * bias + stats.norm.ppf([0.025, 0.975]))
+        assert [row.ci_lower, row.ci_upper] == pytest.approx(np.quantile(draws, tails, method="weibull"))

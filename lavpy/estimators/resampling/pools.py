@@ -106,14 +106,17 @@ def maximize_pool(
     """Fit each resample from its owner's estimate and within its bounds, as in lavaan. Failures get more starts."""
     thetas, waiting = np.full((len(owners), firsts.shape[1]), np.nan), np.arange(len(owners))
     usual = _QUICK._replace(capacity=2 * surface.capacity)  # a batch shrinks as its members converge
-    settings = usual._replace(near=near, first_step=first_step)
+    settings, problem = usual._replace(near=near, first_step=first_step), problems.representative
+    best = np.full(len(owners), -np.inf)
     for starts in chain([firsts, problems.starts], scattered_starts(problems, _RESTARTS)):
         of_waiting = owners[waiting]
-        optimum = problems.representative.climb(
-            surface, starts[of_waiting], settings, problems.space.take(of_waiting), problems.starts[of_waiting]
-        )
-        thetas[waiting[optimum.definite]] = optimum.theta[optimum.definite]
+        space = problems.space.take(of_waiting)
+        optimum = problem.search(surface, starts[of_waiting], settings, space)
+        ends = problem.finished(optimum, surface, space, problems.starts[of_waiting], settings.tolerance)
+        is_better = ends.definite & (ends.value > best[waiting])
+        thetas[waiting[is_better]], best[waiting[is_better]] = ends.theta[is_better], ends.value[is_better]
+        # A search that had to be finished may have reached a poor local optimum, so it tries the next start too.
         if not len(failed := np.flatnonzero(~optimum.definite)):
             break
         waiting, surface, settings = waiting[failed], surface.take(failed), usual
-    return aligned(problems.representative.model, thetas, firsts[owners], problems.space.take(owners).units)
+    return aligned(problem.model, thetas, firsts[owners], problems.space.take(owners).units)

@@ -15,7 +15,7 @@ from lavpy.support.arrays import Flags
 
 _MOST_WITH_CASES = 250  # resamples in a batch, so that the progress line moves under a slow correction
 _BATCHES_AT_ONCE = 12  # passed to a correction together, so that its slowest searches share their last steps
-_MOST_READ = 50
+_MOST_READ, _MOST_READ_ENTRIES = 50, 2**20  # resamples that are read anew together, and the numbers that they hold
 
 
 class Resamples(NamedTuple):
@@ -30,12 +30,21 @@ def resamples_of(problem: Problem, plan: Plan, needs_cases: bool = False) -> Ite
     if needs_cases:
         size = min(_BATCHES_AT_ONCE * size, _MOST_WITH_CASES, most_resamples(sample))
     if not _can_reweight(problem, needs_cases):
-        for frequencies in plan.frequencies(sample, min(size, _MOST_READ, most_resamples(sample))):
+        for frequencies in plan.frequencies(sample, min(size, _most_read(problem))):
             yield from _read_anew(problem, frequencies)
         return
     for frequencies in plan.frequencies(sample, size):
         samples = sample.reweighted(frequencies)
         yield Resamples(Problems.of_resamples(problem, samples), samples.is_usable, are_reweighted=True)
+
+
+def _most_read(problem: Problem) -> int:
+    """Each resample holds its cases and, under WLS, a weight for each two of its statistics."""
+    groups = problem.sample.groups
+    entries = sum(group.n * len(group.names) for group in groups)
+    if not problem.discrepancy.is_likelihood:
+        entries += sum(group.statistics.size**2 for group in groups)
+    return max(min(_MOST_READ, _MOST_READ_ENTRIES // entries), 1)
 
 
 def _can_reweight(problem: Problem, needs_cases: bool) -> bool:

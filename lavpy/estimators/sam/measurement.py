@@ -24,7 +24,7 @@ def fit_measurement(problems: Problems, blocks: Sequence[frozenset[str]]) -> lis
     """Fit all blocks in one search. If its result is doubtful, each block gets the full search separately."""
     if not problems.starts.size:
         return best_fits(problems)
-    optimum = problems.climb(problems.starts)
+    optimum = problems.search(problems.starts)
     is_sure = optimum.definite & ~_are_doubtful(problems, blocks, optimum.theta)
     turned = problems.oriented(optimum.theta)
     return [

@@ -46,7 +46,8 @@ def _limits(solution: Solution, refits: Refits, scaling: Scaling, tails: Floats,
     if kind == "stud":
         sample_se, pivots = _pivots(solution, refits, scaling, origin)
         return origin - sample_se * _quantiles(pivots, tails[::-1])
-    below = ((draws < origin).sum(axis=0) + (draws == origin).sum(axis=0) / 2) / np.isfinite(draws).sum(axis=0)
+    is_tied = np.abs(draws - origin) <= 1e-6 * se  # as a threshold often is, where rounding must not choose a side
+    below = np.where(is_tied, 0.5, draws < origin).sum(axis=0) / np.isfinite(draws).sum(axis=0)
     bias = scipy.special.ndtri(np.clip(below, 0.5 / len(draws), 1 - 0.5 / len(draws)))
     acceleration = _acceleration(solution, refits, scaling) if kind == "bca" else 0.0
     shifted = bias + scipy.special.ndtri(tails)
