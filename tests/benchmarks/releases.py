@@ -64,7 +64,8 @@ def batches():
 
 def side(folder):
     command, pipe = [sys.executable, Path(__file__).with_name("each_call.py")], subprocess.PIPE
-    return subprocess.Popen(command, stdin=pipe, stdout=pipe, env=os.environ | {"PYTHONPATH": str(folder)})
+    settings = {"PYTHONPATH": str(folder), "OPENBLAS_NUM_THREADS": "1"}  # idle threads would count as processor time
+    return subprocess.Popen(command, stdin=pipe, stdout=pipe, env=os.environ | settings)
 
 
 def answer(process, call):
