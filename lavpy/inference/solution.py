@@ -124,7 +124,7 @@ class Solution:
 
     # The sampling variance
 
-    @property
+    @cached_property
     def has_standard_errors(self) -> bool:
         method, estimate = self.method, self.estimate
         if method.se == "none" or not estimate.converged or self.unidentified.any() or not len(self.theta):
