@@ -68,6 +68,8 @@ with joblib.parallel_config(backend={backend!r}):
     assert len(workers) >= 2
 
 
+# loky's own thread may still be handing out a call when its workers are stopped, and then ends with a KeyError.
+@pytest.mark.filterwarnings("ignore:Exception in thread ExecutorManagerThread")
 def test_an_interrupt_while_a_result_is_saved_stops_the_workers():
     psutil, workers = pytest.importorskip("psutil"), []
 
