@@ -33,7 +33,7 @@ from lavpy.results.solved import valid_solution
 from lavpy.support.arrays import Floats
 
 Names = str | Sequence[str] | None
-Levels = Mapping[str, Any]
+ModeratorValues = Mapping[str, Any]
 Wanted = Callable[[Effects], Iterator[tuple[str, str, str]]]  # outcome, cause and kind of effect
 
 # The default levels of a moderator, in standard deviations from its mean.

@@ -32,7 +32,7 @@ from lavpy.results import cases, factor_scores, inspection, measurement, modific
 from lavpy.results.base_fit import BaseFit
 from lavpy.results.blocks import asked_level
 from lavpy.results.draws import monte_carlo_table, refit_table
-from lavpy.results.effects import PLOTTED_RANGE, PROBES, Levels, Names, effect_table, slope_table
+from lavpy.results.effects import PLOTTED_RANGE, PROBES, ModeratorValues, Names, effect_table, slope_table
 from lavpy.results.estimates import chosen_measures
 from lavpy.results.hypothesis import Test
 from lavpy.storage.fits import StoredFit, to_state
@@ -241,7 +241,7 @@ class Fit(Stored, BaseFit):
         on: Names = None,
         *,
         standardized: bool | str = False,
-        at: Levels | None = None,
+        at: ModeratorValues | None = None,
         products: Mapping[str, str] | None = None,
         level: float = 0.95,
         boot_ci_type: str | None = None,
@@ -269,7 +269,7 @@ class Fit(Stored, BaseFit):
     def simple_slopes(
         self,
         predictor: str,
-        at: Levels | None = None,
+        at: ModeratorValues | None = None,
         *,
         products: Mapping[str, str] | None = None,
         level: float = 0.95,
@@ -292,7 +292,7 @@ class Fit(Stored, BaseFit):
     def plot_slopes(
         self,
         predictor: str,
-        at: Levels | None = None,
+        at: ModeratorValues | None = None,
         *,
         products: Mapping[str, str] | None = None,
         level: float = 0.95,

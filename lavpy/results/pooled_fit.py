@@ -27,7 +27,7 @@ from lavpy.options.values import choice, probability, text
 from lavpy.partable.table import Row
 from lavpy.results.base_fit import BaseFit
 from lavpy.results.blocks import by_group
-from lavpy.results.effects import Levels, Names
+from lavpy.results.effects import ModeratorValues, Names
 from lavpy.results.estimates import chosen_measures, with_pooling_columns
 from lavpy.results.fit import Fit, fit_model, solution_of, turned
 from lavpy.results.hypothesis import Test, as_test
@@ -150,7 +150,7 @@ class PooledFit(BaseFit):
         on: Names = None,
         *,
         standardized: bool | str = False,
-        at: Levels | None = None,
+        at: ModeratorValues | None = None,
         products: Mapping[str, str] | None = None,
         level: float = 0.95,
     ) -> pd.DataFrame:
