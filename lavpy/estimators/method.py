@@ -76,6 +76,11 @@ class Method:
         return "bootstrap" in (self.correction and self.correction.name, self.se) or self.test == "bollen.stine"
 
     @property
+    def corrects_unconditionally(self) -> bool:
+        """Whether a correction treats the covariates as random, as RBM does under ML."""
+        return self.correction is not None and self.correction.is_unconditional
+
+    @property
     def is_maximum(self) -> bool:
         """Whether the estimate is a maximum inside the bounds, rather than a step taken afterwards."""
         return self.correction is None or self.correction.is_maximum

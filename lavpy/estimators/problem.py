@@ -87,21 +87,15 @@ class Problem:
         blocks = self.likelihood.independent_blocks
         return None if blocks is None else Arrowhead.if_smaller(blocks)
 
-    def climb(
-        self, surface: Surface, starts: Floats, settings: Settings = THOROUGH, space: SearchSpace | None = None
-    ) -> Optimum:
-        """Maximize inside the bounds and constraints, from each of `starts` (batch, parameters).
-
-        Members that belong to other samples have a `space` of their own.
-        """
-        space = space or self.space
-        optimum = self.search(surface, starts, settings, space)
-        return self.finished(optimum, surface, space, self.model.start, settings.tolerance)
+    def climb(self, surface: Surface, starts: Floats, settings: Settings = THOROUGH) -> Optimum:
+        """Maximize inside the bounds and constraints, from each of `starts` (batch, parameters)."""
+        optimum = self.search(surface, starts, settings, self.space)
+        return self.finished(optimum, surface, self.space, self.model.start, settings.tolerance)
 
     def search(
         self, surface: Surface, starts: Floats, settings: Settings, space: SearchSpace, cost: CostFunction | None = None
     ) -> Optimum:
-        """The first part of `climb`, on the surface less any `cost`."""
+        """The first part of `climb`, on the surface less any `cost`. Each member may have its own `space`."""
         constraints, n = self.model.constraints, self.sample.n
         if cost is not None:  # its curvature is a square matrix, which may tie the groups
             surface = Penalized(surface, cost)

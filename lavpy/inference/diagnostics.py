@@ -57,20 +57,18 @@ def diagnose(solution: Solution) -> tuple[Finding, ...]:
     return (*findings, *_rounding_in_rbm(solution, findings), *caveats)
 
 
-def _uses_rbm(solution: Solution) -> bool:
-    return solution.method.correction is not None and solution.method.correction.is_unconditional
-
-
 def _failure(solution: Solution) -> str:
     """Why the fit failed. If an uncentred product defeats RBM, this replaces the estimator's misleading guess."""
     failure, advice = solution.estimate.failure, centring_advice(solution.problem)
-    if advice and _uses_rbm(solution):
+    if advice and solution.method.corrects_unconditionally:
         return f"{solution.method.estimator} cannot be computed here, so the values shown are not estimates. {advice}"
     return sentences(failure, advice)
 
 
 def _rounding_in_rbm(solution: Solution, earlier: list[Finding]) -> Iterator[Finding]:
-    advice = centring_advice(solution.problem, TOO_COLLINEAR_FOR_STEP) if _uses_rbm(solution) else ""
+    advice = (
+        centring_advice(solution.problem, TOO_COLLINEAR_FOR_STEP) if solution.method.corrects_unconditionally else ""
+    )
     if advice and not any(advice in finding.message for finding in earlier):
         yield Finding(f"The {solution.method.estimator} correction is inaccurate here. {advice}", inadmissible=False)
 

@@ -36,8 +36,8 @@ def simulated_solutions(
     assert solution.specification is not None, "only a fit's own solution can be fitted again"
     sample, population = solution.problem.sample, population or fitted_population(solution)
     design = replace(sample.design, may_lack_categories=True)
-    specification = replace(solution.specification, design=design, kind=sample.kind)
-    specification = replace(specification, with_starts=partial(_directed, solution))
+    directed = partial(_directed, solution)
+    specification = replace(solution.specification, design=design, kind=sample.kind, with_starts=directed)
     size = max(min(_MOST_SAMPLES, _MOST_VALUES // sum(group.n * len(group.names) for group in sample.groups)), 1)
     streams = np.random.default_rng(seed).spawn(count)
     with progress("Simulated samples", count) as advance:

@@ -9,11 +9,12 @@ import numpy as np
 from lavpy.model.compiled import Model
 from lavpy.model.reversals import factor_bits, sign_mask
 from lavpy.model.signs import free_loadings
+from lavpy.model.start import STRONG_LOADING
 from lavpy.model.template import Implied
 from lavpy.partable.table import Row
 from lavpy.support.arrays import Floats
 
-_WEAK, _CLEAR = 0.2, 0.25  # standardized loadings
+_WEAK = 0.2  # standardized loading
 
 
 class WeakMarker(NamedTuple):
@@ -60,8 +61,8 @@ def signed_restrictions(model: Model, matrices: Sequence[Implied]) -> Iterator[S
         nodes = model.templates[block.number].nodes
         indicators = [row.rhs for row in block.rows if row.op == "=~" and row.lhs == name]
         loadings = _standardized_paths(matrices[block.number])[0, list(map(nodes.index, indicators)), nodes.index(name)]
-        if (loadings < -_CLEAR).any() and (loadings > _CLEAR).any():
-            yield SignedRestriction(row, name, list(compress(indicators, loadings > _CLEAR)))
+        if (loadings < -STRONG_LOADING).any() and (loadings > STRONG_LOADING).any():
+            yield SignedRestriction(row, name, list(compress(indicators, loadings > STRONG_LOADING)))
 
 
 @np.errstate(all="ignore")

@@ -17,7 +17,7 @@ from lavpy.model.template import Template
 from lavpy.partable.table import Row
 from lavpy.support.arrays import Flags, Floats, Indices
 
-_STRONG = 0.25  # the least standardized loading whose sign says something about the factor's direction
+STRONG_LOADING = 0.25  # the least standardized loading whose sign says something about the factor's direction
 
 
 class Starts(NamedTuple):
@@ -207,11 +207,11 @@ class _Guess:
         self.is_unanimous[:, factor] = self.is_unanimous[:, indicators].all(axis=1)
         if keyed.min() > 0:
             return
-        is_strong = np.abs(keyed) > _STRONG
+        is_strong = np.abs(keyed) > STRONG_LOADING
         first_strong = keyed[np.arange(len(keyed)), is_strong.argmax(axis=1)]
         direction = np.copysign(1.0, np.where(is_strong.any(axis=1), first_strong, keyed.sum(axis=1)))
         self.direction[:, factor] = direction
-        self.is_unanimous[:, factor] &= (keyed * direction[:, None] >= -_STRONG).all(axis=1)
+        self.is_unanimous[:, factor] &= (keyed * direction[:, None] >= -STRONG_LOADING).all(axis=1)
 
     def _compose(self, phantom: int) -> None:
         causes = np.flatnonzero(self._paths[0, phantom, : self._n_variables])

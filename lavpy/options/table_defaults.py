@@ -15,7 +15,7 @@ from lavpy.refusals import named, refuse_clashes
 def table_defaults(options: FitOptions, method: Method, n_groups: int, thresholds: Mapping[str, int]) -> Defaults:
     """The table's defaults. `thresholds` gives the number of thresholds of each ordinal variable."""
     would_fix_x = bool(thresholds or _conditions_on_covariates(options, method)) and not options["aux"]
-    corrects_x = method.correction is not None and method.correction.is_unconditional
+    corrects_x = method.corrects_unconditionally
     chosen: dict[str, Any] = {
         "needs_means": options["small_sample"] and options["meanstructure"] is None,
         "fixed_x": would_fix_x and not corrects_x,

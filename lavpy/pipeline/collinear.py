@@ -57,7 +57,7 @@ def with_fixed_covariates(request: Request, options: FitOptions) -> tuple[Proble
 
 def estimate_unless_hopeless(problem: Problem, method: Method) -> Estimate:
     """The estimate. If rounding hides iRBM's maximum, it fails at once instead of trying all its starts."""
-    is_irbm = method.correction is not None and method.correction.is_unconditional and method.is_maximum
+    is_irbm = method.corrects_unconditionally and method.is_maximum
     if not (is_irbm and (advice := centring_advice(problem))):
         return estimate(problem, method)
     first = best_fit(problem)
